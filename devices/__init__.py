@@ -1,0 +1,1 @@
+"""Everything that talks to controllers. It knows no page and no history."""
