@@ -1,0 +1,70 @@
+"""The kinds of value that an item can hold."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import TypeAlias
+
+from devices.catalog.rules import Amount, UnitWhen
+
+
+@dataclass(frozen=True)
+class Number:
+    """Every numeric form. The Modbus count is the value without its decimal point."""
+
+    low: Amount
+    high: Amount
+    decimals: Amount = 0
+    unit: str | UnitWhen = ""
+    unsigned: bool = False
+
+
+@dataclass(frozen=True)
+class Choice(Number):
+    labels: Mapping[int, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Flags(Number):
+    """A bit mask. With `digits`, the RKC protocol spells it as one 0 or 1 per bit."""
+
+    labels: Mapping[int, str] = field(default_factory=dict)
+    digits: bool = False
+
+
+@dataclass(frozen=True)
+class Duration(Number):
+    """A count of seconds or minutes, which the RKC protocol spells as `m:ss` or `h:mm`."""
+
+
+@dataclass(frozen=True)
+class Text:
+    length: int
+
+
+Form: TypeAlias = Number | Text
+
+
+def fixed(low: str, high: str, unit: str | UnitWhen = "") -> Number:
+    """A range as the manual prints it, which also shows its decimals."""
+    return Number(Decimal(low), Decimal(high), len(high.partition(".")[2]), unit)
+
+
+def choice(*labels: str, start: int = 0, high: Amount | None = None) -> Choice:
+    return coded(dict(enumerate(labels, start)), high=high)
+
+
+def coded(labels: Mapping[int, str], *, high: Amount | None = None) -> Choice:
+    return Choice(min(labels), max(labels) if high is None else high, labels=labels)
+
+
+def flags(*labels: str, digits: bool = True) -> Flags:
+    """One label per bit from bit 0; an empty label is an unused bit."""
+    named = {bit: label for bit, label in enumerate(labels) if label}
+    return Flags(0, 2 ** len(labels) - 1, unsigned=True, labels=named, digits=digits)
+
+
+OFF_ON = choice("Off", "On")
+UNUSED_USED = choice("Unused", "Used")
+STOP_RUN = choice("STOP", "RUN")
+PERCENT_OUTPUT = fixed("-5.0", "105.0", "%")

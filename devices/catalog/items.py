@@ -1,0 +1,119 @@
+import difflib
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from enum import StrEnum
+
+from devices.catalog.forms import Choice, Flags, Form, Text
+from devices.catalog.rules import Amount, Requirement
+from devices.errors import Refused
+
+
+class Scope(StrEnum):
+    UNIT = "unit"
+    MODULE = "module"
+    CHANNEL = "channel"
+
+
+@dataclass(frozen=True, eq=False)
+class Item:
+    key: str
+    name: str
+    identifier: str | None
+    register: int | None
+    form: Form
+    factory: Amount | None = None
+    _: KW_ONLY
+    module: str
+    group: str
+    scope: Scope = Scope.CHANNEL
+    read_only: bool = False
+    in_area: bool = False
+    # For a part of a stored program: how many of it there are, by "pattern" and then by "segment".
+    indexes: Mapping[str, int] = field(default_factory=dict)
+    # Where one of these fails, the device reads 0 and drops writes without a word.
+    present: tuple[Requirement, ...] = ()
+    # Where one of these fails, the item can be read but not changed.
+    writable: tuple[Requirement, ...] = ()
+    # Running the machine, as opposed to setting it up.
+    operator: bool = False
+    # Values that are orders and clear themselves, so that reading them back proves nothing.
+    momentary: tuple[int, ...] = ()
+    # The module takes no further write for this long afterwards.
+    busy_seconds: float = 0
+    needs_power_cycle: bool = False
+    danger: str = ""
+    # For an item that spans several kinds of module: what each kind adds to a module's number.
+    slots: Mapping[str, int] = field(default_factory=dict)
+    # The RKC protocol carries bits 4 to 7 under this other item's identifier.
+    upper_bits: str | None = None
+    # Characters in an RKC reply, where the manual departs from what the form suggests.
+    digits: int | None = None
+
+    @property
+    def access(self) -> str:
+        return "RO" if self.read_only else "RW"
+
+    @property
+    def kinds(self) -> Mapping[str, int]:
+        return self.slots or {self.module: 0}
+
+    @property
+    def width(self) -> int:
+        if self.digits:
+            return self.digits
+        if isinstance(self.form, Text):
+            return self.form.length
+        return 1 if isinstance(self.form, Choice) and max(self.form.labels) <= 9 else 7
+
+    @property
+    def labels(self) -> Mapping[int, str]:
+        return self.form.labels if isinstance(self.form, Choice | Flags) else {}
+
+
+@dataclass(frozen=True)
+class ModuleKind:
+    """`slots` modules fit a unit, and each takes `channels` channel numbers."""
+
+    name: str
+    slots: int
+    channels: int
+    controls: bool = False
+    # How long a setting may take to show in a read.
+    settle_seconds: float = 0
+
+
+class Catalog:
+    def __init__(
+        self, model: str, title: str, manual: str, kinds: Iterable[ModuleKind], items: Iterable[Item], areas: int = 0
+    ) -> None:
+        self.model = model
+        self.title = title
+        self.manual = manual
+        self.areas = areas
+        self.kinds = {kind.name: kind for kind in kinds}
+        self._items = tuple(items)
+        self._by_key = {item.key: item for item in self._items}
+        self.by_identifier = {item.identifier: item for item in self._items if item.identifier}
+        if len(self._by_key) != len(self._items):
+            raise ValueError(f"Two items of {model} share a key.")
+
+    def __iter__(self) -> Iterator[Item]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._by_key
+
+    def __getitem__(self, key: str) -> Item:
+        return self._by_key[key]
+
+    def find(self, name: str) -> Item:
+        """The item that a person means by a key or an RKC identifier."""
+        if item := self._by_key.get(name) or self.by_identifier.get(name):
+            return item
+        known = {known.lower(): known for known in (*self.by_identifier, *self._by_key)}
+        close = [known[match] for match in difflib.get_close_matches(name.lower(), known, n=3)]
+        hint = f"Did you mean {' or '.join(close)}?" if close else f"See `ondo catalog {self.model}`."
+        raise Refused(f"{self.model} has no item {name!r}. {hint}")

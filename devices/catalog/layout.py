@@ -1,0 +1,79 @@
+"""Which modules and channels one unit has."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import groupby
+from typing import NamedTuple
+
+from devices.catalog.items import Item, Scope
+from devices.errors import Refused
+
+
+@dataclass(frozen=True)
+class FittedModule:
+    """`address` is what the module's switch shows."""
+
+    kind: str
+    address: int
+    channels: tuple[int, ...]
+
+
+class Site(NamedTuple):
+    """The module and channel that one value belongs to. Both are None for the whole unit."""
+
+    module: FittedModule | None = None
+    channel: int | None = None
+
+    def number(self, item: Item) -> int | None:
+        """The manual's number for this site within `item`."""
+        if item.scope is Scope.UNIT or self.module is None:
+            return None
+        if item.scope is Scope.CHANNEL:
+            return self.channel
+        return item.kinds[self.module.kind] + self.module.address + 1
+
+
+@dataclass(frozen=True)
+class Layout:
+    modules: tuple[FittedModule, ...] = ()
+
+    def of_kind(self, kind: str) -> list[FittedModule]:
+        return [module for module in self.modules if module.kind == kind]
+
+    def sites(self, item: Item) -> dict[int | None, Site]:
+        """Where `item` exists on this unit, by the manual's number, in rising order."""
+        if item not in self._sites:
+            self._sites[item] = {site.number(item): site for site in self._find(item)}
+        return self._sites[item]
+
+    def site(self, item: Item, number: int | None) -> Site:
+        sites = self.sites(item)
+        if number in sites:
+            return sites[number]
+        if item.scope is Scope.UNIT:
+            raise Refused(f"{item.key} belongs to the whole unit and takes no channel.")
+        fitted = runs([number for number in sites if number is not None])
+        if not fitted:
+            raise Refused(f"{item.key} needs a {' or '.join(item.kinds)} module, and none is fitted.")
+        if number is None:
+            raise Refused(f"{item.key} is held per {item.scope}: give a channel number ({fitted}).")
+        raise Refused(f"{item.scope.capitalize()} {number} is not fitted. {item.key} exists on {fitted}.")
+
+    @cached_property
+    def _sites(self) -> dict[Item, dict[int | None, Site]]:
+        return {}
+
+    def _find(self, item: Item) -> list[Site]:
+        if item.scope is Scope.UNIT:
+            return [Site()]
+        modules = [module for kind in item.kinds for module in self.of_kind(kind)]
+        if item.scope is Scope.MODULE:
+            return [Site(module) for module in modules]
+        return [Site(module, channel) for module in modules for channel in module.channels]
+
+
+def runs(numbers: Iterable[int]) -> str:
+    """Rising numbers in short: `1-4, 9`."""
+    groups = [[number for _, number in run] for _, run in groupby(enumerate(numbers), lambda n: n[1] - n[0])]
+    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in groups)

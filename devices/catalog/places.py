@@ -1,0 +1,166 @@
+"""One item at one site, and what the catalog's rules say about it there."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_DOWN, ROUND_FLOOR, Decimal
+from typing import Protocol, TypeAlias
+
+from devices.catalog.banks import describe_bank
+from devices.catalog.forms import Choice, Flags, Number
+from devices.catalog.items import Catalog, Item
+from devices.catalog.layout import Site
+from devices.catalog.rules import Amount, amount
+from devices.errors import Refused, Unscaled
+
+# An int is a bare count, whose decimal point the catalog supplies. A Decimal came with its own.
+Held: TypeAlias = int | Decimal | str
+
+_NUMBER = re.compile(r"[+-]?(\d{1,15}(\.\d{0,20})?|\.\d{1,20})", re.ASCII)
+_MOST_DECIMALS = 4
+
+
+class Source(Protocol):
+    """A device's memory, or a copy of part of it."""
+
+    @property
+    def catalog(self) -> Catalog: ...
+
+    def held(self, item: Item, number: int | None, bank: int | None) -> Held: ...
+
+
+def parse_number(text: str) -> Decimal:
+    """A number as a person types it. Full-width digits pass; anything ambiguous does not."""
+    plain = unicodedata.normalize("NFKC", text).strip().replace("\N{MINUS SIGN}", "-")
+    if not _NUMBER.fullmatch(plain):
+        hint = " Use a point for decimals, and no thousands separator." if "," in plain else ""
+        raise Refused(f"{text[:40]!r} is not a number.{hint}")
+    return Decimal(plain)
+
+
+def count_of(value: Decimal) -> int:
+    """The digits of a value without its decimal point."""
+    return int(value.scaleb(decimals_of(value)))
+
+
+def decimals_of(value: Decimal) -> int:
+    return max(0, -int(value.as_tuple().exponent))
+
+
+@dataclass(frozen=True)
+class Place:
+    source: Source
+    item: Item
+    site: Site
+    bank: int | None = None
+
+    def __str__(self) -> str:
+        where = "" if self.number is None else f" on {self.item.scope} {self.number}"
+        return f"{self.item.key}{where}{describe_bank(self.item, self.bank)}"
+
+    @property
+    def channel(self) -> int | None:
+        return self.site.channel
+
+    @property
+    def number(self) -> int | None:
+        return self.site.number(self.item)
+
+    @property
+    def held(self) -> Held:
+        return self.source.held(self.item, self.number, self.bank)
+
+    @property
+    def value(self) -> Decimal:
+        held = self.held
+        return Decimal(held).scaleb(-self.decimals) if isinstance(held, int) else Decimal(held)
+
+    @property
+    def decimals(self) -> int:
+        decimals = int(amount(self._form.decimals, self))
+        if not 0 <= decimals <= _MOST_DECIMALS:
+            raise Unscaled(f"The device reports {decimals} decimals for {self}, which cannot be right.")
+        return decimals
+
+    @property
+    def unit(self) -> str:
+        unit = self._form.unit
+        return unit if isinstance(unit, str) else unit(self)
+
+    @property
+    def low(self) -> Decimal:
+        return self._rounded(self._form.low, ROUND_FLOOR)
+
+    @property
+    def high(self) -> Decimal:
+        return self._rounded(self._form.high, ROUND_CEILING)
+
+    @property
+    def factory(self) -> Decimal | None:
+        return None if self.item.factory is None else self._rounded(self.item.factory, ROUND_DOWN)
+
+    @property
+    def absence(self) -> str | None:
+        """What the item would need in order to exist here, if it does not."""
+        return next((rule.needs for rule in self.item.present if not rule.condition(self)), None)
+
+    def lock(self, value: Decimal) -> str | None:
+        """What the item would need in order to take `value` now, if it cannot."""
+        binding = (rule for rule in self.item.writable if rule.to_write is None or value in rule.to_write)
+        return next((rule.needs for rule in binding if not rule.condition(self)), None)
+
+    def beside(self, key: str, *, leader: bool = False) -> "Place":
+        site = self.site
+        if leader and site.channel is not None and site.channel % 2 == 0:
+            site = site._replace(channel=site.channel - 1)
+        other = self.source.catalog[key]
+        banked_alike = (other.in_area, other.indexes) == (self.item.in_area, self.item.indexes)
+        return Place(self.source, other, site, self.bank if banked_alike else None)
+
+    def setting(self, key: str, *, leader: bool = False) -> Decimal:
+        return self.beside(key, leader=leader).value
+
+    def exact(self, value: Decimal) -> Decimal:
+        """`value` with exactly the device's decimals. One that would have to be rounded is refused."""
+        exact = value.quantize(self._step)
+        if exact != value:
+            raise Refused(f"{value:f} is finer than {self} can hold: it goes in steps of {self._step}.")
+        return exact + 0  # -0.0 becomes 0.0
+
+    def check_range(self, value: Decimal) -> None:
+        form = self._form
+        if isinstance(form, Choice) and value not in form.labels:
+            choices = ", ".join(f"{code} ({label})" for code, label in form.labels.items())
+            raise Refused(f"{value:f} is out of range for {self}. The choices are {choices}.")
+        low, high = self.low, self.high
+        if not low <= value <= high:
+            span = f"{low} to {high} {self.unit}".rstrip()
+            raise Refused(f"{value:f} is out of range for {self}, which takes {span}.")
+
+    def check_state(self, value: Decimal) -> None:
+        if needs := self.absence:
+            raise Refused(f"The device would ignore {self}: it needs {needs}.")
+        if needs := self.lock(value):
+            raise Refused(f"{self} cannot be changed now: it needs {needs}.")
+
+    def describe(self, value: Decimal) -> str:
+        """A value as a person reads it: with its unit, or in words."""
+        form = self._form
+        if isinstance(form, Flags):
+            return ", ".join(label for bit, label in form.labels.items() if int(value) >> bit & 1) or "None"
+        if isinstance(form, Choice) and value in form.labels:
+            return form.labels[int(value)]
+        return f"{value:f} {self.unit}".rstrip()
+
+    @property
+    def _form(self) -> Number:
+        if not isinstance(self.item.form, Number):
+            raise Refused(f"{self.item.key} is text, not a number.")
+        return self.item.form
+
+    @property
+    def _step(self) -> Decimal:
+        return Decimal(1).scaleb(-self.decimals)
+
+    def _rounded(self, rule: Amount, rounding: str) -> Decimal:
+        return amount(rule, self).quantize(self._step, rounding) + 0

@@ -1,0 +1,62 @@
+from collections.abc import Mapping
+from decimal import Decimal
+from typing import Any
+
+from devices.catalog.forms import Text
+from devices.catalog.items import Catalog, Item
+from devices.catalog.places import Held
+
+
+class Unread(Exception):
+    """A rule needs an item that has not been read. A driver answers by reading it and asking again."""
+
+    def __init__(self, item: Item, bank: int | None) -> None:
+        super().__init__(item.key)
+        self.item = item
+        self.bank = bank
+
+
+class Readings:
+    """What some of a unit's items held when they were last read."""
+
+    def __init__(self, catalog: Catalog) -> None:
+        self.catalog = catalog
+        self._held: dict[tuple[Item, int | None], Mapping[int | None, Held]] = {}
+
+    def held(self, item: Item, number: int | None, bank: int | None = None) -> Held:
+        try:
+            return self._held[item, bank][number]
+        except KeyError:
+            raise Unread(item, bank) from None
+
+    def of(self, item: Item) -> Mapping[int | None, Held] | None:
+        return self._held.get((item, None))
+
+    def store(self, item: Item, values: Mapping[int | None, Held], bank: int | None = None) -> bool:
+        """Says whether the values differ from those that they replace."""
+        changed = self._held.get((item, bank)) != values
+        self._held[item, bank] = values
+        return changed
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            item.key: {str(number or ""): _to_json(held) for number, held in values.items()}
+            for (item, bank), values in self._held.items()
+            if bank is None
+        }
+
+    @classmethod
+    def from_json(cls, catalog: Catalog, data: Mapping[str, Any]) -> "Readings":
+        readings = cls(catalog)
+        for item in (catalog[key] for key in data if key in catalog):
+            values = data[item.key].items()
+            readings.store(item, {int(n) if n else None: _from_json(item, held) for n, held in values})
+        return readings
+
+
+def _to_json(held: Held) -> int | str:
+    return str(held) if isinstance(held, Decimal) else held
+
+
+def _from_json(item: Item, held: int | str) -> Held:
+    return Decimal(held) if isinstance(held, str) and not isinstance(item.form, Text) else held

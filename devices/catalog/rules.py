@@ -1,0 +1,256 @@
+"""Facts about one item that depend on others, such as "SV lies between the setting limiters".
+
+Rules are data, so that one declaration can be evaluated by drivers, simulators and forms and also
+be printed in the reference.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Generic, Protocol, TypeAlias, TypeVar, Union
+
+from devices.errors import Unscaled
+
+T = TypeVar("T")
+
+
+class Context(Protocol):
+    """Where a rule is evaluated: one item on one channel, module or unit."""
+
+    @property
+    def channel(self) -> int | None: ...
+
+    @property
+    def decimals(self) -> int: ...
+
+    def setting(self, key: str, *, leader: bool = False) -> Decimal: ...
+
+
+class Rule(ABC, Generic[T]):
+    @abstractmethod
+    def __call__(self, context: Context) -> T: ...
+
+    @abstractmethod
+    def __str__(self) -> str: ...
+
+
+Amount: TypeAlias = Union[int, Decimal, "Quantity"]
+
+
+def amount(rule: Amount, context: Context) -> Decimal:
+    return rule(context) if isinstance(rule, Quantity) else Decimal(rule)
+
+
+class Quantity(Rule[Decimal]):
+    def __add__(self, other: Amount) -> "Quantity":
+        return _Sum(self, other, 1)
+
+    def __sub__(self, other: Amount) -> "Quantity":
+        return _Sum(self, other, -1)
+
+    def __neg__(self) -> "Quantity":
+        return _Multiple(self, Decimal(-1), f"-{self}")
+
+    def percent(self, share: int) -> "Quantity":
+        return _Multiple(self, Decimal(share) / 100, f"{share} % of {self}")
+
+    def called(self, name: str) -> "Quantity":
+        return _Multiple(self, Decimal(1), name)
+
+
+@dataclass(frozen=True)
+class _Sum(Quantity):
+    left: Quantity
+    right: Amount
+    sign: int
+
+    def __call__(self, context: Context) -> Decimal:
+        return self.left(context) + self.sign * amount(self.right, context)
+
+    def __str__(self) -> str:
+        return f"{self.left} {'+' if self.sign > 0 else '-'} {self.right}"
+
+
+@dataclass(frozen=True)
+class _Multiple(Quantity):
+    of: Quantity
+    factor: Decimal
+    words: str
+
+    def __call__(self, context: Context) -> Decimal:
+        return self.of(context) * self.factor
+
+    def __str__(self) -> str:
+        return self.words
+
+
+@dataclass(frozen=True)
+class Setting(Quantity):
+    """Another item of the same channel, or of its module or unit."""
+
+    key: str
+
+    def __call__(self, context: Context) -> Decimal:
+        return context.setting(self.key)
+
+    def __str__(self) -> str:
+        return f"`{self.key}`"
+
+
+@dataclass(frozen=True)
+class Digits(Quantity):
+    """So many steps of the item's last digit, wherever its decimal point is."""
+
+    count: int
+
+    def __call__(self, context: Context) -> Decimal:
+        return Decimal(self.count).scaleb(-context.decimals)
+
+    def __str__(self) -> str:
+        return f"{self.count} digit{'' if abs(self.count) == 1 else 's'}"
+
+
+@dataclass(frozen=True)
+class Least(Quantity):
+    first: Amount
+    second: Amount
+
+    def __call__(self, context: Context) -> Decimal:
+        return min(amount(self.first, context), amount(self.second, context))
+
+    def __str__(self) -> str:
+        return f"min({self.first}, {self.second})"
+
+
+@dataclass(frozen=True)
+class Lookup(Quantity):
+    """An entry of one of the manual's tables. A code that the table lacks is never guessed at."""
+
+    key: str
+    table: Mapping[int, Amount]
+
+    def __call__(self, context: Context) -> Decimal:
+        code = int(context.setting(self.key))
+        if code not in self.table:
+            raise Unscaled(f"The manual gives no scale for {self.key} {code}.")
+        return amount(self.table[code], context)
+
+    def __str__(self) -> str:
+        return f"by `{self.key}`"
+
+
+class Condition(Rule[bool]):
+    def __and__(self, other: "Condition") -> "Condition":
+        return _Joined(self, other, "and")
+
+    def __or__(self, other: "Condition") -> "Condition":
+        return _Joined(self, other, "or")
+
+    def __invert__(self) -> "Condition":
+        return _Worded(self, f"not ({self})", expected=False)
+
+    def called(self, name: str) -> "Condition":
+        return _Worded(self, name, expected=True)
+
+
+@dataclass(frozen=True)
+class _Joined(Condition):
+    left: Condition
+    right: Condition
+    word: str
+
+    def __call__(self, context: Context) -> bool:
+        if self.word == "and":
+            return self.left(context) and self.right(context)
+        return self.left(context) or self.right(context)
+
+    def __str__(self) -> str:
+        return f"{self.left} {self.word} {self.right}"
+
+
+@dataclass(frozen=True)
+class _Worded(Condition):
+    of: Condition
+    words: str
+    expected: bool
+
+    def __call__(self, context: Context) -> bool:
+        return self.of(context) is self.expected
+
+    def __str__(self) -> str:
+        return self.words
+
+
+@dataclass(frozen=True)
+class Is(Condition):
+    """With `leader`, looks at the odd channel of the pair, which decides for both."""
+
+    key: str
+    codes: Collection[int]
+    leader: bool = False
+
+    def __call__(self, context: Context) -> bool:
+        return context.setting(self.key, leader=self.leader) in self.codes
+
+    def __str__(self) -> str:
+        if isinstance(self.codes, range):
+            return f"`{self.key}` is {self.codes[0]} to {self.codes[-1]}"
+        return f"`{self.key}` is {' or '.join(map(str, self.codes))}"
+
+
+@dataclass(frozen=True)
+class HasBit(Condition):
+    key: str
+    bit: int
+
+    def __call__(self, context: Context) -> bool:
+        return bool(int(context.setting(self.key)) >> self.bit & 1)
+
+    def __str__(self) -> str:
+        return f"bit {self.bit} of `{self.key}` is set"
+
+
+class OddChannel(Condition):
+    def __call__(self, context: Context) -> bool:
+        return context.channel is not None and context.channel % 2 == 1
+
+    def __str__(self) -> str:
+        return "the channel is odd"
+
+
+@dataclass(frozen=True)
+class When(Quantity):
+    condition: Condition
+    then: Amount
+    otherwise: Amount
+
+    def __call__(self, context: Context) -> Decimal:
+        return amount(self.then if self.condition(context) else self.otherwise, context)
+
+    def __str__(self) -> str:
+        return f"({self.then} if {self.condition}, else {self.otherwise})"
+
+
+@dataclass(frozen=True)
+class UnitWhen(Rule[str]):
+    condition: Condition
+    then: "str | UnitWhen"
+    otherwise: "str | UnitWhen"
+    words: str = ""
+
+    def __call__(self, context: Context) -> str:
+        unit = self.then if self.condition(context) else self.otherwise
+        return unit if isinstance(unit, str) else unit(context)
+
+    def __str__(self) -> str:
+        return self.words or f"{self.then} or {self.otherwise}"
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """`needs` finishes the sentence "This item needs ...". With `to_write`, it binds those values only."""
+
+    condition: Condition
+    needs: str
+    to_write: Collection[int] | None = None
