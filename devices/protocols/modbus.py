@@ -1,0 +1,156 @@
+"""Modbus requests on pymodbus's framers, with the checks that its clients leave out.
+
+pymodbus takes any well-formed reply for the answer. Here a reply counts only if its transaction, slave,
+function, length and write echo all match the request.
+"""
+
+import struct
+from collections.abc import Sequence
+from enum import IntEnum
+
+from pymodbus.framer import FramerRTU, FramerSocket
+from pymodbus.pdu import DecodePDU, ModbusPDU
+from pymodbus.pdu.register_message import (
+    ReadHoldingRegistersRequest,
+    WriteMultipleRegistersRequest,
+    WriteSingleRegisterRequest,
+)
+
+from devices.errors import BadChecksum, BadReply, Rejected
+from devices.protocols.dialogue import Dialogue
+
+MOST_READ = 125
+MOST_WRITTEN = 123
+EXCEPTION_FLAG = 0x80
+TCP_FRAMER = FramerSocket(DecodePDU(is_server=False))
+RTU_FRAMER = FramerRTU(DecodePDU(is_server=False))
+
+_MBAP = struct.Struct(">HHH")
+_LONGEST_FRAME = 260
+_MOST_SKIPPED = 4 * _LONGEST_FRAME
+
+
+class Function(IntEnum):
+    READ = 0x03
+    WRITE_ONE = 0x06
+    LOOPBACK = 0x08
+    WRITE_MANY = 0x10
+
+
+class Fault(IntEnum):
+    FUNCTION = 1
+    ADDRESS = 2
+    VALUE = 3
+    DEVICE = 4
+    BUSY = 6
+
+
+_MEANINGS: dict[int, str] = {
+    Fault.FUNCTION: "unsupported function",
+    Fault.ADDRESS: "no such register",
+    Fault.VALUE: "value or quantity out of range",
+    Fault.DEVICE: "the device has found a fault in itself",
+    Fault.BUSY: "busy",
+    0x0A: "the gateway has no path to it",
+    0x0B: "it did not answer the gateway",
+}
+
+
+def to_word(count: int, *, unsigned: bool = False) -> int:
+    """Never wraps, since a wrapped value can be a legal one."""
+    if not (0 <= count <= 0xFFFF if unsigned else -0x8000 <= count <= 0x7FFF):
+        raise OverflowError(count)
+    return count & 0xFFFF
+
+
+def from_word(word: int, *, unsigned: bool = False) -> int:
+    return word if unsigned or word < 0x8000 else word - 0x10000
+
+
+def has_valid_crc(frame: bytes) -> bool:
+    return len(frame) >= 4 and FramerRTU.check_CRC(frame[:-2], int.from_bytes(frame[-2:]))
+
+
+class Request(Dialogue[bytes]):
+    """One request. With a `transaction` it is framed for TCP, without one for RTU."""
+
+    def __init__(self, message: ModbusPDU, slave: int, transaction: int | None) -> None:
+        self._message = message
+        self._slave = slave
+        self._transaction = transaction
+        self._buffer = b""
+        self._received = 0
+        self._data = b""
+        pdu = bytes([message.function_code]) + message.encode()
+        self.writes = message.function_code != Function.READ
+        self._reply_start = pdu[:5] if self.writes else bytes([Function.READ, 2 * message.count])
+        self._reply_length = 5 if self.writes else 2 + 2 * message.count
+        framer = RTU_FRAMER if transaction is None else TCP_FRAMER
+        self.opening = framer.encode(pdu, slave, transaction or 0)
+        self.longest_reply = self._reply_length + 7
+        self.signature = (slave, transaction, self._reply_start)
+
+    def __str__(self) -> str:
+        message = self._message
+        what = f"write {message.registers} to" if self.writes else f"read {message.count} from"
+        return f"{what} {message.address:04X}H"
+
+    @property
+    def result(self) -> bytes:
+        """The registers that were read, two bytes each, high byte first."""
+        return self._data
+
+    def feed(self, data: bytes) -> bytes:
+        self._buffer += data
+        self._received += len(data)
+        take = self._take_rtu if self._transaction is None else self._take_tcp
+        while not self.done and take():
+            pass
+        if not self.done and self._received > _MOST_SKIPPED:
+            raise BadReply("The line keeps carrying replies to other requests.")
+        return b""
+
+    def _take_tcp(self) -> bool:
+        if len(self._buffer) < _MBAP.size:
+            return False
+        _, protocol, length = _MBAP.unpack_from(self._buffer)
+        if protocol or not 3 <= length <= _LONGEST_FRAME - _MBAP.size:
+            raise BadReply("What came back is not Modbus/TCP.")
+        used, _, transaction, pdu = TCP_FRAMER.decode(self._buffer)
+        self._buffer = self._buffer[used:]
+        if used and transaction == self._transaction and not self._accept(pdu):
+            raise BadReply(f"The reply does not fit the request to {self}.")
+        return bool(used)
+
+    def _take_rtu(self) -> bool:
+        # A transceiver that turns round often leaves a null byte ahead of the frame.
+        self._buffer = buffer = self._buffer.lstrip(b"\0")
+        if len(buffer) < 3:
+            return False
+        length = 5 if buffer[1] & EXCEPTION_FLAG else 5 + buffer[2] if buffer[1] == Function.READ else 8
+        if len(buffer) < length:
+            return False
+        frame, self._buffer = buffer[:length], buffer[length:]
+        if not has_valid_crc(frame):
+            raise BadChecksum("Bad checksum in the reply. Check the wiring, speed and framing.")
+        if frame[0] == self._slave:
+            self._accept(frame[1:-2])
+        return True
+
+    def _accept(self, pdu: bytes) -> bool:
+        if len(pdu) == 2 and pdu[0] == self._message.function_code | EXCEPTION_FLAG:
+            meaning = _MEANINGS.get(pdu[1], "not in the manual")
+            raise Rejected(f"The device answered with Modbus exception {pdu[1]} ({meaning}).", pdu[1])
+        if len(pdu) == self._reply_length and pdu.startswith(self._reply_start):
+            self._data = pdu[len(self._reply_start) :]
+            self.done = True
+        return self.done
+
+
+def read(register: int, count: int, *, slave: int, transaction: int | None = None) -> Request:
+    return Request(ReadHoldingRegistersRequest(address=register, count=count), slave, transaction)
+
+
+def write(register: int, words: Sequence[int], *, slave: int, transaction: int | None = None) -> Request:
+    kind = WriteSingleRegisterRequest if len(words) == 1 else WriteMultipleRegistersRequest
+    return Request(kind(address=register, registers=list(words)), slave, transaction)
