@@ -1,0 +1,151 @@
+"""What a link's URL says."""
+
+import re
+from dataclasses import dataclass
+from enum import StrEnum
+from urllib.parse import parse_qsl, unquote, urlsplit
+
+from devices.errors import BadTarget
+
+_MODBUS_PORT = 502
+_BAUD_RATES = (2400, 4800, 9600, 19200, 38400, 57600, 115200)
+_DIRECTION_CONTROLS = ("rts", "rts-low", "driver")
+_LONGEST_URL = 300
+_LONGEST_TIMEOUT = 30
+
+
+class Scheme(StrEnum):
+    MODBUS_TCP = "modbus-tcp"
+    MODBUS_RTU = "modbus-rtu"
+    RKC = "rkc"
+    MODBUS_RTU_OVER_TCP = "modbus-rtu+tcp"
+    RKC_OVER_TCP = "rkc+tcp"
+
+    @property
+    def on_socket(self) -> bool:
+        return self.endswith("tcp")
+
+    @property
+    def on_serial_line(self) -> bool:
+        """True behind a serial device server too."""
+        return self is not Scheme.MODBUS_TCP
+
+    @property
+    def speaks_rkc(self) -> bool:
+        return self.startswith("rkc")
+
+
+SERIAL_SCHEMES = frozenset(scheme for scheme in Scheme if scheme.on_serial_line)
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    scheme: Scheme
+    # A host name, or the name of a serial port.
+    place: str
+    port: int | None = None
+    baud: int = 19200
+    framing: str = "8N1"
+    direction_control: str | None = None
+    stated_timeout: float | None = None
+
+    def __str__(self) -> str:
+        if self.port is None:
+            return self.place
+        return f"[{self.place}]:{self.port}" if ":" in self.place else f"{self.place}:{self.port}"
+
+    @property
+    def timeout(self) -> float:
+        """The wait for a reply to start. The slowest device takes 0.35 s on a serial line."""
+        if self.stated_timeout:
+            return self.stated_timeout
+        if self.scheme.on_serial_line:
+            return 1.0 if self.scheme.on_socket else 0.4
+        return 2.0
+
+    @property
+    def pause(self) -> float:
+        """The silence that a host must keep after a reply: enough for every family."""
+        if not self.scheme.on_serial_line:
+            return 0
+        return 0.002 if self.scheme.speaks_rkc else 30 / self.baud
+
+    def line_seconds(self, size: int) -> float:
+        """How long `size` bytes occupy the serial line."""
+        if not self.scheme.on_serial_line:
+            return 0
+        data, parity, stop = list(self.framing)
+        return size * (1 + int(data) + (parity != "N") + int(stop)) / self.baud
+
+    @classmethod
+    def parse(cls, url: str, default_baud: int = 19200) -> "Endpoint":
+        if len(url) > _LONGEST_URL or not url.isprintable():
+            raise BadTarget(f"A link's URL is at most {_LONGEST_URL} printable characters.")
+        try:
+            parts = urlsplit(url.strip())
+            scheme = Scheme(parts.scheme)
+        except ValueError:
+            known = ", ".join(f"{scheme}://" for scheme in Scheme)
+            raise BadTarget(f"{url!r} is not a link's URL. It must start with one of {known}.") from None
+        place, port = _host_and_port(url, scheme) if scheme.on_socket else (_serial_port(url), None)
+        options = dict(parse_qsl(parts.query, keep_blank_values=True))
+        known_options = ["timeout"]
+        if scheme.on_serial_line:
+            known_options += ["baud", "framing"] if scheme.on_socket else ["baud", "framing", "rs485"]
+        if unknown := sorted(options.keys() - known_options):
+            raise BadTarget(f"{scheme} has no option {unknown[0]!r}. It takes {', '.join(known_options)}.")
+        return cls(
+            scheme,
+            place,
+            port,
+            baud=int(_one_of("baud", options.get("baud", str(default_baud)), *map(str, _BAUD_RATES))),
+            framing=_framing(options.get("framing", "8N1").upper(), scheme),
+            direction_control=_one_of("rs485", options["rs485"], *_DIRECTION_CONTROLS) if "rs485" in options else None,
+            stated_timeout=_timeout(options["timeout"]) if "timeout" in options else None,
+        )
+
+
+def _host_and_port(url: str, scheme: Scheme) -> tuple[str, int]:
+    parts = urlsplit(url.strip())
+    if not parts.hostname or parts.username or parts.path.strip("/"):
+        raise BadTarget(f"{url!r} must have the form {scheme}://HOST:PORT.")
+    try:
+        port = _MODBUS_PORT if parts.port is None and scheme is Scheme.MODBUS_TCP else parts.port
+    except ValueError:
+        port = None
+    if not port:
+        raise BadTarget(f"{url!r} needs a TCP port from 1 to 65535.")
+    return parts.hostname, port
+
+
+def _serial_port(url: str) -> str:
+    parts = urlsplit(url.strip())
+    name = unquote(parts.netloc + parts.path)
+    if re.fullmatch(r"/?COM\d+/?", name, re.IGNORECASE):
+        return name.strip("/").upper()
+    if parts.netloc or not name or not name.isprintable():
+        raise BadTarget(
+            f"{url!r} must name a serial port, as in {parts.scheme}:///dev/ttyUSB0 or {parts.scheme}://COM3. "
+            f"For a serial device server, use {parts.scheme}+tcp://HOST:PORT."
+        )
+    return name
+
+
+def _one_of(option: str, text: str, *allowed: str) -> str:
+    if text not in allowed:
+        raise BadTarget(f"{option}={text} is not one of {', '.join(allowed)}.")
+    return text
+
+
+def _framing(text: str, scheme: Scheme) -> str:
+    if not re.fullmatch(r"[78][NEO][12]", text):
+        raise BadTarget(f"framing={text} must give data bits, parity and stop bits, as in 8N1 or 7E1.")
+    if text[0] == "7" and not scheme.speaks_rkc:
+        raise BadTarget("Modbus RTU needs 8 data bits.")
+    return text
+
+
+def _timeout(text: str) -> float:
+    if not re.fullmatch(r"\d*\.?\d+", text, re.ASCII) or not 0 < float(text) <= _LONGEST_TIMEOUT:
+        raise BadTarget(f"timeout={text} must be in seconds, above 0 and at most {_LONGEST_TIMEOUT}.")
+    return float(text)

@@ -1,0 +1,189 @@
+import asyncio
+from collections.abc import Callable, Hashable
+from time import monotonic
+from typing import TypeAlias, TypeVar
+
+from devices.errors import BadChecksum, BadReply, NoReply, NotSent, Rejected
+from devices.links.echo import Echo
+from devices.links.endpoint import Endpoint
+from devices.links.serial_port import SerialStream
+from devices.links.stream import Stream
+from devices.links.tcp import TcpStream
+from devices.links.trace import Counters, Trace
+from devices.links.turns import Turns
+from devices.protocols.dialogue import Dialogue
+
+T = TypeVar("T")
+
+# Called at the last moment before a write goes out. It raises NotSent to hold the write back.
+Guard: TypeAlias = Callable[[], None]
+
+_OWED_SECONDS = 3
+_LISTEN_SECONDS = 0.1
+
+
+def unguarded() -> None:
+    pass
+
+
+class Link:
+    """Runs one exchange at a time, and never repeats one."""
+
+    def __init__(self, endpoint: Endpoint, write_guard: Guard = unguarded) -> None:
+        self.endpoint = endpoint
+        self.counters = Counters()
+        self.trace = Trace(as_text=endpoint.scheme.speaks_rkc)
+        self._write_guard = write_guard
+        self._turns = Turns()
+        self._stream: Stream | None = None
+        self._echo = Echo()
+        self._quiet_until = 0.0
+        self._owed: dict[Hashable, float] = {}
+        self._transaction = 0
+
+    def next_transaction(self) -> int:
+        self._transaction = self._transaction % 0xFFFF + 1
+        return self._transaction
+
+    def close(self) -> None:
+        if self._stream:
+            self._stream.close()
+            self._stream = None
+
+    async def exchange(self, dialogue: Dialogue[T], *, patience: float = 0, guard: Guard = unguarded) -> T:
+        """`patience` is added to the timeout. NotSent is the one failure that leaves the device untouched."""
+        async with self._turns:
+            stream = await self._ready(dialogue)
+            started = monotonic()
+            try:
+                await self._fall_silent(stream)
+                if dialogue.writes:
+                    self._write_guard()
+                    guard()
+                self.counters.requests += 1
+                await self._converse(stream, dialogue, patience)
+            except Rejected as refusal:
+                self.counters.exceptions += 1
+                self.trace.remark(str(refusal))
+                await self._finish(stream, dialogue)
+                raise
+            except (NoReply, BadReply) as failure:
+                await self._recover(stream, dialogue, failure)
+                raise
+            except asyncio.CancelledError:
+                self.close()  # its reply must not meet the next request
+                raise
+            else:
+                await self._finish(stream, dialogue)
+                return dialogue.result
+            finally:
+                self.counters.busy_seconds += monotonic() - started
+
+    async def _ready(self, dialogue: Dialogue[T]) -> Stream:
+        if self._stream and self._stream.failure:
+            self.trace.remark(self._stream.failure)
+            self.close()
+        if dialogue.writes and (not self._stream or self._echo.present is None):
+            # What was checked for this write may no longer hold, and a write cannot reveal an echo.
+            raise NotSent(f"The link to {self.endpoint} was lost just before the write.")
+        if not self._stream:
+            self._stream = await self._open()
+        return self._stream
+
+    async def _open(self) -> Stream:
+        stream = (TcpStream if self.endpoint.scheme.on_socket else SerialStream)(self.endpoint)
+        try:
+            await stream.open()
+        except BaseException as failure:
+            stream.close()
+            self.trace.remark(str(failure))
+            raise
+        self.counters.connects += 1
+        self.trace.remark(f"Opened {self.endpoint}.")
+        self._echo.present = None if self.endpoint.scheme.on_serial_line else False
+        return stream
+
+    async def _fall_silent(self, stream: Stream) -> None:
+        await self._keep_pause()
+        if stale := stream.drain():
+            self.trace.received(stale, "not asked for; discarded")
+            self._quiet_until = monotonic() + self.endpoint.pause
+            await self._keep_pause()
+            stream.drain()
+
+    async def _keep_pause(self) -> None:
+        while (left := self._quiet_until - monotonic()) > 0:  # noqa: ASYNC110 (a sleep can end early)
+            await asyncio.sleep(left)
+
+    async def _converse(self, stream: Stream, dialogue: Dialogue[T], patience: float) -> None:
+        words = dialogue.opening
+        while words:
+            await self._say(stream, words, dialogue)
+            wait = self.endpoint.timeout + patience + self.endpoint.line_seconds(len(words))
+            words = await self._listen(stream, dialogue, wait)
+        if self._owed and self._owed.get(dialogue.signature, 0) > monotonic():
+            # That may have been another unit's late reply, in which case the true one follows it.
+            await asyncio.sleep(_LISTEN_SECONDS)
+            if stream.drain():
+                raise BadReply("Two replies came to one request, so neither can be trusted.")
+
+    async def _say(self, stream: Stream, words: bytes, note: object = "") -> None:
+        await self._keep_pause()
+        self._echo.sent(words)
+        self.trace.sent(words, note)
+        self.counters.bytes_sent += len(words)
+        await stream.send(words)
+
+    async def _listen(self, stream: Stream, dialogue: Dialogue[T], wait: float) -> bytes:
+        """Returns once the dialogue is done or has something to say."""
+        deadline = monotonic() + wait
+        heard = b""
+        try:
+            while True:
+                left = deadline + (self.endpoint.line_seconds(dialogue.longest_reply) if heard else 0) - monotonic()
+                data = self._echo.filter(await stream.receive(left)) if left > 0 else self._echo.release()
+                if data:
+                    heard += data
+                    self._quiet_until = monotonic() + self.endpoint.pause
+                    if (words := dialogue.feed(data)) or dialogue.done:
+                        return words
+                if left <= 0:
+                    raise self._silence(heard)
+        finally:
+            if heard:
+                self.counters.bytes_received += len(heard)
+                self.trace.received(heard)
+
+    def _silence(self, heard: bytes) -> NoReply:
+        if heard:
+            return NoReply(f"No whole reply from {self.endpoint}, only {len(heard)} stray bytes.")
+        serial = self.endpoint.scheme.on_serial_line
+        advice = " Check the address switch, protocol, speed, framing and wiring." if serial else ""
+        return NoReply(f"No reply from {self.endpoint} within {self.endpoint.timeout:g} s.{advice}")
+
+    async def _finish(self, stream: Stream, dialogue: Dialogue[T]) -> None:
+        self._echo.answered()
+        if dialogue.closing:
+            await self._say(stream, dialogue.closing)
+            deadline = monotonic() + self.endpoint.timeout
+            while self._echo.pending and not stream.failure and (left := deadline - monotonic()) > 0:
+                self._echo.filter(await stream.receive(left))
+
+    async def _recover(self, stream: Stream, dialogue: Dialogue[T], failure: NoReply | BadReply) -> None:
+        self.counters.timeouts += isinstance(failure, NoReply)
+        self.counters.checksum_errors += isinstance(failure, BadChecksum)
+        self.counters.bad_replies += type(failure) is BadReply
+        self.trace.remark(str(failure))
+        if self.endpoint.scheme.on_serial_line and not stream.failure:
+            # The reply may yet come. Nothing is asked while it is likely, and what arrives is thrown away.
+            self._quiet_until = monotonic() + self.endpoint.timeout / 2
+            await self._fall_silent(stream)
+            if dialogue.closing:
+                await self._say(stream, dialogue.closing)
+                self._quiet_until = monotonic() + _LISTEN_SECONDS / 2
+            now = monotonic()
+            self._owed = {signature: until for signature, until in self._owed.items() if until > now}
+            self._owed[dialogue.signature] = now + _OWED_SECONDS
+        # A peer that lost power never closes its socket, so a silent one is dropped and dialled again.
+        if self.endpoint.scheme.on_socket or stream.failure:
+            self.close()

@@ -1,0 +1,93 @@
+"""A serial port on threads of its own, since Windows cannot wait for one in an event loop."""
+
+import errno
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+
+import serial
+from serial.rs485 import RS485, RS485Settings
+from serial.tools.list_ports import comports
+
+from devices.errors import NotSent
+from devices.links.endpoint import Endpoint
+from devices.links.stream import Stream
+
+_CAUSES = {
+    errno.ENOENT: "There is no such port as {}. Is the adapter plugged in?",
+    errno.EACCES: "No permission to open {}. On Linux, add this user to the dialout group.",
+    errno.EBUSY: "{} is in use by another program.",
+    errno.EAGAIN: "{} is in use by another program.",
+}
+# On Windows pyserial gives no errno, only the text of the error behind its own.
+_WINDOWS_CAUSES = {"FileNotFoundError": errno.ENOENT, "PermissionError": errno.EBUSY}
+
+
+def port_exists(name: str) -> bool:
+    return Path(name).exists() or any(port.device == name for port in comports())
+
+
+def configure(endpoint: Endpoint) -> serial.Serial:
+    """A port with the endpoint's settings, not yet open."""
+    control = endpoint.direction_control
+    data, parity, stop = list(endpoint.framing)
+    kind = RS485 if control in ("rts", "rts-low") else serial.Serial
+    port = kind(None, endpoint.baud, int(data), parity, int(stop), timeout=0.2, write_timeout=5, exclusive=True)
+    port.port = endpoint.place
+    if control:
+        high = control != "rts-low"
+        port.rs485_mode = RS485Settings(rts_level_for_tx=high, rts_level_for_rx=not high)
+        port.rts = not high
+    return port
+
+
+class SerialStream(Stream):
+    def __init__(self, endpoint: Endpoint) -> None:
+        super().__init__(endpoint)
+        self._port = configure(endpoint)
+        self._writer = ThreadPoolExecutor(1, thread_name_prefix="serial-write")
+        self._reader = threading.Thread(target=self._read, name="serial-read", daemon=True)
+        self._closing = False
+
+    async def open(self) -> None:
+        try:
+            await self._loop.run_in_executor(self._writer, self._port.open)
+        except Exception as error:  # termios.error, for a framing that the port lacks, is no OSError
+            raise NotSent(self._cause(error)) from None
+        self._reader.start()
+
+    async def send(self, data: bytes) -> None:
+        try:
+            await self._loop.run_in_executor(self._writer, self._port.write, data)
+        except Exception as error:
+            self._failed(self._gone(error))
+
+    def close(self) -> None:
+        if self._closing:
+            return
+        self._closing = True
+        if self._reader.is_alive():
+            self._port.cancel_read()
+            self._reader.join()
+        self._writer.submit(self._port.close)
+        self._writer.shutdown()
+        self._failed(f"{self.endpoint} was closed.")
+
+    def _read(self) -> None:
+        try:
+            while not self._closing:
+                if data := self._port.read(self._port.in_waiting or 1):
+                    self._loop.call_soon_threadsafe(self._arrived, data)
+        except Exception as error:
+            with suppress(RuntimeError):  # the loop has closed
+                self._loop.call_soon_threadsafe(self._failed, self._gone(error))
+
+    def _gone(self, error: Exception) -> str:
+        return f"The serial port {self.endpoint} has stopped working ({error}). Is the adapter plugged in?"
+
+    def _cause(self, error: Exception) -> str:
+        code = next((code for name, code in _WINDOWS_CAUSES.items() if name in str(error)), None)
+        if cause := _CAUSES.get(code or getattr(error, "errno", None) or 0):
+            return cause.format(self.endpoint)
+        return f"Cannot open {self.endpoint} at {self.endpoint.baud} {self.endpoint.framing}: {error}."

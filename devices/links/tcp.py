@@ -1,0 +1,45 @@
+import asyncio
+import os
+import socket
+
+from devices.errors import NotSent
+from devices.links.stream import Stream
+
+_CONNECT_SECONDS = 3
+
+
+class TcpStream(Stream, asyncio.Protocol):
+    _transport: asyncio.Transport | None = None
+
+    async def open(self) -> None:
+        endpoint = self.endpoint
+        try:
+            async with asyncio.timeout(_CONNECT_SECONDS):
+                self._transport, _ = await self._loop.create_connection(
+                    lambda: self, endpoint.place, endpoint.port or 0
+                )
+        except TimeoutError:
+            raise NotSent(f"No answer from {endpoint}. Check its address, cable and power.") from None
+        except ConnectionRefusedError:
+            raise NotSent(f"Connection refused by {endpoint}. Check its address and port.") from None
+        except (socket.gaierror, UnicodeError):
+            raise NotSent(f"The host name {endpoint.place!r} cannot be found.") from None
+        except OSError as error:
+            cause = os.strerror(error.errno) if error.errno else error
+            raise NotSent(f"Cannot reach {endpoint}: {cause}.") from None
+
+    async def send(self, data: bytes) -> None:
+        # One write for each request: these devices ignore a request that comes in pieces.
+        if self._transport and not self._transport.is_closing():
+            self._transport.write(data)
+
+    def close(self) -> None:
+        if self._transport:
+            self._transport.close()
+        self._failed(f"The connection to {self.endpoint} was closed.")
+
+    def data_received(self, data: bytes) -> None:
+        self._arrived(data)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self._failed(f"{self.endpoint} closed the connection. It may be restarting, or serving another client.")

@@ -1,0 +1,71 @@
+"""What a link has carried: counters, and its last bytes in a form that a user can send us."""
+
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+TRACE_HEADER = "# Ondo wire trace, format 1"
+
+_KEPT = 300
+_LONGEST_ENTRY = 300
+_CONTROL_NAMES = {2: "STX", 3: "ETX", 4: "EOT", 5: "ENQ", 6: "ACK", 0x15: "NAK", 0x17: "ETB"}
+
+
+@dataclass
+class Counters:
+    requests: int = 0
+    timeouts: int = 0
+    checksum_errors: int = 0
+    bad_replies: int = 0
+    exceptions: int = 0
+    connects: int = 0
+    bytes_sent: int = 0
+    bytes_received: int = 0
+    busy_seconds: float = 0
+
+
+class _Entry(NamedTuple):
+    time: float
+    mark: str
+    data: bytes
+    note: object
+
+
+class Trace:
+    """Entries are put into words only when someone asks, so that keeping them costs a scan nothing."""
+
+    def __init__(self, *, as_text: bool) -> None:
+        self.follower: Callable[[str], None] | None = None
+        self._as_text = as_text
+        self._entries: deque[_Entry] = deque(maxlen=_KEPT)
+
+    def sent(self, data: bytes, note: object = "") -> None:
+        self._add(">", data, note)
+
+    def received(self, data: bytes, note: object = "") -> None:
+        self._add("<", data, note)
+
+    def remark(self, note: str) -> None:
+        self._add("!", b"", note)
+
+    def lines(self) -> list[str]:
+        return [self._line(entry) for entry in list(self._entries)]
+
+    def _add(self, mark: str, data: bytes, note: object) -> None:
+        entry = _Entry(time.time(), mark, data[:_LONGEST_ENTRY], note)
+        self._entries.append(entry)
+        if self.follower:
+            self.follower(self._line(entry))
+
+    def _line(self, entry: _Entry) -> str:
+        moment = datetime.fromtimestamp(entry.time, UTC).isoformat(timespec="milliseconds")
+        data = "".join(map(_character, entry.data)) if self._as_text else entry.data.hex(" ").upper()
+        note = f"({entry.note})" if entry.note and entry.data else str(entry.note)
+        return " ".join(part for part in (moment, entry.mark, data, note) if part)
+
+
+def _character(byte: int) -> str:
+    return chr(byte) if 0x20 <= byte < 0x7F else f"<{_CONTROL_NAMES.get(byte, f'{byte:02X}')}>"
