@@ -1,0 +1,1 @@
+"""One driver for each family: discover, scan, read and write."""

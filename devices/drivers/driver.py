@@ -1,0 +1,152 @@
+"""What a family must say about itself. Reading, scanning and writing are built on this and nothing else."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Awaitable, Callable, Mapping
+from contextlib import AbstractAsyncContextManager, nullcontext
+from typing import TYPE_CHECKING, ClassVar, TypeAlias, TypeVar
+
+from devices.catalog.items import Catalog, Item
+from devices.catalog.layout import Layout, Site
+from devices.catalog.places import Held, Place
+from devices.catalog.readings import Readings, Unread
+from devices.clock import Clock
+from devices.drivers.access import Access, Numbers
+from devices.drivers.options import Option
+from devices.errors import Rejected, WrongModel
+from devices.frames import Column, Counts, Shape
+from devices.links.endpoint import Scheme
+from devices.links.link import Guard, Link
+from devices.protocols.modbus import Fault
+
+if TYPE_CHECKING:
+    from devices.drivers.writing import Plan
+
+T = TypeVar("T")
+
+# Makes one fast scan, and returns a frame's counts.
+Sampler: TypeAlias = Callable[[], Awaitable[Counts]]
+
+_READ_BACK_MARGIN = 0.5
+
+
+class Driver(ABC):
+    catalog: ClassVar[Catalog]
+    schemes: ClassVar[frozenset[Scheme]]
+    highest_address: ClassVar[int]
+    factory_baud: ClassVar[int] = 19200
+    options: ClassVar[Mapping[str, Option[object]]] = {}
+    # The slow tier: the key of each item, and the seconds between two reads of it.
+    watched: ClassVar[Mapping[str, float]]
+    # Items that change what a count means and can change in STOP, where each scan reads them again.
+    scaling: ClassVar[tuple[str, ...]] = ()
+    # How long PV is in doubt after its scale has changed.
+    rescale_seconds: ClassVar[float] = 0
+    # True where writes wear the memory out, so that a value already held is not sent.
+    spares_memory: ClassVar[bool] = False
+
+    def __init__(self, link: Link, address: int, stated: Mapping[str, str], clock: Clock) -> None:
+        self.link = link
+        self.address = address
+        self.clock = clock
+        # What discovery found odd, for the engineer.
+        self.remarks: list[str] = []
+        self._stated = stated
+        self._layout: Layout | None = None
+        self.access = self.make_access()
+
+    @abstractmethod
+    def make_access(self) -> Access: ...
+
+    @abstractmethod
+    async def discover(self) -> Layout:
+        """Raises StartingUp until the unit can be trusted, and WrongModel if it is something else."""
+
+    @abstractmethod
+    def column(self, pv: Place) -> Column:
+        """What the counts of one channel mean, given the place of its PV."""
+
+    @abstractmethod
+    def sampler(self, pvs: list[Place], shape: Shape) -> Sampler:
+        """Built again whenever a watched item changes, so that a scan itself evaluates no rule."""
+
+    def still_valid(self, readings: Readings) -> bool:
+        """False if the watched items show that the unit must be discovered again."""
+        return True
+
+    def shortest_period(self, layout: Layout) -> float:
+        """Polling faster than this gives nothing new."""
+        return 0
+
+    async def fetch(self, item: Item, numbers: Numbers, bank: int | None) -> Mapping[int | None, Held]:
+        return await self.access.read(item, numbers, bank)
+
+    def place(self, readings: Readings, item: Item, site: Site, bank: int | None = None) -> Place:
+        return Place(readings, item, site, bank)
+
+    async def check_plan(self, plan: "Plan") -> None:
+        """Raises Refused for what the catalog's rules cannot express. It must not write."""
+
+    def unlocked(self, plan: "Plan", guard: Guard) -> AbstractAsyncContextManager[None]:
+        """Surrounds a write and its read-back, for a family that needs a mode entered and left."""
+        return nullcontext()
+
+    async def send(self, plan: "Plan", guard: Guard) -> None:
+        _, patience = self.read_back_window(plan)
+        await self.access.write(plan.item, plan.changes, plan.bank, patience=patience, guard=guard)
+
+    async def read_back(self, plan: "Plan") -> Mapping[int | None, Held]:
+        return await self.fetch(plan.item, list(plan.values), plan.bank)
+
+    def read_back_window(self, plan: "Plan") -> tuple[float, float]:
+        """Seconds after a write: before the first a match proves nothing, and after the second none will come."""
+        modules = [place.site.module for place in plan.places.values()]
+        fitted = plan.layout.modules if None in modules else [module for module in modules if module]
+        settle = max((self.catalog.kinds[module.kind].settle_seconds for module in fitted), default=0)
+        return 0, settle + _READ_BACK_MARGIN
+
+    def stated(self, option: Option[T]) -> T | None:
+        return option.parse(self._stated[option.name]) if option.name in self._stated else None
+
+    async def layout(self) -> Layout:
+        if self._layout is None:
+            try:
+                self._layout = await self.discover()
+            except Rejected as refusal:
+                if refusal.code not in (None, Fault.FUNCTION, Fault.ADDRESS, Fault.VALUE):
+                    raise
+                raise self.wrong_model(str(refusal)) from refusal
+        return self._layout
+
+    def forget(self) -> None:
+        """After an outage the unit may have restarted, or be another one."""
+        self._layout = None
+
+    def wrong_model(self, evidence: str) -> WrongModel:
+        return WrongModel(
+            f"The device at {self.link.endpoint} does not answer as a {self.catalog.model} would. "
+            f"{evidence} Check the model and the address."
+        )
+
+    async def refresh(self, readings: Readings, item: Item, bank: int | None = None) -> bool:
+        """Reads the item wherever it is fitted, and says whether it has changed."""
+        numbers = list((await self.layout()).sites(item))
+        return readings.store(item, await self.fetch(item, numbers, bank) if numbers else {}, bank)
+
+    async def resolve(self, readings: Readings, question: Callable[[], T], among: Numbers = ()) -> T:
+        """Answers a question about `readings`, first reading whatever its rules turn out to need.
+
+        Reading a bank can move a selector, so that is done only for the numbers `among`.
+        """
+        fetched = set()
+        while True:
+            try:
+                return question()
+            except Unread as unread:
+                item, bank = unread.item, unread.bank
+                if (item, bank) in fetched:
+                    raise self.wrong_model(f"It gives no {item.key} where one is needed.") from None
+                fetched.add((item, bank))
+                if bank and among:
+                    readings.store(item, await self.fetch(item, among, bank), bank)
+                else:
+                    await self.refresh(readings, item, bank)

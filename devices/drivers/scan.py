@@ -1,0 +1,164 @@
+"""The poll of one unit: a fast scan each time, and its settings a few at a time."""
+
+import math
+
+import numpy as np
+
+from devices.catalog.items import Item
+from devices.catalog.layout import Layout
+from devices.catalog.places import Place
+from devices.catalog.readings import Readings
+from devices.drivers.access import PointMoved
+from devices.drivers.driver import Driver, Sampler
+from devices.errors import BadReply, DeviceError, StartingUp, Unscaled
+from devices.frames import Column, Counts, Frame, Quality, Row, Shape, Status
+
+_SLOW_READS_PER_SECOND = 2
+
+
+class Picture:
+    """All that is known about a unit between two outages."""
+
+    def __init__(self, driver: Driver, layout: Layout, readings: Readings) -> None:
+        pv = driver.catalog["pv"]
+        places = [driver.place(readings, pv, site) for site in layout.sites(pv).values()]
+        self.layout = layout
+        self.readings = readings
+        # Why a channel's scale is in doubt.
+        self.doubts: dict[int, str] = {}
+        self.shape = Shape(tuple(self._column(driver, place) for place in places))
+        self._sampler: Sampler = driver.sampler(places, self.shape)
+
+    @classmethod
+    async def take(cls, driver: Driver, readings: Readings) -> "Picture":
+        layout = await driver.layout()
+        return await driver.resolve(readings, lambda: cls(driver, layout, readings))
+
+    async def sample(self) -> Counts:
+        counts = await self._sampler() if self.shape.columns else self.shape.blank()
+        for channel in self.doubts:
+            doubt(counts, self.shape.positions[channel])
+        return counts
+
+    def _column(self, driver: Driver, pv: Place) -> Column:
+        try:
+            return driver.column(pv)
+        except Unscaled as reason:
+            self.doubts[pv.channel or 0] = str(reason)
+            return Column(pv.channel or 0, decimals=0, unit="")
+
+
+def doubt(counts: Counts, position: int) -> None:
+    counts[Row.QUALITY, position] = max(counts[Row.QUALITY, position], Quality.UNSCALED)
+
+
+class UnitScan:
+    def __init__(self, driver: Driver) -> None:
+        # Replaced whenever a setting or the layout changes, so that its identity says whether one has.
+        self.picture: Picture | None = None
+        self._driver = driver
+        self._clock = driver.clock
+        self._due: dict[str, float] = {}
+        self._asked: set[str] = set()
+        self._previous: Counts | None = None
+        self._previous_at = 0.0
+        self._rescaling: dict[int, float] = {}
+
+    def written(self, item: Item) -> None:
+        """Has the next scan read again whatever a write to `item` may have changed."""
+        watched = self._driver.watched.keys()
+        self._asked |= watched if item.danger else watched & {item.key}
+
+    async def frame(self) -> Frame:
+        try:
+            return await self._frame()
+        except DeviceError:
+            self.picture = self._previous = None
+            self._driver.forget()
+            raise
+
+    async def _frame(self) -> Frame:
+        picture = self.picture or await self._start()
+        time = self._clock.epoch_ms()
+        try:
+            counts = await picture.sample()
+            # Settings are read after the values, so a change of scale is seen before those values are used.
+            changed = await self._follow_up(picture, counts)
+        except PointMoved:
+            changed = {"decimal_point"}
+        if changed:
+            previous, picture = picture, await self._retake(picture, changed)
+            if picture.shape != previous.shape or changed - {"sv", "area"}:
+                self._note_rescaling(previous.shape, picture.shape)
+                time, counts = self._clock.epoch_ms(), await self._sample_again(picture)
+        self._previous = counts
+        if self._rescaling:
+            self._hide_rescaling(picture.shape, counts)
+        return Frame(time, picture.shape, counts)
+
+    async def _start(self) -> Picture:
+        readings = Readings(self._driver.catalog)
+        self._asked.clear()
+        for key in self._driver.watched:
+            await self._refresh(readings, key)
+        self._previous_at = self._clock.monotonic()
+        return await self._take(readings)
+
+    async def _take(self, readings: Readings) -> Picture:
+        if not self._driver.still_valid(readings):
+            raise StartingUp("The unit has restarted, or its modules have changed.")
+        self.picture = await Picture.take(self._driver, readings)
+        return self.picture
+
+    async def _follow_up(self, picture: Picture, counts: Counts) -> set[str]:
+        driver, previous = self._driver, self._previous
+        keys, self._asked = self._asked | self._overdue(), set()
+        if _any_stopped(counts) or (previous is not None and _any_stopped(previous)):
+            keys.update(driver.scaling)
+        if previous is not None and previous[Row.SV].tobytes() != counts[Row.SV].tobytes():
+            keys.update(driver.watched.keys() & {"sv"})
+        changed = {key for key in driver.watched if key in keys and await self._refresh(picture.readings, key)}
+        if "sv" in changed:
+            # That is also how a change of scale shows, if STOP and RUN both fell between two scans.
+            suspects = [key for key in (*driver.scaling, "area") if key in driver.watched.keys() - keys]
+            changed.update([key for key in suspects if await self._refresh(picture.readings, key)])
+        return changed
+
+    def _overdue(self) -> set[str]:
+        now = self._clock.monotonic()
+        elapsed, self._previous_at = now - self._previous_at, now
+        overdue = sorted((due, key) for key, due in self._due.items() if due <= now)
+        return {key for _, key in overdue[: math.ceil(elapsed * _SLOW_READS_PER_SECOND)]}
+
+    async def _refresh(self, readings: Readings, key: str) -> bool:
+        self._due[key] = self._clock.monotonic() + self._driver.watched[key]
+        return await self._driver.refresh(readings, self._driver.catalog[key])
+
+    async def _retake(self, picture: Picture, changed: set[str]) -> Picture:
+        rescaled = changed & {"decimal_point", *self._driver.scaling}
+        return await (self._start() if rescaled else self._take(picture.readings))
+
+    async def _sample_again(self, picture: Picture) -> Counts:
+        try:
+            return await picture.sample()
+        except PointMoved as evidence:
+            raise BadReply(f"The unit's decimals disagree with its own settings. {evidence}") from None
+
+    def _note_rescaling(self, old: Shape, new: Shape) -> None:
+        until = self._clock.monotonic() + self._driver.rescale_seconds
+        scales = {column.channel: (column.decimals, column.unit) for column in old.columns}
+        for column in new.columns:
+            if scales.get(column.channel) != (column.decimals, column.unit):
+                self._rescaling[column.channel] = until
+
+    def _hide_rescaling(self, shape: Shape, counts: Counts) -> None:
+        now = self._clock.monotonic()
+        self._rescaling = {channel: until for channel, until in self._rescaling.items() if until > now}
+        for channel in self._rescaling.keys() & shape.positions:
+            doubt(counts, shape.positions[channel])
+
+
+def _any_stopped(counts: Counts) -> bool:
+    running = (counts[Row.STATUS] & Status.RUN.value).astype(np.bool_)
+    in_use = counts[Row.QUALITY] < Quality.UNUSED.value
+    return bool((in_use & ~running).any())

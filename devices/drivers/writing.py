@@ -1,0 +1,174 @@
+"""A write: checked against the device as it is now, sent once, and read back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
+from enum import StrEnum
+
+from devices.catalog.items import Item
+from devices.catalog.layout import Layout
+from devices.catalog.places import Place
+from devices.catalog.readings import Readings
+from devices.drivers.access import Values
+from devices.drivers.driver import Driver
+from devices.errors import DeviceError, NotSent, Refused, Rejected, Unavailable
+from devices.links.link import Guard, unguarded
+
+_READ_BACK_PAUSE = 0.1
+
+
+class Verdict(StrEnum):
+    CONFIRMED = "confirmed"
+    REFUSED = "refused"
+    UNKNOWN = "unknown"
+
+
+class Changed(Refused):
+    """The device no longer holds the value that the writer last saw."""
+
+    def __init__(self, message: str, now: Decimal) -> None:
+        super().__init__(message)
+        self.now = now
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A write that has passed every check. Nothing of it has been sent."""
+
+    item: Item
+    bank: int | None
+    layout: Layout
+    readings: Readings
+    places: Mapping[int | None, Place]
+    values: Values
+    before: Values
+    # Those of `values` that go on the wire.
+    changes: Values
+
+
+@dataclass(frozen=True)
+class Outcome:
+    verdict: Verdict
+    message: str
+    after: Values = field(default_factory=dict)
+    # What someone whose write was confirmed should still know.
+    caveat: str = ""
+
+
+def check_writable(item: Item) -> None:
+    if item.read_only:
+        raise Refused(f"{item.key} is read-only.")
+
+
+async def plan_write(
+    driver: Driver, item: Item, values: Values, bank: int | None = None, expected: Decimal | None = None
+) -> Plan:
+    """Every fact is read afresh: with yesterday's decimal point a setpoint is ten times off."""
+    check_writable(item)
+    driver.access.check_reachable(item)
+    layout = await driver.layout()
+    readings = Readings(driver.catalog)
+    places = {number: driver.place(readings, item, layout.site(item, number), bank) for number in values}
+
+    def checked() -> Plan:
+        exact = {number: _checked(driver, place, values[number], expected) for number, place in places.items()}
+        before = {number: place.value for number, place in places.items()}
+        spared = driver.spares_memory and not item.momentary
+        changes = {n: value for n, value in exact.items() if not spared or value != before[n]}
+        for place in places.values():
+            place.describe(place.value)  # so that the outcome can be put into words with the link down
+        return Plan(item, bank, layout, readings, places, exact, before, changes)
+
+    plan = await driver.resolve(readings, checked, among=list(values))
+    await driver.check_plan(plan)
+    return plan
+
+
+def _checked(driver: Driver, place: Place, value: Decimal, expected: Decimal | None) -> Decimal:
+    place.check_state(value)
+    if expected is not None and place.value != expected:
+        now = place.describe(place.value)
+        raise Changed(f"{place} has changed since you saw it, and is now {now}. Nothing was written.", place.value)
+    place.check_range(value)
+    exact = place.exact(value)
+    driver.access.check_fits(place.item, exact)
+    return exact
+
+
+async def carry_out(driver: Driver, plan: Plan, guard: Guard = unguarded) -> Outcome:
+    """Raises NotSent if nothing left this computer. Every other end is an Outcome."""
+    if not plan.changes:
+        return Outcome(Verdict.CONFIRMED, "The device already holds this value.", plan.before, "Nothing was written.")
+    try:
+        async with driver.unlocked(plan, guard):
+            return await _send_and_verify(driver, plan, guard)
+    except NotSent:
+        raise
+    except Refused as refusal:
+        return Outcome(Verdict.REFUSED, str(refusal))
+    except DeviceError as failure:
+        return Outcome(Verdict.UNKNOWN, str(failure))
+
+
+async def _send_and_verify(driver: Driver, plan: Plan, guard: Guard) -> Outcome:
+    trouble: DeviceError | None = None
+    try:
+        await driver.send(plan, guard)
+    except NotSent:
+        raise
+    except (Rejected, Unavailable) as failure:
+        trouble = failure
+    earliest, latest = driver.read_back_window(plan)
+    if isinstance(trouble, Rejected) and len(plan.changes) == 1:
+        earliest = latest = 0
+    else:
+        # Waiting out a busy module here keeps the next write, from any process, from being dropped.
+        earliest = max(earliest, plan.item.busy_seconds)
+    try:
+        after = await _read_back(driver, plan, earliest, max(earliest, latest))
+    except DeviceError as failure:
+        if isinstance(trouble, Rejected) and len(plan.changes) == 1:
+            return Outcome(Verdict.REFUSED, str(trouble))
+        return Outcome(Verdict.UNKNOWN, f"It was sent once and could not be read back. {trouble or failure}")
+    return _judge(plan, after, trouble)
+
+
+async def _read_back(driver: Driver, plan: Plan, earliest: float, latest: float) -> Values:
+    """Repeats the read, never the write, until the device agrees or has had its time."""
+    clock = driver.clock
+    deadline = clock.monotonic() + latest
+    await clock.sleep(earliest)
+    while True:
+        last_try = clock.monotonic() >= deadline
+        try:
+            plan.readings.store(plan.item, await driver.read_back(plan), plan.bank)
+        except DeviceError:
+            if last_try:
+                raise
+        else:
+            after = {number: place.value for number, place in plan.places.items()}
+            if last_try or after == plan.values or _is_momentary(plan):
+                return after
+        await clock.sleep(max(_READ_BACK_PAUSE, latest / 20))
+
+
+def _is_momentary(plan: Plan) -> bool:
+    return all(value in plan.item.momentary for value in plan.values.values())
+
+
+def _judge(plan: Plan, after: Values, trouble: DeviceError | None) -> Outcome:
+    wrong = [number for number, value in plan.values.items() if after[number] != value]
+    place = plan.places[wrong[0] if wrong else next(iter(after))]
+    holds = f"{place} is {place.describe(place.value)}."
+    if isinstance(trouble, Rejected) and (wrong or after == plan.before):
+        return Outcome(Verdict.REFUSED, f"{trouble} {holds}", after)
+    if not wrong:
+        restart = "It takes effect after a power cycle." if plan.item.needs_power_cycle else ""
+        return Outcome(Verdict.CONFIRMED, f"Read back: {holds}", after, restart)
+    if trouble:
+        return Outcome(Verdict.UNKNOWN, f"It was sent once and not acknowledged. {trouble} For now {holds}", after)
+    if _is_momentary(plan):
+        return Outcome(
+            Verdict.CONFIRMED, "Acknowledged.", after, "This order clears itself, so it cannot be read back."
+        )
+    return Outcome(Verdict.REFUSED, f"The device acknowledged the write and ignored it: {holds}", after)

@@ -1,0 +1,140 @@
+"""One scan of one unit, in terms that are the same for every family."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+from enum import IntEnum, IntFlag
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Counts: TypeAlias = NDArray[np.int32]
+
+
+class Row(IntEnum):
+    """The rows of a frame. History stores these numbers, so they never change."""
+
+    PV = 0
+    SV = 1  # the set value in use, which differs from the setting during a ramp
+    MV = 2
+    MV_COOL = 3
+    CURRENT = 4
+    STATUS = 5
+    QUALITY = 6
+
+
+class Status(IntFlag):
+    """History stores these bits, so they never change."""
+
+    EVENT_1 = 1 << 0
+    EVENT_2 = 1 << 1
+    EVENT_3 = 1 << 2
+    EVENT_4 = 1 << 3
+    HEATER_BREAK = 1 << 4
+    RISE_COMPLETE = 1 << 5
+    LOOP_BREAK = 1 << 6
+    RUN = 1 << 7
+    MANUAL = 1 << 8
+    REMOTE = 1 << 9
+    AUTOTUNE = 1 << 10
+    CONTROL_OFF = 1 << 11  # it measures, but would not control even in RUN
+
+
+class Quality(IntEnum):
+    """History stores these numbers, so they never change."""
+
+    GOOD = 0
+    # Past an input error point: still the device's measurement, but it may have hit its ceiling.
+    OVER_RANGE = 1
+    UNDER_RANGE = 2
+    # No PV; the rest of the channel is true.
+    BURNOUT = 3
+    # No PV or SV, because the decimal point is in doubt.
+    UNSCALED = 4
+    # Nothing on the channel is true.
+    UNUSED = 5
+    MODULE_FAULT = 6
+    MODULE_SILENT = 7
+
+    @property
+    def word(self) -> str:
+        return self.name.lower()
+
+
+# A sample of a row is a value only while its quality is at most this.
+WORST_USABLE = {
+    Row.PV: Quality.UNDER_RANGE,
+    Row.SV: Quality.BURNOUT,
+    Row.MV: Quality.UNSCALED,
+    Row.MV_COOL: Quality.UNSCALED,
+    Row.CURRENT: Quality.UNSCALED,
+    Row.STATUS: Quality.UNSCALED,
+}
+
+
+@dataclass(frozen=True)
+class Column:
+    """What one channel's counts mean. `decimals` and `unit` are those of PV and SV."""
+
+    channel: int
+    decimals: int
+    unit: str
+    heats: bool = True
+    cools: bool = False
+    has_ct: bool = False
+
+    def has(self, row: Row) -> bool:
+        return {Row.MV: self.heats, Row.MV_COOL: self.cools, Row.CURRENT: self.has_ct}.get(row, True)
+
+    def decimals_of(self, row: Row) -> int:
+        return self.decimals if row <= Row.SV else 1 if row <= Row.CURRENT else 0
+
+    def unit_of(self, row: Row) -> str:
+        return self.unit if row <= Row.SV else {Row.MV: "%", Row.MV_COOL: "%", Row.CURRENT: "A"}.get(row, "")
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The columns of a frame. Frames share one until a module or a scale changes."""
+
+    columns: tuple[Column, ...]
+
+    @cached_property
+    def channels(self) -> tuple[int, ...]:
+        return tuple(column.channel for column in self.columns)
+
+    @cached_property
+    def positions(self) -> dict[int, int]:
+        return {channel: position for position, channel in enumerate(self.channels)}
+
+    @cached_property
+    def as_json(self) -> list[list[int | str | bool]]:
+        return [[c.channel, c.decimals, c.unit, c.heats, c.cools, c.has_ct] for c in self.columns]
+
+    @classmethod
+    def from_json(cls, columns: list[list[int | str | bool]]) -> "Shape":
+        return cls(tuple(Column(*column) for column in columns))  # type: ignore[arg-type]
+
+    def blank(self) -> Counts:
+        return np.zeros((len(Row), len(self.columns)), np.int32)
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """`time` is in milliseconds since 1970. `counts` has one line per Row and one column per channel."""
+
+    time: int
+    shape: Shape
+    counts: Counts
+
+    def quality(self, channel: int) -> Quality:
+        return Quality(self.counts[Row.QUALITY, self.shape.positions[channel]])
+
+    def value(self, row: Row, channel: int) -> Decimal | None:
+        """None where the count is not a true value."""
+        position = self.shape.positions[channel]
+        column = self.shape.columns[position]
+        if not column.has(row) or self.counts[Row.QUALITY, position] > WORST_USABLE[row]:
+            return None
+        return Decimal(int(self.counts[row, position])).scaleb(-column.decimals_of(row))
