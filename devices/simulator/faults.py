@@ -1,0 +1,60 @@
+"""Faults that a person can ask for by name."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from devices.errors import Refused
+from devices.simulator.device import Device
+from devices.simulator.physics.zone import Zone
+from devices.simulator.wires.wire import Mishap, Wire
+
+_ORDER = re.compile(r"([a-z-]+)(?:[ :=]+(\d{1,4}(?:\.\d+)?))?", re.ASCII)
+
+
+@dataclass(frozen=True)
+class _Fault:
+    argument: str
+    help: str
+    inject: Callable[[Wire, Device, float], None]
+
+
+def _zone(device: Device, channel: float) -> Zone:
+    if channel not in device.loops:
+        raise Refused(f"The simulated {device.catalog.model} has no channel {channel:g}.")
+    return device.loops[int(channel)].zone
+
+
+def _on_zone(attribute: str, help: str) -> _Fault:
+    return _Fault("CHANNEL", help, lambda _, device, channel: setattr(_zone(device, channel), attribute, True))
+
+
+def _clear(wire: Wire, device: Device, _: float) -> None:
+    wire.unplugged = False
+    wire.mishaps.clear()
+    for loop in device.loops.values():
+        loop.zone.burnout = loop.zone.heater_broken = loop.zone.relay_welded = False
+
+
+_FAULTS = {
+    "burnout": _on_zone("burnout", "break the sensor"),
+    "heater-break": _on_zone("heater_broken", "break the heater"),
+    "welded-relay": _on_zone("relay_welded", "keep the heater on"),
+    "link-loss": _Fault("", "pull the cable", lambda wire, *_: setattr(wire, "unplugged", True)),
+    "late-reply": _Fault("SECONDS", "delay the next reply", lambda wire, _, s: wire.mishaps.append(Mishap(late_by=s))),
+    "bad-reply": _Fault("", "damage the next reply", lambda wire, *_: wire.mishaps.append(Mishap(damaged=True))),
+    "power-cycle": _Fault("", "switch the unit off and on", lambda _, device, __: device.power_cycle()),
+    "clear": _Fault("", "mend everything", _clear),
+}
+
+FAULT_HELP = "\n".join(f"  {f'{name} {fault.argument}':22}{fault.help}" for name, fault in _FAULTS.items())
+
+
+def inject(wire: Wire, device: Device, order: str) -> None:
+    """Carries out an order such as `burnout 3` or `late-reply:5`."""
+    match = _ORDER.fullmatch(order.strip().lower())
+    fault = match and _FAULTS.get(match[1])
+    if not match or not fault or bool(fault.argument) != bool(match[2]):
+        raise Refused(f"{order.strip()!r} is not a fault. The faults are:\n{FAULT_HELP}")
+    device.advance()
+    fault.inject(wire, device, float(match[2] or 0))

@@ -1,0 +1,142 @@
+"""One cable and the devices on it: their timing, and what can go wrong with it."""
+
+import asyncio
+from collections import deque
+from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import dataclass
+from time import monotonic
+from typing import TypeAlias
+
+from devices.errors import BadTarget
+from devices.links.endpoint import Endpoint, Scheme
+from devices.simulator.device import Device
+from devices.simulator.wires.framing import Framing, RkcFraming, RtuFraming, TcpFraming
+
+Receive: TypeAlias = Callable[[], Awaitable[bytes]]
+Send: TypeAlias = Callable[[bytes], object]
+
+# The manuals allow 24 bit times inside a request. A pty or socket cannot keep time that closely.
+_RTU_GAP_SECONDS = 0.02
+_PACED_CHUNK = 32
+
+
+@dataclass
+class Mishap:
+    """Befalls the reply to one request: the next whose bytes satisfy `when`."""
+
+    late_by: float = 0
+    lost: bool = False
+    damaged: bool = False
+    when: Callable[[bytes], bool] = bool
+
+
+class Wire:
+    """With `paced`, bytes take as long as they would at the line's speed."""
+
+    def __init__(
+        self, devices: Sequence[Device], endpoint: Endpoint, *, paced: bool = False, echo: bool = False
+    ) -> None:
+        scheme = endpoint.scheme
+        for device in devices:
+            if scheme not in device.schemes:
+                raise BadTarget(f"{device.catalog.model} does not speak {scheme}, only {', '.join(device.schemes)}.")
+        if scheme is Scheme.MODBUS_TCP and len(devices) > 1:
+            raise BadTarget("A Modbus/TCP port serves one unit.")
+        self.devices = devices
+        self.endpoint = endpoint
+        self.paced = paced
+        self.echo = echo
+        # With the cable out, nothing is answered and nothing is closed.
+        self.unplugged = False
+        self.mishaps: list[Mishap] = []
+        self.requests: deque[bytes] = deque(maxlen=10_000)
+        # Times that the host spoke during a reply, or sooner after one than the manuals allow.
+        self.discourtesies = 0
+        self._slaves = {} if scheme.speaks_rkc else {device: device.modbus() for device in devices}
+        self._stations = {device: device.rkc() for device in devices} if scheme.speaks_rkc else {}
+        self._live_slaves = list(self._slaves.values())
+        self._live_stations = list(self._stations.values())
+        self._quiet_until = 0.0
+
+    def set_dead(self, *dead: Device) -> None:
+        """These devices on a serial line stop answering, and all others answer."""
+        self._live_slaves[:] = [slave for device, slave in self._slaves.items() if device not in dead]
+        self._live_stations[:] = [station for device, station in self._stations.items() if device not in dead]
+
+    async def serve(self, receive: Receive, send: Send) -> None:
+        """Until `receive` gives no bytes."""
+        heard: asyncio.Queue[tuple[float, bytes]] = asyncio.Queue(1000)
+        answering = asyncio.create_task(self._answer(heard, send))
+        answering.add_done_callback(lambda task: task.cancelled() or task.result())
+        try:
+            while data := await receive():
+                now = monotonic()
+                self.discourtesies += self.endpoint.scheme.on_serial_line and now < self._quiet_until
+                if self.echo:
+                    send(data)
+                if not self.unplugged and not heard.full():
+                    heard.put_nowait((now, data))
+        finally:
+            answering.cancel()
+
+    def _framing(self) -> Framing:
+        if self.endpoint.scheme.speaks_rkc:
+            return RkcFraming(self._live_stations)
+        if self.endpoint.scheme.on_serial_line:
+            return RtuFraming(self._live_slaves, _RTU_GAP_SECONDS)
+        return TcpFraming(self._live_slaves[0])
+
+    async def _answer(self, heard: asyncio.Queue[tuple[float, bytes]], send: Send) -> None:
+        framing, line_free = self._framing(), 0.0
+        while True:
+            try:
+                async with asyncio.timeout(framing.timeout):
+                    arrived, data = await heard.get()
+            except TimeoutError:
+                if farewell := framing.silence():
+                    send(farewell)
+                continue
+            self.requests.append(data)
+            line_free = max(line_free, arrived) + self._line_seconds(data)
+            if reply := framing.feed(data):
+                await self._reply(send, self._mishap(data), reply, line_free)
+
+    def _mishap(self, request: bytes) -> Mishap:
+        mishap = next((mishap for mishap in self.mishaps if mishap.when(request)), None)
+        if mishap:
+            self.mishaps.remove(mishap)
+        return mishap or Mishap()
+
+    async def _reply(self, send: Send, mishap: Mishap, reply: bytes, asked_at: float) -> None:
+        if mishap.lost:
+            return
+        if mishap.damaged:
+            middle = len(reply) * 2 // 3
+            reply = reply[:middle] + bytes([reply[middle] ^ 1]) + reply[middle + 1 :]
+        if mishap.late_by:
+            await asyncio.sleep(mishap.late_by)
+        if not self.paced:
+            self._send_last(send, reply)
+            return
+        start = asked_at + max(device.reply_seconds for device in self.devices)
+        self._quiet_until = start + self._line_seconds(reply)
+        for offset in range(0, len(reply), _PACED_CHUNK):
+            end = offset + _PACED_CHUNK
+            await asyncio.sleep(start + self._line_seconds(reply[:end]) - monotonic())
+            if end < len(reply):
+                send(reply[offset:end])
+            else:
+                self._send_last(send, reply[offset:])
+
+    def _send_last(self, send: Send, data: bytes) -> None:
+        self._quiet_until = monotonic() + self.required_pause
+        send(data)
+
+    @property
+    def required_pause(self) -> float:
+        if self.endpoint.scheme.speaks_rkc:
+            return max(device.rkc_pause_seconds for device in self.devices)
+        return max(device.rtu_pause_bits for device in self.devices) / self.endpoint.baud
+
+    def _line_seconds(self, data: bytes) -> float:
+        return self.endpoint.line_seconds(len(data)) if self.paced else 0
