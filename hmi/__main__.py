@@ -1,0 +1,3 @@
+from hmi.cli import main
+
+main(prog_name="ondo")

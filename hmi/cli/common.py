@@ -1,0 +1,60 @@
+"""Options and output that several commands share."""
+
+import json
+from collections.abc import Callable, Iterable, Sequence
+from decimal import Decimal
+from functools import wraps
+from typing import Any
+
+import click
+from tabulate import tabulate
+
+from devices.catalog import MODELS
+from devices.drivers.target import Target
+from devices.errors import BadTarget
+
+MODEL = click.Choice(MODELS, case_sensitive=False)
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
+
+
+def stated_options(pairs: Iterable[str], decimals: str | None) -> dict[str, str]:
+    options = {name: value for name, _, value in (pair.partition("=") for pair in pairs)}
+    return options if decimals is None else {**options, "decimals": decimals}
+
+
+def family_options(command: Callable[..., None]) -> Callable[..., None]:
+    decimals = click.option("--decimals", metavar="N", help="State the input decimals, where a family needs them.")
+    others = click.option("--option", "pairs", metavar="NAME=VALUE", multiple=True, help="An option of the family.")
+    return decimals(others(command))
+
+
+def takes_target(command: Callable[..., None]) -> Callable[..., None]:
+    """Gathers `URL --model MODEL [--address SWITCH]` into the command's first argument."""
+
+    @click.argument("url")
+    @click.option("--model", type=MODEL, required=True)
+    @click.option("--address", type=int, default=0, metavar="SWITCH", help="What the address switch shows, in decimal.")
+    @family_options
+    @wraps(command)
+    def gather(url: str, model: str, address: int, decimals: str | None, pairs: Sequence[str], **rest: Any) -> None:
+        try:
+            target = Target(url, model, address, stated_options(pairs, decimals))
+        except BadTarget as mistake:
+            raise click.UsageError(str(mistake)) from None
+        command(target, **rest)
+
+    return gather
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    click.echo(tabulate(list(rows), headers, disable_numparse=True))
+
+
+def print_json(data: object) -> None:
+    click.echo(json.dumps(data, default=json_number))
+
+
+def json_number(value: Decimal) -> int | float:
+    """A device's few digits survive a float, which JSON prints in its shortest form."""
+    return int(value) if int(value.as_tuple().exponent) >= 0 else float(value)

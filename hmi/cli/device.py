@@ -1,0 +1,143 @@
+"""The commands that talk straight to a device."""
+
+import asyncio
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from typing import TypeVar
+
+import click
+
+from devices.catalog import catalog_for, reference
+from devices.catalog.banks import bank_of
+from devices.catalog.items import Item
+from devices.catalog.layout import Layout, runs
+from devices.catalog.places import parse_number
+from devices.drivers.driver import Driver
+from devices.drivers.reading import GOOD, Reading, read_item
+from devices.drivers.target import Target
+from devices.drivers.writing import Verdict, carry_out, plan_write
+from devices.links.link import Link
+from devices.links.trace import TRACE_HEADER
+from hmi.cli.common import MODEL, json_option, print_json, print_table, takes_target
+
+T = TypeVar("T")
+
+trace_option = click.option("--trace", is_flag=True, help="Print every byte on the wire to stderr.")
+
+
+def _item_options(command: Callable[..., None]) -> Callable[..., None]:
+    for option in (
+        click.option("--channel", "channels", type=int, multiple=True, metavar="N", help="May be repeated."),
+        click.option("--area", type=int, metavar="N", help="A stored memory area instead of the running one."),
+        click.option("--pattern", type=int, metavar="N", help="For a part of a stored program."),
+        click.option("--segment", type=int, metavar="N", help="For a part of a stored program."),
+        json_option,
+        trace_option,
+        click.argument("name", metavar="ITEM"),
+    ):
+        command = option(command)
+    return command
+
+
+def _find(target: Target, name: str, where: Mapping[str, int | None]) -> tuple[Item, int | None]:
+    items = catalog_for(target.model)
+    item = items.find(name)
+    return item, bank_of(items, item, **where)
+
+
+def with_driver(target: Target, work: Callable[[Driver], Awaitable[T]], *, trace: bool = False) -> T:
+    async def run() -> T:
+        link = Link(target.endpoint)
+        if trace:
+            click.echo(TRACE_HEADER, err=True)
+            link.trace.follower = lambda line: click.echo(line, err=True)
+        driver = target.driver(link)
+        try:
+            return await work(driver)
+        finally:
+            link.close()
+            for remark in driver.remarks:
+                click.echo(f"Note: {remark}", err=True)
+
+    return asyncio.run(run())
+
+
+def print_layout(layout: Layout) -> None:
+    rows = [(module.kind, module.address, runs(module.channels)) for module in layout.modules]
+    print_table(("Module", "Address", "Channels"), rows)
+
+
+@click.command()
+@click.argument("model", type=MODEL)
+@json_option
+@click.option("--markdown", is_flag=True, help="Print the full reference, as in the docs.")
+def catalog(model: str, as_json: bool, markdown: bool) -> None:
+    """List every data item of a model."""
+    items = catalog_for(model)
+    if markdown:
+        click.echo(reference.markdown(items), nl=False)
+    elif as_json:
+        print_json([reference.record(item) for item in items])
+    else:
+        columns = ("key", "identifier", "address", "access", "module", "scope", "name")
+        records = map(reference.record, items)
+        print_table([column.title() for column in columns], ([record[c] for c in columns] for record in records))
+
+
+@click.command()
+@takes_target
+@json_option
+@trace_option
+def scan(target: Target, as_json: bool, trace: bool) -> None:
+    """Find a unit's modules and channels."""
+    layout = with_driver(target, lambda driver: driver.layout(), trace=trace)
+    if as_json:
+        modules = [{"kind": m.kind, "address": m.address, "channels": m.channels} for m in layout.modules]
+        print_json({"modules": modules})
+    else:
+        print_layout(layout)
+
+
+@click.command()
+@takes_target
+@_item_options
+def read(target: Target, name: str, channels: Sequence[int], as_json: bool, trace: bool, **where: int | None) -> None:
+    """Read an item, by its key or RKC identifier."""
+    item, bank = _find(target, name, where)
+    readings = with_driver(target, lambda driver: read_item(driver, item, channels, bank), trace=trace)
+    _print_readings(item, readings, as_json)
+
+
+@click.command()
+@takes_target
+@_item_options
+@click.option("--value", "text", required=True, metavar="V")
+def write(
+    target: Target, name: str, text: str, channels: Sequence[int], as_json: bool, trace: bool, **where: int | None
+) -> None:
+    """Write an item once, and read it back."""
+    item, bank = _find(target, name, where)
+    numbers: Sequence[int | None] = channels or [None]
+    values = dict.fromkeys(numbers, parse_number(text))
+
+    async def send(driver: Driver) -> list[Reading]:
+        plan = await plan_write(driver, item, values, bank)
+        outcome = await carry_out(driver, plan)
+        if outcome.verdict is not Verdict.CONFIRMED:
+            unknown = outcome.verdict is Verdict.UNKNOWN
+            raise click.ClickException(f"The outcome is unknown. {outcome.message}" if unknown else outcome.message)
+        if outcome.caveat:
+            click.echo(f"Note: {outcome.caveat}", err=True)
+        return [Reading(n, value, plan.places[n].describe(value)) for n, value in outcome.after.items()]
+
+    _print_readings(item, with_driver(target, send, trace=trace), as_json)
+
+
+def _print_readings(item: Item, readings: list[Reading], as_json: bool) -> None:
+    if as_json:
+        values = [
+            {"channel": r.number, "value": r.value} | ({} if r.quality == GOOD else {"quality": r.quality})
+            for r in readings
+        ]
+        print_json({"item": item.key, "values": values})
+    else:
+        print_table((item.scope.title(), item.name), ((reading.number, reading.words) for reading in readings))

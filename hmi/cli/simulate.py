@@ -1,0 +1,95 @@
+import asyncio
+import signal
+import sys
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+
+import click
+
+from devices.catalog import catalog_for
+from devices.errors import DeviceError
+from devices.links.endpoint import Endpoint, Scheme
+from devices.simulator.faults import FAULT_HELP, inject
+from devices.simulator.running import device_class, running
+from devices.simulator.wires.wire import Wire
+from hmi.cli.common import MODEL
+
+
+@click.command(epilog=f"\b\nFaults, to give with --fault or to type while it runs:\n{FAULT_HELP}")
+@click.argument("model", type=MODEL)
+@click.option("--protocol", type=click.Choice([scheme.value for scheme in Scheme]), help="Default: the model's usual.")
+@click.option("--host", default="127.0.0.1", show_default=True)
+@click.option("--port", type=click.IntRange(0, 65535), default=5020, show_default=True, help="0 is any free port.")
+@click.option("--pty", default="", metavar="PATH", help="Make PATH a link to the pty of a serial protocol.")
+@click.option("--baud", type=click.IntRange(2400, 115200), default=19200, show_default=True)
+@click.option("--address", "addresses", type=click.IntRange(0, 255), multiple=True, help="Repeat for more units.")
+@click.option("--modules", metavar="LIST", help="Such as Z-TIO:0-3,Z-TIO:5/2,Z-CT:0 (KIND:SWITCH[/CHANNELS]).")
+@click.option("--factory", is_flag=True, help="Start with factory settings, in STOP, instead of running.")
+@click.option("--paced", is_flag=True, help="Send bytes no faster than a serial line would.")
+@click.option("--echo", is_flag=True, help="Repeat the host's bytes, as a two-wire adapter may.")
+@click.option("--fault", "faults", multiple=True, metavar="FAULT", help="Such as burnout:3. May be repeated.")
+def simulate(
+    model: str,
+    protocol: str | None,
+    host: str,
+    port: int,
+    pty: str,
+    baud: int,
+    addresses: Sequence[int],
+    modules: str | None,
+    factory: bool,
+    paced: bool,
+    echo: bool,
+    faults: Sequence[str],
+) -> None:
+    """Run a simulated unit until interrupted."""
+    family = device_class(model)
+    make = family.build if factory else family.example
+    devices = [make(modules, address=address) for address in dict.fromkeys(addresses or [0])]
+    scheme = Scheme(protocol or family.schemes[0])
+    endpoint = Endpoint(scheme, host, port, baud) if scheme.on_socket else Endpoint(scheme, pty, baud=baud)
+    wire = Wire(devices, endpoint, paced=paced, echo=echo)
+    for fault in faults:
+        inject(wire, devices[0], fault)
+
+    async def run() -> None:
+        async with running(wire) as url:
+            click.echo(f"Simulating {catalog_for(model).title} at {url}")
+            click.echo("Type a fault such as `burnout 1`, or `clear`. Ctrl+C ends it.")
+            take_orders(lambda order: inject(wire, devices[0], order))
+            await _terminated()
+
+    with suppress(KeyboardInterrupt):
+        asyncio.run(run())
+
+
+def take_orders(obey: Callable[[str], None]) -> None:
+    """Passes each line of standard input to `obey`, on the running loop."""
+    loop = asyncio.get_running_loop()
+
+    def answer(order: str) -> None:
+        try:
+            obey(order)
+            click.echo(f"Done: {order}")
+        except DeviceError as mistake:
+            click.echo(str(mistake), err=True)
+
+    def listen() -> None:
+        # Unbuffered, since a daemon thread that holds the lock of sys.stdin aborts the interpreter's exit.
+        with suppress(OSError, RuntimeError, ValueError), open(sys.stdin.fileno(), "rb", 0, closefd=False) as lines:
+            for line in lines:
+                if order := line.decode(errors="replace").strip():
+                    loop.call_soon_threadsafe(answer, order)
+
+    if sys.platform != "win32":
+        signal.signal(signal.SIGTTIN, signal.SIG_IGN)  # or reading would suspend a background job
+    if sys.stdin:
+        threading.Thread(target=listen, name="orders", daemon=True).start()
+
+
+async def _terminated() -> None:
+    stop = asyncio.Event()
+    with suppress(NotImplementedError):  # Windows
+        asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, stop.set)
+    await stop.wait()
