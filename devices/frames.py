@@ -1,9 +1,10 @@
 """One scan of one unit, in terms that are the same for every family."""
 
-from dataclasses import dataclass
+import json
+from dataclasses import astuple, dataclass
 from decimal import Decimal
 from enum import IntEnum, IntFlag
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -109,12 +110,14 @@ class Shape:
         return {channel: position for position, channel in enumerate(self.channels)}
 
     @cached_property
-    def as_json(self) -> list[list[int | str | bool]]:
-        return [[c.channel, c.decimals, c.unit, c.heats, c.cools, c.has_ct] for c in self.columns]
+    def text(self) -> str:
+        """History stores this, so fields are only ever added at the end of a Column."""
+        return json.dumps([astuple(column) for column in self.columns], separators=(",", ":"))
 
-    @classmethod
-    def from_json(cls, columns: list[list[int | str | bool]]) -> "Shape":
-        return cls(tuple(Column(*column) for column in columns))  # type: ignore[arg-type]
+    @staticmethod
+    @lru_cache(maxsize=1024)
+    def parse(text: str) -> "Shape":
+        return Shape(tuple(Column(*column) for column in json.loads(text)))
 
     def blank(self) -> Counts:
         return np.zeros((len(Row), len(self.columns)), np.int32)
@@ -128,6 +131,18 @@ class Frame:
     shape: Shape
     counts: Counts
 
+    @cached_property
+    def packed(self) -> bytes:
+        """The counts row by row, little-endian: two bytes each if they all fit, else four."""
+        narrow = self.counts.astype("<i2")
+        return (narrow if np.array_equal(narrow, self.counts) else self.counts.astype("<i4")).tobytes()
+
+    @classmethod
+    def unpack(cls, time: int, shape: Shape, packed: bytes) -> "Frame":
+        size = (len(Row), len(shape.columns))
+        width = "<i2" if len(packed) == 2 * size[0] * size[1] else "<i4"
+        return cls(time, shape, np.frombuffer(packed, width).reshape(size).astype(np.int32))
+
     def quality(self, channel: int) -> Quality:
         return Quality(self.counts[Row.QUALITY, self.shape.positions[channel]])
 
@@ -138,3 +153,23 @@ class Frame:
         if not column.has(row) or self.counts[Row.QUALITY, position] > WORST_USABLE[row]:
             return None
         return Decimal(int(self.counts[row, position])).scaleb(-column.decimals_of(row))
+
+
+@dataclass(frozen=True)
+class Report:
+    """The end of one attempt to scan a unit: a frame, or the reason that there is none."""
+
+    unit_id: int
+    frame: Frame | None
+    # Seconds until the next one is due. On a crowded line this is more than the unit's period.
+    interval: float
+    problem: str = ""
+    # True for the first frame after an outage or a start.
+    after_gap: bool = False
+    # Changes whenever the unit's stored settings have.
+    revision: int = 0
+
+
+def stale_after(interval: float) -> float:
+    """The age, in seconds, at which a frame stops standing for the present."""
+    return 3 * interval + 1

@@ -1,0 +1,81 @@
+"""Adding, changing and removing units, and keeping their modules and channels in step with the device."""
+
+from dataclasses import replace
+from decimal import Decimal
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.db import transaction
+from django.utils import timezone
+
+from devices.catalog.layout import Layout
+from devices.drivers.target import Target
+from devices.models import Channel, Link, Module, Unit
+
+
+@transaction.atomic
+def save_unit(unit: Unit, *, name: str, target: Target, period: Decimal, worker: str = "") -> Unit:
+    """Adds or changes a unit. Raises ValidationError."""
+    unit.name, unit.period = name.strip(), period
+    unit.model, unit.address, unit.options = target.model, target.address, dict(target.options)
+    unit.link = _link_for(unit, target, worker)
+    unit.clean_fields()
+    unit.validate_constraints()
+    unit.save(update_fields=["name", "period", "model", "address", "options", "link"] if unit.pk else None)
+    return unit
+
+
+def remove_unit(unit: Unit) -> None:
+    unit.removed_at = timezone.now()
+    unit.save(update_fields=["removed_at"])
+
+
+@transaction.atomic
+def record_scan(unit_id: int, layout: Layout | None, readings: dict[str, Any], remarks: str) -> None:
+    """`layout` is None where it is known not to have changed."""
+    if layout:
+        _record_layout(Unit.objects.get(pk=unit_id), layout)
+    Unit.objects.filter(pk=unit_id).update(last_readings=readings, remarks=remarks, problem="")
+
+
+def record_problem(unit_id: int, problem: str) -> None:
+    Unit.objects.filter(pk=unit_id).update(problem=problem)
+
+
+def _record_layout(unit: Unit, layout: Layout) -> None:
+    """What has gone is only marked, so that a module that drops out is missed and keeps its names."""
+    channels = Channel.objects.filter(module__unit=unit).select_related("module")
+    known = {(channel.module.kind, channel.number): channel for channel in channels}
+    unit.modules.update(fitted=False)
+    channels.update(fitted=False)
+    for found in layout.modules:
+        facts = {"fitted": True, "controls": unit.catalog.kinds[found.kind].controls}
+        module, _ = Module.objects.update_or_create(facts, unit=unit, kind=found.kind, address=found.address)
+        kept = [known[found.kind, number].pk for number in found.channels if (found.kind, number) in known]
+        Channel.objects.filter(pk__in=kept).update(fitted=True, module=module)
+        new = [number for number in found.channels if (found.kind, number) not in known]
+        Channel.objects.bulk_create(Channel(module=module, number=number) for number in new)
+
+
+@transaction.atomic
+def forget_missing(unit: Unit) -> int:
+    """Drops the modules and channels that have been taken out for good. Their history stays."""
+    channels, _ = Channel.objects.filter(module__unit=unit, fitted=False).delete()
+    unit.modules.filter(fitted=False).delete()
+    return channels
+
+
+def _link_for(unit: Unit, target: Target, worker: str) -> Link:
+    endpoint = target.endpoint
+    link, _ = Link.objects.get_or_create({"url": target.url}, place=str(endpoint), worker=worker)
+    neighbour = link.units.filter(removed_at=None).exclude(pk=unit.pk).first()
+    if neighbour is None:
+        link.url = target.url
+        link.full_clean()
+        link.save(update_fields=["url"])
+    elif endpoint != neighbour.target.endpoint or replace(target, url=link.url).endpoint != endpoint:
+        raise ValidationError(
+            f"{neighbour.name} is already on {endpoint}, as {link.url} at {neighbour.target.endpoint.baud} bps. "
+            "Units on one line must share its protocol and settings."
+        )
+    return link

@@ -1,0 +1,272 @@
+from decimal import Decimal
+from functools import cached_property
+from itertools import groupby
+
+from django.conf import settings
+from django.core.exceptions import ValidationError
+from django.core.validators import MaxValueValidator, MinValueValidator
+from django.db import models
+from django.db.models import F, Q
+from django.db.models.functions import Now
+
+from devices.catalog import catalog_for
+from devices.catalog.items import Catalog, Item
+from devices.catalog.layout import FittedModule, Layout
+from devices.catalog.places import Place
+from devices.catalog.readings import Readings
+from devices.drivers.target import Target
+from devices.sealing import Sealed
+
+SHORTEST_PERIOD = Decimal("0.05")
+LONGEST_PERIOD = Decimal(3600)
+
+
+def validate_label(text: str) -> None:
+    if any(ord(character) < 0x20 or 0x7F <= ord(character) < 0xA0 for character in text):
+        raise ValidationError("A name cannot hold control characters.")
+
+
+def validate_unit_name(text: str) -> None:
+    validate_label(text)
+    if "/" in text or text in (".", ".."):
+        raise ValidationError("A unit's name is part of its address in the API, so it cannot hold a slash or be dots.")
+
+
+class Link(models.Model):
+    """One socket or serial line, which any number of units may share."""
+
+    url = models.CharField(max_length=300)
+    place = models.CharField(max_length=300, help_text="The host and port, or the serial port.")
+    worker = models.CharField(max_length=100, blank=True, help_text="The only scan worker that may take it.")
+    owner = models.CharField(max_length=150, blank=True)
+    lease_until = models.DateTimeField(null=True, blank=True)
+    statistics = models.JSONField(default=dict, blank=True)
+    trace = models.TextField(blank=True)
+    trace_wanted = models.BooleanField(default=False)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["place", "worker"], name="one_link_per_place"),
+            models.CheckConstraint(
+                condition=Q(owner="", lease_until=None) | (~Q(owner="") & Q(lease_until__isnull=False)),
+                name="owner_has_a_lease",
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return self.url
+
+
+class UnitQuerySet(models.QuerySet["Unit"]):
+    def in_service(self) -> "UnitQuerySet":
+        return self.filter(removed_at=None)
+
+
+class Unit(models.Model):
+    """One address on a link. A removed unit keeps its row, since history and the audit trail point at it."""
+
+    name = models.CharField(max_length=100, validators=[validate_unit_name])
+    link = models.ForeignKey(Link, models.PROTECT, related_name="units")
+    model = models.CharField(max_length=20)
+    address = models.PositiveSmallIntegerField(default=0, help_text="What its address switch shows.")
+    options = models.JSONField(default=dict, blank=True)
+    period = models.DecimalField(
+        max_digits=7,
+        decimal_places=3,
+        default=Decimal(1),
+        validators=[MinValueValidator(SHORTEST_PERIOD), MaxValueValidator(LONGEST_PERIOD)],
+        help_text="Seconds between scans.",
+    )
+    last_readings = models.JSONField(default=dict, blank=True, help_text="Its settings, as the scanner last saw them.")
+    remarks = models.TextField(blank=True, help_text="What the scanner has to tell the engineer.")
+    problem = models.TextField(blank=True, help_text="Why its last scan failed, if it did.")
+    removed_at = models.DateTimeField(null=True, blank=True)
+
+    objects = UnitQuerySet.as_manager()
+
+    class Meta:
+        ordering = ["name", "pk"]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["name"],
+                condition=Q(removed_at=None),
+                name="one_unit_per_name",
+                violation_error_message="Another unit has this name.",
+            ),
+            models.UniqueConstraint(
+                fields=["link", "address"],
+                condition=Q(removed_at=None),
+                name="one_unit_per_address",
+                violation_error_message="Another unit has this address on this link.",
+            ),
+            models.CheckConstraint(
+                condition=Q(period__gte=SHORTEST_PERIOD, period__lte=LONGEST_PERIOD), name="period_in_range"
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return self.name
+
+    @property
+    def catalog(self) -> Catalog:
+        return catalog_for(self.model)
+
+    @property
+    def target(self) -> Target:
+        return Target(self.link.url, self.model, self.address, self.options)
+
+    @cached_property
+    def layout(self) -> Layout:
+        rows = self.modules.filter(fitted=True).values_list("kind", "address", "channels__number", "channels__fitted")
+        modules = [
+            FittedModule(kind, address, tuple(row[2] for row in channels if row[3]))
+            for (kind, address), channels in groupby(
+                rows.order_by("kind", "address", "channels__number"), lambda r: r[:2]
+            )
+        ]
+        return Layout(tuple(modules))
+
+    @cached_property
+    def readings(self) -> Readings:
+        return Readings.from_json(self.catalog, self.last_readings)
+
+    def loops(self) -> "models.QuerySet[Channel]":
+        return Channel.objects.filter(module__unit=self, module__controls=True)
+
+    def place(self, item: Item, number: int | None, bank: int | None = None) -> Place:
+        """Its rules raise Unread where they need something that the scanner does not watch."""
+        return Place(self.readings, item, self.layout.site(item, number), bank)
+
+
+class Module(models.Model):
+    unit = models.ForeignKey(Unit, models.CASCADE, related_name="modules")
+    kind = models.CharField(max_length=20)
+    address = models.PositiveSmallIntegerField()
+    name = models.CharField(max_length=60, blank=True, validators=[validate_label])
+    controls = models.BooleanField(help_text="Its channels are control loops.")
+    fitted = models.BooleanField(default=True, help_text="False once discovery has missed it.")
+
+    class Meta:
+        ordering = ["-controls", "kind", "address"]
+        constraints = [models.UniqueConstraint(fields=["unit", "kind", "address"], name="one_module_per_address")]
+
+    def __str__(self) -> str:
+        return self.name or f"{self.kind} {self.address}"
+
+
+class Channel(models.Model):
+    module = models.ForeignKey(Module, models.CASCADE, related_name="channels")
+    number = models.PositiveSmallIntegerField(help_text="The manual's communication channel number.")
+    name = models.CharField(max_length=60, blank=True, validators=[validate_label])
+    fitted = models.BooleanField(default=True, help_text="False once discovery has missed it.")
+    # The set values that an operator may choose. Where one is empty, the device's limit holds.
+    band_low = models.DecimalField(max_digits=10, decimal_places=4, null=True, blank=True)
+    band_high = models.DecimalField(max_digits=10, decimal_places=4, null=True, blank=True)
+
+    class Meta:
+        ordering = ["number"]
+        permissions = [("set_band", "Can set operator bands")]
+        constraints = [
+            models.UniqueConstraint(fields=["module", "number"], name="one_channel_per_number"),
+            models.CheckConstraint(
+                condition=Q(band_low__lte=F("band_high")) | Q(band_low=None) | Q(band_high=None),
+                name="band_in_order",
+                violation_error_message="The low end of the band is above its high end.",
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return self.name or f"Zone {self.number}"
+
+    @property
+    def band(self) -> str:
+        """The operator band in words, or nothing if there is none."""
+        low, high = (end if end is None else f"{end.normalize():f}" for end in (self.band_low, self.band_high))
+        if low and high:
+            return f"{low} to {high}"
+        return f"{low} or more" if low else f"{high} or less" if high else ""
+
+    def in_band(self, value: Decimal) -> bool:
+        return (self.band_low is None or value >= self.band_low) and (self.band_high is None or value <= self.band_high)
+
+
+class Command(Sealed):
+    """One attempt to write to a device, refused ones included. These rows are the audit trail.
+
+    Values are text, so that they keep exactly the digits that were typed or read.
+    """
+
+    class State(models.TextChoices):
+        QUEUED = "queued"
+        SENDING = "sending"
+        CONFIRMED = "confirmed"
+        REFUSED = "refused"
+        EXPIRED = "expired"
+        UNKNOWN = "unknown"
+
+    class Barrier(models.TextChoices):
+        """What stopped it before it was queued."""
+
+        ROLE = "role"
+        CHECK = "check"
+
+    UNDER_WAY = (State.QUEUED, State.SENDING)
+
+    open_fields = ("state", "claimed_by", "before", "after", "message", "ended_at")
+    open_while = "OLD.state IN ('queued', 'sending')"
+
+    user = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
+    username = models.CharField(max_length=150)
+    via = models.CharField(max_length=20, help_text="Such as page or api.")
+    client_address = models.CharField(max_length=64, blank=True)
+    idempotency_key = models.CharField(max_length=200, blank=True)
+    created_at = models.DateTimeField(db_default=Now())
+    expires_at = models.DateTimeField()
+
+    unit = models.ForeignKey(Unit, models.PROTECT, null=True, related_name="commands")
+    unit_name = models.CharField(max_length=100)
+    item = models.CharField(max_length=60)
+    channel = models.IntegerField(null=True)
+    area = models.IntegerField(null=True)
+    pattern = models.IntegerField(null=True)
+    segment = models.IntegerField(null=True)
+    value = models.CharField(max_length=60)
+    expected = models.CharField(max_length=60, blank=True)
+    reason = models.CharField(max_length=500, blank=True)
+
+    state = models.CharField(max_length=10, choices=State, default=State.QUEUED)
+    barrier = models.CharField(max_length=10, choices=Barrier, blank=True)
+    claimed_by = models.CharField(max_length=150, blank=True)
+    before = models.CharField(max_length=60, blank=True)
+    after = models.CharField(max_length=60, blank=True)
+    message = models.TextField(blank=True)
+    ended_at = models.DateTimeField(null=True)
+
+    class Meta:
+        ordering = ["-pk"]
+        default_permissions = ["view"]
+        permissions = [
+            ("operate", "Can run the machine: set values within the band, RUN/STOP and modes"),
+            ("configure", "Can write every device parameter, with no band"),
+        ]
+        indexes = [
+            models.Index(fields=["state"], name="command_by_state"),
+            models.Index(fields=["unit", "created_at"], name="command_by_unit_and_time"),
+        ]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["user", "idempotency_key"], condition=~Q(idempotency_key=""), name="one_command_per_key"
+            ),
+            models.CheckConstraint(
+                condition=Q(state__in=["queued", "sending"], ended_at=None, unit__isnull=False)
+                | Q(state__in=["confirmed", "refused", "expired", "unknown"], ended_at__isnull=False),
+                name="ended_in_a_final_state",
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.item} = {self.value} on {self.unit_name}"
+
+    @property
+    def under_way(self) -> bool:
+        return self.state in self.UNDER_WAY

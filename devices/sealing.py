@@ -1,0 +1,54 @@
+"""Database triggers that keep the audit trail from being edited, by Ondo's own code too."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from django.apps import apps
+from django.db import connections, models, transaction
+
+_MESSAGE = "The audit trail cannot be changed."
+_FUNCTION = (
+    "CREATE OR REPLACE FUNCTION ondo_sealed() RETURNS trigger LANGUAGE plpgsql AS "
+    f"$$ BEGIN RAISE integrity_constraint_violation USING MESSAGE = '{_MESSAGE}'; END $$"
+)
+
+
+class Sealed(models.Model):
+    """A row can never be deleted. Its `open_fields` can change while `open_while` holds for the OLD row."""
+
+    open_fields: tuple[str, ...] = ()
+    open_while = "FALSE"
+
+    class Meta:
+        abstract = True
+
+
+def seal_all(using: str = "default", **_: Any) -> None:
+    connection = connections[using]
+    with transaction.atomic(using), connection.cursor() as cursor:
+        if connection.vendor == "postgresql":
+            cursor.execute(_FUNCTION)
+        for model in _sealed_models(using):
+            table = model._meta.db_table
+            columns = [column.name for column in connection.introspection.get_table_description(cursor, table)]
+            for statement in _triggers(connection.vendor, model, columns):
+                cursor.execute(statement)
+
+
+def _sealed_models(using: str) -> list[type[Sealed]]:
+    tables = connections[using].introspection.table_names()
+    return [model for model in apps.get_models() if issubclass(model, Sealed) and model._meta.db_table in tables]
+
+
+def _triggers(vendor: str, model: type[Sealed], columns: list[str]) -> Iterator[str]:
+    table, on_postgresql = model._meta.db_table, vendor == "postgresql"
+    differs = "IS DISTINCT FROM" if on_postgresql else "IS NOT"
+    edits = [f'NEW."{column}" {differs} OLD."{column}"' for column in columns if column not in model.open_fields]
+    for event, forbidden in (("DELETE", "TRUE"), ("UPDATE", " OR ".join([f"NOT ({model.open_while})", *edits]))):
+        name = f"{table}_no_{event.lower()}"
+        trigger = f"TRIGGER {name} BEFORE {event} ON {table} FOR EACH ROW WHEN ({forbidden})"
+        if on_postgresql:
+            yield f"CREATE OR REPLACE {trigger} EXECUTE FUNCTION ondo_sealed()"
+        else:
+            yield f"DROP TRIGGER IF EXISTS {name}"
+            yield f"CREATE {trigger} BEGIN SELECT RAISE(ABORT, '{_MESSAGE}'); END"
