@@ -1,0 +1,154 @@
+"""Where every write enters, from whatever page or program: role, band, limits and the record."""
+
+from contextlib import suppress
+from dataclasses import asdict, dataclass, fields
+from datetime import timedelta
+from typing import Any
+
+from asgiref.sync import async_to_sync
+from django.conf import settings
+from django.contrib.auth.models import User
+from django.db import IntegrityError, transaction
+from django.db.models.functions import Now
+
+from devices.catalog.banks import bank_of
+from devices.catalog.items import Item
+from devices.catalog.places import parse_number
+from devices.catalog.readings import Unread
+from devices.commands.ledger import LOOK_FOR_COMMANDS
+from devices.drivers.writing import check_writable
+from devices.errors import Refused
+from devices.messaging import broadcast
+from devices.models import Command, Unit
+
+MOST_QUEUED_PER_UNIT = 256
+
+
+class Forbidden(Refused):
+    """The user's roles do not allow it."""
+
+
+class KeyReused(Refused):
+    """An idempotency key came again with another request."""
+
+
+@dataclass(frozen=True)
+class Order:
+    """What someone asks for, as they gave it."""
+
+    unit_name: str
+    item: str
+    value: str
+    channel: int | None = None
+    area: int | None = None
+    pattern: int | None = None
+    segment: int | None = None
+    expected: str = ""
+    reason: str = ""
+
+
+@dataclass(frozen=True)
+class Origin:
+    user: User
+    via: str
+    client_address: str = ""
+    idempotency_key: str = ""
+
+
+def submit(order: Order, origin: Origin) -> Command:
+    """Returns a queued or a refused command, or the earlier one with the same idempotency key."""
+    command = _record(_checked(order, origin))
+    if command.under_way:
+        transaction.on_commit(lambda: async_to_sync(broadcast)(LOOK_FOR_COMMANDS, {}))
+    return command
+
+
+def rehearse(order: Order, origin: Origin) -> Command | None:
+    """Checks an order before its author confirms it. Queues nothing; a refusal is recorded and returned."""
+    command = _checked(order, origin)
+    return _record(command) if command.barrier else None
+
+
+def _checked(order: Order, origin: Origin) -> Command:
+    unit = Unit.objects.in_service().filter(name=order.unit_name).first()
+    asked = {field: _storable(field, value) for field, value in asdict(order).items()}
+    with suppress(Refused):
+        asked["item"] = unit.catalog.find(order.item).key if unit else asked["item"]
+    command = Command(
+        **asked,
+        unit=unit,
+        user=origin.user,
+        username=origin.user.get_username(),
+        via=origin.via,
+        client_address=_storable("client_address", origin.client_address),
+        idempotency_key=_storable("idempotency_key", origin.idempotency_key),
+        expires_at=Now() + timedelta(seconds=settings.COMMAND_SECONDS),
+    )
+    try:
+        _check(order, unit, origin.user)
+    except Refused as refusal:
+        command.barrier = Command.Barrier.ROLE if isinstance(refusal, Forbidden) else Command.Barrier.CHECK
+        command.state, command.ended_at = Command.State.REFUSED, Now()
+        command.message = _storable("message", str(refusal))
+    return command
+
+
+def _record(command: Command) -> Command:
+    try:
+        with transaction.atomic():
+            command.save()
+    except IntegrityError:
+        return _earlier(command)
+    command.refresh_from_db()
+    return command
+
+
+def may_write(user: User, item: Item, bank: int | None = None) -> bool:
+    if item.read_only:
+        return False
+    return user.has_perm("devices.configure") or (item.operator and bank is None and user.has_perm("devices.operate"))
+
+
+def _check(order: Order, unit: Unit | None, user: User) -> None:
+    """Raises Refused for all that can be known without asking the device, which has the last word."""
+    # Django remembers a user's permissions, and a role taken away must fail the very next write.
+    user = User.objects.get(pk=user.pk)
+    if not (user.has_perm("devices.operate") or user.has_perm("devices.configure")):
+        raise Forbidden("Your role does not allow writing to devices.")
+    if unit is None:
+        raise Refused(f"There is no unit named {order.unit_name!r}.")
+    item = unit.catalog.find(order.item)
+    check_writable(item)
+    bank = bank_of(unit.catalog, item, area=order.area, pattern=order.pattern, segment=order.segment)
+    if not may_write(user, item, bank):
+        raise Forbidden(f"Only an engineer may change {item.key}{' outside the running area' if order.area else ''}.")
+    value = parse_number(order.value)
+    if order.expected:
+        parse_number(order.expected)
+    place = unit.place(item, order.channel, bank)
+    for rule in (place.check_range, place.exact):
+        with suppress(Unread):
+            rule(value)
+    if item.key == "sv" and not user.has_perm("devices.configure"):
+        channel = unit.loops().get(number=order.channel or 0)
+        if not channel.in_band(value):
+            raise Refused(f"{value} is outside the operator band of {channel}, which is {channel.band}.")
+    if unit.commands.filter(state=Command.State.QUEUED, expires_at__gt=Now()).count() >= MOST_QUEUED_PER_UNIT:
+        raise Refused(f"{MOST_QUEUED_PER_UNIT} commands are already waiting for {unit}.")
+
+
+def _earlier(command: Command) -> Command:
+    earlier = Command.objects.get(user=command.user, idempotency_key=command.idempotency_key)
+    if any(getattr(earlier, field.name) != getattr(command, field.name) for field in fields(Order)):
+        raise KeyReused(f"This idempotency key was used for command {earlier.pk}, which asked for something else.")
+    return earlier
+
+
+def _storable(field: str, value: Any) -> Any:
+    """A request that makes no sense is recorded too, as far as it fits."""
+    if isinstance(value, int):
+        return value if abs(value) < 2**31 else None
+    if isinstance(value, str):
+        legal = value.replace("\0", "\N{REPLACEMENT CHARACTER}").encode(errors="replace").decode()
+        return legal[: getattr(Command._meta.get_field(field), "max_length", None)]
+    return value
