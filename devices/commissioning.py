@@ -1,0 +1,88 @@
+"""Meeting a unit for the first time, whether or not a scanner already holds its line."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from decimal import Decimal
+
+from django.db import transaction
+from django.db.models.functions import Now
+
+from devices import inventory
+from devices.drivers.scan import Picture, UnitScan
+from devices.drivers.target import Target
+from devices.errors import Unavailable
+from devices.links.link import Link as OpenLink
+from devices.models import Link, Unit
+from devices.scanning.remarks import remarks_on
+
+_SCANNER_SECONDS = 60
+_TRACE_SECONDS = 10
+
+
+def commission(name: str, target: Target, period: Decimal, worker: str = "") -> Unit:
+    """Adds a unit that answers. If it does not, nothing is kept."""
+
+    def save() -> Unit:
+        return inventory.save_unit(Unit(), name=name, target=target, period=period, worker=worker)
+
+    with transaction.atomic():
+        link = save().link  # so that a bad name is refused before any wait for the device
+        in_use = _is_held(link) and link.units.filter(removed_at=None).count() > 1
+        transaction.set_rollback(True)
+    if in_use or worker:
+        return _through_the_scanner(save())
+    picture, remarks = asyncio.run(_first_scan(target, float(period)))
+    with transaction.atomic():
+        unit = save()
+        inventory.record_scan(unit.pk, picture.layout, picture.readings.to_json(), remarks)
+    unit.refresh_from_db()
+    return unit
+
+
+def fetch_trace(link: Link) -> Link:
+    links = Link.objects.filter(pk=link.pk)
+    links.update(trace_wanted=True)
+    if not _is_held(link) or not _wait_for(links.filter(trace_wanted=False).exists, _TRACE_SECONDS):
+        raise Unavailable(f"No scanner holds {link.place}. Without one, use `ondo scan --trace`.")
+    return links.get()
+
+
+async def _first_scan(target: Target, period: float) -> tuple[Picture, str]:
+    link = OpenLink(target.endpoint)
+    driver = target.driver(link)
+    scan = UnitScan(driver)
+    try:
+        await scan.frame()
+        started = time.monotonic()
+        await scan.frame()
+        assert scan.picture
+        seconds = time.monotonic() - started
+        return scan.picture, remarks_on(driver, scan.picture, period, seconds if seconds > period else None)
+    finally:
+        link.close()
+
+
+def _through_the_scanner(unit: Unit) -> Unit:
+    """A line has one master, so the scanner that holds it does the discovery."""
+    rows = Unit.objects.filter(pk=unit.pk)
+    try:
+        _wait_for(rows.exclude(last_readings={}, problem="").exists, _SCANNER_SECONDS)
+    finally:
+        unit.refresh_from_db()
+        if not unit.last_readings:
+            inventory.remove_unit(unit)
+    if not unit.last_readings:
+        raise Unavailable(unit.problem or f"No scanner has reached it in {_SCANNER_SECONDS} s.")
+    return unit
+
+
+def _is_held(link: Link) -> bool:
+    return Link.objects.filter(pk=link.pk, lease_until__gt=Now()).exists()
+
+
+def _wait_for(condition: Callable[[], bool], seconds: float) -> bool:
+    deadline = time.monotonic() + seconds
+    while not (met := condition()) and time.monotonic() < deadline:
+        time.sleep(0.2)
+    return met

@@ -1,0 +1,64 @@
+"""How the units on one link share its time."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from devices.clock import Clock
+
+# Attempts to reach units that do not answer get this share of a line that others are using.
+_SHARE_OF_THE_SILENT = 1 / 8
+_LONGEST_RATION = 7
+_SMOOTHING = 0.2
+
+
+class Line:
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._scanning = asyncio.Lock()
+        self._retrying = asyncio.Lock()
+        self._retry_at = 0.0
+        # For each unit that answers: its period, and how long a scan of it takes.
+        self._periods: dict[int, float] = {}
+        self._seconds: dict[int, float] = {}
+
+    @property
+    def round_seconds(self) -> float:
+        """The shortest period that fits all its units."""
+        return sum(self._seconds.values())
+
+    @property
+    def load(self) -> float:
+        """The share of the line's time that the units ask for. Above 1, they do not get it."""
+        return sum(seconds / self._periods[unit] for unit, seconds in self._seconds.items())
+
+    def scan_seconds(self, unit: int) -> float | None:
+        return self._seconds.get(unit)
+
+    def leave(self, unit: int) -> None:
+        self._periods.pop(unit, None)
+        self._seconds.pop(unit, None)
+
+    @asynccontextmanager
+    async def scan(self, unit: int, period: float) -> AsyncIterator[None]:
+        """One unit at a time, so that the values of a frame belong to one moment."""
+        async with self._scanning:
+            started = self._clock.monotonic()
+            yield
+            took = self._clock.monotonic() - started
+        usual = self._seconds.get(unit, took)
+        self._periods[unit], self._seconds[unit] = period, usual + _SMOOTHING * (took - usual)
+
+    @asynccontextmanager
+    async def retry(self) -> AsyncIterator[None]:
+        """For a unit that has failed. Its timeouts must not starve the others."""
+        async with self._retrying:
+            if self._seconds:
+                await self._clock.sleep(max(0, self._retry_at - self._clock.monotonic()))
+            started = self._clock.monotonic()
+            try:
+                yield
+            except Exception:
+                now = self._clock.monotonic()
+                self._retry_at = now + min(_LONGEST_RATION, (now - started) * (1 / _SHARE_OF_THE_SILENT - 1))
+                raise

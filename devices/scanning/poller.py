@@ -1,0 +1,166 @@
+"""One unit's scans and commands, for as long as its link is ours."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from contextlib import AbstractAsyncContextManager, nullcontext, suppress
+from dataclasses import dataclass
+
+from devices import inventory
+from devices.catalog.items import Item
+from devices.commands.courier import Courier
+from devices.database import Database, DatabaseAway
+from devices.drivers.driver import Driver
+from devices.drivers.scan import Picture, UnitScan
+from devices.errors import DeviceError
+from devices.frames import Frame, Report
+from devices.scanning.leases import UnitOrders
+from devices.scanning.line import Line
+from devices.scanning.remarks import remarks_on
+
+log = logging.getLogger(__name__)
+
+_RETRY_SECONDS = (0.2, 0.5, 1, 2)
+_FINISHING_SECONDS = 3
+_CATCH_UP_SECONDS = 3
+
+
+@dataclass(frozen=True)
+class Services:
+    """What all of a scanner's pollers share. `publish` must not block."""
+
+    owner: str
+    publish: Callable[[Report], None]
+    commands: Database
+    settings: Database
+
+
+class Poller:
+    def __init__(self, orders: UnitOrders, driver: Driver, line: Line, services: Services) -> None:
+        self.orders = orders
+        self.courier = Courier(
+            driver, services.commands, services.owner, outage=lambda: self._problem, touched=self._touched
+        )
+        self._driver = driver
+        self._clock = driver.clock
+        self._line = line
+        self._services = services
+        self._scan = UnitScan(driver)
+        self._problem = "The unit has not been scanned yet."
+        self._failures = 0
+        self._scan_now = asyncio.Event()
+        self._unsaved = asyncio.Event()
+        self._saved: tuple[Picture | None, str] = (None, "")
+        self._revision = 0
+        self._progress = asyncio.Condition()
+        self._scans_begun = self._scans_done = 0
+        self._tasks = [asyncio.create_task(work()) for work in (self._poll, self._save, self.courier.run)]
+
+    async def stop(self) -> None:
+        """Lets a write that is on its way finish first, if it does so soon."""
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self.courier.sending.acquire(), _FINISHING_SECONDS)
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.wait(self._tasks)
+        self._line.leave(self.orders.id)
+
+    @property
+    def _period(self) -> float:
+        picture = self._scan.picture
+        return max(self.orders.period, self._driver.shortest_period(picture.layout) if picture else 0)
+
+    async def _poll(self) -> None:
+        due = self._clock.monotonic()
+        while True:
+            self._scan_now.clear()
+            await self._attempt()
+            now = self._clock.monotonic()
+            if self._failures:
+                due = now + _RETRY_SECONDS[min(self._failures, len(_RETRY_SECONDS)) - 1]
+            elif due <= now:
+                due = max(due + self._period, now)
+            with suppress(TimeoutError):
+                async with asyncio.timeout(due - now):
+                    await self._scan_now.wait()
+            if not self._scan_now.is_set():
+                due = min(due, self._clock.monotonic())  # a timer can fire a little early
+
+    async def _attempt(self) -> None:
+        self._scans_begun += 1
+        try:
+            async with self._turn():
+                frame = await self._scan.frame()
+        except DeviceError as failure:
+            self._failed(str(failure))
+        except Exception as error:
+            log.exception("%s: the scan failed.", self.orders.name)
+            self._scan = UnitScan(self._driver)
+            self._failed(f"Ondo failed to scan it ({type(error).__name__}); see the log.")
+        else:
+            self._scanned(frame)
+        if self._saved != self._findings():
+            self._unsaved.set()
+        self._scans_done = self._scans_begun
+        await self._announce_progress()
+
+    def _turn(self) -> AbstractAsyncContextManager[None]:
+        if self._failures:
+            return self._line.retry()
+        # A first scan includes discovery, which is too long to keep the line for.
+        return self._line.scan(self.orders.id, self._period) if self._scan.picture else nullcontext()
+
+    def _scanned(self, frame: Frame) -> None:
+        after_gap = bool(self._problem)
+        if self._failures:
+            log.info("%s: answering again.", self.orders.name)
+        self._problem, self._failures = "", 0
+        interval = max(self._period, self._line.round_seconds)
+        self._services.publish(Report(self.orders.id, frame, interval, after_gap=after_gap, revision=self._revision))
+
+    def _failed(self, problem: str) -> None:
+        if not self._failures:
+            log.warning("%s: %s", self.orders.name, problem)
+        self._problem = problem
+        self._failures += 1
+        self._line.leave(self.orders.id)
+        self._services.publish(Report(self.orders.id, None, self._period, problem, revision=self._revision))
+
+    def _findings(self) -> tuple[Picture | None, str]:
+        """What the database should hold: the unit's settings and remarks, or else its problem."""
+        if (picture := self._scan.picture) is None:
+            return None, self._problem
+        overload = self._line.round_seconds if self._line.load > 1 else None
+        return picture, remarks_on(self._driver, picture, self.orders.period, overload)
+
+    async def _touched(self, item: Item) -> None:
+        """A write shows on the screens at once. One that can move limits is not over until they are stored."""
+        for other in self._driver.catalog:
+            if other is item or (other.operator and not other.danger and item.key != "sv"):
+                self._scan.written(other)
+        self._scan_now.set()
+        begun = self._scans_begun
+        if item.danger:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_CATCH_UP_SECONDS), self._progress:
+                    await self._progress.wait_for(
+                        lambda: self._scans_done > begun and self._saved[0] is self._scan.picture
+                    )
+
+    async def _announce_progress(self) -> None:
+        async with self._progress:
+            self._progress.notify_all()
+
+    async def _save(self) -> None:
+        while await self._unsaved.wait():
+            self._unsaved.clear()
+            picture, words = findings = self._findings()
+            with suppress(DatabaseAway):  # the next scan finds it still unsaved
+                if picture:
+                    moved = None if self._saved[0] and self._saved[0].layout == picture.layout else picture.layout
+                    readings = picture.readings.to_json()
+                    await self._services.settings(inventory.record_scan, self.orders.id, moved, readings, words)
+                elif self._failures:
+                    await self._services.settings(inventory.record_problem, self.orders.id, words)
+                self._saved, self._revision = findings, self._clock.epoch_ms()
+                await self._announce_progress()
