@@ -1,0 +1,1 @@
+"""What happened: every scan of every unit."""
