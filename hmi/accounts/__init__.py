@@ -1,0 +1,1 @@
+"""Who people are, what their roles allow, and the record of what they change."""

@@ -1,0 +1,27 @@
+from typing import cast
+
+from django.contrib.auth.models import User
+from django.http import HttpRequest
+
+from hmi.models import Change
+
+
+def user_of(request: HttpRequest) -> User:
+    """Every view but the login page's runs behind a login or a token."""
+    return cast(User, getattr(request, "auth", None) or request.user)
+
+
+def address_of(request: HttpRequest) -> str:
+    return str(request.META.get("REMOTE_ADDR", ""))[:64]
+
+
+def record_change(request: HttpRequest | None, subject: str, before: object, after: object) -> None:
+    """Without a request, the change came from the command line."""
+    if before != after:
+        Change.objects.create(
+            username=user_of(request).get_username() if request else "(command line)",
+            client_address=address_of(request) if request else "",
+            subject=subject,
+            before=str(before),
+            after=str(after),
+        )

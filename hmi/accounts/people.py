@@ -1,0 +1,52 @@
+"""Changes to users, each checked and put on the audit trail."""
+
+from collections.abc import Iterable
+
+from django.contrib.auth.models import User
+from django.contrib.auth.password_validation import validate_password
+from django.db import transaction
+from django.http import HttpRequest
+
+from hmi.accounts.audit import record_change
+from hmi.accounts.roles import roles_of, set_roles
+
+
+def check_new_name(name: str) -> None:
+    User(username=name).full_clean(exclude=["password"])
+
+
+@transaction.atomic
+def add_user(name: str, password: str, roles: Iterable[str], by: HttpRequest | None = None) -> User:
+    check_new_name(name)
+    validate_password(password)
+    user = User.objects.create_user(name, password=password)
+    change_roles(user, roles, by)
+    return user
+
+
+@transaction.atomic
+def change_roles(user: User, roles: Iterable[str], by: HttpRequest | None = None) -> None:
+    before = ", ".join(roles_of(user))
+    set_roles(user, roles)
+    record_change(by, f"User {user}: roles", before, ", ".join(roles_of(user)))
+
+
+@transaction.atomic
+def change_password(user: User, password: str, by: HttpRequest | None = None) -> None:
+    validate_password(password, user)
+    user.set_password(password)
+    user.save(update_fields=["password"])
+    record_change(by, f"User {user}: password", "", "changed")
+
+
+@transaction.atomic
+def change_activity(user: User, *, active: bool, by: HttpRequest | None = None) -> None:
+    record_change(by, f"User {user}: active", user.is_active, active)
+    user.is_active = active
+    user.save(update_fields=["is_active"])
+
+
+@transaction.atomic
+def revoke_tokens(user: User, by: HttpRequest | None = None) -> None:
+    count, _ = user.api_tokens.all().delete()
+    record_change(by, f"User {user}: API tokens", count, 0)

@@ -1,0 +1,3 @@
+"""Apart from the roles' permissions, so that the command line can list them before Django is set up."""
+
+ROLES = ("viewer", "operator", "supervisor", "recipe_manager", "engineer", "admin")

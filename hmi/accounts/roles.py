@@ -1,0 +1,32 @@
+from collections.abc import Iterable
+from typing import Any
+
+from django.contrib.auth.models import Group, Permission, User
+
+from hmi.accounts.role_names import ROLES
+
+_OPERATE = {"devices.operate"}
+
+# Everyone who is logged in may view and export. An admin holds every permission there is.
+_PERMISSIONS = {
+    "operator": _OPERATE,
+    "supervisor": _OPERATE | {"devices.set_band", "devices.view_command"},
+    "engineer": _OPERATE | {"devices.configure", "devices.change_unit", "devices.change_channel"},
+}
+
+
+def create_roles(using: str = "default", **_: Any) -> None:
+    permissions = Permission.objects.using(using).select_related("content_type")
+    by_name = {f"{permission.content_type.app_label}.{permission.codename}": permission for permission in permissions}
+    for role in ROLES:
+        names = by_name.keys() if role == "admin" else _PERMISSIONS.get(role, set()) & by_name.keys()
+        Group.objects.using(using).get_or_create(name=role)[0].permissions.set(by_name[name] for name in names)
+
+
+def roles_of(user: User) -> list[str]:
+    held = {group.name for group in user.groups.all()}
+    return [role for role in ROLES if role in held]
+
+
+def set_roles(user: User, roles: Iterable[str]) -> None:
+    user.groups.set(Group.objects.filter(name__in=list(roles)))

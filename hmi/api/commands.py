@@ -1,0 +1,133 @@
+from contextlib import suppress
+from decimal import Decimal
+from typing import Annotated, Any
+
+from django.http import HttpRequest
+from django.shortcuts import get_object_or_404
+from ninja import Field, Header, Path, Query, Router, Schema, Status
+from ninja.errors import HttpError
+from pydantic import BeforeValidator, ConfigDict, StrictInt, WithJsonSchema
+
+from devices.catalog.places import parse_number
+from devices.commands.ledger import settle_abandoned
+from devices.commands.submit import Order, Origin, submit
+from devices.errors import Refused
+from devices.models import Command
+from hmi.accounts.audit import address_of, user_of
+from hmi.api.common import Page, Paging, Problem, iso, number
+
+router = Router()
+
+_STATUS = {"": 202, Command.Barrier.ROLE: 403, Command.Barrier.CHECK: 422}
+
+
+def _as_text(value: object) -> str:
+    """Whatever was sent goes on to the write path, which records it and names what is wrong with it."""
+    return f"{value:f}" if isinstance(value, Decimal) and abs(value.adjusted()) < 30 else str(value)
+
+
+Value = Annotated[str, BeforeValidator(_as_text), WithJsonSchema({"type": ["number", "string"]})]
+
+
+class CommandIn(Schema):
+    unit: str
+    item: str = Field(description="A catalog key or an RKC identifier.")
+    channel: StrictInt | None = None
+    value: Value
+    area: StrictInt | None = None
+    pattern: StrictInt | None = None
+    segment: StrictInt | None = None
+    expected: Value | None = Field(None, description="The value last seen. If it has changed, nothing is written.")
+    reason: str | None = Field(None, max_length=500)
+
+    # A misspelt `area` or `expected` must not quietly become a write to the running value.
+    model_config = ConfigDict(extra="forbid")
+
+
+class CommandOut(Schema):
+    id: int
+    state: Command.State
+    user: str
+    unit: str
+    item: str
+    channel: int | None
+    area: int | None
+    pattern: int | None
+    segment: int | None
+    value: float | None
+    before: float | None
+    after: float | None
+    reason: str
+    message: str
+    created: str
+    ended: str | None
+
+
+class AuditOut(CommandOut):
+    via: str
+    client_address: str
+
+
+class RefusalOut(Schema):
+    detail: str | list[dict[str, Any]]
+    id: int | None = None
+    state: Command.State | None = None
+
+
+def describe(command: Command) -> dict[str, Any]:
+    copied = (
+        "id",
+        "state",
+        "item",
+        "channel",
+        "area",
+        "pattern",
+        "segment",
+        "reason",
+        "message",
+        "via",
+        "client_address",
+    )
+    return {
+        **{field: getattr(command, field) for field in copied},
+        **{field: _number_in(getattr(command, field)) for field in ("value", "before", "after")},
+        "user": command.username,
+        "unit": command.unit_name,
+        "created": iso(command.created_at),
+        "ended": command.ended_at and iso(command.ended_at),
+        "detail": command.message,
+    }
+
+
+def _number_in(text: str) -> float | None:
+    with suppress(Refused):
+        return number(parse_number(text))
+    return None
+
+
+@router.post("", response={202: CommandOut, 403: RefusalOut, 422: RefusalOut})
+def create_command(
+    request: HttpRequest, body: CommandIn, key: Annotated[str, Header(alias="Idempotency-Key", max_length=200)] = ""
+) -> Status[dict[str, Any]]:
+    """Queues a write. Follow it at `/commands/{id}` until its state is final."""
+    order = Order(
+        body.unit, body.item, body.value, body.channel, body.area, body.pattern, body.segment,
+        expected=body.expected or "", reason=body.reason or "",
+    )  # fmt: skip
+    command = submit(order, Origin(user_of(request), "api", address_of(request), key))
+    return Status(_STATUS[command.barrier], describe(command))
+
+
+@router.get("", response={200: Page[AuditOut], 403: Problem})
+def list_commands(request: HttpRequest, paging: Query[Paging]) -> dict[str, Any]:
+    """The audit trail, newest first."""
+    if not user_of(request).has_perm("devices.view_command"):
+        raise HttpError(403, "Your role does not allow reading the audit trail.")
+    settle_abandoned()
+    return paging.of(Command.objects.all(), describe)
+
+
+@router.get("/{id}", response={200: CommandOut, 404: Problem})
+def get_command(request: HttpRequest, id: Annotated[int, Path(lt=2**63, ge=0)]) -> dict[str, Any]:
+    settle_abandoned([id])
+    return describe(get_object_or_404(Command, pk=id))

@@ -1,0 +1,44 @@
+import asyncio
+import os
+from typing import Any
+
+from django.core.asgi import get_asgi_application
+
+os.environ.setdefault("DJANGO_SETTINGS_MODULE", "hmi.settings")
+_django = get_asgi_application()
+
+from channels.auth import AuthMiddlewareStack
+from channels.routing import ProtocolTypeRouter
+from django.conf import settings
+
+from hmi.jobs import run_jobs_here
+from hmi.live.consumer import LiveConsumer
+from hmi.live.hub import hub
+from hmi.live.sessions import watch_logins
+from hmi.scanning import scan_until_cancelled
+from hmi.supervision import keep_running
+
+
+async def _lifespan(scope: Any, receive: Any, send: Any) -> None:
+    await receive()
+    duties = [hub.run, watch_logins, *([] if settings.REDIS_URL else [scan_until_cancelled, run_jobs_here])]
+    tasks = [asyncio.create_task(keep_running(duty)) for duty in duties]
+    await send({"type": "lifespan.startup.complete"})
+    await receive()
+    for task in tasks:
+        task.cancel()
+    await asyncio.wait(tasks)
+    await send({"type": "lifespan.shutdown.complete"})
+
+
+_live: Any = AuthMiddlewareStack(LiveConsumer.as_asgi())
+
+
+async def _sockets(scope: Any, receive: Any, send: Any) -> None:
+    if scope["path"] == "/ws/live/":
+        await _live(scope, receive, send)
+    else:
+        await send({"type": "websocket.close"})
+
+
+application = ProtocolTypeRouter({"http": _django, "websocket": _sockets, "lifespan": _lifespan})

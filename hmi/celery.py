@@ -1,0 +1,69 @@
+"""Celery as the host of the scanner and of jobs, in plant mode. Django must be set up first."""
+
+import asyncio
+import threading
+from typing import Any
+
+from celery import Celery, bootsteps
+from django.conf import settings
+from django.db import connections
+
+from hmi.jobs import JOBS
+from hmi.scanning import scan_until_cancelled
+from hmi.supervision import keep_running
+
+app = Celery("ondo", broker=settings.REDIS_URL, fixups=[])
+app.conf.update(
+    task_default_queue="jobs",
+    task_ignore_result=True,
+    broker_connection_max_retries=None,
+    broker_connection_retry_on_startup=True,
+    worker_hijack_root_logger=False,
+    worker_redirect_stdouts=False,
+    # Every jobs worker keeps the schedule, in memory, so that none is special. A run that waits too long is dropped.
+    beat_scheduler="celery.beat:Scheduler",
+    beat_schedule={
+        name: {
+            "task": "run_job",
+            "args": [name],
+            "schedule": job.every_seconds,
+            "options": {"expires": job.every_seconds},
+        }
+        for name, job in JOBS.items()
+    },
+)
+
+
+@app.task(name="run_job")  # type: ignore[untyped-decorator]
+def run_job(name: str) -> None:
+    try:
+        JOBS[name].run()
+    finally:
+        connections.close_all()
+
+
+class ScannerStep(bootsteps.StartStopStep):  # type: ignore[misc]
+    """Runs the scanner on a thread and loop of its own for as long as the worker lives.
+
+    As a boot step instead of a task, it starts and goes on while Redis is away.
+    """
+
+    def start(self, worker: Any) -> None:
+        self._stopping = threading.Event()
+        name = worker.hostname.partition("@")[2]
+        self._thread = threading.Thread(target=lambda: asyncio.run(self._scan(name)), name="scanner", daemon=True)
+        self._thread.start()
+
+    def stop(self, worker: Any) -> None:
+        if hasattr(self, "_thread"):
+            self._stopping.set()
+            self._thread.join()
+
+    close = terminate = stop
+
+    async def _scan(self, name: str) -> None:
+        scanning = asyncio.create_task(keep_running(lambda: scan_until_cancelled(name)))
+        while not self._stopping.is_set():  # noqa: ASYNC110 (it is set from another thread)
+            await asyncio.sleep(0.1)
+        scanning.cancel()
+        await asyncio.wait([scanning])

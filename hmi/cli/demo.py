@@ -1,0 +1,65 @@
+import os
+import socket
+from contextlib import AsyncExitStack
+
+import click
+from tabulate import tabulate
+
+from devices.simulator.faults import FAULT_HELP, inject
+from devices.simulator.running import running
+from devices.simulator.wires.wire import Wire
+from hmi.cli.serve import DEFAULT_PORT, PORT, address_of, listening, only_server, run_until_stopped, serve_on
+from hmi.cli.simulate import take_orders
+from hmi.cli.site import open_site
+from hmi.demo.plant import MACHINES
+from hmi.environment import SIMULATED_MARKER, BadEnvironment, data_folder
+
+
+@click.command(epilog=f"\b\nFaults to type while it runs, after a unit's name or for the first unit:\n{FAULT_HELP}")
+@click.option("--port", type=PORT, default=DEFAULT_PORT, show_default=True)
+def demo(port: int) -> None:
+    """Run Ondo on a simulated plant, apart from any real one."""
+    with listening("127.0.0.1", port) as listener:
+        _move_to_the_demo_folder()
+        with open_site(), only_server():
+            run_until_stopped(_run(listener))
+
+
+def _move_to_the_demo_folder() -> None:
+    try:
+        os.environ["ONDO_DATA"] = str(data_folder() / "demo")
+        (data_folder() / SIMULATED_MARKER).touch()
+    except BadEnvironment as mistake:
+        raise click.ClickException(str(mistake)) from None
+    for of_the_real_plant in ("DATABASE_URL", "REDIS_URL", "ONDO_SECRET_KEY"):
+        os.environ.pop(of_the_real_plant, None)
+
+
+async def _run(listener: socket.socket) -> None:
+    from devices.database import Database
+    from hmi.demo import site
+
+    wires = {machine: machine.wire() for machine in MACHINES}
+    async with AsyncExitStack() as stack:
+        database = Database("the demo")
+        stack.push_async_callback(database.close)
+        for machine, wire in wires.items():
+            await database(site.connect, machine, await stack.enter_async_context(running(wire)))
+        logins = await database(site.new_logins)
+        take_orders(lambda order: _inject({machine.name.lower(): wire for machine, wire in wires.items()}, order))
+        await serve_on(listener, lambda: _welcome(address_of(listener), logins))
+
+
+def _inject(wires: dict[str, Wire], order: str) -> None:
+    first, _, rest = order.lower().partition(" ")
+    wire, fault = (wires[first], rest) if first in wires else (next(iter(wires.values())), order)
+    inject(wire, wire.devices[0], fault)
+
+
+def _welcome(address: str, logins: dict[str, str]) -> None:
+    table = tabulate(logins.items(), ("Login", "Password"), disable_numparse=True)
+    click.echo(
+        f"\nOndo's demo is at {address}\n\n{table}\n\n"
+        f"Everything in it is simulated, and its data stays in {os.environ['ONDO_DATA']}\n"
+        "Type a fault such as `burnout 3` or `link-loss`, and `clear` to mend it. Ctrl+C ends the demo."
+    )

@@ -1,0 +1,140 @@
+from collections.abc import Sequence
+from dataclasses import replace
+from decimal import Decimal
+from typing import TYPE_CHECKING
+
+import click
+
+from devices.catalog.places import parse_number
+from devices.drivers.target import Target
+from hmi.cli.common import family_options, print_table, stated_options, takes_target
+from hmi.cli.device import print_layout
+from hmi.cli.site import opens_site
+
+if TYPE_CHECKING:
+    from devices.models import Unit
+
+_worker_option = click.option("--worker", metavar="NAME", help="The only scan worker that may take this link.")
+
+
+@click.group()
+def unit() -> None:
+    """Add, change and remove units. A running Ondo follows within seconds."""
+
+
+@unit.command()
+@takes_target
+@click.option("--name", required=True, help="Free text, without a slash.")
+@click.option("--period", default="1", show_default=True, metavar="SECONDS")
+@_worker_option
+@opens_site
+def add(target: Target, name: str, period: str, worker: str | None) -> None:
+    """Discover a unit's modules and channels, and start polling it."""
+    from devices.commissioning import commission
+    from hmi.accounts.audit import record_change
+
+    added = commission(name, target, parse_number(period), worker or "")
+    record_change(None, f"Unit {added}", "", _summary(added))
+    print_layout(added.layout)
+    click.echo(f"\nAdded {added} with {added.loops().count()} loops.")
+    for remark in added.remarks.splitlines():
+        click.echo(f"Note: {remark}", err=True)
+
+
+@unit.command("list")
+@opens_site
+def list_units() -> None:
+    """List the units."""
+    from devices.models import Unit
+
+    units = Unit.objects.in_service().select_related("link")
+    rows = [(u.name, u.model, u.link.url, u.address, _seconds(u.period), u.loops().count(), u.remarks) for u in units]
+    print_table(("Unit", "Model", "Link", "Address", "Period", "Loops", "Remarks"), rows)
+
+
+@unit.command("edit")
+@click.argument("current", metavar="NAME")
+@click.option("--name")
+@click.option("--url")
+@click.option("--address", type=int, metavar="SWITCH")
+@click.option("--period", metavar="SECONDS")
+@family_options
+@_worker_option
+@click.option("--forget-missing", is_flag=True, help="Drop modules that have been taken out for good.")
+@opens_site
+def edit_unit(
+    current: str,
+    name: str | None,
+    url: str | None,
+    address: int | None,
+    period: str | None,
+    decimals: str | None,
+    pairs: Sequence[str],
+    worker: str | None,
+    forget_missing: bool,
+) -> None:
+    """Change a unit. It keeps its zone names and its history. An empty option is taken away."""
+    from devices import inventory
+    from hmi.accounts.audit import record_change
+
+    edited = _find(current)
+    before, target = _summary(edited), edited.target
+    options = {key: text for key, text in {**target.options, **stated_options(pairs, decimals)}.items() if text}
+    inventory.save_unit(
+        edited,
+        name=edited.name if name is None else name,
+        target=replace(
+            target, url=url or target.url, address=target.address if address is None else address, options=options
+        ),
+        period=edited.period if period is None else parse_number(period),
+        worker=edited.link.worker if worker is None else worker,
+    )
+    record_change(None, f"Unit {current}", before, _summary(edited))
+    if forget_missing:
+        click.echo(f"Dropped {inventory.forget_missing(edited)} missing channels.")
+    click.echo(f"Saved {edited}.")
+
+
+@unit.command()
+@click.argument("name")
+@opens_site
+def remove(name: str) -> None:
+    """Stop polling a unit. Its history and its audit trail stay."""
+    from devices.inventory import remove_unit
+    from hmi.accounts.audit import record_change
+
+    removed = _find(name)
+    remove_unit(removed)
+    record_change(None, f"Unit {name}", _summary(removed), "removed")
+    click.echo(f"Removed {name}.")
+
+
+@unit.command()
+@click.argument("name")
+@opens_site
+def trace(name: str) -> None:
+    """Print the counters and the last bytes of a unit's link, from the running scanner."""
+    from devices.commissioning import fetch_trace
+
+    link = fetch_trace(_find(name).link)
+    header, _, lines = link.trace.partition("\n")
+    click.echo("\n".join([header, f"# {link.url}", *(f"# {key}: {n}" for key, n in link.statistics.items()), lines]))
+
+
+def _find(name: str) -> "Unit":
+    from devices.models import Unit
+
+    if found := Unit.objects.in_service().filter(name=name).first():
+        return found
+    raise click.ClickException(f"There is no unit named {name!r}. See `ondo unit list`.")
+
+
+def _seconds(period: Decimal) -> str:
+    return f"{period.normalize():f} s"
+
+
+def _summary(unit: "Unit") -> str:
+    options = "".join(f", {name}={text}" for name, text in unit.options.items())
+    return (
+        f"{unit.name}: {unit.model} at {unit.link.url}, address {unit.address}, every {_seconds(unit.period)}{options}"
+    )

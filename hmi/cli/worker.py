@@ -1,0 +1,28 @@
+import os
+import socket
+
+import click
+from django.conf import settings
+
+from hmi.cli.site import opens_site
+
+
+@click.command()
+@click.argument("role", type=click.Choice(["scan", "jobs"]))
+@click.option("--name", default=socket.gethostname, help="What `ondo unit add --worker` calls it. Default: the host.")
+@opens_site
+def worker(role: str, name: str) -> None:
+    """Run a Celery worker that polls devices, or one that runs jobs."""
+    if not settings.REDIS_URL:
+        raise click.ClickException(
+            "Workers need DATABASE_URL and REDIS_URL. Without them, `ondo serve` does their work by itself."
+        )
+    from hmi.celery import ScannerStep, app
+
+    if role == "scan":
+        app.steps["worker"].add(ScannerStep)
+    # Threads, because a forked child would inherit the device sockets and lock out a one-client unit.
+    arguments = ["--pool=threads", "--without-gossip", "--without-mingle", "--without-heartbeat", "--loglevel=WARNING"]
+    arguments += ["--concurrency=1"] if role == "scan" else ["--concurrency=4", "--beat"]
+    click.echo(f"The {role} worker {name} is starting.")
+    app.start(["--quiet", "worker", f"--queues={role}", f"--hostname={role}.{os.getpid()}@{name}", *arguments])

@@ -1,0 +1,37 @@
+"""The demo's machines."""
+
+from dataclasses import dataclass
+
+from devices.links.endpoint import Endpoint, Scheme
+from devices.simulator.running import device_class
+from devices.simulator.wires.wire import Wire
+
+_EXTRUDER_ZONES = (
+    "Feed",
+    *(f"Barrel {n}" for n in range(1, 11)),
+    "Screen",
+    "Adapter",
+    "Die left",
+    "Die mid",
+    "Die right",
+)
+
+
+@dataclass(frozen=True)
+class Machine:
+    """Serial machines sit behind simulated device servers, so the demo needs no pty."""
+
+    name: str
+    model: str
+    scheme: Scheme
+    zones: tuple[str, ...]
+
+    def wire(self) -> Wire:
+        return Wire([device_class(self.model).example()], Endpoint(self.scheme, "127.0.0.1", 0))
+
+
+MACHINES = (
+    Machine(
+        "Extruder", "com-me", Scheme.MODBUS_TCP, tuple(f"{line} {zone}" for line in "ABCD" for zone in _EXTRUDER_ZONES)
+    ),
+)

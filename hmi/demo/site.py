@@ -1,0 +1,41 @@
+"""The demo's units and users, made or brought up to date at each start."""
+
+import secrets
+from decimal import Decimal
+
+from django.contrib.auth.models import User
+
+from devices import inventory
+from devices.commissioning import commission
+from devices.drivers.target import Target
+from devices.models import Unit
+from hmi.accounts.role_names import ROLES
+from hmi.accounts.roles import set_roles
+from hmi.demo.plant import Machine
+
+# Without the letters and digits that are easily taken for one another.
+_PASSWORD_ALPHABET = "abcdefghjkmnpqrstuvwxyz23456789"
+_PASSWORD_LENGTH = 12
+
+
+def connect(machine: Machine, url: str) -> Unit:
+    """The simulators get new ports each time. A unit that is already there keeps its names and history."""
+    target = Target(url, machine.model)
+    if unit := Unit.objects.in_service().filter(name=machine.name).first():
+        return inventory.save_unit(unit, name=unit.name, target=target, period=unit.period)
+    unit = commission(machine.name, target, Decimal(1))
+    for channel, name in zip(unit.loops(), machine.zones, strict=False):
+        channel.name = name
+        channel.save(update_fields=["name"])
+    return unit
+
+
+def new_logins() -> dict[str, str]:
+    """One user for each role, named after it, with a new password."""
+    logins = {role: "".join(secrets.choice(_PASSWORD_ALPHABET) for _ in range(_PASSWORD_LENGTH)) for role in ROLES}
+    for role, password in logins.items():
+        user, _ = User.objects.get_or_create(username=role)
+        user.set_password(password)
+        user.save()
+        set_roles(user, [role])
+    return logins

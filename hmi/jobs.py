@@ -1,0 +1,44 @@
+"""Work that is done now and then, by Celery or by the web process. Each job is safe to run twice."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+from django.contrib.sessions.backends.db import SessionStore
+
+from devices.commands.ledger import settle_abandoned
+from devices.database import Database, DatabaseAway
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Job:
+    run: Callable[[], object]
+    every_seconds: float
+
+
+JOBS = {
+    "settle_commands": Job(settle_abandoned, 10),
+    "clear_sessions": Job(SessionStore.clear_expired, 3600),
+}
+
+
+async def run_jobs_here() -> None:
+    await asyncio.gather(*(_repeat(name, job) for name, job in JOBS.items()))
+
+
+async def _repeat(name: str, job: Job) -> None:
+    database = Database(name)
+    try:
+        while True:
+            try:
+                with suppress(DatabaseAway):
+                    await database(job.run)
+            except Exception:
+                log.exception("The job %s failed.", name)
+            await asyncio.sleep(job.every_seconds)
+    finally:
+        await database.close()

@@ -1,0 +1,1 @@
+"""Live values, from the scanner through the channel layer and a hub to each browser."""

@@ -1,0 +1,122 @@
+"""One browser's socket. It only ever carries values out: the one message that it takes in is `ack`."""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+from urllib.parse import parse_qs, urlsplit
+
+from channels.generic.websocket import AsyncWebsocketConsumer
+from django.conf import settings
+
+from hmi.live.hub import hub
+from hmi.live.sessions import Login, open_logins
+
+LOGGED_OUT = 4401
+BAD_MESSAGE = 4400
+TOO_SLOW = 4408
+
+MOST_UNITS = 500
+HEARTBEAT_SECONDS = 2
+ACK_SECONDS = 30
+
+
+class LiveConsumer(AsyncWebsocketConsumer):
+    """`?unit=ID`, repeated for several, and `&channel=N` for one loop alone.
+
+    Nothing more is sent until the last message is acknowledged, and then only the newest of each unit.
+    So a stalled browser holds no memory, and is never fed a backlog of old values.
+    """
+
+    # The hub listens for everyone, so a socket needs no channel of its own.
+    channel_layer_alias = "none"
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._changed_units: set[int] = set()
+        self._changed = asyncio.Event()
+        self._acknowledged = asyncio.Event()
+        self._closing_code: int | None = None
+        self._clean_ups: list[Callable[[], object]] = []
+
+    async def __call__(self, *args: Any) -> None:
+        try:
+            await super().__call__(*args)
+        finally:
+            for clean_up in self._clean_ups:
+                clean_up()
+
+    async def dispatch(self, message: dict[str, Any]) -> None:
+        # Channels' own goes to another thread for each message, to tidy database connections that we do not use.
+        await getattr(self, message["type"].replace(".", "_"))(message)
+
+    async def connect(self) -> None:
+        user: Any = self.scope["user"]
+        topic = _topic(self.scope["query_string"])
+        if not user.is_authenticated or not _is_our_origin(dict(self.scope["headers"])) or not topic:
+            await self.close()
+            return
+        units, channel = topic
+        await self.accept()
+        open_logins[self._log_out] = Login(self.scope["session"].session_key or "", user.pk, user.password)
+        self._changed_units = units & hub.snapshots.keys()
+        sender = asyncio.create_task(self._send_changes(channel))
+        self._clean_ups = [hub.watch(units, self._note), sender.cancel, lambda: open_logins.pop(self._log_out)]
+
+    async def receive(self, text_data: str | None = None, bytes_data: bytes | None = None) -> None:
+        if text_data == "ack":
+            self._acknowledged.set()
+        else:
+            self._end(BAD_MESSAGE)
+
+    def _note(self, unit: int) -> None:
+        self._changed_units.add(unit)
+        self._changed.set()
+
+    def _log_out(self) -> None:
+        self._end(LOGGED_OUT)
+
+    def _end(self, code: int) -> None:
+        self._closing_code = code
+        self._changed.set()
+        self._acknowledged.set()
+
+    async def _send_changes(self, channel: int | None) -> None:
+        with suppress(OSError, RuntimeError):  # the browser has gone
+            while self._closing_code is None:
+                try:
+                    async with asyncio.timeout(ACK_SECONDS):
+                        await self._send_newest(channel)
+                except TimeoutError:
+                    self._end(TOO_SLOW)
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(HEARTBEAT_SECONDS):
+                        await self._changed.wait()
+            await self.close(self._closing_code)
+
+    async def _send_newest(self, channel: int | None) -> None:
+        units, self._changed_units = self._changed_units, set()
+        self._changed.clear()
+        self._acknowledged.clear()
+        texts = ",".join(hub.snapshots[unit].text(channel) for unit in units)
+        await self.send(f'{{"now":{hub.clock.monotonic():.3f},"units":[{texts}]}}')
+        await self._acknowledged.wait()
+
+
+def _topic(query: bytes) -> tuple[set[int], int | None] | None:
+    try:
+        asked = parse_qs(query.decode(), max_num_fields=MOST_UNITS + 1)
+        channel = int(asked["channel"][0]) if "channel" in asked else None
+        return {int(unit) for unit in asked.get("unit", [])}, channel
+    except ValueError:
+        return None
+
+
+def _is_our_origin(headers: dict[bytes, bytes]) -> bool:
+    """A browser always names the page that opened the socket. Another site's page must not ride on our cookie."""
+    if b"origin" not in headers:
+        return True
+    origin, host = headers[b"origin"].decode("latin-1"), headers.get(b"host", b"").decode("latin-1")
+    with suppress(ValueError):
+        return origin in settings.CSRF_TRUSTED_ORIGINS or (bool(host) and urlsplit(origin).netloc == host)
+    return False

@@ -1,0 +1,46 @@
+"""The scanner's end: reports onto the channel layer, without ever holding up a scan."""
+
+import asyncio
+import logging
+from typing import Any
+
+from devices.frames import Frame, Report, Shape
+from devices.messaging import broadcast
+
+log = logging.getLogger(__name__)
+
+REPORTS = "reports"
+
+
+class Publisher:
+    """Keeps only each unit's newest report, so a slow or absent Redis costs neither time nor memory."""
+
+    def __init__(self) -> None:
+        self._newest: dict[int, Report] = {}
+        self._ready = asyncio.Event()
+
+    def publish(self, report: Report) -> None:
+        self._newest[report.unit_id] = report
+        self._ready.set()
+
+    async def run(self) -> None:
+        working = True
+        while await self._ready.wait():
+            self._ready.clear()
+            reports, self._newest = self._newest, {}
+            sent = await broadcast(REPORTS, {"reports": [_encode(report) for report in reports.values()]})
+            if sent != working:
+                log.warning("Live values are flowing again." if sent else "Live values cannot be sent: Redis is away.")
+            working = sent
+
+
+def _encode(report: Report) -> tuple[Any, ...]:
+    frame = report.frame and (report.frame.time, report.frame.shape.text, report.frame.packed)
+    return report.unit_id, frame, report.interval, report.problem, report.after_gap, report.revision
+
+
+def decode(message: dict[str, Any]) -> list[Report]:
+    return [
+        Report(unit_id, frame and Frame.unpack(frame[0], Shape.parse(frame[1]), frame[2]), *rest)
+        for unit_id, frame, *rest in message["reports"]
+    ]

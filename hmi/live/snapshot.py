@@ -1,0 +1,58 @@
+"""The newest that is known of one unit."""
+
+import json
+from dataclasses import dataclass, field
+
+from devices.frames import WORST_USABLE, Frame, Quality, Report, Row, Status, stale_after
+
+STALE = "stale"
+# For a channel that the unit once had and no longer shows.
+MISSING = "missing"
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """`frame` outlives an outage, so that a page can show the last values with their age."""
+
+    report: Report
+    frame: Frame | None
+    # On this process's monotonic clock.
+    received_at: float
+    _texts: dict[int | None, str] = field(default_factory=dict, compare=False)
+
+    def is_stale(self, now: float) -> bool:
+        return self.report.frame is None or now - self.received_at > stale_after(self.report.interval)
+
+    def text(self, channel: int | None) -> str:
+        """JSON for a browser, made once however many are watching. It holds no count that is not a true value."""
+        if channel not in self._texts:
+            report = self.report
+            message = {
+                "unit": report.unit_id,
+                "receivedAt": round(self.received_at, 3),
+                "staleAfter": stale_after(report.interval),
+                "problem": report.problem,
+                "afterGap": report.after_gap,
+                "revision": report.revision,
+                "time": self.frame and self.frame.time,
+                "loops": _loops(self.frame, channel) if self.frame else [],
+            }
+            self._texts[channel] = json.dumps(message, ensure_ascii=False, separators=(",", ":"))
+        return self._texts[channel]
+
+
+def status_words(status: int) -> list[str]:
+    return [str(flag.name).lower() for flag in Status(status)]
+
+
+def _loops(frame: Frame, only: int | None) -> list[list[object]]:
+    """For each: channel, decimals, unit, quality, and then PV, SV, MV, cool MV, current and status."""
+    loops: list[list[object]] = []
+    for column, counts in zip(frame.shape.columns, frame.counts.T.tolist(), strict=True):
+        if only in (None, column.channel):
+            quality = counts[Row.QUALITY]
+            values = [
+                counts[row] if quality <= worst and column.has(row) else None for row, worst in WORST_USABLE.items()
+            ]
+            loops.append([column.channel, column.decimals, column.unit, Quality(quality).word, *values])
+    return loops

@@ -1,0 +1,3 @@
+from hmi.models.accounts import ApiToken, Change
+
+__all__ = ["ApiToken", "Change"]

@@ -1,0 +1,34 @@
+from django.conf import settings
+from django.db import models
+from django.db.models.functions import Now
+
+from devices.sealing import Sealed
+
+
+class ApiToken(models.Model):
+    """Only a digest is kept, so the token is seen once, when it is made."""
+
+    user = models.ForeignKey(settings.AUTH_USER_MODEL, models.CASCADE, related_name="api_tokens")
+    digest = models.CharField(max_length=64, unique=True)
+    created_at = models.DateTimeField(db_default=Now())
+
+    def __str__(self) -> str:
+        return f"A token of {self.user}"
+
+
+class Change(Sealed):
+    """The audit trail of what is set in Ondo itself, such as operator bands and roles."""
+
+    username = models.CharField(max_length=150)
+    client_address = models.CharField(max_length=64, blank=True)
+    created_at = models.DateTimeField(db_default=Now())
+    subject = models.TextField()
+    before = models.TextField(blank=True)
+    after = models.TextField(blank=True)
+
+    class Meta:
+        ordering = ["-pk"]
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return self.subject

@@ -1,0 +1,1 @@
+"""The pages: plain Django views, with htmx for dialogs and small ES modules for what is live."""

@@ -1,0 +1,99 @@
+"""One loop's faceplate, and what Ondo itself keeps about the loop."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from django import forms
+from django.contrib.auth.decorators import permission_required
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import render
+from django.views.decorators.http import require_http_methods, require_safe
+from django_htmx.http import HttpResponseClientRefresh
+
+from devices.commands.ledger import settle_abandoned
+from devices.models import Channel, Unit
+from hmi.accounts.audit import record_change, user_of
+from hmi.pages.controls import loop_controls
+from hmi.pages.lookup import loop_or_404
+
+if TYPE_CHECKING:
+    ChannelForm = forms.ModelForm[Channel]
+else:
+    ChannelForm = forms.ModelForm
+
+_RECENT_WRITES = 5
+
+
+class BandForm(ChannelForm):
+    title = "Operator band"
+    advice = "Operators and supervisors can set SV only inside it. Leave an end empty for the device's own limit."
+
+    class Meta:
+        model = Channel
+        fields = ["band_low", "band_high"]
+        labels = {"band_low": "Lowest SV", "band_high": "Highest SV"}
+
+
+class NameForm(ChannelForm):
+    title = "Name"
+    advice = "Leave it empty to go by the channel number."
+
+    class Meta:
+        model = Channel
+        fields = ["name"]
+
+
+@require_safe
+def faceplate(request: HttpRequest, unit_id: int, number: int) -> HttpResponse:
+    unit, channel = loop_or_404(unit_id, number)
+    neighbours = {
+        "previous": unit.loops().filter(number__lt=number).last(),
+        "next": unit.loops().filter(number__gt=number).first(),
+    }
+    return render(request, "plant/faceplate.html", _settings(request, unit, channel) | neighbours)
+
+
+@require_safe
+def controls(request: HttpRequest, unit_id: int, number: int) -> HttpResponse:
+    return render(request, "plant/_loop_settings.html", _settings(request, *loop_or_404(unit_id, number)))
+
+
+@require_http_methods(["GET", "POST"])
+@permission_required("devices.set_band", raise_exception=True)
+def band(request: HttpRequest, unit_id: int, number: int) -> HttpResponse:
+    return _edit(request, unit_id, number, BandForm, lambda channel: channel.band)
+
+
+@require_http_methods(["GET", "POST"])
+@permission_required("devices.change_channel", raise_exception=True)
+def name(request: HttpRequest, unit_id: int, number: int) -> HttpResponse:
+    return _edit(request, unit_id, number, NameForm, lambda channel: channel.name)
+
+
+def _settings(request: HttpRequest, unit: Unit, channel: Channel) -> dict[str, object]:
+    settle_abandoned()
+    return {
+        "unit": unit,
+        "channel": channel,
+        "controls": loop_controls(user_of(request), unit, channel),
+        "writes": unit.commands.filter(channel=channel.number, item__in=_loop_items(unit))[:_RECENT_WRITES],
+    }
+
+
+def _loop_items(unit: Unit) -> list[str]:
+    """Module and CT items have channel numbers too, and those are not this loop's."""
+    pv = unit.catalog["pv"]
+    return [item.key for item in unit.catalog if (item.module, item.scope) == (pv.module, pv.scope)]
+
+
+def _edit(
+    request: HttpRequest, unit_id: int, number: int, kind: type[BandForm | NameForm], words: Callable[[Channel], str]
+) -> HttpResponse:
+    unit, channel = loop_or_404(unit_id, number)
+    heading, before = f"{kind.title} of {channel}", words(channel)
+    form = kind(request.POST if request.method == "POST" else None, instance=channel)
+    if not form.is_valid():
+        return render(request, "dialogs/form.html", {"form": form, "heading": heading})
+    channel.save(update_fields=kind.Meta.fields)
+    record_change(request, f"{unit}, channel {number}: {kind.title.lower()}", before, words(channel))
+    return HttpResponseClientRefresh()

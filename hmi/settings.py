@@ -1,0 +1,145 @@
+"""Django's settings. A site sets environment variables instead of editing this: see docs/running.md."""
+
+import os
+from datetime import timedelta
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import dj_database_url
+
+from hmi import environment
+from hmi.environment import BadEnvironment
+
+DATA_FOLDER = environment.data_folder()
+SIMULATED = (DATA_FOLDER / environment.SIMULATED_MARKER).exists()
+COMMAND_SECONDS = environment.whole_number("ONDO_COMMAND_SECONDS", 10, range(1, 301))
+DATABASE_URL = os.environ.get("DATABASE_URL", "")
+# With Redis, Celery workers scan and run jobs. Without it, the web process does.
+REDIS_URL = os.environ.get("REDIS_URL", "")
+
+SECRET_KEY = environment.secret_key(DATA_FOLDER)
+DEBUG = False
+# A plant is reached by whatever address its PC has, and Ondo builds no link from the Host header.
+ALLOWED_HOSTS = environment.words("ONDO_ALLOWED_HOSTS", "*")
+CSRF_TRUSTED_ORIGINS = environment.words("ONDO_TRUSTED_ORIGINS")
+ROOT_URLCONF = "hmi.urls"
+TIME_ZONE = environment.time_zone()
+DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
+DATA_UPLOAD_MAX_MEMORY_SIZE = 1024 * 1024
+
+INSTALLED_APPS = [
+    "django.contrib.auth",
+    "django.contrib.contenttypes",
+    "django.contrib.messages",
+    "django.contrib.sessions",
+    "django.contrib.staticfiles",
+    "axes",
+    "django_htmx",
+    "ninja",  # or the API's documentation page loads its scripts from the internet
+    "servestatic",
+    "devices",
+    "historian",
+    "hmi",
+]
+
+MIDDLEWARE = [
+    "django.middleware.security.SecurityMiddleware",
+    "servestatic.middleware.ServeStaticMiddleware",
+    "hmi.middleware.PageHeaders",
+    "django.contrib.sessions.middleware.SessionMiddleware",
+    "django.middleware.common.CommonMiddleware",
+    "django.middleware.csrf.CsrfViewMiddleware",
+    "django.contrib.auth.middleware.AuthenticationMiddleware",
+    "django_htmx.middleware.HtmxMiddleware",
+    "hmi.middleware.LoginRequired",
+    "django.contrib.messages.middleware.MessageMiddleware",
+    "django.middleware.clickjacking.XFrameOptionsMiddleware",
+    "axes.middleware.AxesMiddleware",
+]
+
+DATABASES: dict[str, Any] = {
+    "default": {
+        "ENGINE": "django.db.backends.sqlite3",
+        "NAME": DATA_FOLDER / "ondo.sqlite3",
+        "OPTIONS": {"transaction_mode": "IMMEDIATE", "timeout": 20, "init_command": "PRAGMA journal_mode=WAL"},
+    }
+}
+if DATABASE_URL:
+    if not DATABASE_URL.startswith(("postgres://", "postgresql://")):
+        raise BadEnvironment("DATABASE_URL must start with postgresql://. Leave it unset to use SQLite.")
+    try:
+        DATABASES["default"] = dj_database_url.parse(DATABASE_URL)
+    except ValueError:
+        raise BadEnvironment("DATABASE_URL cannot be read. Percent-encode any symbols in its password.") from None
+    DATABASES["default"]["OPTIONS"] = {"connect_timeout": 3, **DATABASES["default"].get("OPTIONS", {})}
+
+CHANNEL_LAYERS: dict[str, Any] = {
+    "default": {"BACKEND": "channels.layers.InMemoryChannelLayer", "CONFIG": {"capacity": 10_000}}
+}
+if REDIS_URL:
+    if not DATABASE_URL:
+        raise BadEnvironment("REDIS_URL needs DATABASE_URL too: workers cannot share an SQLite file.")
+    _redis = {"address": REDIS_URL, "socket_connect_timeout": 2, "socket_keepalive": True, "health_check_interval": 5}
+    CHANNEL_LAYERS["default"] = {
+        "BACKEND": "channels_redis.pubsub.RedisPubSubChannelLayer",
+        # Pub/sub ignores Redis's database numbers, so the prefix is what keeps two sites apart.
+        "CONFIG": {"hosts": [_redis], "prefix": f"ondo.{DATABASES['default']['NAME']}."},
+    }
+
+# A wheel carries templates and static files inside this package. A checkout has them beside it.
+_package = Path(__file__).resolve().parent
+_assets = _package if (_package / "static").is_dir() else _package.parent
+_plotly = Path(getattr(find_spec("plotly"), "origin", "")).parent / "package_data"
+
+TEMPLATES = [
+    {
+        "BACKEND": "django.template.backends.django.DjangoTemplates",
+        "DIRS": [_assets / "templates"],
+        "APP_DIRS": True,
+        "OPTIONS": {
+            "context_processors": [
+                "django.template.context_processors.request",
+                "django.contrib.auth.context_processors.auth",
+                "django.contrib.messages.context_processors.messages",
+            ],
+            "builtins": ["django.templatetags.static", "hmi.pages.tags"],
+        },
+    }
+]
+
+STATIC_URL = "/static/"
+STATICFILES_DIRS = [_assets / "static", ("plotly", _plotly)]
+SERVESTATIC_USE_FINDERS = True
+SERVESTATIC_MAX_AGE = 0  # browsers ask again each time, so an upgrade never meets an old script
+
+LOGIN_URL = LOGOUT_REDIRECT_URL = "login"
+LOGIN_REDIRECT_URL = "overview"
+# Cookies ignore the port, so a demo beside a real plant would otherwise log people out of it.
+SESSION_COOKIE_NAME = "ondo_demo_session" if SIMULATED else "sessionid"
+AUTHENTICATION_BACKENDS = ["axes.backends.AxesStandaloneBackend", "django.contrib.auth.backends.ModelBackend"]
+AUTH_PASSWORD_VALIDATORS = [
+    {"NAME": f"django.contrib.auth.password_validation.{name}Validator"} for name in ("MinimumLength", "CommonPassword")
+]
+AXES_FAILURE_LIMIT = 5
+AXES_COOLOFF_TIME = timedelta(minutes=15)
+# By both, so that neither one careless person at a shared panel nor a stranger elsewhere locks an operator out.
+AXES_LOCKOUT_PARAMETERS = [["username", "ip_address"]]
+AXES_RESET_ON_SUCCESS = True
+AXES_RESET_COOL_OFF_ON_FAILURE_DURING_LOCKOUT = False
+AXES_LOCKOUT_TEMPLATE = "accounts/locked.html"
+AXES_VERBOSE = False
+
+LOGGING = {
+    "version": 1,
+    "disable_existing_loggers": False,
+    "formatters": {"plain": {"format": "{asctime} {levelname} {message}", "style": "{"}},
+    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
+    "root": {"handlers": ["stderr"], "level": "WARNING"},
+    "loggers": {
+        **{package: {"level": "INFO"} for package in ("devices", "historian", "hmi")},
+        "django": {"handlers": [], "level": "ERROR"},
+        # It logs a traceback every second while Redis is away. Ondo says so once instead.
+        "channels_redis": {"level": "CRITICAL"},
+    },
+}

@@ -1,0 +1,31 @@
+from django.contrib.auth.decorators import login_not_required
+from django.contrib.auth.views import LogoutView
+from django.http import HttpRequest, HttpResponse
+from django.urls import path
+
+from hmi.accounts.views import LoginView
+from hmi.api import api_urls
+from hmi.pages import audit, channels, plant, writes
+
+
+@login_not_required
+def healthz(request: HttpRequest) -> HttpResponse:
+    return HttpResponse("ok\n", content_type="text/plain")
+
+
+urlpatterns = [
+    path("healthz", healthz),
+    path("api/v1/", api_urls()),
+    path("login/", LoginView.as_view(), name="login"),
+    path("logout/", LogoutView.as_view(), name="logout"),
+    path("", plant.overview, name="overview"),
+    path("units/<int:unit_id>/", plant.unit, name="unit"),
+    path("units/<int:unit_id>/channels/<int:number>/", channels.faceplate, name="faceplate"),
+    path("units/<int:unit_id>/channels/<int:number>/controls/", channels.controls, name="controls"),
+    path("units/<int:unit_id>/channels/<int:number>/band/", channels.band, name="band"),
+    path("units/<int:unit_id>/channels/<int:number>/name/", channels.name, name="channel-name"),
+    path("units/<int:unit_id>/write/<str:key>/", writes.dialog, name="write"),
+    path("commands/<int:command_id>/", writes.outcome, name="outcome"),
+    path("audit/", audit.writes, name="audit"),
+    path("audit/settings/", audit.changes, name="audit-changes"),
+]

@@ -1,0 +1,59 @@
+#!/usr/bin/env python3
+"""Runs `ondo ARGS` from this checkout, setting up `.venv` first if need be. `run.py test` runs the tests."""
+
+import hashlib
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+VENV = ROOT / ".venv"
+SCRIPTS = VENV / ("Scripts" if os.name == "nt" else "bin")
+
+
+def install(requirements: str) -> None:
+    """Does nothing while neither the pins nor the checkout's place have changed."""
+    sources = [str(ROOT).encode(), *((ROOT / name).read_bytes() for name in ("pyproject.toml", requirements))]
+    fingerprint, stamp = hashlib.sha256(b"".join(sources)).hexdigest(), VENV / f"{requirements}.installed"
+    if stamp.exists() and stamp.read_text() == fingerprint:
+        return
+    print(f"Setting up {VENV} ...", file=sys.stderr, flush=True)
+    pip = [str(SCRIPTS / "python"), "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
+    try:
+        if not any(SCRIPTS.glob("pip*")):
+            venv.create(VENV, with_pip=True, symlinks=os.name != "nt")
+        # Their output goes to stderr, since a program may be reading what `ondo` prints.
+        subprocess.run(
+            [*pip, "-r", requirements, "-e", "."], cwd=ROOT, stdin=subprocess.DEVNULL, stdout=sys.stderr, check=True
+        )
+    except (OSError, subprocess.CalledProcessError) as error:
+        sys.exit(f"Setting up failed: {error}\nIt needs Python's venv module, and PyPI or a mirror of it.")
+    stamp.write_text(fingerprint)
+
+
+def become(program: str, arguments: list[str]) -> None:
+    command = [str(SCRIPTS / program), *arguments]
+    if os.name != "nt":
+        os.execv(command[0], command)  # so that signals reach it
+    try:
+        sys.exit(subprocess.call(command))
+    except KeyboardInterrupt:
+        sys.exit(130)
+
+
+def main(arguments: list[str]) -> None:
+    if sys.version_info < (3, 11):  # noqa: UP036 (this script is what an older Python meets first)
+        sys.exit("Ondo needs Python 3.11 or later.")
+    if arguments[:1] == ["test"]:
+        install("requirements-dev.txt")
+        os.chdir(ROOT)
+        become("pytest", arguments[1:])
+    else:
+        install("requirements.txt")
+        become("ondo", arguments)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

@@ -1,0 +1,32 @@
+// The one dialog of a page. htmx fills it, and live updates never reach inside it.
+
+const FAILURES = {
+  403: "Your role does not allow this, or the page is out of date. Nothing was written.",
+  404: "That no longer exists. Load the page again.",
+};
+const NO_ANSWER = "The server did not answer. If you were writing, it may or may not have gone through: look at the value.";
+
+export function manageDialog(dialog) {
+  const failure = document.getElementById("request-failed");
+
+  dialog.addEventListener("htmx:afterSwap", () => {
+    if (!dialog.open) dialog.showModal();
+    dialog.querySelector("[autofocus]")?.focus();
+  });
+  dialog.addEventListener("click", (event) => {
+    if (event.target.closest("[data-close]")) dialog.close();
+  });
+  dialog.addEventListener("cancel", (event) => {
+    if (!dialog.querySelector("[data-close]")) event.preventDefault();
+  });
+  dialog.addEventListener("close", () => dialog.replaceChildren());
+
+  document.body.addEventListener("htmx:afterRequest", ({ detail }) => {
+    // A refresh in the background fails quietly: the live banner already says that the server is lost.
+    if (detail.target !== dialog) return;
+    failure.hidden = Boolean(detail.successful);
+    if (detail.successful) return;
+    failure.textContent = FAILURES[detail.xhr.status] ?? NO_ANSWER;
+    dialog.close();
+  });
+}

@@ -1,0 +1,96 @@
+// The socket, and the age of what it brings. It raises two events on the document:
+// "live-unit" with each unit's newest state, and "live-message" with each whole message.
+
+const SILENCE_MS = 5000; // the server speaks at least every 2 s
+const RETRY_MS = 1000;
+const LOGGED_OUT = 4401;
+const CLOCK_DRIFT = 0.001;
+const FIELDS = ["pv", "sv", "mv", "mvCool", "current", "status"];
+
+const units = new Map();
+let serverLost = false;
+let lag = null;
+
+export function connect(topic) {
+  const socket = new WebSocket(`${location.origin.replace(/^http/, "ws")}/ws/live/?${topic}`);
+  let watchdog = setTimeout(drop, SILENCE_MS);
+  lag = null;
+
+  socket.onmessage = ({ data }) => {
+    clearTimeout(watchdog);
+    watchdog = setTimeout(drop, SILENCE_MS);
+    socket.send("ack");
+    setServerLost(false);
+    receive(JSON.parse(data));
+  };
+  socket.onclose = drop;
+
+  // A dead connection can take minutes to report that it has closed, so it is not waited for.
+  function drop(event) {
+    clearTimeout(watchdog);
+    socket.onmessage = socket.onclose = null;
+    socket.close();
+    setServerLost(true);
+    if (event?.code === LOGGED_OUT) location.reload();
+    else setTimeout(() => reconnect(topic), RETRY_MS);
+  }
+}
+
+// A refused socket does not say why, so ask in a way that does.
+async function reconnect(topic) {
+  const answer = await fetch("/api/v1/units?limit=1", { signal: AbortSignal.timeout(SILENCE_MS) }).catch(() => null);
+  if (answer?.status === 401) location.reload();
+  else connect(topic);
+}
+
+export function unitState(id) {
+  return units.get(id);
+}
+
+// In seconds. A sleeping computer can stop one of these clocks, and a person can set the other back.
+export function ageOf(unit) {
+  return unit.ageOnArrival + Math.max(performance.now() - unit.arrived, Date.now() - unit.arrivedByDate) / 1000;
+}
+
+export function isStale(unit) {
+  return serverLost || !unit?.time || unit.problem !== "" || ageOf(unit) > unit.staleAfter;
+}
+
+export function parseLoops(rows) {
+  return new Map(
+    rows.map(([channel, decimals, unit, quality, ...counts]) => [
+      channel,
+      { decimals, unit, quality, ...Object.fromEntries(FIELDS.map((field, index) => [field, counts[index]])) },
+    ]),
+  );
+}
+
+function receive(message) {
+  const delay = delayOf(message.now);
+  for (const report of message.units) {
+    const unit = {
+      ...report,
+      loops: parseLoops(report.loops),
+      ageOnArrival: message.now - report.receivedAt + delay,
+      arrived: performance.now(),
+      arrivedByDate: Date.now(),
+    };
+    units.set(unit.unit, unit);
+    document.dispatchEvent(new CustomEvent("live-unit", { detail: unit }));
+  }
+  document.dispatchEvent(new CustomEvent("live-message", { detail: message }));
+}
+
+// How much longer this message took than the quickest so far, so that one held up on the way is not taken as new.
+function delayOf(serverSeconds) {
+  const now = performance.now() / 1000;
+  const offset = now - serverSeconds;
+  const least = lag ? Math.min(offset, lag.least + (now - lag.at) * CLOCK_DRIFT) : offset;
+  lag = { least, at: now };
+  return offset - least;
+}
+
+function setServerLost(lost) {
+  serverLost = lost;
+  document.getElementById("server-lost").hidden = !lost;
+}
