@@ -7,6 +7,7 @@ from typing import Any
 from celery import Celery, bootsteps
 from django.conf import settings
 from django.db import connections
+from kombu.exceptions import OperationalError
 
 from hmi.jobs import JOBS
 from hmi.scanning import scan_until_cancelled
@@ -40,6 +41,13 @@ def run_job(name: str) -> None:
         JOBS[name].run()
     finally:
         connections.close_all()
+
+
+def answering_workers() -> list[str]:
+    try:
+        return [node for reply in app.control.ping(timeout=2) for node in reply]
+    except OperationalError:
+        return []
 
 
 class ScannerStep(bootsteps.StartStopStep):  # type: ignore[misc]

@@ -1,0 +1,132 @@
+import secrets
+import shutil
+from contextlib import AsyncExitStack
+
+import pytest
+from django.conf import settings
+from django.contrib.auth.models import User
+from django.db import connection
+from hypothesis import settings as hypothesis_settings
+
+from devices.simulator.com_me import ComMe
+from devices.simulator.running import running
+from hmi.accounts.roles import set_roles
+from tests.support.bench import make_wire
+from tests.support.clock import FakeClock
+from tests.support.plant import PASSWORD, add_unit
+from tests.support.services import Postgres, Redis
+from tests.support.site import Site, environment, make_users
+
+hypothesis_settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
+hypothesis_settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"db", "transactional_db"} & set(item.fixturenames) or item.get_closest_marker("django_db"):
+            item.add_marker("database")
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    server = Postgres(settings.POSTGRES_PORT)
+    yield server
+    server.remove()
+
+
+@pytest.fixture
+def redis():
+    server = Redis()
+    yield server
+    server.stop()
+
+
+@pytest.fixture(scope="session")
+def django_db_modify_db_settings(request):
+    if settings.ON_POSTGRESQL:
+        request.getfixturevalue("postgres")
+
+
+@pytest.fixture
+def committing(transactional_db):
+    """For tests whose threads must see each other's rows."""
+    yield
+    if connection.vendor == "sqlite":
+        # Django empties SQLite's tables with DELETE, which the audit trail forbids. It seals them again afterwards.
+        with connection.cursor() as cursor:
+            for (name,) in cursor.execute("SELECT name FROM sqlite_master WHERE type = 'trigger'").fetchall():
+                cursor.execute(f"DROP TRIGGER {name}")
+
+
+@pytest.fixture
+def person(db):
+    def with_role(role):
+        user = User.objects.filter(username=role).first() or User.objects.create_user(role, password=PASSWORD)
+        set_roles(user, [role])
+        return user
+
+    return with_role
+
+
+@pytest.fixture
+def as_role(client, person):
+    def log_in(role):
+        client.force_login(person(role), "django.contrib.auth.backends.ModelBackend")
+        return client
+
+    return log_in
+
+
+@pytest.fixture
+def unit(db):
+    """A COM-ME that is in the database and on no wire."""
+    return add_unit(ComMe.example("Z-TIO:0,Z-TIO:2/2,Z-CT:0", clock=FakeClock()), period="1")
+
+
+@pytest.fixture
+async def simulate():
+    """Serves simulated devices until the test ends. The wire that it returns has a `url`."""
+    async with AsyncExitStack() as stack:
+
+        async def serve(*devices, scheme="modbus-tcp", **options):
+            wire = make_wire(devices or [ComMe.example("Z-TIO:0")], scheme, **options)
+            wire.url = await stack.enter_async_context(running(wire))
+            return wire
+
+        yield serve
+
+
+@pytest.fixture(scope="session")
+def _site_with_users(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("site")
+    return folder, make_users(environment(folder))
+
+
+@pytest.fixture(scope="session")
+def _plant_with_users(tmp_path_factory, postgres):
+    return make_users(environment(tmp_path_factory.mktemp("plant"), DATABASE_URL=postgres.create("with_users")))
+
+
+@pytest.fixture
+async def new_site(tmp_path):
+    """One PC on which Ondo has never run."""
+    site = Site(tmp_path)
+    yield site
+    await site.close()
+
+
+@pytest.fixture
+def site(new_site, _site_with_users):
+    """One PC, with a user for each role."""
+    folder, new_site.tokens = _site_with_users
+    shutil.copytree(folder, new_site.folder / "data")
+    return new_site
+
+
+@pytest.fixture
+async def plant(tmp_path, postgres, redis, _plant_with_users):
+    """A site on PostgreSQL and Redis, with a user for each role."""
+    database = postgres.create(f"site_{secrets.token_hex(4)}", template="with_users")
+    site = Site(tmp_path, _plant_with_users, DATABASE_URL=database, REDIS_URL=redis.url)
+    yield site
+    await site.close()

@@ -70,8 +70,12 @@ def rehearse(order: Order, origin: Origin) -> Command | None:
 
 
 def _checked(order: Order, origin: Origin) -> Command:
-    unit = Unit.objects.in_service().filter(name=order.unit_name).first()
     asked = {field: _storable(field, value) for field, value in asdict(order).items()}
+    unit = (
+        Unit.objects.in_service().filter(name=order.unit_name).first()
+        if asked["unit_name"] == order.unit_name
+        else None
+    )
     with suppress(Refused):
         asked["item"] = unit.catalog.find(order.item).key if unit else asked["item"]
     command = Command(

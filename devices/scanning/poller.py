@@ -47,7 +47,7 @@ class Poller:
         self._services = services
         self._scan = UnitScan(driver)
         self._problem = "The unit has not been scanned yet."
-        self._failures = 0
+        self._failures = self._connects = 0
         self._scan_now = asyncio.Event()
         self._unsaved = asyncio.Event()
         self._saved: tuple[Picture | None, str] = (None, "")
@@ -90,12 +90,12 @@ class Poller:
         self._scans_begun += 1
         try:
             async with self._turn():
-                frame = await self._scan.frame()
+                frame = await self._frame()
         except DeviceError as failure:
             self._failed(str(failure))
         except Exception as error:
             log.exception("%s: the scan failed.", self.orders.name)
-            self._scan = UnitScan(self._driver)
+            self._start_afresh()
             self._failed(f"Ondo failed to scan it ({type(error).__name__}); see the log.")
         else:
             self._scanned(frame)
@@ -103,6 +103,20 @@ class Poller:
             self._unsaved.set()
         self._scans_done = self._scans_begun
         await self._announce_progress()
+
+    async def _frame(self) -> Frame:
+        link, known = self._driver.link, self._scan.picture is not None
+        frame = await self._scan.frame()
+        if known and link.counters.connects != self._connects and not link.endpoint.scheme.on_serial_line:
+            # The unit hung up between two scans, so it may have restarted with other modules or scales.
+            self._start_afresh()
+            frame = await self._scan.frame()
+        self._connects = link.counters.connects
+        return frame
+
+    def _start_afresh(self) -> None:
+        self._driver.forget()
+        self._scan = UnitScan(self._driver)
 
     def _turn(self) -> AbstractAsyncContextManager[None]:
         if self._failures:

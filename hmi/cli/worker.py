@@ -10,15 +10,20 @@ from hmi.cli.site import opens_site
 @click.command()
 @click.argument("role", type=click.Choice(["scan", "jobs"]))
 @click.option("--name", default=socket.gethostname, help="What `ondo unit add --worker` calls it. Default: the host.")
+@click.option("--check", is_flag=True, help="Start nothing; exit with 0 if such a worker answers.")
 @opens_site
-def worker(role: str, name: str) -> None:
+def worker(role: str, name: str, check: bool) -> None:
     """Run a Celery worker that polls devices, or one that runs jobs."""
     if not settings.REDIS_URL:
         raise click.ClickException(
             "Workers need DATABASE_URL and REDIS_URL. Without them, `ondo serve` does their work by itself."
         )
-    from hmi.celery import ScannerStep, app
+    from hmi.celery import ScannerStep, answering_workers, app
 
+    if check:
+        if not any(node.startswith(f"{role}.") and node.endswith(f"@{name}") for node in answering_workers()):
+            raise click.ClickException(f"No {role} worker named {name} answers.")
+        return
     if role == "scan":
         app.steps["worker"].add(ScannerStep)
     # Threads, because a forked child would inherit the device sockets and lock out a one-client unit.

@@ -1,0 +1,36 @@
+import pytest
+from playwright.async_api import async_playwright, expect
+
+from tests.support.plant import PASSWORD
+from tests.support.services import chromium
+
+expect.set_options(timeout=60_000)
+
+_QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+
+
+@pytest.fixture
+async def visit():
+    """Logs in with a new browser. The test fails if a script does, or if a page asks another host for anything."""
+    complaints = []
+    executable = chromium()
+    async with async_playwright() as playwright:
+        browser = await playwright.chromium.launch(executable_path=executable, args=_QUIET)
+
+        async def log_in(site, role="operator", password=PASSWORD, **settings):
+            page = await browser.new_page(base_url=site.url, viewport={"width": 1600, "height": 1000}, **settings)
+            page.set_default_timeout(60_000)
+            ours = (site.url, "data:", "blob:")
+            page.on("pageerror", lambda error: complaints.append(error))
+            page.on("request", lambda request: request.url.startswith(ours) or complaints.append(request.url))
+            page.on("console", lambda line: "Security Policy" in line.text and complaints.append(line.text))
+            await page.goto("/")
+            await page.get_by_label("Name").fill(role)
+            await page.get_by_label("Password").fill(password)
+            await page.get_by_role("button", name="Log in").click()
+            await page.wait_for_url(f"{site.url}/")
+            return page
+
+        yield log_in
+        await browser.close()
+    assert complaints == []

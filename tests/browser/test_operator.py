@@ -1,0 +1,146 @@
+import re
+from decimal import Decimal
+
+import pytest
+from playwright.async_api import expect
+
+from devices.simulator.com_me import ComMe
+from tests.support.waiting import eventually
+
+A_TEMPERATURE = re.compile(r"^\d+\.\d$")
+LAST_IN_TREND = "name => document.querySelector('.chart').data?.find(trace => trace.name === name).y.at(-1)"
+
+
+@pytest.fixture
+async def wire(simulate, site):
+    wire = await simulate(ComMe.example("Z-TIO:0"))
+    await site.add_unit(wire.url)
+    wire.server = await site.serve()
+    return wire
+
+
+async def review(page, value):
+    await page.get_by_label("New value").fill(value)
+    await page.get_by_role("button", name="Review").click()
+
+
+async def test_an_operator_changes_a_setpoint_in_the_demo_and_watches_pv_follow(new_site, visit):
+    demo = await new_site.start("demo", "--port", str(new_site.port))
+    page = await visit(new_site, password=(await demo.prints(r"operator +(\S+)"))[1])
+    await expect(page.get_by_text("Simulated plant")).to_be_visible()
+
+    await page.get_by_role("link", name="Extruder", exact=True).click()
+    await expect(page.locator(".tile .pv")).to_have_text([A_TEMPERATURE] * 64)
+    first = await page.locator(".tiles").inner_text()
+    await expect(page.locator(".tiles")).not_to_have_text(first, use_inner_text=True)
+
+    await page.locator('[data-channel="3"]').click()
+    await page.get_by_role("button", name="Change Set value").click()
+    await review(page, "200")
+    await expect(page.locator("dialog .change")).to_have_text("170.0 °C → 200.0 °C")
+    await page.get_by_role("button", name="Write to the device").click()
+    await expect(page.locator("dialog .verdict")).to_have_text("Confirmed")
+    await page.get_by_role("button", name="Close").click()
+
+    await expect(page.locator('.face [data-field="sv"]')).to_have_text("200.0")
+    await page.wait_for_function(f"() => ({LAST_IN_TREND})('SV') === 200 && ({LAST_IN_TREND})('PV') > 175")
+    assert await demo.stop() == 0
+    assert [path.name for path in (new_site.folder / "data").iterdir()] == ["demo"]
+
+
+async def test_typed_text_survives_live_updates_and_a_changed_value_is_not_overwritten(site, wire, visit):
+    (device,) = wire.devices
+    page = await visit(site)
+    await page.goto("/units/1/channels/1/")
+    await page.get_by_role("button", name="Change Set value").click()
+    await page.get_by_label("New value").fill("18")
+
+    device.set("sv", 222, 1)
+    await expect(page.locator(".settings")).to_contain_text("222.0 °C")
+    await expect(page.get_by_label("New value")).to_have_value("18")
+    await expect(page.get_by_label("New value")).to_be_focused()
+
+    await review(page, "180")
+    await page.get_by_role("button", name="Write to the device").click()
+    await expect(page.locator("dialog")).to_contain_text("is now 222.0 °C")
+    await expect(page.locator("dialog .verdict")).to_have_text("Refused")
+    assert (device.writes, device.get("sv", 1)) == ([], Decimal(222))
+
+
+async def test_a_value_out_of_range_is_explained_and_kept_for_correction(site, wire, visit):
+    page = await visit(site)
+    await page.goto("/units/1/channels/1/")
+    await page.get_by_role("button", name="Change Set value").click()
+    await review(page, "1800")
+    await expect(page.locator("dialog .error")).to_contain_text("0.0 to 320.0 °C")
+    await expect(page.get_by_label("New value")).to_have_value("1800")
+
+
+async def test_burnout_and_a_pulled_cable_never_look_like_a_temperature(site, wire, visit):
+    page = await visit(site, "viewer")
+    await page.goto("/units/1/")
+    first, second = (page.locator(f'[data-channel="{channel}"]') for channel in (1, 2))
+    wire.devices[0].loops[2].zone.burnout = True
+    await expect(second).to_contain_text("Sensor burnout")
+    await expect(second.locator(".pv")).to_have_text("—")
+
+    wire.unplugged = True
+    await expect(first).to_contain_text(re.compile(r"Stale, \d+ s old"))
+    await expect(first.locator(".pv")).to_have_css("text-decoration-line", "line-through")
+    await expect(page.locator(".problem")).to_contain_text("No reply from")
+
+    wire.unplugged = False
+    await expect(first).not_to_contain_text("Stale")
+
+
+async def test_the_browser_finds_values_stale_by_its_own_clock(site, wire, visit):
+    page = await visit(site, "viewer")
+    passing = True
+
+    def relay(socket):
+        socket.connect_to_server().on_message(lambda message: passing and socket.send(message))
+
+    await page.route_web_socket(re.compile("/ws/"), relay)
+    await page.clock.install()
+    await page.goto("/units/1/")
+    await expect(page.locator(".tile .pv").first).to_have_text(A_TEMPERATURE)
+
+    passing = False
+    await page.clock.pause_at(await page.evaluate("Date.now()") / 1000 + 0.6)
+    await page.clock.run_for(2000)  # with the pause above: three periods and 2 s
+    await expect(page.locator(".tile").first).to_contain_text("Stale")
+
+
+async def test_a_page_outlives_a_restart_of_the_server_and_draws_the_gap(site, wire, visit):
+    page = await visit(site, "viewer")
+    await page.goto("/units/1/channels/1/")
+    await expect(page.locator(".pv")).to_have_text(A_TEMPERATURE)
+    await eventually(lambda: page.evaluate(f"({LAST_IN_TREND})('PV')"))
+
+    await wire.server.stop()
+    await expect(page.get_by_text("No connection to the Ondo server")).to_be_visible()
+    await expect(page.locator(".face")).to_contain_text("Stale")
+
+    await site.serve()
+    await expect(page.locator(".face")).not_to_contain_text("Stale")
+    await page.wait_for_function("() => document.querySelector('.chart').data[0].y.includes(null)")
+
+
+async def test_logging_out_in_one_tab_ends_the_other(site, wire, visit):
+    page = await visit(site)
+    await expect(page.locator(".pv").first).to_have_text(A_TEMPERATURE)
+    token = await page.locator("[name=csrfmiddlewaretoken]").first.input_value()
+    await page.request.post("/logout/", form={"csrfmiddlewaretoken": token})
+    await expect(page.get_by_role("button", name="Log in")).to_be_visible()
+
+
+async def test_a_name_holding_markup_stays_text(site, wire, visit):
+    markup = '<img src=x onerror="alert(1)">'
+    page = await visit(site, "engineer")
+    await page.goto("/units/1/channels/1/")
+    await page.get_by_role("button", name="Rename").click()
+    await page.locator("dialog input[name=name]").fill(markup)
+    await page.get_by_role("button", name="Save").click()
+    await expect(page.locator("h1")).to_have_text(f"Line 1 / {markup}")
+    await page.goto("/")
+    await expect(page.locator(".cell .name").first).to_have_text(markup)

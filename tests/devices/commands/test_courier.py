@@ -1,0 +1,148 @@
+"""From a queued command to the device and back, through a real scanner."""
+
+import asyncio
+
+import pytest
+from django.db import OperationalError
+
+from devices.commands import ledger
+from devices.scanning import leases
+from devices.simulator.device import Fate
+from devices.simulator.wires.wire import Mishap
+from tests.support.bench import with_timeout
+from tests.support.plant import add_unit
+from tests.support.scanning import ended, order, scanning
+from tests.support.waiting import eventually
+
+pytestmark = pytest.mark.usefixtures("committing")
+
+
+def is_a_write(request):
+    return request[7] == 6
+
+
+@pytest.fixture
+async def wire(simulate):
+    return await simulate()
+
+
+@pytest.fixture
+def device(wire):
+    return wire.devices[0]
+
+
+@pytest.fixture
+def unit(wire, device, committing, settings):
+    settings.COMMAND_SECONDS = 60
+    return add_unit(device, with_timeout(wire.url, 0.5))
+
+
+@pytest.fixture
+async def scan(unit):
+    async with scanning() as scan:
+        await scan.next_report(unit)
+        yield scan
+
+
+@pytest.fixture
+def engineer(person, committing):
+    return person("engineer")
+
+
+async def test_a_write_is_confirmed_with_what_was_there_before_and_after(scan, unit, engineer):
+    command = await ended(await order(engineer, unit, "sv", "200", 1, reason="Product B"))
+    assert (command.state, command.before, command.after, command.reason) == (
+        "confirmed",
+        "160.0",
+        "200.0",
+        "Product B",
+    )
+
+
+async def test_a_command_submitted_twice_reaches_the_device_once(scan, unit, engineer, device):
+    first, second = await asyncio.gather(*(order(engineer, unit, "sv", 200, 1, key="once") for _ in range(2)))
+    await ended(first)
+    third = await order(engineer, unit, "sv", 200, 1, key="once")
+    await ended(await order(engineer, unit, "sv", 210, 2))
+    assert first.pk == second.pk == third.pk
+    assert [write.number for write in device.writes] == [1, 2]
+
+
+async def test_commands_reach_the_device_in_order(scan, unit, engineer, device):
+    commands = [await order(engineer, unit, "sv", value, 1) for value in range(200, 210)]
+    await ended(commands[-1])
+    assert [write.raw for write in device.writes] == list(range(2000, 2100, 10))
+
+
+async def test_a_command_waits_for_a_short_outage(scan, unit, engineer, wire, device):
+    wire.unplugged = True
+    await scan.next_problem(unit)
+    command = await order(engineer, unit, "sv", 200, 1)
+    await eventually(lambda: command.refresh_from_db() or "No reply" in command.message)
+    wire.unplugged = False
+    assert (await ended(command)).state == "confirmed"
+    assert len(device.writes) == 1
+
+
+async def test_a_command_that_missed_its_deadline_is_never_sent(scan, unit, engineer, wire, device, settings):
+    wire.unplugged = True
+    await scan.next_problem(unit)
+    settings.COMMAND_SECONDS = 1
+    assert (await ended(await order(engineer, unit, "sv", 200, 1))).state == "expired"
+    wire.unplugged, settings.COMMAND_SECONDS = False, 60
+    await ended(await order(engineer, unit, "sv", 210, 2))
+    assert device.writes == [("sv", 2, 2100, None, Fate.STORED)]
+
+
+async def test_a_write_that_cannot_be_read_back_is_unknown_and_not_repeated(scan, unit, engineer, wire, device):
+    def pull_the_cable(request):
+        wire.unplugged = is_a_write(request)
+        return wire.unplugged
+
+    wire.mishaps.append(Mishap(lost=True, when=pull_the_cable))
+    assert (await ended(await order(engineer, unit, "sv", 200, 1))).state == "unknown"
+    wire.unplugged = False
+    await scan.next_report(unit)
+    assert len(device.writes) == 1
+
+
+async def test_the_state_of_the_device_is_judged_when_the_write_is_made(scan, unit, engineer, device):
+    command = await ended(await order(engineer, unit, "sv_high", 300, 1))
+    assert (command.state, device.writes) == ("refused", [])
+    assert "STOP" in command.message
+
+
+async def test_a_limit_that_was_just_raised_does_not_refuse_the_next_write(scan, unit, engineer):
+    for item, value, channel in (("run", 0, None), ("sv_high", 390, 1), ("sv", 380, 1)):
+        assert (await ended(await order(engineer, unit, item, value, channel))).state == "confirmed"
+
+
+async def test_a_value_that_changed_meanwhile_is_refused_and_shown(scan, unit, engineer, device):
+    command = await ended(await order(engineer, unit, "sv", 200, 1, expected="150"))
+    assert (command.state, command.before, device.writes) == ("refused", "160.0", [])
+
+
+async def test_an_owner_that_cannot_renew_its_lease_reads_on_and_writes_nothing(
+    scan, unit, engineer, device, monkeypatch
+):
+    def fail(*_):
+        raise OperationalError("The database is away.")
+
+    monkeypatch.setattr(leases, "WRITING_SECONDS", -1)
+    await eventually(lambda: scan.scanner._writable_until < scan.scanner._clock.monotonic())
+    monkeypatch.setattr(leases, "renew", fail)
+    command = await ended(await order(engineer, unit, "sv", 200, 1))
+    assert (command.state, device.writes) == ("refused", [])
+    await scan.next_report(unit)
+
+
+async def test_a_claim_that_may_or_may_not_have_been_stored_sends_nothing(scan, unit, engineer, device, monkeypatch):
+    claim = ledger.claim
+
+    def claim_and_fail(*arguments):
+        claim(*arguments)
+        raise OperationalError("The connection was lost.")
+
+    monkeypatch.setattr(ledger, "claim", claim_and_fail)
+    command = await ended(await order(engineer, unit, "sv", 200, 1))
+    assert (command.state, device.writes) == ("refused", [])

@@ -1,0 +1,100 @@
+"""How a line's time is shared, on an event loop whose clock jumps whenever everything is waiting."""
+
+import asyncio
+import selectors
+from collections import Counter
+from decimal import Decimal
+from types import SimpleNamespace
+
+import pytest
+
+from devices.clock import Clock
+from devices.errors import NoReply
+from devices.links.endpoint import Endpoint
+from devices.links.link import Link
+from devices.scanning import poller
+from devices.scanning.leases import UnitOrders
+from devices.scanning.line import Line
+
+SCAN_SECONDS = 0.08
+# A timeout, the silence after it, and the closing EOT.
+FAILURE_SECONDS = 0.65
+MINUTES = 5
+
+
+class JumpingLoop(asyncio.SelectorEventLoop):
+    def __init__(self):
+        self.now = 0.0
+        selector = selectors.DefaultSelector()
+        selector.select = self._jump
+        super().__init__(selector)
+
+    def time(self):
+        return self.now
+
+    def _jump(self, timeout):
+        self.now += timeout
+        return []
+
+
+class LoopClock(Clock):
+    def monotonic(self):
+        return asyncio.get_running_loop().time()
+
+
+def scans_made(monkeypatch, dead, period):
+    """Eight units for some minutes. Only the wire is a stand-in: it is taken for a scan's or a failure's time."""
+    reports = []
+
+    async def run():
+        wire, clock = asyncio.Lock(), LoopClock()
+
+        class Scan:
+            def __init__(self, driver):
+                self.dead, self.picture = driver.address in dead, None
+
+            async def frame(self):
+                async with wire:
+                    await asyncio.sleep(FAILURE_SECONDS if self.dead else SCAN_SECONDS)
+                if self.dead:
+                    raise NoReply("No reply.")
+                self.picture = self.picture or SimpleNamespace(layout=None, doubts={})
+                return "a frame"
+
+        monkeypatch.setattr(poller, "UnitScan", Scan)
+        services = poller.Services("test", reports.append, None, None)
+        line, link = Line(clock), Link(Endpoint.parse("rkc:///dev/never-opened"))
+        monkeypatch.setattr(poller.Poller, "_save", lambda self: asyncio.sleep(0))
+        pollers = [
+            poller.Poller(
+                UnitOrders(address, str(address), "", address, {}, period),
+                SimpleNamespace(link=link, clock=clock, address=address, shortest_period=lambda layout: 0, remarks=[]),
+                line,
+                services,
+            )
+            for address in range(8)
+        ]
+        await asyncio.sleep(60 * MINUTES)
+        await asyncio.gather(*(each.stop() for each in pollers))
+
+    with asyncio.Runner(loop_factory=JumpingLoop) as runner:
+        runner.run(run())
+    return Counter(report.unit_id for report in reports if report.frame), reports
+
+
+@pytest.mark.parametrize("period", [0.1, 0.64, 1])
+@pytest.mark.parametrize("dead", [{7}, {4, 5, 6, 7}])
+def test_dead_units_leave_the_others_four_fifths_of_their_rate(monkeypatch, dead, period):
+    healthy, _ = scans_made(monkeypatch, set(), period)
+    ailing, _ = scans_made(monkeypatch, dead, period)
+    assert min(ailing[unit] for unit in range(4)) >= Decimal("0.8") * healthy[0]
+
+
+def test_a_dead_unit_is_tried_at_least_every_ten_seconds(monkeypatch):
+    _, reports = scans_made(monkeypatch, {7}, 0.1)
+    assert sum(report.unit_id == 7 for report in reports) >= 6 * MINUTES
+
+
+def test_scans_keep_their_period_without_drift(monkeypatch):
+    scans, _ = scans_made(monkeypatch, set(), 1)
+    assert set(scans.values()) <= {60 * MINUTES, 60 * MINUTES + 1}

@@ -1,0 +1,98 @@
+"""Every route, tried by people who may not write."""
+
+import re
+
+import pytest
+from django.contrib.auth.models import User
+from django.test import Client
+from django.urls import URLResolver, get_resolver
+
+from devices.models import Command
+from hmi.accounts.tokens import issue_token
+from hmi.models import Change
+from tests.support.plant import PASSWORD
+
+OPEN_TO_ALL = {"/healthz", "/login/", "/api/v1/docs", "/api/v1/openapi.json"}
+METHODS = ("get", "post", "put", "patch", "delete")
+A_WRITE = {"unit": "Line 1", "item": "sv", "channel": 1, "value": "200"}
+A_FORM = {"value": "200", "key": "0" * 32, "band_low": "1", "band_high": "2", "name": "Changed"}
+
+
+def routes(patterns=None, prefix="/"):
+    for pattern in patterns or get_resolver().url_patterns:
+        if isinstance(pattern, URLResolver):
+            yield from routes(pattern.url_patterns, prefix + str(pattern.pattern))
+        else:
+            yield prefix + str(pattern.pattern)
+
+
+def attempts(client, unit, **headers):
+    known = {"unit_id": unit.pk, "name": unit.name, "key": "sv"}
+    for route in routes():
+        path = re.sub(r"<(?:\w+:)?(\w+)>", lambda match: str(known.get(match[1], 1)), route)
+        body = {"data": A_WRITE, "content_type": "application/json"} if "/api/" in path else {"data": A_FORM}
+        for method in METHODS if path != "/logout/" else ():
+            yield (
+                path,
+                getattr(client, method)(f"{path}?channel=1", headers=headers, **({} if method == "get" else body)),
+            )
+
+
+def assert_nothing_changed(unit):
+    assert not Command.objects.exclude(state="refused").exists()
+    assert not Change.objects.exists()
+    assert not unit.loops().exclude(name="", band_low=None).exists()
+
+
+@pytest.mark.parametrize("headers", [{}, {"Authorization": "Bearer wrong"}])
+def test_a_stranger_gets_nothing(client, unit, headers):
+    for path, response in attempts(client, unit, **headers):
+        if path not in OPEN_TO_ALL:
+            assert response.status_code in ((401, 404, 405) if "/api/" in path else (302,)), path
+        assert b"Line 1" not in response.content, path
+    assert_nothing_changed(unit)
+
+
+@pytest.mark.parametrize("role", ["viewer", "recipe_manager"])
+def test_a_role_without_writes_changes_nothing(as_role, unit, role):
+    statuses = {response.status_code for _, response in attempts(as_role(role), unit)}
+    assert max(statuses) < 500
+    assert_nothing_changed(unit)
+    assert set(Command.objects.values_list("via", "barrier")) == {("api", "role"), ("page", "role")}
+
+
+def test_the_same_attempts_do_write_for_an_operator(as_role, unit):
+    list(attempts(as_role("operator"), unit))
+    assert set(Command.objects.values_list("via", "state")) == {("api", "queued"), ("page", "queued")}
+
+
+def test_a_session_needs_its_csrf_token_and_a_bearer_token_does_not(person, unit):
+    client = Client(enforce_csrf_checks=True)
+    post = {"path": "/api/v1/commands", "data": A_WRITE, "content_type": "application/json"}
+    assert client.post(**post).status_code == 401
+    assert (
+        client.post(**post, headers={"Authorization": f"Bearer {issue_token(person('operator'))}"}).status_code == 202
+    )
+    client.force_login(person("operator"), "django.contrib.auth.backends.ModelBackend")
+    assert client.post(**post).status_code == 403
+
+
+def test_the_token_of_an_inactive_user_fails(client, person):
+    headers = {"Authorization": f"Bearer {issue_token(person('admin'))}"}
+    assert client.get("/api/v1/units", headers=headers).status_code == 200
+    User.objects.update(is_active=False)
+    assert client.get("/api/v1/units", headers=headers).status_code == 401
+
+
+def test_five_failed_logins_lock_that_name_out_and_no_other(client, person):
+    def log_in(role, password):
+        return client.post("/login/", {"username": person(role).username, "password": password}).status_code
+
+    assert [log_in("operator", "wrong") for _ in range(5)] == [200, 200, 200, 200, 429]
+    assert (log_in("operator", PASSWORD), log_in("viewer", PASSWORD)) == (429, 302)
+
+
+@pytest.mark.parametrize("path", ["/audit/", "/audit/settings/", "/api/v1/commands"])
+def test_the_audit_trail_is_for_supervisors(as_role, path):
+    roles = ("operator", "engineer", "supervisor", "admin")
+    assert [as_role(role).get(path).status_code for role in roles] == [403, 403, 200, 200]

@@ -1,0 +1,132 @@
+"""The hub and its sockets, driven as an ASGI server would drive them."""
+
+import asyncio
+import gc
+import json
+from types import SimpleNamespace
+
+import pytest
+from channels.layers import channel_layers
+from django.contrib.auth.models import User
+from django.contrib.sessions.models import Session
+
+from devices.frames import Quality
+from hmi.live import consumer
+from hmi.live.consumer import LiveConsumer
+from hmi.live.publisher import Publisher
+from hmi.live.sessions import Login, ended_logins, open_logins
+from tests.support.frames import report
+from tests.support.waiting import eventually
+
+
+class Browser:
+    def __init__(self, query="unit=1"):
+        self.inbox, self._outbox = asyncio.Queue(), asyncio.Queue()
+        scope = {
+            "type": "websocket",
+            "query_string": query.encode(),
+            "headers": [(b"host", b"plant:8000"), (b"origin", b"http://plant:8000")],
+            "user": User(pk=1),
+            "session": SimpleNamespace(session_key="key"),
+        }
+        self._outbox.put_nowait({"type": "websocket.connect"})
+        self._task = asyncio.create_task(LiveConsumer.as_asgi()(scope, self._outbox.get, self.inbox.put))
+
+    async def __aenter__(self):
+        assert (await self.inbox.get())["type"] == "websocket.accept"
+        return self
+
+    async def __aexit__(self, *exception):
+        self._outbox.put_nowait({"type": "websocket.disconnect", "code": 1006})
+        await self._task
+
+    def acknowledge(self):
+        self._outbox.put_nowait({"type": "websocket.receive", "text": "ack"})
+
+    async def next_units(self):
+        while True:
+            units = json.loads((await self.inbox.get())["text"])["units"]
+            self.acknowledge()
+            if units:
+                return units
+
+
+async def test_a_new_page_has_values_at_once_and_none_that_are_untrue(hub):
+    hub.accept([report(pv=[2001, 4200], quality=[Quality.GOOD, Quality.BURNOUT])])
+    async with Browser() as browser:
+        (unit,) = await browser.next_units()
+    assert [loop[:6] for loop in unit["loops"]] == [
+        [1, 1, "°C", "good", 2001, 2000],
+        [2, 1, "°C", "burnout", None, 2000],
+    ]
+
+
+async def test_traffic_to_a_one_loop_page_does_not_grow_with_the_plant(hub):
+    async def traffic(units, loops):
+        hub.accept(report(unit, channels=range(1, loops + 1)) for unit in range(1, units + 1))
+        async with Browser("unit=1&channel=3") as browser:
+            return await browser.next_units()
+
+    assert await traffic(units=1, loops=8) == await traffic(units=16, loops=64)
+
+
+async def test_a_stalled_browser_slows_nobody_and_resumes_with_the_present(hub):
+    async with Browser() as stalled, Browser() as healthy:
+        await stalled.inbox.get()
+        for pv in range(100):
+            hub.accept([report(pv=pv)])
+            assert (await healthy.next_units())[0]["loops"][0][4] == pv
+        assert stalled.inbox.empty()
+        stalled.acknowledge()
+        assert (await stalled.next_units())[0]["loops"][0][4] == 99
+
+
+async def test_a_browser_that_never_answers_is_dropped(monkeypatch):
+    monkeypatch.setattr(consumer, "ACK_SECONDS", 0.01)
+    async with Browser() as browser:
+        await browser.inbox.get()
+        assert (await browser.inbox.get())["code"] == consumer.TOO_SLOW
+
+
+async def test_a_thousand_abrupt_disconnects_leave_nothing_behind(hub):
+    for _ in range(1000):
+        async with Browser():
+            hub.accept([report()])
+    await eventually(lambda: len(asyncio.all_tasks()) == 1)
+    gc.collect()
+    assert (hub.watchers, open_logins) == ({}, {})
+    assert sum(type(thing) is LiveConsumer for thing in gc.get_objects()) == 0
+
+
+async def test_values_still_flow_after_the_group_has_expired(hub, monkeypatch):
+    layer, publisher = channel_layers.make_backend("default"), Publisher()
+    layer.group_expiry = 0.2
+    monkeypatch.setitem(channel_layers.backends, "default", layer)
+    tasks = [asyncio.create_task(duty.run()) for duty in (hub, publisher)]
+
+    def arrives(pv):
+        publisher.publish(report(pv=pv))
+        return 1 in hub.snapshots and hub.snapshots[1].frame.counts[0, 0] == pv
+
+    await eventually(lambda: arrives(1))
+    layer.groups.clear()  # which is all that expiry does
+    await eventually(lambda: arrives(2))
+    for task in tasks:
+        task.cancel()
+
+
+@pytest.mark.parametrize(
+    "end",
+    [
+        lambda: Session.objects.all().delete(),
+        lambda: Session.objects.update(expire_date="2020-01-01T00:00Z"),
+        lambda: User.objects.update(is_active=False),
+        lambda: User.objects.update(password="another"),
+    ],
+)
+def test_a_login_ends_with_its_session_its_user_or_its_password(as_role, end):
+    session, user = as_role("viewer").session, User.objects.get()
+    logins = {Login(session.session_key, user.pk, user.password)}
+    assert ended_logins(logins) == set()
+    end()
+    assert ended_logins(logins) == logins

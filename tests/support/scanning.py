@@ -1,0 +1,57 @@
+"""A real scanner in the test's own process, on the test database."""
+
+import asyncio
+from contextlib import asynccontextmanager
+
+from asgiref.sync import sync_to_async
+from django.db import connections
+
+from devices.commands.ledger import settle_abandoned
+from devices.commands.submit import Order, Origin, submit
+from devices.scanning.scanner import Scanner
+from tests.support.waiting import eventually
+
+
+class Scanning:
+    def __init__(self, **settings):
+        self.reports = []
+        self.scanner = Scanner(self.reports.append, **settings)
+
+    async def next_report(self, unit, accept=lambda report: report.frame):
+        seen = len(self.reports)
+        return await eventually(
+            lambda: next((r for r in self.reports[seen:] if r.unit_id == unit.pk and accept(r)), None)
+        )
+
+    async def next_problem(self, unit):
+        return (await self.next_report(unit, lambda report: report.problem)).problem
+
+
+@asynccontextmanager
+async def scanning(**settings):
+    watched = Scanning(**settings)
+    task = asyncio.create_task(watched.scanner.run())
+    try:
+        yield watched
+    finally:
+        task.cancel()
+        await asyncio.wait([task])
+    assert task.cancelled()
+
+
+@sync_to_async
+def order(user, unit, item, value, channel=None, key="", **rest):
+    try:
+        return submit(Order(unit.name, item, str(value), channel, **rest), Origin(user, "test", idempotency_key=key))
+    finally:
+        connections.close_all()
+
+
+async def ended(command):
+    def is_over():
+        settle_abandoned()
+        command.refresh_from_db()
+        return not command.under_way
+
+    await eventually(is_over)
+    return command

@@ -1,0 +1,157 @@
+"""A whole Ondo site, as the processes that a user would start."""
+
+import asyncio
+import json
+import os
+import re
+import subprocess
+import sys
+from contextlib import asynccontextmanager
+
+import httpx
+import websockets
+
+from hmi.accounts.role_names import ROLES
+from tests.support.plant import PASSWORD
+from tests.support.services import free_port
+from tests.support.waiting import eventually
+
+ONDO = (sys.executable, "-m", "hmi")
+
+_MAKE_USERS = f"""
+from hmi.cli.site import open_site
+with open_site():
+    from hmi.accounts import people, tokens
+    for role in {ROLES!r}:
+        print(role, tokens.issue_token(people.add_user(role, {PASSWORD!r}, [role])))
+"""
+
+
+def environment(folder, **more):
+    ours = ("DJANGO_", "ONDO_", "DATABASE_URL", "REDIS_URL")
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith(ours)}
+    return {**inherited, "ONDO_DATA": str(folder), "ONDO_TIME_ZONE": "Asia/Tokyo", "PYTHONUTF8": "1", **more}
+
+
+def make_users(env):
+    """One for each role, named after it. Returns their API tokens."""
+    made = subprocess.run([sys.executable, "-c", _MAKE_USERS], env=env, check=True, stdout=subprocess.PIPE, text=True)
+    return dict(line.split() for line in made.stdout.splitlines())
+
+
+class Process:
+    def __init__(self, process, log):
+        self.process = process
+        self._log = log
+
+    @property
+    def output(self):
+        return self._log.read_text(encoding="utf-8")
+
+    async def prints(self, pattern):
+        def found():
+            match = re.search(pattern, self.output)
+            assert match or self.process.returncode is None, self.output
+            return match
+
+        return await eventually(found, patience=150)
+
+    def type(self, line):
+        self.process.stdin.write(f"{line}\n".encode())
+
+    async def stop(self):
+        self.process.terminate()
+        return await self.process.wait()
+
+    async def kill(self):
+        if self.process.returncode is None:
+            self.process.kill()
+        await self.process.wait()
+
+
+class Site:
+    def __init__(self, folder, tokens=None, **variables):
+        self.folder = folder
+        self.tokens = tokens
+        self.env = environment(folder / "data", **variables)
+        self.port = free_port()
+        self.url = f"http://127.0.0.1:{self.port}"
+        self.processes = []
+
+    async def close(self):
+        for process in self.processes:
+            await process.kill()
+            print(process.output)
+
+    async def run(self, *arguments, stdin="", check=True):
+        pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+        process = await asyncio.create_subprocess_exec(*ONDO, *arguments, env=self.env, **pipes)
+        out, err = (data.decode() for data in await process.communicate(stdin.encode()))
+        assert "Traceback" not in err, err
+        assert not (check and process.returncode), err
+        return subprocess.CompletedProcess(arguments, process.returncode, out, err)
+
+    async def start(self, *arguments, program=ONDO):
+        log = self.folder / f"{len(self.processes)}.log"
+        with log.open("wb") as output:
+            process = await asyncio.create_subprocess_exec(
+                *program, *arguments, env=self.env, cwd=self.folder, stdin=subprocess.PIPE, stdout=output, stderr=output
+            )
+        self.processes.append(Process(process, log))
+        return self.processes[-1]
+
+    async def serve(self):
+        server = await self.start("serve", "--port", str(self.port))
+        await server.prints("Ondo is at")
+        return server
+
+    async def add_unit(self, url, name="Line 1", model="com-me", period="0.2"):
+        return await self.run("unit", "add", url, "--model", model, "--name", name, "--period", period)
+
+    async def api(self, method, path, role="admin", **request):
+        headers = {"Authorization": f"Bearer {self.tokens[role]}"}
+        async with httpx.AsyncClient(base_url=f"{self.url}/api/v1/", timeout=60, trust_env=False) as client:
+            return await client.request(method, path, headers=headers, **request)
+
+    async def get(self, path, **params):
+        return (await self.api("GET", path, params=params)).raise_for_status().json()
+
+    async def quality_becomes(self, quality, unit="Line 1"):
+        async def matches():
+            live = await self.get(f"units/{unit}/live")
+            return live if live["channels"][0]["quality"] == quality else None
+
+        return await eventually(matches)
+
+    async def write(self, item, value, channel=None, unit="Line 1", role="operator", **rest):
+        """Returns the command once it has ended."""
+        body = {"unit": unit, "item": item, "channel": channel, "value": value, **rest}
+        queued = (await self.api("POST", "commands", role, json=body)).raise_for_status().json()
+
+        async def ended():
+            command = await self.get(f"commands/{queued['id']}")
+            return command if command["ended"] else None
+
+        return await eventually(ended)
+
+    @asynccontextmanager
+    async def session(self, role="operator", password=PASSWORD):
+        async with httpx.AsyncClient(base_url=self.url, timeout=60, trust_env=False) as client:
+            await client.get("/login/")
+            form = {"username": role, "password": password, "csrfmiddlewaretoken": client.cookies["csrftoken"]}
+            assert (await client.post("/login/", data=form)).status_code == 302
+            yield client
+
+    def socket(self, session, query="unit=1", origin=None):
+        cookie = "; ".join(f"{name}={value}" for name, value in session.cookies.items()) if session else ""
+        address = f"ws://127.0.0.1:{self.port}/ws/live/?{query}"
+        return websockets.connect(address, origin=origin or self.url, additional_headers={"Cookie": cookie}, proxy=None)
+
+
+async def next_unit(socket, accept=lambda unit: unit["loops"] and not unit["problem"]):
+    """The next unit state that a browser would get and `accept`."""
+    while True:
+        message = json.loads(await socket.recv())
+        await socket.send("ack")
+        if unit := next(filter(accept, message["units"]), None):
+            return unit
