@@ -50,8 +50,11 @@ class Recorder:
                 await asyncio.sleep(_FLUSH_SECONDS)
                 await asyncio.shield(self.flush())
         finally:
-            await self.flush()
-            await self._database.close()
+            await self.close()
+
+    async def close(self) -> None:
+        await self.flush()
+        await self._database.close()
 
     async def flush(self) -> None:
         async with self._flushing:

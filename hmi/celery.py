@@ -2,6 +2,7 @@
 
 import asyncio
 import threading
+from contextlib import suppress
 from typing import Any
 
 from celery import Celery, bootsteps
@@ -21,17 +22,6 @@ app.conf.update(
     broker_connection_retry_on_startup=True,
     worker_hijack_root_logger=False,
     worker_redirect_stdouts=False,
-    # Every jobs worker keeps the schedule, in memory, so that none is special. A run that waits too long is dropped.
-    beat_scheduler="celery.beat:Scheduler",
-    beat_schedule={
-        name: {
-            "task": "run_job",
-            "args": [name],
-            "schedule": job.every_seconds,
-            "options": {"expires": job.every_seconds},
-        }
-        for name, job in JOBS.items()
-    },
 )
 
 
@@ -48,6 +38,21 @@ def answering_workers() -> list[str]:
         return [node for reply in app.control.ping(timeout=2) for node in reply]
     except OperationalError:
         return []
+
+
+class ScheduleStep(bootsteps.StartStopStep):  # type: ignore[misc]
+    """Every jobs worker queues each job on its own timer, so none is special and no beat process is needed."""
+
+    requires = ("celery.worker.components:Timer",)
+
+    def start(self, worker: Any) -> None:
+        for name, job in JOBS.items():
+            worker.timer.call_after(1, self._queue, (name,))
+            worker.timer.call_repeatedly(job.every_seconds, self._queue, (name,))
+
+    def _queue(self, name: str) -> None:
+        with suppress(OperationalError):  # Redis is away, and the job's next turn will come
+            run_job.apply_async([name], expires=JOBS[name].every_seconds, retry=False)
 
 
 class ScannerStep(bootsteps.StartStopStep):  # type: ignore[misc]

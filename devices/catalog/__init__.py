@@ -6,7 +6,7 @@ from types import ModuleType
 from devices.catalog.items import Catalog
 from devices.errors import BadTarget
 
-MODELS = ("com-me", "srv", "z-tio-g", "srx")
+MODELS = ("com-me",)
 
 
 def family_module(package: str, model: str) -> ModuleType:

@@ -1,7 +1,6 @@
 """One item at one site, and what the catalog's rules say about it there."""
 
 import re
-import unicodedata
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_DOWN, ROUND_FLOOR, Decimal
 from typing import Protocol, TypeAlias
@@ -17,6 +16,9 @@ from devices.errors import Refused, Unscaled
 Held: TypeAlias = int | Decimal | str
 
 _NUMBER = re.compile(r"[+-]?(\d{1,15}(\.\d{0,20})?|\.\d{1,20})", re.ASCII)
+_TO_ASCII = {ord("\N{MINUS SIGN}"): ord("-")} | {
+    full_width: full_width - 0xFEE0 for full_width in range(0xFF01, 0xFF5F)
+}
 _MOST_DECIMALS = 4
 
 
@@ -31,7 +33,7 @@ class Source(Protocol):
 
 def parse_number(text: str) -> Decimal:
     """A number as a person types it. Full-width digits pass; anything ambiguous does not."""
-    plain = unicodedata.normalize("NFKC", text).strip().replace("\N{MINUS SIGN}", "-")
+    plain = text.translate(_TO_ASCII).strip()
     if not _NUMBER.fullmatch(plain):
         hint = " Use a point for decimals, and no thousands separator." if "," in plain else ""
         raise Refused(f"{text[:40]!r} is not a number.{hint}")

@@ -27,7 +27,7 @@ class ComMe(Driver):
     rescale_seconds = CATALOG["decimal_point"].busy_seconds
     watched = {
         **dict.fromkeys(("system_state", "module_error", "autotune"), 5),
-        **dict.fromkeys(("module_count", "unit_error", "run", "area", "operation_mode", "manual"), 15),
+        **dict.fromkeys(("module_count", "unit_error", "run", "module_run", "area", "operation_mode", "manual"), 15),
         **dict.fromkeys(("input_type", "temperature_unit", "decimal_point", "sv", "sv_high", "sv_low"), 30),
         **dict.fromkeys(("input_error_high", "input_error_low", "control_action", "ct_assignment"), 60),
         **dict.fromkeys(("ev1_type", "ev2_type", "ev3_type", "ev4_type"), 60),

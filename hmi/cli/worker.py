@@ -18,16 +18,15 @@ def worker(role: str, name: str, check: bool) -> None:
         raise click.ClickException(
             "Workers need DATABASE_URL and REDIS_URL. Without them, `ondo serve` does their work by itself."
         )
-    from hmi.celery import ScannerStep, answering_workers, app
+    from hmi.celery import ScannerStep, ScheduleStep, answering_workers, app
 
     if check:
         if not any(node.startswith(f"{role}.") and node.endswith(f"@{name}") for node in answering_workers()):
             raise click.ClickException(f"No {role} worker named {name} answers.")
         return
-    if role == "scan":
-        app.steps["worker"].add(ScannerStep)
+    app.steps["worker"].add(ScannerStep if role == "scan" else ScheduleStep)
     # Threads, because a forked child would inherit the device sockets and lock out a one-client unit.
     arguments = ["--pool=threads", "--without-gossip", "--without-mingle", "--without-heartbeat", "--loglevel=WARNING"]
-    arguments += ["--concurrency=1"] if role == "scan" else ["--concurrency=4", "--beat"]
+    arguments += ["--concurrency=1"] if role == "scan" else ["--concurrency=4"]
     click.echo(f"The {role} worker {name} is starting.")
     app.start(["--quiet", "worker", f"--queues={role}", f"--hostname={role}.{os.getpid()}@{name}", *arguments])

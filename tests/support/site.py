@@ -142,10 +142,16 @@ class Site:
             assert (await client.post("/login/", data=form)).status_code == 302
             yield client
 
-    def socket(self, session, query="unit=1", origin=None):
+    @asynccontextmanager
+    async def socket(self, session, origin=None):
+        """A live socket on the first unit."""
         cookie = "; ".join(f"{name}={value}" for name, value in session.cookies.items()) if session else ""
-        address = f"ws://127.0.0.1:{self.port}/ws/live/?{query}"
-        return websockets.connect(address, origin=origin or self.url, additional_headers={"Cookie": cookie}, proxy=None)
+        address = f"ws://127.0.0.1:{self.port}/ws/live/?unit={(await self.get('units'))['items'][0]['id']}"
+        headers = {"Cookie": cookie}
+        async with websockets.connect(
+            address, origin=origin or self.url, additional_headers=headers, proxy=None
+        ) as live:
+            yield live
 
 
 async def next_unit(socket, accept=lambda unit: unit["loops"] and not unit["problem"]):

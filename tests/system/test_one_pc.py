@@ -101,7 +101,7 @@ async def test_sockets_need_a_login_from_our_own_pages_and_end_with_it(site, sim
     async with site.session() as session:
         for refused in (site.socket(None), site.socket(session, origin="http://elsewhere.example")):
             with pytest.raises(websockets.InvalidStatus, match="403"):
-                await refused
+                await refused.__aenter__()
 
         async with site.socket(session) as live:
             await live.send('{"item": "sv", "channel": 1, "value": 300}')
