@@ -15,7 +15,8 @@ from devices.models import Channel, Link, Module, Unit
 
 @transaction.atomic
 def save_unit(unit: Unit, *, name: str, target: Target, period: Decimal, worker: str = "") -> Unit:
-    """Adds or changes a unit. Raises ValidationError."""
+    """Adds or changes a unit. Raises ValidationError, or BadTarget for one that must not be scanned."""
+    target.family.check_scannable(target.options)
     unit.name, unit.period = name.strip(), period
     unit.model, unit.address, unit.options = target.model, target.address, dict(target.options)
     unit.link = _link_for(unit, target, worker)

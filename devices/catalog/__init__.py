@@ -6,7 +6,7 @@ from types import ModuleType
 from devices.catalog.items import Catalog
 from devices.errors import BadTarget
 
-MODELS = ("com-me",)
+MODELS = ("com-me", "srv", "z-tio-g", "srx")
 
 
 def family_module(package: str, model: str) -> ModuleType:

@@ -41,9 +41,12 @@ class Item:
     # The module takes no further write for this long afterwards.
     busy_seconds: float = 0
     needs_power_cycle: bool = False
+    needs_initial_mode: bool = False
     danger: str = ""
     # For an item that spans several kinds of module: what each kind adds to a module's number.
     slots: Mapping[str, int] = field(default_factory=dict)
+    # For an item with a numbering of its own: how many each module has, or for a unit's item, the unit.
+    points: int | None = None
     # The RKC protocol carries bits 4 to 7 under this other item's identifier.
     upper_bits: str | None = None
     # Characters in an RKC reply, where the manual departs from what the form suggests.
@@ -84,8 +87,16 @@ class ModuleKind:
 
 class Catalog:
     def __init__(
-        self, model: str, title: str, manual: str, kinds: Iterable[ModuleKind], items: Iterable[Item], areas: int = 0
+        self,
+        model: str,
+        title: str,
+        manual: str,
+        kinds: Iterable[ModuleKind],
+        items: Iterable[Item],
+        areas: int = 0,
+        derived: Iterable[Item] = (),
     ) -> None:
+        """`derived` items are not on the device. Its driver works them out, for rules to refer to."""
         self.model = model
         self.title = title
         self.manual = manual
@@ -96,6 +107,7 @@ class Catalog:
         self.by_identifier = {item.identifier: item for item in self._items if item.identifier}
         if len(self._by_key) != len(self._items):
             raise ValueError(f"Two items of {model} share a key.")
+        self.derived = {item.key: item for item in derived}
 
     def __iter__(self) -> Iterator[Item]:
         return iter(self._items)
@@ -104,10 +116,10 @@ class Catalog:
         return len(self._items)
 
     def __contains__(self, key: str) -> bool:
-        return key in self._by_key
+        return key in self._by_key or key in self.derived
 
     def __getitem__(self, key: str) -> Item:
-        return self._by_key[key]
+        return self.derived.get(key) or self._by_key[key]
 
     def find(self, name: str) -> Item:
         """The item that a person means by a key or an RKC identifier."""

@@ -27,10 +27,10 @@ class Site(NamedTuple):
 
     def number(self, item: Item) -> int | None:
         """The manual's number for this site within `item`."""
+        if item.scope is Scope.CHANNEL or item.points:
+            return self.channel
         if item.scope is Scope.UNIT or self.module is None:
             return None
-        if item.scope is Scope.CHANNEL:
-            return self.channel
         return item.kinds[self.module.kind] + self.module.address + 1
 
 
@@ -51,7 +51,7 @@ class Layout:
         sites = self.sites(item)
         if number in sites:
             return sites[number]
-        if item.scope is Scope.UNIT:
+        if None in sites:
             raise Refused(f"{item.key} belongs to the whole unit and takes no channel.")
         fitted = runs([number for number in sites if number is not None])
         if not fitted:
@@ -66,8 +66,10 @@ class Layout:
 
     def _find(self, item: Item) -> list[Site]:
         if item.scope is Scope.UNIT:
-            return [Site()]
+            return [Site(None, point) for point in range(1, item.points + 1)] if item.points else [Site()]
         modules = [module for kind in item.kinds for module in self.of_kind(kind)]
+        if points := item.points:
+            return [Site(module, module.address * points + n) for module in modules for n in range(1, points + 1)]
         if item.scope is Scope.MODULE:
             return [Site(module) for module in modules]
         return [Site(module, channel) for module in modules for channel in module.channels]

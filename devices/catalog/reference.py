@@ -36,6 +36,9 @@ def markdown(catalog: Catalog) -> str:
         f"{catalog.title}: {len(catalog)} items, checked against RKC's {catalog.manual}.",
         f"`ondo catalog {catalog.model} --markdown` writes this page.",
     ]
+    if catalog.derived:
+        lines += ["", "Ondo works these out from the device's settings:", ""]
+        lines += [f"- `{item.key}`: {item.name}" for item in catalog.derived.values()]
     for heading, items in groups.items():
         lines += ["", f"## {heading}", "", _row(_COLUMNS), _row(("---",) * len(_COLUMNS))]
         lines += [_row(_cells(item)) for item in items]
@@ -72,6 +75,8 @@ def _notes(item: Item) -> str:
         "Operators may write it." if item.operator else "",
         *(f"Exists only with {rule.needs}." for rule in item.present),
         f"Writing needs {'; '.join(rule.needs for rule in item.writable)}." if item.writable else "",
+        f"Kept by {' and '.join(item.indexes)}." if item.indexes else "",
+        "Written in initial setting mode." if item.needs_initial_mode else "",
         "Clears itself." if item.momentary else "",
         f"The module is busy for {item.busy_seconds:g} s afterwards." if item.busy_seconds else "",
         "Takes effect after a power cycle." if item.needs_power_cycle else "",

@@ -52,6 +52,9 @@ class Quantity(Rule[Decimal]):
     def __neg__(self) -> "Quantity":
         return _Multiple(self, Decimal(-1), f"-{self}")
 
+    def __mul__(self, factor: int | Decimal) -> "Quantity":
+        return _Multiple(self, Decimal(factor), f"{self} x {factor}")
+
     def percent(self, share: int) -> "Quantity":
         return _Multiple(self, Decimal(share) / 100, f"{share} % of {self}")
 

@@ -6,7 +6,7 @@ from contextlib import AbstractAsyncContextManager, nullcontext
 from typing import TYPE_CHECKING, ClassVar, TypeAlias, TypeVar
 
 from devices.catalog.items import Catalog, Item
-from devices.catalog.layout import Layout, Site
+from devices.catalog.layout import Layout
 from devices.catalog.places import Held, Place
 from devices.catalog.readings import Readings, Unread
 from devices.clock import Clock
@@ -41,8 +41,8 @@ class Driver(ABC):
     scaling: ClassVar[tuple[str, ...]] = ()
     # How long PV is in doubt after its scale has changed.
     rescale_seconds: ClassVar[float] = 0
-    # True where writes wear the memory out, so that a value already held is not sent.
-    spares_memory: ClassVar[bool] = False
+    # By key: what else a person should know when a write is acknowledged and has no effect.
+    when_ignored: ClassVar[Mapping[str, str]] = {}
 
     def __init__(self, link: Link, address: int, stated: Mapping[str, str], clock: Clock) -> None:
         self.link = link
@@ -80,8 +80,13 @@ class Driver(ABC):
     async def fetch(self, item: Item, numbers: Numbers, bank: int | None) -> Mapping[int | None, Held]:
         return await self.access.read(item, numbers, bank)
 
-    def place(self, readings: Readings, item: Item, site: Site, bank: int | None = None) -> Place:
-        return Place(readings, item, site, bank)
+    @classmethod
+    def check_scannable(cls, stated: Mapping[str, str]) -> None:
+        """Raises BadTarget for a route that is meant for set-up only."""
+
+    def spares(self, item: Item) -> bool:
+        """True where writes wear the memory out, so that a value already held is not sent."""
+        return False
 
     async def check_plan(self, plan: "Plan") -> None:
         """Raises Refused for what the catalog's rules cannot express. It must not write."""

@@ -1,5 +1,6 @@
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import AsyncIterator, Iterable, Iterator, Mapping
+from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from decimal import Decimal
 from itertools import chain
@@ -86,15 +87,21 @@ class ModbusAccess(Access):
         return np.frombuffer(data, ">i2")[plan.positions].astype(np.int32)
 
     def check_fits(self, item: Item, value: Decimal) -> None:
-        self._word(item, value)
+        self.word(item, value)
 
     async def write(self, item: Item, values: Values, bank: int | None, *, patience: float, guard: Guard) -> None:
-        try:
+        async with self.before_the_write():
             offset = await self._open_window(list(values), bank)
+        words = {self.register(item, n) + offset: self.word(item, value) for n, value in values.items()}
+        await self.write_words(words, patience=patience, guard=guard)
+
+    @asynccontextmanager
+    async def before_the_write(self) -> AsyncIterator[None]:
+        """Whatever is lost in here, the value itself has not gone."""
+        try:
+            yield
         except Unavailable as failure:
             raise NotSent(str(failure)) from failure
-        words = {self.register(item, n) + offset: self._word(item, value) for n, value in values.items()}
-        await self.write_words(words, patience=patience, guard=guard)
 
     async def read_words(self, registers: Iterable[int]) -> dict[int, int]:
         words: dict[int, int] = {}
@@ -173,7 +180,7 @@ class ModbusAccess(Access):
     def _transaction(self) -> int | None:
         return None if self._serial else self._link.next_transaction()
 
-    def _word(self, item: Item, value: Decimal) -> int:
+    def word(self, item: Item, value: Decimal) -> int:
         try:
             return modbus.to_word(count_of(value), unsigned=_unsigned(item))
         except OverflowError:

@@ -36,7 +36,7 @@ async def read_item(driver: Driver, item: Item, numbers: Numbers = (), bank: int
     layout = await driver.layout()
     numbers = list(numbers) or list(layout.sites(item)) or [None]
     readings = Readings(driver.catalog)
-    places = [driver.place(readings, item, layout.site(item, number), bank) for number in numbers]
+    places = [Place(readings, item, layout.site(item, number), bank) for number in numbers]
     if item.key in _MEASURED:
         found = await _measured(driver, readings, _MEASURED[item.key], places)
     else:

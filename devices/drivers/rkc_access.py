@@ -29,7 +29,7 @@ class RkcAccess(Access):
         """Every value that the device sends for the item, by its label."""
         self.check_reachable(item)
         data = await self._link.exchange(rkc.Poll(self._address, item.identifier or "", bank))
-        if item.scope is Scope.UNIT:
+        if item.scope is Scope.UNIT and not item.points:
             return {None: rkc_text.interpret(item.form, rkc_text.lone_field(data))}
         return {label: rkc_text.interpret(item.form, text) for label, text in rkc_text.split_fields(data).items()}
 

@@ -21,7 +21,7 @@ class Picture:
 
     def __init__(self, driver: Driver, layout: Layout, readings: Readings) -> None:
         pv = driver.catalog["pv"]
-        places = [driver.place(readings, pv, site) for site in layout.sites(pv).values()]
+        places = [Place(readings, pv, site) for site in layout.sites(pv).values()]
         self.layout = layout
         self.readings = readings
         # Why a channel's scale is in doubt.

@@ -68,13 +68,12 @@ async def plan_write(
     driver.access.check_reachable(item)
     layout = await driver.layout()
     readings = Readings(driver.catalog)
-    places = {number: driver.place(readings, item, layout.site(item, number), bank) for number in values}
+    places = {number: Place(readings, item, layout.site(item, number), bank) for number in values}
 
     def checked() -> Plan:
         exact = {number: _checked(driver, place, values[number], expected) for number, place in places.items()}
         before = {number: place.value for number, place in places.items()}
-        spared = driver.spares_memory and not item.momentary
-        changes = {n: value for n, value in exact.items() if not spared or value != before[n]}
+        changes = {n: value for n, value in exact.items() if value != before[n] or not driver.spares(item)}
         for place in places.values():
             place.describe(place.value)  # so that the outcome can be put into words with the link down
         return Plan(item, bank, layout, readings, places, exact, before, changes)
@@ -130,7 +129,7 @@ async def _send_and_verify(driver: Driver, plan: Plan, guard: Guard) -> Outcome:
         if isinstance(trouble, Rejected) and len(plan.changes) == 1:
             return Outcome(Verdict.REFUSED, str(trouble))
         return Outcome(Verdict.UNKNOWN, f"It was sent once and could not be read back. {trouble or failure}")
-    return _judge(plan, after, trouble)
+    return _judge(plan, after, trouble, driver.when_ignored.get(plan.item.key, ""))
 
 
 async def _read_back(driver: Driver, plan: Plan, earliest: float, latest: float) -> Values:
@@ -156,7 +155,7 @@ def _is_momentary(plan: Plan) -> bool:
     return all(value in plan.item.momentary for value in plan.values.values())
 
 
-def _judge(plan: Plan, after: Values, trouble: DeviceError | None) -> Outcome:
+def _judge(plan: Plan, after: Values, trouble: DeviceError | None, if_ignored: str) -> Outcome:
     wrong = [number for number, value in plan.values.items() if after[number] != value]
     place = plan.places[wrong[0] if wrong else next(iter(after))]
     holds = f"{place} is {place.describe(place.value)}."
@@ -171,4 +170,6 @@ def _judge(plan: Plan, after: Values, trouble: DeviceError | None) -> Outcome:
         return Outcome(
             Verdict.CONFIRMED, "Acknowledged.", after, "This order clears itself, so it cannot be read back."
         )
-    return Outcome(Verdict.REFUSED, f"The device acknowledged the write and ignored it: {holds}", after)
+    return Outcome(
+        Verdict.REFUSED, f"The device acknowledged the write and ignored it: {holds} {if_ignored}".rstrip(), after
+    )

@@ -120,9 +120,9 @@ class Device(ABC):
     def size(self, item: Item) -> int:
         """How many registers the item has."""
         if item.scope is Scope.UNIT:
-            return 1
+            return item.points or 1
         kind = self.catalog.kinds[item.module]
-        return kind.slots * (kind.channels if item.scope is Scope.CHANNEL else 1)
+        return kind.slots * (item.points or (kind.channels if item.scope is Scope.CHANNEL else 1))
 
     def labels(self, item: Item) -> list[int | None]:
         """The channel numbers in an RKC reply."""

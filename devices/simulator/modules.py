@@ -18,7 +18,7 @@ def parse_modules(catalog: Catalog, text: str) -> list[tuple[str, int, int]]:
                 f"where KIND is {' or '.join(catalog.kinds)}."
             )
         first, last, channels = int(match[2]), int(match[3] or match[2]), int(match[4] or kind.channels)
-        if not first <= last < kind.slots or not 1 <= channels <= kind.channels:
+        if not first <= last < kind.slots or not min(1, kind.channels) <= channels <= kind.channels:
             raise BadTarget(
                 f"A {kind.name} has a switch from 0 to {kind.slots - 1} and up to {kind.channels} channels."
             )

@@ -29,9 +29,9 @@ class ModbusSlave:
         self.slave = slave
         self._first_bad_register = first_bad_register
         self.registers: dict[int, tuple[Item, int | None]] = {
-            item.register + index: (item, None if item.scope is Scope.UNIT else index + 1)
+            item.register + index: (item, None if item.scope is Scope.UNIT and not item.points else index + 1)
             for item in device.catalog
-            if item.register is not None
+            if item.register is not None and not item.indexes
             for index in range(device.size(item))
         }
 
@@ -83,14 +83,22 @@ class ModbusSlave:
     def read_register(self, register: int, bank: int | None = None) -> int:
         if register not in self.registers:
             return 0
-        return (self.device.read(*self.registers[register], bank) or 0) & 0xFFFF
+        item, number = self.registers[register]
+        count = self.device.read(item, number, bank)
+        return int(count / self.counts_per_word(item.key, number)) & 0xFFFF if count else 0
+
+    def counts_per_word(self, key: str, number: int | None) -> int:
+        return 1
 
     def write_register(self, register: int, word: int, bank: int | None = None) -> None:
         """Only a value out of range is reported. Every other failure is acknowledged."""
         if register in self.registers:
             item, number = self.registers[register]
             count = modbus.from_word(word, unsigned=isinstance(item.form, Number) and item.form.unsigned)
-            if self.device.write(item, number, count, bank) is Fate.OUT_OF_RANGE:
+            if (
+                self.device.write(item, number, count * self.counts_per_word(item.key, number), bank)
+                is Fate.OUT_OF_RANGE
+            ):
                 raise Refusal(Fault.VALUE)
 
 

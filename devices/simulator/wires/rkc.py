@@ -5,7 +5,7 @@ from collections.abc import Collection
 from decimal import Decimal
 
 from devices.catalog.forms import Text
-from devices.catalog.items import Item, Scope
+from devices.catalog.items import Item
 from devices.catalog.places import Place
 from devices.errors import BadReply
 from devices.protocols import rkc, rkc_text
@@ -71,7 +71,7 @@ class RkcStation:
         return int(Decimal(value).scaleb(place.decimals))
 
     def parse_fields(self, item: Item, data: str) -> dict[int | None, str]:
-        if item.scope is Scope.UNIT:
+        if None in self.device.layout.sites(item):
             return {None: data.strip()}
         if not re.match(rf"\d{{{self._label_digits}}} ", data):
             raise BadReply(data)
@@ -143,9 +143,9 @@ class RkcStation:
             fields = self.parse_fields(item, data)
         except BadReply:
             return NAK
-        return ACK if all(self._store(item, number, text, bank) for number, text in fields.items()) else NAK
+        return ACK if all(self.store(item, number, text, bank) for number, text in fields.items()) else NAK
 
-    def _store(self, item: Item, number: int | None, text: str, bank: int | None) -> bool:
+    def store(self, item: Item, number: int | None, text: str, bank: int | None) -> bool:
         device = self.device
         if item.read_only or number not in device.layout.sites(item):
             return False

@@ -1,0 +1,66 @@
+"""The input in force. It is not simply a setting: that may be unreadable, or be waiting for a power cycle."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+
+from devices.catalog.forms import Number
+from devices.catalog.items import Item
+from devices.catalog.rules import Amount, Context, Is, Quantity, Setting, UnitWhen, When
+from devices.errors import Unscaled
+
+CELSIUS, FAHRENHEIT, LINEAR = 0, 1, 2
+UNREADABLE, PENDING = -1, -2
+
+_DOUBTS = {
+    UNREADABLE: "The unit does not reveal its scale outside initial setting mode, and Ondo never guesses it. "
+    "An engineer can state the input decimals with --decimals.",
+    PENDING: "The input's range or decimals were changed, and take effect only after the unit is switched off and on.",
+}
+
+
+@dataclass(frozen=True)
+class Certain(Quantity):
+    key: str
+
+    def __call__(self, context: Context) -> Decimal:
+        value = context.setting(self.key)
+        if value in _DOUBTS:
+            raise Unscaled(_DOUBTS[int(value)])
+        return value
+
+    def __str__(self) -> str:
+        return f"`{self.key}`"
+
+
+DECIMALS = Certain("input_decimals")
+LOW, HIGH = Setting("input_low"), Setting("input_high")
+SPAN = (HIGH - LOW).called("span")
+IS_LINEAR = Is("input_kind", (LINEAR,)).called("V/I")
+_DEGREES = UnitWhen(Is("input_kind", (FAHRENHEIT,)), "°F", UnitWhen(Is("input_kind", (CELSIUS,)), "°C", ""))
+UNIT = UnitWhen(IS_LINEAR, "", _DEGREES, "input unit")
+
+
+def in_input_units(low: Amount, high: Amount) -> Number:
+    return Number(low, high, DECIMALS, UNIT)
+
+
+def band(low: Amount, percent: int) -> Number:
+    unit = UnitWhen(IS_LINEAR, "%", _DEGREES, "degrees, or % of span")
+    return Number(low, When(IS_LINEAR, percent, SPAN), When(IS_LINEAR, 1, DECIMALS), unit)
+
+
+IN_RANGE = in_input_units(LOW, HIGH)
+UP_TO_SPAN = in_input_units(0, SPAN)
+EITHER_SIDE_OF_ZERO = in_input_units(-SPAN, SPAN)
+
+
+def derived_inputs(module: str) -> list[Item]:
+    return [
+        Item(key, name, None, None, form, module=module, group="Derived", read_only=True)
+        for key, name, form in (
+            ("input_decimals", "the input's decimals", Number(PENDING, 4)),
+            ("input_kind", "°C, °F, or voltage and current (V/I)", Number(UNREADABLE, LINEAR)),
+            ("input_low", "the low end of the input's range or scale", IN_RANGE),
+            ("input_high", "the high end of the input's range or scale", IN_RANGE),
+        )
+    ]

@@ -1,0 +1,14 @@
+"""The SRV: a V-TIO-P or V-TIO-Q on Ethernet, with up to 30 more modules."""
+
+from devices.catalog.grid.rules import derived_inputs
+from devices.catalog.items import Catalog, ModuleKind
+from devices.catalog.srv.items import HEAT_COOL_FACT, ITEMS
+
+CATALOG = Catalog(
+    model="srv",
+    title="SRV with V-TIO-P/Q",
+    manual="SRV Ethernet Modbus/TCP manual, section 7.6",
+    kinds=[ModuleKind("V-TIO", slots=31, channels=2, controls=True)],
+    items=ITEMS,
+    derived=[*derived_inputs("V-TIO"), HEAT_COOL_FACT],
+)

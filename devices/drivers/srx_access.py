@@ -1,0 +1,90 @@
+"""Where the SRX departs from one register, or one plain field, for each value."""
+
+from decimal import Decimal
+
+from devices.catalog.items import Item
+from devices.catalog.places import Held
+from devices.catalog.srx import CATALOG, WINDOW_CHANNELS, WINDOW_STRIDE
+from devices.catalog.srx.digital import WORD_PAIRS
+from devices.drivers.access import Numbers, Values
+from devices.drivers.modbus_access import ModbusAccess
+from devices.drivers.rkc_access import RkcAccess
+from devices.errors import Refused
+from devices.links.link import Guard
+from devices.protocols import modbus
+
+_WINDOW = CATALOG["program_window"]
+_LAST_WINDOW = 51
+# For each item that is a byte of a second word: the item of the first word, and the byte's shift.
+_BYTES = {key: (first, 8 * index) for first, pair in WORD_PAIRS.items() for index, key in enumerate(pair)}
+
+
+class SrxModbusAccess(ModbusAccess):
+    def check_reachable(self, item: Item) -> None:
+        if item.key not in _BYTES:
+            super().check_reachable(item)
+
+    def register(self, item: Item, number: int | None) -> int:
+        first = _BYTES[item.key][0] if item.key in _BYTES else item.key
+        if first in WORD_PAIRS:
+            return (CATALOG[first].register or 0) + 2 * ((number or 1) - 1) + (item.key in _BYTES)
+        return super().register(item, number)
+
+    async def read(self, item: Item, numbers: Numbers, bank: int | None = None) -> dict[int | None, Held]:
+        if item.indexes:
+            return {channel: await self._read_stored(item, channel or 1, bank or 1) for channel in numbers}
+        words = await super().read(item, numbers)
+        return (
+            {n: int(word) >> _BYTES[item.key][1] & 0xFF for n, word in words.items()} if item.key in _BYTES else words
+        )
+
+    async def write(self, item: Item, values: Values, bank: int | None, *, patience: float, guard: Guard) -> None:
+        if item.indexes:
+            for channel, value in values.items():
+                async with self.before_the_write():
+                    register = _stored(item, channel or 1, bank or 1, await self._show(channel or 1))
+                await self.write_words({register: self.word(item, value)}, patience=patience, guard=guard)
+            return
+        if item.key in _BYTES:
+            async with self.before_the_write():
+                words = await super().read(item, list(values))
+            shift = _BYTES[item.key][1]
+            values = {n: Decimal(int(words[n]) & ~(0xFF << shift) | int(v) << shift) for n, v in values.items()}
+        await super().write(item, values, None, patience=patience, guard=guard)
+
+    async def _read_stored(self, item: Item, channel: int, bank: int) -> int:
+        first = await self._show(channel)
+        register = _stored(item, channel, bank, first)
+        word = (await self.read_words([register]))[register]
+        await self._check_shown(first)
+        return modbus.from_word(word, unsigned=getattr(item.form, "unsigned", False))
+
+    async def _show(self, channel: int) -> int:
+        """The window is one for the whole unit, so it is looked at each time and moved only if need be."""
+        first = await self._first_shown()
+        if not 0 < first <= channel < first + WINDOW_CHANNELS:
+            first = min(channel, _LAST_WINDOW)
+            await self.write_words({self.register(_WINDOW, None): first})
+            await self._check_shown(first)
+        return first
+
+    async def _check_shown(self, first: int) -> None:
+        if await self._first_shown() != first:
+            raise Refused("The program window has moved. Another host, or the PLC, is using it.")
+
+    async def _first_shown(self) -> int:
+        return int((await super().read(_WINDOW, [None]))[None])
+
+
+def _stored(item: Item, channel: int, bank: int, first: int) -> int:
+    return (item.register or 0) + WINDOW_STRIDE * (channel - first) + bank - 1
+
+
+class SrxRkcAccess(RkcAccess):
+    def check_reachable(self, item: Item) -> None:
+        if item.indexes or (item.points and item.key != "module_kinds"):
+            raise Refused(
+                f"{item.key} cannot be reached by the RKC protocol: the manual's text does not give the layout of "
+                "its pattern, segment or point numbers, and Ondo does not guess. Use Modbus."
+            )
+        super().check_reachable(item)
