@@ -35,6 +35,7 @@ async def test_an_operator_changes_a_setpoint_in_the_demo_and_watches_pv_follow(
     await expect(page.locator(".tiles")).not_to_have_text(first, use_inner_text=True)
 
     await page.locator('[data-channel="3"]').click()
+    await expect(page.locator(".face .pv")).to_have_text(A_TEMPERATURE)
     await page.get_by_role("button", name="Change Set value").click()
     await review(page, "200")
     await expect(page.locator("dialog .change")).to_have_text("170.0 °C → 200.0 °C")
@@ -123,7 +124,7 @@ async def test_a_page_outlives_a_restart_of_the_server_and_draws_the_gap(site, w
 
     await site.serve()
     await expect(page.locator(".face")).not_to_contain_text("Stale")
-    await page.wait_for_function("() => document.querySelector('.chart').data[0].y.includes(null)")
+    await page.wait_for_function("() => document.querySelector('.chart').data?.[0].y.includes(null)")
 
 
 async def test_logging_out_in_one_tab_ends_the_other(site, wire, visit):

@@ -24,5 +24,6 @@ async def test_the_demo_runs_from_a_wheel_with_its_templates_and_static_files(ne
     async with new_site.session("viewer", password) as session:
         page = (await session.get("/units/1/channels/1/")).raise_for_status().text
         assets = re.findall(r'"(/static/[^"]+)"', page)
+        assets.append("/static/plotly/plotly.min.js")
         assert len(assets) > 5
         assert {(await session.get(asset)).status_code for asset in assets} == {200}

@@ -9,6 +9,14 @@ const plantTime = new Intl.DateTimeFormat("sv-SE", {
 // Plotly would otherwise offer to upload the plant's data.
 export const CONFIG = { responsive: true, displaylogo: false, showSendToCloud: false, displayModeBar: false };
 
+// It is large, so it loads behind the page instead of holding up its values and controls.
+export function loadPlotly() {
+  return new Promise((onload, onerror) => {
+    const src = new URL("../../plotly/plotly.min.js", import.meta.url);
+    document.head.append(Object.assign(document.createElement("script"), { src, onload, onerror }));
+  });
+}
+
 export function colour(name) {
   return getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 }

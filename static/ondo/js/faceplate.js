@@ -1,5 +1,5 @@
 // The faceplate's trend: history from the journal, carried on by live values.
-import { CONFIG, axis, colour, layout, wallClock } from "./charts.js";
+import { CONFIG, axis, colour, layout, loadPlotly, wallClock } from "./charts.js";
 import { ageOf, isStale } from "./live.js";
 
 const ITEMS = ["pv", "sv", "mv"];
@@ -86,7 +86,7 @@ function valueRange(points, decimals) {
 }
 
 function draw() {
-  if (document.hidden) return;
+  if (document.hidden || !window.Plotly) return;
   const loop = newest?.loops.get(channel);
   const decimals = loop?.decimals ?? 1;
   const [pv, sv, mv] = ITEMS.map((_, index) => seriesOf(index));
@@ -120,4 +120,5 @@ for (const button of buttons) {
 document.addEventListener("live-unit", ({ detail }) => follow(detail));
 // Time moves on during an outage too, so that the gap is seen to grow.
 setInterval(() => isStale(newest) && draw(), 1000);
+loadPlotly().then(draw);
 load();
