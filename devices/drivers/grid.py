@@ -40,7 +40,9 @@ class GridDriver(Driver):
     options = {DECIMALS.name: DECIMALS}
     scaling = ("input_decimals",)
     _modules_reported = 0
+    # As they were at discovery, and so since the unit last started.
     _first_decimals: dict[int | None, int]
+    _first_kinds: dict[int | None, int]
 
     @abstractmethod
     async def find_modules(self, reported: int) -> Layout: ...
@@ -50,7 +52,7 @@ class GridDriver(Driver):
         """One of the derived input items, for those channels whose settings can be trusted."""
 
     async def discover(self) -> Layout:
-        self.remarks, self._first_decimals = [], {}
+        self.remarks, self._first_decimals, self._first_kinds = [], {}, {}
         self._modules_reported = (await self.counts("module_count", [None]))[None]
         if not 1 <= self._modules_reported <= self.catalog.kinds[self.catalog["pv"].module].slots:
             raise self.wrong_model(f"It reports {self._modules_reported} modules.")
@@ -78,6 +80,8 @@ class GridDriver(Driver):
         known = await self.input_fact(item.key, numbers)
         if item.key == "input_decimals":
             return {channel: self._decimals(channel, known.get(channel)) for channel in numbers}
+        if item.key == "input_kind" and self.catalog["temperature_unit"].needs_power_cycle:
+            known = {channel: self._first_kinds.setdefault(channel, kind) for channel, kind in known.items()}
         return {channel: known.get(channel, _WIDEST[item.key]) for channel in numbers}
 
     def _decimals(self, channel: int | None, read: int | None) -> int:

@@ -32,6 +32,7 @@ class Srv(GridDriver):
     catalog = CATALOG
     schemes = frozenset({Scheme.MODBUS_TCP})
     highest_address = 30
+    scaling = ("input_decimals", "input_kind")
     watched = {**WATCHED, "heat_cool": 60}
     when_ignored = {
         "run": "A RUN/STOP contact may be open. The request stays armed for when it closes: write 0 to undo it."

@@ -86,7 +86,7 @@ async def test_burnout_and_a_pulled_cable_never_look_like_a_temperature(site, wi
     await expect(second.locator(".pv")).to_have_text("—")
 
     wire.unplugged = True
-    await expect(first).to_contain_text(re.compile(r"Stale, \d+ s old"))
+    await expect(first).to_contain_text(re.compile(r"Stale \d+ s"))
     await expect(first.locator(".pv")).to_have_css("text-decoration-line", "line-through")
     await expect(page.locator(".problem")).to_contain_text("No reply from")
 

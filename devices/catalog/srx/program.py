@@ -42,7 +42,7 @@ ITEMS = [
     _monitor("wait_state", "Wait state", "WT", 0x8240, OFF_ON),
     _run("hold", "Hold", "HO", 0x8280, OFF_ON, 0),
     _run(
-        "step", "Step", "SK", 0x82C0, choice("Idle", "Step"), 0,
+        "step", "Step", "SK", 0x82C0, choice("Idle", "Next segment"), 0,
         writable=(_RUNNING, Requirement(Is("hold", (0,)), "the hold released", to_write=(1,))),
         danger="Skips the rest of the running segment.",
     ),

@@ -57,7 +57,7 @@ function loopView(node) {
 
 function paint(view, unit) {
   const stale = isStale(unit);
-  const staleWords = unit?.time ? `Stale, ${describeAge(ageOf(unit))} old` : "No data";
+  const staleWords = unit?.time ? `Stale ${describeAge(ageOf(unit))}` : "No data";
   view.node.toggleAttribute("data-stale", stale);
   paintLoops(view, unit?.loops, stale ? staleWords : "");
   view.problem.hidden = !stale;

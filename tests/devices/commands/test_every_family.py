@@ -1,8 +1,10 @@
 """The scanner, the pages and the write path, which know no family, on each of them."""
 
+import asyncio
 import re
 
 import pytest
+from django.db import connections
 
 from devices.catalog import MODELS
 from devices.frames import Row
@@ -22,8 +24,12 @@ async def test_an_operator_watches_and_changes_a_loop(committing, simulate, pers
         command = await ended(await order(person("operator"), unit, "sv", "45.5", 2))
     assert (command.state, float(device.get("sv", 2))) == ("confirmed", 45.5)
 
-    client = as_role("operator")
+    await asyncio.to_thread(check_pages, as_role("operator"), unit)
+
+
+def check_pages(client, unit):
     dialogs = re.findall(r'hx-get="([^"]*/write/[^"]*)"', client.get(f"/units/{unit.pk}/channels/2/").content.decode())
     assert len(dialogs) >= 4
     assert {client.get(path).status_code for path in (*dialogs, f"/units/{unit.pk}/")} == {200}
     assert b"out of range" in client.post(dialogs[0], {"value": "5000"}).content
+    connections.close_all()
