@@ -53,6 +53,7 @@ async def _first_scan(target: Target, period: float) -> tuple[Picture, str]:
     driver = target.driver(link)
     scan = UnitScan(driver)
     try:
+        await driver.layout_once_started()
         await scan.frame()
         started = time.monotonic()
         await scan.frame()

@@ -23,6 +23,7 @@ def save_unit(unit: Unit, *, name: str, target: Target, period: Decimal, worker:
     unit.clean_fields()
     unit.validate_constraints()
     unit.save(update_fields=["name", "period", "model", "address", "options", "link"] if unit.pk else None)
+    Link.objects.filter(units=None).delete()
     return unit
 
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable, Mapping
-from contextlib import AbstractAsyncContextManager, nullcontext
+from contextlib import AbstractAsyncContextManager, nullcontext, suppress
 from typing import TYPE_CHECKING, ClassVar, TypeAlias, TypeVar
 
 from devices.catalog.items import Catalog, Item
@@ -12,7 +12,7 @@ from devices.catalog.readings import Readings, Unread
 from devices.clock import Clock
 from devices.drivers.access import Access, Numbers
 from devices.drivers.options import Option
-from devices.errors import Rejected, WrongModel
+from devices.errors import Rejected, StartingUp, WrongModel
 from devices.frames import Column, Counts, Shape
 from devices.links.endpoint import Scheme
 from devices.links.link import Guard, Link
@@ -27,6 +27,7 @@ T = TypeVar("T")
 Sampler: TypeAlias = Callable[[], Awaitable[Counts]]
 
 _READ_BACK_MARGIN = 0.5
+_STARTUP_SECONDS = 12
 
 
 class Driver(ABC):
@@ -121,6 +122,14 @@ class Driver(ABC):
                     raise
                 raise self.wrong_model(str(refusal)) from refusal
         return self._layout
+
+    async def layout_once_started(self) -> Layout:
+        """For a person who is waiting anyway, and would only ask again."""
+        for _ in range(_STARTUP_SECONDS):
+            with suppress(StartingUp):
+                return await self.layout()
+            await self.clock.sleep(1)
+        return await self.layout()
 
     def forget(self) -> None:
         """After an outage the unit may have restarted, or be another one."""

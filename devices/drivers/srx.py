@@ -97,18 +97,16 @@ class Srx(GridDriver):
         wanted = [row for row in rows if any(column.has(row) for column in shape.columns)]
         # TIO state 1 also tells of silent modules, but is among the initial settings, which may be unreadable.
         readable = all(pv.setting("input_kind") != UNREADABLE for pv in pvs)
-        states_key = "tio_state" if readable else "event_state"
-        items = (
-            *((CATALOG[rows[row]], row) for row in wanted),
-            *((CATALOG[key], Row.STATUS) for key in (states_key, "program_mode")),
-        )
+        flags = ("program_mode", "event_state", "tio_state")[: 3 if readable else 2]
+        items = (*((CATALOG[rows[row]], row) for row in wanted), *((CATALOG[key], Row.STATUS) for key in flags))
         modules = [pv.beside("run").number for pv in pvs]
         judge = GridJudge(pvs)
 
         async def sample() -> Counts:
             lines, counts = await self.access.sample(items, shape), shape.blank()
             running = await self.counts("run", list(dict.fromkeys(modules)))
-            counts[wanted], states, modes = lines[:-2], lines[-2], lines[-1]
+            counts[wanted], (modes, *flagged) = lines[: len(wanted)], lines[len(wanted) :]
+            states = np.bitwise_or.reduce(flagged)
             counts[Row.STATUS] = np.where(
                 modes == _RESET, Status.CONTROL_OFF, np.where(modes == _MAN, Status.MANUAL, 0)
             )

@@ -1,6 +1,6 @@
 import asyncio
 from collections.abc import Callable, Hashable
-from time import monotonic
+from time import perf_counter
 from typing import TypeAlias, TypeVar
 
 from devices.errors import BadChecksum, BadReply, NoReply, NotSent, Rejected
@@ -54,7 +54,7 @@ class Link:
         """`patience` is added to the timeout. NotSent is the one failure that leaves the device untouched."""
         async with self._turns:
             stream = await self._ready(dialogue)
-            started = monotonic()
+            started = perf_counter()
             try:
                 await self._fall_silent(stream)
                 if dialogue.writes:
@@ -77,7 +77,7 @@ class Link:
                 await self._finish(stream, dialogue)
                 return dialogue.result
             finally:
-                self.counters.busy_seconds += monotonic() - started
+                self.counters.busy_seconds += perf_counter() - started
 
     async def _ready(self, dialogue: Dialogue[T]) -> Stream:
         if self._stream and self._stream.failure:
@@ -107,12 +107,12 @@ class Link:
         await self._keep_pause()
         if stale := stream.drain():
             self.trace.received(stale, "not asked for; discarded")
-            self._quiet_until = monotonic() + self.endpoint.pause
+            self._quiet_until = perf_counter() + self.endpoint.pause
             await self._keep_pause()
             stream.drain()
 
     async def _keep_pause(self) -> None:
-        while (left := self._quiet_until - monotonic()) > 0:  # noqa: ASYNC110 (a sleep can end early)
+        while (left := self._quiet_until - perf_counter()) > 0:  # noqa: ASYNC110 (a sleep can end early)
             await asyncio.sleep(left)
 
     async def _converse(self, stream: Stream, dialogue: Dialogue[T], patience: float) -> None:
@@ -121,7 +121,7 @@ class Link:
             await self._say(stream, words, dialogue)
             wait = self.endpoint.timeout + patience + self.endpoint.line_seconds(len(words))
             words = await self._listen(stream, dialogue, wait)
-        if self._owed and self._owed.get(dialogue.signature, 0) > monotonic():
+        if self._owed and self._owed.get(dialogue.signature, 0) > perf_counter():
             # That may have been another unit's late reply, in which case the true one follows it.
             await asyncio.sleep(_LISTEN_SECONDS)
             if stream.drain():
@@ -136,15 +136,15 @@ class Link:
 
     async def _listen(self, stream: Stream, dialogue: Dialogue[T], wait: float) -> bytes:
         """Returns once the dialogue is done or has something to say."""
-        deadline = monotonic() + wait
+        deadline = perf_counter() + wait
         heard = b""
         try:
             while True:
-                left = deadline + (self.endpoint.line_seconds(dialogue.longest_reply) if heard else 0) - monotonic()
+                left = deadline + (self.endpoint.line_seconds(dialogue.longest_reply) if heard else 0) - perf_counter()
                 data = self._echo.filter(await stream.receive(left)) if left > 0 else self._echo.release()
                 if data:
                     heard += data
-                    self._quiet_until = monotonic() + self.endpoint.pause
+                    self._quiet_until = perf_counter() + self.endpoint.pause
                     if (words := dialogue.feed(data)) or dialogue.done:
                         return words
                 if left <= 0:
@@ -152,7 +152,7 @@ class Link:
         finally:
             if heard:
                 self.counters.bytes_received += len(heard)
-                self.trace.received(heard)
+                self.trace.received(heard, dialogue.reply_in_words)
 
     def _silence(self, heard: bytes) -> NoReply:
         if heard:
@@ -165,8 +165,8 @@ class Link:
         self._echo.answered()
         if dialogue.closing:
             await self._say(stream, dialogue.closing)
-            deadline = monotonic() + self.endpoint.timeout
-            while self._echo.pending and not stream.failure and (left := deadline - monotonic()) > 0:
+            deadline = perf_counter() + self.endpoint.timeout
+            while self._echo.pending and not stream.failure and (left := deadline - perf_counter()) > 0:
                 self._echo.filter(await stream.receive(left))
 
     async def _recover(self, stream: Stream, dialogue: Dialogue[T], failure: NoReply | BadReply) -> None:
@@ -176,12 +176,12 @@ class Link:
         self.trace.remark(str(failure))
         if self.endpoint.scheme.on_serial_line and not stream.failure:
             # The reply may yet come. Nothing is asked while it is likely, and what arrives is thrown away.
-            self._quiet_until = monotonic() + self.endpoint.timeout / 2
+            self._quiet_until = perf_counter() + self.endpoint.timeout / 2
             await self._fall_silent(stream)
             if dialogue.closing:
                 await self._say(stream, dialogue.closing)
-                self._quiet_until = monotonic() + _LISTEN_SECONDS / 2
-            now = monotonic()
+                self._quiet_until = perf_counter() + _LISTEN_SECONDS / 2
+            now = perf_counter()
             self._owed = {signature: until for signature, until in self._owed.items() if until > now}
             self._owed[dialogue.signature] = now + _OWED_SECONDS
         # A peer that lost power never closes its socket, so a silent one is dropped and dialled again.

@@ -63,7 +63,8 @@ class Trace:
     def _line(self, entry: _Entry) -> str:
         moment = datetime.fromtimestamp(entry.time, UTC).isoformat(timespec="milliseconds")
         data = "".join(map(_character, entry.data)) if self._as_text else entry.data.hex(" ").upper()
-        note = f"({entry.note})" if entry.note and entry.data else str(entry.note)
+        words = entry.note() if callable(entry.note) else str(entry.note)
+        note = f"({words})" if words and entry.data else words
         return " ".join(part for part in (moment, entry.mark, data, note) if part)
 
 

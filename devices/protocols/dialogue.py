@@ -22,6 +22,10 @@ class Dialogue(ABC, Generic[T]):
     def feed(self, data: bytes) -> bytes:
         """Returns what to send next, if anything. Raises BadReply, or Rejected if the device says no."""
 
+    def reply_in_words(self) -> str:
+        """For the trace, where the bytes do not speak for themselves."""
+        return ""
+
     @property
     @abstractmethod
     def result(self) -> T: ...

@@ -100,6 +100,10 @@ class Request(Dialogue[bytes]):
         """The registers that were read, two bytes each, high byte first."""
         return self._data
 
+    def reply_in_words(self) -> str:
+        counts = " ".join(str(count) for (count,) in struct.iter_unpack(">h", self._data))
+        return (counts or "acknowledged") if self.done else ""
+
     def feed(self, data: bytes) -> bytes:
         self._buffer += data
         self._received += len(data)

@@ -52,6 +52,7 @@ def with_driver(target: Target, work: Callable[[Driver], Awaitable[T]], *, trace
             link.trace.follower = lambda line: click.echo(line, err=True)
         driver = target.driver(link)
         try:
+            await driver.layout_once_started()
             return await work(driver)
         finally:
             link.close()

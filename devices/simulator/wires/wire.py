@@ -4,7 +4,7 @@ import asyncio
 from collections import deque
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
-from time import monotonic
+from time import monotonic, sleep
 from typing import TypeAlias
 
 from devices.errors import BadTarget
@@ -18,6 +18,13 @@ Send: TypeAlias = Callable[[bytes], object]
 # The manuals allow 24 bit times inside a request. A pty or socket cannot keep time that closely.
 _RTU_GAP_SECONDS = 0.02
 _PACED_CHUNK = 32
+_TIMER_SLACK = 0.0012
+
+
+async def _until(moment: float) -> None:
+    """An event loop's timers run up to a millisecond late, which is four bytes at 38400 bps."""
+    await asyncio.sleep(moment - monotonic() - _TIMER_SLACK)
+    sleep(max(0, moment - monotonic()))  # noqa: ASYNC251
 
 
 @dataclass
@@ -122,7 +129,7 @@ class Wire:
         self._quiet_until = start + self._line_seconds(reply)
         for offset in range(0, len(reply), _PACED_CHUNK):
             end = offset + _PACED_CHUNK
-            await asyncio.sleep(start + self._line_seconds(reply[:end]) - monotonic())
+            await _until(start + self._line_seconds(reply[:end]))
             if end < len(reply):
                 send(reply[offset:end])
             else:

@@ -93,7 +93,7 @@ async def test_nothing_is_trusted_until_the_unit_has_collected_its_data(bench, c
     bench.device.power_cycle()
     with pytest.raises(StartingUp):
         await bench.read("sv")
-    clock.now += 10
+    await bench.driver.layout_once_started()
     assert await bench.read("sv", 1) == {1: Decimal("160.0")}
 
 

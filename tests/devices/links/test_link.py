@@ -104,6 +104,12 @@ async def test_the_trace_is_decoded_and_bounded(connect, device):
     assert "< <STX>I1001      60," in lines[-2]
 
 
+async def test_a_modbus_reply_is_traced_as_counts(connect, device):
+    bench = await connect(device)
+    await bench.driver.access.read_words([0x0ADC, 0x0ADD])
+    assert bench.driver.link.trace.lines()[-1].endswith("03 04 06 40 06 72 (1600 1650)")
+
+
 async def test_a_port_that_is_missing_or_in_use_is_named(connect, device, tmp_path):
     bench = await connect(device, "modbus-rtu")
     await count(bench, "p")
