@@ -89,6 +89,10 @@ class Driver(ABC):
         """True where writes wear the memory out, so that a value already held is not sent."""
         return False
 
+    async def check_item(self, item: Item) -> None:
+        """Raises Refused for an item that cannot be truly read here."""
+        self.access.check_reachable(item)
+
     async def check_plan(self, plan: "Plan") -> None:
         """Raises Refused for what the catalog's rules cannot express. It must not write."""
 

@@ -94,6 +94,15 @@ class GridDriver(Driver):
     def column(self, pv: Place) -> Column:
         return Column(pv.channel or 0, pv.decimals, pv.unit, has_ct=bool(pv.setting("hba")))
 
+    async def check_item(self, item: Item) -> None:
+        await super().check_item(item)
+        channels = list((await self.layout()).sites(self.catalog["pv"]))
+        if item.needs_initial_mode and not await self.input_fact("input_kind", channels):
+            raise Refused(
+                f"The unit does not reveal {item.key} or its other initial settings outside initial setting mode, "
+                "so Ondo can neither show nor check it."
+            )
+
     async def check_plan(self, plan: Plan) -> None:
         if plan.item.needs_initial_mode or (plan.item.key == "initial_mode" and any(plan.values.values())):
             run = self.catalog["run"]

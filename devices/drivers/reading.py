@@ -32,7 +32,7 @@ class Reading:
 
 async def read_item(driver: Driver, item: Item, numbers: Numbers = (), bank: int | None = None) -> list[Reading]:
     """Without `numbers`, reads the item wherever it is fitted."""
-    driver.access.check_reachable(item)
+    await driver.check_item(item)
     layout = await driver.layout()
     numbers = list(numbers) or list(layout.sites(item)) or [None]
     readings = Readings(driver.catalog)

@@ -65,7 +65,7 @@ async def plan_write(
 ) -> Plan:
     """Every fact is read afresh: with yesterday's decimal point a setpoint is ten times off."""
     check_writable(item)
-    driver.access.check_reachable(item)
+    await driver.check_item(item)
     layout = await driver.layout()
     readings = Readings(driver.catalog)
     places = {number: Place(readings, item, layout.site(item, number), bank) for number in values}

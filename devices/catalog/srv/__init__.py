@@ -7,7 +7,7 @@ from devices.catalog.srv.items import HEAT_COOL_FACT, ITEMS
 CATALOG = Catalog(
     model="srv",
     title="SRV with V-TIO-P/Q",
-    manual="SRV Ethernet Modbus/TCP manual, section 7.6",
+    manual="SRV Ethernet [Modbus/TCP] Communication Instruction Manual, section 7.6",
     kinds=[ModuleKind("V-TIO", slots=31, channels=2, controls=True)],
     items=ITEMS,
     derived=[*derived_inputs("V-TIO"), HEAT_COOL_FACT],

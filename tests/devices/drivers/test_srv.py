@@ -51,6 +51,8 @@ async def test_a_scale_that_reads_as_zeros_is_refused_until_it_is_stated(connect
         await (await connect(device)).read("pv")
     stated = await connect(device, options={"decimals": "1"})
     assert (await stated.write("sv", "150.5", 1)).after == {1: Decimal("150.5")}
+    with pytest.raises(Refused, match="does not reveal input_type"):
+        await stated.read("input_type")
 
 
 async def test_a_range_that_waits_for_a_power_cycle_is_not_used(bench, device, clock):
