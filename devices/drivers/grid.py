@@ -5,6 +5,7 @@ from abc import abstractmethod
 from collections.abc import AsyncIterator, Awaitable, Mapping
 from contextlib import asynccontextmanager, suppress
 from decimal import Decimal
+from typing import ClassVar
 
 import numpy as np
 
@@ -38,7 +39,7 @@ _ALARM_STATUS = np.array([sum(flag for bit, flag in _ALARM_BITS.items() if state
 
 class GridDriver(Driver):
     options = {DECIMALS.name: DECIMALS}
-    scaling = ("input_decimals",)
+    scaling: ClassVar[tuple[str, ...]] = ("input_decimals",)
     _modules_reported = 0
     # As they were at discovery, and so since the unit last started.
     _first_decimals: dict[int | None, int]

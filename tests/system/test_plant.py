@@ -1,6 +1,7 @@
 """A web server and Celery workers on PostgreSQL and Redis, as the processes that docker-compose.yml starts."""
 
 import re
+import sys
 from pathlib import Path
 
 import psycopg
@@ -35,6 +36,8 @@ async def test_a_value_reaches_a_websocket_and_a_write_reaches_the_device(plant,
         await next_unit(live, lambda unit: unit["loops"] and unit["loops"][1][5] == 1875)
     assert (await plant.write("sv", 205, 1))["state"] == "confirmed"
     assert wire.devices[0].writes == [("sv", 1, 2050, None, Fate.STORED)]
+    web_check = re.search(r'python, -c, "(.*)"', COMPOSE)[1].replace(":8000", f":{plant.port}")
+    assert await (await plant.start("-c", web_check, program=[sys.executable])).process.wait() == 0
     for role in ("scan", "jobs"):
         await plant.run("worker", role, "--check")
     assert [await worker.stop() for worker in workers] == [0, 0]
