@@ -22,6 +22,9 @@ _COMMANDS = {
     "user": "users",
     "token": "users",
     "unit": "units",
+    "export": "history",
+    "retention": "history",
+    "recipe": "recipe",
 }
 
 

@@ -1,0 +1,1 @@
+"""Recipes: the settings that make one product."""

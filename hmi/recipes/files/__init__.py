@@ -1,0 +1,21 @@
+"""Recipes as CSV, XLSX and JSON files. Nothing here needs Django."""
+
+from hmi.recipes.files.cells import parse_cell
+from hmi.recipes.files.export import entry_record, recipe_json, recipe_rows
+from hmi.recipes.files.items import recipe_items
+from hmi.recipes.files.problems import BadFile
+from hmi.recipes.files.reading import LARGEST_FILE, read_recipe
+from hmi.recipes.files.sheet import Entry, Sheet
+
+__all__ = [
+    "LARGEST_FILE",
+    "BadFile",
+    "Entry",
+    "Sheet",
+    "entry_record",
+    "parse_cell",
+    "read_recipe",
+    "recipe_items",
+    "recipe_json",
+    "recipe_rows",
+]

@@ -1,0 +1,101 @@
+"""The value of one cell."""
+
+import re
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import TypeAlias
+
+from devices.catalog.forms import Choice, Duration, Number
+from devices.catalog.items import Item
+from devices.catalog.places import decimals_of
+from devices.errors import Refused
+from hmi.recipes.files import limits
+from hmi.recipes.files.numbers import as_thousands, number_in, plain, split_number
+from hmi.recipes.files.problems import quoted
+from hmi.recipes.files.units import StatedUnits, unit_named
+
+
+@dataclass(frozen=True)
+class Unusable:
+    """What a workbook holds in place of text or a number. `cause` finishes a sentence that starts with `shown`."""
+
+    shown: str
+    cause: str
+
+    def __str__(self) -> str:
+        return self.shown
+
+
+# Text has been through `plain`, and is "" for an empty cell. A Decimal was stored as a number.
+Cell: TypeAlias = str | Decimal | Unusable
+
+_CLOCK = re.compile(r"'?([0-9]{1,4}):([0-5][0-9])")
+_INDEX = re.compile(r"'?(?:(?:ch|channel)[ .]?)?([0-9]{1,6})(?:[.,]0{1,2})?(?:E\+00)?(?: ?ch)?", re.IGNORECASE)
+
+
+def parse_cell(text: str, item: Item) -> Decimal:
+    """A cell typed into Ondo, where a point is always the decimal mark."""
+    units = StatedUnits()
+    value = value_of(plain(text), item, ".", units)
+    if units.degrees:
+        raise Refused(f"{quoted(text)} states degrees, which belong to the whole recipe. Type the number alone.")
+    return value
+
+
+def value_of(cell: Cell, item: Item, mark: str, units: StatedUnits) -> Decimal:
+    """`mark` is the file's decimal mark, or "" if that is not known."""
+    form = item.form
+    if not isinstance(form, Number):
+        raise Refused(f"{item.key} is text, not a number.")
+    if isinstance(cell, Unusable):
+        raise Refused(f"{quoted(cell)} {cell.cause}")
+    value = cell if isinstance(cell, Decimal) else _typed(cell, item, form, mark, units)
+    if takes := limits.breach(value, form):
+        raise Refused(f"{quoted(cell)} does not fit {item.key}, which takes {takes}.")
+    # 30.0 stays as it was typed, and 30.000 does not pass for more precise.
+    decimals = max(decimals_of(value.normalize()), min(decimals_of(value), limits.most_decimals(form), 1))
+    return round(value, decimals) + 0  # -0.0 becomes 0.0
+
+
+def index_of(cell: Cell, name: str, last: int) -> int:
+    """A channel, pattern or segment number."""
+    if cell == "":
+        raise Refused(f"The {name} is missing.")
+    if isinstance(cell, Unusable):
+        raise Refused(f"{quoted(cell)} {cell.cause}")
+    if not last:
+        raise Refused(f"{quoted(cell)} cannot be a {name}, because this model stores no programs.")
+    match = _INDEX.fullmatch(str(cell))
+    if not match or not 1 <= int(match[1]) <= last:
+        raise Refused(f"{quoted(cell)} is not a {name} from 1 to {last}.")
+    return int(match[1])
+
+
+def _typed(text: str, item: Item, form: Number, mark: str, units: StatedUnits) -> Decimal:
+    if isinstance(form, Choice):
+        for code, label in form.labels.items():
+            if label.casefold() == text.casefold():
+                return Decimal(code)
+    if isinstance(form, Duration) and (clock := _CLOCK.fullmatch(text)):
+        return Decimal(int(clock[1]) * 60 + int(clock[2]))
+    digits, rest = split_number(text)
+    value, unit = number_in(digits), unit_named(rest)
+    if value is None or (rest and not unit):
+        raise Refused(f"{quoted(text)} is not {_expected(form)}.")
+    thousands = as_thousands(digits)
+    if thousands and not limits.breach(thousands, form) and not _surely_decimals(digits, form, mark):
+        raise Refused(f"{quoted(text)} could be {thousands} or {value.normalize():f}. Write {thousands} or {digits}0.")
+    if unit:
+        units.note(unit, item, text)
+    return value
+
+
+def _surely_decimals(digits: str, form: Number, mark: str) -> bool:
+    """Even among decimal commas, a round 1,200 is more likely pasted from elsewhere than a way to write 1,2."""
+    return limits.most_decimals(form) >= 3 and digits[-4] == mark and not (mark == "," and digits.endswith("0"))
+
+
+def _expected(form: Number) -> str:
+    if isinstance(form, Choice):
+        return f"one of {limits.choices(form)}"
+    return "a count, or a time such as 1:30" if isinstance(form, Duration) else "a number"

@@ -1,0 +1,136 @@
+"""JSON recipes."""
+
+import json
+import re
+from collections.abc import Mapping
+from decimal import Decimal, InvalidOperation
+
+from devices.catalog.banks import bank_of
+from devices.catalog.items import Catalog
+from devices.errors import Refused
+from hmi.recipes.files.cells import Cell, Unusable, index_of, value_of
+from hmi.recipes.files.headings import CHANNEL, PATTERN, SEGMENT, heading_of
+from hmi.recipes.files.items import last_numbers
+from hmi.recipes.files.numbers import plain
+from hmi.recipes.files.problems import BadFile, Problems, quoted
+from hmi.recipes.files.sheet import Entry, Sheet, sheet_of
+from hmi.recipes.files.units import DEGREES, StatedUnits, unit_named, units_of
+
+FORMAT = "ondo-recipe"
+VERSION = 1
+
+_START = re.compile(r"\s*(\{|\[\s*[\[\]{])")
+_VALUES = re.compile(r'"values"\s*:')
+_REMARKS = {"name", "description", "note", "notes", "comment", "comments", "remark", "remarks"}
+_DOCUMENT_KEYS = {"format", "version", "model", "degrees", "values", *_REMARKS}
+_ENTRY_KEYS = {CHANNEL, PATTERN, SEGMENT, "item", "value", *_REMARKS}
+
+
+def is_json(text: str) -> bool:
+    return bool(_START.match(text) or _VALUES.search(text))
+
+
+def read_document(text: str, catalog: Catalog) -> Sheet:
+    document = _parse(text)
+    if not isinstance(document, dict):
+        raise BadFile('A JSON recipe is an object with a list named "values".')
+    problems, reader = Problems(), _Reader(catalog)
+    with problems.at("The file"):
+        _check_origin(document, catalog)
+        _check_keys(document, _DOCUMENT_KEYS)
+        reader.units.degrees = _degrees(_cell(document.get("degrees")), catalog)
+        if not isinstance(document.get("values"), list):
+            raise Refused('It needs a list named "values".')
+    problems.refuse_if_any()
+    for number, record in enumerate(document["values"], 1):
+        with problems.at(f"Entry {number}"):
+            reader.take(number, record)
+    problems.refuse_if_any()
+    return sheet_of(reader.entries, reader.units.degrees, catalog)
+
+
+def _parse(text: str) -> object:
+    try:
+        return json.loads(text, parse_float=Decimal, parse_int=Decimal, parse_constant=str, object_pairs_hook=_object)
+    except json.JSONDecodeError as mistake:
+        found = quoted(text[mistake.pos :].partition("\n")[0])
+        where = f"Line {mistake.lineno}, column {mistake.colno}"
+        raise BadFile(f"{where}: The JSON is not valid at {found} ({mistake.msg}).") from None
+    except (RecursionError, InvalidOperation):
+        raise BadFile("The JSON is nested too deeply, or holds a number that is far too large.") from None
+
+
+def _object(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    members: dict[str, object] = {}
+    for key, value in pairs:
+        name = plain(key).casefold()
+        if name in members:
+            raise BadFile(f"The key {quoted(key)} is given twice in one object.")
+        members[name] = value
+    return members
+
+
+def _check_origin(document: Mapping[str, object], catalog: Catalog) -> None:
+    stated, version, model = (_cell(document.get(key)) for key in ("format", "version", "model"))
+    if stated not in ("", FORMAT):
+        raise Refused(f"Its format is {quoted(stated)}, not {FORMAT!r}.")
+    if isinstance(version, Decimal) and version > VERSION:
+        raise Refused(f"It is version {quoted(version)}, from a newer Ondo. This one reads version {VERSION}.")
+    if version not in ("", VERSION, str(VERSION)):
+        raise Refused(f"{quoted(version)} is not a version that Ondo knows. It reads version {VERSION}.")
+    if str(model).casefold() not in ("", catalog.model):
+        raise Refused(f"It is a recipe for {quoted(model)}, not for {catalog.model}.")
+
+
+def _check_keys(members: Mapping[str, object], known: set[str]) -> None:
+    for key in members:
+        if key not in known:
+            raise Refused(f"{quoted(key)} is not a known key. The keys are {', '.join(sorted(known - _REMARKS))}.")
+
+
+def _degrees(stated: Cell, catalog: Catalog) -> str:
+    if stated == "":
+        return ""
+    unit, possible = unit_named(str(stated)), [unit for unit in DEGREES if unit in units_of(catalog["sv"])]
+    if unit is None or unit not in possible:
+        raise Refused(f"Its degrees are {quoted(stated)}, and {catalog.model} takes {' or '.join(possible)}.")
+    return unit
+
+
+def _cell(value: object) -> Cell:
+    if value is None:
+        return ""
+    if isinstance(value, list | dict):
+        return Unusable("[...]" if isinstance(value, list) else "{...}", "is not a single value.")
+    return value if isinstance(value, Decimal) else plain(str(value))
+
+
+class _Reader:
+    def __init__(self, catalog: Catalog) -> None:
+        self.entries: list[Entry] = []
+        self.units = StatedUnits()
+        self._catalog = catalog
+        self._last = last_numbers(catalog)
+        self._first: dict[tuple[int, str, int | None], int] = {}
+
+    def take(self, number: int, record: object) -> None:
+        if not isinstance(record, dict) or not record.keys() >= {CHANNEL, "item", "value"}:
+            raise Refused('It needs "channel", "item" and "value".')
+        _check_keys(record, _ENTRY_KEYS)
+        cells = {key: _cell(value) for key, value in record.items()}
+        channel = index_of(cells[CHANNEL], CHANNEL, self._last[CHANNEL])
+        pattern, segment = (
+            None if cells.get(name, "") == "" else index_of(cells[name], name, self._last[name])
+            for name in (PATTERN, SEGMENT)
+        )
+        heading = heading_of(str(cells["item"]), self._catalog)
+        item = heading.item
+        if heading.unit:
+            self.units.note(heading.unit, item, str(cells["item"]))
+        bank = bank_of(self._catalog, item, pattern=pattern, segment=segment)
+        first = self._first.setdefault((channel, item.key, bank), number)
+        if first != number:
+            raise Refused(f"It repeats {item.key} on channel {channel}, which is in entry {first}.")
+        if cells["value"] != "":
+            value = value_of(cells["value"], item, "", self.units)
+            self.entries.append(Entry(channel, item.key, value, pattern, segment))

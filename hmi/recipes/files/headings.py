@@ -1,0 +1,148 @@
+"""What the heading of a column stands for."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+
+from devices.catalog import MODELS, catalog_for
+from devices.catalog.items import Catalog, Item
+from devices.catalog.japanese import NAMES
+from devices.errors import Refused
+from hmi.recipes.files.items import exclusion
+from hmi.recipes.files.problems import quoted
+from hmi.recipes.files.units import unit_named
+
+CHANNEL, PATTERN, SEGMENT, NOTE = "channel", "pattern", "segment", "note"
+
+_ROLE_NAMES = {
+    CHANNEL: ("channel", "ch", "chan", "チャネル", "チャンネル"),
+    PATTERN: ("pattern", "パターン"),
+    SEGMENT: ("segment", "セグメント"),
+    NOTE: ("note", "notes", "comment", "comments", "remark", "remarks", "description", "備考", "メモ", "コメント"),
+}
+_ROLES = {
+    name + ending: role
+    for role, names in _ROLE_NAMES.items()
+    for name in names
+    for ending in ("", "no", "number", "#", "番号", "(ch)")
+}
+_EVERYDAY_NAMES = {"sv": ("setpoint",)}
+_LONGEST_HEADING = 100
+
+_BRACKETS = str.maketrans("[]【】", "()()")
+_BRACKETED = re.compile(r"\([^()]*\)")
+_LAST_BRACKET = re.compile(r"(.+)\(([^()]*)\)")
+# One letter is no unit here: p_c is as likely the cool side as Celsius.
+_BARE_UNIT = re.compile(r"(.+?)(?:[ _/,]+in)?(?:[ _/,]*(°.+|%|deg.+)|[ _/,]+(s|[^ _/,]{2,}))", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Heading:
+    item: Item
+    unit: str | None = None
+
+
+def role_of(text: str) -> str | None:
+    """The role of a column that holds no item."""
+    return _ROLES.get(_folded(text)) if len(text) <= _LONGEST_HEADING else None
+
+
+def is_item(text: str, catalog: Catalog) -> bool:
+    return bool(_readings(text, catalog))
+
+
+def heading_of(text: str, catalog: Catalog) -> Heading:
+    readings = _readings(text, catalog)
+    if not readings:
+        raise Refused(f"{quoted(text)} is not an item of {catalog.model}. {_hint(text, catalog)}")
+    if len(readings) > 1:
+        keys = " or ".join(reading.item.key for reading in readings)
+        raise Refused(f"{quoted(text)} could mean {keys}. Use the key.")
+    item = readings[0].item
+    if reason := exclusion(item, catalog):
+        raise Refused(f"{quoted(text)} is {item.key}, which a recipe cannot hold: {reason}.")
+    return readings[0]
+
+
+def _readings(text: str, catalog: Catalog) -> list[Heading]:
+    if len(text) > _LONGEST_HEADING:
+        return []
+    # A few identifiers differ from each other only in case.
+    if text in catalog.by_identifier and text.casefold() not in catalog:
+        return [Heading(catalog.by_identifier[text])]
+    return _qualified(unicodedata.normalize("NFKC", text).translate(_BRACKETS).strip(), catalog)
+
+
+def _qualified(text: str, catalog: Catalog) -> list[Heading]:
+    """A name, which a unit and further names of the same item may follow."""
+    names = _names(catalog)
+    if items := names.get(_folded(text)):
+        return [Heading(item) for item in items]
+    match = _LAST_BRACKET.fullmatch(text) or _BARE_UNIT.fullmatch(text)
+    if not match:
+        return []
+    addition = match[match.lastindex or 0]
+    readings = _qualified(match[1].strip(), catalog)
+    if unit := unit_named(addition):
+        return [Heading(reading.item, unit) for reading in readings if reading.unit in (None, unit)]
+    return [reading for reading in readings if reading.item in names.get(_folded(addition), ())]
+
+
+def _folded(text: str) -> str:
+    return re.sub(r"[\s_,.:-]", "", unicodedata.normalize("NFKC", text).translate(_BRACKETS).casefold())
+
+
+@cache
+def _names(catalog: Catalog) -> dict[str, list[Item]]:
+    """Where two items answer to one name, the more exact kind of name wins."""
+    names: dict[str, list[Item]] = {}
+    for spellings in (_short_names, _identifiers, _full_names, _key):
+        found: dict[str, list[Item]] = {}
+        for item in catalog:
+            for name in {_folded(spelling) for spelling in spellings(item)}:
+                found.setdefault(name, []).append(item)
+        names |= found
+    return names
+
+
+def _key(item: Item) -> Iterator[str]:
+    yield item.key
+
+
+def _identifiers(item: Item) -> Iterator[str]:
+    if item.identifier:
+        yield item.identifier
+        return
+    # The SRV's manual gives none, but people who know RKC write S1 for SV on any family.
+    families = map(catalog_for, MODELS)
+    elsewhere = {family[item.key].identifier or "" for family in families if item.key in family} - {""}
+    if len(elsewhere) == 1:
+        yield from elsewhere
+
+
+def _full_names(item: Item) -> Iterator[str]:
+    yield item.name
+    if item.key in NAMES:
+        yield NAMES[item.key]
+
+
+def _short_names(item: Item) -> Iterator[str]:
+    yield from _EVERYDAY_NAMES.get(item.key, ())
+    for name in _full_names(item):
+        yield _BRACKETED.sub("", name)
+    name, _, side = item.name.rpartition(", ")
+    if side in ("heat side", "cool side"):
+        yield f"{name} ({side})"
+    if side == "heat side":
+        yield name
+        if item.key in NAMES:
+            yield f"{NAMES[item.key]} (加熱側)"
+
+
+def _hint(text: str, catalog: Catalog) -> str:
+    keys = {name: items[0].key for name, items in _names(catalog).items() if not exclusion(items[0], catalog)}
+    close = difflib.get_close_matches(_folded(text[:_LONGEST_HEADING]), keys, n=1)
+    return f"Did you mean {keys[close[0]]}?" if close else f"See `ondo catalog {catalog.model}`."

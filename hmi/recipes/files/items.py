@@ -1,0 +1,48 @@
+"""What a recipe may hold: the settings that describe a product, as opposed to the machine or its state."""
+
+from devices.catalog.forms import Number
+from devices.catalog.items import Catalog, Item, Scope
+
+_LEADING = ("sv", "p", "i", "d")
+# What the SRZ keeps in memory areas, under the keys of families that have none, and the heater's alarm current.
+_OF_THE_PRODUCT = frozenset(
+    {
+        *_LEADING,
+        *("response", "p_cool", "deadband", "ramp", "rise_zone", "rise_soak_time"),
+        *("ev1", "ev2", "hba", "lba_use", "lba_time", "lba_deadband"),
+    }
+)
+_OPERATING_GROUPS = ("Operation", "Program operation")
+
+
+def recipe_items(catalog: Catalog) -> list[Item]:
+    """SV and PID first, then the rest in the catalog's order."""
+    items = [item for item in catalog if exclusion(item, catalog) is None]
+    return sorted(items, key=lambda item: _LEADING.index(item.key) if item.key in _LEADING else len(_LEADING))
+
+
+def exclusion(item: Item, catalog: Catalog) -> str | None:
+    """Why a recipe cannot hold `item`, if it cannot. An item that nothing speaks for is left out."""
+    kind = catalog.kinds.get(item.module)
+    if item.read_only:
+        return "it is read-only"
+    if item.scope is not Scope.CHANNEL or not (kind and kind.controls) or not isinstance(item.form, Number):
+        return "it is not a setting of one control loop"
+    if item.needs_initial_mode or item.needs_power_cycle:
+        return "it is an initial setting"
+    if any("STOP" in rule.needs for rule in item.writable):
+        return "it can be changed only in STOP"
+    if item.danger:
+        return "it is dangerous to change"
+    if not item.momentary and (item.in_area or item.indexes or item.key in _OF_THE_PRODUCT):
+        return None
+    if item.momentary or item.operator or item.group in _OPERATING_GROUPS:
+        return "it is a command or a mode"
+    return "it sets up or calibrates the machine, and does not describe a product"
+
+
+def last_numbers(catalog: Catalog) -> dict[str, int]:
+    """The highest channel, pattern and segment of a model. The last two are 0 where it stores no programs."""
+    channels = max(kind.slots * kind.channels for kind in catalog.kinds.values() if kind.controls)
+    indexes = {name: max(item.indexes.get(name, 0) for item in catalog) for name in ("pattern", "segment")}
+    return {"channel": channels, **indexes}

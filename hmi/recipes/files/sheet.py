@@ -1,0 +1,48 @@
+"""What a recipe file says, whatever its format."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from decimal import Decimal
+
+from devices.catalog.items import Catalog
+from hmi.recipes.files.items import recipe_items
+from hmi.recipes.files.problems import BadFile
+
+
+@dataclass(frozen=True)
+class Entry:
+    channel: int
+    item: str
+    value: Decimal
+    pattern: int | None = None
+    segment: int | None = None
+
+
+@dataclass(frozen=True)
+class Sheet:
+    entries: tuple[Entry, ...]
+    # "°C", "°F", or "" where the file does not say.
+    degrees: str = ""
+
+
+def in_order(entries: Iterable[Entry], catalog: Catalog) -> tuple[Entry, ...]:
+    """One order, so that the arrangement of a file's rows and columns makes no difference."""
+    rank = {item.key: position for position, item in enumerate(recipe_items(catalog))}
+    return tuple(sorted(entries, key=lambda e: (e.channel, e.pattern or 0, e.segment or 0, rank[e.item])))
+
+
+def sheet_of(entries: list[Entry], degrees: str, catalog: Catalog) -> Sheet:
+    if not entries:
+        raise BadFile("The file holds no values.")
+    return Sheet(in_order(entries, catalog), degrees)
+
+
+def first_readable(attempts: Iterable[Callable[[], Sheet]]) -> Sheet:
+    """For a file that can be decoded in several ways. If none works, the one that came closest is reported."""
+    refusals = []
+    for attempt in attempts:
+        try:
+            return attempt()
+        except BadFile as refusal:
+            refusals.append(refusal)
+    raise min(refusals, key=lambda refusal: len(refusal.problems))

@@ -1,0 +1,178 @@
+"""A grid of cells, from a text file or a workbook, read as a recipe."""
+
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
+
+from xlsxwriter.utility import xl_col_to_name  # type: ignore[import-untyped, unused-ignore]
+
+from devices.catalog.banks import bank_of
+from devices.catalog.items import Catalog, Item
+from devices.errors import Refused
+from hmi.recipes.files.cells import Cell, index_of, value_of
+from hmi.recipes.files.headings import CHANNEL, NOTE, PATTERN, SEGMENT, heading_of, is_item, role_of
+from hmi.recipes.files.items import last_numbers
+from hmi.recipes.files.numbers import decimal_mark
+from hmi.recipes.files.problems import BadFile, Problems, quoted
+from hmi.recipes.files.sheet import Entry, Sheet, sheet_of
+from hmi.recipes.files.units import StatedUnits, unit_named
+
+MOST_ROWS = 20_000
+MOST_COLUMNS = 200
+LAST_HEADER_ROW = 100
+NO_HEADER = (
+    f"None of the first {LAST_HEADER_ROW} rows is a header. "
+    "A recipe needs a row with 'channel' and the names of its items, such as: channel,sv,p,i,d"
+)
+
+
+class Row(NamedTuple):
+    """`number` counts from 1, as a spreadsheet shows it. `cells` has the filled ones, by column from 0."""
+
+    number: int
+    cells: dict[int, Cell]
+
+
+@dataclass(frozen=True)
+class Header:
+    row: Row
+    known_items: int
+
+
+def find_header(rows: Iterable[Row], catalog: Catalog) -> Header | None:
+    """The first row with a channel and an item, or failing that, with a channel."""
+    fallback = None
+    for row in rows:
+        if row.number > LAST_HEADER_ROW:
+            break
+        texts = [str(cell) for cell in islice(row.cells.values(), MOST_COLUMNS)]
+        if CHANNEL in map(role_of, texts):
+            header = Header(row, sum(is_item(text, catalog) for text in texts))
+            if header.known_items:
+                return header
+            fallback = fallback or header
+    return fallback
+
+
+def read_table(rows: Sequence[Row], header: Header, catalog: Catalog, presumed_mark: str = "") -> Sheet:
+    if len(rows) > MOST_ROWS or any(max(row.cells) >= MOST_COLUMNS for row in rows):
+        raise BadFile(f"The table is too large. The most is {MOST_ROWS:,} rows and {MOST_COLUMNS} columns.")
+    table = _Table(header.row, catalog)
+    for row in rows:
+        if row.number < header.row.number:
+            table.check_title(row)
+    body = [row for row in rows if row.number > header.row.number and not _is_remark(row)]
+    if body and table.take_units(body[0]):
+        del body[0]
+    cells = (cell for row in body for column, cell in row.cells.items() if column in table.items)
+    mark = decimal_mark((cell for cell in cells if isinstance(cell, str)), presumed_mark)
+    entries = [entry for row in body for entry in table.entries(row, mark)]
+    table.problems.refuse_if_any()
+    return sheet_of(entries, table.units.degrees, catalog)
+
+
+def _is_remark(row: Row) -> bool:
+    """`#1` may be a channel and `#N/A` an error, so a remark needs a space and a word."""
+    first = str(row.cells.get(0, ""))
+    return first.startswith("# ") and first[2].isalpha()
+
+
+class _Table:
+    def __init__(self, header: Row, catalog: Catalog) -> None:
+        self.problems = Problems()
+        self.units = StatedUnits()
+        self.items: dict[int, Item] = {}
+        self._catalog = catalog
+        self._header = header
+        self._columns: dict[str, int] = {}
+        self._first_rows: dict[tuple[int | None, ...], int] = {}
+        self._last = last_numbers(catalog)
+        for column, cell in header.cells.items():
+            with self.problems.at(f"Row {header.number}, column {xl_col_to_name(column)}"):
+                self._take_heading(column, str(cell))
+
+    def check_title(self, row: Row) -> None:
+        """Sorting a sheet can push its header below the values, which must not then pass for titles."""
+        with suppress(Refused):
+            self._index(row, CHANNEL)
+            if row.cells.keys() & self.items.keys():
+                column = self._columns[CHANNEL]
+                cause = f"{quoted(row.cells[column])} looks like a channel, but stands above the header."
+                self.problems.add(self._where(row, column), cause)
+
+    def take_units(self, row: Row) -> bool:
+        """Whether `row` is a second line of the header, with nothing but units."""
+        texts = {column: str(cell).strip("()[]-") for column, cell in row.cells.items()}
+        units = {column: unit_named(text) or "" for column, text in texts.items() if text}
+        if not all(units.values()) or not units.keys() <= self.items.keys():
+            return False
+        for column, unit in units.items():
+            with self.problems.at(self._where(row, column)):
+                self.units.note(unit, self.items[column], str(row.cells[column]))
+        return True
+
+    def entries(self, row: Row, mark: str) -> list[Entry]:
+        for column in sorted(row.cells.keys() - self._header.cells.keys()):
+            cause = f"{quoted(row.cells[column])} has no heading above it. Is a separator in the wrong place?"
+            self.problems.add(self._where(row, column), cause)
+        if all(role_of(str(self._header.cells.get(column, ""))) == NOTE for column in row.cells):
+            return []
+        place = self._place(row)
+        entries = []
+        for column, cell in row.cells.items():
+            if item := self.items.get(column):
+                try:
+                    value = value_of(cell, item, mark, self.units)
+                    if place:
+                        channel, pattern, segment = place
+                        self._check_bank(cell, item, pattern, segment)
+                        entries.append(Entry(channel, item.key, value, pattern, segment))
+                except Refused as refusal:
+                    self.problems.add(self._where(row, column), str(refusal))
+        return entries
+
+    def _take_heading(self, column: int, text: str) -> None:
+        role = role_of(text)
+        if role == NOTE:
+            return
+        heading = None if role else heading_of(text, self._catalog)
+        name = heading.item.key if heading else str(role)
+        if name in self._columns:
+            raise Refused(f"{quoted(text)} repeats {name}, which is in column {xl_col_to_name(self._columns[name])}.")
+        self._columns[name] = column
+        if heading:
+            self.items[column] = heading.item
+            if heading.unit:
+                self.units.note(heading.unit, heading.item, text)
+
+    def _place(self, row: Row) -> tuple[int, int | None, int | None] | None:
+        """The row's channel, pattern and segment, or None if there is a problem with them."""
+        given = [CHANNEL, *(name for name in (PATTERN, SEGMENT) if self._columns.get(name) in row.cells)]
+        numbers = {}
+        for name in given:
+            with self.problems.at(self._where(row, self._columns[name])):
+                numbers[name] = self._index(row, name)
+        if len(numbers) < len(given):
+            return None
+        place = numbers[CHANNEL], numbers.get(PATTERN), numbers.get(SEGMENT)
+        first = self._first_rows.setdefault(place, row.number)
+        if first != row.number:
+            column = self._columns[CHANNEL]
+            words = ", ".join(f"{name} {number}" for name, number in numbers.items())
+            self.problems.add(self._where(row, column), f"{quoted(row.cells[column])} repeats {words} of row {first}.")
+        return place
+
+    def _index(self, row: Row, name: str) -> int:
+        return index_of(row.cells.get(self._columns[name], ""), name, self._last[name])
+
+    def _check_bank(self, cell: Cell, item: Item, pattern: int | None, segment: int | None) -> None:
+        try:
+            bank_of(self._catalog, item, pattern=pattern, segment=segment)
+        except Refused as refusal:
+            raise Refused(f"{quoted(cell)} cannot be in this row: {refusal}") from None
+
+    def _where(self, row: Row, column: int) -> str:
+        where = f"Row {row.number}, column {xl_col_to_name(column)}"
+        return f"{where} ({self.items[column].key})" if column in self.items else where

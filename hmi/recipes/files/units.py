@@ -1,0 +1,64 @@
+"""Units as people write them, and whether an item can be in one."""
+
+import unicodedata
+
+from devices.catalog.forms import Number
+from devices.catalog.items import Item
+from devices.catalog.rules import UnitWhen
+from devices.errors import Refused
+from hmi.recipes.files.problems import quoted
+
+DEGREES = ("°C", "°F")
+
+_SPELLINGS = {
+    "°C": ("°c", "c", "oc", "degc", "deg.c", "degreec", "degreesc", "celsius", "摂氏"),
+    "°F": ("°f", "f", "of", "degf", "deg.f", "degreef", "degreesf", "fahrenheit", "華氏"),
+    "%": ("%", "percent"),
+    "s": ("s", "sec", "sec.", "secs", "second", "seconds", "秒", "m:ss", "mm:ss"),
+    "min": ("min", "min.", "mins", "minute", "minutes", "分", "h:mm", "hh:mm"),
+    "A": ("a", "amp", "amps"),
+    # No recipe item is in these. They are known so that the message can say so.
+    "ms": ("ms", "msec"),
+    "h": ("h", "hr", "hours"),
+    "K": ("k", "kelvin"),
+    "mA": ("ma",),
+}
+_UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings}
+_DEGREE_SIGNS = str.maketrans(dict.fromkeys("\N{RING ABOVE}\N{KATAKANA-HIRAGANA SEMI-VOICED SOUND MARK}", "°"))
+
+
+def unit_named(text: str) -> str | None:
+    return _UNITS.get("".join(unicodedata.normalize("NFKC", text.translate(_DEGREE_SIGNS)).casefold().split()))
+
+
+def units_of(item: Item) -> set[str]:
+    """Every unit that the device's settings can give `item`."""
+    return _branches(item.form.unit) - {""} if isinstance(item.form, Number) else set()
+
+
+class StatedUnits:
+    """The units that one file states."""
+
+    def __init__(self) -> None:
+        self.degrees = ""
+
+    def note(self, unit: str, item: Item, text: str) -> None:
+        """`text` is the heading or cell that states `unit`."""
+        possible, states = units_of(item), f"{quoted(text)} states {unit}"
+        if unit not in possible:
+            has = f"is in {' or '.join(sorted(possible))}" if possible else "has no unit"
+            raise Refused(f"{states}, but {item.key} {has}. Ondo converts nothing.")
+        if {"s", "min"} <= possible:
+            # Only degrees travel with a recipe, so nothing would notice a time that is 60 times off.
+            raise Refused(
+                f"{states}, but {item.key} counts seconds or minutes as the device is set. "
+                "Give it in the device's unit, and leave the unit out."
+            )
+        if unit in DEGREES:
+            if self.degrees not in ("", unit):
+                raise Refused(f"{states}, but the file also states {self.degrees}. Use one of them.")
+            self.degrees = unit
+
+
+def _branches(unit: str | UnitWhen) -> set[str]:
+    return {unit} if isinstance(unit, str) else _branches(unit.then) | _branches(unit.otherwise)

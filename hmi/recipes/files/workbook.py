@@ -1,0 +1,80 @@
+"""XLSX workbooks."""
+
+import math
+from collections.abc import Sequence
+from decimal import Decimal
+
+from python_calamine import CalamineWorkbook
+
+from devices.catalog.items import Catalog
+from hmi.recipes.files.archive import DAMAGED, Archive
+from hmi.recipes.files.cells import Cell, Unusable
+from hmi.recipes.files.numbers import plain
+from hmi.recipes.files.problems import BadFile, quoted
+from hmi.recipes.files.sheet import Sheet
+from hmi.recipes.files.survey import Findings, survey
+from hmi.recipes.files.table import NO_HEADER, Row, find_header, read_table
+
+
+def read_workbook(data: bytes, catalog: Catalog) -> Sheet:
+    archive = Archive(data)
+    findings = survey(archive)
+    tables = {}
+    for name, grid in _grids(archive, list(findings)).items():
+        rows = _rows(grid, findings[name])
+        if header := find_header(rows, catalog):
+            tables[name] = rows, header
+    if not tables:
+        raise BadFile(NO_HEADER)
+    # A list of channels and their names is no rival to a recipe.
+    names = [name for name, (_, header) in tables.items() if header.known_items] or list(tables)[:1]
+    if len(names) > 1:
+        raise BadFile(f"The sheets {', '.join(map(quoted, names))} each hold a table. Keep one, hidden ones counted.")
+    rows, header = tables[names[0]]
+    _mark_merged([row for row in rows if row.number > header.row.number], findings[names[0]])
+    return read_table(rows, header, catalog)
+
+
+def _grids(archive: Archive, names: list[str]) -> dict[str, Sequence[Sequence[object]]]:
+    try:
+        with CalamineWorkbook.from_filelike(archive.repacked()) as book:
+            return {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException:  # A panic in Rust is no Exception, and its class cannot be imported.
+        raise BadFile(DAMAGED) from None
+
+
+def _rows(grid: Sequence[Sequence[object]], findings: Findings) -> list[Row]:
+    cells = {
+        (row, column): _cell(value, (row, column) in findings.percentages)
+        for row, values in enumerate(grid)
+        for column, value in enumerate(values)
+        if value != ""
+    }
+    rows: dict[int, Row] = {}
+    for (row, column), cell in sorted((cells | findings.unusable).items()):
+        if cell != "":
+            rows.setdefault(row, Row(row + 1, {})).cells[column] = cell
+    return list(rows.values())
+
+
+def _cell(value: object, is_percentage: bool) -> Cell:
+    if isinstance(value, str | bool):
+        return plain(str(value))
+    if not isinstance(value, int | float):
+        return Unusable(str(value), "is stored as a date or time. Format the cell as text, and type it again.")
+    if not math.isfinite(value):
+        return str(value)
+    # A spreadsheet shows 15 digits. The rest is the noise of binary fractions.
+    number = Decimal(f"{value:.15g}")
+    return f"{number.scaleb(2):f}%" if is_percentage else number
+
+
+def _mark_merged(body: list[Row], findings: Findings) -> None:
+    """A value merged over several cells looks as if it were in each, and is stored only in the first."""
+    for row in body:
+        for column, cell in row.cells.items():
+            position = row.number - 1, column
+            if findings.merged.get(position, position) != position:
+                row.cells[column] = Unusable(str(cell), "is in merged cells. Unmerge them, and fill in each.")
