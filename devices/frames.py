@@ -5,12 +5,13 @@ from dataclasses import astuple, dataclass
 from decimal import Decimal
 from enum import IntEnum, IntFlag
 from functools import cached_property, lru_cache
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Counts: TypeAlias = NDArray[np.int32]
+Seconds = TypeVar("Seconds", float, NDArray[np.float64])
 
 
 class Row(IntEnum):
@@ -119,6 +120,10 @@ class Shape:
     def parse(text: str) -> "Shape":
         return Shape(tuple(Column(*column) for column in json.loads(text)))
 
+    def packing(self, size: int) -> str:
+        """The type of the counts in a packed frame of `size` bytes."""
+        return "<i2" if size == 2 * len(Row) * len(self.columns) else "<i4"
+
     def blank(self) -> Counts:
         return np.zeros((len(Row), len(self.columns)), np.int32)
 
@@ -139,9 +144,8 @@ class Frame:
 
     @classmethod
     def unpack(cls, time: int, shape: Shape, packed: bytes) -> "Frame":
-        size = (len(Row), len(shape.columns))
-        width = "<i2" if len(packed) == 2 * size[0] * size[1] else "<i4"
-        return cls(time, shape, np.frombuffer(packed, width).reshape(size).astype(np.int32))
+        counts = np.frombuffer(packed, shape.packing(len(packed))).reshape(len(Row), len(shape.columns))
+        return cls(time, shape, counts.astype(np.int32))
 
     def quality(self, channel: int) -> Quality:
         return Quality(self.counts[Row.QUALITY, self.shape.positions[channel]])
@@ -170,6 +174,6 @@ class Report:
     revision: int = 0
 
 
-def stale_after(interval: float) -> float:
+def stale_after(interval: Seconds) -> Seconds:
     """The age, in seconds, at which a frame stops standing for the present."""
     return 3 * interval + 1

@@ -1,6 +1,8 @@
+from collections.abc import Collection
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import groupby
+from operator import or_
 
 from django.conf import settings
 from django.core.exceptions import ValidationError
@@ -8,9 +10,10 @@ from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 from django.db.models import F, Q
 from django.db.models.functions import Now
+from django.utils.translation import gettext
 
 from devices.catalog import catalog_for
-from devices.catalog.items import Catalog, Item
+from devices.catalog.items import Catalog, Item, Scope
 from devices.catalog.layout import FittedModule, Layout
 from devices.catalog.places import Place
 from devices.catalog.readings import Readings
@@ -30,6 +33,10 @@ def validate_unit_name(text: str) -> None:
     validate_label(text)
     if "/" in text or text in (".", ".."):
         raise ValidationError("A unit's name is part of its address in the API, so it cannot hold a slash or be dots.")
+
+
+def zone_name(given: str, number: int) -> str:
+    return given or gettext("Zone %d") % number
 
 
 class Link(models.Model):
@@ -133,6 +140,17 @@ class Unit(models.Model):
     def loops(self) -> "models.QuerySet[Channel]":
         return Channel.objects.filter(module__unit=self, module__controls=True)
 
+    def commands_concerning(self, loops: Collection[int]) -> Q:
+        """Selects the commands to these loops, their modules and the whole unit. Modules and CTs have numbers too."""
+        pv = self.catalog["pv"]
+        sites = [site for number, site in self.layout.sites(pv).items() if number in loops]
+        keys: dict[frozenset[int | None], list[str]] = {}
+        for item in self.catalog:
+            if pv.module in item.kinds and item.scope is not Scope.UNIT and not item.points:
+                keys.setdefault(frozenset(site.number(item) for site in sites), []).append(item.key)
+        parts = (Q(item__in=group, channel__in=numbers) for numbers, group in keys.items())
+        return Q(unit=self) & reduce(or_, parts, Q(channel=None))
+
     def place(self, item: Item, number: int | None, bank: int | None = None) -> Place:
         """Its rules raise Unread where they need something that the scanner does not watch."""
         return Place(self.readings, item, self.layout.site(item, number), bank)
@@ -176,7 +194,7 @@ class Channel(models.Model):
         ]
 
     def __str__(self) -> str:
-        return self.name or f"Zone {self.number}"
+        return zone_name(self.name, self.number)
 
     @property
     def band(self) -> str:

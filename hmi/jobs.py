@@ -10,6 +10,9 @@ from django.contrib.sessions.backends.db import SessionStore
 
 from devices.commands.ledger import settle_abandoned
 from devices.database import Database, DatabaseAway
+from historian.samples.compaction import compact
+from historian.samples.retention import prune
+from hmi.models import Download
 
 log = logging.getLogger(__name__)
 
@@ -22,6 +25,9 @@ class Job:
 
 JOBS = {
     "settle_commands": Job(settle_abandoned, 10),
+    "compact_history": Job(compact, 60),
+    "prune_history": Job(prune, 3600),
+    "clear_downloads": Job(Download.clear_old, 3600),
     "clear_sessions": Job(SessionStore.clear_expired, 3600),
 }
 

@@ -4,7 +4,7 @@ import asyncio
 
 from devices.frames import Report
 from devices.scanning.scanner import Scanner
-from historian.journal import Recorder
+from historian.samples.recorder import Recorder
 from hmi.live.publisher import Publisher
 
 

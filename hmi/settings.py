@@ -103,7 +103,7 @@ TEMPLATES = [
                 "django.contrib.auth.context_processors.auth",
                 "django.contrib.messages.context_processors.messages",
             ],
-            "builtins": ["django.templatetags.static", "hmi.pages.tags"],
+            "builtins": ["django.templatetags.i18n", "django.templatetags.static", "hmi.pages.tags"],
         },
     }
 ]

@@ -2,10 +2,11 @@ from django.contrib.auth.decorators import login_not_required
 from django.contrib.auth.views import LogoutView
 from django.http import HttpRequest, HttpResponse
 from django.urls import path
+from django.views.i18n import JavaScriptCatalog
 
 from hmi.accounts.views import LoginView
 from hmi.api import api_urls
-from hmi.pages import audit, channels, plant, writes
+from hmi.pages import audit, channels, plant, replay, search, storage, trends, writes
 
 
 @login_not_required
@@ -16,6 +17,7 @@ def healthz(request: HttpRequest) -> HttpResponse:
 urlpatterns = [
     path("healthz", healthz),
     path("api/v1/", api_urls()),
+    path("words.js", login_not_required(JavaScriptCatalog.as_view(packages=["hmi"])), name="words"),
     path("login/", LoginView.as_view(), name="login"),
     path("logout/", LogoutView.as_view(), name="logout"),
     path("", plant.overview, name="overview"),
@@ -25,6 +27,13 @@ urlpatterns = [
     path("units/<int:unit_id>/channels/<int:number>/band/", channels.band, name="band"),
     path("units/<int:unit_id>/channels/<int:number>/name/", channels.name, name="channel-name"),
     path("units/<int:unit_id>/write/<str:key>/", writes.dialog, name="write"),
+    path("units/<int:unit_id>/replay/", replay.replay, name="replay"),
+    path("units/<int:unit_id>/replay/frames/", replay.frames, name="replay-frames"),
+    path("search/", search.loops, name="search"),
+    path("trend/", trends.trend, name="trend"),
+    path("trend/views/", trends.save_view, name="save-view"),
+    path("trend/views/<int:view_id>/delete/", trends.delete_view, name="delete-view"),
+    path("storage/", storage.storage, name="storage"),
     path("commands/<int:command_id>/", writes.outcome, name="outcome"),
     path("audit/", audit.writes, name="audit"),
     path("audit/settings/", audit.changes, name="audit-changes"),

@@ -23,7 +23,7 @@ hypothesis_settings.load_profile("seeded")
 
 def pytest_collection_modifyitems(items):
     for item in items:
-        if {"db", "transactional_db"} & set(item.fixturenames) or item.get_closest_marker("django_db"):
+        if {"db", "transactional_db"} & set(item.fixturenames) and not item.get_closest_marker("sqlite"):
             item.add_marker("database")
 
 

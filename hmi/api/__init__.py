@@ -14,6 +14,7 @@ from ninja.security import HttpBearer, SessionAuth
 from devices.errors import Refused
 from hmi.accounts.tokens import user_of_token
 from hmi.api import commands, history, units
+from hmi.sources import NoSuchUnit
 
 
 class TokenAuth(HttpBearer):
@@ -48,7 +49,9 @@ api.add_router("history", history.router, tags=["History"])
 
 @api.exception_handler(Refused)
 def _refused(request: HttpRequest, refusal: Refused) -> HttpResponse:
-    return api.create_response(request, {"detail": str(refusal)}, status=422)
+    return api.create_response(
+        request, {"detail": str(refusal)}, status=404 if isinstance(refusal, NoSuchUnit) else 422
+    )
 
 
 def api_urls() -> Any:

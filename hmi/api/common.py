@@ -11,6 +11,7 @@ from ninja.errors import HttpError
 from pydantic import AwareDatetime, BeforeValidator
 
 from devices.models import Unit
+from historian.samples.times import from_ms
 
 T = TypeVar("T")
 M = TypeVar("M", bound=Model)
@@ -54,9 +55,9 @@ def find_unit(name: str) -> Unit:
 
 def iso(moment: datetime | int) -> str:
     """In the plant's zone, with its offset. An int is milliseconds since 1970."""
-    if isinstance(moment, int):
-        moment = datetime.fromtimestamp(moment / 1000, timezone.get_current_timezone())
-    return timezone.localtime(moment).isoformat(timespec="milliseconds")
+    return (from_ms(moment) if isinstance(moment, int) else timezone.localtime(moment)).isoformat(
+        timespec="milliseconds"
+    )
 
 
 def number(value: Decimal | None) -> float | None:

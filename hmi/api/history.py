@@ -1,60 +1,160 @@
-from datetime import datetime, timedelta
+from datetime import timedelta
 from typing import Any
+from uuid import UUID
 
-from django.http import HttpRequest
+from django.db.models import Q
+from django.http import HttpRequest, HttpResponse
+from django.http.response import HttpResponseBase
 from django.utils import timezone
 from ninja import Field, Query, Router, Schema
+from pydantic_core import to_json
 
 from devices.errors import Refused
-from historian.series import ITEMS, read_series
-from hmi.api.common import Moment, Problem, find_unit, iso, number
+from devices.models import Command
+from historian.exports.samples import Export, Statistic
+from historian.exports.sheets import Format
+from historian.samples.series import ITEMS, MOST_SERIES, Series, Source, by_unit, check_span, read_series
+from historian.samples.times import SECOND, from_ms, iso_texts, to_ms
+from hmi.api import commands
+from hmi.api.common import Moment, Page, Paging, Problem, iso
+from hmi.downloads import Progress, download
+from hmi.models import Download
+from hmi.sources import key_of, parse_sources, recorded_unit
 
 router = Router()
 
 
-class HistoryIn(Schema):
-    unit: str
-    channel: int
+class Selection(Schema):
+    unit: str | None = None
+    channel: list[int] = Field([], max_length=MOST_SERIES, description="May be repeated.")
     item: list[str] = Field(["pv"], max_length=len(ITEMS), description=f"Any of {', '.join(ITEMS)}. May be repeated.")
+    series: list[str] = Field(
+        [], max_length=MOST_SERIES, description="`UNIT/CHANNEL/ITEM`, repeated, for series of several units."
+    )
     start: Moment | None = Field(None, description="Default: an hour before the end.")
     end: Moment | None = Field(None, description="Default: now.")
+
+    def resolve(self) -> tuple[list[Source], int, int]:
+        if (self.unit is None) != (not self.channel) or not (self.channel or self.series):
+            raise Refused("Give `unit` with `channel`, or `series`.")
+        sources = parse_sources(self.series)
+        if self.unit is not None:
+            unit = recorded_unit(self.unit)
+            sources += [Source(unit, channel, item) for channel in self.channel for item in self.item]
+        end = self.end or timezone.now()
+        span = to_ms(self.start or end - timedelta(hours=1)), to_ms(end)
+        check_span(sources, *span)
+        return sources, *span
+
+
+class HistoryIn(Selection):
     points: int | None = Field(None, ge=3, le=20_000, description="At most this many, keeping every peak and gap.")
+
+
+class ExportIn(Selection):
+    format: Format = Format.CSV
+    interval: int | None = Field(None, description="Seconds for each row. Default: a row for each scan.")
+    statistic: Statistic = Statistic.MEAN
+    progress: UUID | None = Field(None, description="A key of your own, by which to ask how far it is.")
+    check: bool = Field(False, description="Send no file: only 204, or the refusal.")
+
+
+class ScaleOut(Schema):
+    since: str
+    decimals: int
+    measure: str
+
+
+class StatisticsOut(Schema):
+    count: int
+    min: float
+    max: float
+    mean: float
+    deviation: float
+    measure: str
 
 
 class SeriesOut(Schema):
     unit: str
     channel: int
     item: str
+    key: str = Field(description="Names the series in `series`, also after its unit has been renamed.")
     points: list[tuple[str, float | None]]
+    complete: bool = Field(description="False if the points are only the peaks.")
+    scales: list[ScaleOut]
+    statistics: list[StatisticsOut] = Field(description="Of every sample, one for each unit of measure.")
+    damaged: list[tuple[str, str]] = Field(description="Spans in which some stored history could not be decoded.")
 
 
 class HistoryOut(Schema):
+    start: str
+    end: str
     series: list[SeriesOut]
 
 
+class ProgressOut(Schema):
+    share: float
+
+
 @router.get("", response={200: HistoryOut, 404: Problem})
-def history(request: HttpRequest, asked: Query[HistoryIn]) -> dict[str, Any]:
+def history(request: HttpRequest, asked: Query[HistoryIn]) -> HttpResponse:
     """A gap or a bad sample is a null value."""
-    unit = find_unit(asked.unit)
-    end = asked.end or timezone.now()
-    start = asked.start or end - timedelta(hours=1)
-    if start >= end:
-        raise Refused("The start must be before the end.")
-    if unknown := set(asked.item) - ITEMS.keys():
-        raise Refused(f"{unknown.pop()!r} is not recorded. History holds {', '.join(ITEMS)}.")
-    found = read_series(unit, asked.channel, asked.item, _ms(start), _ms(end), asked.points)
+    sources, start, end = asked.resolve()
+    found = [_describe(series) for series in read_series(sources, start, end, asked.points)]
+    # Validating each point against the schema would take longer than finding it.
+    body = to_json({"start": iso(start), "end": iso(end), "series": found}, inf_nan_mode="null")
+    return HttpResponse(body, content_type="application/json")
+
+
+@router.get("/writes", response={200: Page[commands.CommandOut], 404: Problem})
+def writes(request: HttpRequest, asked: Query[Selection], paging: Query[Paging]) -> dict[str, Any]:
+    """What was sent to these loops, their modules and their units, newest first."""
+    sources, start, end = asked.resolve()
+    concerning = Q(pk=None)
+    for unit, group in by_unit(sources):
+        concerning |= unit.commands_concerning({source.channel for source in group})
+    sent = Command.objects.filter(concerning, state__in=[Command.State.CONFIRMED, Command.State.UNKNOWN])
+    return paging.of(sent.filter(created_at__gte=from_ms(start), created_at__lt=from_ms(end)), commands.describe)
+
+
+@router.get("/export", response={200: None, 204: None, 404: Problem})
+def export(request: HttpRequest, asked: Query[ExportIn]) -> HttpResponseBase:
+    """A CSV or XLSX file, with a column for each series."""
+    sources, start, end = asked.resolve()
+    interval = None if asked.interval is None else asked.interval * SECOND
+    plan = Export(sources, start, end, asked.format, interval, asked.statistic)
+    if asked.check:
+        return HttpResponse(status=204)
+    return download(
+        request, plan.table(Progress(asked.progress)), asked.format, f"history {from_ms(start):%Y-%m-%d %H%M}"
+    )
+
+
+@router.get("/export/{progress}", response=ProgressOut)
+def export_progress(request: HttpRequest, progress: UUID) -> dict[str, float]:
+    return {"share": Download.objects.filter(key=progress).values_list("share", flat=True).first() or 0}
+
+
+def _describe(series: Series) -> dict[str, Any]:
+    source, trace = series.source, series.trace
     return {
-        "series": [
+        "unit": source.unit.name,
+        "channel": source.channel,
+        "item": source.item,
+        "key": key_of(source),
+        "points": list(zip(iso_texts(trace.times), trace.values.tolist(), strict=True)),
+        "complete": series.complete,
+        "scales": [{"since": iso(time), **scale._asdict()} for time, scale in series.scales],
+        "statistics": [
             {
-                "unit": unit.name,
-                "channel": series.channel,
-                "item": series.item,
-                "points": [(iso(time), number(value)) for time, value in series.points],
+                "count": figures.count,
+                "min": figures.low,
+                "max": figures.high,
+                "mean": round(figures.mean, 6),
+                "deviation": round(figures.deviation, 6),
+                "measure": figures.scale.measure,
             }
-            for series in found
-        ]
+            for figures in series.statistics
+        ],
+        "damaged": [(iso(first), iso(last)) for first, last in series.damaged],
     }
-
-
-def _ms(moment: datetime) -> int:
-    return round(moment.timestamp() * 1000)

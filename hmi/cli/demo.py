@@ -39,6 +39,7 @@ async def _run(listener: socket.socket) -> None:
     from devices.database import Database
     from hmi.demo import site
 
+    click.echo("Starting the simulated plant. The first time, it also simulates the last few days.")
     wires = {machine: machine.wire() for machine in MACHINES}
     async with AsyncExitStack() as stack:
         database = Database("the demo")

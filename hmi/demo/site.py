@@ -8,9 +8,13 @@ from django.contrib.auth.models import User
 from devices import inventory
 from devices.commissioning import commission
 from devices.drivers.target import Target
+from devices.frames import Shape
+from devices.links.link import Link
 from devices.models import Unit
+from historian.samples.times import now_ms
 from hmi.accounts.role_names import ROLES
 from hmi.accounts.roles import set_roles
+from hmi.demo.past import make_past
 from hmi.demo.plant import Machine
 
 # Without the letters and digits that are easily taken for one another.
@@ -27,7 +31,13 @@ def connect(machine: Machine, url: str) -> Unit:
     for channel, name in zip(unit.loops(), machine.zones, strict=False):
         channel.name = name
         channel.save(update_fields=["name"])
+    make_past(unit, _shape_of(unit), now_ms())
     return unit
+
+
+def _shape_of(unit: Unit) -> Shape:
+    driver, pv = unit.target.driver(Link(unit.target.endpoint)), unit.catalog["pv"]
+    return Shape(tuple(driver.column(unit.place(pv, number)) for number in unit.layout.sites(pv)))
 
 
 def new_logins() -> dict[str, str]:

@@ -35,7 +35,7 @@ class Snapshot:
                 "afterGap": report.after_gap,
                 "revision": report.revision,
                 "time": self.frame and self.frame.time,
-                "loops": _loops(self.frame, channel) if self.frame else [],
+                "loops": loop_rows(self.frame, channel) if self.frame else [],
             }
             self._texts[channel] = json.dumps(message, ensure_ascii=False, separators=(",", ":"))
         return self._texts[channel]
@@ -45,7 +45,7 @@ def status_words(status: int) -> list[str]:
     return [str(flag.name).lower() for flag in Status(status)]
 
 
-def _loops(frame: Frame, only: int | None) -> list[list[object]]:
+def loop_rows(frame: Frame, only: int | None = None) -> list[list[object]]:
     """For each: channel, decimals, unit, quality, and then PV, SV, MV, cool MV, current and status."""
     loops: list[list[object]] = []
     for column, counts in zip(frame.shape.columns, frame.counts.T.tolist(), strict=True):

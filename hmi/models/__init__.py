@@ -1,3 +1,4 @@
 from hmi.models.accounts import ApiToken, Change
+from hmi.models.trends import Download, TrendView
 
-__all__ = ["ApiToken", "Change"]
+__all__ = ["ApiToken", "Change", "Download", "TrendView"]

@@ -1,9 +1,7 @@
 """One loop's faceplate, and what Ondo itself keeps about the loop."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
-from django import forms
 from django.contrib.auth.decorators import permission_required
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
@@ -13,18 +11,14 @@ from django_htmx.http import HttpResponseClientRefresh
 from devices.commands.ledger import settle_abandoned
 from devices.models import Channel, Unit
 from hmi.accounts.audit import record_change, user_of
+from hmi.forms import ModelForm
 from hmi.pages.controls import loop_controls
 from hmi.pages.lookup import loop_or_404
-
-if TYPE_CHECKING:
-    ChannelForm = forms.ModelForm[Channel]
-else:
-    ChannelForm = forms.ModelForm
 
 _RECENT_WRITES = 5
 
 
-class BandForm(ChannelForm):
+class BandForm(ModelForm[Channel]):
     title = "Operator band"
     advice = "Operators and supervisors can set SV only inside it. Leave an end empty for the device's own limit."
 
@@ -34,7 +28,7 @@ class BandForm(ChannelForm):
         labels = {"band_low": "Lowest SV", "band_high": "Highest SV"}
 
 
-class NameForm(ChannelForm):
+class NameForm(ModelForm[Channel]):
     title = "Name"
     advice = "Leave it empty to go by the channel number."
 
@@ -76,14 +70,8 @@ def _settings(request: HttpRequest, unit: Unit, channel: Channel) -> dict[str, o
         "unit": unit,
         "channel": channel,
         "controls": loop_controls(user_of(request), unit, channel),
-        "writes": unit.commands.filter(channel=channel.number, item__in=_loop_items(unit))[:_RECENT_WRITES],
+        "writes": unit.commands.filter(unit.commands_concerning([channel.number]))[:_RECENT_WRITES],
     }
-
-
-def _loop_items(unit: Unit) -> list[str]:
-    """Module and CT items have channel numbers too, and those are not this loop's."""
-    pv = unit.catalog["pv"]
-    return [item.key for item in unit.catalog if (item.module, item.scope) == (pv.module, pv.scope)]
 
 
 def _edit(

@@ -1,33 +1,76 @@
 // What all charts share.
-
-const plantTime = new Intl.DateTimeFormat("sv-SE", {
-  timeZone: document.documentElement.dataset.timeZone,
-  ...Object.fromEntries(["month", "day", "hour", "minute", "second"].map((part) => [part, "2-digit"])),
-  year: "numeric",
-});
+import { DAY, HOUR, MINUTE, SECOND, momentOf, offsetAt, wallClock } from "./time.js";
 
 // Plotly would otherwise offer to upload the plant's data.
 export const CONFIG = { responsive: true, displaylogo: false, showSendToCloud: false, displayModeBar: false };
 
+const TICK_STEPS = [
+  ...[1, 2, 5, 10, 15, 30].flatMap((n) => [n * SECOND, n * MINUTE]),
+  ...[1, 2, 3, 6, 12].map((n) => n * HOUR),
+  ...[1, 2, 7, 14, 28, 91, 364, 1820].map((n) => n * DAY),
+].sort((a, b) => a - b);
+const TICK_PIXELS = 110;
+const SERIES_COLOURS = 8;
+const LEAST_SPAN_DIGITS = 40; // or the last digit's flicker would fill the chart
+
+let plotly = null;
+
 // It is large, so it loads behind the page instead of holding up its values and controls.
 export function loadPlotly() {
-  return new Promise((onload, onerror) => {
+  return (plotly ??= new Promise((onload, onerror) => {
     const src = new URL("../../plotly/plotly.min.js", import.meta.url);
     document.head.append(Object.assign(document.createElement("script"), { src, onload, onerror }));
-  });
+  }));
 }
 
 export function colour(name) {
   return getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 }
 
-// Plotly knows no time zones, so it is given the plant's wall-clock time.
-export function wallClock(epochMs) {
-  return `${plantTime.format(epochMs)}.${String(epochMs % 1000).padStart(3, "0")}`;
+export function seriesColour(index) {
+  return colour(`series-${(index % SERIES_COLOURS) + 1}`);
+}
+
+// Plotly reads a few HTML tags in any text that it is given.
+export function plain(text) {
+  return String(text).replace(/[&<>]/g, (sign) => `&#${sign.charCodeAt(0)};`);
 }
 
 export function axis(settings) {
-  return { gridcolor: colour("ground"), linecolor: colour("line"), zeroline: false, automargin: true, ...settings };
+  return { gridcolor: colour("grid"), linecolor: colour("line"), zeroline: false, automargin: true, ...settings };
+}
+
+// Plotly's date axis knows no zones, and would fold the hour of a clock change. So moments are plain numbers.
+export function timeAxis(start, end, pixels, settings) {
+  const step = TICK_STEPS.find((step) => (end - start) / step <= Math.max(2, pixels / TICK_PIXELS)) ?? TICK_STEPS.at(-1);
+  const shift = offsetAt(start);
+  const tickvals = [];
+  for (let wall = Math.ceil((start + shift) / step) * step; wall <= end + shift; wall += step) {
+    tickvals.push(step > HOUR ? momentOf(wall) : wall - shift);
+  }
+  const clocks = tickvals.map((moment) => wallClock(moment).split(" "));
+  const ticktext = clocks.map(([date, time], index) => {
+    if (step >= DAY) return date;
+    return time.slice(0, step < MINUTE ? 8 : 5) + (date === clocks[index - 1]?.[0] ? "" : `<br>${date}`);
+  });
+  return axis({ type: "linear", range: [start, end], tickvals, ticktext, tickangle: 0, ...settings });
+}
+
+export function valueRange(series, decimals) {
+  let [low, high] = [Infinity, -Infinity];
+  for (const value of series.flat()) {
+    if (value !== null) [low, high] = [Math.min(low, value), Math.max(high, value)];
+  }
+  if (low > high) return undefined;
+  const half = Math.max((high - low) * 0.56, LEAST_SPAN_DIGITS / 2 / 10 ** decimals);
+  return [(low + high) / 2 - half, (low + high) / 2 + half];
+}
+
+// A line with its gaps left open. A sample with a gap on both sides gets a dot, or it would not be seen.
+export function line(x, y, style, rest) {
+  const alone = y.map((value, n) => value !== null && (y[n - 1] ?? null) === null && (y[n + 1] ?? null) === null);
+  const dots = alone.includes(true) && { mode: "lines+markers", marker: { size: alone.map((is) => (is ? 6 : 0)), opacity: 1, line: { width: 0 } } };
+  return { x, y, line: style, mode: "lines", connectgaps: false, ...dots, ...rest };
 }
 
 export function layout(settings) {
@@ -37,7 +80,6 @@ export function layout(settings) {
     plot_bgcolor: colour("raised"),
     font: { family: "system-ui, sans-serif", color: colour("muted"), size: 13 },
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
-    hovermode: "x unified",
     hoverlabel: { bgcolor: colour("surface"), font: { color: colour("ink") } },
     ...settings,
   };

@@ -1,4 +1,5 @@
 // Puts live values into the page: [data-unit] holds [data-channel], and both hold [data-field].
+import { setText } from "./dom.js";
 import { ageOf, isStale, unitState } from "./live.js";
 import { describeAge, describeLoop, describeUnit, formatValue } from "./words.js";
 
@@ -72,8 +73,4 @@ function paintLoop({ node, fields, optional }, loop, state) {
   fields.output?.style.setProperty("--level", `${(loop?.mv ?? 0) / 10}%`);
   for (const part of optional) part.hidden = loop?.[part.dataset.optional] == null;
   if (node.dataset.tone !== state.tone) node.dataset.tone = state.tone;
-}
-
-function setText(node, text) {
-  if (node && node.textContent !== text) node.textContent = text;
 }

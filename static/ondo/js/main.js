@@ -1,6 +1,7 @@
 import { manageDialog } from "./dialog.js";
 import { connect } from "./live.js";
 import { showUnits } from "./loops.js";
+import { offerPicking } from "./trend/pick.js";
 
 manageDialog(document.getElementById("dialog"));
 
@@ -14,5 +15,6 @@ document.body.addEventListener("htmx:beforeSwap", ({ detail }) => {
 const topic = document.querySelector("[data-live]")?.dataset.live;
 if (topic !== undefined) {
   showUnits(document);
+  offerPicking();
   connect(topic);
 }

@@ -17,6 +17,10 @@ const QUALITIES = {
   module_silent: { tone: "doubt", words: "Module silent" },
 };
 
+export function fill(text, values) {
+  return text.replace(/\{(\w+)\}/g, (_, name) => values[name]);
+}
+
 export function formatValue(count, decimals) {
   return count == null ? "—" : (count / 10 ** decimals).toFixed(decimals);
 }

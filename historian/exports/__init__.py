@@ -1,0 +1,1 @@
+"""History as files for a spreadsheet."""

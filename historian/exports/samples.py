@@ -1,0 +1,188 @@
+"""Series side by side, for every scan or at an interval, read a slice at a time."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from enum import StrEnum
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from devices.errors import Refused
+from devices.frames import Row
+from historian.exports.sheets import XLSX_ROWS, Cell, Format, Table
+from historian.models import Block
+from historian.samples.reading import SAMPLE, count_scans
+from historian.samples.replay import reach_of
+from historian.samples.scans import Times
+from historian.samples.series import Source, by_unit, check_span, read_traces
+from historian.samples.times import DAY, HOUR, MINUTE, SECOND, from_ms, now_ms
+from historian.samples.traces import Trace
+
+MOST_CSV_VALUES = 100_000_000
+MOST_XLSX_VALUES = 5_000_000
+LONGEST_INTERVAL = DAY
+LONGEST_RANGE = 3660 * DAY
+
+_VALUES_AT_ONCE = 200_000
+_LABELS = {"pv": "PV", "sv": "SV", "mv": "MV", "mv_cool": "cool MV", "current": "heater current", "status": "status"}
+
+
+class Statistic(StrEnum):
+    MEAN = "mean"
+    MIN = "min"
+    MAX = "max"
+
+
+@dataclass(frozen=True)
+class Export:
+    """Raises Refused when it is made, before anything is read. `interval` is None for every scan."""
+
+    sources: Sequence[Source]
+    start: int
+    end: int
+    form: Format
+    interval: int | None = None
+    statistic: Statistic = Statistic.MEAN
+
+    def __post_init__(self) -> None:
+        check_span(self.sources, self.start, self.end)
+        if self.end - self.start > LONGEST_RANGE:
+            raise Refused("An export can cover ten years at most. Choose a shorter range.")
+        if self.interval is None:
+            self._check_samples_kept()
+        else:
+            self._check_interval(self.interval)
+        self._check_size()
+
+    def table(self, advanced: Callable[[float], object] = lambda share: None) -> Table:
+        """`advanced` is told what share of the range is done."""
+        names = {unit: {loop.number: str(loop) for loop in unit.loops()} for unit, _ in by_unit(self.sources)}
+        header = ["Time"]
+        for source, measure in self._columns:
+            name = names[source.unit].get(source.channel, f"Zone {source.channel}")
+            title = f"{source.unit} / {source.channel} {name} / {_LABELS[source.item]}"
+            header.append(
+                title + (f" {self.statistic}" if self.interval else "") + (f" ({measure})" if measure else "")
+            )
+        return Table(header, self._rows(advanced), timed=True)
+
+    def _check_samples_kept(self) -> None:
+        if until := self._pruned_until:
+            raise Refused(
+                f"Only minute summaries are kept up to {from_ms(until):%Y-%m-%d %H:%M}. "
+                "Start later, or choose an interval of whole minutes and start on a whole minute."
+            )
+
+    def _check_interval(self, interval: int) -> None:
+        if not SECOND <= interval <= LONGEST_INTERVAL:
+            raise Refused(f"The interval must be from 1 to {LONGEST_INTERVAL // SECOND} seconds.")
+        if any(source.row is Row.STATUS for source in self.sources):
+            raise Refused("Status is a set of flags, which has no mean. Leave it out, or export every scan.")
+        if self._fineness == SAMPLE:
+            self._check_samples_kept()
+
+    def _check_size(self) -> None:
+        scans = [(count_scans(unit.pk, self.start, self.end), len(group)) for unit, group in by_unit(self.sources)]
+        rows = -((self.start - self.end) // self.interval) if self.interval else sum(count for count, _ in scans)
+        xlsx = self.form is Format.XLSX
+        most = min(XLSX_ROWS, MOST_XLSX_VALUES // len(self.sources)) if xlsx else MOST_CSV_VALUES // len(self.sources)
+        # Gaps add rows that have not been counted.
+        if rows > most * (1 if self.interval else 0.95):
+            minutes = -((self.start - self.end) // (most * MINUTE))
+            raise Refused(
+                f"That is about {rows:,} rows, and {self.form.suffix.upper()} takes {most:,} of {len(self.sources)} "
+                f"series. Choose a shorter range, fewer series{', CSV' if xlsx else ''}, "
+                f"or an interval of {minutes * 60} s or more."
+            )
+
+    @cached_property
+    def _pruned_until(self) -> int | None:
+        blocks = Block.objects.filter(unit__in={source.unit for source in self.sources}, raw_bytes=0)
+        pruned = blocks.filter(hour__range=(self.start // HOUR, (self.end - 1) // HOUR)).order_by("-hour")
+        hour = pruned.values_list("hour", flat=True).first()
+        return None if hour is None else (hour + 1) * HOUR
+
+    @property
+    def _fineness(self) -> int:
+        fitting = (
+            width for width in (HOUR, MINUTE) if self.interval and not self.interval % width + self.start % width
+        )
+        return next(fitting, SAMPLE)
+
+    @cached_property
+    def _columns(self) -> list[tuple[Source, str]]:
+        """A series whose unit of measure changed has a column for each, so that no heading is ever wrong."""
+        margin = max(reach_of(source.unit) for source in self.sources) if self.interval else 0
+        measures = {
+            source: list(dict.fromkeys(scale.measure for _, scale in trace.scales()))
+            for source, trace, _ in read_traces(self.sources, self.start - margin, self.end, HOUR)
+        }
+        return [(source, measure) for source in self.sources for measure in measures[source] or [""]]
+
+    def _rows(self, advanced: Callable[[float], object]) -> Iterator[Sequence[Cell]]:
+        units = [unit for unit, _ in by_unit(self.sources)]
+        spacing = self._fineness / 2 or float(min(unit.period for unit in units) * SECOND) / len(units)
+        step = self.interval or 1
+        length = max(1, int(_VALUES_AT_ONCE / (len(self.sources) + 4) * spacing / step)) * step
+        margin, now = max(map(reach_of, units)), now_ms()
+        for start in range(self.start, self.end, length):
+            end = min(start + length, self.end)
+            found = read_traces(self.sources, start - margin, end + margin, self._fineness)
+            traces = {source: trace for source, trace, _ in found}
+            if self.interval:
+                times = np.arange(start, end, self.interval)
+                edges = np.append(times, end)
+                cells = [
+                    _summed(traces[source], measure, edges, self.statistic, now) for source, measure in self._columns
+                ]
+            else:
+                times, cells = self._every_scan({source: trace.between(start, end) for source, trace in traces.items()})
+            yield from zip(map(from_ms, times.tolist()), *cells, strict=True)
+            advanced((end - self.start) / (self.end - self.start))
+
+    def _every_scan(self, traces: dict[Source, Trace]) -> tuple[Times, list[list[Cell]]]:
+        """A row for each scan of each unit. Two scans of one unit at one time, from a clock set back, get two."""
+        keys = {}
+        for source, trace in traces.items():
+            repeat = np.arange(len(trace)) - np.searchsorted(trace.times, trace.times)
+            keys[source] = trace.times << 8 | np.minimum(repeat, 255)
+        rows = np.unique(np.concatenate(list(keys.values())))
+        cells = []
+        for source, measure in self._columns:
+            trace, values, decimals = traces[source], np.full(len(rows), np.nan), np.zeros(len(rows), np.int64)
+            own = trace.measured_in(measure)
+            places = np.searchsorted(rows, keys[source][own])
+            values[places], decimals[places] = trace.values[own], trace.decimals[own]
+            cells.append(_decimals(values, decimals))
+        return rows >> 8, cells
+
+
+def _summed(trace: Trace, measure: str, edges: Times, statistic: Statistic, now: int) -> list[Cell]:
+    """An interval that fell between two scans takes the one before it, unless an outage had begun."""
+    size, own = len(edges) - 1, trace.measured_in(measure)
+    if not own.any():
+        return [None] * size
+    before = np.searchsorted(trace.times, edges[1:]) - 1
+    values = np.where((before >= 0) & own[before] & (edges[:-1] <= now), trace.values[before], np.nan)
+    inside = trace.take(own).between(edges[0], edges[-1])
+    interval = np.searchsorted(edges, inside.times, side="right") - 1
+    starts = np.flatnonzero(np.diff(interval, prepend=-1))
+    if len(starts) and statistic is Statistic.MEAN:
+        totals, counts = (np.add.reduceat(part, starts) for part in (inside.weights * inside.means, inside.weights))
+        values[interval[starts]] = totals / counts
+    elif len(starts):
+        extreme = np.minimum if statistic is Statistic.MIN else np.maximum
+        values[interval[starts]] = extreme.reduceat(inside.values, starts)
+    return _decimals(values, np.full(size, int(trace.decimals[own].max()) + (2 if statistic is Statistic.MEAN else 0)))
+
+
+def _decimals(values: NDArray[np.float64], decimals: NDArray[np.int64]) -> list[Cell]:
+    """Each distinct value is made once, since a series has few."""
+    true = ~np.isnan(values)
+    counts = np.rint(values[true] * 10.0 ** decimals[true]).astype(np.int64)
+    distinct, index = np.unique(counts << 3 | decimals[true], return_inverse=True)
+    cells = np.full(len(values), None, object)
+    cells[true] = np.array([Decimal(key >> 3).scaleb(-(key & 7)) for key in distinct.tolist()], object)[index]
+    return list(cells)

@@ -1,0 +1,124 @@
+"""An hour of one unit's scans, to and from its rows in the database."""
+
+import logging
+from collections.abc import Collection, Sequence
+from contextlib import suppress
+from itertools import chain
+
+import numpy as np
+from numpy.typing import NDArray
+
+from devices.frames import WORST_USABLE, Row
+from historian.models import Block, Chunk, Rollup
+from historian.samples import codec, rollups
+from historian.samples.codec import CODEC, Damaged
+from historian.samples.queries import fetch
+from historian.samples.scans import ABSENT, AFTER_GAP, INTERVAL, SHAPE, Scale, Scans, channels_in
+from historian.samples.shapes import load_shapes
+from historian.samples.times import HOUR
+
+log = logging.getLogger(__name__)
+
+ALL_ROWS = tuple(Row)
+
+
+def field_of(row: Row) -> str:
+    return row.name.lower()
+
+
+class Packed:
+    """Scans of one hour, with every row, ready to be saved. Making it takes time and touches no table."""
+
+    def __init__(self, unit_id: int, scans: Scans) -> None:
+        lines = {field_of(row): codec.encode(scans.counts[:, row]) for row in Row}
+        self._chunks = [
+            Chunk(channel=channel, **{field: blobs[n] for field, blobs in lines.items()})
+            for n, channel in enumerate(scans.channels)
+        ]
+        self._rollups = _rollups(scans)
+        (timeline,) = codec.encode(scans.timeline.reshape(1, -1))
+        self._block = Block(
+            unit_id=unit_id,
+            hour=int(scans.times[0] // HOUR),
+            codec=CODEC,
+            scans=len(scans),
+            first=int(scans.times[0]),
+            last=int(scans.times[-1]),
+            after_gap=bool(scans.timeline[AFTER_GAP, 0]),
+            interval=int(scans.timeline[INTERVAL, -1]),
+            timeline=timeline,
+            raw_bytes=len(timeline) + _size(self._chunks, ALL_ROWS),
+            rollup_bytes=_size(self._rollups, WORST_USABLE),
+        )
+
+    def save(self) -> None:
+        self._block.save()
+        for part in (*self._chunks, *self._rollups):
+            part.block_id = self._block.pk
+        Chunk.objects.bulk_create(self._chunks)
+        Rollup.objects.bulk_create(self._rollups)
+
+
+def _size(parts: Sequence[Chunk | Rollup], rows: Collection[Row]) -> int:
+    return sum(len(getattr(part, field_of(row))) for part in parts for row in rows)
+
+
+def _rollups(scans: Scans) -> list[Rollup]:
+    start = scans.times[0] // HOUR * HOUR
+    times, gaps = scans.times - start, scans.gaps - start
+    found = []
+    for channels in scans.channels_alike():
+        lines = [scans.channels.index(channel) for channel in channels]
+        scales = list(dict.fromkeys(Scale.of(column, Row.PV) for column, _ in scans.columns(channels[0])))
+        made = [[Rollup(channel=channel, **scale._asdict()) for channel in channels] for scale in scales]
+        for row in WORST_USABLE:
+            masks = scans.usable(channels[0], row)
+            holes = np.concatenate([gaps, times[~np.any(list(masks.values()), axis=0)]]) if masks else gaps
+            for scale, usable in masks.items():
+                blobs = rollups.pack(times, scans.counts[lines, row], usable, holes)
+                for rollup, blob in zip(made[scales.index(scale) if row <= Row.SV else 0], blobs, strict=True):
+                    setattr(rollup, field_of(row), blob)
+        found += chain(*made)
+    return found
+
+
+class Unpacking:
+    """Reads the samples of some blocks. What is damaged reads as absent, and its block is added to `damaged`."""
+
+    def __init__(self, block_ids: Collection[int], damaged: set[int]) -> None:
+        self._damaged = damaged
+        self._timelines: dict[int, NDArray[np.int64]] = {}
+        stored = Block.objects.filter(pk__in=block_ids).order_by("first", "pk")
+        for pk, version, count, data in (
+            fetch(stored.values_list("pk", "codec", "scans", "timeline")) if block_ids else ()
+        ):
+            with suppress(Damaged):
+                if version == CODEC:
+                    self._timelines[pk] = codec.decode(data, 4 * count).reshape(4, count)
+        ids = {pk for timeline in self._timelines.values() for pk in np.unique(timeline[SHAPE]).tolist()}
+        self._shapes = load_shapes(ids) if ids else {}
+        self.channels = channels_in(self._shapes.values())
+        damaged.update(set(block_ids) - self._timelines.keys())
+
+    def scans(self, channels: Sequence[int], rows: Sequence[Row]) -> list[Scans]:
+        parts = {pk: Scans.blank(timeline, self._shapes, channels, rows) for pk, timeline in self._timelines.items()}
+        missing = {(pk, n) for pk, part in parts.items() for n in channels if next(part.columns(n), None)}
+        chunks = Chunk.objects.filter(block__in=list(parts), channel__in=channels)
+        for pk, channel, *blobs in (
+            fetch(chunks.values_list("block", "channel", *map(field_of, rows))) if missing else ()
+        ):
+            part = parts[pk]
+            with suppress(Damaged):
+                part.counts[channels.index(channel)] = [codec.decode(blob, len(part)) for blob in blobs]
+                missing.discard((pk, channel))
+        for pk, channel in missing:
+            parts[pk].line(channel, Row.QUALITY)[:] = ABSENT
+            self._damaged.add(pk)
+        return list(parts.values())
+
+
+def report_damage(block_ids: Collection[int]) -> None:
+    """Once for each block, however often it is read."""
+    for block in Block.objects.filter(pk__in=block_ids, damaged=False).select_related("unit").defer("timeline"):
+        log.error("Stored history is damaged, and shows as a gap: %s (%s).", block, block.unit)
+        Block.objects.filter(pk=block.pk).update(damaged=True)

@@ -1,0 +1,71 @@
+"""Folding the journal into blocks. Each fold is one transaction, so it may be killed or repeated at any point."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from django.db import transaction
+from django.db.models import OuterRef, Subquery
+
+from devices.models import Unit
+from historian.models import Block, JournalEntry
+from historian.samples import journal
+from historian.samples.blocks import ALL_ROWS, Packed, Unpacking, report_damage
+from historian.samples.scans import Scans
+from historian.samples.times import HOUR, MINUTE, now_ms
+
+# The running hour is folded too, and its block rewritten, because a short journal is what keeps trends quick.
+FOLD_AFTER = 5 * MINUTE
+
+_DELETED_AT_ONCE = 5000
+
+
+def compact(now: int | None = None) -> None:
+    for _ in folds(now_ms() if now is None else now):
+        pass
+
+
+def folds(now: int) -> Iterator[None]:
+    """Makes one fold at each step, so that a caller can stop between two."""
+    oldest = JournalEntry.objects.filter(unit=OuterRef("pk")).order_by("time").values("time")[:1]
+    for unit_id, time in list(Unit.objects.annotate(time=Subquery(oldest)).values_list("pk", "time")):
+        # Scans from the future are left by a clock that has been set back.
+        while time is not None and abs(now - time) >= FOLD_AFTER:
+            hour = time // HOUR
+            fold(unit_id, hour)
+            yield
+            later = JournalEntry.objects.filter(unit=unit_id, time__gte=(hour + 1) * HOUR)
+            time = later.order_by("time").values_list("time", flat=True).first()
+
+
+def fold(unit_id: int, hour: int) -> None:
+    """Late scans join their hour's block like any others. A damaged or pruned block is left as it is."""
+    blocks = Block.objects.filter(unit=unit_id, hour=hour, raw_bytes__gt=0, damaged=False)
+    old = set(blocks.values_list("pk", flat=True))
+    new = journal.Extract(journal.entries(unit_id, hour * HOUR, (hour + 1) * HOUR))
+    if not new.ids:
+        return
+    damaged: set[int] = set()
+    stored = Unpacking(old, damaged)
+    channels = sorted({*stored.channels, *new.channels})
+    parts = stored.scans(channels, ALL_ROWS)
+    # The packing is done outside the transaction, which on SQLite holds up every other writer.
+    packed = Packed(unit_id, _without_repeats(Scans.merged([*parts, new.scans(channels, ALL_ROWS)])))
+    with transaction.atomic():
+        list(Unit.objects.filter(pk=unit_id).select_for_update(no_key=True).values_list("pk"))
+        if set(blocks.values_list("pk", flat=True)) != old:
+            return  # another fold came first
+        if damaged:
+            report_damage(damaged)
+            return
+        for start in range(0, len(new.ids), _DELETED_AT_ONCE):
+            JournalEntry.objects.filter(pk__in=new.ids[start : start + _DELETED_AT_ONCE]).delete()
+        blocks.only("pk").delete()
+        packed.save()
+
+
+def _without_repeats(scans: Scans) -> Scans:
+    """A batch is journalled again when the answer to its commit was lost."""
+    suspects = np.flatnonzero(np.diff(scans.times) == 0)
+    alike = (scans.counts[:, :, suspects] == scans.counts[:, :, suspects + 1]).all(axis=(0, 1))
+    alike &= (scans.timeline[:, suspects] == scans.timeline[:, suspects + 1]).all(axis=0)
+    return scans.take(np.delete(np.arange(len(scans)), suspects[alike] + 1)) if alike.any() else scans

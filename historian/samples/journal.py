@@ -1,0 +1,60 @@
+"""The newest scans, a row for each. It is quick to write, and is folded into blocks every few minutes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from django.db import transaction
+from django.db.models import QuerySet
+
+from devices.frames import Report, Row
+from historian.models import JournalEntry
+from historian.samples.queries import fetch
+from historian.samples.scans import SHAPE, Scans, channels_in
+from historian.samples.shapes import load_shapes, shape_ids
+
+
+@transaction.atomic
+def append(reports: Sequence[Report]) -> None:
+    frames = [(report, report.frame) for report in reports if report.frame]
+    shapes = shape_ids({frame.shape.text for _, frame in frames})
+    JournalEntry.objects.bulk_create(
+        JournalEntry(
+            unit_id=report.unit_id,
+            time=frame.time,
+            interval=round(report.interval * 1000),
+            after_gap=report.after_gap,
+            shape_id=shapes[frame.shape.text],
+            counts=frame.packed,
+        )
+        for report, frame in frames
+    )
+
+
+def entries(unit_id: int, start: int, end: int) -> QuerySet[JournalEntry]:
+    return JournalEntry.objects.filter(unit=unit_id, time__gte=start, time__lt=end)
+
+
+class Extract:
+    """Some rows of the journal, as they were when it was made."""
+
+    def __init__(self, rows: QuerySet[JournalEntry]) -> None:
+        found = fetch(rows.order_by("time", "pk").values_list("time", "interval", "after_gap", "shape", "pk", "counts"))
+        columns: list[tuple[Any, ...]] = list(zip(*found, strict=True)) or [()] * 6
+        *timeline, self.ids, self._packed = columns
+        self.timeline = np.array(timeline, np.int64)
+        self.shapes = load_shapes(set(timeline[SHAPE])) if found else {}
+        self.channels = channels_in(self.shapes.values())
+
+    def scans(self, channels: Sequence[int], rows: Sequence[Row]) -> Scans:
+        scans = Scans.blank(self.timeline, self.shapes, channels, rows)
+        sizes = np.fromiter(map(len, self._packed), np.int64, len(self._packed))
+        # Runs of scans that are packed alike are unpacked together.
+        changes = np.flatnonzero(np.diff(self.timeline[SHAPE]) | np.diff(sizes)) + 1
+        for start, end in zip([0, *changes], [*changes, len(sizes)], strict=True) if len(sizes) else ():
+            shape = self.shapes[self.timeline[SHAPE, start]]
+            if wanted := [n for n, channel in enumerate(channels) if channel in shape.positions]:
+                packed = np.frombuffer(b"".join(self._packed[start:end]), shape.packing(int(sizes[start])))
+                counts = packed.reshape(end - start, len(Row), -1)[:, :, [shape.positions[channels[n]] for n in wanted]]
+                scans.counts[wanted, :, start:end] = counts[:, rows].T
+        return scans

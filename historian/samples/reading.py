@@ -1,0 +1,154 @@
+"""A span of one unit's history, from wherever it is kept: the journal, chunks or rollups."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from django.db import Error
+from django.db.models import BinaryField
+from django.db.models.functions import Substr
+
+from devices.frames import Column, Row
+from historian.models import Block, Rollup
+from historian.samples import journal, rollups
+from historian.samples.blocks import Unpacking, field_of, report_damage
+from historian.samples.codec import CODEC
+from historian.samples.queries import fetch, one_moment
+from historian.samples.scans import AFTER_GAP, INTERVAL, Scale, Scans, Times, gaps_between, patience
+from historian.samples.times import HOUR, MINUTE, SECOND, now_ms
+from historian.samples.traces import Trace
+
+# How finely a span is read: every sample, or the cells of a MINUTE or an HOUR.
+SAMPLE = 0
+
+# A scan may take this long to reach the journal, and until then its absence is no outage.
+_JOURNAL_LAG = 5 * SECOND
+
+Wanted = Sequence[tuple[int, Row]]
+
+
+class _Stored(NamedTuple):
+    first: int
+    last: int
+    interval: int
+    after_gap: int
+    pk: int
+    hour: int
+    codec: int
+    raw_bytes: int
+    scans: int
+
+
+class Reading(NamedTuple):
+    traces: list[Trace]
+    # Spans, as first and last time, of which some part could not be decoded.
+    damaged: list[tuple[int, int]]
+    # Whether every sample is there, not only the lowest and highest of each minute or hour.
+    complete: bool
+
+
+def read(unit_id: int, wanted: Wanted, start: int, end: int, fineness: int = SAMPLE) -> Reading:
+    """Where samples have been pruned, there are only their rollups."""
+    with one_moment():
+        span = Span(unit_id, start, end)
+        traces, complete = span.traces(wanted, fineness)
+    return Reading(traces, span.report_damage(), complete)
+
+
+def count_scans(unit_id: int, start: int, end: int) -> int:
+    """Close enough to refuse by, without decoding anything."""
+    blocks = Span(unit_id, start, end).blocks
+    shares = ((min(end, b.last + 1) - max(start, b.first)) / (b.last + 1 - b.first) for b in blocks)
+    stored = sum(
+        share * (b.scans if b.raw_bytes else min(b.scans, 120)) for share, b in zip(shares, blocks, strict=True)
+    )
+    return round(stored) + journal.entries(unit_id, start, end).count()
+
+
+class Span:
+    """To be made and used within `one_moment`."""
+
+    def __init__(self, unit_id: int, start: int, end: int) -> None:
+        self.start, self.end = start, end
+        self._unit_id = unit_id
+        self._stored = Block.objects.filter(unit=unit_id, hour__range=(start // HOUR, (end - 1) // HOUR))
+        found = (_Stored(*row) for row in fetch(self._stored.values_list(*_Stored._fields)))
+        self.blocks = sorted(block for block in found if block.first < end and block.last >= start)
+        self._damaged: set[int] = set()
+
+    def scans(self, blocks: Sequence[_Stored], channels: Sequence[int] | None, rows: Sequence[Row]) -> Scans:
+        """Those of the journal and of `blocks`, which may reach past the span's ends."""
+        stored = Unpacking([block.pk for block in blocks if block.raw_bytes], self._damaged)
+        channels = sorted({*stored.channels, *self._journal.channels}) if channels is None else channels
+        return Scans.merged([*stored.scans(channels, rows), self._journal.scans(channels, rows)])
+
+    def traces(self, wanted: Wanted, fineness: int) -> tuple[list[Trace], bool]:
+        """A block that the span cuts through is read by the sample, so nothing from outside the span counts."""
+        inside = {block for block in self.blocks if fineness and self.start <= block.first and block.last < self.end}
+        exact = [block for block in self.blocks if block.raw_bytes and block not in inside]
+        by_hour = inside if fineness == HOUR else set()
+        by_minute = set(self.blocks) - by_hour - set(exact)
+        channels, rows = (sorted(set(part)) for part in zip(*wanted, strict=True))
+        scans = self.scans(exact, channels, [*rows, Row.QUALITY])
+        outages = Trace.of_holes(self._outages(scans, [*by_hour, *by_minute]))
+        summaries = [
+            self._summaries(blocks, wanted, width) for blocks, width in ((by_hour, HOUR), (by_minute, MINUTE)) if blocks
+        ]
+        traces = [
+            Trace.merged([*summed, Trace.of_samples(scans, channel, row), outages]).between(self.start, self.end)
+            for (channel, row), *summed in zip(wanted, *summaries, strict=True)
+        ]
+        return traces, not summaries
+
+    def report_damage(self) -> list[tuple[int, int]]:
+        """To be called after `one_moment`, since it writes."""
+        if self._damaged:
+            with suppress(Error):  # a full disk must not keep the rest from being read
+                report_damage(self._damaged)
+        return [(block.first, block.last) for block in self.blocks if block.pk in self._damaged]
+
+    @cached_property
+    def _journal(self) -> journal.Extract:
+        return journal.Extract(journal.entries(self._unit_id, self.start, self.end))
+
+    def _outages(self, scans: Scans, summed: Sequence[_Stored]) -> Times:
+        """Those between scans and blocks, and after the last. Rollups hold those within their own block."""
+        singles = [scans.times, scans.times, scans.timeline[INTERVAL], scans.timeline[AFTER_GAP]]
+        pieces = np.concatenate([singles, np.array([block[:4] for block in summed], np.int64).reshape(-1, 4).T], axis=1)
+        firsts, lasts, intervals, after_gap = pieces[:, np.argsort(pieces[0], kind="stable")]
+        lasts = np.maximum.accumulate(lasts)
+        between = gaps_between(lasts[:-1], intervals[:-1], firsts[1:], after_gap[1:])
+        ongoing = lasts[-1:] + patience(intervals[-1:]) < min(self.end, now_ms() - _JOURNAL_LAG)
+        return np.concatenate([between, (lasts[-1:] + intervals[-1:])[ongoing]])
+
+    def _summaries(self, blocks: set[_Stored], wanted: Wanted, width: int) -> Iterator[Trace]:
+        known = {block.pk: block for block in blocks if block.codec == CODEC}
+        self._damaged.update(block.pk for block in blocks if block.codec != CODEC)
+        hours = [block.hour for block in blocks]
+        rows = sorted({row for _, row in wanted})
+        columns = [
+            Substr(field_of(row), 1, rollups.HEAD_BYTES, output_field=BinaryField()) if width == HOUR else field_of(row)
+            for row in rows
+        ]
+        stored = Rollup.objects.filter(
+            block__in=self._stored.filter(hour__range=(min(hours), max(hours))), channel__in={n for n, _ in wanted}
+        )
+        by_channel: dict[int, list[tuple[int, int, str, list[bytes]]]] = {channel: [] for channel, _ in wanted}
+        for pk, channel, decimals, measure, *blobs in fetch(
+            stored.values_list("block", "channel", "decimals", "measure", *columns)
+        ):
+            if pk in known:
+                by_channel[channel].append((pk, decimals, measure, blobs))
+        for channel, row in wanted:
+            index = rows.index(row)
+            found = [rollup for rollup in by_channel[channel] if rollup[3][index]]
+            cells, broken = rollups.unpack([rollup[3][index] for rollup in found], width)
+            self._damaged.update(found[n][0] for n in np.flatnonzero(broken))
+            whole = {rollup[0] for rollup, bad in zip(found, broken.tolist(), strict=True) if not bad}
+            scales = {key: Scale.of(Column(channel, *key), row) for key in {rollup[1:3] for rollup in found}}
+            starts = np.array([known[rollup[0]].hour for rollup in found], np.int64) * HOUR
+            summed = Trace.of_cells(cells, starts, width, [scales[rollup[1:3]] for rollup in found])
+            lacking = np.array([block.first for block in blocks if block.pk not in whole], np.int64)
+            yield Trace.merged([summed, Trace.of_holes(lacking)]) if len(lacking) else summed

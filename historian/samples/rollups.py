@@ -1,0 +1,111 @@
+"""A series in one hour, summed up by the minute and as a whole. Stored history depends on this layout.
+
+A cell keeps its lowest and highest sample with their own times, so a thinned trend shows only true samples.
+"""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+from numpy.typing import NDArray
+
+from historian.samples import codec
+from historian.samples.codec import Damaged
+from historian.samples.scans import Mask, Times
+from historian.samples.times import HOUR, MINUTE
+
+# The lines of a table of cells. Times count from the cell's start. RISE, SUM and SQUARES are taken above LOW.
+# HOLE is 1 more than the time of the last moment with no true value, or 0 if there is none.
+COUNT, LOW, RISE, SUM, SQUARES, LOW_AT, HIGH_AT, HOLE = range(8)
+_LINES = 8
+_MINUTES = HOUR // MINUTE
+_WIDEST = 8
+_LARGEST = 2.0**62
+_TIME_BITS = HOUR.bit_length()
+
+# The hour's own cell comes first, so that a query over years need fetch no more than this.
+HEAD_BYTES = len(codec.seal(bytes(8 * _LINES)))
+
+
+def pack(times: Times, counts: NDArray[np.int32], usable: Mask, holes: Times) -> list[bytes]:
+    """One for each line of `counts`. `times` are in order, and like `holes` count from the start of the hour."""
+    if not usable.all():
+        times, counts = times[usable], counts[:, usable]
+    minutes = _minutes(times, counts.astype(np.int64), holes)
+    wholes = _whole(minutes)
+    minutes[LOW] = np.where(minutes[COUNT], minutes[LOW] - wholes[LOW, :, None], 0)
+    widths, planes = codec.to_planes(minutes.transpose(1, 0, 2))
+    return [
+        codec.seal(whole.astype("<i8").tobytes()) + codec.deflate(width.tobytes() + plane)
+        for whole, width, plane in zip(wholes.T, widths, planes, strict=True)
+    ]
+
+
+def unpack(blobs: Sequence[bytes], width: int) -> tuple[NDArray[np.int64], Mask]:
+    """Cells of a MINUTE or an HOUR, indexed by line, blob and cell; and which blobs are damaged and left empty."""
+    damaged = np.ones(len(blobs), np.bool_)
+    heads = [bytes(8 * _LINES)] * len(blobs)
+    planes = np.zeros((len(blobs) if width == MINUTE else 0, _LINES * _WIDEST, _MINUTES), np.uint8)
+    for index, blob in enumerate(blobs):
+        with suppress(Damaged):
+            head = codec.unseal(blob[:HEAD_BYTES])
+            if len(head) == 8 * _LINES:
+                if width == MINUTE:
+                    _spread(blob[HEAD_BYTES:], planes[index])
+                heads[index], damaged[index] = head, False
+    whole = np.frombuffer(b"".join(heads), "<i8").reshape(-1, _LINES, 1).transpose(1, 0, 2)
+    if width == HOUR:
+        return whole, damaged
+    stacked = planes.reshape(-1, _LINES, _WIDEST, _MINUTES).transpose(2, 1, 0, 3)
+    minutes = codec.from_planes(stacked[: 1 + max(np.flatnonzero(stacked.any(axis=(1, 2, 3))), default=0)])
+    minutes[LOW] += whole[LOW]
+    return minutes, damaged
+
+
+def _spread(data: bytes, planes: NDArray[np.uint8]) -> None:
+    plain = codec.inflate(data, _LINES + planes.size)
+    widths = plain[:_LINES]
+    if len(plain) != _LINES + sum(widths) * _MINUTES or max(widths) > _WIDEST:
+        raise Damaged
+    places = [line * _WIDEST + plane for line, width in enumerate(widths) for plane in range(width)]
+    planes[places] = np.frombuffer(plain, np.uint8, offset=_LINES).reshape(-1, _MINUTES)
+
+
+def _minutes(times: Times, values: NDArray[np.int64], holes: Times) -> NDArray[np.int64]:
+    cells = np.zeros((_LINES, len(values), _MINUTES), np.int64)
+    np.maximum.at(cells[HOLE, 0], holes // MINUTE, holes % MINUTE + 1)
+    cells[HOLE] = cells[HOLE, 0]
+    edges = np.searchsorted(times, np.arange(0, HOUR + 1, MINUTE))
+    filled = np.flatnonzero(np.diff(edges))
+    if len(filled):
+        starts, sizes = edges[filled], np.diff(edges)[filled]
+        # With its time in the low bits, the least is the first lowest sample and the greatest the last highest.
+        timed = values << _TIME_BITS | times % MINUTE
+        (low, low_at), (high, high_at) = (
+            np.divmod(extreme.reduceat(timed, starts, axis=1), 1 << _TIME_BITS) for extreme in (np.minimum, np.maximum)
+        )
+        above = (values - np.repeat(low, sizes, axis=1)).astype(np.float64)
+        sums, squares = (_whole_number(np.add.reduceat(part, starts, axis=1)) for part in (above, above * above))
+        cells[:HOLE, :, filled] = np.broadcast_arrays(sizes, low, high - low, sums, squares, low_at, high_at)
+    return cells
+
+
+def _whole(minutes: NDArray[np.int64]) -> NDArray[np.int64]:
+    count, starts, filled = minutes[COUNT], np.arange(0, HOUR, MINUTE), minutes[COUNT, 0] > 0
+    cell = np.zeros(minutes.shape[:2], np.int64)
+    cell[HOLE] = np.where(minutes[HOLE], minutes[HOLE] + starts, 0).max(axis=1)
+    if filled.any():
+        lows = minutes[LOW] << _TIME_BITS | minutes[LOW_AT] + starts
+        highs = minutes[LOW] + minutes[RISE] << _TIME_BITS | minutes[HIGH_AT] + starts
+        low, low_at = np.divmod(lows[:, filled].min(axis=1), 1 << _TIME_BITS)
+        high, high_at = np.divmod(highs[:, filled].max(axis=1), 1 << _TIME_BITS)
+        lift = (minutes[LOW] - low[:, None]).astype(np.float64)
+        sums = _whole_number((minutes[SUM] + count * lift).sum(axis=1))
+        squares = _whole_number((minutes[SQUARES] + 2 * lift * minutes[SUM] + count * lift * lift).sum(axis=1))
+        cell[:HOLE] = count.sum(axis=1), low, high - low, sums, squares, low_at, high_at
+    return cell
+
+
+def _whole_number(sums: NDArray[np.float64]) -> NDArray[np.int64]:
+    """Squares are summed as floats, which are exact for any real temperature and cannot wrap for others."""
+    return np.minimum(sums, _LARGEST).astype(np.int64)

@@ -1,0 +1,18 @@
+import hashlib
+from collections.abc import Iterable
+
+from devices.frames import Shape
+from historian.models import StoredShape
+
+
+def shape_ids(texts: Iterable[str]) -> dict[str, int]:
+    """Stores those that are new."""
+    digests = {hashlib.sha256(text.encode()).hexdigest(): text for text in texts}
+    ids = dict(StoredShape.objects.filter(digest__in=digests).values_list("digest", "pk"))
+    for digest in digests.keys() - ids:
+        ids[digest] = StoredShape.objects.get_or_create({"text": digests[digest]}, digest=digest)[0].pk
+    return {text: ids[digest] for digest, text in digests.items()}
+
+
+def load_shapes(ids: Iterable[int]) -> dict[int, Shape]:
+    return {pk: Shape.parse(text) for pk, text in StoredShape.objects.filter(pk__in=ids).values_list("pk", "text")}

@@ -1,0 +1,103 @@
+import sys
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+
+import click
+
+from hmi.cli.common import new_file, print_table
+from hmi.cli.site import opens_site
+
+_STEPS = 1000
+
+
+@click.command()
+@click.argument("file", type=click.Path(dir_okay=False, allow_dash=True, path_type=Path))
+@click.option("--unit", help="With --channel and --item, or for all its loops.")
+@click.option("--channel", "channels", type=int, multiple=True, help="May be repeated.")
+@click.option("--item", "items", multiple=True, default=["pv"], show_default=True, help="May be repeated.")
+@click.option("--series", multiple=True, metavar="UNIT/CHANNEL/ITEM", help="For several units. May be repeated.")
+@click.option("--start", required=True, metavar="TIME", help="ISO 8601. Without an offset, in the plant's zone.")
+@click.option("--end", metavar="TIME", help="Default: now.")
+@click.option("--interval", type=int, metavar="SECONDS", help="Default: a row for each scan.")
+@click.option("--statistic", type=click.Choice(["mean", "min", "max"]), default="mean", show_default=True)
+@click.option("--semicolons", is_flag=True, help="CSV with semicolons and decimal commas.")
+@opens_site
+def export(
+    file: Path,
+    unit: str | None,
+    channels: Sequence[int],
+    items: Sequence[str],
+    series: Sequence[str],
+    start: str,
+    end: str | None,
+    interval: int | None,
+    statistic: str,
+    semicolons: bool,
+) -> None:
+    """Write history to a .csv or .xlsx FILE, or with - as CSV to standard output."""
+    from historian.exports.samples import Export, Statistic
+    from historian.exports.sheets import Format, write
+    from historian.samples.series import Source
+    from historian.samples.times import SECOND, now_ms
+    from hmi.sources import parse_sources, recorded_unit
+
+    if unit is None and (channels or not series):
+        raise click.UsageError("Give --unit or --series.")
+    sources = parse_sources(series)
+    if unit is not None:
+        found = recorded_unit(unit)
+        numbers = channels or [loop.number for loop in found.loops()]
+        sources += [Source(found, number, item) for number in numbers for item in items]
+    form = Format.XLSX if file.suffix.lower() == ".xlsx" else Format.CSV_SEMICOLON if semicolons else Format.CSV
+    span = _moment(start), _moment(end) if end else now_ms()
+    plan = Export(sources, *span, form, None if interval is None else interval * SECOND, Statistic(statistic))
+    with (
+        new_file(file) as output,
+        click.progressbar(length=_STEPS, file=sys.stderr, hidden=not sys.stderr.isatty()) as bar,
+    ):
+        output.writelines(write(plan.table(lambda share: bar.update(round(share * _STEPS) - bar.pos)), form))
+
+
+@click.command()
+@click.option("--raw-days", type=int, help="How long every sample is kept.")
+@click.option("--rollup-days", type=int, help="How long minute summaries are kept.")
+@opens_site
+def retention(raw_days: int | None, rollup_days: int | None) -> None:
+    """Show disk use and how long history is kept, or change that. What is older is deleted within the hour."""
+    from django.template.defaultfilters import filesizeformat
+
+    from historian.models import Retention
+    from historian.samples.retention import disk_use
+    from hmi.accounts.audit import record_change
+
+    kept = Retention.load()
+    before = str(kept)
+    kept.raw_days = kept.raw_days if raw_days is None else raw_days
+    kept.rollup_days = kept.rollup_days if rollup_days is None else rollup_days
+    kept.full_clean(exclude=["id", "believed_hour"])
+    kept.save()
+    record_change(None, "History retention", before, str(kept))
+    disk = disk_use()
+    sizes = {"Database": disk.used, "Free": disk.free, "Added each day": disk.daily, "Levels off at": disk.forecast}
+    print_table(
+        (), [("Kept", kept), *((name, filesizeformat(size)) for name, size in sizes.items() if size is not None)]
+    )
+
+
+def _moment(text: str) -> int:
+    from django.utils import timezone
+
+    from historian.samples.times import to_ms
+
+    try:
+        moment = datetime.fromisoformat(text)
+    except ValueError:
+        raise click.UsageError(f"{text!r} is not a time such as 2026-03-01 or 2026-03-01T06:00.") from None
+    if not 1970 < moment.year < 3000:
+        raise click.UsageError(f"{text!r} is not between the years 1971 and 2999.")
+    if timezone.is_naive(moment):
+        moment = timezone.make_aware(moment)
+        if moment.utcoffset() != moment.replace(fold=1).utcoffset():
+            raise click.UsageError(f"The clocks changed around {text}, so give its offset, as in {moment.isoformat()}.")
+    return to_ms(moment)

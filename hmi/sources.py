@@ -1,0 +1,47 @@
+"""Series as they are written in an address or on the command line."""
+
+import re
+from collections.abc import Iterable
+from functools import cache
+
+from django.db.models import F
+
+from devices.errors import Refused
+from devices.models import Unit
+from historian.samples.series import Source
+
+_BY_ID = re.compile(r"(\d{1,15})\.(\d{1,9})\.(\w+)", re.ASCII)
+_BY_NAME = re.compile(r"([^/]+)/([0-9]{1,9})/(\w+)")
+
+
+class NoSuchUnit(Refused):
+    pass
+
+
+def recorded_unit(name: str | int) -> Unit:
+    """By name or id. A removed unit still has its history, and its name until another takes it."""
+    units = Unit.objects.defer("last_readings").order_by(F("removed_at").desc(nulls_first=True))
+    if isinstance(name, int):
+        unit = units.filter(pk=name).first()
+    else:
+        unit = units.filter(name=name).first() if "\0" not in name else None
+    if unit is None:
+        raise NoSuchUnit(f"There is no unit {name!r}.")
+    return unit
+
+
+def parse_sources(texts: Iterable[str]) -> list[Source]:
+    """`NAME/CHANNEL/ITEM`, or `ID.CHANNEL.ITEM`, which outlives renaming."""
+    find, sources = cache(recorded_unit), []
+    for text in texts:
+        if match := _BY_ID.fullmatch(text):
+            sources.append(Source(find(int(match[1])), int(match[2]), match[3]))
+        elif match := _BY_NAME.fullmatch(text):
+            sources.append(Source(find(match[1]), int(match[2]), match[3]))
+        else:
+            raise Refused(f"{text[:150]!r} is not a series. Write it as UNIT/CHANNEL/ITEM, such as 'Oven/3/pv'.")
+    return sources
+
+
+def key_of(source: Source) -> str:
+    return f"{source.unit.pk}.{source.channel}.{source.item}"

@@ -1,0 +1,75 @@
+// The unit page at a past moment. It opens no socket for values, and has nothing that writes.
+import { byId, setText, tell } from "./dom.js";
+import { parseLoops } from "./live.js";
+import { paintLoops, unitView } from "./loops.js";
+import { getJson, latestOnly } from "./requests.js";
+import { DAY, MINUTE, SECOND, isoTime, readTime, serverClock, showTime, wallClock } from "./time.js";
+import { keysAt, trendAddress } from "./trend/pick.js";
+
+const TICK_MS = 250;
+const FRAMES_AT_ONCE = 40;
+const AROUND_MS = 30 * MINUTE;
+
+const [root, play, speed, at, slider] = ["replay", "play", "speed", "at", "slider"].map(byId);
+const view = unitView(root);
+const now = serverClock(Number(root.dataset.now));
+const newRequest = latestOnly();
+let moment = Date.parse(new URLSearchParams(location.search).get("at")) || now() - 10 * MINUTE;
+let playing = false;
+
+// The time on the page changes only together with the values.
+function show(time, frame) {
+  moment = time;
+  setText(byId("moment"), wallClock(time));
+  if (document.activeElement !== at) showTime(at, time);
+  if (!(slider.min <= time && time <= slider.max)) {
+    slider.max = Math.ceil(Math.min(time + DAY / 2, Math.max(time, now())) / SECOND) * SECOND;
+    slider.min = slider.max - DAY;
+  }
+  if (!slider.matches(":active")) slider.value = time;
+  slider.ariaValueText = wallClock(time);
+  paintLoops(view, frame && parseLoops(frame), frame ? "" : gettext("No data"));
+  tell(view.problem, frame ? "" : gettext("Nothing was recorded at this moment, or its samples are no longer kept."));
+}
+
+async function run(from) {
+  const signal = newRequest();
+  const step = speed.value * TICK_MS;
+  setText(play, playing ? gettext("Pause") : gettext("Play"));
+  try {
+    do {
+      const query = new URLSearchParams({ start: Math.min(from, now()), step, count: playing ? FRAMES_AT_ONCE : 1 });
+      const { frames } = await getJson(`${root.dataset.frames}?${query}`, signal);
+      const fetchedAt = now();
+      for (const frame of frames) {
+        if (signal.aborted) return;
+        show(Math.min(from, fetchedAt), frame);
+        if (!playing) return history.replaceState(null, "", `?at=${isoTime(moment)}`);
+        from += step;
+        if (from > fetchedAt - 2 * SECOND) return pause();
+        await new Promise((wake) => setTimeout(wake, TICK_MS));
+      }
+    } while (!signal.aborted);
+  } catch (error) {
+    if (!signal.aborted) tell(view.problem, error.message);
+  }
+}
+
+function pause() {
+  playing = false;
+  run(moment);
+}
+
+play.addEventListener("click", () => {
+  playing = !playing;
+  run(moment);
+});
+speed.addEventListener("change", () => run(moment));
+slider.addEventListener("input", () => run(Number(slider.value)));
+at.addEventListener("change", () => readTime(at) > 0 && run(readTime(at)));
+for (const { node } of view.loops.values()) {
+  const aim = ({ target }) => (node.href = trendAddress(keysAt(target), { start: isoTime(moment - AROUND_MS), end: isoTime(moment + AROUND_MS) }));
+  aim({ target: node });
+  for (const kind of ["pointerdown", "focus"]) node.addEventListener(kind, aim);
+}
+run(moment);

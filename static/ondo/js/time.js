@@ -1,0 +1,41 @@
+// The plant's time, whatever zone this computer is in. A moment is milliseconds since 1970.
+
+export const [SECOND, MINUTE, HOUR, DAY] = [1e3, 6e4, 36e5, 864e5];
+
+const plantTime = new Intl.DateTimeFormat("sv-SE", {
+  timeZone: document.documentElement.dataset.timeZone,
+  ...Object.fromEntries(["month", "day", "hour", "minute", "second"].map((part) => [part, "2-digit"])),
+  year: "numeric",
+});
+
+// As "2026-03-01 06:00:00".
+export function wallClock(moment) {
+  return plantTime.format(moment);
+}
+
+export function offsetAt(moment) {
+  return Date.parse(`${wallClock(moment).replace(" ", "T")}Z`) - Math.floor(moment / SECOND) * SECOND;
+}
+
+// `wall` is a reading of the plant's clocks, counted as if it were UTC.
+export function momentOf(wall) {
+  return wall - offsetAt(wall - offsetAt(wall));
+}
+
+export function readTime(input) {
+  return input.value ? momentOf(Date.parse(`${input.value}Z`)) : null;
+}
+
+export function showTime(input, moment) {
+  input.value = wallClock(moment).replace(" ", "T");
+}
+
+export function isoTime(moment) {
+  return new Date(moment).toISOString();
+}
+
+// The server's clock, given one reading of it, since this computer's may be wrong.
+export function serverClock(reading) {
+  const lead = reading - performance.timeOrigin - performance.getEntriesByType("navigation")[0].responseStart;
+  return () => Math.round(Date.now() + lead);
+}

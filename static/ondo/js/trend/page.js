@@ -1,0 +1,145 @@
+// The trend page: its controls change the view, and the view is then fetched and drawn.
+import { loadPlotly } from "../charts.js";
+import { byId, tell } from "../dom.js";
+import { latestOnly } from "../requests.js";
+import { SECOND, readTime, serverClock, showTime, wallClock } from "../time.js";
+import { fill } from "../words.js";
+import { drawTrend } from "./chart.js";
+import { followCursor } from "./cursor.js";
+import { offerExport } from "./export.js";
+import { fetchSeries, fetchWrites } from "./history.js";
+import { readOut, showLegend } from "./legend.js";
+import { offerZones } from "./picker.js";
+import { View } from "./view.js";
+
+const MOST_POINTS_EACH = 2000;
+const MOST_POINTS = 40_000;
+const REFRESH = { share: 1 / 900, soonest: SECOND, latest: 60 * SECOND };
+
+const start = JSON.parse(byId("trend-start").textContent);
+const view = new View(start.series, serverClock(start.now));
+const [chart, problem, range, compare, compareStart] = ["chart", "trend-problem", "range", "compare", "compare-start"].map(byId);
+const newRequest = latestOnly();
+let drawnRange = null;
+let cursor = null;
+let refresh = null;
+let notice = "";
+
+function change(act, message = "") {
+  act();
+  notice = message;
+  history.replaceState(null, "", `?${view.query}`);
+  showControls(true);
+  load();
+}
+
+function showControls(asked) {
+  const [from, to] = view.range;
+  for (const button of byId("spans").children) button.ariaPressed = view.following && button.dataset.span * SECOND === view.span;
+  byId("follow").ariaPressed = view.following;
+  // The clock must not take away what someone is typing.
+  if (asked || !range.dataset.edited) {
+    showTime(range.start, from);
+    showTime(range.end, to);
+    delete range.dataset.edited;
+  }
+  if (asked) showTime(compareStart, from - view.earlier);
+  compareStart.hidden = compare.value !== "other";
+  byId("trend-empty").hidden = view.series.length > 0;
+  chart.hidden = byId("readout").hidden = byId("export").disabled = byId("save-view").disabled = !view.series.length;
+}
+
+async function load() {
+  const [signal, keys, span] = [newRequest(), view.keys, view.range];
+  clearTimeout(refresh);
+  if (!keys.length) return tell(problem, "");
+  const shifts = view.earlier ? [0, view.earlier] : [0];
+  const points = Math.floor(Math.min(MOST_POINTS_EACH, MOST_POINTS / keys.length / shifts.length));
+  chart.ariaBusy = true;
+  try {
+    const fetches = shifts.map((earlier) => fetchSeries(keys, ...span, { points, earlier, signal }));
+    const [writes, , ...periods] = await Promise.all([fetchWrites(keys, ...span, signal), loadPlotly(), ...fetches]);
+    if (signal.aborted) return;
+    await draw(periods.flat(), writes, span);
+  } catch (error) {
+    if (signal.aborted) return;
+    tell(problem, `${gettext("This chart is not up to date.")} ${error.message}`);
+  }
+  chart.ariaBusy = false;
+  if (view.following && !signal.aborted) keepFollowing();
+}
+
+function keepFollowing() {
+  refresh = setTimeout(() => {
+    if (document.hidden || document.querySelector(".dragcover")) return keepFollowing();
+    showControls(false);
+    load();
+  }, Math.min(REFRESH.latest, Math.max(REFRESH.soonest, view.span * REFRESH.share)));
+}
+
+async function draw(all, writes, span) {
+  const [damaged] = all.flatMap((series) => series.damaged);
+  const remarks = [
+    notice,
+    damaged && fill(gettext("Some history from {time} is damaged, and is shown as a gap."), { time: wallClock(Date.parse(damaged[0])) }),
+    writes.count > writes.items.length && fill(gettext("Only the last {count} writes are marked."), { count: writes.items.length }),
+    all.every(({ statistics }) => !statistics.length) && gettext("Nothing was recorded in this period."),
+  ];
+  tell(problem, remarks.filter(Boolean).join(" "));
+  showLegend(all, view.series, (key) => change(() => (view.series = view.series.filter((one) => one.key !== key))));
+  const first = drawnRange === null;
+  drawnRange = span;
+  await drawTrend(chart, all, writes.items, span);
+  if (first) chart.on("plotly_relayout", zoomed);
+  if (cursor !== null) moveCursor(cursor);
+}
+
+function zoomed({ "xaxis.range[0]": from, "xaxis.range[1]": to }) {
+  if (from < to) change(() => view.hold(from, to));
+}
+
+function moveCursor(share) {
+  cursor = share;
+  readOut(Math.round(drawnRange[0] + share * (drawnRange[1] - drawnRange[0])));
+}
+
+function addSeries(offered) {
+  const wanted = [...view.series, ...offered.filter(({ key }) => !view.keys.includes(key))];
+  const limit = wanted.length > start.mostSeries ? fill(gettext("A trend takes {count} series at most."), { count: start.mostSeries }) : "";
+  change(() => (view.series = wanted.slice(0, start.mostSeries)), limit);
+}
+
+const actions = {
+  earlier: () => view.shift(-0.5),
+  later: () => view.shift(0.5),
+  "zoom-in": () => view.zoom(0.5),
+  "zoom-out": () => view.zoom(2),
+  follow: () => (view.following ? view.hold(...view.range) : view.follow()),
+  clear: () => (view.series = []),
+};
+for (const [id, act] of Object.entries(actions)) byId(id).addEventListener("click", () => change(act));
+for (const button of byId("spans").children) button.addEventListener("click", () => change(() => view.follow(button.dataset.span * SECOND)));
+
+range.addEventListener("focusin", () => (range.dataset.edited = "yes"));
+range.addEventListener("submit", (event) => {
+  event.preventDefault();
+  const [from, to] = [range.start, range.end].map(readTime);
+  if (from < to) change(() => view.hold(from, to));
+  else tell(problem, gettext("The start must be before the end."));
+});
+compare.addEventListener("change", () => change(() => (view.earlier = compare.value * SECOND || (compare.value ? view.span : 0))));
+compareStart.addEventListener("change", () => {
+  const from = readTime(compareStart);
+  if (from > 0) change(() => {
+    view.hold(...view.range);
+    view.earlier = view.range[0] - from;
+  });
+});
+byId("save-view").addEventListener("click", ({ target }) => htmx.ajax("get", `${target.dataset.url}?${view.query}`, "#dialog"));
+
+compare.value = view.earlier ? String(view.earlier / SECOND) : "";
+if (compare.selectedIndex < 0) compare.value = "other";
+offerZones(addSeries);
+offerExport(view);
+followCursor(chart, moveCursor);
+change(() => {});
