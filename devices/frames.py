@@ -1,7 +1,7 @@
 """One scan of one unit, in terms that are the same for every family."""
 
 import json
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, field
 from decimal import Decimal
 from enum import IntEnum, IntFlag
 from functools import cached_property, lru_cache
@@ -9,6 +9,8 @@ from typing import TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
+
+from devices.catalog.settings import Settings, Signals
 
 Counts: TypeAlias = NDArray[np.int32]
 Seconds = TypeVar("Seconds", float, NDArray[np.float64])
@@ -41,6 +43,7 @@ class Status(IntFlag):
     REMOTE = 1 << 9
     AUTOTUNE = 1 << 10
     CONTROL_OFF = 1 << 11  # it measures, but would not control even in RUN
+    RELAY_WELDED = 1 << 12
 
 
 class Quality(IntEnum):
@@ -172,6 +175,14 @@ class Report:
     after_gap: bool = False
     # Changes whenever the unit's stored settings have.
     revision: int = 0
+    signals: Signals = field(default_factory=dict)
+    # The rest stays in the scanner's process.
+    settings: Settings | None = None
+    # The keys of the settings that Ondo's own writes may have changed since the last report.
+    written: frozenset[str] = frozenset()
+    edition: int = 0
+    # True for the first report since this scanner took the unit.
+    first: bool = False
 
 
 def stale_after(interval: Seconds) -> Seconds:

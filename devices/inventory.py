@@ -64,6 +64,7 @@ def forget_missing(unit: Unit) -> int:
     """Drops the modules and channels that have been taken out for good. Their history stays."""
     channels, _ = Channel.objects.filter(module__unit=unit, fitted=False).delete()
     unit.modules.filter(fitted=False).delete()
+    unit.announce_edition()
     return channels
 
 

@@ -3,8 +3,10 @@
 import asyncio
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
+from asgiref.sync import async_to_sync
 from channels.layers import get_channel_layer
 
 log = logging.getLogger(__name__)
@@ -12,6 +14,8 @@ log = logging.getLogger(__name__)
 _SEND_SECONDS = 1
 _RETRY_SECONDS = 1
 _REJOIN_SECONDS = 60
+
+_listening_loops: list[asyncio.AbstractEventLoop] = []
 
 
 async def broadcast(group: str, message: dict[str, Any]) -> bool:
@@ -25,14 +29,28 @@ async def broadcast(group: str, message: dict[str, Any]) -> bool:
     return True
 
 
+def announce(group: str) -> None:
+    """Says "look now", from a thread that runs no loop."""
+    if _listening_loops:
+        # The in-memory layer is not thread-safe, and Redis's would otherwise connect anew each time.
+        with suppress(RuntimeError):  # that loop has just closed
+            asyncio.run_coroutine_threadsafe(broadcast(group, {}), _listening_loops[-1])
+    else:
+        async_to_sync(broadcast)(group, {})
+
+
 async def listen(group: str, hear: Callable[[dict[str, Any]], None]) -> None:
     """Passes on the group's messages until cancelled, through outages and the expiry of groups."""
-    while True:
-        try:
-            await _listen_once(group, hear)
-        except Exception as error:
-            log.debug("Listening to %s failed: %r", group, error)
-            await asyncio.sleep(_RETRY_SECONDS)
+    _listening_loops.append(loop := asyncio.get_running_loop())
+    try:
+        while True:
+            try:
+                await _listen_once(group, hear)
+            except Exception as error:
+                log.debug("Listening to %s failed: %r", group, error)
+                await asyncio.sleep(_RETRY_SECONDS)
+    finally:
+        _listening_loops.remove(loop)
 
 
 async def _listen_once(group: str, hear: Callable[[dict[str, Any]], None]) -> None:

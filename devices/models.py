@@ -87,6 +87,7 @@ class Unit(models.Model):
     last_readings = models.JSONField(default=dict, blank=True, help_text="Its settings, as the scanner last saw them.")
     remarks = models.TextField(blank=True, help_text="What the scanner has to tell the engineer.")
     problem = models.TextField(blank=True, help_text="Why its last scan failed, if it did.")
+    edition = models.PositiveIntegerField(default=0, help_text="Counts changes that its watchers must look up.")
     removed_at = models.DateTimeField(null=True, blank=True)
 
     objects = UnitQuerySet.as_manager()
@@ -139,6 +140,9 @@ class Unit(models.Model):
 
     def loops(self) -> "models.QuerySet[Channel]":
         return Channel.objects.filter(module__unit=self, module__controls=True)
+
+    def announce_edition(self) -> None:
+        Unit.objects.filter(pk=self.pk).update(edition=F("edition") + 1)
 
     def commands_concerning(self, loops: Collection[int]) -> Q:
         """Selects the commands to these loops, their modules and the whole unit. Modules and CTs have numbers too."""
@@ -229,6 +233,8 @@ class Command(Sealed):
         CHECK = "check"
 
     UNDER_WAY = (State.QUEUED, State.SENDING)
+    # Those that have changed the device, or may have.
+    SENT = (State.CONFIRMED, State.UNKNOWN)
 
     open_fields = ("state", "claimed_by", "before", "after", "message", "ended_at")
     open_while = "OLD.state IN ('queued', 'sending')"
@@ -269,6 +275,7 @@ class Command(Sealed):
         ]
         indexes = [
             models.Index(fields=["state"], name="command_by_state"),
+            models.Index(fields=["created_at"], name="command_by_time"),
             models.Index(fields=["unit", "created_at"], name="command_by_unit_and_time"),
         ]
         constraints = [
@@ -284,6 +291,19 @@ class Command(Sealed):
 
     def __str__(self) -> str:
         return f"{self.item} = {self.value} on {self.unit_name}"
+
+    @property
+    def place(self) -> str:
+        indexes = (f"{name} {n}" for name in ("channel", "area", "pattern", "segment") if (n := getattr(self, name)))
+        return ", ".join([self.item, *indexes])
+
+    @property
+    def loop(self) -> int | None:
+        """Its channel, if that is a control loop and not a module or a CT."""
+        if self.unit is None or self.item not in self.unit.catalog:
+            return None
+        item, pv = self.unit.catalog[self.item], self.unit.catalog["pv"]
+        return self.channel if (item.module, item.scope) == (pv.module, pv.scope) else None
 
     @property
     def under_way(self) -> bool:

@@ -11,7 +11,9 @@ from channels.auth import AuthMiddlewareStack
 from channels.routing import ProtocolTypeRouter
 from django.conf import settings
 
+from hmi.health import watch_health
 from hmi.jobs import run_jobs_here
+from hmi.live.board import board
 from hmi.live.consumer import LiveConsumer
 from hmi.live.hub import hub
 from hmi.live.sessions import watch_logins
@@ -21,7 +23,13 @@ from hmi.supervision import keep_running
 
 async def _lifespan(scope: Any, receive: Any, send: Any) -> None:
     await receive()
-    duties = [hub.run, watch_logins, *([] if settings.REDIS_URL else [scan_until_cancelled, run_jobs_here])]
+    duties = [
+        hub.run,
+        board.run,
+        watch_logins,
+        watch_health,
+        *([] if settings.REDIS_URL else [scan_until_cancelled, run_jobs_here]),
+    ]
     tasks = [asyncio.create_task(keep_running(duty)) for duty in duties]
     await send({"type": "lifespan.startup.complete"})
     await receive()

@@ -10,7 +10,7 @@ from django.conf import settings
 from django.db import connections
 from kombu.exceptions import OperationalError
 
-from hmi.jobs import JOBS
+from hmi.jobs import JOBS, perform
 from hmi.scanning import scan_until_cancelled
 from hmi.supervision import keep_running
 
@@ -28,7 +28,7 @@ app.conf.update(
 @app.task(name="run_job")  # type: ignore[untyped-decorator]
 def run_job(name: str) -> None:
     try:
-        JOBS[name].run()
+        perform(name)
     finally:
         connections.close_all()
 

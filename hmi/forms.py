@@ -1,16 +1,58 @@
-"""Django's model forms are generic only to the type checker, unless they are told otherwise."""
+"""What forms on many pages share."""
 
+from datetime import datetime
 from types import GenericAlias
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from django import forms
+from django.utils.translation import gettext_lazy as _
+
+from devices.models import Unit
 
 if TYPE_CHECKING:
-    from django.forms import ModelForm
+    from django.forms import ModelChoiceField, ModelForm
 else:
+    # Django's own are generic only to the type checker.
 
     class ModelForm(forms.ModelForm):
         __class_getitem__ = classmethod(GenericAlias)
 
+    class ModelChoiceField(forms.ModelChoiceField):
+        __class_getitem__ = classmethod(GenericAlias)
 
-__all__ = ["ModelForm"]
+
+__all__ = ["ModelChoiceField", "ModelForm", "MomentField", "PeriodForm", "UnitField"]
+
+_YEARS = range(1971, 3000)
+
+
+class MomentField(forms.DateTimeField):
+    """In the plant's zone."""
+
+    widget = forms.DateTimeInput({"type": "datetime-local"}, "%Y-%m-%dT%H:%M")
+
+    def validate(self, value: datetime | None) -> None:
+        super().validate(value)
+        if value and value.year not in _YEARS:
+            raise forms.ValidationError(self.error_messages["invalid"])
+
+
+class UnitField(ModelChoiceField[Unit]):
+    """Removed units too, since they have a past."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(Unit.objects.only("name", "model", "removed_at"), label=_("Unit"), **options)
+
+    def label_from_instance(self, obj: Unit) -> str:
+        return f"{obj} ({_('removed')})" if obj.removed_at else obj.name
+
+
+class PeriodForm(forms.Form):
+    start = MomentField(label=_("From"), required=False)
+    end = MomentField(label=_("To"), required=False)
+    unit = UnitField(required=False, empty_label=_("All"))
+
+    def clean(self) -> None:
+        start, end = self.cleaned_data.get("start"), self.cleaned_data.get("end")
+        if start and end and start >= end:
+            raise forms.ValidationError(_("The start must be before the end."))

@@ -7,12 +7,15 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from django.contrib.sessions.backends.db import SessionStore
+from django.db.models.functions import Now
 
 from devices.commands.ledger import settle_abandoned
 from devices.database import Database, DatabaseAway
+from historian.alarms import notifications
+from historian.alarms.actions import end_shelves
 from historian.samples.compaction import compact
 from historian.samples.retention import prune
-from hmi.models import Download
+from hmi.models import Download, JobRun
 
 log = logging.getLogger(__name__)
 
@@ -25,11 +28,19 @@ class Job:
 
 JOBS = {
     "settle_commands": Job(settle_abandoned, 10),
+    "end_shelves": Job(end_shelves, 5),
+    "notify": Job(notifications.deliver, 3),
+    "clear_notifications": Job(notifications.clear_log, 3600),
     "compact_history": Job(compact, 60),
     "prune_history": Job(prune, 3600),
     "clear_downloads": Job(Download.clear_old, 3600),
     "clear_sessions": Job(SessionStore.clear_expired, 3600),
 }
+
+
+def perform(name: str) -> None:
+    JOBS[name].run()
+    JobRun(name, Now()).save()
 
 
 async def run_jobs_here() -> None:
@@ -42,7 +53,7 @@ async def _repeat(name: str, job: Job) -> None:
         while True:
             try:
                 with suppress(DatabaseAway):
-                    await database(job.run)
+                    await database(perform, name)
             except Exception:
                 log.exception("The job %s failed.", name)
             await asyncio.sleep(job.every_seconds)

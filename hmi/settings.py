@@ -24,6 +24,8 @@ DEBUG = False
 ALLOWED_HOSTS = environment.words("ONDO_ALLOWED_HOSTS", "*")
 CSRF_TRUSTED_ORIGINS = environment.words("ONDO_TRUSTED_ORIGINS")
 ROOT_URLCONF = "hmi.urls"
+LANGUAGE_CODE = "en"
+LANGUAGES = [("en", "English")]
 TIME_ZONE = environment.time_zone()
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 DATA_UPLOAD_MAX_MEMORY_SIZE = 1024 * 1024
@@ -134,12 +136,17 @@ LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
     "formatters": {"plain": {"format": "{asctime} {levelname} {message}", "style": "{"}},
-    "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "plain"}},
+    "handlers": {
+        "stderr": {"class": "logging.StreamHandler", "formatter": "plain"},
+        "nowhere": {"class": "logging.NullHandler"},
+    },
     "root": {"handlers": ["stderr"], "level": "WARNING"},
     "loggers": {
         **{package: {"level": "INFO"} for package in ("devices", "historian", "hmi")},
         "django": {"handlers": [], "level": "ERROR"},
         # It logs a traceback every second while Redis is away. Ondo says so once instead.
         "channels_redis": {"level": "CRITICAL"},
+        # These would log the secrets in a notification's URL.
+        **{name: {"handlers": ["nowhere"], "propagate": False} for name in ("apprise", "urllib3")},
     },
 }

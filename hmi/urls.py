@@ -1,7 +1,7 @@
 from django.contrib.auth.decorators import login_not_required
 from django.contrib.auth.views import LogoutView
 from django.http import HttpRequest, HttpResponse
-from django.urls import path
+from django.urls import include, path
 from django.views.i18n import JavaScriptCatalog
 
 from hmi.accounts.views import LoginView
@@ -29,6 +29,7 @@ urlpatterns = [
     path("units/<int:unit_id>/write/<str:key>/", writes.dialog, name="write"),
     path("units/<int:unit_id>/replay/", replay.replay, name="replay"),
     path("units/<int:unit_id>/replay/frames/", replay.frames, name="replay-frames"),
+    path("alarms/", include("hmi.pages.alarms")),
     path("search/", search.loops, name="search"),
     path("trend/", trends.trend, name="trend"),
     path("trend/views/", trends.save_view, name="save-view"),

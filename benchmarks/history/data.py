@@ -62,7 +62,7 @@ def _timeline(block: Block) -> NDArray[np.int64]:
 
 
 def _shifted(timeline: NDArray[np.int64], shift: int) -> bytes:
-    return codec.encode((timeline + [[shift], [0], [0], [0]]).reshape(1, -1))[0]  # noqa: RUF005
+    return codec.encode(np.concatenate([timeline[0] + shift, *timeline[1:]])[None])[0]
 
 
 def _copy_rows(model: type[Model], block: int, to_block: int | None) -> None:

@@ -19,9 +19,11 @@ class Unread(Exception):
 class Readings:
     """What some of a unit's items held when they were last read."""
 
-    def __init__(self, catalog: Catalog) -> None:
+    def __init__(self, catalog: Catalog, running: Mapping[Item, Mapping[int | None, Held]] | None = None) -> None:
         self.catalog = catalog
-        self._held: dict[tuple[Item, int | None], Mapping[int | None, Held]] = {}
+        self._held: dict[tuple[Item, int | None], Mapping[int | None, Held]] = {
+            (item, None): values for item, values in (running or {}).items()
+        }
 
     def held(self, item: Item, number: int | None, bank: int | None = None) -> Held:
         try:
@@ -32,6 +34,10 @@ class Readings:
     def of(self, item: Item) -> Mapping[int | None, Held] | None:
         return self._held.get((item, None))
 
+    def running(self) -> dict[Item, Mapping[int | None, Held]]:
+        """A copy of all but the stored banks."""
+        return {item: values for (item, bank), values in self._held.items() if bank is None}
+
     def store(self, item: Item, values: Mapping[int | None, Held], bank: int | None = None) -> bool:
         """Says whether the values differ from those that they replace."""
         changed = self._held.get((item, bank)) != values
@@ -41,8 +47,7 @@ class Readings:
     def to_json(self) -> dict[str, Any]:
         return {
             item.key: {str(number or ""): _to_json(held) for number, held in values.items()}
-            for (item, bank), values in self._held.items()
-            if bank is None
+            for item, values in self.running().items()
         }
 
     @classmethod

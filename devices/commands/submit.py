@@ -5,7 +5,6 @@ from dataclasses import asdict, dataclass, fields
 from datetime import timedelta
 from typing import Any
 
-from asgiref.sync import async_to_sync
 from django.conf import settings
 from django.contrib.auth.models import User
 from django.db import IntegrityError, transaction
@@ -18,7 +17,7 @@ from devices.catalog.readings import Unread
 from devices.commands.ledger import LOOK_FOR_COMMANDS
 from devices.drivers.writing import check_writable
 from devices.errors import Refused
-from devices.messaging import broadcast
+from devices.messaging import announce
 from devices.models import Command, Unit
 
 MOST_QUEUED_PER_UNIT = 256
@@ -59,7 +58,7 @@ def submit(order: Order, origin: Origin) -> Command:
     """Returns a queued or a refused command, or the earlier one with the same idempotency key."""
     command = _record(_checked(order, origin))
     if command.under_way:
-        transaction.on_commit(lambda: async_to_sync(broadcast)(LOOK_FOR_COMMANDS, {}))
+        transaction.on_commit(lambda: announce(LOOK_FOR_COMMANDS))
     return command
 
 

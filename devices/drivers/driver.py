@@ -38,6 +38,8 @@ class Driver(ABC):
     options: ClassVar[Mapping[str, Option[object]]] = {}
     # The slow tier: the key of each item, and the seconds between two reads of it.
     watched: ClassVar[Mapping[str, float]]
+    # Live values beside the loops, likewise.
+    signals: ClassVar[Mapping[str, float]] = {}
     # Items that change what a count means and can change in STOP, where each scan reads them again.
     scaling: ClassVar[tuple[str, ...]] = ()
     # How long PV is in doubt after its scale has changed.

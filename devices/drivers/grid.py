@@ -19,7 +19,7 @@ from devices.drivers.driver import Driver
 from devices.drivers.options import DECIMALS
 from devices.drivers.writing import Plan
 from devices.errors import DeviceError, NoReply, NotSent, Refused, Rejected, Unscaled
-from devices.frames import Column, Counts, Quality, Row, Status
+from devices.frames import Column, Counts, Quality, Row, Shape, Status
 from devices.links.link import Guard, unguarded
 from devices.protocols.modbus import Fault
 
@@ -27,9 +27,14 @@ WATCHED: Mapping[str, float] = {
     **dict.fromkeys(("autotune", "manual", "operation_mode", "run"), 10),
     **dict.fromkeys(("input_decimals", "input_kind", "sv", "module_count"), 30),
     **dict.fromkeys(("input_low", "input_high", "input_error_high", "input_error_low", "hba", "manual_output"), 60),
+    **dict.fromkeys(("module_error", "unit_error"), 15),
+    **dict.fromkeys(("ev1_type", "ev2_type", "ev1", "ev2"), 180),
 }
 
 _WIDEST = {"input_low": -0x8000, "input_high": 0x7FFF, "input_kind": UNREADABLE, "input_decimals": UNREADABLE}
+# Where they are hidden, an event goes by its number.
+_EVENT_TYPES = ("ev1_type", "ev2_type")
+_WELDED = 2
 _MODE_PAUSE = 0.2
 _TRIES_TO_LEAVE = 5
 _CONTROL_MODE = 3
@@ -76,6 +81,8 @@ class GridDriver(Driver):
             return dict.fromkeys(numbers, 0)
 
     async def fetch(self, item: Item, numbers: Numbers, bank: int | None) -> Mapping[int | None, Held]:
+        if item.key in _EVENT_TYPES:
+            return await self.initial_counts(item.key, numbers)
         if item.key not in _WIDEST:
             return await super().fetch(item, numbers, bank)
         known = await self.input_fact(item.key, numbers)
@@ -91,6 +98,13 @@ class GridDriver(Driver):
             return stated.get(channel, stated.get(None, UNREADABLE))
         # A restart is an outage, after which this starts afresh. So a change seen without one is not in force yet.
         return read if self._first_decimals.setdefault(channel, read) == read else PENDING
+
+    async def find_welded_relays(self, counts: Counts, shape: Shape) -> None:
+        """The scan has one bit for both heater faults, so the difference costs a read only while there is one."""
+        if alarmed := np.flatnonzero(counts[Row.STATUS] & Status.HEATER_BREAK.value).tolist():
+            states = await self.counts("hba_state", [shape.channels[position] for position in alarmed])
+            welded = [position for position in alarmed if states[shape.channels[position]] == _WELDED]
+            counts[Row.STATUS, welded] ^= (Status.HEATER_BREAK | Status.RELAY_WELDED).value
 
     def column(self, pv: Place) -> Column:
         return Column(pv.channel or 0, pv.decimals, pv.unit, has_ct=bool(pv.setting("hba")))

@@ -8,12 +8,15 @@ from devices.catalog.items import Item
 from devices.catalog.layout import Layout
 from devices.catalog.places import Place
 from devices.catalog.readings import Readings
+from devices.catalog.settings import Settings, Signals
 from devices.drivers.access import PointMoved
 from devices.drivers.driver import Driver, Sampler
+from devices.drivers.signals import SignalScan
 from devices.errors import BadReply, DeviceError, StartingUp, Unscaled
 from devices.frames import Column, Counts, Frame, Quality, Row, Shape, Status
 
 _SLOW_READS_PER_SECOND = 2
+_ERROR_CODES = {"unit_error", "module_error"}
 
 
 class Picture:
@@ -24,6 +27,7 @@ class Picture:
         places = [Place(readings, pv, site) for site in layout.sites(pv).values()]
         self.layout = layout
         self.readings = readings
+        self.settings = Settings(layout, readings)
         # Why a channel's scale is in doubt.
         self.doubts: dict[int, str] = {}
         self.shape = Shape(tuple(self._column(driver, place) for place in places))
@@ -56,6 +60,9 @@ class UnitScan:
     def __init__(self, driver: Driver) -> None:
         # Replaced whenever a setting or the layout changes, so that its identity says whether one has.
         self.picture: Picture | None = None
+        # What Ondo's own writes may have changed, as of the last frame.
+        self.written_keys: frozenset[str] = frozenset()
+        self._signals: SignalScan | None = None
         self._driver = driver
         self._clock = driver.clock
         self._due: dict[str, float] = {}
@@ -63,6 +70,10 @@ class UnitScan:
         self._previous: Counts | None = None
         self._previous_at = 0.0
         self._rescaling: dict[int, float] = {}
+
+    @property
+    def signals(self) -> Signals:
+        return self._signals.signals if self._signals else {}
 
     def written(self, item: Item) -> None:
         """Has the next scan read again whatever a write to `item` may have changed."""
@@ -78,6 +89,7 @@ class UnitScan:
             raise
 
     async def _frame(self) -> Frame:
+        self.written_keys = frozenset(self._asked)
         picture = self.picture or await self._start()
         time = self._clock.epoch_ms()
         try:
@@ -91,6 +103,8 @@ class UnitScan:
             if picture.shape != previous.shape or changed - {"sv", "area"}:
                 self._note_rescaling(previous.shape, picture.shape)
                 time, counts = self._clock.epoch_ms(), await self._sample_again(picture)
+        if self._signals:
+            await self._signals.advance()
         self._previous = counts
         if self._rescaling:
             self._hide_rescaling(picture.shape, counts)
@@ -102,7 +116,9 @@ class UnitScan:
         for key in self._driver.watched:
             await self._refresh(readings, key)
         self._previous_at = self._clock.monotonic()
-        return await self._take(readings)
+        picture = await self._take(readings)
+        self._signals = SignalScan(self._driver, picture.layout)
+        return picture
 
     async def _take(self, readings: Readings) -> Picture:
         if not self._driver.still_valid(readings):
@@ -112,6 +128,7 @@ class UnitScan:
 
     async def _follow_up(self, picture: Picture, counts: Counts) -> set[str]:
         driver, previous = self._driver, self._previous
+        self.written_keys |= self._asked
         keys, self._asked = self._asked | self._overdue(), set()
         if _any_stopped(counts) or (previous is not None and _any_stopped(previous)):
             keys.update(driver.scaling)
@@ -122,6 +139,10 @@ class UnitScan:
             # That is also how a change of scale shows, if STOP and RUN both fell between two scans.
             suspects = [key for key in (*driver.scaling, "area") if key in driver.watched.keys() - keys]
             changed.update([key for key in suspects if await self._refresh(picture.readings, key)])
+        # A switch of area changes all that it holds, and a unit's error code repeats those of its modules.
+        implied = [key for key in driver.watched if driver.catalog[key].in_area] if "area" in changed else []
+        implied += driver.watched.keys() & _ERROR_CODES if changed & _ERROR_CODES else ()
+        changed.update([key for key in implied if key not in changed and await self._refresh(picture.readings, key)])
         return changed
 
     def _overdue(self) -> set[str]:

@@ -34,6 +34,7 @@ class Srv(GridDriver):
     highest_address = 30
     scaling = ("input_decimals", "input_kind")
     watched = {**WATCHED, "heat_cool": 60}
+    signals = {"di_state": 2, "do_state": 2}
     when_ignored = {
         "run": "A RUN/STOP contact may be open. The request stays armed for when it closes: write 0 to undo it."
     }
@@ -101,6 +102,7 @@ class Srv(GridDriver):
             counts[Row.STATUS] = np.where(states & _RISEN, Status.RISE_COMPLETE, 0)
             modules = states[judge.leaders]
             judge(counts, states, running=modules & _RUN, silent=(states | modules) & _SILENT, faulty=modules & _FAULT)
+            await self.find_welded_relays(counts, shape)
             return counts
 
         return sample

@@ -35,7 +35,8 @@ class Srx(GridDriver):
     schemes = SERIAL_SCHEMES
     highest_address = 15
     factory_baud = 9600
-    watched = {**WATCHED, **dict.fromkeys(("program_mode", "pattern", "hold"), 10)}
+    watched = {**WATCHED, **dict.fromkeys(("program_mode", "pattern", "hold"), 10), "di_error": 30, "do_error": 30}
+    signals = {f"{side}_state{part}": 2 for side in ("di", "do") for part in ("", "_13", "_21")}
 
     def make_access(self) -> Access:
         if self.link.endpoint.scheme.speaks_rkc:
@@ -118,6 +119,7 @@ class Srx(GridDriver):
                 silent=first & _SILENT,
                 faulty=first & _FAULT,
             )
+            await self.find_welded_relays(counts, shape)
             return counts
 
         return sample

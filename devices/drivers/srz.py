@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from devices.catalog.places import Place
+from devices.catalog.places import Place, count_of
 from devices.errors import Unscaled
 from devices.frames import Counts, Quality, Row, Status
 
@@ -36,6 +36,8 @@ class SrzJudge:
         self._event_4_is_loop_break = np.array(
             [Status.EVENT_4 if pv.setting("ev4_type") == _LOOP_BREAK_TYPE else 0 for pv in pvs], np.int32
         )
+        self._break_current = np.array([_break_current(pv) for pv in pvs])
+        self._heater_faults = np.zeros(len(pvs), np.int32)
         self._standing = np.array(
             [
                 (Status.AUTOTUNE if pv.setting("autotune") else 0)
@@ -54,6 +56,7 @@ class SrzJudge:
             | _MODE_STATUS[modes & 15]
             | self._standing
         )
+        self._tell_heater_faults_apart(counts)
         pv, quality = counts[Row.PV], counts[Row.QUALITY]
         quality[pv > self._high] = Quality.OVER_RANGE
         quality[pv < self._low] = Quality.UNDER_RANGE
@@ -61,6 +64,18 @@ class SrzJudge:
         quality[events & _BURNOUT != 0] = Quality.BURNOUT
         np.copyto(quality, self._when_stateless, where=modes == 0, casting="unsafe")
         np.maximum(quality, self._faults, out=quality, casting="unsafe")
+
+    def _tell_heater_faults_apart(self, counts: Counts) -> None:
+        """One bit stands for both. A welded relay draws current, but so does a mended heater before the bit drops."""
+        alarmed = counts[Row.STATUS] & Status.HEATER_BREAK.value
+        if alarmed.any() or self._heater_faults.any():
+            new = np.where(counts[Row.CURRENT] > self._break_current, Status.RELAY_WELDED, Status.HEATER_BREAK)
+            self._heater_faults = np.where(self._heater_faults, self._heater_faults, new) * (alarmed != 0)
+            counts[Row.STATUS] ^= alarmed ^ self._heater_faults
+
+
+def _break_current(pv: Place) -> int:
+    return count_of(pv.setting("hba")) if "hba" in pv.source.catalog else _NO_LIMIT
 
 
 def _error_points(pv: Place) -> tuple[int, int]:

@@ -112,7 +112,8 @@ class ZTioG(Driver):
         **dict.fromkeys(("module_error", "autotune"), 15),
         **dict.fromkeys(("run", "area", "operation_mode", "manual", "sv"), 60),
         **dict.fromkeys(("decimal_point", "input_type", "word_order", "sv_high", "sv_low"), 60),
-        **dict.fromkeys(("input_error_high", "input_error_low", "ev4_type"), 180),
+        **dict.fromkeys(("input_error_high", "input_error_low"), 180),
+        **dict.fromkeys((f"ev{event}{part}" for event in range(1, 5) for part in ("_type", "")), 300),
         **dict.fromkeys(("manual_output", "output_high", "output_low"), 180),
     }
 

@@ -74,6 +74,10 @@ class Migration(migrations.Migration):
                 ),
                 ("remarks", models.TextField(blank=True, help_text="What the scanner has to tell the engineer.")),
                 ("problem", models.TextField(blank=True, help_text="Why its last scan failed, if it did.")),
+                (
+                    "edition",
+                    models.PositiveIntegerField(default=0, help_text="Counts changes that its watchers must look up."),
+                ),
                 ("removed_at", models.DateTimeField(blank=True, null=True)),
                 (
                     "link",
@@ -240,6 +244,10 @@ class Migration(migrations.Migration):
         migrations.AddIndex(
             model_name="command",
             index=models.Index(fields=["state"], name="command_by_state"),
+        ),
+        migrations.AddIndex(
+            model_name="command",
+            index=models.Index(fields=["created_at"], name="command_by_time"),
         ),
         migrations.AddIndex(
             model_name="command",

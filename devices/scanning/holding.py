@@ -31,7 +31,9 @@ class Holding:
     async def follow(self, orders: LinkOrders) -> None:
         await self._stop([unit for unit, poller in self.pollers.items() if poller.orders != orders.units.get(unit)])
         for unit in orders.units.values():
-            if unit.id not in self.pollers:
+            if unit.id in self.pollers:
+                self.pollers[unit.id].edition = unit.edition
+            else:
                 self._start(unit)
 
     async def close(self) -> None:

@@ -1,6 +1,6 @@
 """Each link has one owner, by a lease that runs on the database's clock."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import timedelta
 from typing import Any
 
@@ -17,7 +17,7 @@ WRITING_SECONDS = 4
 
 @dataclass(frozen=True)
 class UnitOrders:
-    """What a scanner needs to know of a unit. Any change to it restarts that unit's poll."""
+    """What a scanner needs to know of a unit. A change to any field that is compared restarts that unit's poll."""
 
     id: int
     name: str
@@ -25,6 +25,7 @@ class UnitOrders:
     address: int
     options: dict[str, str]
     period: float
+    edition: int = field(default=0, compare=False)
 
 
 @dataclass(frozen=True)
@@ -62,8 +63,19 @@ def _within_reach(link: Link, worker: str | None) -> bool:
 def _orders(owner: str) -> dict[int, LinkOrders]:
     links: dict[int, LinkOrders] = {}
     units: Any = Unit.objects.in_service().filter(link__owner=owner).order_by("pk")
-    fields = ("link", "link__url", "link__trace_wanted", "pk", "name", "model", "address", "options", "period")
-    for link, url, trace_wanted, pk, name, model, address, options, period in units.values_list(*fields):
+    fields = (
+        "link",
+        "link__url",
+        "link__trace_wanted",
+        "pk",
+        "name",
+        "model",
+        "address",
+        "options",
+        "period",
+        "edition",
+    )
+    for link, url, trace_wanted, pk, name, model, address, options, period, edition in units.values_list(*fields):
         orders = links.setdefault(link, LinkOrders(url, {}, trace_wanted))
-        orders.units[pk] = UnitOrders(pk, name, model, address, options, float(period))
+        orders.units[pk] = UnitOrders(pk, name, model, address, options, float(period), edition)
     return links

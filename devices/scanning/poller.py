@@ -5,6 +5,7 @@ import logging
 from collections.abc import Callable
 from contextlib import AbstractAsyncContextManager, nullcontext, suppress
 from dataclasses import dataclass
+from typing import Any
 
 from devices import inventory
 from devices.catalog.items import Item
@@ -38,6 +39,7 @@ class Services:
 class Poller:
     def __init__(self, orders: UnitOrders, driver: Driver, line: Line, services: Services) -> None:
         self.orders = orders
+        self.edition = orders.edition
         self.courier = Courier(
             driver, services.commands, services.owner, outage=lambda: self._problem, touched=self._touched
         )
@@ -130,7 +132,11 @@ class Poller:
             log.info("%s: answering again.", self.orders.name)
         self._problem, self._failures = "", 0
         interval = max(self._period, self._line.round_seconds)
-        self._services.publish(Report(self.orders.id, frame, interval, after_gap=after_gap, revision=self._revision))
+        scan = self._scan
+        # A scan can come upon a write before the writer has told of it.
+        written = frozenset(self._driver.watched) if self.courier.sending.locked() else scan.written_keys
+        settings = scan.picture.settings if scan.picture else None
+        self._publish(frame, interval, after_gap=after_gap, signals=scan.signals, settings=settings, written=written)
 
     def _failed(self, problem: str) -> None:
         if not self._failures:
@@ -138,7 +144,11 @@ class Poller:
         self._problem = problem
         self._failures += 1
         self._line.leave(self.orders.id)
-        self._services.publish(Report(self.orders.id, None, self._period, problem, revision=self._revision))
+        self._publish(None, self._period, problem=problem)
+
+    def _publish(self, frame: Frame | None, interval: float, **rest: Any) -> None:
+        known: dict[str, Any] = {"revision": self._revision, "edition": self.edition, "first": not self._scans_done}
+        self._services.publish(Report(self.orders.id, frame, interval, **known, **rest))
 
     def _findings(self) -> tuple[Picture | None, str]:
         """What the database should hold: the unit's settings and remarks, or else its problem."""

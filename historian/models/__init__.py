@@ -1,3 +1,19 @@
+from historian.models.alarms import Alarm, Entry, Watcher
+from historian.models.notifications import Message, Notice, Route
 from historian.models.samples import Block, Chunk, JournalEntry, Loss, Retention, Rollup, StoredShape
 
-__all__ = ["Block", "Chunk", "JournalEntry", "Loss", "Retention", "Rollup", "StoredShape"]
+__all__ = [
+    "Alarm",
+    "Block",
+    "Chunk",
+    "Entry",
+    "JournalEntry",
+    "Loss",
+    "Message",
+    "Notice",
+    "Retention",
+    "Rollup",
+    "Route",
+    "StoredShape",
+    "Watcher",
+]

@@ -66,7 +66,7 @@ def _size(parts: Sequence[Chunk | Rollup], rows: Collection[Row]) -> int:
 def _rollups(scans: Scans) -> list[Rollup]:
     start = scans.times[0] // HOUR * HOUR
     times, gaps = scans.times - start, scans.gaps - start
-    found = []
+    found: list[Rollup] = []
     for channels in scans.channels_alike():
         lines = [scans.channels.index(channel) for channel in channels]
         scales = list(dict.fromkeys(Scale.of(column, Row.PV) for column, _ in scans.columns(channels[0])))

@@ -25,7 +25,8 @@ class Damaged(Exception):
 def encode(lines: NDArray[np.integer]) -> list[bytes]:
     """One for each line."""
     firsts, moving = lines[:, 0].tolist(), np.flatnonzero((lines != lines[:, :1]).any(axis=1))
-    widths, planes = to_planes(np.diff(lines[moving].astype(np.int64))[:, None])
+    wide: NDArray[np.int64] = lines[moving, None].astype(np.int64)
+    widths, planes = to_planes(wide[..., 1:] - wide[..., :-1])
     steps = dict(zip(moving.tolist(), zip(widths[:, 0], planes, strict=True), strict=True))
     return [_framed(first, *steps[n]) if n in steps else _steady(first) for n, first in enumerate(firsts)]
 

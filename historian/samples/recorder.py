@@ -6,6 +6,7 @@ from collections import deque
 from dataclasses import replace
 from itertools import islice
 
+from devices.clock import SYSTEM_CLOCK, Clock
 from devices.database import Database, DatabaseAway
 from devices.frames import Report
 from historian.models import Loss
@@ -20,7 +21,9 @@ _MOST_BUFFERED = 36_000
 
 
 class Recorder:
-    def __init__(self, most_buffered: int = _MOST_BUFFERED) -> None:
+    def __init__(self, most_buffered: int = _MOST_BUFFERED, clock: Clock = SYSTEM_CLOCK) -> None:
+        self._clock = clock
+        self._waiting_since = 0.0
         # Why the last attempt to write failed, if it did.
         self.trouble = ""
         self._most_buffered = most_buffered
@@ -31,8 +34,9 @@ class Recorder:
         self._flushing = asyncio.Lock()
 
     @property
-    def oldest_unwritten(self) -> Report | None:
-        return self._buffer[0] if self._buffer else None
+    def seconds_behind(self) -> float:
+        """How long it has had scans to write and written none."""
+        return self._clock.monotonic() - self._waiting_since if self._buffer else 0
 
     def record(self, report: Report) -> None:
         if report.frame is None:
@@ -43,6 +47,8 @@ class Recorder:
         if loss := self._losing.pop(report.unit_id, None):
             self._lost.append(loss)
             report = replace(report, after_gap=True)
+        if not self._buffer:
+            self._waiting_since = self._clock.monotonic()
         self._buffer.append(report)
 
     async def run(self) -> None:
@@ -72,7 +78,7 @@ class Recorder:
         for _ in range(0, len(self._buffer), _BATCH):
             batch = list(islice(self._buffer, _BATCH))
             await self._database(journal.append, batch)
-            self.trouble = ""
+            self.trouble, self._waiting_since = "", self._clock.monotonic()
             for _ in batch:
                 self._buffer.popleft()
         while self._lost:

@@ -5,12 +5,12 @@ from django.contrib.auth.models import Group, Permission, User
 
 from hmi.accounts.role_names import ROLES
 
-_OPERATE = {"devices.operate"}
+_OPERATE = {"devices.operate", "historian.acknowledge_alarm"}
 
 # Everyone who is logged in may view and export. An admin holds every permission there is.
 _PERMISSIONS = {
     "operator": _OPERATE,
-    "supervisor": _OPERATE | {"devices.set_band", "devices.view_command"},
+    "supervisor": _OPERATE | {"devices.set_band", "devices.view_command", "historian.configure_alarm"},
     "engineer": _OPERATE | {"devices.configure", "devices.change_unit", "devices.change_channel"},
 }
 

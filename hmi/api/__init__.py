@@ -13,7 +13,7 @@ from ninja.security import HttpBearer, SessionAuth
 
 from devices.errors import Refused
 from hmi.accounts.tokens import user_of_token
-from hmi.api import commands, history, units
+from hmi.api import alarms, commands, history, units
 from hmi.sources import NoSuchUnit
 
 
@@ -44,6 +44,7 @@ api = NinjaAPI(
 )
 api.add_router("units", units.router, tags=["Units"])
 api.add_router("commands", commands.router, tags=["Commands"])
+api.add_router("alarms", alarms.router, tags=["Alarms"])
 api.add_router("history", history.router, tags=["History"])
 
 

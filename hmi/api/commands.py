@@ -4,8 +4,7 @@ from typing import Annotated, Any
 
 from django.http import HttpRequest
 from django.shortcuts import get_object_or_404
-from ninja import Field, Header, Path, Query, Router, Schema, Status
-from ninja.errors import HttpError
+from ninja import Field, Header, Query, Router, Schema, Status
 from pydantic import BeforeValidator, ConfigDict, StrictInt, WithJsonSchema
 
 from devices.catalog.places import parse_number
@@ -14,7 +13,7 @@ from devices.commands.submit import Order, Origin, submit
 from devices.errors import Refused
 from devices.models import Command
 from hmi.accounts.audit import address_of, user_of
-from hmi.api.common import Page, Paging, Problem, iso, number
+from hmi.api.common import Id, Page, Paging, Problem, iso, number, require
 
 router = Router()
 
@@ -121,13 +120,12 @@ def create_command(
 @router.get("", response={200: Page[AuditOut], 403: Problem})
 def list_commands(request: HttpRequest, paging: Query[Paging]) -> dict[str, Any]:
     """The audit trail, newest first."""
-    if not user_of(request).has_perm("devices.view_command"):
-        raise HttpError(403, "Your role does not allow reading the audit trail.")
+    require(request, "devices.view_command")
     settle_abandoned()
     return paging.of(Command.objects.all(), describe)
 
 
 @router.get("/{id}", response={200: CommandOut, 404: Problem})
-def get_command(request: HttpRequest, id: Annotated[int, Path(lt=2**63, ge=0)]) -> dict[str, Any]:
+def get_command(request: HttpRequest, id: Id) -> dict[str, Any]:
     settle_abandoned([id])
     return describe(get_object_or_404(Command, pk=id))

@@ -4,14 +4,17 @@ from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Annotated, Any, Generic, TypeVar
 
+from django.contrib.auth.models import User
 from django.db.models import Model, QuerySet
+from django.http import HttpRequest
 from django.utils import timezone
 from ninja import Field, Schema
 from ninja.errors import HttpError
-from pydantic import AwareDatetime, BeforeValidator
+from pydantic import AfterValidator, AwareDatetime, BeforeValidator
 
 from devices.models import Unit
 from historian.samples.times import from_ms
+from hmi.accounts.audit import user_of
 
 T = TypeVar("T")
 M = TypeVar("M", bound=Model)
@@ -30,8 +33,26 @@ class Paging(Schema):
     limit: int = Field(100, ge=1, le=1000)
     offset: int = Field(0, ge=0, lt=2**31)
 
-    def of(self, rows: QuerySet[M], describe: Callable[[M], object] = lambda row: row) -> dict[str, Any]:
-        return {"items": [describe(row) for row in rows[self.offset : self.offset + self.limit]], "count": rows.count()}
+    def of(self, rows: QuerySet[M] | list[M], describe: Callable[[M], object] = lambda row: row) -> dict[str, Any]:
+        items = [describe(row) for row in rows[self.offset : self.offset + self.limit]]
+        return {"items": items, "count": len(rows) if isinstance(rows, list) else rows.count()}
+
+
+def _storable(text: str) -> str:
+    if "\0" in text or not text.encode(errors="ignore").decode() == text:
+        raise ValueError("It holds a character that cannot be stored.")
+    return text
+
+
+Id = Annotated[int, Field(ge=0, lt=2**63)]
+Text = Annotated[str, Field(max_length=150), AfterValidator(_storable)]
+Remark = Annotated[str, Field(max_length=500), AfterValidator(_storable)]
+
+
+def require(request: HttpRequest, permission: str) -> User:
+    if not (user := user_of(request)).has_perm(permission):
+        raise HttpError(403, "Your role does not allow this.")
+    return user
 
 
 def _restore_plus(text: object) -> object:

@@ -113,7 +113,7 @@ def writes(request: HttpRequest, asked: Query[Selection], paging: Query[Paging])
     concerning = Q(pk=None)
     for unit, group in by_unit(sources):
         concerning |= unit.commands_concerning({source.channel for source in group})
-    sent = Command.objects.filter(concerning, state__in=[Command.State.CONFIRMED, Command.State.UNKNOWN])
+    sent = Command.objects.filter(concerning, state__in=Command.SENT)
     return paging.of(sent.filter(created_at__gte=from_ms(start), created_at__lt=from_ms(end)), commands.describe)
 
 

@@ -9,16 +9,22 @@ import numpy as np
 from django.db import transaction
 from numpy.typing import NDArray
 
+from devices.catalog.settings import Settings
 from devices.clock import Clock
-from devices.frames import Quality, Row, Shape, Status
+from devices.frames import Frame, Quality, Report, Row, Shape, Status
 from devices.models import Unit
 from devices.simulator.device import Device
 from devices.simulator.physics.loop import Loop
 from devices.simulator.running import device_class
+from historian.alarms.actions import acknowledge
+from historian.alarms.states import WAITING
+from historian.alarms.store import store
+from historian.alarms.watch import Brief, Watch
+from historian.models import Alarm
 from historian.samples.blocks import ALL_ROWS, Packed
 from historian.samples.scans import Scans
 from historian.samples.shapes import shape_ids
-from historian.samples.times import HOUR, MINUTE, SECOND
+from historian.samples.times import HOUR, MINUTE, SECOND, from_ms
 
 DAYS = 3
 
@@ -59,11 +65,25 @@ _EPISODES = (
 def make_past(unit: Unit, shape: Shape, now: int) -> None:
     """Stores the unit's last days, up to `now`."""
     shape_id = shape_ids([shape.text])[shape.text]
+    watch = Watch(unit.pk, Brief(), {})
     for times, counts in _hours(unit, shape, now):
+        _raise_alarms(unit, watch, shape, times, counts)
         timeline = np.array(np.broadcast_arrays(times, _STEP, 0, shape_id))
         packed = Packed(unit.pk, Scans(timeline, {shape_id: shape}, shape.channels, ALL_ROWS, counts))
         with transaction.atomic():
             packed.save()
+
+
+def _raise_alarms(unit: Unit, watch: Watch, shape: Shape, times: NDArray[np.int64], counts: NDArray[np.int32]) -> None:
+    """Those of one hour, each acknowledged a little later."""
+    settings = Settings(unit.layout, unit.readings)
+    changes = np.flatnonzero(np.diff(counts[:, Row.STATUS :], prepend=0).any(axis=(0, 1)))
+    for index, time in zip(changes, times[changes].tolist(), strict=True):
+        report = Report(unit.pk, Frame(time, shape, counts[:, :, index].T), _STEP / SECOND, settings=settings)
+        if findings := watch.observe(report, time, time / SECOND):
+            store(findings)
+            waiting = Alarm.objects.filter(unit=unit, state__in=WAITING).values_list("pk", flat=True)
+            acknowledge(list(waiting), "operator", "Simulated", from_ms(time + _STEP * 2))
 
 
 def _hours(unit: Unit, shape: Shape, now: int) -> Iterator[tuple[NDArray[np.int64], NDArray[np.int32]]]:

@@ -3,12 +3,13 @@
 import asyncio
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import parse_qs, urlsplit
 
 from channels.generic.websocket import AsyncWebsocketConsumer
 from django.conf import settings
 
+from hmi.live.board import board
 from hmi.live.hub import hub
 from hmi.live.sessions import Login, open_logins
 
@@ -21,8 +22,17 @@ HEARTBEAT_SECONDS = 2
 ACK_SECONDS = 30
 
 
+class _Topic(NamedTuple):
+    units: set[int]
+    channel: int | None
+    all_alarms: bool
+    language: str
+
+
 class LiveConsumer(AsyncWebsocketConsumer):
     """`?unit=ID`, repeated for several, and `&channel=N` for one loop alone.
+
+    Each socket gets the alarm banner in its `&language`, and with `&alarms=all` the whole list.
 
     Nothing more is sent until the last message is acknowledged, and then only the newest of each unit.
     So a stalled browser holds no memory, and is never fed a backlog of old values.
@@ -36,6 +46,7 @@ class LiveConsumer(AsyncWebsocketConsumer):
         self._changed_units: set[int] = set()
         self._changed = asyncio.Event()
         self._acknowledged = asyncio.Event()
+        self._board_version = 0
         self._closing_code: int | None = None
         self._clean_ups: list[Callable[[], object]] = []
 
@@ -56,12 +67,18 @@ class LiveConsumer(AsyncWebsocketConsumer):
         if not user.is_authenticated or not _is_our_origin(dict(self.scope["headers"])) or not topic:
             await self.close()
             return
-        units, channel = topic
+        units = topic.units
         await self.accept()
         open_logins[self._log_out] = Login(self.scope["session"].session_key or "", user.pk, user.password)
         self._changed_units = units & hub.snapshots.keys()
-        sender = asyncio.create_task(self._send_changes(channel))
-        self._clean_ups = [hub.watch(units, self._note), sender.cancel, lambda: open_logins.pop(self._log_out)]
+        sender = asyncio.create_task(self._send_changes(topic))
+        board.watchers.add(self._changed.set)
+        self._clean_ups = [
+            hub.watch(units, self._note),
+            sender.cancel,
+            lambda: open_logins.pop(self._log_out),
+            lambda: board.watchers.discard(self._changed.set),
+        ]
 
     async def receive(self, text_data: str | None = None, bytes_data: bytes | None = None) -> None:
         if text_data == "ack":
@@ -81,12 +98,12 @@ class LiveConsumer(AsyncWebsocketConsumer):
         self._changed.set()
         self._acknowledged.set()
 
-    async def _send_changes(self, channel: int | None) -> None:
+    async def _send_changes(self, topic: _Topic) -> None:
         with suppress(OSError, RuntimeError):  # the browser has gone
             while self._closing_code is None:
                 try:
                     async with asyncio.timeout(ACK_SECONDS):
-                        await self._send_newest(channel)
+                        await self._send_newest(topic)
                 except TimeoutError:
                     self._end(TOO_SLOW)
                 with suppress(TimeoutError):
@@ -94,20 +111,23 @@ class LiveConsumer(AsyncWebsocketConsumer):
                         await self._changed.wait()
             await self.close(self._closing_code)
 
-    async def _send_newest(self, channel: int | None) -> None:
+    async def _send_newest(self, topic: _Topic) -> None:
         units, self._changed_units = self._changed_units, set()
         self._changed.clear()
         self._acknowledged.clear()
-        texts = ",".join(hub.snapshots[unit].text(channel) for unit in units)
-        await self.send(f'{{"now":{hub.clock.monotonic():.3f},"units":[{texts}]}}')
+        texts = ",".join(hub.snapshots[unit].text(topic.channel) for unit in units)
+        alarms = "null" if self._board_version == board.version else board.text(topic.language, whole=topic.all_alarms)
+        self._board_version = board.version
+        await self.send(f'{{"now":{hub.clock.monotonic():.3f},"units":[{texts}],"alarms":{alarms}}}')
         await self._acknowledged.wait()
 
 
-def _topic(query: bytes) -> tuple[set[int], int | None] | None:
+def _topic(query: bytes) -> _Topic | None:
     try:
-        asked = parse_qs(query.decode(), max_num_fields=MOST_UNITS + 1)
+        asked = parse_qs(query.decode(), max_num_fields=MOST_UNITS + 3)
         channel = int(asked["channel"][0]) if "channel" in asked else None
-        return {int(unit) for unit in asked.get("unit", [])}, channel
+        language = next((code for code, _ in settings.LANGUAGES if [code] == asked.get("language")), "en")
+        return _Topic({int(unit) for unit in asked.get("unit", [])}, channel, "alarms" in asked, language)
     except ValueError:
         return None
 

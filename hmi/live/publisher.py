@@ -36,11 +36,18 @@ class Publisher:
 
 def _encode(report: Report) -> tuple[Any, ...]:
     frame = report.frame and (report.frame.time, report.frame.shape.text, report.frame.packed)
-    return report.unit_id, frame, report.interval, report.problem, report.after_gap, report.revision
+    signals = [(key, list(counts.items())) for key, counts in report.signals.items()]
+    return report.unit_id, frame, report.interval, report.problem, report.after_gap, report.revision, signals
 
 
 def decode(message: dict[str, Any]) -> list[Report]:
-    return [
-        Report(unit_id, frame and Frame.unpack(frame[0], Shape.parse(frame[1]), frame[2]), *rest)
-        for unit_id, frame, *rest in message["reports"]
-    ]
+    return [_decode(*report) for report in message["reports"]]
+
+
+def _decode(
+    unit_id: int, frame: Any, interval: float, problem: str, after_gap: bool, revision: int, signals: Any
+) -> Report:
+    unpacked = frame and Frame.unpack(frame[0], Shape.parse(frame[1]), frame[2])
+    return Report(
+        unit_id, unpacked, interval, problem, after_gap, revision, {key: dict(pairs) for key, pairs in signals}
+    )

@@ -1,3 +1,4 @@
+from django.http import HttpRequest
 from django.shortcuts import get_object_or_404
 
 from devices.models import Channel, Unit
@@ -10,3 +11,9 @@ def unit_or_404(unit_id: int) -> Unit:
 def loop_or_404(unit_id: int, number: int) -> tuple[Unit, Channel]:
     unit = unit_or_404(unit_id)
     return unit, get_object_or_404(unit.loops().select_related("module"), number=number)
+
+
+def chosen_unit(request: HttpRequest) -> tuple[Unit | None, list[Unit]]:
+    """For a page that shows one unit at a time: the one in `?unit=`, or else the first; and all of them."""
+    units = list(Unit.objects.in_service().defer("last_readings"))
+    return next((unit for unit in units if str(unit.pk) == request.GET.get("unit")), units[0] if units else None), units

@@ -1,13 +1,15 @@
 """Template tags that every template has."""
 
-from datetime import datetime
+from datetime import datetime, timedelta
+from decimal import Decimal
 from urllib.parse import urlencode
 
 from django import template
 from django.conf import settings
+from django.urls import reverse
 from django.utils import timezone
 
-from historian.samples.times import MINUTE, from_ms
+from historian.samples.times import from_ms
 
 register = template.Library()
 
@@ -19,11 +21,11 @@ def site() -> dict[str, object]:
 
 
 @register.simple_tag
-def trend_query(unit_id: int, channel: int, around: int | None = None) -> str:
+def trend_query(unit_id: int, channel: int, around: datetime | None = None) -> str:
     """A loop's PV, SV and MV: live, or around a moment."""
     series = [("series", f"{unit_id}.{channel}.{item}") for item in ("pv", "sv", "mv")]
-    ends = {"start": around - 20 * MINUTE, "end": around + 10 * MINUTE} if around else {}
-    return urlencode([*series, *((name, from_ms(time).isoformat()) for name, time in ends.items())])
+    ends = {"start": around - timedelta(minutes=20), "end": around + timedelta(minutes=10)} if around else {}
+    return urlencode([*series, *((name, time.isoformat(timespec="seconds")) for name, time in ends.items())])
 
 
 @register.filter
@@ -32,3 +34,26 @@ def moment(time: int | datetime | None) -> str:
     if time is None:
         return ""
     return f"{from_ms(time) if isinstance(time, int) else timezone.localtime(time):%Y-%m-%d %H:%M:%S}"
+
+
+@register.filter
+def span(length: timedelta | None) -> str:
+    """As `h:mm:ss`."""
+    if length is None:
+        return ""
+    minutes, seconds = divmod(max(0, round(length.total_seconds())), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{seconds:02}"
+
+
+@register.filter
+def plain(number: Decimal) -> str:
+    return f"{number.normalize():f}"
+
+
+@register.inclusion_tag("_link.html", takes_context=True)
+def link(
+    context: template.Context, route: str, words: str, section: str = "", **arguments: object
+) -> dict[str, object]:
+    """A link in a menu, marked while its page is open, or any page whose path starts with `section`."""
+    href, path = reverse(route, kwargs=arguments), context["request"].path
+    return {"href": href, "words": words, "current": path == href or (section and path.startswith(section))}

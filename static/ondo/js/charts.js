@@ -61,7 +61,7 @@ export function valueRange(series, decimals) {
   for (const value of series.flat()) {
     if (value !== null) [low, high] = [Math.min(low, value), Math.max(high, value)];
   }
-  if (low > high) return undefined;
+  if (low > high) return [0, 100];
   const half = Math.max((high - low) * 0.56, LEAST_SPAN_DIGITS / 2 / 10 ** decimals);
   return [(low + high) / 2 - half, (low + high) / 2 + half];
 }

@@ -19,6 +19,7 @@ export function manageDialog(dialog) {
   dialog.addEventListener("cancel", (event) => {
     if (!dialog.querySelector("[data-close]")) event.preventDefault();
   });
+  document.body.addEventListener("done", () => dialog.close());
   dialog.addEventListener("close", () => dialog.replaceChildren());
 
   document.body.addEventListener("htmx:afterRequest", ({ detail }) => {

@@ -1,5 +1,5 @@
-// The socket, and the age of what it brings. It raises two events on the document:
-// "live-unit" with each unit's newest state, and "live-message" with each whole message.
+// The socket, and the age of what it brings. It raises events on the document: "live-unit" with each unit's newest
+// state, "live-alarms" when the alarms have changed, and "live-lost" when the server is gone.
 
 const SILENCE_MS = 5000; // the server speaks at least every 2 s
 const RETRY_MS = 1000;
@@ -31,6 +31,7 @@ export function connect(topic) {
     socket.onmessage = socket.onclose = null;
     socket.close();
     setServerLost(true);
+    document.dispatchEvent(new Event("live-lost"));
     if (event?.code === LOGGED_OUT) location.reload();
     else setTimeout(() => reconnect(topic), RETRY_MS);
   }
@@ -78,7 +79,7 @@ function receive(message) {
     units.set(unit.unit, unit);
     document.dispatchEvent(new CustomEvent("live-unit", { detail: unit }));
   }
-  document.dispatchEvent(new CustomEvent("live-message", { detail: message }));
+  if (message.alarms) document.dispatchEvent(new CustomEvent("live-alarms", { detail: message.alarms }));
 }
 
 // How much longer this message took than the quickest so far, so that one held up on the way is not taken as new.

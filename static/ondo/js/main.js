@@ -1,9 +1,13 @@
+import { showBanner } from "./alarms/banner.js";
+import { addBehaviours } from "./behaviours.js";
 import { manageDialog } from "./dialog.js";
+import { byId } from "./dom.js";
 import { connect } from "./live.js";
 import { showUnits } from "./loops.js";
 import { offerPicking } from "./trend/pick.js";
 
-manageDialog(document.getElementById("dialog"));
+manageDialog(byId("dialog"));
+addBehaviours(document);
 
 // A refresh that changes nothing must not take a button away from under a finger.
 document.body.addEventListener("htmx:beforeSwap", ({ detail }) => {
@@ -12,9 +16,11 @@ document.body.addEventListener("htmx:beforeSwap", ({ detail }) => {
   if (detail.target.id !== "dialog" && words(fresh) === words(detail.target)) detail.shouldSwap = false;
 });
 
-const topic = document.querySelector("[data-live]")?.dataset.live;
-if (topic !== undefined) {
-  showUnits(document);
+if (byId("alarm-banner")) {
+  const live = document.querySelector("[data-live]");
+  showBanner(byId("alarm-banner"));
+  if (live) showUnits(live);
   offerPicking();
-  connect(topic);
+  // After every module of the page has begun to listen.
+  addEventListener("DOMContentLoaded", () => connect(`${live?.dataset.live ?? ""}&language=${document.documentElement.lang}`));
 }

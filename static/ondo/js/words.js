@@ -1,7 +1,7 @@
 // Values and states as people read them.
 
 // The bits of devices.frames.Status.
-const ALARMS = [[1 << 4, "Heater break"], [1 << 6, "Loop break"]];
+const ALARMS = [[1 << 4, "Heater break"], [1 << 12, "Welded relay"], [1 << 6, "Loop break"]];
 const EVENTS = [1, 2, 3, 4].map((event) => [1 << (event - 1), `Event ${event}`]);
 const MODES = [[1 << 8, "Manual"], [1 << 9, "Remote"], [1 << 10, "Autotuning"]];
 const RUN = 1 << 7;

@@ -1,0 +1,22 @@
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from devices.catalog.layout import Layout
+from devices.catalog.places import Place
+from devices.catalog.readings import Readings
+
+# Live values beside the loops, such as contacts and CT currents: counts by item and number.
+Signals: TypeAlias = Mapping[str, Mapping[int | None, int]]
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """A unit's modules and watched items. A new one is made whenever they change."""
+
+    layout: Layout
+    readings: Readings
+
+    def place(self, key: str, number: int | None, bank: int | None = None) -> Place:
+        item = self.readings.catalog[key]
+        return Place(self.readings, item, self.layout.site(item, number), bank)

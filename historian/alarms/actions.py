@@ -1,0 +1,71 @@
+"""What people do to alarms. Callers check the role."""
+
+from collections.abc import Collection, Iterable
+from datetime import datetime, timedelta
+
+from django.db import transaction
+from django.utils import timezone
+from django.utils.translation import gettext as _
+
+from devices.errors import Refused
+from historian.alarms.states import State, Step
+from historian.alarms.transitions import Transitions
+from historian.models import Alarm, Entry
+
+LONGEST_SHELF = timedelta(days=7)
+
+
+@transaction.atomic
+def acknowledge(ids: Collection[int], username: str, comment: str = "", now: datetime | None = None) -> list[Alarm]:
+    """Returns those that needed it. It covers each time that they were raised since they were last acknowledged."""
+    now = now or timezone.now()
+    done = take_step(_locked(ids), Step.ACKNOWLEDGE, now, username, comment)
+    unseen = Entry.objects.filter(alarm__in=done, step=Step.RAISE, acknowledged_at=None, state=State.UNACKNOWLEDGED)
+    unseen.update(acknowledged_at=now, username=username, comment=comment)
+    return done
+
+
+@transaction.atomic
+def shelve(ids: Collection[int], username: str, reason: str, length: timedelta) -> list[Alarm]:
+    if not reason.strip():
+        raise Refused(_("Shelving needs a reason."))
+    if not timedelta() < length <= LONGEST_SHELF:
+        raise Refused(_("An alarm can be shelved for a week at most. For longer, take it out of service."))
+    alarms, now = [alarm for alarm in _locked(ids) if alarm.state != State.OUT_OF_SERVICE], timezone.now()
+    for alarm in alarms:
+        alarm.shelved_until = now + length
+    return take_step(
+        alarms, Step.SHELVE, now, username, f"{reason} (→ {timezone.localtime(now + length):%Y-%m-%d %H:%M})"
+    )
+
+
+@transaction.atomic
+def put_back(ids: Collection[int], username: str) -> list[Alarm]:
+    """From the shelf or from out of service. An alarm whose condition is on is raised again."""
+    alarms, now = _locked(ids), timezone.now()
+    return [alarm for step in (Step.UNSHELVE, Step.RESTORE) for alarm in take_step(alarms, step, now, username)]
+
+
+@transaction.atomic
+def take_out_of_service(ids: Collection[int], username: str, reason: str) -> list[Alarm]:
+    if not reason.strip():
+        raise Refused(_("Taking an alarm out of service needs a reason."))
+    return take_step(_locked(ids), Step.REMOVE, timezone.now(), username, reason)
+
+
+def end_shelves(now: datetime | None = None) -> None:
+    due = Alarm.objects.abnormal().filter(shelved_until__lte=now or timezone.now())
+    if due.exists():
+        with transaction.atomic():
+            take_step(due.select_for_update(of=["self"]).order_by("pk"), Step.UNSHELVE, now or timezone.now())
+
+
+def take_step(alarms: Iterable[Alarm], step: Step, now: datetime, username: str = "", comment: str = "") -> list[Alarm]:
+    transitions = Transitions()
+    done = [alarm for alarm in alarms if transitions.act(alarm, step, now, username, comment)]
+    transitions.save()
+    return done
+
+
+def _locked(ids: Collection[int]) -> list[Alarm]:
+    return list(Alarm.objects.filter(pk__in=ids).select_for_update().order_by("pk"))

@@ -1,0 +1,148 @@
+"""A scanner's alarms: judged as each report comes, stored off the scan loop, and held while the database is away."""
+
+import asyncio
+import logging
+from collections import deque
+from contextlib import suppress
+from itertools import count, islice
+
+from devices.clock import SYSTEM_CLOCK, Clock
+from devices.database import Database, DatabaseAway
+from devices.frames import Report
+from devices.messaging import broadcast
+from historian.alarms import store
+from historian.alarms.findings import Finding
+from historian.alarms.kinds import Kind, Subject, Words
+from historian.alarms.states import Condition
+from historian.alarms.transitions import ALARMS_CHANGED
+from historian.alarms.watch import Watch
+from historian.samples.recorder import Recorder
+
+log = logging.getLogger(__name__)
+
+_TICK_SECONDS = 1
+_HISTORY_SECONDS = 10
+_BATCH = 2000
+_MOST_BUFFERED = 100_000
+_MOST_TOLD_UNSTORED = 1000
+_HISTORY = Subject(None, Kind.HISTORY)
+
+
+class Annunciator:
+    def __init__(self, owner: str, recorder: Recorder, clock: Clock = SYSTEM_CLOCK) -> None:
+        self._owner = owner
+        self._recorder = recorder
+        self._clock = clock
+        self._database = Database("alarms")
+        self._watches: dict[int, Watch] = {}
+        self._editions: dict[int, int] = {}
+        # Units whose brief must be loaded, each with its latest report.
+        self._unbriefed: dict[int, Report] = {}
+        self._buffer: deque[tuple[int, Finding]] = deque()
+        self._unstored: dict[Subject, Finding] = {}
+        self._overflowed = False
+        # The number of the oldest finding in the buffer at the last tick.
+        self._oldest: int | None = None
+        self._sequence = count()
+        self._work = asyncio.Event()
+        self._flushing = asyncio.Lock()
+        self._history: Condition | None = None
+
+    def observe(self, report: Report) -> None:
+        unit = report.unit_id
+        if report.first:
+            # Another scanner may have watched it meanwhile.
+            self._watches.pop(unit, None)
+        if unit in self._watches:
+            self._judge(report)
+        if unit not in self._watches or self._editions[unit] != report.edition:
+            self._unbriefed[unit] = report
+            self._work.set()
+
+    async def run(self) -> None:
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(self._keep_time())
+                while await self._work.wait():
+                    self._work.clear()
+                    if not await asyncio.shield(self.flush()):
+                        await asyncio.sleep(_TICK_SECONDS)
+                        self._work.set()
+        finally:
+            await self.close()
+
+    async def close(self) -> None:
+        await self.flush()
+        await self._database.close()
+
+    async def flush(self) -> bool:
+        """Says whether the database took everything."""
+        async with self._flushing:
+            with suppress(DatabaseAway):
+                await self._store()
+                await self._brief()
+                await self._store()
+                return True
+        return False
+
+    async def tick(self) -> None:
+        """Apart from storing, which may hang. Screens must show an alarm even if no database can be told of it."""
+        behind = self._recorder.seconds_behind
+        if behind >= _HISTORY_SECONDS or not (behind > _TICK_SECONDS or self._recorder.trouble):
+            condition = Condition.ON if behind >= _HISTORY_SECONDS else Condition.OFF
+            if condition != self._history:
+                self._history = condition
+                cause = self._recorder.trouble.partition("\n")[0]
+                self._keep([Finding(self._clock.epoch_ms(), _HISTORY, condition, Words("", cause))])
+        stuck, self._oldest = self._oldest, self._buffer[0][0] if self._buffer else None
+        if self._unstored and stuck == self._oldest:
+            newest = list(islice(reversed(self._unstored.values()), _MOST_TOLD_UNSTORED))
+            told = [(time, *subject, *words) for time, subject, _, words in newest]
+            await broadcast(ALARMS_CHANGED, {"owner": self._owner, "unstored": told})
+
+    async def _keep_time(self) -> None:
+        while True:
+            await asyncio.sleep(_TICK_SECONDS)
+            await self.tick()
+
+    def _judge(self, report: Report) -> None:
+        time = report.frame.time if report.frame else self._clock.epoch_ms()
+        if findings := self._watches[report.unit_id].observe(report, time, self._clock.monotonic()):
+            self._keep(findings)
+
+    def _keep(self, findings: list[Finding]) -> None:
+        if len(self._buffer) < _MOST_BUFFERED:
+            self._buffer.extend((next(self._sequence), finding) for finding in findings)
+        elif not self._overflowed:
+            log.error("The alarm buffer is full. Transitions are lost until the database is back.")
+            self._overflowed = True
+        for finding in findings:
+            if finding.condition is Condition.ON:
+                self._unstored[finding.subject] = finding
+            else:
+                self._unstored.pop(finding.subject, None)
+        self._work.set()
+
+    async def _store(self) -> None:
+        while batch := list(islice(self._buffer, _BATCH)):
+            await self._database(store.store_from, self._owner, batch)
+            for _, finding in batch:
+                self._buffer.popleft()
+                if self._unstored.get(finding.subject) is finding:
+                    del self._unstored[finding.subject]
+        if self._overflowed:
+            # Starting again from what the database holds brings it up to date.
+            self._watches.clear()
+            self._unstored.clear()
+            self._overflowed, self._history = False, None
+
+    async def _brief(self) -> None:
+        if not (editions := {unit: report.edition for unit, report in self._unbriefed.items()}):
+            return
+        for unit, (brief, standing) in (await self._database(store.load, list(editions))).items():
+            if unit in self._watches:
+                self._watches[unit].rebrief(brief)
+            else:
+                self._watches[unit] = Watch(unit, brief, standing)
+            self._editions[unit] = editions[unit]
+            self._judge(self._unbriefed.pop(unit))

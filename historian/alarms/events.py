@@ -1,0 +1,83 @@
+"""What is worth a line in the journal and nobody's attention."""
+
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
+
+import numpy as np
+
+from devices.catalog.items import Item, Scope
+from devices.catalog.places import Held
+from devices.catalog.readings import Readings, Unread
+from devices.catalog.settings import Settings
+from devices.errors import Refused
+from devices.frames import Frame, Quality, Row, Status
+from historian.alarms.device_signs import name_of
+from historian.alarms.kinds import Kind, Subject, Words
+
+Events = Iterator[tuple[Subject, Words]]
+
+# For each bit: its kind, and the words for going off and for coming on.
+_FLAGS = {
+    Status.RUN: (Kind.MODE, "STOP", "RUN"),
+    Status.MANUAL: (Kind.MODE, "Automatic control", "Manual control"),
+    Status.REMOTE: (Kind.MODE, "Local SV", "Remote SV"),
+    Status.AUTOTUNE: (Kind.MODE, "Autotuning ended", "Autotuning started"),
+    Status.CONTROL_OFF: (Kind.MODE, "Controlling again", "Not controlling"),
+    Status.RISE_COMPLETE: (Kind.RISE_COMPLETE, None, ""),
+}
+# These show as modes, or follow the output by themselves.
+_NOT_SETTINGS = frozenset(("run", "module_run", "manual", "remote", "autotune", "manual_output"))
+
+
+class ModeChanges:
+    """Remembers each channel's last true status, so that a change during an outage is seen after it."""
+
+    def __init__(self, unit: int) -> None:
+        self._unit = unit
+        self._statuses: dict[int, int] = {}
+
+    def since_last(self, frame: Frame) -> Events:
+        true = np.flatnonzero(frame.counts[Row.QUALITY] < Quality.UNUSED).tolist()
+        statuses = frame.counts[Row.STATUS].tolist()
+        before, now = self._statuses, {frame.shape.channels[position]: statuses[position] for position in true}
+        self._statuses = before | now
+        changed = {channel: status for channel, status in now.items() if before.get(channel, status) != status}
+        for bit, (kind, *names) in _FLAGS.items() if changed else ():
+            for state, name in zip((0, bit.value), names, strict=True):
+                moved = [n for n, status in changed.items() if status & bit.value == state != before[n] & bit.value]
+                for channel in [] if name is None else [None] if len(moved) == len(now) > 1 else moved:
+                    yield Subject(self._unit, kind, channel), Words(name or "")
+
+
+class SettingChanges:
+    def __init__(self, unit: int) -> None:
+        self._unit = unit
+        self._held: Mapping[Item, Mapping[int | None, Held]] = {}
+
+    def since_last(self, settings: Settings, written: Collection[str]) -> Events:
+        """`written` has the keys that Ondo's own writes may have changed."""
+        before, now = self._held, settings.readings.running()
+        self._held = now
+        areas = [item for item in now.keys() & before if item.key == "area"]
+        switched = {number for item in areas for number, _ in now[item].items() ^ before[item].items()}
+        old = Settings(settings.layout, Readings(settings.readings.catalog, before))
+        for item, values in now.items():
+            if item.read_only or item.key in _NOT_SETTINGS or item.key in written or before.get(item, values) == values:
+                continue
+            for number, held in values.items():
+                if before[item].get(number, held) != held and not (item.in_area and number in switched):
+                    words = Words(item.name, _described(settings, item, number), _described(old, item, number))
+                    yield self._subject(settings, item, number), words
+
+    def _subject(self, settings: Settings, item: Item, number: int | None) -> Subject:
+        module = settings.place(item.key, number).site.module
+        if item.scope is Scope.CHANNEL and item.module == settings.readings.catalog["pv"].module:
+            return Subject(self._unit, Kind.SETTING, number)
+        return Subject(self._unit, Kind.SETTING, part=name_of(module) if module else "")
+
+
+def _described(settings: Settings, item: Item, number: int | None) -> str:
+    place = settings.place(item.key, number)
+    with suppress(Unread, Refused):
+        return place.describe(place.value)
+    return f"{place.held} (unscaled)"

@@ -1,0 +1,112 @@
+"""Telling people elsewhere of alarms: queued with the alarm, gathered into messages, and sent by a job."""
+
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
+from django.conf import settings
+from django.db import transaction
+from django.utils import timezone
+from django.utils.translation import gettext as _
+
+from historian.alarms import outlets
+from historian.alarms.kinds import Priority
+from historian.models import Entry, Message, Notice, Route
+
+# One fault raises its alarms over several seconds, and a flood goes on for minutes.
+GATHERING = timedelta(seconds=5)
+BETWEEN_MESSAGES = timedelta(minutes=1)
+# A route hears of one alarm at most this often, however much it flaps.
+HOLD_OFF = timedelta(minutes=30)
+RETRY_SECONDS = (30, 60, 120, 300, 900, 1800, 3600)
+LOG_KEPT = timedelta(days=90)
+
+_MOST_LINES = 30
+
+
+def queue(raised: Sequence[Entry]) -> None:
+    """A route that is limited to some units still hears of Ondo's own alarms."""
+    now = timezone.now()
+    for route in Route.objects.filter(enabled=True).prefetch_related("units") if raised else ():
+        units = {unit.pk for unit in route.units.all()}
+        Notice.objects.bulk_create(
+            Notice(route=route, entry=entry, due_at=now + timedelta(seconds=route.delay))
+            for entry in raised
+            if (entry.priority or 0) <= route.least_priority and (not units or entry.unit_id in {None, *units})
+        )
+
+
+def send_test(route: Route) -> Message:
+    return _post(route, _("Test"), _("This is a test of the route “%s”.") % route, timezone.now(), is_test=True)
+
+
+def deliver(now: datetime | None = None) -> None:
+    now = now or timezone.now()
+    waiting = Notice.objects.filter(message=None, due_at__lte=now - GATHERING)
+    for route_id in set(waiting.values_list("route", flat=True)):
+        _gather(route_id, now)
+    for message in Message.objects.filter(state=Message.State.WAITING, next_try__lte=now).order_by("pk"):
+        _try(message, now)
+
+
+def clear_log() -> None:
+    Message.objects.filter(created_at__lt=timezone.now() - LOG_KEPT).delete()
+
+
+@transaction.atomic
+def _gather(route_id: int, now: datetime) -> None:
+    route = Route.objects.filter(pk=route_id).select_for_update().first()
+    recent = Message.objects.filter(route=route_id, is_test=False, created_at__lte=now)
+    if route is None or recent.filter(created_at__gt=now - BETWEEN_MESSAGES).exists():
+        return
+    told = Notice.objects.filter(
+        message__in=recent.filter(created_at__gt=now - HOLD_OFF).exclude(state=Message.State.FAILED)
+    )
+    held_off, fresh = set(told.values_list("entry__alarm", flat=True)), {}
+    due = list(route.notices.filter(message=None, due_at__lte=now).select_related("entry__unit").order_by("pk"))
+    for notice in due:
+        if (
+            route.enabled
+            and notice.entry.alarm_id not in held_off
+            and not (route.delay and notice.entry.acknowledged_at)
+        ):
+            fresh[notice.entry.alarm_id] = notice
+    if fresh:
+        message = _post(route, *_words([notice.entry for notice in fresh.values()]), now)
+        Notice.objects.filter(pk__in=[notice.pk for notice in fresh.values()]).update(message=message)
+    Notice.objects.filter(pk__in=[notice.pk for notice in due], message=None).delete()
+
+
+def _words(entries: list[Entry]) -> tuple[str, str]:
+    entries.sort(key=lambda entry: (entry.priority, entry.time))
+    lines = [
+        f"{timezone.localtime(entry.time):%Y-%m-%d %H:%M:%S} [{Priority(entry.priority or 0).label}] {_headline(entry)}"
+        + (f" ({_('Cleared')})" if entry.cleared_at else "")
+        for entry in entries[:_MOST_LINES]
+    ]
+    if len(entries) > _MOST_LINES:
+        lines.append(_("And %d more.") % (len(entries) - _MOST_LINES))
+    return _headline(entries[0]) if len(entries) == 1 else _("%d alarms") % len(entries), "\n".join(lines)
+
+
+def _headline(entry: Entry) -> str:
+    return " ".join((f"{entry.unit}: {entry.message}" if entry.unit else entry.message).split())
+
+
+def _post(route: Route, title: str, body: str, now: datetime, *, is_test: bool = False) -> Message:
+    title = f"Ondo{' (simulated)' if settings.SIMULATED else ''}: {title}"
+    return route.messages.create(
+        route_name=route.name, created_at=now, next_try=now, title=title, body=body, is_test=is_test
+    )
+
+
+def _try(message: Message, now: datetime) -> None:
+    """The next try is booked first, so that two workers cannot both send, and one that dies is made up for."""
+    rows, tries = Message.objects.filter(pk=message.pk), message.tries
+    wait = timedelta(seconds=RETRY_SECONDS[min(tries, len(RETRY_SECONDS) - 1)])
+    if not rows.filter(tries=tries).update(tries=tries + 1, next_try=max(now, timezone.now()) + wait):
+        return
+    route = message.route
+    problem = outlets.send(route.url, message.title, message.body) if route else _("Its route has been deleted.")
+    last = message.is_test or route is None or tries >= len(RETRY_SECONDS)
+    state = Message.State.SENT if not problem else Message.State.FAILED if last else Message.State.WAITING
+    rows.update(state=state, problem=problem)

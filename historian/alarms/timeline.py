@@ -1,0 +1,133 @@
+"""Alarms, events and writes in one order of time."""
+
+import heapq
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from itertools import islice
+from typing import Any
+
+from django.db.models import Q, QuerySet
+from django.utils.translation import gettext as _
+
+from devices.errors import Refused
+from devices.models import Command, Unit
+from historian.alarms.kinds import Kind, Priority
+from historian.alarms.states import State, Step
+from historian.exports.sheets import Cell, Table
+from historian.models import Entry
+
+WRITE = "write"
+DEEPEST = 10_000
+MOST_EXPORTED = 200_000
+
+
+@dataclass(frozen=True)
+class Line:
+    """`step` and `priority` are empty for an event or a write."""
+
+    time: datetime
+    unit: Unit | None
+    channel: int | None
+    kind: str
+    message: str
+    user: str
+    comment: str
+    step: str = ""
+    state: str = ""
+    priority: Priority | None = None
+    duration: timedelta | None = None
+    time_to_acknowledge: timedelta | None = None
+
+    @property
+    def label(self) -> str:
+        if self.step:
+            hidden = self.step == Step.RAISE and self.state not in ("", State.UNACKNOWLEDGED)
+            return f"{Step(self.step).label} ({State(self.state).label})" if hidden else str(Step(self.step).label)
+        return _("Write") if self.kind == WRITE else _("Event")
+
+    @property
+    def standing(self) -> bool:
+        return self.step == Step.RAISE and bool(self.state) and self.duration is None
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """A channel's timeline also has what happened to its whole unit.
+
+    Without `every_step`, clearing and acknowledging show only on the line that raised the alarm.
+    """
+
+    start: datetime | None = None
+    end: datetime | None = None
+    unit: Unit | None = None
+    channel: int | None = None
+    kind: str = ""
+    priority: int | None = None
+    user: str = ""
+    every_step: bool = False
+
+    def lines(self, offset: int, limit: int) -> list[Line]:
+        """Newest first."""
+        if offset > DEEPEST:
+            raise Refused(_("That is too far down the list. Narrow the time instead."))
+        rows = _merged([iter(source[: offset + limit]) for source in self._sources()])
+        return [_line(row) for row in islice(rows, offset, offset + limit)]
+
+    def count(self, most: int) -> int:
+        """Counting a million rows would take longer than any page."""
+        return min(most, sum(source.order_by()[:most].count() for source in self._sources()))
+
+    def table(self) -> Table:
+        if self.count(MOST_EXPORTED + 1) > MOST_EXPORTED:
+            raise Refused(_("An export takes %d lines at most. Narrow the time or the filter.") % MOST_EXPORTED)
+        header = [_("Time"), _("Unit"), _("Channel"), _("Kind"), _("Priority"), _("What happened"), _("Message")]
+        header += [_("Duration (s)"), _("Time to acknowledge (s)"), _("User"), _("Comment")]
+        return Table(header, self._cells(), timed=True)
+
+    def _cells(self) -> Iterator[list[Cell]]:
+        for line in map(_line, _merged([source.iterator() for source in self._sources()])):
+            seconds = (
+                None if span is None else round(span.total_seconds())
+                for span in (line.duration, line.time_to_acknowledge)
+            )
+            named = (line.kind, line.priority.word if line.priority else "", line.label, line.message)
+            yield [line.time, str(line.unit or ""), line.channel, *named, *seconds, line.user, line.comment]
+
+    def _sources(self) -> list[QuerySet[Any]]:
+        sources: list[QuerySet[Any]] = []
+        if self.kind != WRITE:
+            entries = Entry.objects.filter(self._common("time"), **_given(kind=self.kind, priority=self.priority))
+            entries = entries if self.every_step else entries.exclude(step__in=[Step.CLEAR, Step.ACKNOWLEDGE])
+            entries = entries.order_by("-time", "-pk")
+            whole_unit = [entries.filter(channel=None)] if self.unit else []
+            sources += [entries.filter(channel=self.channel), *whole_unit] if self.channel else [entries]
+        if self.kind in ("", WRITE) and not self.priority:
+            sent = Command.objects.filter(self._common("created_at"), state__in=Command.SENT)
+            if self.channel:
+                sent = sent.filter(
+                    self.unit.commands_concerning([self.channel]) if self.unit else Q(channel=self.channel)
+                )
+            sources.append(sent.order_by("-created_at", "-pk"))
+        return [source.select_related("unit").defer("unit__last_readings") for source in sources]
+
+    def _common(self, time: str) -> Q:
+        return Q(**_given(**{f"{time}__gte": self.start, f"{time}__lt": self.end}, unit=self.unit, username=self.user))
+
+
+def _given(**filters: object) -> dict[str, Any]:
+    return {name: value for name, value in filters.items() if value}
+
+
+def _merged(sources: list[Iterator[Entry | Command]]) -> Iterator[Entry | Command]:
+    return heapq.merge(*sources, key=lambda row: row.time if isinstance(row, Entry) else row.created_at, reverse=True)
+
+
+def _line(row: Entry | Command) -> Line:
+    if isinstance(row, Command):
+        change = f"{row.before} → {row.after or row.value}{' ?' if row.state == Command.State.UNKNOWN else ''}"
+        return Line(row.created_at, row.unit, row.loop, WRITE, f"{row.place}: {change}", row.username, row.reason)
+    spans = (None if end is None else end - row.time for end in (row.cleared_at, row.acknowledged_at))
+    priority = Priority(row.priority) if row.priority else None
+    said = (row.message, row.username, row.comment)
+    return Line(row.time, row.unit, row.channel, Kind(row.kind), *said, row.step, row.state, priority, *spans)

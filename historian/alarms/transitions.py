@@ -1,0 +1,110 @@
+"""Taking alarms through their steps, with a line in the journal for each. All of it runs inside one transaction."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable
+from datetime import datetime
+
+from django.db import transaction
+
+from devices.messaging import announce
+from historian.alarms import notifications
+from historian.alarms.kinds import Subject, default_priority
+from historian.alarms.states import STEP_TO, Condition, State, Step, next_state
+from historian.models import Alarm, Entry
+
+ALARMS_CHANGED = "alarms"
+
+_COPIED = ("unit_id", "kind", "channel", "part", "zone", "what", "value", "against", "priority", "state")
+_CHANGING = [
+    "zone",
+    "what",
+    "value",
+    "against",
+    "condition",
+    "state",
+    "raised_at",
+    "shelved_until",
+    "username",
+    "comment",
+]
+
+
+def locked(keys: Iterable[str]) -> dict[str, Alarm]:
+    return {alarm.key: alarm for alarm in Alarm.objects.filter(key__in=set(keys)).select_for_update().order_by("pk")}
+
+
+def ensure(subjects: Collection[Subject]) -> None:
+    """A module's or a CT's alarm starts with the priority that was set for its kind on the whole unit."""
+    wholes = Alarm.objects.filter(key__in={subject._replace(part="").key for subject in subjects if subject.part})
+    priorities = dict(wholes.values_list("key", "priority"))
+    rows = [
+        Alarm(key=s.key, priority=priorities.get(s._replace(part="").key, default_priority(s.kind)), **s._asdict())
+        for s in sorted(subjects, key=lambda subject: subject.key)
+    ]
+    Alarm.objects.bulk_create(rows, ignore_conflicts=True)
+
+
+class Transitions:
+    """Gathers steps of locked alarms, so that a thousand cost no more queries than one."""
+
+    def __init__(self) -> None:
+        self._changed: dict[int, Alarm] = {}
+        self._entries: list[Entry] = []
+        self._open: dict[int, Entry] = {}
+        self._ended: dict[int, datetime] = {}
+
+    def follow(self, alarm: Alarm, condition: Condition, time: datetime) -> None:
+        """Telling an alarm what it already knows does nothing, which is what makes a restart safe."""
+        if alarm.condition != condition:
+            alarm.condition = condition
+            if condition is Condition.ON:
+                alarm.raised_at = time
+            self._move(alarm, STEP_TO[condition], time)
+
+    def act(self, alarm: Alarm, step: Step, time: datetime, username: str = "", comment: str = "") -> bool:
+        """Says whether the step applies to the alarm's state."""
+        if next_state(State(alarm.state), step) is None:
+            return False
+        self._move(alarm, step, time, username=username, comment=comment)
+        alarm.username, alarm.comment = username, comment[:500]
+        if step in (Step.UNSHELVE, Step.RESTORE) and alarm.condition != Condition.OFF:
+            self._move(alarm, STEP_TO[Condition(alarm.condition)], time)
+        return True
+
+    def note(self, entry: Entry) -> None:
+        self._entries.append(entry)
+
+    def save(self) -> None:
+        by_time = defaultdict(list)
+        for alarm, time in self._ended.items():
+            by_time[time].append(alarm)
+        for time, alarms in by_time.items():
+            Entry.objects.filter(alarm__in=alarms, step=Step.RAISE, cleared_at=None).update(cleared_at=time)
+        Alarm.objects.bulk_create(
+            self._changed.values(), update_conflicts=True, unique_fields=["id"], update_fields=_CHANGING
+        )
+        Entry.objects.bulk_create(self._entries)
+        notifications.queue([e for e in self._entries if (e.step, e.state) == (Step.RAISE, State.UNACKNOWLEDGED)])
+        if self._changed:
+            transaction.on_commit(lambda: announce(ALARMS_CHANGED))
+
+    def _move(self, alarm: Alarm, step: Step, time: datetime, **by: str) -> None:
+        if step in STEP_TO.values():
+            self._end_occurrence(alarm, time)
+        state = next_state(State(alarm.state), step)
+        if state is State.UNACKNOWLEDGED:
+            alarm.username = alarm.comment = ""
+        alarm.state = state or alarm.state
+        if alarm.state != State.SHELVED:
+            alarm.shelved_until = None
+        entry = Entry(alarm_id=alarm.pk, time=time, step=step, **{name: getattr(alarm, name) for name in _COPIED}, **by)
+        if step is Step.RAISE:
+            self._open[alarm.pk] = entry
+        self._changed[alarm.pk] = alarm
+        self._entries.append(entry)
+
+    def _end_occurrence(self, alarm: Alarm, time: datetime) -> None:
+        if entry := self._open.pop(alarm.pk, None):
+            entry.cleared_at = time
+        else:
+            self._ended.setdefault(alarm.pk, time)

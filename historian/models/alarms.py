@@ -1,0 +1,150 @@
+from django.core.validators import MaxValueValidator, MinValueValidator
+from django.db import models
+from django.db.models import Q
+from django.utils.translation import gettext
+from django.utils.translation import gettext_lazy as _
+
+from devices.models import Unit, zone_name
+from devices.sealing import Sealed
+from historian.alarms.kinds import Kind, Priority, Subject, Words
+from historian.alarms.states import Condition, State, Step
+
+LONGEST_DELAY = 3600
+
+
+class Worded(models.Model):
+    """What an alarm or an event is about, and what it says."""
+
+    unit = models.ForeignKey(Unit, models.PROTECT, null=True, db_index=False, related_name="+")
+    kind = models.CharField(max_length=20, choices=Kind)
+    channel = models.PositiveSmallIntegerField(null=True)
+    part = models.CharField(max_length=40, blank=True, help_text="A module or a CT.")
+    zone = models.CharField(max_length=60, blank=True, help_text="The channel's name at the time.")
+    what = models.TextField(blank=True)
+    value = models.TextField(blank=True)
+    against = models.CharField(max_length=200, blank=True)
+
+    class Meta:
+        abstract = True
+
+    @property
+    def subject(self) -> Subject:
+        return Subject(self.unit_id, self.kind, self.channel, self.part)
+
+    @property
+    def words(self) -> Words:
+        return Words(self.what, self.value, self.against)
+
+    @property
+    def place(self) -> str:
+        return zone_name(self.zone, self.channel) if self.channel else self.part
+
+    @property
+    def message(self) -> str:
+        """Such as "Zone 3 deviation high, 212.4 °C against 200.0"."""
+        what = ", ".join(map(gettext, self.what.split("\n"))) if self.what else str(Kind(self.kind).label)
+        if self.place:
+            what = f"{self.place} {what[0].lower() + what[1:] if what[1:2].islower() else what}"
+        parts = {"what": what, "value": self.value, "against": self.against}
+        if self.kind == Kind.SETTING:
+            return gettext("%(what)s changed outside Ondo, from %(against)s to %(value)s") % parts
+        if self.against:
+            return gettext("%(what)s, %(value)s against %(against)s") % parts
+        return f"{what}, {self.value}" if self.value else what
+
+
+class AlarmQuerySet(models.QuerySet["Alarm"]):
+    def abnormal(self) -> "AlarmQuerySet":
+        return self.filter(~Q(state=State.NORMAL), unit__removed_at=None)
+
+
+class Alarm(Worded):
+    """One subject's settings and present state. Its row is made when it is first raised or set up."""
+
+    key = models.CharField(max_length=100, unique=True, help_text="Its subject, as one value that is never null.")
+    priority = models.PositiveSmallIntegerField(_("Priority"), choices=Priority)
+    limit = models.DecimalField(_("Limit"), max_digits=10, decimal_places=4, null=True, blank=True)
+    measure = models.CharField(max_length=8, blank=True, help_text="The channel's unit when the limit was set.")
+    deadband = models.DecimalField(max_digits=10, decimal_places=4, default=0, validators=[MinValueValidator(0)])
+    on_delay = models.PositiveIntegerField(default=0, validators=[MaxValueValidator(LONGEST_DELAY)])
+    off_delay = models.PositiveIntegerField(default=0, validators=[MaxValueValidator(LONGEST_DELAY)])
+
+    condition = models.CharField(max_length=10, choices=Condition, default=Condition.OFF)
+    state = models.CharField(max_length=20, choices=State, default=State.NORMAL)
+    raised_at = models.DateTimeField(null=True)
+    shelved_until = models.DateTimeField(null=True)
+    username = models.CharField(max_length=150, blank=True, help_text="Who last dealt with it.")
+    comment = models.CharField(max_length=500, blank=True)
+
+    objects = AlarmQuerySet.as_manager()
+
+    class Meta:
+        default_permissions = ()
+        permissions = [
+            ("acknowledge_alarm", "Can acknowledge alarms"),
+            ("configure_alarm", "Can shelve and set up alarms and their notifications"),
+        ]
+        indexes = [
+            models.Index(fields=["unit", "kind"], name="alarm_by_unit"),
+            models.Index(fields=["priority"], condition=~Q(state="normal"), name="abnormal_alarms"),
+        ]
+        constraints = [
+            models.CheckConstraint(
+                condition=Q(state="shelved", shelved_until__isnull=False)
+                | (~Q(state="shelved") & Q(shelved_until=None)),
+                name="a_shelf_has_an_end",
+            )
+        ]
+
+    def __str__(self) -> str:
+        return self.message
+
+
+class Entry(Worded, Sealed):
+    """A line of the journal: a step of an alarm, or an event, which has no alarm.
+
+    The entry that raised an alarm is later given its end, and who acknowledged it.
+    """
+
+    open_fields = ("cleared_at", "acknowledged_at", "username", "comment")
+    open_while = "OLD.step = 'raised' AND (OLD.cleared_at IS NULL OR OLD.acknowledged_at IS NULL)"
+
+    time = models.DateTimeField()
+    alarm = models.ForeignKey(Alarm, models.PROTECT, null=True, db_index=False, related_name="entries")
+    priority = models.PositiveSmallIntegerField(choices=Priority, null=True)
+    step = models.CharField(max_length=20, choices=Step, blank=True)
+    state = models.CharField(max_length=20, choices=State, blank=True, help_text="Empty if it came too late to count.")
+    username = models.CharField(max_length=150, blank=True)
+    comment = models.CharField(max_length=600, blank=True)
+    cleared_at = models.DateTimeField(null=True)
+    acknowledged_at = models.DateTimeField(null=True)
+
+    class Meta:
+        default_permissions = ()
+        indexes = [
+            models.Index(fields=["time"], name="entry_by_time"),
+            models.Index(fields=["unit", "time"], name="entry_by_unit"),
+            models.Index(fields=["channel", "unit", "time"], name="entry_by_channel"),
+            models.Index(fields=["kind", "time"], name="entry_by_kind"),
+            models.Index(fields=["priority", "time"], name="entry_by_priority"),
+            models.Index(fields=["username", "time"], name="entry_by_user"),
+            models.Index(fields=["alarm"], condition=Q(step="raised", cleared_at=None), name="uncleared_entries"),
+            models.Index(fields=["alarm"], condition=Q(step="raised", acknowledged_at=None), name="unseen_entries"),
+        ]
+
+    def __str__(self) -> str:
+        return self.message
+
+
+class Watcher(models.Model):
+    """Which scanner last stored findings about a unit, and how far it had come, so that none is stored twice."""
+
+    unit = models.OneToOneField(Unit, models.CASCADE, primary_key=True, related_name="+")
+    owner = models.CharField(max_length=150)
+    sequence = models.BigIntegerField()
+
+    class Meta:
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return self.owner

@@ -1,0 +1,94 @@
+"""Where notifications go, and the log of what was sent."""
+
+from django import forms
+from django.core.paginator import Paginator
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.utils.translation import gettext_lazy as _
+from django.views.decorators.debug import sensitive_post_parameters
+from django.views.decorators.http import require_http_methods, require_POST, require_safe
+from django_htmx.http import HttpResponseClientRefresh
+
+from devices.errors import Refused
+from devices.models import Unit
+from historian.alarms import notifications, outlets
+from historian.alarms.kinds import Priority
+from historian.models import Message, Route
+from hmi.accounts.audit import record_change
+from hmi.forms import ModelForm
+from hmi.pages.alarms.current import for_supervisors
+from hmi.pages.dialogs import ask
+
+
+class RouteForm(ModelForm[Route]):
+    address = forms.CharField(
+        label=_("Apprise URL"),
+        max_length=2000,
+        widget=forms.PasswordInput({"autocomplete": "new-password"}),
+        help_text=_(
+            "Such as mailtos://USER:PASSWORD@HOST?to=ADDRESS, json://HOST/PATH, or the webhook address that Teams or "
+            "Slack gives. It is never shown again. Leave it empty to keep the one that is stored."
+        ),
+    )
+    units = forms.ModelMultipleChoiceField(
+        Unit.objects.in_service(), label=_("Units (none for all)"), required=False, widget=forms.CheckboxSelectMultiple
+    )
+    field_order = ["name", "address"]
+
+    class Meta:
+        model = Route
+        fields = ["name", "least_priority", "units", "delay", "enabled"]
+
+    def clean_address(self) -> str:
+        if url := self.cleaned_data["address"]:
+            try:
+                self.instance.service, self.instance.url = outlets.service_of(url), url
+            except Refused as refusal:
+                raise forms.ValidationError(str(refusal)) from None
+        return str(url)
+
+
+@require_safe
+@for_supervisors
+def routes(request: HttpRequest) -> HttpResponse:
+    page = Paginator(Message.objects.all(), 30).get_page(request.GET.get("page"))
+    return render(request, "alarms/routes.html", {"routes": Route.objects.prefetch_related("units"), "page": page})
+
+
+@sensitive_post_parameters("address")
+@require_http_methods(["GET", "POST"])
+@for_supervisors
+def edit(request: HttpRequest, route_id: int | None = None) -> HttpResponse:
+    route = Route() if route_id is None else get_object_or_404(Route, pk=route_id)
+    before = _summary(route) if route.pk else ""
+
+    def save(form: RouteForm) -> HttpResponse:
+        after = _summary(form.save()) + (", new URL" if form.cleaned_data["address"] else "")
+        record_change(request, f"Notification route {route}", before, after)
+        return HttpResponseClientRefresh()
+
+    form = RouteForm(request.POST or None, instance=route)
+    form.fields["address"].required = not route.pk
+    return ask(request, form, _("Notification route"), save)
+
+
+@require_POST
+@for_supervisors
+def test(request: HttpRequest, route_id: int) -> HttpResponse:
+    notifications.send_test(get_object_or_404(Route, pk=route_id))
+    return redirect("routes")
+
+
+@require_POST
+@for_supervisors
+def delete(request: HttpRequest, route_id: int) -> HttpResponse:
+    route = get_object_or_404(Route, pk=route_id)
+    record_change(request, f"Notification route {route}", _summary(route), "deleted")
+    route.delete()
+    return HttpResponseClientRefresh()
+
+
+def _summary(route: Route) -> str:
+    units = ", ".join(unit.name for unit in route.units.all()) or "all units"
+    use = "in use" if route.enabled else "not in use"
+    return f"{route.service}, down to {Priority(route.least_priority).word}, {units}, after {route.delay} s, {use}"

@@ -1,0 +1,27 @@
+from collections.abc import Callable
+from typing import TypeVar
+
+from django import forms
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import render
+from django_htmx.http import trigger_client_event
+
+from devices.errors import DeviceError
+
+F = TypeVar("F", bound=forms.BaseForm)
+
+
+def ask(
+    request: HttpRequest, form: F, heading: object, act: Callable[[F], object], template: str = "dialogs/form.html"
+) -> HttpResponse:
+    """Shows a form in the page's dialog until `act` takes it. Unless that gives a response, the dialog then closes."""
+    if form.is_valid():
+        try:
+            result = act(form)
+        except (DeviceError, forms.ValidationError) as refusal:
+            form.add_error(None, getattr(refusal, "messages", str(refusal)))
+        else:
+            return (
+                result if isinstance(result, HttpResponse) else trigger_client_event(HttpResponse(status=204), "done")
+            )
+    return render(request, template, {"form": form, "heading": heading})

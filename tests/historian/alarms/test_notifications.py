@@ -1,0 +1,149 @@
+import json
+import threading
+from datetime import timedelta
+from email import message_from_bytes, policy
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import pytest
+from aiosmtpd.controller import Controller
+from django.utils import timezone
+
+from devices.errors import Refused
+from devices.simulator.com_me import ComMe
+from historian.alarms import actions, notifications, outlets
+from historian.alarms.kinds import Priority
+from historian.alarms.store import store
+from historian.models import Message, Route
+from tests.support.alarms import finding, happen
+from tests.support.plant import add_unit
+from tests.support.services import free_port
+
+SECRET = "s3cret-t0ken"
+
+
+@pytest.fixture
+def webhook():
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            server.received.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(server.status)
+            self.end_headers()
+
+        def log_message(self, *arguments):
+            pass
+
+    with HTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.received, server.status = [], 200
+        server.url = f"json://127.0.0.1:{server.server_port}/{SECRET}"
+        threading.Thread(target=server.serve_forever, args=[0.01]).start()
+        yield server
+        server.shutdown()
+
+
+@pytest.fixture
+def route(db, webhook):
+    return Route.objects.create(name="Night shift", url=webhook.url, least_priority=Priority.MEDIUM)
+
+
+@pytest.fixture
+def wait(monkeypatch):
+    """Lets time pass, with the job running all the while."""
+    now = timezone.now()
+    monkeypatch.setattr(timezone, "now", lambda: now)
+
+    def let_pass(seconds, step=5):
+        nonlocal now
+        for _ in range(0, seconds, step):
+            now += timedelta(seconds=step)
+            notifications.deliver()
+
+    return let_pass
+
+
+def titles(webhook):
+    return [message["title"] for message in webhook.received]
+
+
+def test_alarms_are_routed_by_priority_and_unit(unit, route, webhook, wait):
+    route.units.add(unit)
+    happen(add_unit(ComMe.build("Z-TIO:0"), "modbus-tcp://127.0.0.1:10", "Line 2"))
+    happen(unit, kind="event_1")
+    happen(unit)
+    wait(100)
+    happen(None, kind="history")
+    wait(10)
+    assert titles(webhook) == ["Ondo: Line 1: Zone 1 heater break", "Ondo: History is not being written"]
+
+
+def test_a_delayed_route_hears_only_of_what_is_still_unacknowledged(unit, route, webhook, wait):
+    Route.objects.update(delay=60)
+    seen, _ = happen(unit), happen(unit, channel=2)
+    wait(55)
+    actions.acknowledge([seen.pk], "aiko")
+    assert titles(webhook) == []
+    wait(15)
+    assert titles(webhook) == ["Ondo: Line 1: Zone 2 heater break"]
+
+
+def test_a_flood_is_one_message(unit, route, webhook, wait):
+    store([finding(unit, channel=channel) for channel in range(1, 65)])
+    wait(120)
+    (message,) = webhook.received
+    assert (message["title"], message["message"].splitlines()[-1]) == ("Ondo: 64 alarms", "And 34 more.")
+
+
+def test_a_link_that_flaps_for_ten_minutes_sends_one_message(unit, route, webhook, wait):
+    for condition in ("on", "off") * 20:
+        alarm = happen(unit, condition, kind="unit_lost", channel=None)
+        actions.acknowledge([alarm.pk], "aiko")
+        wait(15)
+    assert titles(webhook) == ["Ondo: Line 1: Unit lost"]
+    wait(1300, step=100)
+    happen(unit, kind="unit_lost", channel=None)
+    wait(10)
+    assert len(webhook.received) == 2
+
+
+def test_a_failure_is_retried_and_logged_without_the_secret(unit, route, webhook, wait, capfd, caplog):
+    webhook.status = 503
+    happen(unit)
+    wait(10)
+    failed = Message.objects.get()
+    assert (failed.state, "503" in failed.problem) == ("waiting", True)
+    webhook.status = 200
+    wait(600, step=30)
+    assert (len(webhook.received), Message.objects.get().state) == (2, "sent")
+
+    Route.objects.update(url=f"json://user:{SECRET}@127.0.0.1:{free_port()}/{SECRET}")
+    happen(unit, channel=2)
+    wait(4 * 3600, step=600)
+    failed = Message.objects.first()
+    assert (failed.state, failed.tries) == ("failed", 8)
+    assert SECRET not in failed.problem + caplog.text + "".join(capfd.readouterr())
+
+
+def test_mail_keeps_a_name_as_text(unit, wait):
+    class Inbox(list):
+        async def handle_DATA(self, server, session, envelope):  # noqa: N802
+            self.append(message_from_bytes(envelope.content, policy=policy.default))
+            return "250 OK"
+
+    server = Controller(inbox := Inbox(), hostname="127.0.0.1", port=free_port())
+    server.start()
+    try:
+        url = f"mailto://127.0.0.1:{server.port}?from=ondo@plant.example&to=shift@plant.example"
+        Route.objects.create(name="Mail", url=url, service=outlets.service_of(url), least_priority=Priority.LOW)
+        unit.loops().filter(number=1).update(name="<b>押出機</b>")
+        happen(unit)
+        wait(10)
+    finally:
+        server.stop()
+    (mail,) = inbox
+    assert mail["Subject"] == "Ondo: Line 1: <b>押出機</b> heater break"
+    assert (mail.get_content_type(), "<b>押出機</b>" in mail.get_content()) == ("text/plain", True)
+
+
+@pytest.mark.parametrize("url", ["", "nonsense", "syslog://", "json://", "json://127.0.0.1/?template=notes.txt"])
+def test_other_urls_are_refused(url):
+    with pytest.raises(Refused):
+        outlets.service_of(url)
