@@ -1,7 +1,7 @@
 """Series as they are written in an address or on the command line."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from functools import cache
 
 from django.db.models import F
@@ -30,12 +30,15 @@ def recorded_unit(name: str | int) -> Unit:
     return unit
 
 
-def parse_sources(texts: Iterable[str]) -> list[Source]:
+def parse_sources(texts: Sequence[str]) -> list[Source]:
     """`NAME/CHANNEL/ITEM`, or `ID.CHANNEL.ITEM`, which outlives renaming."""
     find, sources = cache(recorded_unit), []
+    by_id = Unit.objects.defer("last_readings").in_bulk(
+        {int(match[1]) for match in map(_BY_ID.fullmatch, texts) if match}
+    )
     for text in texts:
         if match := _BY_ID.fullmatch(text):
-            sources.append(Source(find(int(match[1])), int(match[2]), match[3]))
+            sources.append(Source(by_id.get(int(match[1])) or find(int(match[1])), int(match[2]), match[3]))
         elif match := _BY_NAME.fullmatch(text):
             sources.append(Source(find(match[1]), int(match[2]), match[3]))
         else:

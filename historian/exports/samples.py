@@ -116,7 +116,7 @@ class Export:
         """A series whose unit of measure changed has a column for each, so that no heading is ever wrong."""
         margin = max(reach_of(source.unit) for source in self.sources) if self.interval else 0
         measures = {
-            source: list(dict.fromkeys(scale.measure for _, scale in trace.scales()))
+            source: list(dict.fromkeys(scale.measure for _, scale in trace.scales))
             for source, trace, _ in read_traces(self.sources, self.start - margin, self.end, HOUR)
         }
         return [(source, measure) for source in self.sources for measure in measures[source] or [""]]

@@ -98,8 +98,7 @@ def _fill(book: Workbook, table: Table) -> Iterator[bytes]:
         sheet.write_string(0, column, title, heading)
     for line, row in enumerate(table.rows, 1):
         if table.timed and isinstance(row[0], datetime):
-            offset = timezone.localtime(row[0]).utcoffset()
-            row = [row[0], offset_text(int(offset.total_seconds() * 1000) if offset else 0), *row[1:]]
+            row = [row[0], offset_text(timezone.localtime(row[0])), *row[1:]]
         for column, cell in enumerate(row):
             if isinstance(cell, str):
                 sheet.write_string(line, column, _plain(cell))

@@ -12,7 +12,7 @@ from devices.frames import WORST_USABLE, Row
 from historian.models import Block, Chunk, Rollup
 from historian.samples import codec, rollups
 from historian.samples.codec import CODEC, Damaged
-from historian.samples.queries import fetch
+from historian.samples.queries import fetch, listed, quoted
 from historian.samples.scans import ABSENT, AFTER_GAP, INTERVAL, SHAPE, Scale, Scans, channels_in
 from historian.samples.shapes import load_shapes
 from historian.samples.times import HOUR
@@ -88,10 +88,10 @@ class Unpacking:
     def __init__(self, block_ids: Collection[int], damaged: set[int]) -> None:
         self._damaged = damaged
         self._timelines: dict[int, NDArray[np.int64]] = {}
-        stored = Block.objects.filter(pk__in=block_ids).order_by("first", "pk")
-        for pk, version, count, data in (
-            fetch(stored.values_list("pk", "codec", "scans", "timeline")) if block_ids else ()
-        ):
+        query = (
+            f"SELECT id, codec, scans, timeline FROM historian_block WHERE id IN {listed(block_ids)} ORDER BY hour, id"
+        )
+        for pk, version, count, data in fetch(query) if block_ids else ():
             with suppress(Damaged):
                 if version == CODEC:
                     self._timelines[pk] = codec.decode(data, 4 * count).reshape(4, count)
@@ -103,10 +103,11 @@ class Unpacking:
     def scans(self, channels: Sequence[int], rows: Sequence[Row]) -> list[Scans]:
         parts = {pk: Scans.blank(timeline, self._shapes, channels, rows) for pk, timeline in self._timelines.items()}
         missing = {(pk, n) for pk, part in parts.items() for n in channels if next(part.columns(n), None)}
-        chunks = Chunk.objects.filter(block__in=list(parts), channel__in=channels)
-        for pk, channel, *blobs in (
-            fetch(chunks.values_list("block", "channel", *map(field_of, rows))) if missing else ()
-        ):
+        query = (
+            f"SELECT block_id, channel, {quoted(map(field_of, rows))} FROM historian_chunk "
+            f"WHERE block_id IN {listed(parts)} AND channel IN {listed(channels)}"
+        )
+        for pk, channel, *blobs in fetch(query) if missing else ():
             part = parts[pk]
             with suppress(Damaged):
                 part.counts[channels.index(channel)] = [codec.decode(blob, len(part)) for blob in blobs]

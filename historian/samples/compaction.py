@@ -41,7 +41,7 @@ def fold(unit_id: int, hour: int) -> None:
     """Late scans join their hour's block like any others. A damaged or pruned block is left as it is."""
     blocks = Block.objects.filter(unit=unit_id, hour=hour, raw_bytes__gt=0, damaged=False)
     old = set(blocks.values_list("pk", flat=True))
-    new = journal.Extract(journal.entries(unit_id, hour * HOUR, (hour + 1) * HOUR))
+    new = journal.Extract(unit_id, hour * HOUR, (hour + 1) * HOUR)
     if not new.ids:
         return
     damaged: set[int] = set()

@@ -5,13 +5,17 @@ from typing import Any
 
 import numpy as np
 from django.db import transaction
-from django.db.models import QuerySet
 
 from devices.frames import Report, Row
 from historian.models import JournalEntry
 from historian.samples.queries import fetch
 from historian.samples.scans import SHAPE, Scans, channels_in
 from historian.samples.shapes import load_shapes, shape_ids
+
+_EXTRACT = """
+    SELECT time, "interval", CAST(after_gap AS INTEGER), shape_id, id, counts FROM historian_journalentry
+    WHERE unit_id = %s AND time >= %s AND time < %s ORDER BY time, id
+"""
 
 
 @transaction.atomic
@@ -31,15 +35,15 @@ def append(reports: Sequence[Report]) -> None:
     )
 
 
-def entries(unit_id: int, start: int, end: int) -> QuerySet[JournalEntry]:
-    return JournalEntry.objects.filter(unit=unit_id, time__gte=start, time__lt=end)
+def count(unit_id: int, start: int, end: int) -> int:
+    return JournalEntry.objects.filter(unit=unit_id, time__gte=start, time__lt=end).count()
 
 
 class Extract:
     """Some rows of the journal, as they were when it was made."""
 
-    def __init__(self, rows: QuerySet[JournalEntry]) -> None:
-        found = fetch(rows.order_by("time", "pk").values_list("time", "interval", "after_gap", "shape", "pk", "counts"))
+    def __init__(self, unit_id: int, start: int, end: int) -> None:
+        found = fetch(_EXTRACT, unit_id, start, end)
         columns: list[tuple[Any, ...]] = list(zip(*found, strict=True)) or [()] * 6
         *timeline, self.ids, self._packed = columns
         self.timeline = np.array(timeline, np.int64)

@@ -1,11 +1,10 @@
 """Reading many rows of history quickly and consistently."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from django.db import connection
-from django.db.models import QuerySet
 
 
 @contextmanager
@@ -25,13 +24,23 @@ def one_moment() -> Iterator[None]:
             cursor.execute("ROLLBACK")
 
 
-def fetch(rows: QuerySet[Any, Any]) -> list[tuple[Any, ...]]:
-    """A `values_list`, without Django's work for each row. PostgreSQL is asked for bytes as they are, not in hex."""
-    sql, parameters = rows.query.sql_with_params()
+def fetch(sql: str, *values: int) -> list[tuple[Any, ...]]:
+    """Plain SQL, because the ORM takes longer to build a trend's queries than the database takes to answer them.
+
+    PostgreSQL is asked for bytes as they are, not in hex.
+    """
     with connection.cursor() as cursor, connection.wrap_database_errors:
         if connection.vendor != "postgresql":
-            return list(cursor.execute(sql, parameters).fetchall())
+            return list(cursor.execute(sql, values).fetchall())
         from psycopg import Cursor
 
         with Cursor(connection.connection) as binary:
-            return binary.execute(sql, parameters, binary=True).fetchall()
+            return binary.execute(sql, values, binary=True).fetchall()
+
+
+def listed(numbers: Iterable[int]) -> str:
+    return f"({', '.join(str(int(number)) for number in numbers)})"
+
+
+def quoted(columns: Iterable[str]) -> str:
+    return ", ".join(f'"{column}"' for column in columns)

@@ -7,15 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 from django.db import Error
-from django.db.models import BinaryField
-from django.db.models.functions import Substr
 
 from devices.frames import Column, Row
-from historian.models import Block, Rollup
 from historian.samples import journal, rollups
 from historian.samples.blocks import Unpacking, field_of, report_damage
 from historian.samples.codec import CODEC
-from historian.samples.queries import fetch, one_moment
+from historian.samples.queries import fetch, listed, one_moment, quoted
 from historian.samples.scans import AFTER_GAP, INTERVAL, Scale, Scans, Times, gaps_between, patience
 from historian.samples.times import HOUR, MINUTE, SECOND, now_ms
 from historian.samples.traces import Trace
@@ -34,11 +31,14 @@ class _Stored(NamedTuple):
     last: int
     interval: int
     after_gap: int
-    pk: int
+    id: int
     hour: int
     codec: int
     raw_bytes: int
     scans: int
+
+
+_BLOCKS = f"SELECT {quoted(_Stored._fields)} FROM historian_block WHERE unit_id = %s AND hour BETWEEN %s AND %s"
 
 
 class Reading(NamedTuple):
@@ -64,7 +64,7 @@ def count_scans(unit_id: int, start: int, end: int) -> int:
     stored = sum(
         share * (b.scans if b.raw_bytes else min(b.scans, 120)) for share, b in zip(shares, blocks, strict=True)
     )
-    return round(stored) + journal.entries(unit_id, start, end).count()
+    return round(stored) + journal.count(unit_id, start, end)
 
 
 class Span:
@@ -73,14 +73,13 @@ class Span:
     def __init__(self, unit_id: int, start: int, end: int) -> None:
         self.start, self.end = start, end
         self._unit_id = unit_id
-        self._stored = Block.objects.filter(unit=unit_id, hour__range=(start // HOUR, (end - 1) // HOUR))
-        found = (_Stored(*row) for row in fetch(self._stored.values_list(*_Stored._fields)))
+        found = map(_Stored._make, fetch(_BLOCKS, unit_id, start // HOUR, (end - 1) // HOUR))
         self.blocks = sorted(block for block in found if block.first < end and block.last >= start)
         self._damaged: set[int] = set()
 
     def scans(self, blocks: Sequence[_Stored], channels: Sequence[int] | None, rows: Sequence[Row]) -> Scans:
         """Those of the journal and of `blocks`, which may reach past the span's ends."""
-        stored = Unpacking([block.pk for block in blocks if block.raw_bytes], self._damaged)
+        stored = Unpacking([block.id for block in blocks if block.raw_bytes], self._damaged)
         channels = sorted({*stored.channels, *self._journal.channels}) if channels is None else channels
         return Scans.merged([*stored.scans(channels, rows), self._journal.scans(channels, rows)])
 
@@ -107,11 +106,11 @@ class Span:
         if self._damaged:
             with suppress(Error):  # a full disk must not keep the rest from being read
                 report_damage(self._damaged)
-        return [(block.first, block.last) for block in self.blocks if block.pk in self._damaged]
+        return [(block.first, block.last) for block in self.blocks if block.id in self._damaged]
 
     @cached_property
     def _journal(self) -> journal.Extract:
-        return journal.Extract(journal.entries(self._unit_id, self.start, self.end))
+        return journal.Extract(self._unit_id, self.start, self.end)
 
     def _outages(self, scans: Scans, summed: Sequence[_Stored]) -> Times:
         """Those between scans and blocks, and after the last. Rollups hold those within their own block."""
@@ -124,23 +123,17 @@ class Span:
         return np.concatenate([between, (lasts[-1:] + intervals[-1:])[ongoing]])
 
     def _summaries(self, blocks: set[_Stored], wanted: Wanted, width: int) -> Iterator[Trace]:
-        known = {block.pk: block for block in blocks if block.codec == CODEC}
-        self._damaged.update(block.pk for block in blocks if block.codec != CODEC)
-        hours = [block.hour for block in blocks]
+        known = {block.id: block for block in blocks if block.codec == CODEC}
+        self._damaged.update(block.id for block in blocks if block.codec != CODEC)
         rows = sorted({row for _, row in wanted})
-        columns = [
-            Substr(field_of(row), 1, rollups.HEAD_BYTES, output_field=BinaryField()) if width == HOUR else field_of(row)
-            for row in rows
-        ]
-        stored = Rollup.objects.filter(
-            block__in=self._stored.filter(hour__range=(min(hours), max(hours))), channel__in={n for n, _ in wanted}
-        )
+        part = f'substr("{{}}", 1, {rollups.HEAD_BYTES})' if width == HOUR else '"{}"'
         by_channel: dict[int, list[tuple[int, int, str, list[bytes]]]] = {channel: [] for channel, _ in wanted}
-        for pk, channel, decimals, measure, *blobs in fetch(
-            stored.values_list("block", "channel", "decimals", "measure", *columns)
-        ):
-            if pk in known:
-                by_channel[channel].append((pk, decimals, measure, blobs))
+        query = (
+            f"SELECT block_id, channel, decimals, measure, {', '.join(part.format(field_of(row)) for row in rows)} "
+            f"FROM historian_rollup WHERE block_id IN {listed(known)} AND channel IN {listed(by_channel)}"
+        )
+        for pk, channel, decimals, measure, *blobs in fetch(query) if known else ():
+            by_channel[channel].append((pk, decimals, measure, blobs))
         for channel, row in wanted:
             index = rows.index(row)
             found = [rollup for rollup in by_channel[channel] if rollup[3][index]]
@@ -150,5 +143,5 @@ class Span:
             scales = {key: Scale.of(Column(channel, *key), row) for key in {rollup[1:3] for rollup in found}}
             starts = np.array([known[rollup[0]].hour for rollup in found], np.int64) * HOUR
             summed = Trace.of_cells(cells, starts, width, [scales[rollup[1:3]] for rollup in found])
-            lacking = np.array([block.first for block in blocks if block.pk not in whole], np.int64)
+            lacking = np.array([block.first for block in blocks if block.id not in whole], np.int64)
             yield Trace.merged([summed, Trace.of_holes(lacking)]) if len(lacking) else summed

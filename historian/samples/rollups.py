@@ -5,6 +5,7 @@ A cell keeps its lowest and highest sample with their own times, so a thinned tr
 
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,30 +46,36 @@ def unpack(blobs: Sequence[bytes], width: int) -> tuple[NDArray[np.int64], Mask]
     """Cells of a MINUTE or an HOUR, indexed by line, blob and cell; and which blobs are damaged and left empty."""
     damaged = np.ones(len(blobs), np.bool_)
     heads = [bytes(8 * _LINES)] * len(blobs)
-    planes = np.zeros((len(blobs) if width == MINUTE else 0, _LINES * _WIDEST, _MINUTES), np.uint8)
+    planes = np.zeros((len(blobs) if width == MINUTE else 0, _WIDEST * _LINES, _MINUTES), np.uint8)
+    widest = 1
     for index, blob in enumerate(blobs):
         with suppress(Damaged):
             head = codec.unseal(blob[:HEAD_BYTES])
             if len(head) == 8 * _LINES:
                 if width == MINUTE:
-                    _spread(blob[HEAD_BYTES:], planes[index])
+                    widest = max(widest, _spread(blob[HEAD_BYTES:], planes[index]))
                 heads[index], damaged[index] = head, False
     whole = np.frombuffer(b"".join(heads), "<i8").reshape(-1, _LINES, 1).transpose(1, 0, 2)
     if width == HOUR:
         return whole, damaged
-    stacked = planes.reshape(-1, _LINES, _WIDEST, _MINUTES).transpose(2, 1, 0, 3)
-    minutes = codec.from_planes(stacked[: 1 + max(np.flatnonzero(stacked.any(axis=(1, 2, 3))), default=0)])
+    minutes = codec.from_planes(planes.reshape(-1, _WIDEST, _LINES, _MINUTES).transpose(1, 2, 0, 3)[:widest])
     minutes[LOW] += whole[LOW]
     return minutes, damaged
 
 
-def _spread(data: bytes, planes: NDArray[np.uint8]) -> None:
+def _spread(data: bytes, planes: NDArray[np.uint8]) -> int:
+    """Returns the width of the widest line."""
     plain = codec.inflate(data, _LINES + planes.size)
     widths = plain[:_LINES]
     if len(plain) != _LINES + sum(widths) * _MINUTES or max(widths) > _WIDEST:
         raise Damaged
-    places = [line * _WIDEST + plane for line, width in enumerate(widths) for plane in range(width)]
-    planes[places] = np.frombuffer(plain, np.uint8, offset=_LINES).reshape(-1, _MINUTES)
+    planes[_places(widths)] = np.frombuffer(plain, np.uint8, offset=_LINES).reshape(-1, _MINUTES)
+    return max(widths)
+
+
+@lru_cache(maxsize=256)
+def _places(widths: bytes) -> NDArray[np.intp]:
+    return np.array([plane * _LINES + line for line, width in enumerate(widths) for plane in range(width)], np.intp)
 
 
 def _minutes(times: Times, values: NDArray[np.int64], holes: Times) -> NDArray[np.int64]:

@@ -69,7 +69,7 @@ def read_series(sources: Sequence[Source], start: int, end: int, points: int | N
     for source, trace, reading in read_traces(sources, start, end, _fineness(end - start, points)):
         shown = trace.thinned(points) if points else trace
         complete = reading.complete and len(shown) == len(trace)
-        found[source] = Series(source, shown, trace.scales(), trace.statistics(), reading.damaged, complete)
+        found[source] = Series(source, shown, trace.scales, trace.statistics(), reading.damaged, complete)
     return [found[source] for source in sources]
 
 

@@ -3,6 +3,7 @@ from collections.abc import Iterable
 
 from devices.frames import Shape
 from historian.models import StoredShape
+from historian.samples.queries import fetch, listed
 
 
 def shape_ids(texts: Iterable[str]) -> dict[str, int]:
@@ -15,4 +16,5 @@ def shape_ids(texts: Iterable[str]) -> dict[str, int]:
 
 
 def load_shapes(ids: Iterable[int]) -> dict[int, Shape]:
-    return {pk: Shape.parse(text) for pk, text in StoredShape.objects.filter(pk__in=ids).values_list("pk", "text")}
+    rows = fetch(f"SELECT id, text FROM historian_storedshape WHERE id IN {listed(ids)}")
+    return {pk: Shape.parse(text) for pk, text in rows}

@@ -12,8 +12,8 @@ HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-# No zone changes its offset between two quarter hours.
-_QUARTER = 15 * MINUTE
+# No zone changes its offset and changes it back within this.
+_BETWEEN_CLOCK_CHANGES = 7 * DAY
 
 
 def to_ms(moment: datetime) -> int:
@@ -29,28 +29,22 @@ def now_ms() -> int:
     return to_ms(timezone.now())
 
 
-def offsets(times: NDArray[np.int64]) -> NDArray[np.int64]:
-    """What the plant's clocks add to UTC at each time."""
+def offset_text(moment: datetime) -> str:
+    offset = f"{moment:%z}"
+    return f"{offset[:3]}:{offset[3:5]}"
+
+
+def iso_texts(times: NDArray[np.int64]) -> list[bytes]:
+    """In the plant's zone, with offsets. `times` are in order."""
+    texts: list[bytes] = []
     zone = timezone.get_current_timezone()
-
-    def at(step: int) -> NDArray[np.int64]:
-        steps, index = np.unique(times // step, return_inverse=True)
-        ends = [[datetime.fromtimestamp((n + end) * step // SECOND, zone) for n in steps.tolist()] for end in (0, 1)]
-        seconds = np.array([[(moment.utcoffset() or timedelta()).total_seconds() for moment in end] for end in ends])
-        return (seconds.reshape(2, -1)[:, index] * SECOND).astype(np.int64)
-
-    by_day = at(DAY)
-    result: NDArray[np.int64] = by_day[0] if np.array_equal(*by_day) else at(_QUARTER)[0]
-    return result
-
-
-def offset_text(offset: int) -> str:
-    hours, minutes = divmod(abs(offset) // MINUTE, 60)
-    return f"{'-' if offset < 0 else '+'}{hours:02}:{minutes:02}"
-
-
-def iso_texts(times: NDArray[np.int64]) -> list[str]:
-    shifts = offsets(times)
-    suffixes = {offset: offset_text(offset) for offset in np.unique(shifts).tolist()}
-    local = (times + shifts).astype("datetime64[ms]").astype("S23").tolist()
-    return [text.decode() + suffixes[offset] for text, offset in zip(local, shifts.tolist(), strict=True)]
+    pending = [times] if len(times) else []
+    while pending:
+        part = pending.pop()
+        first, last = (datetime.fromtimestamp(int(time) // SECOND, zone) for time in (part[0], part[-1]))
+        if first.utcoffset() == last.utcoffset() and part[-1] - part[0] < _BETWEEN_CLOCK_CHANGES:
+            local = part + (first.utcoffset() or timedelta()) // timedelta(milliseconds=1)
+            texts += np.strings.add(local.astype("datetime64[ms]").astype("S23"), offset_text(first).encode()).tolist()
+        else:
+            pending += reversed(np.array_split(part, 2))
+    return texts

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -80,18 +81,18 @@ class Trace:
 
     @classmethod
     def _joined(cls, parts: Sequence["Trace"]) -> "Trace":
-        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
+        return cls(*(np.concatenate([getattr(part, name) for part in parts]) for name in cls.__match_args__))
 
     def __len__(self) -> int:
         return len(self.times)
 
     def take(self, which: slice | Mask | NDArray[np.intp]) -> "Trace":
-        return Trace(*(getattr(self, field.name)[which] for field in fields(self)))
+        return Trace(*(getattr(self, name)[which] for name in self.__match_args__))
 
     def between(self, start: int, end: int) -> "Trace":
         return self.take(slice(*np.searchsorted(self.times, [start, end])))
 
-    @property
+    @cached_property
     def true(self) -> Mask:
         return ~np.isnan(self.values)
 
@@ -99,6 +100,7 @@ class Trace:
         mask: Mask = self.true & (self.measures == _measure_number(measure))
         return mask
 
+    @cached_property
     def scales(self) -> list[tuple[int, Scale]]:
         """Each scale, from the time of its first value."""
         true, names = np.flatnonzero(self.true), {number: name for name, number in _measures.items()}
@@ -108,7 +110,7 @@ class Trace:
 
     def statistics(self) -> list[Statistics]:
         """One for each unit of measure, the latest last: °C and °F have no common mean."""
-        latest = {scale.measure: scale for _, scale in reversed(self.scales())}
+        latest = {scale.measure: scale for _, scale in reversed(self.scales)}
         found = []
         for measure in reversed(latest):
             own = self.measured_in(measure)
@@ -136,7 +138,9 @@ class Trace:
         if len(samples):
             starts = np.flatnonzero(np.diff(stretch[samples], prepend=-1))
             kept += [samples[extreme] for extreme in _extremes(self.values[samples], starts)]
-        return self.take(np.unique(np.concatenate(kept)))
+        chosen = np.zeros(len(self), np.bool_)
+        chosen[np.concatenate(kept)] = True
+        return self.take(np.flatnonzero(chosen))
 
 
 def _extremes(values: NDArray[np.float64], starts: NDArray[np.intp]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:

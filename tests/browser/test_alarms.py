@@ -23,7 +23,7 @@ async def test_a_heater_break_is_heard_acknowledged_on_every_screen_and_found_in
 
     wire.devices[0].set("ev2_type", 0)
     wire.devices[0].loops[3].zone.heater_broken = True
-    await expect(banner).to_contain_text(re.compile("1 Medium.*Line 1: Zone 3 heater break, 0.0 A"))
+    await expect(banner).to_contain_text(re.compile("1 Medium.*Line 1: Zone 3 heater break, 0.0 A", re.S))
     await expect(banner).to_have_attribute("data-sounding", "medium")
     await wall.get_by_role("button", name="Sound is blocked").click()
     await expect(wall.get_by_role("button", name="Sound is blocked")).to_be_hidden()

@@ -5,6 +5,7 @@ from datetime import datetime
 from decimal import Decimal
 from zoneinfo import ZoneInfo
 
+import numpy as np
 import pytest
 from django.utils import timezone
 from python_calamine import CalamineWorkbook
@@ -16,7 +17,7 @@ from historian.exports.samples import Export, Statistic
 from historian.exports.sheets import Format, Table, write
 from historian.samples.retention import prune
 from historian.samples.series import Source
-from historian.samples.times import DAY, to_ms
+from historian.samples.times import DAY, from_ms, iso_texts, to_ms
 from tests.support.clock import START_MS
 from tests.support.history import compact_all, record
 
@@ -134,3 +135,11 @@ def test_the_day_of_a_clock_change_exports_all_its_hours(unit, day, hours, offse
 def test_a_request_past_a_limit_is_refused_with_what_to_change(unit, asked, advice):
     with pytest.raises(Refused, match=advice):
         export(unit, **asked)
+
+
+def test_times_in_bulk_agree_with_the_standard_library_across_clock_changes():
+    times = START_MS + np.arange(0, 400 * DAY, 1_234_567)
+    with timezone.override("Australia/Lord_Howe"):
+        assert iso_texts(times) == [
+            from_ms(time).isoformat(timespec="milliseconds").encode() for time in times.tolist()
+        ]

@@ -77,14 +77,14 @@ def test_two_compactions_at_once_store_each_scan_once(committing, unit, monkeypa
 
 def test_a_reader_sees_every_scan_while_compaction_moves_them(committing, unit, monkeypatch):
     record(unit, ACROSS_AN_HOUR)
-    entries = journal.entries
+    extract = journal.Extract
 
     def overtaken(*arguments):
         monkeypatch.undo()
         elsewhere(compact_all)
-        return entries(*arguments)
+        return extract(*arguments)
 
-    monkeypatch.setattr(journal, "entries", overtaken)
+    monkeypatch.setattr(journal, "Extract", overtaken)
     assert (len(values(unit, 3590, 3610, points=100)), JournalEntry.objects.count()) == (20, 0)
 
 
