@@ -4,8 +4,10 @@ import asyncio
 import json
 import time
 from datetime import timedelta
+from functools import partial
 from itertools import pairwise
 from random import Random
+from typing import Any
 
 import click
 import httpx
@@ -62,7 +64,7 @@ def main(postgres: str | None) -> None:
                     if board and board["counts"].get("high") == _FLOOD:
                         break
                 _report_flood(units, broken_at, time.time())
-            _history(client, units)
+        _history(units)
         _at_rest(units[0])
 
 
@@ -79,15 +81,17 @@ def _report_flood(units: list[int], broken_at: float, shown_at: float) -> None:
     )
 
 
-def _history(client: httpx.Client, units: list[int]) -> None:
+def _history(units: list[int]) -> None:
     from historian.models import Entry
+
+    def page(client: httpx.Client, query: str) -> None:
+        client.get(f"/alarms/history/?{query}").raise_for_status()
 
     queries, columns = [query.format(unit=units[0]) for query in _FILTERS], []
     for rows in (100_000, 1_000_000):
         _add_entries(units, Entry.objects.count(), rows)
-        columns.append(
-            [median_ms(lambda q=q: client.get(f"/alarms/history/?{q}").raise_for_status(), 15) for q in queries]
-        )  # type: ignore[misc]
+        with process("hmi", "serve", "--port", str(port := free_port())), admin_client(port) as client:
+            columns.append([median_ms(partial(page, client, query), 15) for query in queries])
     table = [(query or "(none)", few, many, many / few) for query, few, many in zip(_FILTERS, *columns, strict=True)]
     click.echo(tabulate(table, ("Filter", "100,000 rows, ms", "1,000,000 rows, ms", "Ratio"), floatfmt=".2f"))
 
@@ -133,8 +137,12 @@ def _at_rest(unit_id: int) -> None:
     frame = Frame.unpack(entry.time, Shape.parse(entry.shape.text), bytes(entry.counts))
     report, queries = Report(unit_id, frame, _PERIOD, settings=Settings(unit.layout, unit.readings)), []
 
+    def counted(run: Any, *query: Any) -> Any:
+        queries.append(query[0])
+        return run(*query)
+
     def count(connection: BaseDatabaseWrapper, **_: object) -> None:
-        connection.execute_wrappers.append(lambda run, *query: (queries.append(query[0]), run(*query))[1])
+        connection.execute_wrappers.append(counted)
 
     async def scan(times: int) -> list[int]:
         annunciator, counts = Annunciator("benchmark", Recorder()), []

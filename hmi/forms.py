@@ -5,6 +5,7 @@ from types import GenericAlias
 from typing import TYPE_CHECKING, Any
 
 from django import forms
+from django.utils.text import format_lazy
 from django.utils.translation import gettext_lazy as _
 
 from devices.models import Unit
@@ -21,8 +22,9 @@ else:
         __class_getitem__ = classmethod(GenericAlias)
 
 
-__all__ = ["ModelChoiceField", "ModelForm", "MomentField", "PeriodForm", "UnitField"]
+__all__ = ["ModelChoiceField", "ModelForm", "MomentField", "PeriodForm", "ServingUnitField", "UnitField", "area_field"]
 
+_MOST_AREAS = 8
 _YEARS = range(1971, 3000)
 
 
@@ -45,6 +47,17 @@ class UnitField(ModelChoiceField[Unit]):
 
     def label_from_instance(self, obj: Unit) -> str:
         return f"{obj} ({_('removed')})" if obj.removed_at else obj.name
+
+
+class ServingUnitField(ModelChoiceField[Unit]):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(Unit.objects.in_service(), **{"label": _("Unit"), "empty_label": None, **options})
+
+
+def area_field(label: Any) -> forms.TypedChoiceField:
+    areas = [(area, format_lazy("{} {}", _("Area"), area)) for area in range(1, _MOST_AREAS + 1)]
+    choices = [("", _("The values in use")), *areas]
+    return forms.TypedChoiceField(label=label, choices=choices, coerce=int, empty_value=None, required=False)
 
 
 class PeriodForm(forms.Form):

@@ -11,11 +11,14 @@ from django.db.models.functions import Now
 
 from devices.commands.ledger import settle_abandoned
 from devices.database import Database, DatabaseAway
+from historian import runs
 from historian.alarms import notifications
 from historian.alarms.actions import end_shelves
 from historian.samples.compaction import compact
 from historian.samples.retention import prune
 from hmi.models import Download, JobRun
+from hmi.recipes import snapshots
+from hmi.recipes.loads import clear_old_previews
 
 log = logging.getLogger(__name__)
 
@@ -28,6 +31,9 @@ class Job:
 
 JOBS = {
     "settle_commands": Job(settle_abandoned, 10),
+    "settle_errands": Job(snapshots.collect, 10),
+    "settle_runs": Job(runs.settle, 60),
+    "clear_previews": Job(clear_old_previews, 3600),
     "end_shelves": Job(end_shelves, 5),
     "notify": Job(notifications.deliver, 3),
     "clear_notifications": Job(notifications.clear_log, 3600),

@@ -30,6 +30,7 @@ urlpatterns = [
     path("units/<int:unit_id>/replay/", replay.replay, name="replay"),
     path("units/<int:unit_id>/replay/frames/", replay.frames, name="replay-frames"),
     path("alarms/", include("hmi.pages.alarms")),
+    path("", include("hmi.pages.recipes")),
     path("search/", search.loops, name="search"),
     path("trend/", trends.trend, name="trend"),
     path("trend/views/", trends.save_view, name="save-view"),

@@ -4,6 +4,9 @@ People name it by area, pattern and segment. Everything below the catalog knows 
 or None for the copy that is running.
 """
 
+import math
+from collections.abc import Sequence
+
 from devices.catalog.items import Catalog, Item
 from devices.errors import Refused
 
@@ -26,15 +29,25 @@ def bank_of(
     return bank + 1 if item.indexes else area
 
 
-def describe_bank(item: Item, bank: int | None) -> str:
+def banks_of(catalog: Catalog, item: Item) -> Sequence[int | None]:
+    """Every copy of the item. The running area is one of the stored ones."""
+    count = math.prod(item.indexes.values()) if item.indexes else catalog.areas if item.in_area else 0
+    return range(1, count + 1) or [None]
+
+
+def indexes_of(item: Item, bank: int | None) -> dict[str, int]:
     if bank is None:
-        return ""
-    parts: list[str] = []
+        return {}
+    indexes: dict[str, int] = {}
     rest = bank - 1
     for name, count in reversed(list(item.indexes.items())):
         rest, index = divmod(rest, count)
-        parts.insert(0, f"{name} {index + 1}")
-    return f" in {', '.join(parts) or f'area {bank}'}"
+        indexes = {name: index + 1, **indexes}
+    return indexes or {"area": bank}
+
+
+def describe_bank(item: Item, bank: int | None) -> str:
+    return "" if bank is None else f" in {', '.join(f'{name} {n}' for name, n in indexes_of(item, bank).items())}"
 
 
 def _check_area(catalog: Catalog, item: Item, area: int) -> None:

@@ -121,6 +121,10 @@ class Catalog:
     def __getitem__(self, key: str) -> Item:
         return self.derived.get(key) or self._by_key[key]
 
+    def is_of_a_loop(self, item: Item) -> bool:
+        """Modules and CTs have numbers too, and those are not loops."""
+        return (item.module, item.scope, item.points) == (self["pv"].module, Scope.CHANNEL, None)
+
     def find(self, name: str) -> Item:
         """The item that a person means by a key or an RKC identifier."""
         if item := self._by_key.get(name) or self.by_identifier.get(name):

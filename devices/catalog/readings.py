@@ -44,6 +44,9 @@ class Readings:
         self._held[item, bank] = values
         return changed
 
+    def merge(self, item: Item, values: Mapping[int | None, Held], bank: int | None = None) -> None:
+        self.store(item, {**self._held.get((item, bank), {}), **values}, bank)
+
     def to_json(self) -> dict[str, Any]:
         return {
             item.key: {str(number or ""): _to_json(held) for number, held in values.items()}

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from decimal import Decimal
 from time import monotonic
 
@@ -45,6 +45,9 @@ class Courier:
         self._taken: set[int] = set()
         # Held from a command's claim until its outcome is recorded.
         self.sending = asyncio.Lock()
+        # Held by whatever must not come between the requests of a batch's step, and by each such step.
+        self.turn = asyncio.Lock()
+        self.dangerous_writes = 0
 
     def offer(self, waiting: Waiting) -> None:
         if waiting.command.pk not in self._taken:
@@ -56,11 +59,17 @@ class Courier:
             command, deadline = await self._queue.get()
             try:
                 with urgently():
-                    await self._deliver(command, deadline)
+                    async with self.turn if self._needs_the_turn(command) else nullcontext():
+                        await self._deliver(command, deadline)
             except Exception:
                 log.exception("Command %s failed.", command.pk)
                 await self._end(command, State.UNKNOWN, "Ondo failed while handling it; see the log.")
             self._taken.discard(command.pk)
+
+    def _needs_the_turn(self, command: Command) -> bool:
+        """An operator's STOP, or a new set value, never waits for a load."""
+        item = self._driver.catalog.find(command.item)
+        return bool(command.area or item.key in ("area", "pattern") or not item.operator)
 
     async def _deliver(self, command: Command, deadline: float) -> None:
         try:
@@ -118,6 +127,7 @@ class Courier:
                 await self._database(ledger.end, command, self._owner, State.UNKNOWN, message, before=str(before))
             raise
         else:
+            self.dangerous_writes += bool(plan.item.danger)
             await self._touched(plan.item)
             message = f"{outcome.message} {outcome.caveat}".strip()
             await self._end(command, outcome.verdict, message, before=before, after=outcome.after.get(command.channel))

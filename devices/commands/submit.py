@@ -1,5 +1,6 @@
 """Where every write enters, from whatever page or program: role, band, limits and the record."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, fields
 from datetime import timedelta
@@ -11,6 +12,7 @@ from django.db import IntegrityError, transaction
 from django.db.models.functions import Now
 
 from devices.catalog.banks import bank_of
+from devices.catalog.cells import Aim, Cell
 from devices.catalog.items import Item
 from devices.catalog.places import parse_number
 from devices.catalog.readings import Unread
@@ -114,8 +116,7 @@ def may_write(user: User, item: Item, bank: int | None = None) -> bool:
 
 def _check(order: Order, unit: Unit | None, user: User) -> None:
     """Raises Refused for all that can be known without asking the device, which has the last word."""
-    # Django remembers a user's permissions, and a role taken away must fail the very next write.
-    user = User.objects.get(pk=user.pk)
+    user = _afresh(user)
     if not (user.has_perm("devices.operate") or user.has_perm("devices.configure")):
         raise Forbidden("Your role does not allow writing to devices.")
     if unit is None:
@@ -132,12 +133,33 @@ def _check(order: Order, unit: Unit | None, user: User) -> None:
     for rule in (place.check_range, place.exact):
         with suppress(Unread):
             rule(value)
-    if item.key == "sv" and not user.has_perm("devices.configure"):
-        channel = unit.loops().get(number=order.channel or 0)
-        if not channel.in_band(value):
-            raise Refused(f"{value} is outside the operator band of {channel}, which is {channel.band}.")
+    _check_bands(user, unit, [Aim(Cell(item.key, order.channel, bank), value)])
     if unit.commands.filter(state=Command.State.QUEUED, expires_at__gt=Now()).count() >= MOST_QUEUED_PER_UNIT:
         raise Refused(f"{MOST_QUEUED_PER_UNIT} commands are already waiting for {unit}.")
+
+
+def check_role(user: User, unit: Unit, aims: Sequence[Aim], permission: str = "") -> None:
+    user = _afresh(user)
+    if permission:
+        if not user.has_perm(permission):
+            raise Forbidden("Your role does not allow this.")
+        return
+    for key, bank in {(aim.cell.item, aim.cell.bank) for aim in aims}:
+        if not may_write(user, unit.catalog.find(key), bank):
+            raise Forbidden(f"Your role does not allow changing {key}.")
+    _check_bands(user, unit, aims)
+
+
+def _afresh(user: User) -> User:
+    """Django remembers a user's permissions, and a role taken away must fail the very next write."""
+    return User.objects.get(pk=user.pk)
+
+
+def _check_bands(user: User, unit: Unit, aims: Sequence[Aim]) -> None:
+    values = {aim.cell.number or 0: aim.value for aim in aims if aim.cell.item == "sv" and aim.value is not None}
+    for channel in unit.loops().filter(number__in=values) if not user.has_perm("devices.configure") else ():
+        if not channel.in_band(value := values[channel.number]):
+            raise Refused(f"{value} is outside the operator band of {channel}, which is {channel.band}.")
 
 
 def _earlier(command: Command) -> Command:

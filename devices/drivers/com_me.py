@@ -1,17 +1,23 @@
 """The COM-ME-1 with Z-TIO-A/B, Z-DIO and Z-CT modules."""
 
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+
 from devices.catalog.com_me import AREA_SELECTOR, AREA_WINDOW_OFFSET, CATALOG
+from devices.catalog.com_me.common import OWN_LOOP
 from devices.catalog.layout import FittedModule, Layout
-from devices.catalog.places import Place
-from devices.catalog.readings import Readings
-from devices.drivers.access import Access
-from devices.drivers.driver import Driver, Sampler
+from devices.catalog.places import Held, Place
+from devices.catalog.readings import Readings, Unread
+from devices.drivers.access import Access, Numbers
+from devices.drivers.driver import Banked, Driver, Sampler
 from devices.drivers.modbus_access import AreaWindow, ModbusAccess
 from devices.drivers.rkc_access import RkcAccess
 from devices.drivers.srz import SrzJudge
+from devices.drivers.writing import Plan
 from devices.errors import Rejected, StartingUp
 from devices.frames import Column, Counts, Row, Shape
 from devices.links.endpoint import Scheme
+from devices.links.link import Guard
 
 # Modbus has no model codes. These items cannot be 0 on a real channel, and read 0 on any other.
 _WITNESSES = {"Z-TIO": ("area", 8), "Z-DIO": ("do_distribution_channel", 99), "Z-CT": ("ct_hba_factor", 100)}
@@ -98,6 +104,22 @@ class ComMe(Driver):
 
         return sample
 
+    async def fetch_many(self, wanted: Mapping[Banked, Numbers]) -> Mapping[Banked, Mapping[int | None, Held]]:
+        if not isinstance(self.access, ModbusAccess):
+            return await super().fetch_many(wanted)
+        (bank,) = {bank for _, bank in wanted}
+        held = await self.access.read_items({item: numbers for (item, _), numbers in wanted.items()}, bank)
+        return {(item, bank): values for item, values in held.items()}
+
+    async def send_many(self, plans: Sequence[Plan], guard: Guard) -> None:
+        if not isinstance(access := self.access, ModbusAccess):
+            return await super().send_many(plans, guard)
+        # The second channel of a heat/cool pair has no PID items, and ignores writes to them (section 8.5).
+        void = [access.register(plan.item, n) for plan in plans for n in _second_channels_without(plan)]
+        _, patience = self.read_back_window(plans[0])
+        changes = {plan.item: plan.changes for plan in plans}
+        return await access.write_items(changes, plans[0].bank, patience=patience, guard=guard, void=void)
+
     async def _unit_item(self, key: str) -> int:
         return int((await self.access.read(CATALOG[key], [None]))[None])
 
@@ -115,6 +137,14 @@ class ComMe(Driver):
         numbers = (range(address * size + 1, (address + 1) * size + 1) for address in range(slots))
         fitted = (tuple(channel for channel in module if witness[channel]) for module in numbers)
         return [FittedModule(kind, address, channels) for address, channels in enumerate(fitted) if channels]
+
+
+def _second_channels_without(plan: Plan) -> Iterator[int]:
+    for number, site in plan.layout.sites(plan.item).items():
+        place = Place(plan.readings, plan.item, site, plan.bank)
+        with suppress(Unread):
+            if number and number % 2 == 0 and not OWN_LOOP[0].condition(place) and place.absence:
+                yield number
 
 
 DRIVER = ComMe

@@ -1,7 +1,7 @@
 """What a family must say about itself. Reading, scanning and writing are built on this and nothing else."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager, nullcontext, suppress
 from typing import TYPE_CHECKING, ClassVar, TypeAlias, TypeVar
 
@@ -12,7 +12,7 @@ from devices.catalog.readings import Readings, Unread
 from devices.clock import Clock
 from devices.drivers.access import Access, Numbers
 from devices.drivers.options import Option
-from devices.errors import Rejected, StartingUp, WrongModel
+from devices.errors import NoReply, NotSent, Rejected, StartingUp, WrongModel
 from devices.frames import Column, Counts, Shape
 from devices.links.endpoint import Scheme
 from devices.links.link import Guard, Link
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
+Banked: TypeAlias = tuple[Item, int | None]
 # Makes one fast scan, and returns a frame's counts.
 Sampler: TypeAlias = Callable[[], Awaitable[Counts]]
 
@@ -37,7 +38,7 @@ class Driver(ABC):
     factory_baud: ClassVar[int] = 19200
     options: ClassVar[Mapping[str, Option[object]]] = {}
     # The slow tier: the key of each item, and the seconds between two reads of it.
-    watched: ClassVar[Mapping[str, float]]
+    watched: Mapping[str, float]
     # Live values beside the loops, likewise.
     signals: ClassVar[Mapping[str, float]] = {}
     # Items that change what a count means and can change in STOP, where each scan reads them again.
@@ -72,6 +73,9 @@ class Driver(ABC):
     def sampler(self, pvs: list[Place], shape: Shape) -> Sampler:
         """Built again whenever a watched item changes, so that a scan itself evaluates no rule."""
 
+    def signals_for(self, readings: Readings) -> Mapping[str, float]:
+        return self.signals
+
     def still_valid(self, readings: Readings) -> bool:
         """False if the watched items show that the unit must be discovered again."""
         return True
@@ -82,6 +86,10 @@ class Driver(ABC):
 
     async def fetch(self, item: Item, numbers: Numbers, bank: int | None) -> Mapping[int | None, Held]:
         return await self.access.read(item, numbers, bank)
+
+    async def fetch_many(self, wanted: Mapping[Banked, Numbers]) -> Mapping[Banked, Mapping[int | None, Held]]:
+        """All of one area, or of one channel's programs, or of one item. A family may do it in fewer requests."""
+        return {(item, bank): await self.fetch(item, numbers, bank) for (item, bank), numbers in wanted.items()}
 
     @classmethod
     def check_scannable(cls, stated: Mapping[str, str]) -> None:
@@ -105,6 +113,16 @@ class Driver(ABC):
     async def send(self, plan: "Plan", guard: Guard) -> None:
         _, patience = self.read_back_window(plan)
         await self.access.write(plan.item, plan.changes, plan.bank, patience=patience, guard=guard)
+
+    async def send_many(self, plans: Sequence["Plan"], guard: Guard) -> None:
+        """Grouped as for `fetch_many`."""
+        for index, plan in enumerate(plans):
+            try:
+                await self.send(plan, guard)
+            except NotSent as failure:
+                if index:
+                    raise NoReply(f"Only part of it was sent. {failure}") from failure
+                raise
 
     async def read_back(self, plan: "Plan") -> Mapping[int | None, Held]:
         return await self.fetch(plan.item, list(plan.values), plan.bank)
@@ -167,6 +185,6 @@ class Driver(ABC):
                     raise self.wrong_model(f"It gives no {item.key} where one is needed.") from None
                 fetched.add((item, bank))
                 if bank and among:
-                    readings.store(item, await self.fetch(item, among, bank), bank)
+                    readings.merge(item, await self.fetch(item, among, bank), bank)
                 else:
                     await self.refresh(readings, item, bank)

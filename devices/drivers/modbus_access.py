@@ -1,5 +1,5 @@
 from collections import deque
-from collections.abc import AsyncIterator, Iterable, Iterator, Mapping
+from collections.abc import AsyncIterator, Collection, Iterable, Iterator, Mapping
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from decimal import Decimal
@@ -73,11 +73,20 @@ class ModbusAccess(Access):
         return (item.register or 0) + (number or 1) - 1
 
     async def read(self, item: Item, numbers: Numbers, bank: int | None = None) -> dict[int | None, Held]:
-        offset = await self._open_window(numbers, bank)
-        registers = {number: self.register(item, number) + offset for number in numbers}
-        words = await self.read_words(registers.values())
-        await self._check_window(numbers, bank)
-        return {n: modbus.from_word(words[register], unsigned=_unsigned(item)) for n, register in registers.items()}
+        return (await self.read_items({item: numbers}, bank))[item]
+
+    async def read_items(self, wanted: Mapping[Item, Numbers], bank: int | None) -> dict[Item, dict[int | None, Held]]:
+        """Single words, of one area or of none."""
+        everyone = list(dict.fromkeys(chain(*wanted.values()))) if bank else ()
+        offset = await self._open_window(everyone, bank)
+        registers = {item: {n: self.register(item, n) + offset for n in numbers} for item, numbers in wanted.items()}
+        words = await self.read_words(register for own in registers.values() for register in own.values())
+        await self._check_window(everyone, bank)
+        return {
+            item: {n: modbus.from_word(words[register], unsigned=unsigned) for n, register in own.items()}
+            for item, own in registers.items()
+            for unsigned in [is_unsigned(item)]
+        }
 
     async def sample(self, items: Sampled, shape: Shape) -> Counts:
         plan = self._plan
@@ -90,10 +99,27 @@ class ModbusAccess(Access):
         self.word(item, value)
 
     async def write(self, item: Item, values: Values, bank: int | None, *, patience: float, guard: Guard) -> None:
+        await self.write_items({item: values}, bank, patience=patience, guard=guard)
+
+    async def write_items(
+        self,
+        wanted: Mapping[Item, Values],
+        bank: int | None,
+        *,
+        patience: float,
+        guard: Guard,
+        void: Collection[int] = (),
+    ) -> None:
+        """`void` registers read 0 and drop what is written. One between two others gets a 0, to save a request."""
         async with self.before_the_write():
-            offset = await self._open_window(list(values), bank)
-        words = {self.register(item, n) + offset: self.word(item, value) for n, value in values.items()}
-        await self.write_words(words, patience=patience, guard=guard)
+            offset = await self._open_window(list(dict.fromkeys(chain(*wanted.values()))), bank)
+        words = {
+            self.register(item, n): self.word(item, value) for item, own in wanted.items() for n, value in own.items()
+        }
+        words = {register: 0 for register in void if register - 1 in words and register + 1 in words} | words
+        await self.write_words(
+            {register + offset: word for register, word in words.items()}, patience=patience, guard=guard
+        )
 
     @asynccontextmanager
     async def before_the_write(self) -> AsyncIterator[None]:
@@ -182,10 +208,10 @@ class ModbusAccess(Access):
 
     def word(self, item: Item, value: Decimal) -> int:
         try:
-            return modbus.to_word(count_of(value), unsigned=_unsigned(item))
+            return modbus.to_word(count_of(value), unsigned=is_unsigned(item))
         except OverflowError:
             raise Refused(f"{value} is out of range for {item.key}: it does not fit a Modbus register.") from None
 
 
-def _unsigned(item: Item) -> bool:
+def is_unsigned(item: Item) -> bool:
     return isinstance(item.form, Number) and item.form.unsigned

@@ -1,6 +1,7 @@
 """The poll of one unit: a fast scan each time, and its settings a few at a time."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from devices.errors import BadReply, DeviceError, StartingUp, Unscaled
 from devices.frames import Column, Counts, Frame, Quality, Row, Shape, Status
 
 _SLOW_READS_PER_SECOND = 2
+_ALSO_SECONDS = 60
 _ERROR_CODES = {"unit_error", "module_error"}
 
 
@@ -62,7 +64,7 @@ class UnitScan:
         self.picture: Picture | None = None
         # What Ondo's own writes may have changed, as of the last frame.
         self.written_keys: frozenset[str] = frozenset()
-        self._signals: SignalScan | None = None
+        self._signals = SignalScan(driver)
         self._driver = driver
         self._clock = driver.clock
         self._due: dict[str, float] = {}
@@ -73,7 +75,13 @@ class UnitScan:
 
     @property
     def signals(self) -> Signals:
-        return self._signals.signals if self._signals else {}
+        return self._signals.signals
+
+    def also_watch(self, keys: Iterable[str]) -> None:
+        driver = self._driver
+        if new := {key: _ALSO_SECONDS for key in keys if key not in driver.watched and key in driver.catalog}:
+            driver.watched = {**driver.watched, **new}
+            self._asked |= new.keys()
 
     def written(self, item: Item) -> None:
         """Has the next scan read again whatever a write to `item` may have changed."""
@@ -103,8 +111,7 @@ class UnitScan:
             if picture.shape != previous.shape or changed - {"sv", "area"}:
                 self._note_rescaling(previous.shape, picture.shape)
                 time, counts = self._clock.epoch_ms(), await self._sample_again(picture)
-        if self._signals:
-            await self._signals.advance()
+        await self._signals.advance()
         self._previous = counts
         if self._rescaling:
             self._hide_rescaling(picture.shape, counts)
@@ -116,14 +123,14 @@ class UnitScan:
         for key in self._driver.watched:
             await self._refresh(readings, key)
         self._previous_at = self._clock.monotonic()
-        picture = await self._take(readings)
-        self._signals = SignalScan(self._driver, picture.layout)
-        return picture
+        self._signals = SignalScan(self._driver)
+        return await self._take(readings)
 
     async def _take(self, readings: Readings) -> Picture:
         if not self._driver.still_valid(readings):
             raise StartingUp("The unit has restarted, or its modules have changed.")
         self.picture = await Picture.take(self._driver, readings)
+        self._signals.follow(self.picture.settings)
         return self.picture
 
     async def _follow_up(self, picture: Picture, counts: Counts) -> set[str]:

@@ -2,9 +2,8 @@
 
 from decimal import Decimal
 
-from devices.catalog.layout import Layout
 from devices.catalog.places import count_of
-from devices.catalog.settings import Signals
+from devices.catalog.settings import Settings, Signals
 from devices.drivers.driver import Driver
 
 _READS_PER_SCAN = 2
@@ -13,21 +12,29 @@ _SLOWER_ON_SERIAL = 3
 
 
 class SignalScan:
-    def __init__(self, driver: Driver, layout: Layout) -> None:
+    def __init__(self, driver: Driver) -> None:
         # Replaced, never changed, so that a report can keep it.
         self.signals: Signals = {}
         self._driver = driver
-        self._numbers = {key: list(layout.sites(driver.catalog[key])) for key in driver.signals}
-        self._due = {key: 0.0 for key, numbers in self._numbers.items() if numbers}
-        self._pace = _SLOWER_ON_SERIAL if driver.link.endpoint.scheme.on_serial_line else 1
+        self._wanted: dict[str, tuple[list[int | None], float]] = {}
+        self._due: dict[str, float] = {}
+
+    def follow(self, settings: Settings) -> None:
+        driver = self._driver
+        pace = _SLOWER_ON_SERIAL if driver.link.endpoint.scheme.on_serial_line else 1
+        self._wanted = {
+            key: (numbers, seconds * pace)
+            for key, seconds in driver.signals_for(settings.readings).items()
+            if (numbers := list(settings.layout.sites(driver.catalog[key])))
+        }
+        self.signals = {key: counts for key, counts in self.signals.items() if key in self._wanted}
 
     async def advance(self) -> None:
-        """The first call reads them all."""
+        """Those that have never been read are all read at once."""
         driver, now = self._driver, self._driver.clock.monotonic()
-        overdue = sorted(
-            (key for key, due in self._due.items() if due <= now or not self.signals), key=self._due.__getitem__
-        )
-        for key in overdue[: _READS_PER_SCAN if self.signals else None]:
-            self._due[key] = now + driver.signals[key] * self._pace
-            held = await driver.fetch(driver.catalog[key], self._numbers[key], None)
+        overdue = sorted((key for key in self.signals if self._due[key] <= now), key=self._due.__getitem__)
+        for key in [key for key in self._wanted if key not in self.signals] or overdue[:_READS_PER_SCAN]:
+            numbers, seconds = self._wanted[key]
+            self._due[key] = now + seconds
+            held = await driver.fetch(driver.catalog[key], numbers, None)
             self.signals = {**self.signals, key: {n: count_of(Decimal(value)) for n, value in held.items()}}

@@ -1,6 +1,6 @@
 """The SRX, through the host ports of its X-TIO-R."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from decimal import Decimal
 
 import numpy as np
@@ -9,22 +9,25 @@ from devices.catalog.grid.rules import LINEAR, UNREADABLE
 from devices.catalog.items import Item
 from devices.catalog.layout import FittedModule, Layout
 from devices.catalog.places import Held, Place, decimals_of
+from devices.catalog.readings import Readings
 from devices.catalog.srx import CATALOG
 from devices.drivers.access import Access, Numbers
-from devices.drivers.driver import Sampler
+from devices.drivers.driver import Banked, Sampler
 from devices.drivers.grid import WATCHED, GridDriver, GridJudge
 from devices.drivers.srx_access import SrxModbusAccess, SrxRkcAccess
 from devices.drivers.writing import Plan
 from devices.errors import Rejected
 from devices.frames import Counts, Row, Shape, Status
 from devices.links.endpoint import SERIAL_SCHEMES
+from devices.links.link import Guard
 
 _KIND_CODES = {"X-DI": 3, "X-DO": 4}
 _LABELLED_BY = {"X-TIO": "run", "X-DI": "di_error", "X-DO": "do_error"}
 _SOURCES = {"input_decimals": "decimal_point", "input_low": "scale_low", "input_high": "scale_high"}
 _FIRST_LINEAR_INPUT = 14
 _SILENT, _FAULT = 1 << 8, 1 << 9
-_RESET, _MAN = 0, 3
+_RESET, _RUN, _MAN = 0, 1, 3
+_POSITION_SIGNALS = {"segment": 1, "segment_time_left": 1, "pattern_runs": 3, "wait_state": 2, "end_state": 2}
 _POSITION = ("pattern", "segment", "pattern_runs", "end_state")
 # An out-of-range write is acknowledged, and undone up to 500 ms later.
 _UNDO_SECONDS = 0.6
@@ -35,7 +38,13 @@ class Srx(GridDriver):
     schemes = SERIAL_SCHEMES
     highest_address = 15
     factory_baud = 9600
-    watched = {**WATCHED, **dict.fromkeys(("program_mode", "pattern", "hold"), 10), "di_error": 30, "do_error": 30}
+    watched = {
+        **WATCHED,
+        **dict.fromkeys(("program_mode", "pattern", "hold"), 10),
+        "di_error": 30,
+        "do_error": 30,
+        "time_unit": 180,
+    }
     signals = {f"{side}_state{part}": 2 for side in ("di", "do") for part in ("", "_13", "_21")}
 
     def make_access(self) -> Access:
@@ -73,6 +82,24 @@ class Srx(GridDriver):
             return await super().fetch(item, numbers, bank)
         readable = await self._trusted([1])
         return await self.counts("segment_time_unit", numbers) if readable else dict.fromkeys(numbers, UNREADABLE)
+
+    async def fetch_many(self, wanted: Mapping[Banked, Numbers]) -> Mapping[Banked, Mapping[int | None, Held]]:
+        (item, _), (channel, *_) = next(iter(wanted.items()))
+        if not (item.indexes and channel and isinstance(self.access, SrxModbusAccess)):
+            return await super().fetch_many(wanted)
+        return {key: {channel: count} for key, count in (await self.access.read_stored(channel, wanted)).items()}
+
+    async def send_many(self, plans: Sequence[Plan], guard: Guard) -> None:
+        (channel, *_), (_, patience) = plans[0].changes, self.read_back_window(plans[0])
+        if not (channel and isinstance(self.access, SrxModbusAccess)):
+            return await super().send_many(plans, guard)
+        values = {(plan.item, plan.bank): plan.changes[channel] for plan in plans}
+        return await self.access.write_stored(channel, values, patience=patience, guard=guard)
+
+    def signals_for(self, readings: Readings) -> Mapping[str, float]:
+        """A program's position is read only while one is running."""
+        running = _RUN in (readings.of(CATALOG["program_mode"]) or {}).values()
+        return {**self.signals, **_POSITION_SIGNALS} if running else self.signals
 
     async def input_fact(self, key: str, channels: Numbers) -> Mapping[int | None, int]:
         if key == "input_decimals" and isinstance(self.access, SrxRkcAccess):

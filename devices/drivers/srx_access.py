@@ -1,5 +1,6 @@
 """Where the SRX departs from one register, or one plain field, for each value."""
 
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 
 from devices.catalog.items import Item
@@ -7,7 +8,8 @@ from devices.catalog.places import Held
 from devices.catalog.srx import CATALOG, WINDOW_CHANNELS, WINDOW_STRIDE
 from devices.catalog.srx.digital import WORD_PAIRS
 from devices.drivers.access import Numbers, Values
-from devices.drivers.modbus_access import ModbusAccess
+from devices.drivers.driver import Banked
+from devices.drivers.modbus_access import ModbusAccess, is_unsigned
 from devices.drivers.rkc_access import RkcAccess
 from devices.errors import Refused
 from devices.links.link import Guard
@@ -32,7 +34,7 @@ class SrxModbusAccess(ModbusAccess):
 
     async def read(self, item: Item, numbers: Numbers, bank: int | None = None) -> dict[int | None, Held]:
         if item.indexes:
-            return {channel: await self._read_stored(item, channel or 1, bank or 1) for channel in numbers}
+            return {n: (await self.read_stored(n or 1, [(item, bank)]))[item, bank] for n in numbers}
         words = await super().read(item, numbers)
         return (
             {n: int(word) >> _BYTES[item.key][1] & 0xFF for n, word in words.items()} if item.key in _BYTES else words
@@ -41,9 +43,7 @@ class SrxModbusAccess(ModbusAccess):
     async def write(self, item: Item, values: Values, bank: int | None, *, patience: float, guard: Guard) -> None:
         if item.indexes:
             for channel, value in values.items():
-                async with self.before_the_write():
-                    register = _stored(item, channel or 1, bank or 1, await self._show(channel or 1))
-                await self.write_words({register: self.word(item, value)}, patience=patience, guard=guard)
+                await self.write_stored(channel or 1, {(item, bank): value}, patience=patience, guard=guard)
             return
         if item.key in _BYTES:
             async with self.before_the_write():
@@ -52,12 +52,20 @@ class SrxModbusAccess(ModbusAccess):
             values = {n: Decimal(int(words[n]) & ~(0xFF << shift) | int(v) << shift) for n, v in values.items()}
         await super().write(item, values, None, patience=patience, guard=guard)
 
-    async def _read_stored(self, item: Item, channel: int, bank: int) -> int:
+    async def read_stored(self, channel: int, wanted: Iterable[Banked]) -> dict[Banked, int]:
         first = await self._show(channel)
-        register = _stored(item, channel, bank, first)
-        word = (await self.read_words([register]))[register]
+        registers = {key: _stored(*key, channel, first) for key in wanted}
+        words = await self.read_words(registers.values())
         await self._check_shown(first)
-        return modbus.from_word(word, unsigned=getattr(item.form, "unsigned", False))
+        return {key: modbus.from_word(words[at], unsigned=is_unsigned(key[0])) for key, at in registers.items()}
+
+    async def write_stored(
+        self, channel: int, values: Mapping[Banked, Decimal], *, patience: float, guard: Guard
+    ) -> None:
+        async with self.before_the_write():
+            first = await self._show(channel)
+        words = {_stored(*key, channel, first): self.word(key[0], value) for key, value in values.items()}
+        await self.write_words(words, patience=patience, guard=guard)
 
     async def _show(self, channel: int) -> int:
         """The window is one for the whole unit, so it is looked at each time and moved only if need be."""
@@ -76,8 +84,8 @@ class SrxModbusAccess(ModbusAccess):
         return int((await super().read(_WINDOW, [None]))[None])
 
 
-def _stored(item: Item, channel: int, bank: int, first: int) -> int:
-    return (item.register or 0) + WINDOW_STRIDE * (channel - first) + bank - 1
+def _stored(item: Item, bank: int | None, channel: int, first: int) -> int:
+    return (item.register or 0) + WINDOW_STRIDE * (channel - first) + (bank or 1) - 1
 
 
 class SrxRkcAccess(RkcAccess):

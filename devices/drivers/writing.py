@@ -1,6 +1,6 @@
 """A write: checked against the device as it is now, sent once, and read back."""
 
-from collections.abc import Mapping
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
 from enum import StrEnum
@@ -109,7 +109,34 @@ async def carry_out(driver: Driver, plan: Plan, guard: Guard = unguarded) -> Out
         return Outcome(Verdict.UNKNOWN, str(failure))
 
 
+async def carry_out_together(driver: Driver, plans: Sequence[Plan], guard: Guard = unguarded) -> list[Outcome]:
+    """For items of one area, or of one channel's programs. As `carry_out`, with an outcome for each plan."""
+
+    async def read() -> None:
+        wanted = {(plan.item, plan.bank): list(plan.values) for plan in plans}
+        for (item, bank), held in (await driver.fetch_many(wanted)).items():
+            plans[0].readings.merge(item, held, bank)
+
+    trouble: DeviceError | None = None
+    try:
+        await driver.send_many(plans, guard)
+    except NotSent:
+        raise
+    except (Rejected, Unavailable) as failure:
+        trouble = failure
+    except Refused as refusal:
+        return [Outcome(Verdict.REFUSED, str(refusal))] * len(plans)
+    try:
+        afters = await _read_back(driver, plans, read, *driver.read_back_window(plans[0]))
+    except DeviceError as failure:
+        return [_unread(trouble or failure)] * len(plans)
+    return [_judge(plan, after, trouble, "") for plan, after in zip(plans, afters, strict=True)]
+
+
 async def _send_and_verify(driver: Driver, plan: Plan, guard: Guard) -> Outcome:
+    async def read() -> None:
+        plan.readings.merge(plan.item, await driver.read_back(plan), plan.bank)
+
     trouble: DeviceError | None = None
     try:
         await driver.send(plan, guard)
@@ -124,15 +151,21 @@ async def _send_and_verify(driver: Driver, plan: Plan, guard: Guard) -> Outcome:
         # Waiting out a busy module here keeps the next write, from any process, from being dropped.
         earliest = max(earliest, plan.item.busy_seconds)
     try:
-        after = await _read_back(driver, plan, earliest, max(earliest, latest))
+        (after,) = await _read_back(driver, [plan], read, earliest, max(earliest, latest))
     except DeviceError as failure:
         if isinstance(trouble, Rejected) and len(plan.changes) == 1:
             return Outcome(Verdict.REFUSED, str(trouble))
-        return Outcome(Verdict.UNKNOWN, f"It was sent once and could not be read back. {trouble or failure}")
+        return _unread(trouble or failure)
     return _judge(plan, after, trouble, driver.when_ignored.get(plan.item.key, ""))
 
 
-async def _read_back(driver: Driver, plan: Plan, earliest: float, latest: float) -> Values:
+def _unread(cause: DeviceError) -> Outcome:
+    return Outcome(Verdict.UNKNOWN, f"It was sent once and could not be read back. {cause}")
+
+
+async def _read_back(
+    driver: Driver, plans: Sequence[Plan], read: Callable[[], Awaitable[None]], earliest: float, latest: float
+) -> list[Values]:
     """Repeats the read, never the write, until the device agrees or has had its time."""
     clock = driver.clock
     deadline = clock.monotonic() + latest
@@ -140,14 +173,14 @@ async def _read_back(driver: Driver, plan: Plan, earliest: float, latest: float)
     while True:
         last_try = clock.monotonic() >= deadline
         try:
-            plan.readings.store(plan.item, await driver.read_back(plan), plan.bank)
+            await read()
         except DeviceError:
             if last_try:
                 raise
         else:
-            after = {number: place.value for number, place in plan.places.items()}
-            if last_try or after == plan.values or _is_momentary(plan):
-                return after
+            afters: list[Values] = [{number: place.value for number, place in plan.places.items()} for plan in plans]
+            if last_try or afters == [plan.values for plan in plans] or _is_momentary(plans[0]):
+                return afters
         await clock.sleep(max(_READ_BACK_PAUSE, latest / 20))
 
 

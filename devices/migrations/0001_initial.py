@@ -6,7 +6,7 @@ import django.db.models.functions.datetime
 from django.conf import settings
 from django.db import migrations, models
 
-import devices.models
+import devices.models.plant
 
 
 class Migration(migrations.Migration):
@@ -17,6 +17,54 @@ class Migration(migrations.Migration):
     ]
 
     operations = [
+        migrations.CreateModel(
+            name="Batch",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("created_at", models.DateTimeField(db_default=django.db.models.functions.datetime.Now())),
+                ("expires_at", models.DateTimeField(help_text="It is not begun after this.")),
+                ("ended_at", models.DateTimeField(null=True)),
+                (
+                    "state",
+                    models.CharField(
+                        choices=[
+                            ("queued", "Waiting for the link"),
+                            ("running", "Under way"),
+                            ("done", "Done"),
+                            ("refused", "Refused"),
+                            ("expired", "Expired"),
+                            ("cancelled", "Cancelled"),
+                            ("interrupted", "Interrupted"),
+                        ],
+                        db_index=True,
+                        default="queued",
+                        max_length=12,
+                    ),
+                ),
+                ("claimed_by", models.CharField(blank=True, max_length=150)),
+                ("cancel_wanted", models.BooleanField(default=False)),
+                ("progress", models.FloatField(default=0)),
+                ("message", models.TextField(blank=True)),
+                ("wanted", models.JSONField()),
+                (
+                    "seen",
+                    models.JSONField(default=list, help_text="The cells as they were, before anything was written."),
+                ),
+                ("via", models.CharField(max_length=20)),
+                ("client_address", models.CharField(blank=True, max_length=64)),
+                ("reason", models.CharField(blank=True, max_length=500)),
+                ("may_be_live", models.BooleanField(help_text="Whether it may change what control is using.")),
+                (
+                    "user",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to=settings.AUTH_USER_MODEL
+                    ),
+                ),
+            ],
+            options={
+                "default_permissions": (),
+            },
+        ),
         migrations.CreateModel(
             name="Link",
             fields=[
@@ -51,7 +99,7 @@ class Migration(migrations.Migration):
             name="Unit",
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("name", models.CharField(max_length=100, validators=[devices.models.validate_unit_name])),
+                ("name", models.CharField(max_length=100, validators=[devices.models.plant.validate_unit_name])),
                 ("model", models.CharField(max_length=20)),
                 ("address", models.PositiveSmallIntegerField(default=0, help_text="What its address switch shows.")),
                 ("options", models.JSONField(blank=True, default=dict)),
@@ -75,6 +123,10 @@ class Migration(migrations.Migration):
                 ("remarks", models.TextField(blank=True, help_text="What the scanner has to tell the engineer.")),
                 ("problem", models.TextField(blank=True, help_text="Why its last scan failed, if it did.")),
                 (
+                    "also_watched",
+                    models.JSONField(blank=True, default=list, help_text="Keys to read beside its family's own."),
+                ),
+                (
                     "edition",
                     models.PositiveIntegerField(default=0, help_text="Counts changes that its watchers must look up."),
                 ),
@@ -91,12 +143,55 @@ class Migration(migrations.Migration):
             },
         ),
         migrations.CreateModel(
+            name="Survey",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("created_at", models.DateTimeField(db_default=django.db.models.functions.datetime.Now())),
+                ("expires_at", models.DateTimeField(help_text="It is not begun after this.")),
+                ("ended_at", models.DateTimeField(null=True)),
+                (
+                    "state",
+                    models.CharField(
+                        choices=[
+                            ("queued", "Waiting for the link"),
+                            ("running", "Under way"),
+                            ("done", "Done"),
+                            ("refused", "Refused"),
+                            ("expired", "Expired"),
+                            ("cancelled", "Cancelled"),
+                            ("interrupted", "Interrupted"),
+                        ],
+                        db_index=True,
+                        default="queued",
+                        max_length=12,
+                    ),
+                ),
+                ("claimed_by", models.CharField(blank=True, max_length=150)),
+                ("cancel_wanted", models.BooleanField(default=False)),
+                ("progress", models.FloatField(default=0)),
+                ("message", models.TextField(blank=True)),
+                ("wanted", models.JSONField()),
+                (
+                    "seen",
+                    models.JSONField(default=list, help_text="The cells as they were, before anything was written."),
+                ),
+                ("topic", models.CharField(blank=True, help_text="Lets a page find its latest.", max_length=100)),
+                (
+                    "unit",
+                    models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, related_name="+", to="devices.unit"),
+                ),
+            ],
+            options={
+                "default_permissions": (),
+            },
+        ),
+        migrations.CreateModel(
             name="Module",
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("kind", models.CharField(max_length=20)),
                 ("address", models.PositiveSmallIntegerField()),
-                ("name", models.CharField(blank=True, max_length=60, validators=[devices.models.validate_label])),
+                ("name", models.CharField(blank=True, max_length=60, validators=[devices.models.plant.validate_label])),
                 ("controls", models.BooleanField(help_text="Its channels are control loops.")),
                 ("fitted", models.BooleanField(default=True, help_text="False once discovery has missed it.")),
                 (
@@ -154,6 +249,15 @@ class Migration(migrations.Migration):
                 ("message", models.TextField(blank=True)),
                 ("ended_at", models.DateTimeField(null=True)),
                 (
+                    "batch",
+                    models.ForeignKey(
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="commands",
+                        to="devices.batch",
+                    ),
+                ),
+                (
                     "user",
                     models.ForeignKey(
                         on_delete=django.db.models.deletion.PROTECT, related_name="+", to=settings.AUTH_USER_MODEL
@@ -178,12 +282,17 @@ class Migration(migrations.Migration):
                 "default_permissions": ["view"],
             },
         ),
+        migrations.AddField(
+            model_name="batch",
+            name="unit",
+            field=models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, related_name="+", to="devices.unit"),
+        ),
         migrations.CreateModel(
             name="Channel",
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 ("number", models.PositiveSmallIntegerField(help_text="The manual's communication channel number.")),
-                ("name", models.CharField(blank=True, max_length=60, validators=[devices.models.validate_label])),
+                ("name", models.CharField(blank=True, max_length=60, validators=[devices.models.plant.validate_label])),
                 ("fitted", models.BooleanField(default=True, help_text="False once discovery has missed it.")),
                 ("band_low", models.DecimalField(blank=True, decimal_places=4, max_digits=10, null=True)),
                 ("band_high", models.DecimalField(blank=True, decimal_places=4, max_digits=10, null=True)),
@@ -272,6 +381,12 @@ class Migration(migrations.Migration):
                     _connector="OR",
                 ),
                 name="ended_in_a_final_state",
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="batch",
+            constraint=models.UniqueConstraint(
+                condition=models.Q(("state__in", ["queued", "running"])), fields=("unit",), name="one_batch_at_a_time"
             ),
         ),
     ]

@@ -32,7 +32,7 @@ class Holding:
         await self._stop([unit for unit, poller in self.pollers.items() if poller.orders != orders.units.get(unit)])
         for unit in orders.units.values():
             if unit.id in self.pollers:
-                self.pollers[unit.id].edition = unit.edition
+                self.pollers[unit.id].follow(unit)
             else:
                 self._start(unit)
 

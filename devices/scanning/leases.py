@@ -1,5 +1,6 @@
 """Each link has one owner, by a lease that runs on the database's clock."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta
 from typing import Any
@@ -26,6 +27,7 @@ class UnitOrders:
     options: dict[str, str]
     period: float
     edition: int = field(default=0, compare=False)
+    also_watched: Sequence[str] = field(default=(), compare=False)
 
 
 @dataclass(frozen=True)
@@ -74,8 +76,9 @@ def _orders(owner: str) -> dict[int, LinkOrders]:
         "options",
         "period",
         "edition",
+        "also_watched",
     )
-    for link, url, trace_wanted, pk, name, model, address, options, period, edition in units.values_list(*fields):
+    for link, url, trace_wanted, pk, name, model, address, options, period, *rest in units.values_list(*fields):
         orders = links.setdefault(link, LinkOrders(url, {}, trace_wanted))
-        orders.units[pk] = UnitOrders(pk, name, model, address, options, float(period), edition)
+        orders.units[pk] = UnitOrders(pk, name, model, address, options, float(period), *rest)
     return links

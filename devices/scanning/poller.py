@@ -10,6 +10,7 @@ from typing import Any
 from devices import inventory
 from devices.catalog.items import Item
 from devices.commands.courier import Courier
+from devices.commands.porter import Porter
 from devices.database import Database, DatabaseAway
 from devices.drivers.driver import Driver
 from devices.drivers.scan import Picture, UnitScan
@@ -39,9 +40,11 @@ class Services:
 class Poller:
     def __init__(self, orders: UnitOrders, driver: Driver, line: Line, services: Services) -> None:
         self.orders = orders
-        self.edition = orders.edition
         self.courier = Courier(
             driver, services.commands, services.owner, outage=lambda: self._problem, touched=self._touched
+        )
+        self.porter = Porter(
+            driver, self.courier, services.commands, services.owner, outage=lambda: self._problem, touched=self._touched
         )
         self._driver = driver
         self._clock = driver.clock
@@ -56,7 +59,13 @@ class Poller:
         self._revision = 0
         self._progress = asyncio.Condition()
         self._scans_begun = self._scans_done = 0
-        self._tasks = [asyncio.create_task(work()) for work in (self._poll, self._save, self.courier.run)]
+        self._tasks = [
+            asyncio.create_task(work()) for work in (self._poll, self._save, self.courier.run, self.porter.run)
+        ]
+
+    def follow(self, orders: UnitOrders) -> None:
+        """For what can change without a restart of the poll."""
+        self.orders = orders
 
     async def stop(self) -> None:
         """Lets a write that is on its way finish first, if it does so soon."""
@@ -108,6 +117,7 @@ class Poller:
 
     async def _frame(self) -> Frame:
         link, known = self._driver.link, self._scan.picture is not None
+        self._scan.also_watch(self.orders.also_watched)
         frame = await self._scan.frame()
         if known and link.counters.connects != self._connects and not link.endpoint.scheme.on_serial_line:
             # The unit hung up between two scans, so it may have restarted with other modules or scales.
@@ -134,7 +144,11 @@ class Poller:
         interval = max(self._period, self._line.round_seconds)
         scan = self._scan
         # A scan can come upon a write before the writer has told of it.
-        written = frozenset(self._driver.watched) if self.courier.sending.locked() else scan.written_keys
+        written = (
+            frozenset(self._driver.watched)
+            if self.courier.sending.locked() or self.porter.writing
+            else scan.written_keys
+        )
         settings = scan.picture.settings if scan.picture else None
         self._publish(frame, interval, after_gap=after_gap, signals=scan.signals, settings=settings, written=written)
 
@@ -147,7 +161,11 @@ class Poller:
         self._publish(None, self._period, problem=problem)
 
     def _publish(self, frame: Frame | None, interval: float, **rest: Any) -> None:
-        known: dict[str, Any] = {"revision": self._revision, "edition": self.edition, "first": not self._scans_done}
+        known: dict[str, Any] = {
+            "revision": self._revision,
+            "edition": self.orders.edition,
+            "first": not self._scans_done,
+        }
         self._services.publish(Report(self.orders.id, frame, interval, **known, **rest))
 
     def _findings(self) -> tuple[Picture | None, str]:

@@ -8,7 +8,7 @@ from itertools import count
 from typing import Any
 
 from devices.clock import SYSTEM_CLOCK, Clock
-from devices.commands import ledger
+from devices.commands import errands, ledger
 from devices.database import Database, DatabaseAway
 from devices.errors import NotSent
 from devices.frames import Report
@@ -18,7 +18,7 @@ from devices.models import Link
 from devices.scanning import leases
 from devices.scanning.holding import Holding
 from devices.scanning.leases import LinkOrders
-from devices.scanning.poller import Services
+from devices.scanning.poller import Poller, Services
 
 _TICK_SECONDS = 1
 _TICKS_BETWEEN_STATISTICS = 10
@@ -96,9 +96,14 @@ class Scanner:
             self._look_for_commands.clear()
             with suppress(DatabaseAway):
                 for waiting in await self._services.commands(ledger.waiting, self.owner):
-                    for holding in self._holdings.values():
-                        if poller := holding.pollers.get(waiting.command.unit_id or 0):
-                            poller.courier.offer(waiting)
+                    if poller := self._poller_of(waiting.command.unit_id or 0):
+                        poller.courier.offer(waiting)
+                for errand in await self._services.commands(errands.waiting, self.owner):
+                    if poller := self._poller_of(errand.unit_id):
+                        poller.porter.offer(errand)
+
+    def _poller_of(self, unit: int) -> Poller | None:
+        return next((held.pollers[unit] for held in self._holdings.values() if unit in held.pollers), None)
 
     async def _keep_books(self) -> None:
         for tick in count(1):

@@ -50,7 +50,7 @@ def store(device: Device, place: Place, count: int) -> None:
         device.poke(other, None)
     spans_changed = key in ("scale_high", "scale_low", *_RESCALING)
     for other in _cells(place, _floating(device) if spans_changed else _CLAMPS.get(key, ())):
-        if device.remembers(other):
+        if device.remembers(other) or not spans_changed:
             low, high = sorted((other.low, other.high))
             device.poke(other, int(min(high, max(low, other.value)).scaleb(other.decimals)))
     if key in _CANCELS_AUTOTUNING and place.bank in (None, place.setting("area")):

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from devices.catalog.items import Item, Scope
+from devices.catalog.items import Item
 from devices.catalog.places import Held
 from devices.catalog.readings import Readings, Unread
 from devices.catalog.settings import Settings
@@ -71,7 +71,7 @@ class SettingChanges:
 
     def _subject(self, settings: Settings, item: Item, number: int | None) -> Subject:
         module = settings.place(item.key, number).site.module
-        if item.scope is Scope.CHANNEL and item.module == settings.readings.catalog["pv"].module:
+        if settings.readings.catalog.is_of_a_loop(item):
             return Subject(self._unit, Kind.SETTING, number)
         return Subject(self._unit, Kind.SETTING, part=name_of(module) if module else "")
 

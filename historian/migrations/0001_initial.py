@@ -2,7 +2,7 @@ import django.core.validators
 import django.db.models.deletion
 from django.db import migrations, models
 
-import devices.models
+import devices.models.plant
 
 
 class Migration(migrations.Migration):
@@ -457,7 +457,10 @@ class Migration(migrations.Migration):
                 (
                     "name",
                     models.CharField(
-                        max_length=100, unique=True, validators=[devices.models.validate_label], verbose_name="Name"
+                        max_length=100,
+                        unique=True,
+                        validators=[devices.models.plant.validate_label],
+                        verbose_name="Name",
                     ),
                 ),
                 (
@@ -535,6 +538,44 @@ class Migration(migrations.Migration):
             ),
         ),
         migrations.CreateModel(
+            name="Run",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                (
+                    "lot",
+                    models.CharField(
+                        db_index=True,
+                        max_length=100,
+                        validators=[devices.models.plant.validate_label],
+                        verbose_name="Lot number",
+                    ),
+                ),
+                (
+                    "tolerance",
+                    models.DecimalField(
+                        decimal_places=3,
+                        default=2,
+                        max_digits=9,
+                        validators=[django.core.validators.MinValueValidator(0)],
+                        verbose_name="Tolerance around SV",
+                    ),
+                ),
+                ("note", models.CharField(blank=True, max_length=500, verbose_name="Note")),
+                ("started_at", models.DateTimeField()),
+                ("started_by", models.CharField(max_length=150)),
+                ("ended_at", models.DateTimeField(null=True)),
+                ("ended_by", models.CharField(blank=True, max_length=150)),
+                ("recipes", models.JSONField(default=list, help_text="What its units were running when it started.")),
+                ("recipes_at_end", models.JSONField(default=list)),
+                ("figures", models.JSONField(null=True)),
+                ("units", models.ManyToManyField(related_name="runs", to="devices.unit", verbose_name="Units")),
+            ],
+            options={
+                "ordering": ["-started_at", "-pk"],
+                "default_permissions": ["add"],
+            },
+        ),
+        migrations.CreateModel(
             name="JournalEntry",
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
@@ -605,6 +646,12 @@ class Migration(migrations.Migration):
         ),
         migrations.AddIndex(
             model_name="entry",
+            index=models.Index(
+                condition=models.Q(("channel", None)), fields=["unit", "time"], name="entry_by_whole_unit"
+            ),
+        ),
+        migrations.AddIndex(
+            model_name="entry",
             index=models.Index(fields=["kind", "time"], name="entry_by_kind"),
         ),
         migrations.AddIndex(
@@ -632,6 +679,12 @@ class Migration(migrations.Migration):
         migrations.AddIndex(
             model_name="rollup",
             index=models.Index(fields=["block", "channel"], name="rollup_by_block_and_channel"),
+        ),
+        migrations.AddConstraint(
+            model_name="run",
+            constraint=models.CheckConstraint(
+                condition=models.Q(("ended_at__gt", models.F("started_at"))), name="ends_after_it_starts"
+            ),
         ),
         migrations.AddIndex(
             model_name="journalentry",

@@ -1,5 +1,6 @@
 from historian.models.alarms import Alarm, Entry, Watcher
 from historian.models.notifications import Message, Notice, Route
+from historian.models.runs import Run
 from historian.models.samples import Block, Chunk, JournalEntry, Loss, Retention, Rollup, StoredShape
 
 __all__ = [
@@ -14,6 +15,7 @@ __all__ = [
     "Retention",
     "Rollup",
     "Route",
+    "Run",
     "StoredShape",
     "Watcher",
 ]

@@ -3,6 +3,7 @@ from typing import cast
 from django.contrib.auth.models import User
 from django.http import HttpRequest
 
+from devices.commands.submit import Origin
 from hmi.models import Change
 
 
@@ -13,6 +14,10 @@ def user_of(request: HttpRequest) -> User:
 
 def address_of(request: HttpRequest) -> str:
     return str(request.META.get("REMOTE_ADDR", ""))[:64]
+
+
+def origin_of(request: HttpRequest, via: str, idempotency_key: str = "") -> Origin:
+    return Origin(user_of(request), via, address_of(request), idempotency_key)
 
 
 def record_change(request: HttpRequest | None, subject: str, before: object, after: object) -> None:

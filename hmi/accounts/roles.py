@@ -5,12 +5,14 @@ from django.contrib.auth.models import Group, Permission, User
 
 from hmi.accounts.role_names import ROLES
 
-_OPERATE = {"devices.operate", "historian.acknowledge_alarm"}
+_OPERATE = {"devices.operate", "historian.acknowledge_alarm", "historian.add_run"}
 
 # Everyone who is logged in may view and export. An admin holds every permission there is.
 _PERMISSIONS = {
     "operator": _OPERATE,
-    "supervisor": _OPERATE | {"devices.set_band", "devices.view_command", "historian.configure_alarm"},
+    "supervisor": _OPERATE
+    | {"devices.set_band", "devices.view_command", "historian.configure_alarm", "hmi.approve_recipe"},
+    "recipe_manager": {"hmi.change_recipe", "hmi.load_recipe", "historian.add_run"},
     "engineer": _OPERATE | {"devices.configure", "devices.change_unit", "devices.change_channel"},
 }
 
@@ -21,6 +23,11 @@ def create_roles(using: str = "default", **_: Any) -> None:
     for role in ROLES:
         names = by_name.keys() if role == "admin" else _PERMISSIONS.get(role, set()) & by_name.keys()
         Group.objects.using(using).get_or_create(name=role)[0].permissions.set(by_name[name] for name in names)
+
+
+def may_survey(user: User) -> bool:
+    """Reading a stored area or program moves a selector on the device, so it is for those who may write to it."""
+    return user.has_perm("devices.operate") or user.has_perm("hmi.load_recipe")
 
 
 def roles_of(user: User) -> list[str]:

@@ -6,14 +6,16 @@ from typing import Any
 
 from django.contrib.auth.decorators import login_not_required
 from django.contrib.auth.models import User
+from django.core.exceptions import ValidationError
 from django.http import HttpRequest, HttpResponse
 from ninja import NinjaAPI
 from ninja.parser import Parser
 from ninja.security import HttpBearer, SessionAuth
 
+from devices.commands.submit import Forbidden
 from devices.errors import Refused
 from hmi.accounts.tokens import user_of_token
-from hmi.api import alarms, commands, history, units
+from hmi.api import alarms, areas, commands, history, loads, recipes, runs, snapshots, units
 from hmi.sources import NoSuchUnit
 
 
@@ -46,13 +48,22 @@ api.add_router("units", units.router, tags=["Units"])
 api.add_router("commands", commands.router, tags=["Commands"])
 api.add_router("alarms", alarms.router, tags=["Alarms"])
 api.add_router("history", history.router, tags=["History"])
+api.add_router("recipes", recipes.router, tags=["Recipes"])
+api.add_router("loads", loads.router, tags=["Loads"])
+api.add_router("", areas.router, tags=["Areas and programs"])
+api.add_router("snapshots", snapshots.router, tags=["Snapshots"])
+api.add_router("runs", runs.router, tags=["Runs"])
+
+
+@api.exception_handler(ValidationError)
+def _invalid(request: HttpRequest, mistake: ValidationError) -> HttpResponse:
+    return api.create_response(request, {"detail": " ".join(mistake.messages)}, status=422)
 
 
 @api.exception_handler(Refused)
 def _refused(request: HttpRequest, refusal: Refused) -> HttpResponse:
-    return api.create_response(
-        request, {"detail": str(refusal)}, status=404 if isinstance(refusal, NoSuchUnit) else 422
-    )
+    status = {NoSuchUnit: 404, Forbidden: 403}.get(type(refusal), 422)
+    return api.create_response(request, {"detail": str(refusal)}, status=status)
 
 
 def api_urls() -> Any:

@@ -1,42 +1,33 @@
 from contextlib import suppress
-from decimal import Decimal
 from typing import Annotated, Any
 
 from django.http import HttpRequest
 from django.shortcuts import get_object_or_404
 from ninja import Field, Header, Query, Router, Schema, Status
-from pydantic import BeforeValidator, ConfigDict, StrictInt, WithJsonSchema
+from pydantic import ConfigDict, StrictInt
 
 from devices.catalog.places import parse_number
 from devices.commands.ledger import settle_abandoned
-from devices.commands.submit import Order, Origin, submit
+from devices.commands.submit import Order, submit
 from devices.errors import Refused
 from devices.models import Command
-from hmi.accounts.audit import address_of, user_of
-from hmi.api.common import Id, Page, Paging, Problem, iso, number, require
+from hmi.accounts.audit import origin_of
+from hmi.api.common import Figure, Id, Page, Paging, Problem, iso, number, require
 
 router = Router()
 
 _STATUS = {"": 202, Command.Barrier.ROLE: 403, Command.Barrier.CHECK: 422}
 
 
-def _as_text(value: object) -> str:
-    """Whatever was sent goes on to the write path, which records it and names what is wrong with it."""
-    return f"{value:f}" if isinstance(value, Decimal) and abs(value.adjusted()) < 30 else str(value)
-
-
-Value = Annotated[str, BeforeValidator(_as_text), WithJsonSchema({"type": ["number", "string"]})]
-
-
 class CommandIn(Schema):
     unit: str
     item: str = Field(description="A catalog key or an RKC identifier.")
     channel: StrictInt | None = None
-    value: Value
+    value: Figure
     area: StrictInt | None = None
     pattern: StrictInt | None = None
     segment: StrictInt | None = None
-    expected: Value | None = Field(None, description="The value last seen. If it has changed, nothing is written.")
+    expected: Figure | None = Field(None, description="The value last seen. If it has changed, nothing is written.")
     reason: str | None = Field(None, max_length=500)
 
     # A misspelt `area` or `expected` must not quietly become a write to the running value.
@@ -113,7 +104,7 @@ def create_command(
         body.unit, body.item, body.value, body.channel, body.area, body.pattern, body.segment,
         expected=body.expected or "", reason=body.reason or "",
     )  # fmt: skip
-    command = submit(order, Origin(user_of(request), "api", address_of(request), key))
+    command = submit(order, origin_of(request, "api", key))
     return Status(_STATUS[command.barrier], describe(command))
 
 

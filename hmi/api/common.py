@@ -5,19 +5,18 @@ from decimal import Decimal
 from typing import Annotated, Any, Generic, TypeVar
 
 from django.contrib.auth.models import User
-from django.db.models import Model, QuerySet
+from django.db.models import QuerySet
 from django.http import HttpRequest
 from django.utils import timezone
 from ninja import Field, Schema
 from ninja.errors import HttpError
-from pydantic import AfterValidator, AwareDatetime, BeforeValidator
+from pydantic import AfterValidator, AwareDatetime, BeforeValidator, WithJsonSchema
 
 from devices.models import Unit
 from historian.samples.times import from_ms
 from hmi.accounts.audit import user_of
 
 T = TypeVar("T")
-M = TypeVar("M", bound=Model)
 
 
 class Problem(Schema):
@@ -30,10 +29,10 @@ class Page(Schema, Generic[T]):
 
 
 class Paging(Schema):
-    limit: int = Field(100, ge=1, le=1000)
-    offset: int = Field(0, ge=0, lt=2**31)
+    limit: int = Field(default=100, ge=1, le=1000)
+    offset: int = Field(default=0, ge=0, lt=2**31)
 
-    def of(self, rows: QuerySet[M] | list[M], describe: Callable[[M], object] = lambda row: row) -> dict[str, Any]:
+    def of(self, rows: QuerySet[Any, T] | list[T], describe: Callable[[T], object] = lambda row: row) -> dict[str, Any]:
         items = [describe(row) for row in rows[self.offset : self.offset + self.limit]]
         return {"items": items, "count": len(rows) if isinstance(rows, list) else rows.count()}
 
@@ -47,6 +46,14 @@ def _storable(text: str) -> str:
 Id = Annotated[int, Field(ge=0, lt=2**63)]
 Text = Annotated[str, Field(max_length=150), AfterValidator(_storable)]
 Remark = Annotated[str, Field(max_length=500), AfterValidator(_storable)]
+
+
+def _as_text(value: object) -> str:
+    """Whatever was sent goes on to be parsed as a person's typing is, which names what is wrong with it."""
+    return f"{value:f}" if isinstance(value, Decimal) and abs(value.adjusted()) < 30 else str(value)
+
+
+Figure = Annotated[str, BeforeValidator(_as_text), WithJsonSchema({"type": ["number", "string"]})]
 
 
 def require(request: HttpRequest, permission: str) -> User:

@@ -37,7 +37,7 @@ def _move_to_the_demo_folder() -> None:
 
 async def _run(listener: socket.socket) -> None:
     from devices.database import Database
-    from hmi.demo import site
+    from hmi.demo import recipes, site
 
     click.echo("Starting the simulated plant. The first time, it also simulates the last few days.")
     wires = {machine: machine.wire() for machine in MACHINES}
@@ -47,6 +47,7 @@ async def _run(listener: socket.socket) -> None:
         for machine, wire in wires.items():
             await database(site.connect, machine, await stack.enter_async_context(running(wire)))
         logins = await database(site.new_logins)
+        await database(recipes.stock_the_library)
         take_orders(lambda order: _inject({machine.name.lower(): wire for machine, wire in wires.items()}, order))
         await serve_on(listener, lambda: _welcome(address_of(listener), logins))
 

@@ -35,11 +35,11 @@ MACHINES = (
         "Extruder", "com-me", Scheme.MODBUS_TCP, tuple(f"{line} {zone}" for line in "ABCD" for zone in _EXTRUDER_ZONES)
     ),
     Machine("Oven", "srv", Scheme.MODBUS_TCP, (*(f"Zone {zone}" for zone in range(1, 9)), "Cooling")),
-    Machine("Bath", "z-tio-g", Scheme.MODBUS_RTU_OVER_TCP, ("Reference", "Process")),
+    Machine("Bath", "z-tio-g", Scheme.RKC_OVER_TCP, ("Reference", "Process")),
     Machine(
         "Furnace",
         "srx",
-        Scheme.RKC_OVER_TCP,
+        Scheme.MODBUS_RTU_OVER_TCP,
         tuple(f"{end} {level}" for end in ("Front", "Middle", "Rear") for level in ("top", "bottom")),
     ),
 )

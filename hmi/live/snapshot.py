@@ -3,11 +3,14 @@
 import json
 from dataclasses import dataclass, field
 
+from devices.catalog.settings import Signals
 from devices.frames import WORST_USABLE, Frame, Quality, Report, Row, Status, stale_after
 
 STALE = "stale"
 # For a channel that the unit once had and no longer shows.
 MISSING = "missing"
+# As a socket's channel, this asks for the contacts and CTs.
+NO_LOOP = 0
 
 
 @dataclass(frozen=True)
@@ -36,9 +39,17 @@ class Snapshot:
                 "revision": report.revision,
                 "time": self.frame and self.frame.time,
                 "loops": loop_rows(self.frame, channel) if self.frame else [],
+                "signals": {} if channel is None else _signals(report.signals, channel),
             }
             self._texts[channel] = json.dumps(message, ensure_ascii=False, separators=(",", ":"))
         return self._texts[channel]
+
+
+def _signals(signals: Signals, channel: int) -> Signals:
+    if channel == NO_LOOP:
+        return signals
+    of_loops = {key: counts for key, counts in signals.items() if not key.startswith(("di_", "do_", "ct_"))}
+    return {key: {channel: counts[channel]} for key, counts in of_loops.items() if channel in counts}
 
 
 def status_words(status: int) -> list[str]:

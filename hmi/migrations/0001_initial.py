@@ -3,13 +3,15 @@ import django.db.models.functions.datetime
 from django.conf import settings
 from django.db import migrations, models
 
-import devices.models
+import devices.models.plant
+import hmi.models.site
 
 
 class Migration(migrations.Migration):
     initial = True
 
     dependencies = [
+        ("devices", "0001_initial"),
         migrations.swappable_dependency(settings.AUTH_USER_MODEL),
     ]
 
@@ -52,6 +54,61 @@ class Migration(migrations.Migration):
             },
         ),
         migrations.CreateModel(
+            name="Recipe",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                (
+                    "name",
+                    models.CharField(
+                        error_messages={"unique": "Another recipe has this name. It may be archived."},
+                        max_length=100,
+                        unique=True,
+                        validators=[devices.models.plant.validate_label],
+                        verbose_name="Name",
+                    ),
+                ),
+                ("archived", models.BooleanField(default=False)),
+            ],
+            options={
+                "ordering": ["name"],
+                "permissions": [("load_recipe", "Can load recipes"), ("approve_recipe", "Can approve recipes")],
+                "default_permissions": ["change"],
+            },
+        ),
+        migrations.CreateModel(
+            name="Site",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                (
+                    "name",
+                    models.CharField(
+                        blank=True,
+                        max_length=60,
+                        validators=[devices.models.plant.validate_label],
+                        verbose_name="Name of the site",
+                    ),
+                ),
+                (
+                    "time_zone",
+                    models.CharField(
+                        blank=True,
+                        max_length=60,
+                        validators=[hmi.models.site.validate_time_zone],
+                        verbose_name="Time zone",
+                    ),
+                ),
+                (
+                    "needs_approval",
+                    models.BooleanField(
+                        default=False, verbose_name="A second person must approve a recipe before it is loaded"
+                    ),
+                ),
+            ],
+            options={
+                "default_permissions": ["change"],
+            },
+        ),
+        migrations.CreateModel(
             name="ApiToken",
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
@@ -68,12 +125,192 @@ class Migration(migrations.Migration):
             ],
         ),
         migrations.CreateModel(
+            name="Load",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                (
+                    "purpose",
+                    models.CharField(
+                        choices=[("recipe", "Recipe"), ("snapshot", "Snapshot"), ("change", "Change")], max_length=10
+                    ),
+                ),
+                ("title", models.CharField(max_length=300)),
+                ("created_at", models.DateTimeField(db_default=django.db.models.functions.datetime.Now())),
+                ("started_at", models.DateTimeField(null=True)),
+                (
+                    "undoes",
+                    models.ForeignKey(
+                        null=True, on_delete=django.db.models.deletion.PROTECT, related_name="undone_by", to="hmi.load"
+                    ),
+                ),
+                (
+                    "user",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to=settings.AUTH_USER_MODEL
+                    ),
+                ),
+            ],
+            options={
+                "ordering": ["-pk"],
+                "default_permissions": (),
+            },
+        ),
+        migrations.CreateModel(
+            name="Part",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("rows", models.JSONField(help_text="As hmi.recipes.values writes them.")),
+                (
+                    "unit",
+                    models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, related_name="+", to="devices.unit"),
+                ),
+            ],
+            options={
+                "ordering": ["pk"],
+                "default_permissions": (),
+            },
+        ),
+        migrations.CreateModel(
+            name="Delivery",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                (
+                    "area",
+                    models.PositiveSmallIntegerField(
+                        help_text="The memory area that then holds the recipe.", null=True
+                    ),
+                ),
+                ("channels", models.JSONField(default=list)),
+                (
+                    "left_out",
+                    models.JSONField(default=list, help_text="The keys of items that cannot go where this goes."),
+                ),
+                (
+                    "batch",
+                    models.OneToOneField(
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="delivery",
+                        to="devices.batch",
+                    ),
+                ),
+                (
+                    "preview",
+                    models.ForeignKey(
+                        null=True, on_delete=django.db.models.deletion.SET_NULL, related_name="+", to="devices.survey"
+                    ),
+                ),
+                (
+                    "unit",
+                    models.ForeignKey(on_delete=django.db.models.deletion.PROTECT, related_name="+", to="devices.unit"),
+                ),
+                (
+                    "load",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.CASCADE, related_name="deliveries", to="hmi.load"
+                    ),
+                ),
+                (
+                    "part",
+                    models.ForeignKey(
+                        null=True, on_delete=django.db.models.deletion.PROTECT, related_name="+", to="hmi.part"
+                    ),
+                ),
+            ],
+            options={
+                "ordering": ["pk"],
+                "default_permissions": (),
+            },
+        ),
+        migrations.CreateModel(
+            name="Snapshot",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                (
+                    "name",
+                    models.CharField(
+                        max_length=100, validators=[devices.models.plant.validate_label], verbose_name="Name"
+                    ),
+                ),
+                ("unit_name", models.CharField(max_length=100)),
+                ("model", models.CharField(max_length=20)),
+                ("username", models.CharField(max_length=150)),
+                ("taken_at", models.DateTimeField(db_default=django.db.models.functions.datetime.Now())),
+                ("count", models.PositiveIntegerField(default=0)),
+                ("rows", models.JSONField(default=list, help_text="Aims, as devices.catalog.cells writes them.")),
+                (
+                    "survey",
+                    models.ForeignKey(
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="snapshots",
+                        to="devices.survey",
+                    ),
+                ),
+            ],
+            options={
+                "ordering": ["-pk"],
+                "default_permissions": (),
+            },
+        ),
+        migrations.CreateModel(
+            name="Version",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("number", models.PositiveIntegerField()),
+                ("note", models.CharField(blank=True, max_length=500)),
+                ("created_at", models.DateTimeField(db_default=django.db.models.functions.datetime.Now())),
+                ("approved_at", models.DateTimeField(null=True)),
+                (
+                    "approver",
+                    models.ForeignKey(
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="+",
+                        to=settings.AUTH_USER_MODEL,
+                    ),
+                ),
+                (
+                    "author",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="+", to=settings.AUTH_USER_MODEL
+                    ),
+                ),
+                (
+                    "recipe",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT, related_name="versions", to="hmi.recipe"
+                    ),
+                ),
+            ],
+            options={
+                "ordering": ["-number"],
+                "default_permissions": (),
+            },
+        ),
+        migrations.AddField(
+            model_name="part",
+            name="version",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.PROTECT, related_name="parts", to="hmi.version"
+            ),
+        ),
+        migrations.AddField(
+            model_name="load",
+            name="version",
+            field=models.ForeignKey(
+                null=True, on_delete=django.db.models.deletion.PROTECT, related_name="loads", to="hmi.version"
+            ),
+        ),
+        migrations.CreateModel(
             name="TrendView",
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 (
                     "name",
-                    models.CharField(max_length=100, validators=[devices.models.validate_label], verbose_name="Name"),
+                    models.CharField(
+                        max_length=100, validators=[devices.models.plant.validate_label], verbose_name="Name"
+                    ),
                 ),
                 ("query", models.CharField(max_length=4000)),
                 (
@@ -90,5 +327,19 @@ class Migration(migrations.Migration):
                 "default_permissions": ["delete"],
                 "constraints": [models.UniqueConstraint(fields=("owner", "name"), name="one_view_per_name")],
             },
+        ),
+        migrations.AddConstraint(
+            model_name="version",
+            constraint=models.UniqueConstraint(fields=("recipe", "number"), name="one_version_per_number"),
+        ),
+        migrations.AddConstraint(
+            model_name="version",
+            constraint=models.CheckConstraint(
+                condition=models.Q(("approver", models.F("author")), _negated=True), name="approved_by_another"
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="part",
+            constraint=models.UniqueConstraint(fields=("version", "unit"), name="one_part_per_unit"),
         ),
     ]

@@ -1,5 +1,21 @@
 from hmi.models.accounts import ApiToken, Change
 from hmi.models.jobs import JobRun
+from hmi.models.loads import Delivery, Load
+from hmi.models.recipes import Part, Recipe, Snapshot, Version
+from hmi.models.site import Site
 from hmi.models.trends import Download, TrendView
 
-__all__ = ["ApiToken", "Change", "Download", "JobRun", "TrendView"]
+__all__ = [
+    "ApiToken",
+    "Change",
+    "Delivery",
+    "Download",
+    "JobRun",
+    "Load",
+    "Part",
+    "Recipe",
+    "Site",
+    "Snapshot",
+    "TrendView",
+    "Version",
+]

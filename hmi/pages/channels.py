@@ -14,6 +14,7 @@ from hmi.accounts.audit import record_change, user_of
 from hmi.forms import ModelForm
 from hmi.pages.controls import loop_controls
 from hmi.pages.lookup import loop_or_404
+from hmi.pages.programs import program_of
 
 _RECENT_WRITES = 5
 
@@ -70,6 +71,7 @@ def _settings(request: HttpRequest, unit: Unit, channel: Channel) -> dict[str, o
         "unit": unit,
         "channel": channel,
         "controls": loop_controls(user_of(request), unit, channel),
+        "program": program_of(user_of(request), unit, channel),
         "writes": unit.commands.filter(unit.commands_concerning([channel.number]))[:_RECENT_WRITES],
     }
 

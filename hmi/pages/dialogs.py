@@ -1,5 +1,5 @@
-from collections.abc import Callable
-from typing import TypeVar
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
 
 from django import forms
 from django.http import HttpRequest, HttpResponse
@@ -12,16 +12,24 @@ F = TypeVar("F", bound=forms.BaseForm)
 
 
 def ask(
-    request: HttpRequest, form: F, heading: object, act: Callable[[F], object], template: str = "dialogs/form.html"
+    request: HttpRequest,
+    form: F,
+    heading: object,
+    act: Callable[[F], object],
+    template: str = "dialogs/form.html",
+    context: Mapping[str, Any] | None = None,
 ) -> HttpResponse:
     """Shows a form in the page's dialog until `act` takes it. Unless that gives a response, the dialog then closes."""
     if form.is_valid():
         try:
             result = act(form)
         except (DeviceError, forms.ValidationError) as refusal:
-            form.add_error(None, getattr(refusal, "messages", str(refusal)))
+            form.add_error(
+                None,
+                refusal if isinstance(refusal, forms.ValidationError) else getattr(refusal, "problems", str(refusal)),
+            )
         else:
             return (
                 result if isinstance(result, HttpResponse) else trigger_client_event(HttpResponse(status=204), "done")
             )
-    return render(request, template, {"form": form, "heading": heading})
+    return render(request, template, {"form": form, "heading": heading, **(context or {})})

@@ -1,3 +1,6 @@
+from typing import Any
+
+from django.core.paginator import Page, Paginator
 from django.http import HttpRequest
 from django.shortcuts import get_object_or_404
 
@@ -17,3 +20,16 @@ def chosen_unit(request: HttpRequest) -> tuple[Unit | None, list[Unit]]:
     """For a page that shows one unit at a time: the one in `?unit=`, or else the first; and all of them."""
     units = list(Unit.objects.in_service().defer("last_readings"))
     return next((unit for unit in units if str(unit.pk) == request.GET.get("unit")), units[0] if units else None), units
+
+
+def number_in(request: HttpRequest, name: str) -> int | None:
+    text = request.GET.get(name, "")
+    return int(text) if text.isascii() and text.isdecimal() and len(text) < 10 else None
+
+
+def page_of(request: HttpRequest, rows: Any, size: int = 50) -> "Page[Any]":
+    return Paginator(rows, size).get_page(request.GET.get("page"))
+
+
+def is_htmx(request: HttpRequest) -> bool:
+    return bool(getattr(request, "htmx", False))

@@ -8,7 +8,8 @@ from django.views.decorators.http import require_safe
 from devices.models import Channel, Unit
 from hmi.accounts.audit import user_of
 from hmi.pages.controls import unit_controls
-from hmi.pages.lookup import unit_or_404
+from hmi.pages.lookup import is_htmx, unit_or_404
+from hmi.recipes import drift
 
 _UNITS_PER_PAGE = 24
 
@@ -26,5 +27,10 @@ def overview(request: HttpRequest) -> HttpResponse:
 @require_safe
 def unit(request: HttpRequest, unit_id: int) -> HttpResponse:
     unit = unit_or_404(unit_id)
-    context = {"unit": unit, "loops": unit.loops(), "controls": unit_controls(user_of(request), unit)}
-    return render(request, "plant/_unit_settings.html" if request.htmx else "plant/unit.html", context)  # type: ignore[attr-defined]
+    context: dict[str, object] = {
+        "unit": unit,
+        "loops": unit.loops(),
+        "controls": unit_controls(user_of(request), unit),
+    }
+    context |= {"holdings": drift.running(unit), "run": unit.runs.filter(ended_at=None).first()}
+    return render(request, "plant/_unit_settings.html" if is_htmx(request) else "plant/unit.html", context)

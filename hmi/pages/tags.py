@@ -8,8 +8,10 @@ from django import template
 from django.conf import settings
 from django.urls import reverse
 from django.utils import timezone
+from django.utils.translation import gettext
 
 from historian.samples.times import from_ms
+from hmi.pages import words
 
 register = template.Library()
 
@@ -51,9 +53,12 @@ def plain(number: Decimal) -> str:
 
 
 @register.inclusion_tag("_link.html", takes_context=True)
-def link(
-    context: template.Context, route: str, words: str, section: str = "", **arguments: object
-) -> dict[str, object]:
+def link(context: template.Context, route: str, text: str, section: str = "", **arguments: object) -> dict[str, object]:
     """A link in a menu, marked while its page is open, or any page whose path starts with `section`."""
     href, path = reverse(route, kwargs=arguments), context["request"].path
-    return {"href": href, "words": words, "current": path == href or (section and path.startswith(section))}
+    return {"href": href, "words": text, "current": path == href or (section and path.startswith(section))}
+
+
+register.filter(words.name_of)
+register.filter(words.value_of)
+register.filter("translated", gettext)

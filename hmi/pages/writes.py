@@ -14,10 +14,10 @@ from django_htmx.http import trigger_client_event
 from devices.catalog.items import Scope
 from devices.catalog.places import parse_number
 from devices.commands.ledger import settle_abandoned
-from devices.commands.submit import KeyReused, Order, Origin, rehearse, submit
+from devices.commands.submit import KeyReused, Order, rehearse, submit
 from devices.errors import Refused
 from devices.models import Command, Unit
-from hmi.accounts.audit import address_of, user_of
+from hmi.accounts.audit import origin_of, user_of
 from hmi.pages.controls import Control, control_for
 from hmi.pages.lookup import unit_or_404
 
@@ -41,7 +41,7 @@ def dialog(request: HttpRequest, unit_id: int, key: str) -> HttpResponse:
     if request.method == "GET":
         if not control.allowed:
             raise PermissionDenied
-        form = WriteForm(initial={"expected": control.value})
+        form = WriteForm(initial={"expected": control.value, "value": request.GET.get("value")})
         return render(request, "dialogs/enter.html", context | {"form": form})
     form = context["form"] = WriteForm(request.POST)
     if form.is_valid():
@@ -63,7 +63,7 @@ def _go_on(
     order = Order(
         unit.name, control.item.key, entered["value"], number, expected=entered["expected"], reason=entered["reason"]
     )
-    origin = Origin(user_of(request), "page", address_of(request))
+    origin = origin_of(request, "page")
     try:
         command = (
             submit(order, replace(origin, idempotency_key=str(entered["key"])))

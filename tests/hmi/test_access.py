@@ -7,15 +7,32 @@ from django.contrib.auth.models import User
 from django.test import Client
 from django.urls import URLResolver, get_resolver
 
-from devices.models import Command
+from devices.models import Batch, Command, Survey
+from historian.models import Alarm, Entry, Message, Route, Run
 from hmi.accounts.tokens import issue_token
-from hmi.models import Change
+from hmi.models import Change, Load, Part, Recipe, Snapshot, Version
+from hmi.recipes import loads, runs
+from tests.support.alarms import happen
 from tests.support.plant import PASSWORD
+from tests.support.recipes import save
 
 OPEN_TO_ALL = {"/healthz", "/words.js", "/login/", "/api/v1/docs", "/api/v1/openapi.json"}
 METHODS = ("get", "post", "put", "patch", "delete")
 A_WRITE = {"unit": "Line 1", "item": "sv", "channel": 1, "value": "200"}
 A_FORM = {"value": "200", "key": "0" * 32, "band_low": "1", "band_high": "2", "name": "Changed", "ids": "1"}
+A_FORM |= {"step": "start", "channels": 1, "unit": 1, "minutes": 15, "reason": "Why", "archived": "yes"}
+A_REQUEST = {
+    "area": 2,
+    "name": "New",
+    "unit": "Line 1",
+    "reason": "Why",
+    "minutes": 15,
+    "lot": "2",
+    "units": ["Line 1"],
+}
+MODELS = {"recipe_id": Recipe, "version_id": Version, "load_id": Load, "snapshot_id": Snapshot, "run_id": Run}
+MODELS |= {"route_id": Route, "alarm_id": Alarm, "part_id": Part, "survey_id": Survey}
+KNOWN = {}
 
 
 def routes(patterns=None, prefix="/"):
@@ -27,10 +44,11 @@ def routes(patterns=None, prefix="/"):
 
 
 def attempts(client, unit, **headers):
-    known = {"unit_id": unit.pk, "name": unit.name, "key": "sv"}
+    known = {**KNOWN, "unit_id": unit.pk, "name": unit.name, "key": "sv"}
     for route in routes():
         path = re.sub(r"<(?:\w+:)?(\w+)>", lambda match: str(known.get(match[1], 1)), route)
-        body = {"data": A_WRITE, "content_type": "application/json"} if "/api/" in path else {"data": A_FORM}
+        sent = A_WRITE if "commands" in path else {} if path.endswith("/start") else A_REQUEST
+        body = {"data": sent, "content_type": "application/json"} if "/api/" in path else {"data": A_FORM}
         for method in METHODS if path != "/logout/" else ():
             yield (
                 path,
@@ -38,14 +56,37 @@ def attempts(client, unit, **headers):
             )
 
 
+@pytest.fixture
+def stocked(unit, person):
+    """One of everything that a route can name, ready to be acted on."""
+    version = save(unit, person("recipe_manager"), sv=200)
+    loads.preview(*loads.of_recipe(version, 2), person("recipe_manager"))
+    Survey.objects.update(
+        state="done", seen=[["sv", n, 2, "1", "", None, None, None, "", False, True, "", False] for n in (1, 2)]
+    )
+    Snapshot.objects.create(name="Old", model="com-me", count=1, rows=[["p", 1, 1, "5", "", None]])
+    runs.start(Run(lot="1"), [unit], "operator")
+    Route.objects.create(name="Hook")
+    happen(unit)
+    KNOWN.update({name: model.objects.get().pk for name, model in MODELS.items()})
+
+
 def assert_nothing_changed(unit):
+    assert (Batch.objects.count(), Survey.objects.count(), Entry.objects.count(), Version.objects.count()) == (
+        0,
+        1,
+        1,
+        1,
+    )
+    assert (Run.objects.get().ended_at, Version.objects.get().approver, Snapshot.objects.count()) == (None, None, 1)
+    assert (Survey.objects.get().state, Route.objects.count(), Message.objects.count()) == ("done", 1, 0)
     assert not Command.objects.exclude(state="refused").exists()
     assert not Change.objects.exists()
     assert not unit.loops().exclude(name="", band_low=None).exists()
 
 
 @pytest.mark.parametrize("headers", [{}, {"Authorization": "Bearer wrong"}])
-def test_a_stranger_gets_nothing(client, unit, headers):
+def test_a_stranger_gets_nothing(client, unit, stocked, headers):
     for path, response in attempts(client, unit, **headers):
         if path not in OPEN_TO_ALL:
             assert response.status_code in ((401, 404, 405) if "/api/" in path else (302,)), path
@@ -53,16 +94,17 @@ def test_a_stranger_gets_nothing(client, unit, headers):
     assert_nothing_changed(unit)
 
 
-@pytest.mark.parametrize("role", ["viewer", "recipe_manager"])
-def test_a_role_without_writes_changes_nothing(as_role, unit, role):
-    statuses = {response.status_code for _, response in attempts(as_role(role), unit)}
+def test_a_viewer_changes_nothing(as_role, unit, stocked):
+    statuses = {response.status_code for _, response in attempts(as_role("viewer"), unit)}
     assert max(statuses) < 500
     assert_nothing_changed(unit)
     assert set(Command.objects.values_list("via", "barrier")) == {("api", "role"), ("page", "role")}
 
 
-def test_the_same_attempts_do_write_for_an_operator(as_role, unit):
-    list(attempts(as_role("operator"), unit))
+@pytest.mark.parametrize("role", ["operator", "admin"])
+def test_the_same_attempts_do_write_for_those_who_may(as_role, unit, stocked, role):
+    assert max(response.status_code for _, response in attempts(as_role(role), unit)) < 500
+    assert Batch.objects.exists()
     assert set(Command.objects.values_list("via", "state")) == {("api", "queued"), ("page", "queued")}
 
 

@@ -2,6 +2,7 @@
 import { loadPlotly } from "./charts.js";
 import { byId, tell } from "./dom.js";
 import { ageOf, isStale } from "./live.js";
+import { showProgram } from "./program.js";
 import { latestOnly } from "./requests.js";
 import { MINUTE, SECOND } from "./time.js";
 import { drawTrend } from "./trend/chart.js";
@@ -88,6 +89,7 @@ for (const button of buttons) {
 }
 
 document.addEventListener("live-unit", ({ detail }) => follow(detail));
+setInterval(() => showProgram(newest, channel), SECOND / 4);
 document.body.addEventListener("settings-changed", () => reloadIn(JOURNAL_LAG_MS));
 // Time moves on during an outage too, so that the gap is seen to grow.
 setInterval(() => isStale(newest) && draw(), SECOND);

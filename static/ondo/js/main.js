@@ -13,7 +13,7 @@ addBehaviours(document);
 document.body.addEventListener("htmx:beforeSwap", ({ detail }) => {
   const words = (node) => node.textContent.replace(/\s+/g, "");
   const fresh = new DOMParser().parseFromString(detail.serverResponse, "text/html").body;
-  if (detail.target.id !== "dialog" && words(fresh) === words(detail.target)) detail.shouldSwap = false;
+  if (detail.target.id !== "dialog" && detail.target.tagName !== "PROGRESS" && words(fresh) === words(detail.target)) detail.shouldSwap = false;
 });
 
 if (byId("alarm-banner")) {

@@ -26,7 +26,7 @@ export function drawTrend(node, all, writes, [start, end], settings = {}) {
   const traces = all.map((series) => {
     const { label, pane, width, dash, colour: color } = styleOf(series, all);
     const shape = series.item === "sv" && series.complete ? "hv" : "linear";
-    const rest = { name: label, yaxis: axisOf(pane), opacity: series.earlier ? 0.4 : 1, hoverinfo: "skip" };
+    const rest = { name: plain(series.title || label), showlegend: series.title !== "", yaxis: axisOf(pane), opacity: series.earlier ? 0.4 : 1, hoverinfo: "skip" };
     return line(series.x, series.y, { color, width, dash, shape }, rest);
   });
   const axes = {

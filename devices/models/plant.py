@@ -1,15 +1,15 @@
+"""Links, and the units, modules and channels on them."""
+
 from collections.abc import Collection
 from decimal import Decimal
 from functools import cached_property, reduce
 from itertools import groupby
 from operator import or_
 
-from django.conf import settings
 from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 from django.db.models import F, Q
-from django.db.models.functions import Now
 from django.utils.translation import gettext
 
 from devices.catalog import catalog_for
@@ -18,7 +18,6 @@ from devices.catalog.layout import FittedModule, Layout
 from devices.catalog.places import Place
 from devices.catalog.readings import Readings
 from devices.drivers.target import Target
-from devices.sealing import Sealed
 
 SHORTEST_PERIOD = Decimal("0.05")
 LONGEST_PERIOD = Decimal(3600)
@@ -87,6 +86,7 @@ class Unit(models.Model):
     last_readings = models.JSONField(default=dict, blank=True, help_text="Its settings, as the scanner last saw them.")
     remarks = models.TextField(blank=True, help_text="What the scanner has to tell the engineer.")
     problem = models.TextField(blank=True, help_text="Why its last scan failed, if it did.")
+    also_watched = models.JSONField(default=list, blank=True, help_text="Keys to read beside its family's own.")
     edition = models.PositiveIntegerField(default=0, help_text="Counts changes that its watchers must look up.")
     removed_at = models.DateTimeField(null=True, blank=True)
 
@@ -210,101 +210,3 @@ class Channel(models.Model):
 
     def in_band(self, value: Decimal) -> bool:
         return (self.band_low is None or value >= self.band_low) and (self.band_high is None or value <= self.band_high)
-
-
-class Command(Sealed):
-    """One attempt to write to a device, refused ones included. These rows are the audit trail.
-
-    Values are text, so that they keep exactly the digits that were typed or read.
-    """
-
-    class State(models.TextChoices):
-        QUEUED = "queued"
-        SENDING = "sending"
-        CONFIRMED = "confirmed"
-        REFUSED = "refused"
-        EXPIRED = "expired"
-        UNKNOWN = "unknown"
-
-    class Barrier(models.TextChoices):
-        """What stopped it before it was queued."""
-
-        ROLE = "role"
-        CHECK = "check"
-
-    UNDER_WAY = (State.QUEUED, State.SENDING)
-    # Those that have changed the device, or may have.
-    SENT = (State.CONFIRMED, State.UNKNOWN)
-
-    open_fields = ("state", "claimed_by", "before", "after", "message", "ended_at")
-    open_while = "OLD.state IN ('queued', 'sending')"
-
-    user = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
-    username = models.CharField(max_length=150)
-    via = models.CharField(max_length=20, help_text="Such as page or api.")
-    client_address = models.CharField(max_length=64, blank=True)
-    idempotency_key = models.CharField(max_length=200, blank=True)
-    created_at = models.DateTimeField(db_default=Now())
-    expires_at = models.DateTimeField()
-
-    unit = models.ForeignKey(Unit, models.PROTECT, null=True, related_name="commands")
-    unit_name = models.CharField(max_length=100)
-    item = models.CharField(max_length=60)
-    channel = models.IntegerField(null=True)
-    area = models.IntegerField(null=True)
-    pattern = models.IntegerField(null=True)
-    segment = models.IntegerField(null=True)
-    value = models.CharField(max_length=60)
-    expected = models.CharField(max_length=60, blank=True)
-    reason = models.CharField(max_length=500, blank=True)
-
-    state = models.CharField(max_length=10, choices=State, default=State.QUEUED)
-    barrier = models.CharField(max_length=10, choices=Barrier, blank=True)
-    claimed_by = models.CharField(max_length=150, blank=True)
-    before = models.CharField(max_length=60, blank=True)
-    after = models.CharField(max_length=60, blank=True)
-    message = models.TextField(blank=True)
-    ended_at = models.DateTimeField(null=True)
-
-    class Meta:
-        ordering = ["-pk"]
-        default_permissions = ["view"]
-        permissions = [
-            ("operate", "Can run the machine: set values within the band, RUN/STOP and modes"),
-            ("configure", "Can write every device parameter, with no band"),
-        ]
-        indexes = [
-            models.Index(fields=["state"], name="command_by_state"),
-            models.Index(fields=["created_at"], name="command_by_time"),
-            models.Index(fields=["unit", "created_at"], name="command_by_unit_and_time"),
-        ]
-        constraints = [
-            models.UniqueConstraint(
-                fields=["user", "idempotency_key"], condition=~Q(idempotency_key=""), name="one_command_per_key"
-            ),
-            models.CheckConstraint(
-                condition=Q(state__in=["queued", "sending"], ended_at=None, unit__isnull=False)
-                | Q(state__in=["confirmed", "refused", "expired", "unknown"], ended_at__isnull=False),
-                name="ended_in_a_final_state",
-            ),
-        ]
-
-    def __str__(self) -> str:
-        return f"{self.item} = {self.value} on {self.unit_name}"
-
-    @property
-    def place(self) -> str:
-        indexes = (f"{name} {n}" for name in ("channel", "area", "pattern", "segment") if (n := getattr(self, name)))
-        return ", ".join([self.item, *indexes])
-
-    @property
-    def loop(self) -> int | None:
-        """Its channel, if that is a control loop and not a module or a CT."""
-        if self.unit is None or self.item not in self.unit.catalog:
-            return None
-        item, pv = self.unit.catalog[self.item], self.unit.catalog["pv"]
-        return self.channel if (item.module, item.scope) == (pv.module, pv.scope) else None
-
-    @property
-    def under_way(self) -> bool:
-        return self.state in self.UNDER_WAY

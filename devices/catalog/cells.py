@@ -1,0 +1,58 @@
+"""Single values of a unit, in bulk: what is wanted of them, and what was seen. The database stores these as lists."""
+
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+
+class Cell(NamedTuple):
+    item: str
+    number: int | None
+    bank: int | None = None
+
+
+class Aim(NamedTuple):
+    """With no value, the cell is only to be read. `measure` is the unit that the value was meant in, if known."""
+
+    cell: Cell
+    value: Decimal | None = None
+    measure: str = ""
+    # What the device must still hold, if someone has seen and agreed to that.
+    expected: Decimal | None = None
+
+
+class Sighting(NamedTuple):
+    """A cell as the device has it. Where it has no value, `note` says why."""
+
+    cell: Cell
+    value: Decimal | None = None
+    unit: str = ""
+    low: Decimal | None = None
+    high: Decimal | None = None
+    factory: Decimal | None = None
+    note: str = ""
+    # Control uses it now.
+    live: bool = False
+    # The rest compares it with an aim.
+    differs: bool = False
+    problem: str = ""
+    # It can be written only after a power cycle.
+    later: bool = False
+
+
+def to_json(rows: Iterable[Aim | Sighting]) -> list[list[Any]]:
+    return [[*cell, *(f"{part:f}" if isinstance(part, Decimal) else part for part in rest)] for cell, *rest in rows]
+
+
+def aims_from(rows: Iterable[list[Any]]) -> list[Aim]:
+    return [Aim(Cell(*row[:3]), _number(row[3]), row[4], _number(row[5])) for row in rows]
+
+
+def sightings_from(rows: Iterable[list[Any]]) -> list[Sighting]:
+    return [
+        Sighting(Cell(*r[:3]), _number(r[3]), r[4], _number(r[5]), _number(r[6]), _number(r[7]), *r[8:]) for r in rows
+    ]
+
+
+def _number(text: str | None) -> Decimal | None:
+    return None if text is None else Decimal(text)

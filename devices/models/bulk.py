@@ -1,0 +1,83 @@
+"""Many values of one unit, read or written by the link's owner. Their lists are those of devices.catalog.cells."""
+
+from functools import cached_property
+
+from django.conf import settings
+from django.db import models
+from django.db.models import Q
+from django.db.models.functions import Now
+from django.utils.translation import gettext_lazy as _
+
+from devices.catalog.cells import Aim, Sighting, aims_from, sightings_from
+from devices.models.plant import Unit
+
+
+class Errand(models.Model):
+    class State(models.TextChoices):
+        QUEUED = "queued", _("Waiting for the link")
+        RUNNING = "running", _("Under way")
+        DONE = "done", _("Done")
+        REFUSED = "refused", _("Refused")
+        EXPIRED = "expired", _("Expired")
+        CANCELLED = "cancelled", _("Cancelled")
+        INTERRUPTED = "interrupted", _("Interrupted")
+
+    UNDER_WAY = (State.QUEUED, State.RUNNING)
+
+    unit = models.ForeignKey(Unit, models.PROTECT, related_name="+")
+    created_at = models.DateTimeField(db_default=Now())
+    expires_at = models.DateTimeField(help_text="It is not begun after this.")
+    ended_at = models.DateTimeField(null=True)
+    state = models.CharField(max_length=12, choices=State, default=State.QUEUED, db_index=True)
+    claimed_by = models.CharField(max_length=150, blank=True)
+    cancel_wanted = models.BooleanField(default=False)
+    progress = models.FloatField(default=0)
+    message = models.TextField(blank=True)
+    wanted = models.JSONField()
+    seen = models.JSONField(default=list, help_text="The cells as they were, before anything was written.")
+
+    class Meta:
+        abstract = True
+
+    @property
+    def under_way(self) -> bool:
+        return self.state in self.UNDER_WAY
+
+    @cached_property
+    def aims(self) -> list[Aim]:
+        return aims_from(self.wanted)
+
+    @cached_property
+    def sightings(self) -> list[Sighting]:
+        return sightings_from(self.seen)
+
+
+class Survey(Errand):
+    topic = models.CharField(max_length=100, blank=True, help_text="Lets a page find its latest.")
+
+    class Meta:
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return f"Survey of {self.unit}"
+
+
+class Batch(Errand):
+    """Each value that it sends gets a Command."""
+
+    user = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
+    via = models.CharField(max_length=20)
+    client_address = models.CharField(max_length=64, blank=True)
+    reason = models.CharField(max_length=500, blank=True)
+    may_be_live = models.BooleanField(help_text="Whether it may change what control is using.")
+
+    class Meta:
+        default_permissions = ()
+        constraints = [
+            models.UniqueConstraint(
+                fields=["unit"], condition=Q(state__in=["queued", "running"]), name="one_batch_at_a_time"
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"Batch for {self.unit}"

@@ -1,0 +1,106 @@
+from django.conf import settings
+from django.db import models
+from django.db.models import Q
+from django.db.models.functions import Now
+
+from devices.models.bulk import Batch
+from devices.models.plant import Unit
+from devices.sealing import Sealed
+
+
+class Command(Sealed):
+    """One attempt to write to a device, refused ones included. These rows are the audit trail.
+
+    Values are text, so that they keep exactly the digits that were typed or read.
+    """
+
+    class State(models.TextChoices):
+        QUEUED = "queued"
+        SENDING = "sending"
+        CONFIRMED = "confirmed"
+        REFUSED = "refused"
+        EXPIRED = "expired"
+        UNKNOWN = "unknown"
+
+    class Barrier(models.TextChoices):
+        """What stopped it before it was queued."""
+
+        ROLE = "role"
+        CHECK = "check"
+
+    UNDER_WAY = (State.QUEUED, State.SENDING)
+    # Those that have changed the device, or may have.
+    SENT = (State.CONFIRMED, State.UNKNOWN)
+
+    open_fields = ("state", "claimed_by", "before", "after", "message", "ended_at")
+    open_while = "OLD.state IN ('queued', 'sending')"
+
+    user = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
+    username = models.CharField(max_length=150)
+    via = models.CharField(max_length=20, help_text="Such as page or api.")
+    client_address = models.CharField(max_length=64, blank=True)
+    idempotency_key = models.CharField(max_length=200, blank=True)
+    created_at = models.DateTimeField(db_default=Now())
+    expires_at = models.DateTimeField()
+
+    unit = models.ForeignKey(Unit, models.PROTECT, null=True, related_name="commands")
+    batch = models.ForeignKey(Batch, models.PROTECT, null=True, related_name="commands")
+    unit_name = models.CharField(max_length=100)
+    item = models.CharField(max_length=60)
+    channel = models.IntegerField(null=True)
+    area = models.IntegerField(null=True)
+    pattern = models.IntegerField(null=True)
+    segment = models.IntegerField(null=True)
+    value = models.CharField(max_length=60)
+    expected = models.CharField(max_length=60, blank=True)
+    reason = models.CharField(max_length=500, blank=True)
+
+    state = models.CharField(max_length=10, choices=State, default=State.QUEUED)
+    barrier = models.CharField(max_length=10, choices=Barrier, blank=True)
+    claimed_by = models.CharField(max_length=150, blank=True)
+    before = models.CharField(max_length=60, blank=True)
+    after = models.CharField(max_length=60, blank=True)
+    message = models.TextField(blank=True)
+    ended_at = models.DateTimeField(null=True)
+
+    class Meta:
+        ordering = ["-pk"]
+        default_permissions = ["view"]
+        permissions = [
+            ("operate", "Can run the machine: set values within the band, RUN/STOP and modes"),
+            ("configure", "Can write every device parameter, with no band"),
+        ]
+        indexes = [
+            models.Index(fields=["state"], name="command_by_state"),
+            models.Index(fields=["created_at"], name="command_by_time"),
+            models.Index(fields=["unit", "created_at"], name="command_by_unit_and_time"),
+        ]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["user", "idempotency_key"], condition=~Q(idempotency_key=""), name="one_command_per_key"
+            ),
+            models.CheckConstraint(
+                condition=Q(state__in=["queued", "sending"], ended_at=None, unit__isnull=False)
+                | Q(state__in=["confirmed", "refused", "expired", "unknown"], ended_at__isnull=False),
+                name="ended_in_a_final_state",
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.item} = {self.value} on {self.unit_name}"
+
+    @property
+    def place(self) -> str:
+        indexes = (f"{name} {n}" for name in ("channel", "area", "pattern", "segment") if (n := getattr(self, name)))
+        return ", ".join([self.item, *indexes])
+
+    @property
+    def loop(self) -> int | None:
+        """Its channel, if that is a control loop and not a module or a CT."""
+        if self.unit is None or self.item not in self.unit.catalog:
+            return None
+        return self.channel if self.unit.catalog.is_of_a_loop(self.unit.catalog[self.item]) else None
+
+    @property
+    def under_way(self) -> bool:
+        return self.state in self.UNDER_WAY

@@ -1,0 +1,140 @@
+"""Run records, and what each zone did during one."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from datetime import datetime, timedelta
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+from django.db import transaction
+from django.utils import timezone
+from django.utils.translation import gettext as _
+
+from devices.errors import Refused
+from devices.frames import Row
+from devices.models import Unit, zone_name
+from historian.models import Run
+from historian.samples.queries import one_moment
+from historian.samples.reading import Span
+from historian.samples.replay import reach_of
+from historian.samples.scans import INTERVAL, Scale, Scans, Times
+from historian.samples.times import HOUR, to_ms
+
+# Longer runs are worked out by a job once they have ended.
+LONGEST_AT_ONCE = timedelta(hours=48)
+# Long enough for scans that were held back by a short outage of the database.
+_SETTLING = timedelta(minutes=5)
+
+
+@dataclass
+class Zone:
+    """Times are in milliseconds. A zone whose unit of measure changed has one of these for each."""
+
+    unit_id: int
+    unit: str
+    channel: int
+    name: str
+    measure: str = ""
+    decimals: int = 0
+    low: float | None = None
+    high: float | None = None
+    samples: int = 0
+    total: float = 0
+    recorded: int = 0
+    in_tolerance: int = 0
+
+    @property
+    def mean(self) -> float | None:
+        return self.total / self.samples if self.samples else None
+
+
+@transaction.atomic
+def start(
+    run: Run, units: Sequence[Unit], username: str, recipes: list[dict[str, Any]], now: datetime | None = None
+) -> Run:
+    list(Unit.objects.filter(pk__in=[unit.pk for unit in units]).select_for_update(no_key=True).order_by("pk"))
+    if other := Run.objects.filter(units__in=units, ended_at=None).first():
+        raise Refused(_("Lot %s is still running on one of these units. End it first.") % other)
+    run.started_at, run.started_by, run.recipes = now or timezone.now(), username, recipes
+    run.clean_fields(exclude=["ended_at", "recipes", "recipes_at_end", "figures"])
+    run.save()
+    run.units.set(units)
+    return run
+
+
+def end(run: Run, username: str, recipes: list[dict[str, Any]], now: datetime | None = None) -> None:
+    moment = max(now or timezone.now(), run.started_at + timedelta(milliseconds=1))
+    if not Run.objects.filter(pk=run.pk, ended_at=None).update(
+        ended_at=moment, ended_by=username, recipes_at_end=recipes
+    ):
+        raise Refused(_("This run has already been ended."))
+    run.refresh_from_db()
+
+
+def settle() -> None:
+    for run in Run.objects.filter(figures__isnull=True, ended_at__lt=timezone.now() - _SETTLING):
+        figures = [asdict(zone) for zone in _work_out(run)]
+        Run.objects.filter(pk=run.pk, figures__isnull=True).update(figures=figures)
+
+
+def span_of(run: Run) -> tuple[datetime, datetime]:
+    return run.started_at, run.ended_at or max(timezone.now(), run.started_at + timedelta(seconds=1))
+
+
+def zones_of(run: Run) -> list[Zone] | None:
+    """None for a long run until it has been settled."""
+    if run.figures is not None:
+        return [Zone(**zone) for zone in run.figures]
+    first, last = span_of(run)
+    return _work_out(run) if last - first <= LONGEST_AT_ONCE else None
+
+
+def _work_out(run: Run) -> list[Zone]:
+    first, last = map(to_ms, span_of(run))
+    found: list[Zone] = []
+    for unit in run.units.all():
+        names, margin = dict(unit.loops().values_list("number", "name")), reach_of(unit)
+        zones: dict[int, dict[str, Zone]] = {channel: {} for channel in names}
+        for start in range(first, last, 4 * HOUR):
+            end = min(last, start + 4 * HOUR)
+            with one_moment():
+                span = Span(unit.pk, start - margin, end + margin)
+                scans = span.scans(span.blocks, list(names), (Row.PV, Row.SV, Row.QUALITY))
+            lasting = _lasting(scans, start, end)
+            for channel, name in names.items():
+                for scale, usable in scans.usable(channel, Row.PV).items():
+                    blank = Zone(unit.pk, unit.name, channel, zone_name(name, channel), scale.measure)
+                    if (counted := usable & (lasting > 0)).any():
+                        pv, sv = (scans.line(channel, row)[counted].astype(np.int64) for row in (Row.PV, Row.SV))
+                        _add(
+                            zones[channel].setdefault(scale.measure, blank),
+                            pv,
+                            sv,
+                            lasting[counted],
+                            scale,
+                            run.tolerance,
+                        )
+        for channel, name in names.items():
+            found += zones[channel].values() or [Zone(unit.pk, unit.name, channel, zone_name(name, channel))]
+    return found
+
+
+def _lasting(scans: Scans, start: int, end: int) -> Times:
+    """How much of the span each scan stands for: until the next, or before an outage, until the next was due."""
+    times = scans.times
+    until = times + scans.timeline[INTERVAL]
+    unbroken = np.diff(np.searchsorted(scans.gaps, times)) == 0
+    until[:-1] = np.where(unbroken, times[1:], np.minimum(until[:-1], times[1:]))
+    lasting: Times = until.clip(start, end) - times.clip(start, end)
+    return lasting
+
+
+def _add(zone: Zone, pv: Times, sv: Times, lasting: Times, scale: Scale, tolerance: Decimal) -> None:
+    step = 10**scale.decimals
+    ends = [end for end in (zone.low, zone.high, int(pv.min()) / step, int(pv.max()) / step) if end is not None]
+    zone.low, zone.high, zone.decimals = min(ends), max(ends), max(zone.decimals, scale.decimals)
+    zone.samples += len(pv)
+    zone.total += int(pv.sum()) / step
+    zone.recorded += int(lasting.sum())
+    zone.in_tolerance += int(lasting[abs(pv - sv) <= int(tolerance * step)].sum())

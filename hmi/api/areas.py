@@ -1,0 +1,132 @@
+"""What a unit holds: its areas, its programs and its recipes."""
+
+from typing import Any, Literal
+
+from django.http import HttpRequest
+from django.shortcuts import get_object_or_404
+from ninja import Field, Query, Router, Schema, Status
+
+from devices.catalog.banks import indexes_of
+from devices.commands.errands import settle_abandoned
+from devices.commands.submit import Forbidden
+from devices.models import Errand, Survey
+from hmi.accounts.audit import origin_of, user_of
+from hmi.accounts.roles import may_survey
+from hmi.api import loads as loads_api
+from hmi.api.common import Id, Page, Paging, Problem, Remark, find_unit, require
+from hmi.api.recipes import Index, ValueOut, describe_value
+from hmi.recipes import areas, drift, library, loads
+
+router = Router()
+
+
+class SwitchIn(Schema):
+    area: Index
+    channels: list[Index] = Field([], max_length=999, description="Default: all.")
+    reason: Remark = ""
+
+
+class ReadingIn(Schema):
+    what: Literal["recipe", "programs", "areas"] = Field(
+        "recipe", description="What a recipe can hold, that with an SRX's programs, or all memory areas."
+    )
+    area: Index | None = Field(None, description="For `recipe`. Default: the values in use.")
+
+
+class SeenOut(Schema):
+    item: str
+    channel: int | None
+    area: int | None = None
+    pattern: int | None = None
+    segment: int | None = None
+    value: float | None
+    measure: str
+    note: str
+
+
+class ReadingOut(Page[SeenOut]):
+    id: int
+    state: Errand.State
+    progress: float
+    message: str
+
+
+class DepartureOut(ValueOut):
+    actual: float | None
+
+
+class HoldingOut(Schema):
+    recipe: int
+    name: str
+    version: int
+    area: int | None
+    channels: list[int]
+    complete: bool = Field(description="False if its load stopped part way.")
+
+
+class RunningOut(HoldingOut):
+    matches: bool | None = Field(description="Null where that is not known for every value.")
+    differences: list[DepartureOut]
+
+
+class HoldingsOut(Schema):
+    running: list[RunningOut]
+    stored: list[HoldingOut]
+
+
+@router.get("/units/{name}/recipes", response={200: HoldingsOut, 404: Problem})
+def holdings(request: HttpRequest, name: str) -> dict[str, Any]:
+    unit = find_unit(name)
+    running = [
+        _holding(each)
+        | {
+            "matches": each.matches,
+            "differences": [describe_value(d.wanted) | {"actual": d.actual} for d in each.departures],
+        }
+        for each in drift.running(unit)
+    ]
+    stored = [_holding(each) for area in range(1, unit.catalog.areas + 1) for each in drift.held(unit, area)]
+    return {"running": running, "stored": stored}
+
+
+@router.post("/units/{name}/switch", response=loads_api.ACCEPTED)
+def switch(request: HttpRequest, name: str, body: SwitchIn) -> Status[dict[str, Any]]:
+    """Switches channels to a memory area together. Follow it at `/loads/{id}`."""
+    require(request, "devices.operate")
+    load, shares = loads.of_switch({find_unit(name): set(body.channels)}, body.area)
+    return loads_api.accepted(loads.start_unseen(load, shares, origin_of(request, "api"), body.reason, live=True))
+
+
+@router.post("/units/{name}/readings", response={202: ReadingOut, 403: Problem, 404: Problem})
+def read(request: HttpRequest, name: str, body: ReadingIn) -> Status[dict[str, Any]]:
+    """Has the scanner read from the device. Follow it at `/readings/{id}`."""
+    if not may_survey(user_of(request)):
+        raise Forbidden("Your role does not allow this.")
+    unit = find_unit(name)
+    if body.what == "areas":
+        return Status(202, _reading(areas.request_areas(unit), Paging()))
+    return Status(202, _reading(library.request_capture(unit, body.area, programs=body.what == "programs"), Paging()))
+
+
+@router.get("/readings/{id}", response={200: ReadingOut, 404: Problem})
+def get_reading(request: HttpRequest, id: Id, paging: Query[Paging]) -> dict[str, Any]:
+    settle_abandoned()
+    return _reading(get_object_or_404(Survey, pk=id, topic__in=["capture", areas.TOPIC]), paging)
+
+
+def _reading(survey: Survey, paging: Paging) -> dict[str, Any]:
+    catalog = survey.unit.catalog
+    page = paging.of(
+        survey.sightings,
+        lambda seen: (
+            {"item": seen.cell.item, "channel": seen.cell.number, **indexes_of(catalog[seen.cell.item], seen.cell.bank)}
+            | {"value": seen.value, "measure": seen.unit, "note": seen.note}
+        ),
+    )
+    return {**page, "id": survey.pk, "state": survey.state, "progress": survey.progress, "message": survey.message}
+
+
+def _holding(holding: drift.Holding) -> dict[str, Any]:
+    version = holding.version
+    named = {"recipe": version.recipe_id, "name": version.recipe.name, "version": version.number}
+    return {**named, "area": holding.delivery.area, "channels": holding.channels, "complete": holding.complete}

@@ -1,0 +1,153 @@
+from typing import Any, Literal
+
+from django.http import HttpRequest
+from django.shortcuts import get_object_or_404
+from ninja import Body, Field, Query, Router, Schema, Status
+from pydantic import ConfigDict
+
+from devices.models import Errand
+from hmi.accounts.audit import origin_of, user_of
+from hmi.api.common import Id, Page, Paging, Problem, Remark, Text, iso, require
+from hmi.api.recipes import Index, find_version, targets_for
+from hmi.models import Load
+from hmi.recipes import loads
+from hmi.recipes.accounts import Fate, Line, Standing
+
+router = Router()
+
+
+class StartIn(Schema):
+    # A misspelt `area` must not quietly become a load of the running one.
+    model_config = ConfigDict(extra="forbid")
+
+    live: bool = Field(default=False, description="Needed to change anything that control is using.")
+    reason: Remark = ""
+
+
+class LoadIn(StartIn):
+    recipe: Id
+    version: Id | None = Field(None, description="Default: the latest.")
+    area: Index | None = Field(None, description="Default: the values in use.")
+    units: dict[Text, Text] = Field({}, description="From the name of a unit in the recipe to that of another.")
+    start: bool = Field(False, description="Write without a preview. Each unit's values are still checked first.")
+
+
+class DeliveryOut(Schema):
+    unit: str
+    state: Errand.State | None
+    message: str
+    counts: dict[Fate, int] = Field(description="Empty while it is under way.")
+    left_out: list[str]
+
+
+class LoadOut(Schema):
+    id: int
+    title: str
+    user: str
+    created: str
+    state: Literal["previewing", "ready", "blocked", "running", "done", "stopped"]
+    progress: float
+    live: bool
+    units: list[DeliveryOut]
+
+
+class LineOut(Schema):
+    unit: str
+    item: str
+    channel: int | None
+    area: int | None = None
+    pattern: int | None = None
+    segment: int | None = None
+    before: float | None
+    value: float | None
+    live: bool
+    outcome: Fate
+    message: str
+
+
+ACCEPTED = {202: LoadOut, 403: Problem, 404: Problem}
+
+
+@router.post("", response=ACCEPTED)
+def create(request: HttpRequest, body: LoadIn) -> Status[dict[str, Any]]:
+    """Makes a preview of a recipe. Follow it at `/loads/{id}`, and start it once it is `ready`."""
+    user = require(request, "hmi.load_recipe")
+    version = find_version(body.recipe, body.version)
+    load, shares = loads.of_recipe(version, body.area, targets_for(version, body.units))
+    if body.start:
+        return accepted(loads.start_unseen(load, shares, origin_of(request, "api"), body.reason, live=body.live))
+    return accepted(loads.preview(load, shares, user))
+
+
+@router.get("", response=Page[LoadOut])
+def list_loads(request: HttpRequest, paging: Query[Paging]) -> dict[str, Any]:
+    """Those that were started, newest first, without their counts."""
+    return paging.of(Load.objects.exclude(started_at=None), lambda load: describe(load, counted=False))
+
+
+@router.get("/{id}", response={200: LoadOut, 404: Problem})
+def get_load(request: HttpRequest, id: Id) -> dict[str, Any]:
+    return describe(get_object_or_404(Load, pk=id))
+
+
+@router.get("/{id}/values", response={200: Page[LineOut], 404: Problem})
+def values(request: HttpRequest, id: Id, paging: Query[Paging]) -> dict[str, Any]:
+    """Each value's preview or outcome, with those that need attention first."""
+    accounts = Standing.of(get_object_or_404(Load, pk=id)).accounts
+    return paging.of([(a.delivery.unit.name, line) for a in accounts for line in a.lines], lambda pair: _line(*pair))
+
+
+@router.post("/{id}/start", response=ACCEPTED)
+def start(request: HttpRequest, id: Id, body: Body[StartIn] = StartIn()) -> Status[dict[str, Any]]:  # noqa: B008
+    loads.start(load := get_object_or_404(Load, pk=id), origin_of(request, "api"), body.reason, live=body.live)
+    return accepted(load)
+
+
+@router.post("/{id}/cancel", response=ACCEPTED)
+def cancel(request: HttpRequest, id: Id) -> Status[dict[str, Any]]:
+    loads.cancel(load := get_object_or_404(Load, pk=id), user_of(request))
+    return accepted(load)
+
+
+@router.post("/{id}/finish", response=ACCEPTED)
+def finish(request: HttpRequest, id: Id) -> Status[dict[str, Any]]:
+    """Makes the preview of a new load, for what this one left undone."""
+    return accepted(loads.preview(*loads.of_the_rest(get_object_or_404(Load, pk=id)), user_of(request)))
+
+
+@router.post("/{id}/restore", response=ACCEPTED)
+def restore(request: HttpRequest, id: Id) -> Status[dict[str, Any]]:
+    """Makes the preview of a new load, of the values from before this one."""
+    return accepted(loads.preview(*loads.of_undoing(get_object_or_404(Load, pk=id)), user_of(request)))
+
+
+def accepted(load: Load) -> Status[dict[str, Any]]:
+    return Status(202, describe(Load.objects.get(pk=load.pk)))
+
+
+def describe(load: Load, *, counted: bool = True) -> dict[str, Any]:
+    standing = Standing.of(load)
+    units = [
+        {
+            "unit": account.delivery.unit.name,
+            "state": account.errand and account.errand.state,
+            "message": account.errand.message if account.errand else "",
+            "counts": account.counts if counted and not standing.under_way else {},
+            "left_out": account.delivery.left_out,
+        }
+        for account in standing.accounts
+    ]
+    facts = {"id": load.pk, "title": load.title, "user": load.user.username, "created": iso(load.created_at)}
+    live = (
+        standing.live if counted else any(a.delivery.batch and a.delivery.batch.may_be_live for a in standing.accounts)
+    )
+    return {**facts, "state": standing.state, "progress": standing.progress, "live": live, "units": units}
+
+
+def _line(unit: str, line: Line) -> dict[str, Any]:
+    place = {"unit": unit, "item": line.cell.item, "channel": line.cell.number, **line.indexes}
+    return {
+        **place,
+        **{name: getattr(line, name) for name in ("before", "value", "live", "message")},
+        "outcome": line.fate,
+    }

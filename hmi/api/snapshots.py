@@ -1,0 +1,129 @@
+from typing import Any
+
+from django.http import HttpRequest
+from django.http.response import HttpResponseBase
+from django.shortcuts import get_object_or_404
+from ninja import Field, File, Query, Router, Schema, Status, UploadedFile
+
+from devices.catalog import catalog_for
+from devices.catalog.banks import indexes_of
+from devices.models import Errand
+from hmi.api import loads as loads_api
+from hmi.api.common import Id, Page, Paging, Problem, Text, find_unit, iso, require
+from hmi.downloads import stream
+from hmi.models import Snapshot
+from hmi.recipes import loads, snapshot_files, snapshots
+
+router = Router()
+
+_ENGINEER = "devices.configure"
+
+
+class SnapshotIn(Schema):
+    unit: Text
+    name: Text
+
+
+class SnapshotOut(Schema):
+    id: int
+    name: str
+    unit: str
+    model: str
+    user: str
+    taken: str
+    state: Errand.State
+    message: str
+    count: int
+
+
+class ModuleIn(Schema):
+    kind: Text
+    address: int
+
+
+class RestoreIn(Schema):
+    unit: Text
+    modules: list[ModuleIn] = Field([], max_length=100, description="Default: the whole unit.")
+
+
+class DifferenceOut(Schema):
+    item: str
+    channel: int | None
+    area: int | None = None
+    pattern: int | None = None
+    segment: int | None = None
+    first: float | None
+    second: float | None
+
+
+_ERRORS = {403: Problem, 404: Problem}
+
+
+@router.get("", response={200: Page[SnapshotOut], 403: Problem})
+def list_snapshots(request: HttpRequest, paging: Query[Paging]) -> dict[str, Any]:
+    require(request, _ENGINEER)
+    snapshots.collect()
+    return paging.of(Snapshot.objects.defer("rows"), _describe)
+
+
+@router.post("", response={202: SnapshotOut, **_ERRORS})
+def take(request: HttpRequest, body: SnapshotIn) -> Status[dict[str, Any]]:
+    username = require(request, _ENGINEER).username
+    return Status(202, _describe(snapshots.take(find_unit(body.unit), body.name, username)))
+
+
+@router.post("/import", response={201: SnapshotOut, 403: Problem})
+def import_file(request: HttpRequest, file: File[UploadedFile]) -> Status[dict[str, Any]]:
+    username = require(request, _ENGINEER).username
+    snapshot = snapshot_files.read(file.read(snapshot_files.LARGEST_FILE + 1), username)
+    snapshot.save()
+    return Status(201, _describe(snapshot))
+
+
+@router.get("/{id}", response={200: SnapshotOut, **_ERRORS})
+def get_snapshot(request: HttpRequest, id: Id) -> dict[str, Any]:
+    return _describe(_find(request, id))
+
+
+@router.get("/{id}/file", response={200: None, **_ERRORS})
+def snapshot_file(request: HttpRequest, id: Id) -> HttpResponseBase:
+    snapshot = _find(request, id)
+    return stream(request, snapshot_files.write(snapshot), "application/json", f"{snapshot.unit_name} {snapshot}.json")
+
+
+@router.get("/{id}/compare", response={200: Page[DifferenceOut], **_ERRORS})
+def compare(request: HttpRequest, id: Id, to: Id, paging: Query[Paging]) -> dict[str, Any]:
+    catalog = catalog_for((first := _find(request, id)).model)
+    return paging.of(
+        snapshots.compare(first, _find(request, to)),
+        lambda d: (
+            {"item": d.cell.item, "channel": d.cell.number, **indexes_of(catalog[d.cell.item], d.cell.bank)}
+            | {"first": d.first and d.first.value, "second": d.second and d.second.value}
+        ),
+    )
+
+
+@router.post("/{id}/restore", response=loads_api.ACCEPTED)
+def restore(request: HttpRequest, id: Id, body: RestoreIn) -> Status[dict[str, Any]]:
+    """Makes the preview of a load, which is also the comparison with the device."""
+    modules = {(module.kind, module.address) for module in body.modules}
+    load, shares = snapshots.of_restoring(_find(request, id), find_unit(body.unit), modules)
+    return loads_api.accepted(loads.preview(load, shares, require(request, _ENGINEER)))
+
+
+def _find(request: HttpRequest, snapshot_id: int) -> Snapshot:
+    require(request, _ENGINEER)
+    snapshots.collect()
+    return get_object_or_404(Snapshot, pk=snapshot_id)
+
+
+def _describe(snapshot: Snapshot) -> dict[str, Any]:
+    survey = snapshot.survey
+    return {
+        **{name: getattr(snapshot, name) for name in ("id", "name", "model", "count")},
+        "unit": snapshot.unit_name,
+        "user": snapshot.username,
+        "taken": iso(snapshot.taken_at),
+        "state": Errand.State.DONE if survey is None else survey.state if survey.state != "done" else "running",
+        "message": survey.message if survey else "",
+    }

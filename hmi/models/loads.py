@@ -1,0 +1,51 @@
+from django.conf import settings
+from django.db import models
+from django.db.models.functions import Now
+
+from devices.models import Batch, Survey, Unit
+from hmi.models.recipes import Part, Version
+
+
+class Load(models.Model):
+    """Many values for one unit or several: previewed, written and accounted for."""
+
+    class Purpose(models.TextChoices):
+        RECIPE = "recipe"
+        SNAPSHOT = "snapshot"
+        # Values that a person gave directly, such as an area to switch to.
+        CHANGE = "change"
+
+    purpose = models.CharField(max_length=10, choices=Purpose)
+    title = models.CharField(max_length=300)
+    version = models.ForeignKey(Version, models.PROTECT, null=True, related_name="loads")
+    undoes = models.ForeignKey("self", models.PROTECT, null=True, related_name="undone_by")
+    user = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
+    created_at = models.DateTimeField(db_default=Now())
+    started_at = models.DateTimeField(null=True)
+
+    class Meta:
+        ordering = ["-pk"]
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return self.title
+
+
+class Delivery(models.Model):
+    """A load's share for one unit."""
+
+    load = models.ForeignKey(Load, models.CASCADE, related_name="deliveries")
+    unit = models.ForeignKey(Unit, models.PROTECT, related_name="+")
+    part = models.ForeignKey(Part, models.PROTECT, null=True, related_name="+")
+    area = models.PositiveSmallIntegerField(null=True, help_text="The memory area that then holds the recipe.")
+    channels = models.JSONField(default=list)
+    left_out = models.JSONField(default=list, help_text="The keys of items that cannot go where this goes.")
+    preview = models.ForeignKey(Survey, models.SET_NULL, null=True, related_name="+")
+    batch = models.OneToOneField(Batch, models.PROTECT, null=True, related_name="delivery")
+
+    class Meta:
+        ordering = ["pk"]
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return f"{self.load} on {self.unit}"

@@ -1,0 +1,196 @@
+"""Saving, comparing, approving and exporting recipes."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from decimal import Decimal
+from typing import NamedTuple
+
+from django.contrib.auth.models import User
+from django.db import IntegrityError, transaction
+from django.db.models.functions import Now
+from django.utils.translation import gettext as _
+
+from devices.catalog.banks import bank_of, banks_of
+from devices.catalog.cells import Aim, Cell
+from devices.catalog.readings import Unread
+from devices.commands.errands import MOST_CELLS, request_survey
+from devices.errors import Refused
+from devices.models import Survey, Unit
+from historian.exports.sheets import Format, Table, write
+from hmi.models import Part, Recipe, Version
+from hmi.recipes.files import parse_cell, read_recipe, recipe_items, recipe_json, recipe_rows
+from hmi.recipes.files.items import exclusion
+from hmi.recipes.files.units import units_of
+from hmi.recipes.values import Slot, Value, degrees_of, from_sheet, rows_of, to_sheet
+
+Parts = Mapping[Unit, Sequence[Value]]
+
+
+class Typed(NamedTuple):
+    slot: Slot
+    text: str
+    measure: str = ""
+
+
+class Doubt(NamedTuple):
+    """One that does not block depends on the device's present settings, which may change before a load."""
+
+    slot: Slot
+    message: str
+    blocks: bool
+
+
+class Difference(NamedTuple):
+    unit: Unit
+    slot: Slot
+    first: Value | None
+    second: Value | None
+
+
+def parse(unit: Unit, cells: Iterable[Typed]) -> tuple[list[Value], list[Doubt]]:
+    """An empty cell is no value."""
+    values: dict[Slot, Value] = {}
+    doubts = []
+    for slot, text, measure in cells:
+        try:
+            if text.strip():
+                value = _parsed(unit, slot, text, measure)
+                if values.setdefault(value.slot, value) is not value:
+                    raise Refused(_("It is given twice."))
+                doubts += [Doubt(slot, warning, blocks=False) for warning in _against_the_device(unit, value)]
+        except Refused as refusal:
+            doubts.append(Doubt(slot, str(refusal), blocks=True))
+    return list(values.values()), doubts
+
+
+def _parsed(unit: Unit, slot: Slot, text: str, measure: str) -> Value:
+    item = unit.catalog.find(slot.item)
+    if reason := exclusion(item, unit.catalog):
+        raise Refused(f"A recipe cannot hold {item.key}: {reason}.")
+    bank_of(unit.catalog, item, pattern=slot.pattern, segment=slot.segment)
+    return Value(slot._replace(item=item.key), parse_cell(text, item), measure)
+
+
+def _against_the_device(unit: Unit, value: Value) -> Iterator[str]:
+    try:
+        place = unit.place(unit.catalog[value.slot.item], value.slot.channel)
+        for rule in (place.check_range, place.exact):
+            with suppress(Unread):
+                rule(value.value)
+    except Refused as refusal:
+        yield str(refusal)
+
+
+@transaction.atomic
+def save_version(recipe: Recipe, parts: Parts, author: User, note: str = "", based_on: int | None = None) -> Version:
+    """With `based_on`, it is refused if someone else has saved since that version."""
+    if not any(parts.values()) or max(map(len, parts.values())) > MOST_CELLS:
+        raise Refused(_("A recipe needs at least one value, and takes %d for each unit.") % MOST_CELLS)
+    if recipe.archived:
+        raise Refused(_("This recipe is archived."))
+    recipe.name = recipe.name.strip()
+    recipe.full_clean()
+    try:
+        recipe.save()
+        last = recipe.versions.first()
+        if last and based_on not in (None, last.number):
+            raise Refused(_("%(who)s has saved version %(n)d meanwhile.") % {"who": last.author, "n": last.number})
+        version = recipe.versions.create(number=last.number + 1 if last else 1, author=author, note=note)
+    except IntegrityError:
+        raise Refused(_("Someone else saved it at the same moment. Try again.")) from None
+    Part.objects.bulk_create(
+        Part(version=version, unit=unit, rows=rows_of(_with_degrees(unit, values)))
+        for unit, values in parts.items()
+        if values
+    )
+    version.refresh_from_db()
+    return version
+
+
+def _with_degrees(unit: Unit, values: Sequence[Value]) -> Iterator[Value]:
+    """A temperature with no unit is in that of the rest of the recipe, or else in the channel's present one."""
+    stated = degrees_of(values)
+    for value in values:
+        measure, possible = value.measure, units_of(unit.catalog[value.slot.item])
+        if not measure and "°C" in possible:
+            with suppress(Unread, Refused):
+                present = unit.place(unit.catalog["pv"], value.slot.channel).unit
+                measure = next(iter(stated)) if len(stated) == 1 and present else present
+        yield value._replace(measure=measure if not measure.startswith("°") or measure in possible else "")
+
+
+def parts_of(version: Version) -> dict[Unit, Sequence[Value]]:
+    return {part.unit: part.values for part in version.parts.select_related("unit")}
+
+
+def import_file(name: str, unit: Unit, data: bytes, author: User, note: str) -> Version:
+    """Into a recipe of that name, it replaces that unit's values and keeps those of other units."""
+    values = from_sheet(read_recipe(data, unit.catalog))
+    recipe = Recipe.objects.filter(name=name.strip()).first()
+    kept = parts_of(recipe.latest) if recipe else {}
+    return save_version(recipe or Recipe(name=name), kept | {unit: values}, author, note)
+
+
+def export_file(part: Part, form: Format | None) -> Iterator[bytes]:
+    """JSON, with no format."""
+    sheet, catalog = to_sheet(part.values), part.unit.catalog
+    if form is None:
+        return iter([recipe_json(sheet, catalog).encode()])
+    header, *rows = recipe_rows(sheet, catalog)
+    return write(Table(list(map(str, header)), rows), form)
+
+
+def copy(version: Version, name: str, author: User, targets: Mapping[Unit, Unit] | None = None) -> Version:
+    parts = moved(parts_of(version), targets or {})
+    return save_version(Recipe(name=name), parts, author, _("Copied from %s") % version)
+
+
+def moved(parts: Parts, targets: Mapping[Unit, Unit]) -> dict[Unit, Sequence[Value]]:
+    """Onto other units, of any model that has the same items."""
+    result = {targets.get(unit, unit): values for unit, values in parts.items()}
+    if len(result) < len(parts) or targets.keys() - parts:
+        raise Refused(_("Each of the recipe's units needs a unit of its own."))
+    for unit, values in result.items():
+        allowed = {item.key for item in recipe_items(unit.catalog)}
+        if lacking := sorted({value.slot.item for value in values} - allowed):
+            raise Refused(_("%(unit)s lacks these items: %(items)s.") % {"unit": unit, "items": ", ".join(lacking)})
+    return result
+
+
+def compare(first: Version, second: Version) -> list[Difference]:
+    """Two recipes for one unit each are compared whatever those units are."""
+    old, new = parts_of(first), parts_of(second)
+    if len(old) == len(new) == 1:
+        old = dict(zip(new, old.values(), strict=True))
+    found = []
+    for unit in old | new:
+        before, after = ({value.slot: value for value in side.get(unit, ())} for side in (old, new))
+        found += [
+            Difference(unit, slot, before.get(slot), after.get(slot))
+            for slot in after | before
+            if _amount(before.get(slot)) != _amount(after.get(slot))
+        ]
+    return found
+
+
+def _amount(value: Value | None) -> tuple[Decimal, set[str]] | None:
+    return value and (value.value, degrees_of([value]))
+
+
+def approve(version: Version, approver: User) -> None:
+    if version.author_id == approver.pk:
+        raise Refused(_("A version must be approved by someone other than its author."))
+    Version.objects.filter(pk=version.pk, approved_at=None).update(approver=approver, approved_at=Now())
+    version.refresh_from_db()
+
+
+def request_capture(unit: Unit, area: int | None = None, *, programs: bool = False) -> Survey:
+    """Reads what a recipe can hold: from a stored area, or as it is running."""
+    catalog, aims = unit.catalog, []
+    for item in recipe_items(catalog):
+        if (item.in_area or not area) and (programs or not item.indexes):
+            banks = banks_of(catalog, item) if item.indexes else [bank_of(catalog, item, area=area)]
+            aims += [Aim(Cell(item.key, number, bank)) for bank in banks for number in unit.layout.sites(item)]
+    if not aims:
+        raise Refused(_("%s has no memory areas.") % unit)
+    return request_survey(unit, aims, "capture")

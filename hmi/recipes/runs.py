@@ -1,0 +1,34 @@
+"""Runs, with the recipes that their units were running."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from devices.catalog.layout import runs as in_short
+from devices.models import Unit
+from historian import runs
+from historian.models import Run
+from hmi.recipes import drift
+
+
+def start(run: Run, units: Sequence[Unit], username: str) -> Run:
+    return runs.start(run, units, username, running_on(units))
+
+
+def end(run: Run, username: str) -> None:
+    runs.end(run, username, running_on(run.units.all()))
+
+
+def running_on(units: Iterable[Unit]) -> list[dict[str, Any]]:
+    """As a run keeps it: in words, so that it stays true whatever is renamed."""
+    return [
+        {
+            "unit": unit.name,
+            "channels": in_short(holding.channels),
+            "recipe": holding.version.recipe.name,
+            "recipe_id": holding.version.recipe_id,
+            "version": holding.version.number,
+            "matches": holding.matches,
+        }
+        for unit in units
+        for holding in drift.running(unit)
+    ]

@@ -1,0 +1,22 @@
+// Where an SRX is in its program, on the faceplate.
+import { byId, setText } from "./dom.js";
+import { isStale } from "./live.js";
+import { fill, formatValue } from "./words.js";
+
+export function showProgram(unit, channel) {
+  const card = byId("program");
+  if (!card) return;
+  const now = Object.fromEntries(Object.entries(isStale(unit) ? {} : unit.signals).map(([key, counts]) => [key, counts[channel]]));
+  const { decimals, timeUnit } = card.dataset;
+  for (const [index, box] of [...card.querySelector(".segments-of-program").children].entries()) {
+    box.className = index + 1 === now.segment ? "now" : index + 1 < now.segment ? "past" : "";
+  }
+  const words = now.segment && [
+    fill(gettext("Segment {segment}"), now),
+    decimals && fill(gettext("{time} left"), { time: `${formatValue(now.segment_time_left, Number(decimals))} ${timeUnit}` }),
+    fill(gettext("run {pattern_runs}"), now),
+    now.wait_state && gettext("waiting for PV"),
+    now.end_state && gettext("ended"),
+  ];
+  setText(card.querySelector("[data-position]"), words ? words.filter(Boolean).join(" · ") : "—");
+}

@@ -1,0 +1,82 @@
+import re
+
+from playwright.async_api import expect
+
+from devices.simulator.running import device_class
+
+PASTE = """(input, text) => {
+  const clipboardData = new DataTransfer();
+  clipboardData.setData("text/plain", text);
+  input.dispatchEvent(new ClipboardEvent("paste", { clipboardData, cancelable: true }));
+}"""
+
+
+async def test_a_file_is_imported_edited_loaded_and_switched_to(site, simulate, visit):
+    wire = await simulate()
+    (device,) = wire.devices
+    await site.add_unit(wire.url)
+    await site.serve()
+    page = await visit(site, "recipe_manager")
+    await page.get_by_role("link", name="Recipes").click()
+    await page.get_by_role("button", name="Import").click()
+    file = {
+        "name": "Lid.csv",
+        "mimeType": "text/csv",
+        "buffer": "Kanal 1-4;\nChannel;SV (°C)\n1;210,5\n".encode("cp1252"),
+    }
+    await page.get_by_label("File").set_input_files(file)
+    await page.locator("dialog").get_by_role("button", name="Import").click()
+
+    def cell(zone, item="Set value"):
+        return page.get_by_label(f"{zone} Zone {zone}: {item}")
+
+    await expect(cell(1)).to_have_value("210.5")
+    await cell(1).press("Control+d")
+    await cell(3).evaluate(PASTE, "220\t25\r\nwarm\t26\r\n")
+    await expect(cell(4)).to_have_attribute("aria-invalid", "true")
+    await expect(page.get_by_role("button", name="Load", exact=True)).to_be_disabled()
+    await cell(4).fill("230")
+    await page.get_by_role("button", name="Save as a new version").click()
+    await expect(page.locator("h1")).to_have_text("Lid v2")
+
+    await page.get_by_role("button", name="Load", exact=True).click()
+    await page.get_by_role("button", name="Preview").click()
+    await expect(page.locator("#load")).to_contain_text(re.compile("Will change 6.*Nothing that is running", re.S))
+    await page.get_by_role("button", name="Write to the device").click()
+    await expect(page.locator("#load")).to_contain_text(re.compile("Written and verified.*Confirmed 6", re.S))
+    assert (device.get("sv", 4), device.get("sv", 4, 2)) == (175, 230)
+
+    operator = await visit(site)
+    await operator.goto("/units/1/areas/")
+    await expect(operator.locator(".areas").first).to_contain_text("230.0")
+    await operator.get_by_role("button", name="Switch over: Area 2").click()
+    await expect(operator.locator("dialog")).to_contain_text("Lid v2")
+    await operator.locator("dialog").get_by_role("button", name="Switch over").click()
+    await expect(operator.locator("#load")).to_contain_text("Written and verified")
+    await operator.get_by_role("link", name="Line 1", exact=True).click()
+    await expect(operator.locator('.tile [data-field="sv"]')).to_have_text(["210.5", "210.5", "220.0", "230.0"])
+    await expect(operator.locator(".recipe-badge")).to_contain_text(re.compile("Lid v2.*matches", re.S))
+
+
+async def test_an_srx_program_is_captured_plotted_and_stepped(site, simulate, visit):
+    wire = await simulate(device_class("srx").example("X-TIO:0"), scheme="modbus-rtu+tcp")
+    await site.add_unit(wire.url, model="srx")
+    await site.serve()
+    page = await visit(site, "admin")
+    await page.goto("/recipes/")
+    await page.get_by_role("button", name="Capture from a unit").click()
+    await page.get_by_label("With the stored programs").check()
+    await page.get_by_role("button", name="Read").click()
+    await page.get_by_label("2: Segment level", exact=True).fill("777")
+    await page.keyboard.press("Enter")
+    await page.wait_for_function("() => document.querySelector('.profile').data?.[0].y[2] === 777")
+    await page.get_by_label("Name", exact=True).fill("Firing")
+    await page.get_by_role("button", name="Save as a new version").click()
+    await expect(page.locator("h1")).to_have_text("Firing v1")
+
+    await page.goto("/units/1/channels/1/")
+    await expect(page.locator("#program [data-position]")).to_contain_text(re.compile(r"Segment 1 · \d+ min left"))
+    await page.locator("#program").get_by_role("button", name="Step").click()
+    await page.get_by_role("button", name="Review").click()
+    await page.get_by_role("button", name="Write to the device").click()
+    await expect(page.locator("#program .now")).to_have_text("2")
