@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 
 from django.conf import settings
 from django.db import IntegrityError, transaction
-from django.db.models import F, Q, QuerySet
-from django.db.models.functions import Now
+from django.db.models import F, Q, QuerySet, TextField, Value
+from django.db.models.functions import Concat, Now, Trim
 
 from devices.catalog.banks import indexes_of
 from devices.catalog.cells import Aim, Cell, to_json
@@ -69,6 +69,10 @@ def cancel(errand: Batch | Survey) -> None:
 def waiting(owner: str) -> list[Batch | Survey]:
     queued = Q(state=State.QUEUED, expires_at__gt=Now(), unit__link__owner=owner)
     return [errand for model in (Batch, Survey) for errand in model.objects.filter(queued).only("unit").order_by("pk")]
+
+
+def note_delay(errand: Batch | Survey, cause: str) -> None:
+    _rows(errand).filter(state=State.QUEUED).exclude(message=cause).update(message=cause)
 
 
 def claim(errand: Batch | Survey, owner: str) -> bool:
@@ -138,7 +142,8 @@ def settle_abandoned() -> None:
             model.objects.filter(state=State.RUNNING),
         )
         if late.exists():
-            late.update(state=State.EXPIRED, message="No scanner took it up in time.", ended_at=Now())
+            cause = Concat(Value("It could not be begun in time. "), "message", output_field=TextField())
+            late.update(state=State.EXPIRED, message=Trim(cause), ended_at=Now())
         if orphans := list(running.exclude(held).values_list("pk", flat=True)):
             running.filter(pk__in=orphans).update(
                 state=State.INTERRUPTED, message="Its scanner stopped.", ended_at=Now()

@@ -70,7 +70,10 @@ class Porter:
 
     async def _attend(self, errand: Batch | Survey) -> None:
         try:
-            if await self._database(errands.claim, errand, self._owner):
+            if problem := self._outage():
+                # It is offered again each second until its time runs out.
+                await self._database(errands.note_delay, errand, problem)
+            elif await self._database(errands.claim, errand, self._owner):
                 fields = await (self._load(errand) if isinstance(errand, Batch) else self._survey(errand))
                 await self._persist(errands.end, errand, State.DONE, progress=1, **fields)
         except _Stop as stop:
@@ -118,8 +121,6 @@ class Porter:
         return self._courier.dangerous_writes + self._driver.link.counters.connects
 
     async def _surveyor(self) -> Surveyor:
-        if problem := self._outage():
-            raise _Stop(State.REFUSED, problem)
         return Surveyor(self._driver, await self._driver.layout(), self._courier.turn)
 
     async def _sight(

@@ -125,7 +125,7 @@ class Entry(Worded, Sealed):
             models.Index(fields=["time"], name="entry_by_time"),
             models.Index(fields=["unit", "time"], name="entry_by_unit"),
             models.Index(fields=["channel", "unit", "time"], name="entry_by_channel"),
-            # SQLite takes IS NULL for a weak condition, and would otherwise pass over the index above.
+            # Without this, SQLite looks through all of a unit's entries for those with no channel.
             models.Index(fields=["unit", "time"], condition=Q(channel=None), name="entry_by_whole_unit"),
             models.Index(fields=["kind", "time"], name="entry_by_kind"),
             models.Index(fields=["priority", "time"], name="entry_by_priority"),

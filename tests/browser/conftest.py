@@ -6,6 +6,13 @@ from tests.support.services import chromium
 
 expect.set_options(timeout=60_000)
 
+# A test is quicker than any person, and would press a button before the page's scripts had run.
+_WAIT_FOR_SCRIPTS = """
+const sheet = new CSSStyleSheet();
+sheet.replaceSync("body { visibility: hidden }");
+document.adoptedStyleSheets = [sheet];
+addEventListener("load", () => (document.adoptedStyleSheets = []));
+"""
 _QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 
 
@@ -19,6 +26,7 @@ async def visit():
 
         async def log_in(site, role="operator", password=PASSWORD, **settings):
             page = await browser.new_page(base_url=site.url, viewport={"width": 1600, "height": 1000}, **settings)
+            await page.add_init_script(_WAIT_FOR_SCRIPTS)
             page.set_default_timeout(60_000)
             ours = (site.url, "data:", "blob:")
             page.on("pageerror", lambda error: complaints.append(error))

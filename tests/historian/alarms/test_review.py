@@ -71,3 +71,9 @@ def test_performance_is_measured_on_what_reached_an_operator(unit):
     assert [round(share.percent) for share in figures.mix] == [61, 17, 22]
     now = timezone.now()
     assert (figures.stale, len(measure(now - timedelta(hours=8), now).stale)) == ([], 11)
+
+
+@pytest.mark.sqlite
+def test_a_channels_timeline_does_not_look_through_its_whole_unit(unit):
+    plans = [source.explain() for source in Timeline(unit=unit, channel=7)._sources()[:2]]
+    assert ["entry_by_channel" in plan or "entry_by_whole_unit" in plan for plan in plans] == [True, True]

@@ -11,7 +11,7 @@ export class Grid {
   constructor(draft, corner, rows, items, keyAt) {
     Object.assign(this, { draft, rows, items, keyAt });
     this.inputs = rows.map(([, name], row) => items.map((item, column) => this.input(`${name}: ${item.name}`, row, column)));
-    const heads = items.map((item) => element("th", { scope: "col" }, item.name, element("b", {}, item.key)));
+    const heads = items.map((item) => element("th", { scope: "col" }, item.name, Object.keys(item.indexes).length ? "" : element("b", {}, item.key)));
     const body = rows.map(([, name], row) =>
       element("tr", {}, element("th", { scope: "row" }, name), ...this.inputs[row].map((input) => element("td", {}, input))),
     );
@@ -26,7 +26,7 @@ export class Grid {
   }
 
   input(label, row, column) {
-    const input = element("input", { ariaLabel: label, readOnly: !this.draft.editable, autocomplete: "off", maxLength: 40 });
+    const input = element("input", { ariaLabel: label, readOnly: !this.draft.editable, autocomplete: "off", maxLength: 40, size: 5 });
     input.addEventListener("change", () => this.commit(input, row, column));
     input.addEventListener("keydown", (event) => this.press(event, row, column));
     input.addEventListener("paste", (event) => this.paste(event, row, column));

@@ -23,6 +23,7 @@ export function programEditor(draft, part) {
 
   const zone = chooser(gettext("Zone"), part.loops.map(([number, name]) => [number, `${number} ${name}`]));
   const pattern = chooser(gettext("Pattern"), numbered(patterns).map(([n]) => [n, `${gettext("Pattern")} ${n}`]));
+  pattern.value = part.values.find(([, , number]) => number)?.[2] ?? 1;
   const keyIn = (channel) => (row, { key, indexes }) =>
     keyOf(part.id, channel ?? Number(zone.value), key, indexes.pattern ? Number(pattern.value) : null, indexes.segment ? row : null);
   const grids = [

@@ -48,10 +48,10 @@ export function drawTrend(node, all, writes, [start, end], settings = {}) {
     top -= height + BETWEEN_PANES;
   }
   const whole = layout({ ...axes, showlegend: false, hovermode: "closest", ...settings });
-  return Plotly.react(node, [...traces, writeMarks(writes)], whole, { ...CONFIG, doubleClick: false });
+  return Plotly.react(node, [...traces, writeMarks(writes, start)], whole, { ...CONFIG, doubleClick: false });
 }
 
-function writeMarks(writes) {
+function writeMarks(writes, start) {
   const x = writes.map(({ created }) => Date.parse(created));
   const text = writes.map((write, n) => {
     const place = [write.unit, write.channel, write.item].filter(Boolean).join(" ");
@@ -59,5 +59,6 @@ function writeMarks(writes) {
     return [`${wallClock(x[n])} ${write.user}`, `${place}: ${change}`, write.reason].filter(Boolean).map(plain).join("<br>");
   });
   const marker = { symbol: "triangle-up", size: 11, color: colour("ink") };
-  return { name: "writes", x, y: x.map(() => 0), text, marker, mode: "markers", hoverinfo: "text", yaxis: "y", showlegend: false };
+  // With no point at all, Plotly would drop the axis that the time axis hangs from.
+  return { name: "writes", x: [...x, start], y: [...x.map(() => 0), null], text, marker, mode: "markers", hoverinfo: "text", yaxis: "y", showlegend: false };
 }
