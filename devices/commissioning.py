@@ -4,11 +4,14 @@ import asyncio
 import time
 from collections.abc import Callable
 from decimal import Decimal
+from functools import partial
+from typing import Any
 
 from django.db import transaction
 from django.db.models.functions import Now
 
 from devices import inventory
+from devices.catalog.layout import Layout
 from devices.drivers.scan import Picture, UnitScan
 from devices.drivers.target import Target
 from devices.errors import Unavailable
@@ -22,15 +25,8 @@ _TRACE_SECONDS = 10
 
 def commission(name: str, target: Target, period: Decimal, worker: str = "") -> Unit:
     """Adds a unit that answers. If it does not, nothing is kept."""
-
-    def save() -> Unit:
-        return inventory.save_unit(Unit(), name=name, target=target, period=period, worker=worker)
-
-    with transaction.atomic():
-        link = save().link  # so that a bad name is refused before any wait for the device
-        in_use = _is_held(link) and link.units.filter(removed_at=None).count() > 1
-        transaction.set_rollback(True)
-    if in_use or worker:
+    save = partial(_save_new, name=name, target=target, period=period, worker=worker)
+    if _needs_the_scanner(save):
         return _through_the_scanner(save())
     picture, remarks = asyncio.run(_first_scan(target, float(period)))
     with transaction.atomic():
@@ -38,6 +34,29 @@ def commission(name: str, target: Target, period: Decimal, worker: str = "") -> 
         inventory.record_scan(unit.pk, picture.layout, picture.readings.to_json(), remarks)
     unit.refresh_from_db()
     return unit
+
+
+def probe(name: str, target: Target, period: Decimal, worker: str = "") -> tuple[Layout, str]:
+    """What `commission` would find, and its remarks, with no unit left in service."""
+    save = partial(_save_new, name=name, target=target, period=period, worker=worker)
+    if _needs_the_scanner(save):
+        inventory.remove_unit(unit := _through_the_scanner(save()))
+        return unit.layout, unit.remarks
+    picture, remarks = asyncio.run(_first_scan(target, float(period)))
+    return picture.layout, remarks
+
+
+def _save_new(**facts: Any) -> Unit:
+    return inventory.save_unit(Unit(), **facts)
+
+
+def _needs_the_scanner(save: Callable[[], Unit]) -> bool:
+    """It also refuses a bad name, before any wait for the device."""
+    with transaction.atomic():
+        link = save().link
+        in_use = _is_held(link) and link.units.filter(removed_at=None).count() > 1
+        transaction.set_rollback(True)
+    return in_use or bool(link.worker)
 
 
 def fetch_trace(link: Link) -> Link:

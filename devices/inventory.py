@@ -33,11 +33,15 @@ def remove_unit(unit: Unit) -> None:
 
 
 @transaction.atomic
-def record_scan(unit_id: int, layout: Layout | None, readings: dict[str, Any], remarks: str) -> None:
+def record_scan(
+    unit_id: int, layout: Layout | None, readings: dict[str, Any], remarks: str, discovery: int = 0
+) -> None:
     """`layout` is None where it is known not to have changed."""
     if layout:
         _record_layout(Unit.objects.get(pk=unit_id), layout)
-    Unit.objects.filter(pk=unit_id).update(last_readings=readings, remarks=remarks, problem="")
+    Unit.objects.filter(pk=unit_id).update(
+        last_readings=readings, remarks=remarks, problem="", discoveries_made=discovery
+    )
 
 
 def record_problem(unit_id: int, problem: str) -> None:

@@ -9,6 +9,7 @@ from django.utils.text import format_lazy
 from django.utils.translation import gettext_lazy as _
 
 from devices.models import Unit
+from historian.exports.sheets import Format
 
 if TYPE_CHECKING:
     from django.forms import ModelChoiceField, ModelForm
@@ -22,7 +23,16 @@ else:
         __class_getitem__ = classmethod(GenericAlias)
 
 
-__all__ = ["ModelChoiceField", "ModelForm", "MomentField", "PeriodForm", "ServingUnitField", "UnitField", "area_field"]
+__all__ = [
+    "ModelChoiceField",
+    "ModelForm",
+    "MomentField",
+    "PeriodForm",
+    "ServingUnitField",
+    "UnitField",
+    "area_field",
+    "format_field",
+]
 
 _MOST_AREAS = 8
 _YEARS = range(1971, 3000)
@@ -58,6 +68,11 @@ def area_field(label: Any) -> forms.TypedChoiceField:
     areas = [(area, format_lazy("{} {}", _("Area"), area)) for area in range(1, _MOST_AREAS + 1)]
     choices = [("", _("The values in use")), *areas]
     return forms.TypedChoiceField(label=label, choices=choices, coerce=int, empty_value=None, required=False)
+
+
+def format_field() -> forms.ChoiceField:
+    """For the buttons that export what a page shows."""
+    return forms.ChoiceField(required=False, choices=[(form.value, form.value) for form in Format])
 
 
 class PeriodForm(forms.Form):

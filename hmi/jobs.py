@@ -16,7 +16,7 @@ from historian.alarms import notifications
 from historian.alarms.actions import end_shelves
 from historian.samples.compaction import compact
 from historian.samples.retention import prune
-from hmi.models import Download, JobRun
+from hmi.models import Download, JobRun, Site
 from hmi.recipes import snapshots
 from hmi.recipes.loads import clear_old_previews
 
@@ -45,6 +45,7 @@ JOBS = {
 
 
 def perform(name: str) -> None:
+    Site.load().activate()
     JOBS[name].run()
     JobRun(name, Now()).save()
 

@@ -25,7 +25,8 @@ ALLOWED_HOSTS = environment.words("ONDO_ALLOWED_HOSTS", "*")
 CSRF_TRUSTED_ORIGINS = environment.words("ONDO_TRUSTED_ORIGINS")
 ROOT_URLCONF = "hmi.urls"
 LANGUAGE_CODE = "en"
-LANGUAGES = [("en", "English")]
+LANGUAGES = [("en", "English"), ("ja", "日本語")]
+LANGUAGE_COOKIE_AGE = 365 * 86_400
 TIME_ZONE = environment.time_zone()
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 # The largest body is a recipe with the stored programs of a full SRX.
@@ -50,12 +51,14 @@ MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
     "servestatic.middleware.ServeStaticMiddleware",
     "hmi.middleware.PageHeaders",
+    "hmi.middleware.SiteSettings",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
     "django.contrib.auth.middleware.AuthenticationMiddleware",
     "django_htmx.middleware.HtmxMiddleware",
     "hmi.middleware.LoginRequired",
+    "hmi.accounts.idleness.IdleTimeout",
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "axes.middleware.AxesMiddleware",

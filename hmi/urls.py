@@ -2,11 +2,11 @@ from django.contrib.auth.decorators import login_not_required
 from django.contrib.auth.views import LogoutView
 from django.http import HttpRequest, HttpResponse
 from django.urls import include, path
-from django.views.i18n import JavaScriptCatalog
+from django.views.i18n import JavaScriptCatalog, set_language
 
 from hmi.accounts.views import LoginView
 from hmi.api import api_urls
-from hmi.pages import audit, channels, plant, replay, search, storage, trends, writes
+from hmi.pages import autotuning, channels, many_zones, parameters, plant, replay, search, signals, trends, writes
 
 
 @login_not_required
@@ -18,6 +18,7 @@ urlpatterns = [
     path("healthz", healthz),
     path("api/v1/", api_urls()),
     path("words.js", login_not_required(JavaScriptCatalog.as_view(packages=["hmi"])), name="words"),
+    path("language/", login_not_required(set_language), name="set_language"),
     path("login/", LoginView.as_view(), name="login"),
     path("logout/", LogoutView.as_view(), name="logout"),
     path("", plant.overview, name="overview"),
@@ -31,12 +32,16 @@ urlpatterns = [
     path("units/<int:unit_id>/replay/frames/", replay.frames, name="replay-frames"),
     path("alarms/", include("hmi.pages.alarms")),
     path("", include("hmi.pages.recipes")),
+    path("", include("hmi.pages.settings")),
+    path("machines/<int:machine_id>/", plant.machine, name="machine"),
+    path("units/<int:unit_id>/signals/", signals.signals, name="signals"),
+    path("units/<int:unit_id>/parameters/", parameters.parameters, name="parameters"),
+    path("parameters/<int:survey_id>/", parameters.reading, name="parameter-reading"),
+    path("units/<int:unit_id>/channels/<int:number>/autotuning/", autotuning.autotuning, name="autotuning"),
+    path("zones/<str:action>/", many_zones.many_zones, name="many-zones"),
     path("search/", search.loops, name="search"),
     path("trend/", trends.trend, name="trend"),
     path("trend/views/", trends.save_view, name="save-view"),
     path("trend/views/<int:view_id>/delete/", trends.delete_view, name="delete-view"),
-    path("storage/", storage.storage, name="storage"),
     path("commands/<int:command_id>/", writes.outcome, name="outcome"),
-    path("audit/", audit.writes, name="audit"),
-    path("audit/settings/", audit.changes, name="audit-changes"),
 ]

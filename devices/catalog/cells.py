@@ -22,7 +22,7 @@ class Aim(NamedTuple):
 
 
 class Sighting(NamedTuple):
-    """A cell as the device has it. Where it has no value, `note` says why."""
+    """A cell as the device has it. `note` is why it has no value or is locked, or a text item's text."""
 
     cell: Cell
     value: Decimal | None = None

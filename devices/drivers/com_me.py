@@ -29,6 +29,7 @@ class ComMe(Driver):
     catalog = CATALOG
     schemes = frozenset(Scheme)
     highest_address = 255
+    slave_offset = 0
     scaling = ("decimal_point", "temperature_unit")
     rescale_seconds = CATALOG["decimal_point"].busy_seconds
     watched = {
@@ -38,7 +39,7 @@ class ComMe(Driver):
         **dict.fromkeys(("input_error_high", "input_error_low", "control_action", "ct_assignment"), 60),
         **dict.fromkeys(("ev1_type", "ev2_type", "ev3_type", "ev4_type"), 60),
         **dict.fromkeys(("manual_output", "output_high", "output_low", "output_high_cool"), 60),
-        **dict.fromkeys(("ev1", "ev2", "ev3", "ev4", "hba"), 120),
+        **dict.fromkeys(("ev1", "ev2", "ev3", "ev4", "hba", "p", "i", "d", "pid_time_decimals"), 120),
     }
     signals = {"di_state": 2, "do_state": 2, **dict.fromkeys(("ct_current", "ct_hba_state", "ct_overcurrent_state"), 4)}
     _modules_reported = 0

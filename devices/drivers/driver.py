@@ -35,6 +35,8 @@ class Driver(ABC):
     catalog: ClassVar[Catalog]
     schemes: ClassVar[frozenset[Scheme]]
     highest_address: ClassVar[int]
+    # What its Modbus slave address adds to its switch.
+    slave_offset: ClassVar[int] = 1
     factory_baud: ClassVar[int] = 19200
     options: ClassVar[Mapping[str, Option[object]]] = {}
     # The slow tier: the key of each item, and the seconds between two reads of it.

@@ -28,7 +28,7 @@ WATCHED: Mapping[str, float] = {
     **dict.fromkeys(("input_decimals", "input_kind", "sv", "module_count"), 30),
     **dict.fromkeys(("input_low", "input_high", "input_error_high", "input_error_low", "hba", "manual_output"), 60),
     **dict.fromkeys(("module_error", "unit_error"), 15),
-    **dict.fromkeys(("ev1_type", "ev2_type", "ev1", "ev2"), 180),
+    **dict.fromkeys(("ev1_type", "ev2_type", "ev1", "ev2", "p", "i", "d"), 180),
 }
 
 _WIDEST = {"input_low": -0x8000, "input_high": 0x7FFF, "input_kind": UNREADABLE, "input_decimals": UNREADABLE}

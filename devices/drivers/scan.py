@@ -18,6 +18,7 @@ from devices.frames import Column, Counts, Frame, Quality, Row, Shape, Status
 
 _SLOW_READS_PER_SECOND = 2
 _ALSO_SECONDS = 60
+_TUNED = ("p", "i", "d")
 _ERROR_CODES = {"unit_error", "module_error"}
 
 
@@ -149,6 +150,7 @@ class UnitScan:
         # A switch of area changes all that it holds, and a unit's error code repeats those of its modules.
         implied = [key for key in driver.watched if driver.catalog[key].in_area] if "area" in changed else []
         implied += driver.watched.keys() & _ERROR_CODES if changed & _ERROR_CODES else ()
+        implied += _TUNED if "autotune" in changed else ()
         changed.update([key for key in implied if key not in changed and await self._refresh(picture.readings, key)])
         return changed
 

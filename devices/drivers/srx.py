@@ -44,13 +44,14 @@ class Srx(GridDriver):
         "di_error": 30,
         "do_error": 30,
         "time_unit": 180,
+        "pid_time_decimals": 180,
     }
     signals = {f"{side}_state{part}": 2 for side in ("di", "do") for part in ("", "_13", "_21")}
 
     def make_access(self) -> Access:
         if self.link.endpoint.scheme.speaks_rkc:
             return SrxRkcAccess(self.link, CATALOG, self.address, label_digits=2)
-        return SrxModbusAccess(self.link, self.address + 1, spans_items=False)
+        return SrxModbusAccess(self.link, self.address + self.slave_offset, spans_items=False)
 
     async def find_modules(self, reported: int) -> Layout:
         """Channels are packed over the TIO modules. Modbus hides addresses, so there a module goes by its rank."""

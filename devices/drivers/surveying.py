@@ -9,6 +9,7 @@ from decimal import Decimal
 from functools import partial
 
 from devices.catalog.cells import Aim, Cell, Sighting
+from devices.catalog.forms import Text
 from devices.catalog.items import Catalog, Item
 from devices.catalog.layout import Layout
 from devices.catalog.places import Held, Place
@@ -153,6 +154,8 @@ class Surveyor:
 
     def _sight(self, aim: Aim, final: Projection) -> Sighting:
         place, seen = self.place(aim.cell), Sighting(aim.cell, differs=aim.value is not None)
+        if isinstance(place.item.form, Text):
+            return seen._replace(note=str(place.held), problem="" if aim.value is None else f"{place} is read-only.")
         try:
             if needs := place.absence:
                 seen = seen._replace(note=f"It needs {needs}.", live=is_live(place))
@@ -160,6 +163,8 @@ class Surveyor:
                 seen = seen._replace(value=place.value, unit=place.unit, live=is_live(place))
                 with suppress(Refused):
                     seen = seen._replace(low=place.low, high=place.high, factory=place.factory)
+                if aim.value is None and (needs := place.lock(place.value)):
+                    seen = seen._replace(note=f"To be changed, it needs {needs}.")
             if aim.value is not None:
                 _check_premises(aim, seen, replace(place, source=final))
                 if (seen := seen._replace(differs=self.differs(aim))).differs:

@@ -1,6 +1,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
+from urllib.parse import parse_qsl, urlsplit
 
 from devices.catalog import family_module
 from devices.clock import SYSTEM_CLOCK, Clock
@@ -39,8 +40,16 @@ class Target:
 
     @property
     def family(self) -> "type[Driver]":
-        family: type[Driver] = family_module(__package__, self.model).DRIVER
+        return self.family_of(self.model)
+
+    @staticmethod
+    def family_of(model: str) -> "type[Driver]":
+        family: type[Driver] = family_module(__package__, model).DRIVER
         return family
+
+    @property
+    def link_options(self) -> dict[str, str]:
+        return dict(parse_qsl(urlsplit(self.url).query))
 
     @property
     def endpoint(self) -> Endpoint:

@@ -114,6 +114,7 @@ class ZTioG(Driver):
         **dict.fromkeys(("decimal_point", "input_type", "word_order", "sv_high", "sv_low"), 60),
         **dict.fromkeys(("input_error_high", "input_error_low"), 180),
         **dict.fromkeys((f"ev{event}{part}" for event in range(1, 5) for part in ("_type", "")), 300),
+        **dict.fromkeys(("p", "i", "d", "pid_time_decimals"), 300),
         **dict.fromkeys(("manual_output", "output_high", "output_low"), 180),
     }
 
@@ -128,7 +129,7 @@ class ZTioG(Driver):
         if self.stated(LOADER):
             raise BadTarget("The loader port speaks only the RKC protocol.")
         window = AreaWindow(AREA_SELECTOR, AREA_WINDOW_OFFSET)
-        return DoubleWordAccess(self.link, self.address + 1, spans_items=True, window=window)
+        return DoubleWordAccess(self.link, self.address + self.slave_offset, spans_items=True, window=window)
 
     async def discover(self) -> Layout:
         inputs = await self.access.read(CATALOG["input_type"], _CHANNELS)

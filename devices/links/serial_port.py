@@ -24,6 +24,10 @@ _CAUSES = {
 _WINDOWS_CAUSES = {"FileNotFoundError": errno.ENOENT, "PermissionError": errno.EBUSY}
 
 
+def port_names() -> list[str]:
+    return sorted(port.device for port in comports())
+
+
 def port_exists(name: str) -> bool:
     return Path(name).exists() or any(port.device == name for port in comports())
 

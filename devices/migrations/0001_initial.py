@@ -18,6 +18,31 @@ class Migration(migrations.Migration):
 
     operations = [
         migrations.CreateModel(
+            name="Machine",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                (
+                    "name",
+                    models.CharField(max_length=100, unique=True, validators=[devices.models.plant.validate_label]),
+                ),
+            ],
+            options={
+                "ordering": ["name"],
+                "default_permissions": (),
+            },
+        ),
+        migrations.CreateModel(
+            name="Worker",
+            fields=[
+                ("owner", models.CharField(max_length=150, primary_key=True, serialize=False)),
+                ("alive_until", models.DateTimeField()),
+            ],
+            options={
+                "ordering": ["owner"],
+                "default_permissions": (),
+            },
+        ),
+        migrations.CreateModel(
             name="Batch",
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
@@ -130,6 +155,8 @@ class Migration(migrations.Migration):
                     "edition",
                     models.PositiveIntegerField(default=0, help_text="Counts changes that its watchers must look up."),
                 ),
+                ("discoveries_asked", models.PositiveIntegerField(default=0)),
+                ("discoveries_made", models.PositiveIntegerField(default=0)),
                 ("removed_at", models.DateTimeField(blank=True, null=True)),
                 (
                     "link",
@@ -294,8 +321,19 @@ class Migration(migrations.Migration):
                 ("number", models.PositiveSmallIntegerField(help_text="The manual's communication channel number.")),
                 ("name", models.CharField(blank=True, max_length=60, validators=[devices.models.plant.validate_label])),
                 ("fitted", models.BooleanField(default=True, help_text="False once discovery has missed it.")),
+                ("hidden", models.BooleanField(default=False)),
                 ("band_low", models.DecimalField(blank=True, decimal_places=4, max_digits=10, null=True)),
                 ("band_high", models.DecimalField(blank=True, decimal_places=4, max_digits=10, null=True)),
+                (
+                    "machine",
+                    models.ForeignKey(
+                        blank=True,
+                        null=True,
+                        on_delete=django.db.models.deletion.SET_NULL,
+                        related_name="channels",
+                        to="devices.machine",
+                    ),
+                ),
                 (
                     "module",
                     models.ForeignKey(

@@ -2,6 +2,7 @@ from django.conf import settings
 from django.db import models
 from django.db.models import Q
 from django.db.models.functions import Now
+from django.utils.translation import gettext_lazy as _
 
 from devices.models.bulk import Batch
 from devices.models.plant import Unit
@@ -15,12 +16,12 @@ class Command(Sealed):
     """
 
     class State(models.TextChoices):
-        QUEUED = "queued"
-        SENDING = "sending"
-        CONFIRMED = "confirmed"
-        REFUSED = "refused"
-        EXPIRED = "expired"
-        UNKNOWN = "unknown"
+        QUEUED = "queued", _("Queued")
+        SENDING = "sending", _("Sending")
+        CONFIRMED = "confirmed", _("Confirmed")
+        REFUSED = "refused", _("Refused")
+        EXPIRED = "expired", _("Expired")
+        UNKNOWN = "unknown", _("Unknown")
 
     class Barrier(models.TextChoices):
         """What stopped it before it was queued."""

@@ -25,7 +25,7 @@ LONGEST_PERIOD = Decimal(3600)
 
 def validate_label(text: str) -> None:
     if any(ord(character) < 0x20 or 0x7F <= ord(character) < 0xA0 for character in text):
-        raise ValidationError("A name cannot hold control characters.")
+        raise ValidationError(gettext("A name cannot hold control characters."))
 
 
 def validate_unit_name(text: str) -> None:
@@ -63,6 +63,20 @@ class Link(models.Model):
         return self.url
 
 
+class Worker(models.Model):
+    """A scanner that is alive, whether or not it holds a link."""
+
+    owner = models.CharField(max_length=150, primary_key=True)
+    alive_until = models.DateTimeField()
+
+    class Meta:
+        ordering = ["owner"]
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return self.owner
+
+
 class UnitQuerySet(models.QuerySet["Unit"]):
     def in_service(self) -> "UnitQuerySet":
         return self.filter(removed_at=None)
@@ -88,6 +102,8 @@ class Unit(models.Model):
     problem = models.TextField(blank=True, help_text="Why its last scan failed, if it did.")
     also_watched = models.JSONField(default=list, blank=True, help_text="Keys to read beside its family's own.")
     edition = models.PositiveIntegerField(default=0, help_text="Counts changes that its watchers must look up.")
+    discoveries_asked = models.PositiveIntegerField(default=0)
+    discoveries_made = models.PositiveIntegerField(default=0)
     removed_at = models.DateTimeField(null=True, blank=True)
 
     objects = UnitQuerySet.as_manager()
@@ -122,6 +138,13 @@ class Unit(models.Model):
     @property
     def target(self) -> Target:
         return Target(self.link.url, self.model, self.address, self.options)
+
+    @property
+    def summary(self) -> str:
+        """For the audit trail."""
+        options = "".join(f", {name}={text}" for name, text in self.options.items())
+        period = f"{self.period.normalize():f}"
+        return f"{self.name}: {self.model} at {self.link.url}, address {self.address}, every {period} s{options}"
 
     @cached_property
     def layout(self) -> Layout:
@@ -160,6 +183,19 @@ class Unit(models.Model):
         return Place(self.readings, item, self.layout.site(item, number), bank)
 
 
+class Machine(models.Model):
+    """Zones that are shown together, whatever their unit."""
+
+    name = models.CharField(max_length=100, unique=True, validators=[validate_label])
+
+    class Meta:
+        ordering = ["name"]
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return self.name
+
+
 class Module(models.Model):
     unit = models.ForeignKey(Unit, models.CASCADE, related_name="modules")
     kind = models.CharField(max_length=20)
@@ -181,6 +217,8 @@ class Channel(models.Model):
     number = models.PositiveSmallIntegerField(help_text="The manual's communication channel number.")
     name = models.CharField(max_length=60, blank=True, validators=[validate_label])
     fitted = models.BooleanField(default=True, help_text="False once discovery has missed it.")
+    hidden = models.BooleanField(default=False)
+    machine = models.ForeignKey(Machine, models.SET_NULL, null=True, blank=True, related_name="channels")
     # The set values that an operator may choose. Where one is empty, the device's limit holds.
     band_low = models.DecimalField(max_digits=10, decimal_places=4, null=True, blank=True)
     band_high = models.DecimalField(max_digits=10, decimal_places=4, null=True, blank=True)

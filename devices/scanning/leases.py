@@ -9,7 +9,7 @@ from django.db.models import Q
 from django.db.models.functions import Now
 
 from devices.links.serial_port import port_exists
-from devices.models import Link, Unit
+from devices.models import Link, Unit, Worker
 
 LEASE = timedelta(seconds=6)
 # An owner stops writing this long after its last renewal, well before another can take over.
@@ -26,6 +26,7 @@ class UnitOrders:
     address: int
     options: dict[str, str]
     period: float
+    discoveries_asked: int = 0
     edition: int = field(default=0, compare=False)
     also_watched: Sequence[str] = field(default=(), compare=False)
 
@@ -43,6 +44,7 @@ def renew(owner: str, worker: str | None) -> dict[int, LinkOrders]:
     `worker` is the name of a scan worker, or None for the only scanner of a site.
     """
     Link.objects.filter(owner=owner).update(lease_until=Now() + LEASE)
+    Worker(owner, Now() + LEASE).save()
     free = Link.objects.filter(Q(lease_until=None) | Q(lease_until__lt=Now()))
     wanted = free.filter(pk__in=Unit.objects.in_service().values("link"))
     if reachable := [link.pk for link in wanted.only("url", "place", "worker") if _within_reach(link, worker)]:
@@ -54,6 +56,7 @@ def release(owner: str | None = None) -> None:
     """Without an owner, frees every link: for a process that knows itself to be the only one."""
     held = Link.objects.all() if owner is None else Link.objects.filter(owner=owner)
     held.update(owner="", lease_until=None)
+    Worker.objects.filter(Q() if owner is None else Q(owner=owner) | Q(alive_until__lt=Now())).delete()
 
 
 def _within_reach(link: Link, worker: str | None) -> bool:
@@ -75,6 +78,7 @@ def _orders(owner: str) -> dict[int, LinkOrders]:
         "address",
         "options",
         "period",
+        "discoveries_asked",
         "edition",
         "also_watched",
     )

@@ -201,7 +201,9 @@ class Poller:
                 if picture:
                     moved = None if self._saved[0] and self._saved[0].layout == picture.layout else picture.layout
                     readings = picture.readings.to_json()
-                    await self._services.settings(inventory.record_scan, self.orders.id, moved, readings, words)
+                    await self._services.settings(
+                        inventory.record_scan, self.orders.id, moved, readings, words, self.orders.discoveries_asked
+                    )
                 elif self._failures:
                     await self._services.settings(inventory.record_problem, self.orders.id, words)
                 self._saved, self._revision = findings, self._clock.epoch_ms()

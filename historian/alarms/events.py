@@ -16,12 +16,15 @@ from historian.alarms.kinds import Kind, Subject, Words
 
 Events = Iterator[tuple[Subject, Words]]
 
+TUNING_STARTED, TUNING_ENDED = "Autotuning started", "Autotuning ended"
+
+_TUNED = ("p", "i", "d")
 # For each bit: its kind, and the words for going off and for coming on.
 _FLAGS = {
     Status.RUN: (Kind.MODE, "STOP", "RUN"),
     Status.MANUAL: (Kind.MODE, "Automatic control", "Manual control"),
     Status.REMOTE: (Kind.MODE, "Local SV", "Remote SV"),
-    Status.AUTOTUNE: (Kind.MODE, "Autotuning ended", "Autotuning started"),
+    Status.AUTOTUNE: (Kind.MODE, TUNING_ENDED, TUNING_STARTED),
     Status.CONTROL_OFF: (Kind.MODE, "Controlling again", "Not controlling"),
     Status.RISE_COMPLETE: (Kind.RISE_COMPLETE, None, ""),
 }
@@ -36,7 +39,7 @@ class ModeChanges:
         self._unit = unit
         self._statuses: dict[int, int] = {}
 
-    def since_last(self, frame: Frame) -> Events:
+    def since_last(self, frame: Frame, settings: Settings) -> Events:
         true = np.flatnonzero(frame.counts[Row.QUALITY] < Quality.UNUSED).tolist()
         statuses = frame.counts[Row.STATUS].tolist()
         before, now = self._statuses, {frame.shape.channels[position]: statuses[position] for position in true}
@@ -45,6 +48,9 @@ class ModeChanges:
         for bit, (kind, *names) in _FLAGS.items() if changed else ():
             for state, name in zip((0, bit.value), names, strict=True):
                 moved = [n for n, status in changed.items() if status & bit.value == state != before[n] & bit.value]
+                if bit is Status.AUTOTUNE:
+                    yield from ((Subject(self._unit, kind, n), Words(name or "", _tuning(settings, n))) for n in moved)
+                    continue
                 for channel in [] if name is None else [None] if len(moved) == len(now) > 1 else moved:
                     yield Subject(self._unit, kind, channel), Words(name or "")
 
@@ -58,14 +64,22 @@ class SettingChanges:
         """`written` has the keys that Ondo's own writes may have changed."""
         before, now = self._held, settings.readings.running()
         self._held = now
-        areas = [item for item in now.keys() & before if item.key == "area"]
-        switched = {number for item in areas for number, _ in now[item].items() ^ before[item].items()}
+        switched, tuned = (
+            {
+                number
+                for item in now.keys() & before
+                if item.key == key
+                for number, _ in now[item].items() ^ before[item].items()
+            }
+            for key in ("area", "autotune")
+        )
         old = Settings(settings.layout, Readings(settings.readings.catalog, before))
         for item, values in now.items():
             if item.read_only or item.key in _NOT_SETTINGS or item.key in written or before.get(item, values) == values:
                 continue
             for number, held in values.items():
-                if before[item].get(number, held) != held and not (item.in_area and number in switched):
+                explained = (item.in_area and number in switched) or (item.key in _TUNED and number in tuned)
+                if before[item].get(number, held) != held and not explained:
                     words = Words(item.name, _described(settings, item, number), _described(old, item, number))
                     yield self._subject(settings, item, number), words
 
@@ -74,6 +88,12 @@ class SettingChanges:
         if settings.readings.catalog.is_of_a_loop(item):
             return Subject(self._unit, Kind.SETTING, number)
         return Subject(self._unit, Kind.SETTING, part=name_of(module) if module else "")
+
+
+def _tuning(settings: Settings, channel: int) -> str:
+    with suppress(Unread, Refused):
+        return ", ".join(f"{key.upper()} {settings.place(key, channel).value}" for key in _TUNED)
+    return ""
 
 
 def _described(settings: Settings, item: Item, number: int | None) -> str:

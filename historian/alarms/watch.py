@@ -64,7 +64,7 @@ class Watch:
         return self._events(report, frame, settings, time) + self._changes(report, frame, settings, time, now)
 
     def _events(self, report: Report, frame: Frame, settings: Settings, time: int) -> list[Finding]:
-        events = list(self._modes.since_last(frame))
+        events = list(self._modes.since_last(frame, settings))
         if settings is not self._settings:
             self._settings = settings
             events += self._setting_changes.since_last(settings, report.written)

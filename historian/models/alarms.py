@@ -40,9 +40,13 @@ class Worded(models.Model):
         return zone_name(self.zone, self.channel) if self.channel else self.part
 
     @property
+    def headline(self) -> str:
+        return ", ".join(map(gettext, self.what.split("\n"))) if self.what else str(Kind(self.kind).label)
+
+    @property
     def message(self) -> str:
         """Such as "Zone 3 deviation high, 212.4 °C against 200.0"."""
-        what = ", ".join(map(gettext, self.what.split("\n"))) if self.what else str(Kind(self.kind).label)
+        what = self.headline
         if self.place:
             what = f"{self.place} {what[0].lower() + what[1:] if what[1:2].islower() else what}"
         parts = {"what": what, "value": self.value, "against": self.against}

@@ -2,8 +2,17 @@ from collections.abc import Iterable
 from typing import Any
 
 from django.contrib.auth.models import Group, Permission, User
+from django.utils.translation import gettext_lazy as _
 
 from hmi.accounts.role_names import ROLES
+
+ROLE_NAMES = dict(
+    zip(
+        ROLES,
+        (_("Viewer"), _("Operator"), _("Supervisor"), _("Recipe manager"), _("Engineer"), _("Admin")),
+        strict=True,
+    )
+)
 
 _OPERATE = {"devices.operate", "historian.acknowledge_alarm", "historian.add_run"}
 
@@ -17,7 +26,7 @@ _PERMISSIONS = {
 }
 
 
-def create_roles(using: str = "default", **_: Any) -> None:
+def create_roles(using: str = "default", **_signal: Any) -> None:
     permissions = Permission.objects.using(using).select_related("content_type")
     by_name = {f"{permission.content_type.app_label}.{permission.codename}": permission for permission in permissions}
     for role in ROLES:

@@ -6,9 +6,9 @@ from django.contrib.auth.models import User
 from hmi.models import ApiToken
 
 
-def issue_token(user: User) -> str:
+def issue_token(user: User, name: str = "") -> str:
     token = f"ondo_{secrets.token_urlsafe(32)}"
-    ApiToken.objects.create(user=user, digest=_digest(token))
+    ApiToken.objects.create(user=user, name=name, digest=_digest(token))
     return token
 
 

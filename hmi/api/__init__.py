@@ -17,6 +17,7 @@ from devices.errors import Refused
 from hmi.accounts.tokens import user_of_token
 from hmi.api import alarms, areas, commands, history, loads, recipes, runs, snapshots, units
 from hmi.sources import NoSuchUnit
+from hmi.wording import say
 
 
 class TokenAuth(HttpBearer):
@@ -63,7 +64,7 @@ def _invalid(request: HttpRequest, mistake: ValidationError) -> HttpResponse:
 @api.exception_handler(Refused)
 def _refused(request: HttpRequest, refusal: Refused) -> HttpResponse:
     status = {NoSuchUnit: 404, Forbidden: 403}.get(type(refusal), 422)
-    return api.create_response(request, {"detail": str(refusal)}, status=status)
+    return api.create_response(request, {"detail": say(refusal)}, status=status)
 
 
 def api_urls() -> Any:

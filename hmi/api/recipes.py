@@ -16,6 +16,7 @@ from hmi.models import Recipe, Version
 from hmi.recipes import library
 from hmi.recipes.files import LARGEST_FILE
 from hmi.recipes.values import Slot, Value, captured
+from hmi.wording import say
 
 router = Router()
 
@@ -239,7 +240,9 @@ def _save(request: HttpRequest, recipe: Recipe, body: VersionIn) -> HttpResponse
             raise Refused(f"{unit} is given twice.")
         cells = [library.Typed(Slot(v.channel, v.item, v.pattern, v.segment), v.value, v.measure) for v in part.values]
         parts[unit], found = library.parse(unit, cells) if part.reading is None else (_captured(unit, part.reading), [])
-        doubts += [{"part": index, **slot._asdict(), "message": text, "blocks": blocks} for slot, text, blocks in found]
+        doubts += [
+            {"part": index, **slot._asdict(), "message": say(text), "blocks": blocks} for slot, text, blocks in found
+        ]
     blocking = next((doubt for doubt in doubts if doubt["blocks"]), None)
     if body.check or blocking:
         detail = "Channel {channel}, {item}: {message}".format(**blocking) if blocking else ""

@@ -12,6 +12,7 @@ from django.conf import settings
 from django.core.exceptions import ValidationError
 from django.core.management import call_command
 from django.db import Error, connection
+from django.utils import timezone
 from filelock import FileLock
 
 from hmi.environment import BadEnvironment
@@ -37,6 +38,7 @@ def open_site() -> Iterator[None]:
         django.setup()
         with _alone():
             call_command("migrate", verbosity=0, interactive=False, skip_checks=True)
+        _use_the_plants_zone()
         yield
     except BadEnvironment as mistake:
         raise click.ClickException(str(mistake)) from None
@@ -44,6 +46,13 @@ def open_site() -> Iterator[None]:
         raise click.ClickException(_in_words(mistake)) from None
     except Error as error:
         raise click.ClickException(f"The database cannot be used: {str(error).strip()}") from None
+
+
+def _use_the_plants_zone() -> None:
+    from hmi.models import Site
+
+    timezone.activate(Site.load().time_zone or settings.TIME_ZONE)
+    connection.close()
 
 
 @contextmanager

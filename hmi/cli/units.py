@@ -34,7 +34,7 @@ def add(target: Target, name: str, period: str, worker: str | None) -> None:
     from hmi.accounts.audit import record_change
 
     added = commission(name, target, parse_number(period), worker or "")
-    record_change(None, f"Unit {added}", "", _summary(added))
+    record_change(None, f"Unit {added}", "", added.summary)
     print_layout(added.layout)
     click.echo(f"\nAdded {added} with {added.loops().count()} loops.")
     for remark in added.remarks.splitlines():
@@ -78,7 +78,7 @@ def edit_unit(
     from hmi.accounts.audit import record_change
 
     edited = _find(current)
-    before, target = _summary(edited), edited.target
+    before, target = edited.summary, edited.target
     options = {key: text for key, text in {**target.options, **stated_options(pairs, decimals)}.items() if text}
     inventory.save_unit(
         edited,
@@ -89,7 +89,7 @@ def edit_unit(
         period=edited.period if period is None else parse_number(period),
         worker=edited.link.worker if worker is None else worker,
     )
-    record_change(None, f"Unit {current}", before, _summary(edited))
+    record_change(None, f"Unit {current}", before, edited.summary)
     if forget_missing:
         click.echo(f"Dropped {inventory.forget_missing(edited)} missing channels.")
     click.echo(f"Saved {edited}.")
@@ -105,7 +105,7 @@ def remove(name: str) -> None:
 
     removed = _find(name)
     remove_unit(removed)
-    record_change(None, f"Unit {name}", _summary(removed), "removed")
+    record_change(None, f"Unit {name}", removed.summary, "removed")
     click.echo(f"Removed {name}.")
 
 
@@ -131,10 +131,3 @@ def _find(name: str) -> "Unit":
 
 def _seconds(period: Decimal) -> str:
     return f"{period.normalize():f} s"
-
-
-def _summary(unit: "Unit") -> str:
-    options = "".join(f", {name}={text}" for name, text in unit.options.items())
-    return (
-        f"{unit.name}: {unit.model} at {unit.link.url}, address {unit.address}, every {_seconds(unit.period)}{options}"
-    )

@@ -5,7 +5,7 @@ import json
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 from django.utils import translation
 
@@ -24,6 +24,19 @@ _RELOAD_SECONDS = 2
 _BETWEEN_RELOADS = 0.1
 # A scanner repeats its unstored alarms each second.
 _UNSTORED_SECONDS = 3
+
+
+class Scope(NamedTuple):
+    """The alarms that a page lists, besides the most urgent. With no units, it lists all."""
+
+    units: frozenset[int] | None
+    channel: int | None = None
+
+    def covers(self, alarm: Alarm) -> bool:
+        return self.units is None or (alarm.unit_id in self.units and self.channel in (None, alarm.channel))
+
+
+EVERYTHING, BANNER = Scope(None), Scope(frozenset())
 
 
 def abnormal_alarms() -> list[Alarm]:
@@ -47,7 +60,7 @@ class Board:
         self._current = True
         self._unstored: dict[str, tuple[float, list[list[Any]]]] = {}
         self._seen: object = None
-        self._texts: dict[tuple[str, bool], str] = {}
+        self._texts: dict[tuple[str, Scope], str] = {}
 
     async def run(self) -> None:
         database, look = Database("the alarm list"), asyncio.Event()
@@ -98,9 +111,9 @@ class Board:
                     alarm.state, alarm.condition = State.UNACKNOWLEDGED, Condition.ON
         return sorted(alarms.values(), key=urgency)
 
-    def text(self, language: str, *, whole: bool) -> str:
+    def text(self, language: str, scope: Scope) -> str:
         """JSON for a browser. The banner needs only counts and the first alarm."""
-        if (language, whole) not in self._texts:
+        if (language, scope) not in self._texts:
             alarms = self.with_unstored(self._stored or [])
             shown = [alarm for alarm in alarms if alarm.state in ANNUNCIATED]
             newest = {p.word: [a.raised_at for a in shown if a.priority == p and a.state in WAITING] for p in Priority}
@@ -111,10 +124,12 @@ class Board:
                     "waiting": sum(map(len, newest.values())),
                     "newest": {word: to_ms(max(filter(None, times))) for word, times in newest.items() if times},
                     "setAside": len(alarms) - len(shown),
-                    "alarms": [_row(alarm) for alarm in (alarms if whole else shown[:1])],
+                    "alarms": [
+                        _row(alarm) for n, alarm in enumerate(alarms) if scope.covers(alarm) or (shown and not n)
+                    ],
                 }
-            self._texts[language, whole] = json.dumps(view, ensure_ascii=False, separators=(",", ":"))
-        return self._texts[language, whole]
+            self._texts[language, scope] = json.dumps(view, ensure_ascii=False, separators=(",", ":"))
+        return self._texts[language, scope]
 
     def _load(self) -> tuple[list[Alarm], dict[int, Unit]]:
         return abnormal_alarms(), Unit.objects.only("name").in_bulk()
@@ -144,6 +159,7 @@ def _row(alarm: Alarm) -> dict[str, Any]:
         "state": alarm.state,
         "active": alarm.condition != Condition.OFF,
         "message": alarm.message,
+        "what": alarm.headline,
         "raised": alarm.raised_at and to_ms(alarm.raised_at),
         "until": alarm.shelved_until and to_ms(alarm.shelved_until),
         "user": alarm.username,

@@ -9,7 +9,7 @@ from urllib.parse import parse_qs, urlsplit
 from channels.generic.websocket import AsyncWebsocketConsumer
 from django.conf import settings
 
-from hmi.live.board import board
+from hmi.live.board import BANNER, EVERYTHING, Scope, board
 from hmi.live.hub import hub
 from hmi.live.sessions import Login, open_logins
 
@@ -25,14 +25,15 @@ ACK_SECONDS = 30
 class _Topic(NamedTuple):
     units: set[int]
     channel: int | None
-    all_alarms: bool
+    alarms: str
     language: str
 
 
 class LiveConsumer(AsyncWebsocketConsumer):
     """`?unit=ID`, repeated for several, and `&channel=N` for one loop alone.
 
-    Each socket gets the alarm banner in its `&language`, and with `&alarms=all` the whole list.
+    Each socket gets the alarm banner in its `&language`, with `&alarms=all` the whole list, and with
+    `&alarms=shown` also the alarms of its own units or loop.
 
     Nothing more is sent until the last message is acknowledged, and then only the newest of each unit.
     So a stalled browser holds no memory, and is never fed a backlog of old values.
@@ -115,11 +116,17 @@ class LiveConsumer(AsyncWebsocketConsumer):
         units, self._changed_units = self._changed_units, set()
         self._changed.clear()
         self._acknowledged.clear()
-        texts = ",".join(hub.snapshots[unit].text(topic.channel) for unit in units)
-        alarms = "null" if self._board_version == board.version else board.text(topic.language, whole=topic.all_alarms)
+        texts = ",".join(hub.snapshots[unit].text(topic.channel, topic.language) for unit in units)
+        alarms = "null" if self._board_version == board.version else board.text(topic.language, _scope_of(topic))
         self._board_version = board.version
         await self.send(f'{{"now":{hub.clock.monotonic():.3f},"units":[{texts}],"alarms":{alarms}}}')
         await self._acknowledged.wait()
+
+
+def _scope_of(topic: _Topic) -> Scope:
+    if topic.alarms == "all":
+        return EVERYTHING
+    return Scope(frozenset(topic.units), topic.channel) if topic.alarms == "shown" else BANNER
 
 
 def _topic(query: bytes) -> _Topic | None:
@@ -127,7 +134,7 @@ def _topic(query: bytes) -> _Topic | None:
         asked = parse_qs(query.decode(), max_num_fields=MOST_UNITS + 3)
         channel = int(asked["channel"][0]) if "channel" in asked else None
         language = next((code for code, _ in settings.LANGUAGES if [code] == asked.get("language")), "en")
-        return _Topic({int(unit) for unit in asked.get("unit", [])}, channel, "alarms" in asked, language)
+        return _Topic({int(unit) for unit in asked.get("unit", [])}, channel, asked.get("alarms", [""])[0], language)
     except ValueError:
         return None
 

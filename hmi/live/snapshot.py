@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 
 from devices.catalog.settings import Signals
 from devices.frames import WORST_USABLE, Frame, Quality, Report, Row, Status, stale_after
+from hmi.wording import say_in
 
 STALE = "stale"
 # For a channel that the unit once had and no longer shows.
 MISSING = "missing"
-# As a socket's channel, this asks for the contacts and CTs.
-NO_LOOP = 0
+# As a socket's channel, these ask for no loop: the contacts and CTs, or only whether the unit answers.
+CONTACTS, NOTHING = 0, -1
 
 
 @dataclass(frozen=True)
@@ -21,32 +22,34 @@ class Snapshot:
     frame: Frame | None
     # On this process's monotonic clock.
     received_at: float
-    _texts: dict[int | None, str] = field(default_factory=dict, compare=False)
+    _texts: dict[tuple[int | None, str], str] = field(default_factory=dict, compare=False)
 
     def is_stale(self, now: float) -> bool:
         return self.report.frame is None or now - self.received_at > stale_after(self.report.interval)
 
-    def text(self, channel: int | None) -> str:
+    def text(self, channel: int | None, language: str = "en") -> str:
         """JSON for a browser, made once however many are watching. It holds no count that is not a true value."""
-        if channel not in self._texts:
+        # Only a problem is in words.
+        key = (channel, language if self.report.problem else "")
+        if key not in self._texts:
             report = self.report
             message = {
                 "unit": report.unit_id,
                 "receivedAt": round(self.received_at, 3),
                 "staleAfter": stale_after(report.interval),
-                "problem": report.problem,
+                "problem": report.problem and say_in(language, report.problem),
                 "afterGap": report.after_gap,
                 "revision": report.revision,
                 "time": self.frame and self.frame.time,
                 "loops": loop_rows(self.frame, channel) if self.frame else [],
                 "signals": {} if channel is None else _signals(report.signals, channel),
             }
-            self._texts[channel] = json.dumps(message, ensure_ascii=False, separators=(",", ":"))
-        return self._texts[channel]
+            self._texts[key] = json.dumps(message, ensure_ascii=False, separators=(",", ":"))
+        return self._texts[key]
 
 
 def _signals(signals: Signals, channel: int) -> Signals:
-    if channel == NO_LOOP:
+    if channel == CONTACTS:
         return signals
     of_loops = {key: counts for key, counts in signals.items() if not key.startswith(("di_", "do_", "ct_"))}
     return {key: {channel: counts[channel]} for key, counts in of_loops.items() if channel in counts}

@@ -1,3 +1,4 @@
+import django.core.validators
 import django.db.models.deletion
 import django.db.models.functions.datetime
 from django.conf import settings
@@ -98,6 +99,28 @@ class Migration(migrations.Migration):
                     ),
                 ),
                 (
+                    "language",
+                    models.CharField(
+                        blank=True,
+                        choices=[("en", "English"), ("ja", "日本語")],
+                        help_text="Of notifications, and of pages until a person chooses. If empty, pages follow the browser.",
+                        max_length=8,
+                        verbose_name="Language",
+                    ),
+                ),
+                (
+                    "idle_minutes",
+                    models.PositiveIntegerField(
+                        default=120,
+                        help_text="A viewer's session does not end, so use one for a wall display.",
+                        validators=[
+                            django.core.validators.MinValueValidator(1),
+                            django.core.validators.MaxValueValidator(10080),
+                        ],
+                        verbose_name="Minutes until an idle session ends",
+                    ),
+                ),
+                (
                     "needs_approval",
                     models.BooleanField(
                         default=False, verbose_name="A second person must approve a recipe before it is loaded"
@@ -112,6 +135,7 @@ class Migration(migrations.Migration):
             name="ApiToken",
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("name", models.CharField(blank=True, max_length=100)),
                 ("digest", models.CharField(max_length=64, unique=True)),
                 ("created_at", models.DateTimeField(db_default=django.db.models.functions.datetime.Now())),
                 (

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from django.contrib.auth.decorators import permission_required
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
+from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_http_methods, require_safe
 from django_htmx.http import HttpResponseClientRefresh
 
@@ -15,35 +16,39 @@ from hmi.forms import ModelForm
 from hmi.pages.controls import loop_controls
 from hmi.pages.lookup import loop_or_404
 from hmi.pages.programs import program_of
+from hmi.pages.zones import limits_of
 
 _RECENT_WRITES = 5
 
 
 class BandForm(ModelForm[Channel]):
-    title = "Operator band"
-    advice = "Operators and supervisors can set SV only inside it. Leave an end empty for the device's own limit."
+    title = _("Operator band")
+    audited_as = "operator band"
+    advice = _("Operators and supervisors can set SV only inside it. Leave an end empty for the device's own limit.")
 
     class Meta:
         model = Channel
         fields = ["band_low", "band_high"]
-        labels = {"band_low": "Lowest SV", "band_high": "Highest SV"}
+        labels = {"band_low": _("Lowest SV"), "band_high": _("Highest SV")}
 
 
 class NameForm(ModelForm[Channel]):
-    title = "Name"
-    advice = "Leave it empty to go by the channel number."
+    title = _("Name")
+    audited_as = "name"
+    advice = _("Leave it empty to go by the channel number.")
 
     class Meta:
         model = Channel
         fields = ["name"]
+        labels = {"name": _("Name")}
 
 
 @require_safe
 def faceplate(request: HttpRequest, unit_id: int, number: int) -> HttpResponse:
     unit, channel = loop_or_404(unit_id, number)
     neighbours = {
-        "previous": unit.loops().filter(number__lt=number).last(),
-        "next": unit.loops().filter(number__gt=number).first(),
+        "previous": unit.loops().filter(number__lt=number, hidden=False).last(),
+        "next": unit.loops().filter(number__gt=number, hidden=False).first(),
     }
     return render(request, "plant/faceplate.html", _settings(request, unit, channel) | neighbours)
 
@@ -71,6 +76,7 @@ def _settings(request: HttpRequest, unit: Unit, channel: Channel) -> dict[str, o
         "unit": unit,
         "channel": channel,
         "controls": loop_controls(user_of(request), unit, channel),
+        "limits": limits_of([channel]),
         "program": program_of(user_of(request), unit, channel),
         "writes": unit.commands.filter(unit.commands_concerning([channel.number]))[:_RECENT_WRITES],
     }
@@ -80,10 +86,10 @@ def _edit(
     request: HttpRequest, unit_id: int, number: int, kind: type[BandForm | NameForm], words: Callable[[Channel], str]
 ) -> HttpResponse:
     unit, channel = loop_or_404(unit_id, number)
-    heading, before = f"{kind.title} of {channel}", words(channel)
+    heading, before = f"{channel}: {kind.title}", words(channel)
     form = kind(request.POST if request.method == "POST" else None, instance=channel)
     if not form.is_valid():
         return render(request, "dialogs/form.html", {"form": form, "heading": heading})
     channel.save(update_fields=kind.Meta.fields)
-    record_change(request, f"{unit}, channel {number}: {kind.title.lower()}", before, words(channel))
+    record_change(request, f"{unit}, channel {number}: {kind.audited_as}", before, words(channel))
     return HttpResponseClientRefresh()

@@ -6,6 +6,7 @@ from decimal import Decimal
 from typing import TypeVar
 
 from django.contrib.auth.models import User
+from django.utils.translation import gettext as _
 
 from devices.catalog.forms import Choice
 from devices.catalog.items import Item, Scope
@@ -24,6 +25,20 @@ class Control:
 
     place: Place
     allowed: bool
+
+    @property
+    def obstacle(self) -> str:
+        """Why it cannot be changed now, as far as that is known."""
+        if not self.allowed:
+            return _("Needs an engineer")
+        if self.choices:
+            others = [needs for code, _label, needs in self.choices if code != self.value]
+            return others[0] if others and all(others) else ""
+        return self._needs(self.value or Decimal(0))
+
+    def _needs(self, value: Decimal) -> str:
+        needs = _if_known(lambda: self.place.lock(value))
+        return f"To be changed, it needs {needs}." if needs else ""
 
     @property
     def item(self) -> Item:
@@ -46,14 +61,19 @@ class Control:
         return _if_known(lambda: self.place.unit) or ""
 
     @property
-    def limits(self) -> str | None:
-        return _if_known(lambda: f"{self.place.low} to {self.place.high}")
+    def limits(self) -> tuple[Decimal, Decimal] | None:
+        return _if_known(lambda: (self.place.low, self.place.high))
 
     @property
-    def choices(self) -> list[tuple[int, str]]:
+    def choices(self) -> list[tuple[int, str, str]]:
+        """Each with what it needs first, if it cannot be chosen now."""
         if not isinstance(self.item.form, Choice):
             return []
-        return [(code, label) for code, label in self.item.labels.items() if code in (self.item.momentary or [code])]
+        return [
+            (code, label, self._needs(Decimal(code)))
+            for code, label in self.item.labels.items()
+            if code in (self.item.momentary or [code])
+        ]
 
     def describe(self, value: Decimal) -> str:
         return _if_known(lambda: self.place.describe(self.place.exact(value))) or f"{value:f}"

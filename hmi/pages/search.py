@@ -21,18 +21,18 @@ def loops(request: HttpRequest) -> HttpResponse:
 
 
 def _matching(query: str, *, removed_too: bool) -> Iterator[dict[str, object]]:
-    words = _folded(query).split()
+    words = folded(query).split()
     channels = Channel.objects.filter(module__controls=True)
     channels = channels if removed_too else channels.filter(module__unit__removed_at=None)
     ordered = channels.order_by(F("module__unit__removed_at").desc(nulls_first=True), "module__unit__name", "number")
     fields = ("module__unit", "module__unit__name", "module__unit__removed_at", "number", "name")
     for unit_id, unit, removed_at, number, given in ordered.values_list(*fields):
         name = zone_name(given, number)
-        text = _folded(f"{unit} {name} {number}")
+        text = folded(f"{unit} {name} {number}")
         # A number must match whole, or "zone 1" would find zone 12.
         if all(word in (text.split() if word.isdecimal() else text) for word in words):
             yield {"unitId": unit_id, "unit": unit, "channel": number, "name": name, "removed": bool(removed_at)}
 
 
-def _folded(text: str) -> str:
+def folded(text: str) -> str:
     return unicodedata.normalize("NFKC", text).casefold()

@@ -8,18 +8,29 @@ from django import template
 from django.conf import settings
 from django.urls import reverse
 from django.utils import timezone
-from django.utils.translation import gettext
+from django.utils.translation import get_language
 
+from devices.catalog.layout import runs
 from historian.samples.times import from_ms
 from hmi.pages import words
+from hmi.pages.signals import has_signals
+from hmi.wording import say
 
 register = template.Library()
 
 
-@register.simple_tag
-def site() -> dict[str, object]:
-    """A tag instead of a context processor, because Django renders its 500 page without those."""
-    return {"simulated": settings.SIMULATED, "time_zone": settings.TIME_ZONE}
+@register.simple_tag(takes_context=True)
+def site(context: template.Context) -> dict[str, object]:
+    """A tag instead of a context processor, because Django renders its 500 page without those, or a request."""
+    request = context.get("request")
+    theme = request.COOKIES.get("theme") if request else None
+    return {
+        "name": getattr(getattr(request, "site", None), "name", ""),
+        "simulated": settings.SIMULATED,
+        "time_zone": timezone.get_current_timezone_name(),
+        "language": get_language(),
+        "theme": theme if theme in ("light", "dark") else "",
+    }
 
 
 @register.simple_tag
@@ -54,11 +65,13 @@ def plain(number: Decimal) -> str:
 
 @register.inclusion_tag("_link.html", takes_context=True)
 def link(context: template.Context, route: str, text: str, section: str = "", **arguments: object) -> dict[str, object]:
-    """A link in a menu, marked while its page is open, or any page whose path starts with `section`."""
+    """A link in a menu, marked while its page is open, or any page whose path starts with a word of `section`."""
     href, path = reverse(route, kwargs=arguments), context["request"].path
-    return {"href": href, "words": text, "current": path == href or (section and path.startswith(section))}
+    return {"href": href, "words": text, "current": path == href or path.startswith(tuple(section.split()))}
 
 
 register.filter(words.name_of)
 register.filter(words.value_of)
-register.filter("translated", gettext)
+register.filter("translated", say)
+register.filter("in_short", runs)
+register.filter(has_signals)

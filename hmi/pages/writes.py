@@ -8,6 +8,7 @@ from django import forms
 from django.core.exceptions import PermissionDenied
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, render
+from django.utils.translation import gettext as _
 from django.views.decorators.http import require_http_methods, require_safe
 from django_htmx.http import trigger_client_event
 
@@ -101,6 +102,6 @@ def _control(request: HttpRequest, unit: Unit, key: str) -> Control:
 def _subject(unit: Unit, control: Control) -> str:
     site, scope = control.place.site, control.item.scope
     if scope is Scope.UNIT or site.module is None:
-        return f"All of {unit}"
+        return _("All of %s") % unit
     module = unit.modules.get(kind=site.module.kind, address=site.module.address)
     return f"{unit}, {module.channels.get(number=site.channel) if scope is Scope.CHANNEL and site.channel else module}"

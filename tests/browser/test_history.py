@@ -62,7 +62,7 @@ async def test_a_supervisor_finds_a_peak_zooms_in_shares_and_exports_it(site, pa
 
 
 async def test_picked_values_are_followed_live_with_their_writes_and_the_past_is_replayed(site, page):
-    await page.get_by_role("button", name="Pick for trend").click()
+    await page.get_by_role("button", name="Select zones").click()
     await page.locator('[data-channel="1"]').click()
     await page.goto("/units/1/")
     await page.locator('[data-channel="2"] [data-field="mv"]').click()

@@ -16,7 +16,7 @@ from tests.support.alarms import happen
 from tests.support.plant import PASSWORD
 from tests.support.recipes import save
 
-OPEN_TO_ALL = {"/healthz", "/words.js", "/login/", "/api/v1/docs", "/api/v1/openapi.json"}
+OPEN_TO_ALL = {"/healthz", "/language/", "/words.js", "/login/", "/api/v1/docs", "/api/v1/openapi.json"}
 METHODS = ("get", "post", "put", "patch", "delete")
 A_WRITE = {"unit": "Line 1", "item": "sv", "channel": 1, "value": "200"}
 A_FORM = {"value": "200", "key": "0" * 32, "band_low": "1", "band_high": "2", "name": "Changed", "ids": "1"}
@@ -134,7 +134,7 @@ def test_five_failed_logins_lock_that_name_out_and_no_other(client, person):
     assert (log_in("operator", PASSWORD), log_in("viewer", PASSWORD)) == (429, 302)
 
 
-@pytest.mark.parametrize("path", ["/audit/", "/audit/settings/", "/api/v1/commands"])
+@pytest.mark.parametrize("path", ["/settings/audit/", "/settings/audit/changes/", "/api/v1/commands"])
 def test_the_audit_trail_is_for_supervisors(as_role, path):
     roles = ("operator", "engineer", "supervisor", "admin")
     assert [as_role(role).get(path).status_code for role in roles] == [403, 403, 200, 200]

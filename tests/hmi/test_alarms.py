@@ -10,7 +10,7 @@ from devices.models import Link, Unit
 from historian.models import Alarm, Message, Route
 from hmi.health import Health
 from hmi.jobs import JOBS, perform
-from hmi.live.board import Board, abnormal_alarms
+from hmi.live.board import BANNER, EVERYTHING, Board, abnormal_alarms
 from hmi.models import Change, JobRun
 from tests.support.alarms import happen
 from tests.support.clock import START_MS, FakeClock
@@ -86,7 +86,7 @@ def test_a_routes_url_is_never_shown_again(as_role, unit):
     path = f"/alarms/routes/{Route.objects.get().pk}/"
     supervisor.post(path, form | {"delay": 5})
     supervisor.post(f"{path}test/")
-    pages += [supervisor.get(each) for each in (path, "/alarms/routes/", "/audit/settings/")]
+    pages += [supervisor.get(each) for each in (path, "/alarms/routes/", "/settings/audit/changes/")]
     assert "s3cret" not in "".join(page.text for page in pages)
     assert (Route.objects.get().url, Route.objects.get().delay) == ("json://127.0.0.1:9/s3cret", 5)
     assert Message.objects.get().is_test
@@ -113,7 +113,7 @@ def test_the_banner_has_counts_and_the_most_urgent_and_keeps_them_without_a_data
     happen(unit, kind="event_1", second=9)
     happen(unit)
     board.accept(abnormal_alarms(), {unit.pk: unit})
-    banner, version = json.loads(board.text("en", whole=False)), board.version
+    banner, version = json.loads(board.text("en", BANNER)), board.version
     assert (banner["counts"], [alarm["message"] for alarm in banner["alarms"]]) == (
         {"medium": 1, "low": 1},
         ["Zone 1 heater break"],
@@ -123,7 +123,7 @@ def test_the_banner_has_counts_and_the_most_urgent_and_keeps_them_without_a_data
 
     board.accept(None)
     board.hear_unstored("scanner", [[START_MS, unit.pk, "burnout", 2, "", "", "", ""]])
-    banner = json.loads(board.text("en", whole=True))
+    banner = json.loads(board.text("en", EVERYTHING))
     assert (banner["current"], banner["waiting"], banner["alarms"][0]["id"]) == (False, 3, None)
 
 

@@ -90,10 +90,10 @@ def test_a_saved_view_is_for_everyone_and_only_its_owner_deletes_it(as_role):
 
 def test_shorter_retention_needs_an_admin_and_a_second_word(as_role):
     shorter = {"raw_days": 30, "rollup_days": 400}
-    assert as_role("engineer").post("/storage/", shorter).status_code == 403
+    assert as_role("engineer").post("/settings/storage/", shorter).status_code == 403
     admin = as_role("admin")
-    assert "at least as long" in admin.post("/storage/", {"raw_days": 500, "rollup_days": 400}).text
-    asked = admin.post("/storage/", shorter)
+    assert "at least as long" in admin.post("/settings/storage/", {"raw_days": 500, "rollup_days": 400}).text
+    asked = admin.post("/settings/storage/", shorter)
     assert ("will be deleted" in asked.text, Retention.load().raw_days) == (True, 366)
-    admin.post("/storage/", {**shorter, "confirmed": str(asked.context["shorter"])})
+    admin.post("/settings/storage/", {**shorter, "confirmed": str(asked.context["shorter"])})
     assert (Retention.load().raw_days, Change.objects.get().after) == (30, "samples 30 days, summaries 400 days")

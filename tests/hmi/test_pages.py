@@ -29,7 +29,7 @@ def test_an_empty_plant_says_how_to_add_a_unit(as_role):
 
 def test_every_page_of_a_simulated_plant_says_so(as_role, unit, loop, settings):
     client = as_role("admin")
-    paths = ["/", f"/units/{unit.pk}/", loop, "/audit/", "/nowhere/"]
+    paths = ["/", f"/units/{unit.pk}/", loop, "/settings/audit/", "/nowhere/"]
     assert not any("Simulated plant" in text(client.get(path)) for path in paths)
     settings.SIMULATED = True
     assert all("Simulated plant" in text(client.get(path)) for path in paths)
@@ -67,7 +67,7 @@ def test_a_dangerous_write_says_why_before_it_asks(as_role, unit):
 
 def test_a_refusal_in_the_dialog_is_on_the_audit_trail(as_role, write_sv):
     assert "out of range" in text(as_role("operator").post(write_sv, {"value": "999", "reason": "<b>rush</b>"}))
-    trail = text(as_role("supervisor").get("/audit/"))
+    trail = text(as_role("supervisor").get("/settings/audit/"))
     assert "999" in trail
     assert "&lt;b&gt;rush" in trail
 

@@ -17,7 +17,7 @@ from historian.alarms.performance import FLOOD_ABOVE, WINDOW, Performance, measu
 from historian.alarms.timeline import DEEPEST, WRITE, Timeline
 from historian.exports.sheets import Format
 from hmi.downloads import download
-from hmi.forms import PeriodForm
+from hmi.forms import PeriodForm, format_field
 from hmi.live.board import abnormal_alarms, urgency
 
 _PAGE = 50
@@ -36,7 +36,7 @@ class HistoryForm(PeriodForm):
     user = forms.CharField(label=_("User"), required=False, max_length=150)
     every_step = forms.BooleanField(label=_("Every step"), required=False)
     offset = forms.IntegerField(required=False, min_value=0, max_value=DEEPEST)
-    format = forms.ChoiceField(required=False, choices=[(form.value, form.value) for form in Format])
+    format = format_field()
 
 
 @require_safe

@@ -13,6 +13,7 @@ const TICK_PIXELS = 110;
 const SERIES_COLOURS = 8;
 const LEAST_SPAN_DIGITS = 40; // or the last digit's flicker would fill the chart
 
+const swatch = document.head.appendChild(document.createElement("meta"));
 let plotly = null;
 
 // It is large, so it loads behind the page instead of holding up its values and controls.
@@ -23,8 +24,10 @@ export function loadPlotly() {
   }));
 }
 
+// A token holds both its light and its dark value, and only an element can say which applies.
 export function colour(name) {
-  return getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+  swatch.style.color = `var(--${name})`;
+  return getComputedStyle(swatch).color;
 }
 
 export function seriesColour(index) {

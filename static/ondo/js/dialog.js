@@ -1,10 +1,12 @@
 // The one dialog of a page. htmx fills it, and live updates never reach inside it.
 
 const FAILURES = {
-  403: "Your role does not allow this, or the page is out of date. Nothing was written.",
-  404: "That no longer exists. Load the page again.",
+  403: gettext("Your role does not allow this, or the page is out of date. Nothing was written."),
+  404: gettext("That no longer exists. Load the page again."),
+  413: gettext("That file is too large."),
+  429: gettext("There have been too many requests. Wait a moment."),
 };
-const NO_ANSWER = "The server did not answer. If you were writing, it may or may not have gone through: look at the value.";
+const NO_ANSWER = gettext("The server did not answer. If you were writing, it may or may not have gone through: look at the value.");
 
 export function manageDialog(dialog) {
   const failure = document.getElementById("request-failed");
@@ -24,7 +26,7 @@ export function manageDialog(dialog) {
 
   document.body.addEventListener("htmx:afterRequest", ({ detail }) => {
     // A refresh in the background fails quietly: the live banner already says that the server is lost.
-    if (detail.target !== dialog) return;
+    if (detail.target !== dialog && detail.requestConfig.verb === "get") return;
     failure.hidden = Boolean(detail.successful);
     if (detail.successful) return;
     failure.textContent = FAILURES[detail.xhr.status] ?? NO_ANSWER;

@@ -1,76 +1,102 @@
-// Puts live values into the page: [data-unit] holds [data-channel], and both hold [data-field].
-import { setText } from "./dom.js";
+// Puts live values into the page. A zone is an element with data-unit and data-channel that holds [data-field] parts,
+// and a [data-group] sums up the zones inside it.
+import { showDeviation } from "./deviation.js";
+import { setText, tell } from "./dom.js";
 import { ageOf, isStale, unitState } from "./live.js";
-import { describeAge, describeLoop, describeUnit, formatValue } from "./words.js";
+import { describeAge, describeLoop, fill, formatValue, isAbnormal, worstTone } from "./words.js";
 
 const AGEING_MS = 250;
 const FIRST_REPORT_MS = 3000;
+const MOST_NAMED = 3;
+
+export function zonesIn(root) {
+  return [...root.querySelectorAll("[data-channel]")].map((node) => ({
+    node,
+    unit: Number(node.dataset.unit),
+    channel: Number(node.dataset.channel),
+    key: `${node.dataset.unit}.${node.dataset.channel}`,
+    fields: Object.fromEntries([...node.querySelectorAll("[data-field]")].map((field) => [field.dataset.field, field])),
+    optional: [...node.querySelectorAll("[data-optional]")],
+  }));
+}
+
+export function groupOf(node, zones) {
+  const [summary, verdict, problem] = ["summary", "verdict", "problem"].map((name) => node.querySelector(`[data-field="${name}"]`));
+  return { node, summary, verdict, problem, zones: zones.filter((zone) => node.contains(zone.node)) };
+}
 
 export function showUnits(root) {
-  const views = new Map([...root.querySelectorAll("[data-unit]")].map((node) => [Number(node.dataset.unit), unitView(node)]));
+  const zones = zonesIn(root);
+  const byUnit = Map.groupBy(zones, (zone) => zone.unit);
+  const groups = [...root.querySelectorAll("[data-group]")].map((node) => groupOf(node, zones)).filter((group) => group.zones.length);
+  const revisions = new Map();
+  let alarms = new Map();
 
-  document.addEventListener("live-unit", ({ detail: unit }) => {
-    const view = views.get(unit.unit);
-    if (!view) return;
-    paint(view, unit);
-    if (view.revision !== unit.revision) document.body.dispatchEvent(new Event("settings-changed"));
-    view.revision = unit.revision;
+  function paint(id) {
+    const unit = unitState(id);
+    const stale = isStale(unit) && (unit?.time ? `${gettext("Stale")} ${describeAge(ageOf(unit))}` : gettext("No data"));
+    for (const zone of byUnit.get(id)) paintZone(zone, unit?.loops.get(zone.channel), stale, alarms.get(zone.key));
+    for (const group of groups.filter((group) => group.zones.some((zone) => zone.unit === id))) {
+      const lost = group.zones.find((zone) => zone.stale);
+      const ofWholeUnits = [...new Set(group.zones.map((zone) => zone.unit))].flatMap((unit) => alarms.get(`${unit}.null`) ?? []);
+      sumUp(group, ofWholeUnits.filter(({ state }) => state.endsWith("acknowledged")));
+      tell(group.problem, lost ? unitState(lost.unit)?.problem || gettext("No new values are arriving from the scanner.") : "");
+    }
+  }
+
+  document.addEventListener("live-unit", ({ detail: { unit, revision } }) => {
+    if (!byUnit.has(unit)) return;
+    paint(unit);
+    if (revisions.get(unit) !== revision) document.body.dispatchEvent(new Event("settings-changed"));
+    revisions.set(unit, revision);
   });
-
+  document.addEventListener("live-alarms", ({ detail }) => {
+    alarms = Map.groupBy(detail.alarms, ({ unitId, channel }) => `${unitId}.${channel}`);
+    for (const id of byUnit.keys()) if (unitState(id)) paint(id);
+  });
   // Values turn stale by this browser's own clock, with no word from the server.
   setInterval(() => {
-    for (const [id, view] of views) {
+    for (const [id, [first]] of byUnit) {
       const unit = unitState(id);
-      if (!unit && performance.now() < FIRST_REPORT_MS) continue;
-      if (isStale(unit) || view.node.hasAttribute("data-stale")) paint(view, unit);
+      if ((unit || performance.now() > FIRST_REPORT_MS) && (isStale(unit) || first.stale)) paint(id);
     }
   }, AGEING_MS);
 }
 
-export function unitView(node) {
-  const loops = [...node.querySelectorAll("[data-channel]")];
-  return {
-    node,
-    summary: node.querySelector('[data-field="summary"]'),
-    problem: node.querySelector('[data-field="problem"]'),
-    loops: new Map(loops.map((loop) => [Number(loop.dataset.channel), loopView(loop)])),
-  };
-}
-
-export function paintLoops(view, loops, staleWords = "") {
-  const states = [];
-  for (const [channel, loopView] of view.loops) {
-    const loop = loops?.get(channel);
-    const state = staleWords ? { tone: "doubt", words: staleWords } : describeLoop(loop);
-    paintLoop(loopView, loop, state);
-    states.push(state);
-  }
-  setText(view.summary, staleWords ? "" : describeUnit(states));
-}
-
-function loopView(node) {
-  return {
-    node,
-    fields: Object.fromEntries([...node.querySelectorAll("[data-field]")].map((field) => [field.dataset.field, field])),
-    optional: [...node.querySelectorAll("[data-optional]")],
-  };
-}
-
-function paint(view, unit) {
-  const stale = isStale(unit);
-  const staleWords = unit?.time ? `Stale ${describeAge(ageOf(unit))}` : "No data";
-  view.node.toggleAttribute("data-stale", stale);
-  paintLoops(view, unit?.loops, stale ? staleWords : "");
-  view.problem.hidden = !stale;
-  if (stale) setText(view.problem, unit?.problem || "No new values are arriving from the scanner.");
-}
-
-function paintLoop({ node, fields, optional }, loop, state) {
+export function paintZone(zone, loop, stale, alarms) {
+  const { node, fields, optional } = zone;
+  const state = stale ? { tone: "doubt", words: stale, unusual: stale } : describeLoop(loop, alarms);
+  const deviation = loop?.pv == null || loop.sv == null ? null : loop.pv - loop.sv;
+  Object.assign(zone, { state, stale });
   for (const name of ["pv", "sv"]) setText(fields[name], formatValue(loop?.[name], loop?.decimals));
   for (const name of ["mv", "mvCool", "current"]) setText(fields[name], formatValue(loop?.[name], 1));
+  setText(fields.deviation, (deviation > 0 ? "+" : "") + formatValue(deviation, loop?.decimals));
   setText(fields.unit, loop?.pv == null ? "" : loop.unit);
   setText(fields.state, state.words);
-  fields.output?.style.setProperty("--level", `${(loop?.mv ?? 0) / 10}%`);
+  setText(fields.abnormal, state.unusual);
+  if (fields.bar) showDeviation(fields.bar, zone.key, loop);
   for (const part of optional) part.hidden = loop?.[part.dataset.optional] == null;
-  if (node.dataset.tone !== state.tone) node.dataset.tone = state.tone;
+  node.toggleAttribute("data-stale", Boolean(stale));
+  setTone(node, state.tone);
+}
+
+export function sumUp({ node, zones, summary, verdict }, ofWholeUnits = []) {
+  const known = zones.filter(({ state }) => state);
+  const abnormal = known.filter(({ state }) => isAbnormal(state.tone));
+  const running = known.filter(({ state }) => state.running).length;
+  const stale = known.some((zone) => zone.stale);
+  setText(summary, stale ? "" : fill(gettext("{running} of {count} running"), { running, count: zones.length }));
+  if (!verdict) return;
+  const tone = worstTone([...abnormal.map(({ state }) => state.tone), ...ofWholeUnits.map(({ priority }) => priority)]);
+  const worstFirst = abnormal.filter((zone) => !zone.stale).sort((a, b) => (b.state.tone === tone) - (a.state.tone === tone));
+  const places = [...ofWholeUnits.map(({ what }) => what), ...worstFirst.map((zone) => zone.node.querySelector(".name").textContent)];
+  const named = places.slice(0, MOST_NAMED).join(", ") + (places.length > MOST_NAMED ? ` +${places.length - MOST_NAMED}` : "");
+  setText(verdict, named || (stale ? gettext("No data") : gettext("Normal")));
+  setTone(node, tone);
+}
+
+export function setTone(node, tone) {
+  if (node.dataset.tone === tone) return;
+  node.dataset.tone = tone;
+  node.toggleAttribute("data-abnormal", isAbnormal(tone));
 }

@@ -1,17 +1,17 @@
 // The unit page at a past moment. It opens no socket for values, and has nothing that writes.
 import { byId, setText, tell } from "./dom.js";
 import { parseLoops } from "./live.js";
-import { paintLoops, unitView } from "./loops.js";
+import { groupOf, paintZone, sumUp, zonesIn } from "./loops.js";
 import { getJson, latestOnly } from "./requests.js";
 import { DAY, MINUTE, SECOND, isoTime, readTime, serverClock, showTime, wallClock } from "./time.js";
-import { keysAt, trendAddress } from "./trend/pick.js";
+import { keysAt, trendAddress } from "./trend/address.js";
 
 const TICK_MS = 250;
 const FRAMES_AT_ONCE = 40;
 const AROUND_MS = 30 * MINUTE;
 
 const [root, play, speed, at, slider] = ["replay", "play", "speed", "at", "slider"].map(byId);
-const view = unitView(root);
+const view = groupOf(root, zonesIn(root));
 const now = serverClock(Number(root.dataset.now));
 const newRequest = latestOnly();
 let moment = Date.parse(new URLSearchParams(location.search).get("at")) || now() - 10 * MINUTE;
@@ -28,7 +28,9 @@ function show(time, frame) {
   }
   if (!slider.matches(":active")) slider.value = time;
   slider.ariaValueText = wallClock(time);
-  paintLoops(view, frame && parseLoops(frame), frame ? "" : gettext("No data"));
+  const loops = frame && parseLoops(frame);
+  for (const zone of view.zones) paintZone(zone, loops?.get(zone.channel), !frame && gettext("No data"));
+  sumUp(view);
   tell(view.problem, frame ? "" : gettext("Nothing was recorded at this moment, or its samples are no longer kept."));
 }
 
@@ -67,7 +69,7 @@ play.addEventListener("click", () => {
 speed.addEventListener("change", () => run(moment));
 slider.addEventListener("input", () => run(Number(slider.value)));
 at.addEventListener("change", () => readTime(at) > 0 && run(readTime(at)));
-for (const { node } of view.loops.values()) {
+for (const { node } of view.zones) {
   const aim = ({ target }) => (node.href = trendAddress(keysAt(target), { start: isoTime(moment - AROUND_MS), end: isoTime(moment + AROUND_MS) }));
   aim({ target: node });
   for (const kind of ["pointerdown", "focus"]) node.addEventListener(kind, aim);

@@ -1,7 +1,7 @@
 // What the banner and the list share.
 import { byId, element } from "../dom.js";
 import { MINUTE, isoTime } from "../time.js";
-import { trendAddress } from "../trend/pick.js";
+import { trendAddress } from "../trend/address.js";
 
 export const PRIORITIES = { high: gettext("High"), medium: gettext("Medium"), low: gettext("Low") };
 

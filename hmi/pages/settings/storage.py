@@ -34,4 +34,4 @@ def storage(request: HttpRequest) -> HttpResponse:
     damaged = Block.objects.filter(damaged=True).select_related("unit").defer("timeline").order_by("-hour")
     losses = Loss.objects.select_related("unit")
     found = {"disk": disk_use(), "damaged": damaged[:_MOST_LISTED], "losses": losses[:_MOST_LISTED]}
-    return render(request, "history/storage.html", context | found)
+    return render(request, "settings/storage.html", context | found)

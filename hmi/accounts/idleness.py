@@ -1,0 +1,35 @@
+"""A session that can change anything ends when it is left alone. A viewer's wall display stays."""
+
+import time
+from typing import Any
+
+from django.http import HttpRequest, HttpResponse
+from django.utils.deprecation import MiddlewareMixin
+
+_VIEWER_SECONDS = 400 * 86_400  # the longest that a browser keeps a cookie
+_RENEW_SECONDS = 30
+_RENEWED = "renewed"
+
+
+class IdleTimeout(MiddlewareMixin):
+    def process_response(self, request: Any, response: HttpResponse) -> HttpResponse:
+        if (
+            _is_a_persons_doing(request)
+            and hasattr(request, "site")
+            and response.status_code < 500
+            and request.user.is_authenticated
+        ):
+            seconds = 60 * request.site.idle_minutes if request.user.get_all_permissions() else _VIEWER_SECONDS
+            renewed, length = request.session.get(_RENEWED, (0, 0))
+            if length != seconds or abs(time.time() - renewed) > _RENEW_SECONDS:
+                request.session[_RENEWED] = (time.time(), seconds)
+                request.session.set_expiry(seconds)
+        return response
+
+
+def _is_a_persons_doing(request: HttpRequest) -> bool:
+    """A page's own refreshes are GETs by script, and do not count."""
+    by_script = (
+        "HX-Request" in request.headers or request.path.startswith("/api/") or request.path in ("/healthz", "/words.js")
+    )
+    return request.method != "GET" or not by_script

@@ -1,0 +1,26 @@
+from django.urls import path
+
+from hmi.pages.settings import audit, diagnostics, line_search, site, storage, units, users, zones
+
+urlpatterns = [
+    path("settings/", units.units, name="settings"),
+    path("settings/units/new/", units.add, name="add-unit"),
+    path("settings/units/search/", line_search.search, name="search-line"),
+    path("units/<int:unit_id>/setup/", zones.setup, name="unit-setup"),
+    path("units/<int:unit_id>/setup/link/", units.edit, name="edit-unit"),
+    path("units/<int:unit_id>/setup/remove/", units.remove, name="remove-unit"),
+    path("units/<int:unit_id>/setup/rediscover/", zones.rediscover, name="rediscover"),
+    path("units/<int:unit_id>/setup/forget/", zones.forget, name="forget-missing"),
+    path("settings/diagnostics/", diagnostics.diagnostics, name="diagnostics"),
+    path("settings/diagnostics/links/<int:link_id>/", diagnostics.trace, name="trace"),
+    path("settings/storage/", storage.storage, name="storage"),
+    path("settings/site/", site.site, name="site"),
+    path("settings/users/", users.users, name="users"),
+    path("settings/users/new/", users.edit, name="add-user"),
+    path("settings/users/<int:user_id>/", users.edit, name="edit-user"),
+    path("settings/users/<int:user_id>/tokens/", users.new_token, name="new-token"),
+    path("settings/tokens/<int:token_id>/revoke/", users.revoke_token, name="revoke-token"),
+    path("settings/account/", users.account, name="account"),
+    path("settings/audit/", audit.writes, name="audit"),
+    path("settings/audit/changes/", audit.changes, name="audit-changes"),
+]

@@ -1,0 +1,45 @@
+from django.db.models import Count, Prefetch, Q
+from django.db.models.functions import Now
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, render
+from django.views.decorators.http import require_safe
+
+from devices.commissioning import fetch_trace
+from devices.errors import Unavailable
+from devices.models import Link, Unit, Worker
+from historian.samples.retention import disk_use
+from hmi.jobs import JOBS
+from hmi.models import JobRun
+from hmi.pages.lookup import page_of
+from hmi.pages.settings.units import for_engineers
+
+
+@require_safe
+@for_engineers
+def diagnostics(request: HttpRequest) -> HttpResponse:
+    units = Unit.objects.in_service().defer("last_readings")
+    links = Link.objects.filter(pk__in=units.values("link")).annotate(held=Q(lease_until__gt=Now())).defer("trace")
+    counts = dict(links.filter(held=True).values_list("owner").annotate(Count("pk")))
+    finished = dict(JobRun.objects.values_list("name", "finished_at"))
+    context = {
+        "page": page_of(request, links.order_by("place").prefetch_related(Prefetch("units", units))),
+        "workers": [(worker, counts.get(worker.owner, 0)) for worker in Worker.objects.filter(alive_until__gt=Now())],
+        "jobs": [(name, job.every_seconds, finished.get(name)) for name, job in JOBS.items()],
+        "disk": disk_use(),
+    }
+    return render(request, "settings/diagnostics.html", context)
+
+
+@require_safe
+@for_engineers
+def trace(request: HttpRequest, link_id: int) -> HttpResponse:
+    link = get_object_or_404(Link, pk=link_id)
+    try:
+        text = fetch_trace(link).trace
+    except Unavailable as failure:
+        return render(request, "settings/trace.html", {"link": link, "problem": str(failure)})
+    if "download" in request.GET:
+        return HttpResponse(
+            text, "text/plain; charset=utf-8", headers={"Content-Disposition": 'attachment; filename="trace.txt"'}
+        )
+    return render(request, "settings/trace.html", {"link": link, "text": text})

@@ -1,0 +1,71 @@
+"""Searching a serial line. Each request makes one attempt and asks for the next, so leaving the page ends it."""
+
+import asyncio
+import json
+from typing import Any
+from urllib.parse import urlencode
+
+from django import forms
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import render
+from django.utils.translation import gettext_lazy as _
+from django.views.decorators.http import require_http_methods
+
+from devices.drivers import search as searching
+from devices.errors import DeviceError, Refused
+from devices.links.endpoint import Endpoint
+from devices.links.serial_port import port_names
+from devices.models import Unit
+from hmi.pages.settings.unit_form import FRAMINGS, UnitForm
+from hmi.pages.settings.units import for_engineers
+
+
+class SearchForm(forms.Form):
+    place = forms.CharField(
+        label=_("Serial port, or HOST:PORT"), max_length=200, widget=forms.TextInput({"list": "ports", "class": "wide"})
+    )
+    framing = forms.ChoiceField(label=_("Framing"), choices=FRAMINGS)
+    addresses = forms.TypedChoiceField(
+        label=_("Addresses"), coerce=int, choices=[(searching.WIRE_ADDRESSES, "0-15"), (100, "0-99")]
+    )
+    step = forms.IntegerField(required=False, min_value=0, widget=forms.HiddenInput)
+    # Once a speed and a protocol have answered, the rest of the line has them too.
+    answered = forms.BooleanField(required=False, widget=forms.HiddenInput)
+
+
+@require_http_methods(["GET", "POST"])
+@for_engineers
+def search(request: HttpRequest) -> HttpResponse:
+    if request.method == "GET":
+        form = SearchForm()
+        return render(request, "settings/search_line.html", {"filters": form.visible_fields(), "ports": port_names()})
+    form = SearchForm(request.POST)
+    try:
+        context = _attempt(**form.cleaned_data) if form.is_valid() else {"problem": form.errors.as_text()}
+    except DeviceError as failure:
+        context = {"problem": str(failure)}
+    return render(request, "settings/_search_step.html", context)
+
+
+def _attempt(place: str, framing: str, addresses: int, step: int | None, answered: bool) -> dict[str, Any]:
+    attempts = searching.attempts(
+        place,
+        framing,
+        addresses,
+        device_server=place.rpartition(":")[2].isdecimal() and ":" in place and "/" not in place,
+    )
+    step = min(step or 0, len(attempts) - 1)
+    endpoint = Endpoint.parse(attempts[step].url)
+    if other := Unit.objects.in_service().filter(link__place=str(endpoint)).first():
+        raise Refused(_("%s is being scanned on this line, which can have only one master.") % other)
+    found = asyncio.run(searching.make(attempts[step]))
+    answered, following = answered or bool(found), attempts[step + 1 : step + 2]
+    going_on = following and not (answered and following[0].url != attempts[step].url)
+    fields = {"place": place, "framing": framing, "addresses": addresses, "step": step + 1, "answered": answered}
+    return {
+        "found": [(target, urlencode(UnitForm.describe(target))) for target in found],
+        "answered": answered,
+        "next": json.dumps(fields) if going_on else "",
+        "trying": Endpoint.parse(following[0].url) if following else None,
+        "share": (step + 1) / len(attempts),
+    }

@@ -1,0 +1,107 @@
+"""A unit's model and link as fields, so that nobody need know how a link's URL is written."""
+
+from decimal import Decimal
+from typing import Any
+from urllib.parse import quote, urlencode
+
+from django import forms
+from django.utils.translation import gettext_lazy as _
+
+from devices.catalog import MODELS, catalog_for
+from devices.drivers.search import SPEEDS
+from devices.drivers.target import Target
+from devices.errors import BadTarget
+from devices.links.endpoint import Scheme
+from devices.models import Unit
+from devices.models.plant import LONGEST_PERIOD, SHORTEST_PERIOD
+
+FRAMINGS = [(framing, framing) for framing in ("8N1", "8E1", "8O1", "8N2", "7E1", "7O1", "7E2", "7O2")]
+
+_LINKS = {
+    Scheme.MODBUS_TCP: _("Modbus/TCP"),
+    Scheme.RKC: _("Serial port, RKC protocol"),
+    Scheme.MODBUS_RTU: _("Serial port, Modbus RTU"),
+    Scheme.RKC_OVER_TCP: _("Serial device server, RKC protocol"),
+    Scheme.MODBUS_RTU_OVER_TCP: _("Serial device server, Modbus RTU"),
+}
+_ON_A_LINE = " ".join(scheme for scheme in Scheme if scheme.on_serial_line)
+
+
+def _only_for(schemes: str, **attributes: str) -> dict[str, str]:
+    return {"data-only-for": f"scheme={schemes}", **attributes}
+
+
+class UnitForm(forms.Form):
+    name = forms.CharField(label=_("Name"), max_length=100)
+    model = forms.ChoiceField(label=_("Model"), choices=lambda: [(model, catalog_for(model).title) for model in MODELS])
+    scheme = forms.ChoiceField(label=_("Link"), choices=list(_LINKS.items()))
+    place = forms.CharField(
+        label=_("Host or serial port"),
+        max_length=200,
+        help_text=_("HOST or HOST:PORT on a network. For a serial port, choose one from the list or type its name."),
+        widget=forms.TextInput({"list": "ports", "autocomplete": "off"}),
+    )
+    baud = forms.ChoiceField(
+        label=_("Speed"),
+        required=False,
+        choices=[("", _("As from the factory")), *((speed, speed) for speed in sorted((*SPEEDS, 115200)))],
+        widget=forms.Select(_only_for(_ON_A_LINE)),
+    )
+    framing = forms.ChoiceField(
+        label=_("Framing"), required=False, choices=FRAMINGS, widget=forms.Select(_only_for(_ON_A_LINE))
+    )
+    address = forms.IntegerField(label=_("Address switch"), min_value=0, max_value=255, initial=0)
+    period = forms.DecimalField(
+        label=_("Seconds between scans"),
+        min_value=SHORTEST_PERIOD,
+        max_value=LONGEST_PERIOD,
+        decimal_places=3,
+        initial=Decimal(1),
+    )
+    options = forms.CharField(
+        label=_("Options"),
+        required=False,
+        max_length=200,
+        help_text=_("Seldom needed. NAME=VALUE with spaces between, such as timeout=2, rs485=rts or decimals=1."),
+    )
+    worker = forms.CharField(label=_("The only scan worker that may take it"), required=False, max_length=100)
+
+    target: Target
+
+    @staticmethod
+    def describe(target: Target) -> dict[str, Any]:
+        endpoint = target.endpoint
+        own = ("baud", "framing")
+        options = [
+            f"{name}={value}" for name, value in (target.link_options | dict(target.options)).items() if name not in own
+        ]
+        line = {"baud": endpoint.baud, "framing": endpoint.framing} if endpoint.scheme.on_serial_line else {}
+        fields = {"model": target.model, "scheme": endpoint.scheme, "place": str(endpoint), "address": target.address}
+        return {**fields, **line, "options": " ".join(options)}
+
+    @classmethod
+    def for_unit(cls, data: Any, unit: Unit) -> "UnitForm":
+        own = {"name": unit.name, "period": f"{unit.period.normalize():f}", "worker": unit.link.worker}
+        form = cls(data, initial=cls.describe(unit.target) | own)
+        form.fields["model"].disabled = True
+        return form
+
+    def clean(self) -> None:
+        if self.errors:
+            return
+        given, scheme = self.cleaned_data, Scheme(self.cleaned_data["scheme"])
+        options = {name: value for name, _equals, value in (pair.partition("=") for pair in given["options"].split())}
+        try:
+            of_the_family = {
+                name: options.pop(name) for name in list(options) if name in Target.family_of(given["model"]).options
+            }
+            line = {name: given[name] for name in ("baud", "framing") if given[name] and scheme.on_serial_line}
+            place = given["place"] if scheme.on_socket else quote(given["place"])
+            url = f"{scheme}://{place}?{urlencode(line | options)}".removesuffix("?")
+            self.target = Target(url, given["model"], given["address"], of_the_family)
+        except BadTarget as mistake:
+            raise forms.ValidationError(str(mistake)) from None
+
+    @property
+    def wanted(self) -> dict[str, Any]:
+        return {"target": self.target, **{name: self.cleaned_data[name] for name in ("name", "period", "worker")}}

@@ -1,0 +1,134 @@
+"""People, their roles and their API tokens."""
+
+from axes.utils import reset
+from django import forms
+from django.contrib import messages
+from django.contrib.auth import update_session_auth_hash
+from django.contrib.auth.decorators import permission_required
+from django.contrib.auth.forms import PasswordChangeForm
+from django.contrib.auth.models import User
+from django.core.exceptions import PermissionDenied
+from django.db import transaction
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.utils.translation import gettext_lazy as _
+from django.views.decorators.http import require_http_methods, require_POST, require_safe
+from django_htmx.http import HttpResponseClientRefresh
+
+from devices.models import validate_label
+from hmi.accounts import people
+from hmi.accounts.audit import record_change, user_of
+from hmi.accounts.roles import ROLE_NAMES, roles_of
+from hmi.accounts.tokens import issue_token
+from hmi.models import ApiToken
+from hmi.pages.dialogs import ask
+from hmi.pages.lookup import page_of
+
+_ADMIN = "auth.change_user"
+_MOST_TOKENS = 50
+
+
+class UserForm(forms.Form):
+    username = forms.CharField(label=_("Name"), max_length=150)
+    password = forms.CharField(
+        label=_("Password"),
+        max_length=200,
+        strip=False,
+        widget=forms.PasswordInput({"autocomplete": "new-password"}),
+        help_text=_("At least 8 characters. For an existing user, leave it empty to keep theirs."),
+    )
+    roles = forms.MultipleChoiceField(
+        label=_("Roles"), choices=list(ROLE_NAMES.items()), widget=forms.CheckboxSelectMultiple
+    )
+    active = forms.BooleanField(label=_("May log in"), required=False, initial=True)
+
+
+class TokenForm(forms.Form):
+    verb = _("Make a token")
+    advice = _("A program with the token can do all that its user can.")
+
+    name = forms.CharField(label=_("What it is for"), max_length=100, validators=[validate_label])
+
+
+@require_safe
+@permission_required(_ADMIN, raise_exception=True)
+def users(request: HttpRequest) -> HttpResponse:
+    page = page_of(request, User.objects.order_by("username").prefetch_related("groups", "api_tokens"))
+    return render(request, "settings/users.html", {"page": page, "rows": [(user, _role_names(user)) for user in page]})
+
+
+@require_http_methods(["GET", "POST"])
+@permission_required(_ADMIN, raise_exception=True)
+def edit(request: HttpRequest, user_id: int | None = None) -> HttpResponse:
+    """Saving a user also ends their lock-out after failed logins."""
+    user = None if user_id is None else get_object_or_404(User, pk=user_id)
+    initial = {"username": user.username, "roles": roles_of(user), "active": user.is_active} if user else {}
+    form = UserForm(request.POST or None, initial=initial)
+    form.fields["username"].disabled, form.fields["password"].required = bool(user), not user
+
+    def act(form: UserForm) -> HttpResponse:
+        try:
+            _save(request, user, **form.cleaned_data)
+        except forms.ValidationError as mistake:
+            raise forms.ValidationError(mistake.messages) from None
+        return HttpResponseClientRefresh()
+
+    return ask(request, form, user or _("Add a user"), act)
+
+
+@require_http_methods(["GET", "POST"])
+def account(request: HttpRequest) -> HttpResponse:
+    user = user_of(request)
+    form = PasswordChangeForm(user, request.POST or None)
+    form.fields["new_password1"].help_text = form.fields["new_password2"].help_text = ""
+    if not form.is_valid():
+        return render(request, "settings/account.html", {"form": form, "roles": _role_names(user)})
+    people.change_password(user, form.cleaned_data["new_password1"], request)
+    update_session_auth_hash(request, user)
+    messages.success(request, _("Saved."))
+    return redirect("account")
+
+
+@require_http_methods(["GET", "POST"])
+@permission_required(_ADMIN, raise_exception=True)
+def new_token(request: HttpRequest, user_id: int) -> HttpResponse:
+    user = get_object_or_404(User, pk=user_id)
+
+    def act(form: TokenForm) -> HttpResponse:
+        if user.api_tokens.count() >= _MOST_TOKENS:
+            raise forms.ValidationError(_("A user can have %d tokens. Revoke one first.") % _MOST_TOKENS)
+        record_change(request, f"User {user}: API token", "", form.cleaned_data["name"])
+        return render(request, "dialogs/token.html", {"token": issue_token(user, form.cleaned_data["name"])})
+
+    return ask(request, TokenForm(request.POST or None), _("API token for %s") % user, act)
+
+
+@require_POST
+def revoke_token(request: HttpRequest, token_id: int) -> HttpResponse:
+    token, user = get_object_or_404(ApiToken, pk=token_id), user_of(request)
+    if token.user_id != user.pk and not user.has_perm(_ADMIN):
+        raise PermissionDenied
+    record_change(request, f"User {token.user}: API token", token.name, "revoked")
+    token.delete()
+    return HttpResponseClientRefresh()
+
+
+@transaction.atomic
+def _save(
+    request: HttpRequest, user: User | None, username: str, password: str, roles: list[str], active: bool
+) -> None:
+    if user is None:
+        user = people.add_user(username, password, roles, request)
+    elif user == user_of(request) and not (active and "admin" in roles):
+        raise forms.ValidationError(_("You cannot take away your own access. Another admin can."))
+    else:
+        people.change_roles(user, roles, request)
+        if password:
+            people.change_password(user, password, request)
+            update_session_auth_hash(request, user)
+    people.change_activity(user, active=active, by=request)
+    reset(username=user.username)
+
+
+def _role_names(user: User) -> list[object]:
+    return [ROLE_NAMES[role] for role in roles_of(user)]

@@ -1,0 +1,101 @@
+"""Naming, hiding and grouping a unit's zones, and looking again at its modules."""
+
+from typing import Any
+
+from django import forms
+from django.contrib import messages
+from django.db import transaction
+from django.db.models import F, Max
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.urls import reverse
+from django.utils.translation import gettext_lazy as _
+from django.views.decorators.http import require_http_methods, require_POST
+
+from devices import inventory
+from devices.catalog.layout import runs
+from devices.models import Channel, Machine, Unit, validate_label
+from hmi.accounts.audit import record_change
+from hmi.pages.lookup import number_in, unit_or_404
+from hmi.pages.settings.units import for_engineers
+
+
+class ZoneForm(forms.Form):
+    name = forms.CharField(label=_("Name"), max_length=60, required=False, validators=[validate_label])
+    machine = forms.CharField(label=_("Machine"), max_length=100, required=False, validators=[validate_label])
+    hidden = forms.BooleanField(label=_("Hidden"), required=False)
+
+    def __init__(self, data: Any, zone: Channel) -> None:
+        initial = {"name": zone.name, "machine": zone.machine.name if zone.machine else "", "hidden": zone.hidden}
+        super().__init__(data, prefix=str(zone.number), initial=initial)
+        self.zone = zone
+        for name, field in self.fields.items():
+            field.widget.attrs |= {"aria-label": f"{zone.number}: {field.label}", "data-column": name}
+        self.fields["machine"].widget.attrs["list"] = "machines"
+
+
+@require_http_methods(["GET", "POST"])
+@for_engineers
+def setup(request: HttpRequest, unit_id: int) -> HttpResponse:
+    unit = unit_or_404(unit_id)
+    rows = [ZoneForm(request.POST or None, zone) for zone in unit.loops().select_related("machine", "module")]
+    if request.method == "POST" and all(row.is_valid() for row in rows):
+        _save(request, unit, rows)
+        messages.success(request, _("Saved."))
+        return redirect("unit-setup", unit.pk)
+    newest = number_in(request, "newest")
+    context = {
+        "unit": unit,
+        "rows": rows,
+        "machines": Machine.objects.all(),
+        "modules": _modules(unit, newest),
+        "missing": Channel.objects.filter(module__unit=unit, fitted=False).exists()
+        or unit.modules.filter(fitted=False).exists(),
+        "rediscovered": newest is not None,
+    }
+    return render(request, "settings/unit.html", context)
+
+
+@require_POST
+@for_engineers
+def rediscover(request: HttpRequest, unit_id: int) -> HttpResponse:
+    unit = unit_or_404(unit_id)
+    newest = Channel.objects.aggregate(last=Max("pk"))["last"] or 0
+    Unit.objects.filter(pk=unit.pk).update(discoveries_asked=F("discoveries_asked") + 1)
+    return redirect(f"{reverse('unit-setup', args=[unit.pk])}?newest={newest}")
+
+
+@require_POST
+@for_engineers
+def forget(request: HttpRequest, unit_id: int) -> HttpResponse:
+    unit = unit_or_404(unit_id)
+    record_change(request, f"Unit {unit}: missing channels", inventory.forget_missing(unit), 0)
+    return redirect("unit-setup", unit.pk)
+
+
+@transaction.atomic
+def _save(request: HttpRequest, unit: Unit, rows: list[ZoneForm]) -> None:
+    for row in (row for row in rows if row.has_changed()):
+        zone, (name, machine, hidden) = row.zone, row.cleaned_data.values()
+        zone.name, zone.hidden = name, hidden
+        zone.machine = Machine.objects.get_or_create(name=machine)[0] if machine else None
+        zone.save(update_fields=["name", "hidden", "machine"])
+        for field in row.changed_data:
+            record_change(
+                request, f"{unit}, channel {zone.number}: {field}", row.initial[field], row.cleaned_data[field]
+            )
+    Machine.objects.filter(channels=None).delete()
+
+
+def _modules(unit: Unit, newest: int | None) -> list[dict[str, Any]]:
+    """`newest` is the id of the last channel that was known before a rediscovery."""
+    modules = []
+    for module in unit.modules.prefetch_related("channels"):
+        channels = module.channels.all()
+        kinds = {
+            "fitted": [c.number for c in channels if c.fitted],
+            "missing": [c.number for c in channels if not c.fitted],
+            "new": [c.number for c in channels if newest is not None and c.pk > newest],
+        }
+        modules.append({"module": module, **{name: runs(numbers) for name, numbers in kinds.items()}})
+    return modules
