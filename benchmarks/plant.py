@@ -19,6 +19,7 @@ from devices.simulator.com_me import ComMe
 _HEADER = struct.Struct(">HHHB")
 _READ = 3
 _PVS = range(0x01FC, 0x023C)
+_SV, _SV_MONITOR = (ComMe.catalog[key].register or 0 for key in ("sv", "sv_monitor"))
 
 
 class Plant:
@@ -35,8 +36,10 @@ class Plant:
         wait_for((self._folder / "burnt").exists)
         return float((self._folder / "burnt").read_text())
 
-    def write_times(self) -> list[float]:
-        return [float(line) for line in (self._folder / "writes").read_text().split()]
+    def write_times(self) -> dict[int, float]:
+        """When each set value, in tenths, last arrived."""
+        lines = (self._folder / "writes").read_text().splitlines()
+        return {int(value): float(moment) for value, moment in map(str.split, lines)}
 
 
 @contextmanager
@@ -51,14 +54,9 @@ class _Registers:
         self._device = ComMe.example("Z-TIO:0-15")
         self._slave = self._device.modbus()
         self._replies: dict[bytes, bytes] = {}
-        self._writes = (folder / "writes").open("w", buffering=1)
+        self.writes = (folder / "writes").open("w", buffering=1)
 
-    def answer(self, pdu: bytes) -> bytes:
-        if pdu[0] != _READ:
-            self._writes.write(f"{time.time()}\n")
-            reply = self._ask(pdu)
-            self._renew(int.from_bytes(pdu[1:3]))
-            return reply
+    def read(self, pdu: bytes) -> bytes:
         if pdu not in self._replies:
             self._replies[pdu] = self._ask(pdu)
         return self._replies[pdu]
@@ -84,16 +82,33 @@ class _Registers:
 
 
 class _Connection(asyncio.Protocol):
+    """It takes writes of one set value, and keeps them to itself."""
+
     def __init__(self, registers: _Registers) -> None:
         self._registers = registers
+        self._written: dict[int, bytes] = {}
 
     def connection_made(self, transport: Any) -> None:
         self._transport = transport
 
     def data_received(self, data: bytes) -> None:
         transaction, _, _, unit = _HEADER.unpack_from(data)
-        reply = self._registers.answer(data[_HEADER.size :])
+        pdu = data[_HEADER.size :]
+        reply = self._read(pdu) if pdu[0] == _READ else self._write(pdu)
         self._transport.write(_HEADER.pack(transaction, 0, len(reply) + 1, unit) + reply)
+
+    def _read(self, pdu: bytes) -> bytes:
+        reply, (first, count) = self._registers.read(pdu), struct.unpack_from(">HH", pdu, 1)
+        for register, word in self._written.items():
+            if 0 <= (offset := register - first) < count:
+                reply = reply[: 2 + 2 * offset] + word + reply[4 + 2 * offset :]
+        return reply
+
+    def _write(self, pdu: bytes) -> bytes:
+        register, value = struct.unpack_from(">HH", pdu, 1)
+        self._registers.writes.write(f"{value} {time.time()}\n")
+        self._written[register] = self._written[register - _SV + _SV_MONITOR] = pdu[3:5]
+        return pdu
 
 
 def _publish(path: Path, text: str) -> None:

@@ -1,8 +1,10 @@
 """What the machine and its environment variables say about this site. It needs no Django settings."""
 
 import os
+import re
 import secrets
 from pathlib import Path
+from urllib.parse import SplitResult, urlsplit
 from zoneinfo import ZoneInfo
 
 import tzlocal
@@ -50,6 +52,14 @@ def time_zone() -> str:
         return ZoneInfo(tzlocal.get_localzone_name() or "UTC").key
     except (LookupError, ValueError):
         return "UTC"
+
+
+def public_url() -> SplitResult | None:
+    if not (stated := os.environ.get("ONDO_PUBLIC_URL")):
+        return None
+    if not re.fullmatch(r"https?://[\w.-]+(:\d{1,5})?/?", stated, re.ASCII):
+        raise BadEnvironment(f"ONDO_PUBLIC_URL={stated} must be like https://ondo.example, with no path.")
+    return urlsplit(stated.lower().removesuffix("/").removesuffix(":443" if stated.startswith("https") else ":80"))
 
 
 def words(name: str, default: str = "") -> list[str]:

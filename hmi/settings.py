@@ -14,15 +14,29 @@ from hmi.environment import BadEnvironment
 DATA_FOLDER = environment.data_folder()
 SIMULATED = (DATA_FOLDER / environment.SIMULATED_MARKER).exists()
 COMMAND_SECONDS = environment.whole_number("ONDO_COMMAND_SECONDS", 10, range(1, 301))
+REQUESTS_PER_MINUTE = environment.whole_number("ONDO_REQUESTS_PER_MINUTE", 12_000, range(100, 10**7 + 1))
 DATABASE_URL = os.environ.get("DATABASE_URL", "")
 # With Redis, Celery workers scan and run jobs. Without it, the web process does.
 REDIS_URL = os.environ.get("REDIS_URL", "")
 
 SECRET_KEY = environment.secret_key(DATA_FOLDER)
 DEBUG = False
-# A plant is reached by whatever address its PC has, and Ondo builds no link from the Host header.
-ALLOWED_HOSTS = environment.words("ONDO_ALLOWED_HOSTS", "*")
-CSRF_TRUSTED_ORIGINS = environment.words("ONDO_TRUSTED_ORIGINS")
+
+# What people type to reach a proxy that stands in front.
+PUBLIC_URL = environment.public_url()
+PROXIES = environment.words("ONDO_PROXIES", "127.0.0.1 ::1") if PUBLIC_URL else []
+CSRF_TRUSTED_ORIGINS = [PUBLIC_URL.geturl()] if PUBLIC_URL else []
+# Without a proxy, a plant is reached by whatever address its PC has. Ondo builds no link from the Host header.
+ALLOWED_HOSTS = environment.words("ONDO_ALLOWED_HOSTS", f"{PUBLIC_URL.hostname} 127.0.0.1" if PUBLIC_URL else "*")
+_tls = bool(PUBLIC_URL and PUBLIC_URL.scheme == "https")
+SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = _tls
+SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = _tls
+SECURE_HSTS_SECONDS = 30 * 86_400 if _tls else 0
+SECURE_SSL_HOST = PUBLIC_URL and PUBLIC_URL.netloc
+SECURE_REDIRECT_EXEMPT = ["^healthz$"]
+# Over plain HTTP a browser ignores this header, and logs an error for it on every page.
+SECURE_CROSS_ORIGIN_OPENER_POLICY = "same-origin" if _tls else None
+
 ROOT_URLCONF = "hmi.urls"
 LANGUAGE_CODE = "en"
 LANGUAGES = [("en", "English"), ("ja", "日本語")]
@@ -78,7 +92,9 @@ if DATABASE_URL:
         DATABASES["default"] = dj_database_url.parse(DATABASE_URL)
     except ValueError:
         raise BadEnvironment("DATABASE_URL cannot be read. Percent-encode any symbols in its password.") from None
-    DATABASES["default"]["OPTIONS"] = {"connect_timeout": 3, **DATABASES["default"].get("OPTIONS", {})}
+    # A server that has lost power closes nothing, and would otherwise be waited for a quarter of an hour.
+    _patience = {"connect_timeout": 3, "keepalives_idle": 5, "keepalives_interval": 2, "tcp_user_timeout": 15_000}
+    DATABASES["default"]["OPTIONS"] = _patience | DATABASES["default"].get("OPTIONS", {})
 
 CHANNEL_LAYERS: dict[str, Any] = {
     "default": {"BACKEND": "channels.layers.InMemoryChannelLayer", "CONFIG": {"capacity": 10_000}}
@@ -140,8 +156,9 @@ LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
     "formatters": {"plain": {"format": "{asctime} {levelname} {message}", "style": "{"}},
+    "filters": {"quiet": {"()": "hmi.logs.Quiet"}},
     "handlers": {
-        "stderr": {"class": "logging.StreamHandler", "formatter": "plain"},
+        "stderr": {"class": "logging.StreamHandler", "formatter": "plain", "filters": ["quiet"]},
         "nowhere": {"class": "logging.NullHandler"},
     },
     "root": {"handlers": ["stderr"], "level": "WARNING"},

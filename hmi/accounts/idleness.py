@@ -3,6 +3,7 @@
 import time
 from typing import Any
 
+from django.contrib.sessions.backends.base import SessionBase, UpdateError
 from django.http import HttpRequest, HttpResponse
 from django.utils.deprecation import MiddlewareMixin
 
@@ -22,9 +23,17 @@ class IdleTimeout(MiddlewareMixin):
             seconds = 60 * request.site.idle_minutes if request.user.get_all_permissions() else _VIEWER_SECONDS
             renewed, length = request.session.get(_RENEWED, (0, 0))
             if length != seconds or abs(time.time() - renewed) > _RENEW_SECONDS:
-                request.session[_RENEWED] = (time.time(), seconds)
-                request.session.set_expiry(seconds)
+                _renew(request.session, seconds)
         return response
+
+
+def _renew(session: SessionBase, seconds: int) -> None:
+    session[_RENEWED] = (time.time(), seconds)
+    session.set_expiry(seconds)
+    try:
+        session.save()
+    except UpdateError:  # the disk is full, and pages must go on showing live values
+        session.modified = False
 
 
 def _is_a_persons_doing(request: HttpRequest) -> bool:

@@ -11,7 +11,7 @@ from devices.simulator.wires.wire import Wire
 from hmi.cli.serve import DEFAULT_PORT, PORT, address_of, listening, only_server, run_until_stopped, serve_on
 from hmi.cli.simulate import take_orders
 from hmi.cli.site import open_site
-from hmi.demo.plant import MACHINES
+from hmi.demo.plant import DEMO_UNITS
 from hmi.environment import SIMULATED_MARKER, BadEnvironment, data_folder
 
 
@@ -40,15 +40,15 @@ async def _run(listener: socket.socket) -> None:
     from hmi.demo import recipes, site
 
     click.echo("Starting the simulated plant. The first time, it also simulates the last few days.")
-    wires = {machine: machine.wire() for machine in MACHINES}
+    wires = {demo_unit: demo_unit.wire() for demo_unit in DEMO_UNITS}
     async with AsyncExitStack() as stack:
         database = Database("the demo")
         stack.push_async_callback(database.close)
-        for machine, wire in wires.items():
-            await database(site.connect, machine, await stack.enter_async_context(running(wire)))
+        for demo_unit, wire in wires.items():
+            await database(site.connect, demo_unit, await stack.enter_async_context(running(wire)))
         logins = await database(site.new_logins)
         await database(recipes.stock_the_library)
-        take_orders(lambda order: _inject({machine.name.lower(): wire for machine, wire in wires.items()}, order))
+        take_orders(lambda order: _inject({demo_unit.name.lower(): wire for demo_unit, wire in wires.items()}, order))
         await serve_on(listener, lambda: _welcome(address_of(listener), logins))
 
 

@@ -5,9 +5,11 @@ import socket
 import sys
 from collections.abc import Callable, Coroutine, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from ipaddress import ip_address
 from typing import Any
 
 import click
+import psutil
 import uvicorn
 from django.conf import settings
 from django.db import connection
@@ -30,7 +32,8 @@ def serve(host: str, port: int) -> None:
     from django.contrib.auth.models import User
 
     with only_server(), listening(host, port) as listener:
-        lines = [f"Ondo is at {address_of(listener)}", f"Its data folder is {settings.DATA_FOLDER}"]
+        lines = [f"Ondo is at {address_of(listener)}", *_from_elsewhere(listener)]
+        lines.append(f"Its data folder is {settings.DATA_FOLDER}")
         if not User.objects.exists():
             lines.append("There is no user yet. Make one with: ondo user add NAME --role admin")
         connection.close()
@@ -65,6 +68,23 @@ def listening(host: str, port: int) -> socket.socket:
 
 def address_of(listener: socket.socket) -> str:
     host, port = listener.getsockname()[:2]
+    return _url({"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host), port)
+
+
+def _from_elsewhere(listener: socket.socket) -> list[str]:
+    host, port = listener.getsockname()[:2]
+    if settings.PUBLIC_URL:
+        return [f"Through its proxy it is at {settings.PUBLIC_URL.geturl()}/"]
+    if ip_address(host).is_loopback:
+        return ["Only this computer can reach it. For the plant's network, add --host 0.0.0.0"]
+    own = (
+        ip_address(a.address) for card in psutil.net_if_addrs().values() for a in card if a.family == listener.family
+    )
+    others = [ip for ip in own if ip_address(host).is_unspecified and not (ip.is_loopback or ip.is_link_local)]
+    return [f"Other computers reach it at {_url(str(ip), port)} if the firewall lets port {port} in" for ip in others]
+
+
+def _url(host: str, port: int) -> str:
     return f"http://{f'[{host}]' if ':' in host else host}:{port}/"
 
 
@@ -80,6 +100,8 @@ async def serve_on(listener: socket.socket, started: Callable[[], None]) -> None
         log_config=None,
         access_log=False,
         server_header=False,
+        proxy_headers=bool(settings.PROXIES),
+        forwarded_allow_ips=settings.PROXIES,
         timeout_graceful_shutdown=3,
         ws_max_size=_LONGEST_SOCKET_MESSAGE,
         ws_per_message_deflate=False,

@@ -1,4 +1,4 @@
-"""The demo's machines."""
+"""The demo's units."""
 
 from dataclasses import dataclass
 
@@ -18,25 +18,31 @@ _EXTRUDER_ZONES = (
 
 
 @dataclass(frozen=True)
-class Machine:
-    """Serial machines sit behind simulated device servers, so the demo needs no pty."""
+class DemoUnit:
+    """Serial units sit behind simulated device servers, so the demo needs no pty."""
 
     name: str
     model: str
     scheme: Scheme
     zones: tuple[str, ...]
+    # Its zones are shared out among these in order.
+    machines: tuple[str, ...] = ()
 
     def wire(self) -> Wire:
         return Wire([device_class(self.model).example()], Endpoint(self.scheme, "127.0.0.1", 0))
 
 
-MACHINES = (
-    Machine(
-        "Extruder", "com-me", Scheme.MODBUS_TCP, tuple(f"{line} {zone}" for line in "ABCD" for zone in _EXTRUDER_ZONES)
+DEMO_UNITS = (
+    DemoUnit(
+        "Extruder",
+        "com-me",
+        Scheme.MODBUS_TCP,
+        tuple(f"{line} {zone}" for line in "ABCD" for zone in _EXTRUDER_ZONES),
+        tuple(f"Line {line}" for line in "ABCD"),
     ),
-    Machine("Oven", "srv", Scheme.MODBUS_TCP, (*(f"Zone {zone}" for zone in range(1, 9)), "Cooling")),
-    Machine("Bath", "z-tio-g", Scheme.RKC_OVER_TCP, ("Reference", "Process")),
-    Machine(
+    DemoUnit("Oven", "srv", Scheme.MODBUS_TCP, (*(f"Zone {zone}" for zone in range(1, 9)), "Cooling")),
+    DemoUnit("Bath", "z-tio-g", Scheme.RKC_OVER_TCP, ("Reference", "Process")),
+    DemoUnit(
         "Furnace",
         "srx",
         Scheme.MODBUS_RTU_OVER_TCP,

@@ -10,27 +10,29 @@ from devices.commissioning import commission
 from devices.drivers.target import Target
 from devices.frames import Shape
 from devices.links.link import Link
-from devices.models import Unit
+from devices.models import Machine, Unit
 from historian.samples.times import now_ms
 from hmi.accounts.role_names import ROLES
 from hmi.accounts.roles import set_roles
 from hmi.demo.past import make_past
-from hmi.demo.plant import Machine
+from hmi.demo.plant import DemoUnit
 
 # Without the letters and digits that are easily taken for one another.
 _PASSWORD_ALPHABET = "abcdefghjkmnpqrstuvwxyz23456789"
 _PASSWORD_LENGTH = 12
 
 
-def connect(machine: Machine, url: str) -> Unit:
+def connect(demo_unit: DemoUnit, url: str) -> Unit:
     """The simulators get new ports each time. A unit that is already there keeps its names and history."""
-    target = Target(url, machine.model)
-    if unit := Unit.objects.in_service().filter(name=machine.name).first():
+    target = Target(url, demo_unit.model)
+    if unit := Unit.objects.in_service().filter(name=demo_unit.name).first():
         return inventory.save_unit(unit, name=unit.name, target=target, period=unit.period)
-    unit = commission(machine.name, target, Decimal(1))
-    for channel, name in zip(unit.loops(), machine.zones, strict=False):
+    unit = commission(demo_unit.name, target, Decimal(1))
+    machines = [Machine.objects.get_or_create(name=name)[0] for name in demo_unit.machines]
+    for index, (channel, name) in enumerate(zip(unit.loops(), demo_unit.zones, strict=False)):
         channel.name = name
-        channel.save(update_fields=["name"])
+        channel.machine = machines[index * len(machines) // len(demo_unit.zones)] if machines else None
+        channel.save(update_fields=["name", "machine"])
     make_past(unit, _shape_of(unit), now_ms())
     return unit
 

@@ -1,4 +1,4 @@
-"""One browser's socket. It only ever carries values out: the one message that it takes in is `ack`."""
+"""One browser's socket. It only ever carries values out: all that it takes in is one `ack` for each."""
 
 import asyncio
 from collections.abc import Callable
@@ -82,7 +82,7 @@ class LiveConsumer(AsyncWebsocketConsumer):
         ]
 
     async def receive(self, text_data: str | None = None, bytes_data: bytes | None = None) -> None:
-        if text_data == "ack":
+        if text_data == "ack" and not self._acknowledged.is_set():
             self._acknowledged.set()
         else:
             self._end(BAD_MESSAGE)
@@ -95,7 +95,7 @@ class LiveConsumer(AsyncWebsocketConsumer):
         self._end(LOGGED_OUT)
 
     def _end(self, code: int) -> None:
-        self._closing_code = code
+        self._closing_code = self._closing_code or code
         self._changed.set()
         self._acknowledged.set()
 

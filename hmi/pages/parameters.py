@@ -174,7 +174,7 @@ def _typed(request: HttpRequest, seen: Sighting) -> str:
 def _heading(unit: Unit, item: Item, number: int | None, names: dict[int, str]) -> str:
     site = unit.layout.sites(item).get(number)
     if unit.catalog.is_of_a_loop(item):
-        return f"{number} {names.get(number or 0, '')}"
+        return f"{number}\n{names.get(number or 0, '')}"
     if site and site.module and site.channel is None:
         return f"{site.module.kind} {site.module.address}"
     return str(number or unit.name)

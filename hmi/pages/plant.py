@@ -17,6 +17,7 @@ from hmi.recipes import drift
 
 # Past this, the overview has a block for each unit instead of one for each zone.
 _MOST_ZONES_IN_OVERVIEW = 400
+_MOST_IN_A_SMALL_CARD = 12
 _UNITS_PER_PAGE = 400
 _VIEWS = ("profile", "table")
 
@@ -34,9 +35,15 @@ def overview(request: HttpRequest) -> HttpResponse:
     for zone in zones:
         groups[zone.machine or zone.module.unit].append(zone)
     cards = [
-        {"owner": owner, "route": "machine" if isinstance(owner, Machine) else "unit", "zones": own}
-        for owner, own in sorted(groups.items(), key=lambda group: (len(group[1]) <= 16, group[0].name))
+        {
+            "owner": owner,
+            "route": "machine" if isinstance(owner, Machine) else "unit",
+            "zones": own,
+            "wide": len(own) > _MOST_IN_A_SMALL_CARD,
+        }
+        for owner, own in groups.items()
     ]
+    cards.sort(key=lambda card: (not card["wide"], str(card["owner"])))
     context = {"cards": cards, "units": units, "topic": topic_of(zones), "limits": limits_of(zones)}
     return render(request, "plant/overview.html", context)
 

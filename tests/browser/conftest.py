@@ -16,6 +16,11 @@ addEventListener("load", () => (document.adoptedStyleSheets = []));
 _QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 
 
+def _is_our_fault(line):
+    """Some tests stop the server, or are refused by it, and the browser logs that as an error too."""
+    return line.type == "error" and not line.text.startswith(("Failed to load resource", "WebSocket connection"))
+
+
 @pytest.fixture
 async def visit():
     """Logs in with a new browser. The test fails if a script does, or if a page asks another host for anything."""
@@ -31,7 +36,7 @@ async def visit():
             ours = (site.url, "data:", "blob:")
             page.on("pageerror", lambda error: complaints.append(error))
             page.on("request", lambda request: request.url.startswith(ours) or complaints.append(request.url))
-            page.on("console", lambda line: "Security Policy" in line.text and complaints.append(line.text))
+            page.on("console", lambda line: _is_our_fault(line) and complaints.append(line.text))
             await page.goto("/")
             await page.get_by_label("Name").fill(role)
             await page.get_by_label("Password").fill(password)

@@ -1,18 +1,14 @@
 import re
-import subprocess
-import sys
 
 import pytest
 from playwright.async_api import expect
 
 # Two hours of 200.0 °C with one peak and one outage, from 09:00 on 2026-01-01 in the plant's zone.
 _RECORD = """
-from hmi.cli.site import open_site
-with open_site():
-    from devices.models import Unit
-    from tests.support.history import compact_all, record
-    record(Unit.objects.get(), {n: {"pv": 2777 if n == 600 else 2000} for n in range(7200) if not 1200 < n < 1800})
-    compact_all()
+from devices.models import Unit
+from tests.support.history import compact_all, record
+record(Unit.objects.get(), {n: {"pv": 2777 if n == 600 else 2000} for n in range(7200) if not 1200 < n < 1800})
+compact_all()
 """
 THAT_MORNING = "start=2026-01-01T00:00:00Z&end=2026-01-01T02:00:00Z"
 DRAWN = "document.querySelector('#chart').data"
@@ -21,7 +17,7 @@ DRAWN = "document.querySelector('#chart').data"
 @pytest.fixture
 async def page(simulate, site, visit):
     await site.add_unit((await simulate()).url)
-    subprocess.run([sys.executable, "-c", _RECORD], env=site.env, check=True)  # noqa: ASYNC221
+    await site.execute(_RECORD)
     await site.serve()
     return await visit(site, "operator", timezone_id="America/Denver")
 

@@ -29,8 +29,10 @@ async def test_an_operator_changes_a_setpoint_in_the_demo_and_watches_pv_follow(
     page = await visit(new_site, password=(await demo.prints(r"operator +(\S+)"))[1])
     await expect(page.get_by_text("Simulated plant")).to_be_visible()
 
-    await page.get_by_role("link", name="Extruder", exact=True).click()
+    await page.get_by_role("link", name="Extruder").first.click()
     await expect(page.locator(".tile .pv")).to_have_text([A_TEMPERATURE] * 64)
+    await page.set_viewport_size({"width": 1920, "height": 1080})
+    assert await page.evaluate("document.documentElement.scrollHeight") <= 1080
     first = await page.locator(".tiles").inner_text()
     await expect(page.locator(".tiles")).not_to_have_text(first, use_inner_text=True)
 
@@ -75,6 +77,20 @@ async def test_a_value_out_of_range_is_explained_and_kept_for_correction(site, w
     await review(page, "1800")
     await expect(page.locator("dialog .error")).to_contain_text("0.0 to 320.0 °C")
     await expect(page.get_by_label("New value")).to_have_value("1800")
+
+
+async def test_many_zones_are_shifted_by_keypad_with_one_preview_and_an_outcome_for_each(site, wire, visit):
+    page = await visit(site, has_touch=True)
+    await page.get_by_role("button", name="Select zones").tap()
+    for channel in (1, 3):
+        await page.locator(f'[data-channel="{channel}"]').tap()
+    await page.get_by_role("button", name="Shift SV").tap()
+    for key in ("2", ".", "5", "sign"):
+        await page.locator(f'[data-key="{key}"]').tap()
+    await page.get_by_role("button", name="Preview").tap()
+    await page.get_by_role("button", name="Write to the running machine").tap()
+    await expect(page.locator("td .verdict")).to_have_text(["Confirmed"] * 2)
+    assert [wire.devices[0].get("sv", channel) for channel in (1, 2, 3)] == [157.5, 165, 167.5]
 
 
 async def test_burnout_and_a_pulled_cable_never_look_like_a_temperature(site, wire, visit):

@@ -2,7 +2,9 @@ import pytest
 from django.core.management import call_command
 
 from devices.models import Command
+from devices.simulator.com_me import ComMe
 from hmi.models import Change
+from tests.support.plant import add_unit
 
 
 @pytest.fixture
@@ -24,7 +26,8 @@ def test_a_first_visit_says_how_to_make_a_user(client, db):
 
 
 def test_an_empty_plant_says_how_to_add_a_unit(as_role):
-    assert "ondo unit add" in text(as_role("viewer").get("/"))
+    assert "An engineer or an admin can add one" in text(as_role("viewer").get("/"))
+    assert "Add a unit" in text(as_role("engineer").get("/"))
 
 
 def test_every_page_of_a_simulated_plant_says_so(as_role, unit, loop, settings):
@@ -87,7 +90,12 @@ def test_a_fragment_asked_for_after_logout_leads_to_the_login_page(client, loop)
 
 def test_the_overview_makes_no_query_per_unit_or_loop(as_role, unit, django_assert_max_num_queries):
     client = as_role("viewer")
-    with django_assert_max_num_queries(8):
+    client.get("/")
+    with django_assert_max_num_queries(20) as with_one:
+        client.get("/")
+    for n in range(3):
+        add_unit(ComMe.example("Z-TIO:0"), f"modbus-tcp://127.0.0.1:{n + 1}", f"Unit {n}")
+    with django_assert_max_num_queries(len(with_one)):
         client.get("/")
 
 

@@ -6,6 +6,7 @@ import os
 import re
 import subprocess
 import sys
+import textwrap
 from contextlib import asynccontextmanager
 
 import httpx
@@ -90,6 +91,16 @@ class Site:
         assert "Traceback" not in err, err
         assert not (check and process.returncode), err
         return subprocess.CompletedProcess(arguments, process.returncode, out, err)
+
+    async def execute(self, script, **variables):
+        """Runs Python with the site open, and returns what it prints."""
+        program = f"from hmi.cli.site import open_site\nwith open_site():\n{textwrap.indent(script, '    ')}"
+        process = await asyncio.create_subprocess_exec(
+            sys.executable, "-c", program, env=self.env | variables, stdout=subprocess.PIPE
+        )
+        printed, _ = await process.communicate()
+        assert process.returncode == 0
+        return printed.decode()
 
     async def start(self, *arguments, program=ONDO):
         log = self.folder / f"{len(self.processes)}.log"

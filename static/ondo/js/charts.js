@@ -13,6 +13,9 @@ const TICK_PIXELS = 110;
 const SERIES_COLOURS = 8;
 const LEAST_SPAN_DIGITS = 40; // or the last digit's flicker would fill the chart
 
+// Unless it finds this id, Plotly adds a style element for its maps, which the Content-Security-Policy refuses.
+const MAP_STYLES = "9f215cf04c5486422605d13261cb87401f4e7763b6296af81e98efbc0130da53";
+
 const swatch = document.head.appendChild(document.createElement("meta"));
 let plotly = null;
 
@@ -20,6 +23,7 @@ let plotly = null;
 export function loadPlotly() {
   return (plotly ??= new Promise((onload, onerror) => {
     const src = new URL("../../plotly/plotly.min.js", import.meta.url);
+    document.head.append(Object.assign(document.createElement("meta"), { id: MAP_STYLES }));
     document.head.append(Object.assign(document.createElement("script"), { src, onload, onerror }));
   }));
 }

@@ -50,6 +50,11 @@ def scans_made(monkeypatch, dead, period):
         wire, clock = asyncio.Lock(), LoopClock()
 
         class Scan:
+            signals, written_keys = {}, frozenset()
+
+            def also_watch(self, keys):
+                pass
+
             def __init__(self, driver):
                 self.dead, self.picture = driver.address in dead, None
 
@@ -58,7 +63,7 @@ def scans_made(monkeypatch, dead, period):
                     await asyncio.sleep(FAILURE_SECONDS if self.dead else SCAN_SECONDS)
                 if self.dead:
                     raise NoReply("No reply.")
-                self.picture = self.picture or SimpleNamespace(layout=None, doubts={})
+                self.picture = self.picture or SimpleNamespace(layout=None, doubts={}, settings=None)
                 return "a frame"
 
         monkeypatch.setattr(poller, "UnitScan", Scan)
@@ -87,7 +92,7 @@ def scans_made(monkeypatch, dead, period):
 def test_dead_units_leave_the_others_four_fifths_of_their_rate(monkeypatch, dead, period):
     healthy, _ = scans_made(monkeypatch, set(), period)
     ailing, _ = scans_made(monkeypatch, dead, period)
-    assert min(ailing[unit] for unit in range(4)) >= Decimal("0.8") * healthy[0]
+    assert min(ailing[unit] for unit in range(4)) >= Decimal("0.8") * healthy[0] > 0
 
 
 def test_a_dead_unit_is_tried_at_least_every_ten_seconds(monkeypatch):

@@ -117,6 +117,7 @@ def test_a_clock_set_back_overwrites_nothing_and_a_batch_written_twice_counts_on
 
 def test_over_three_retention_periods_the_database_levels_off(committing, unit):
     Retention(pk=1, raw_days=1, rollup_days=2).save()
+    connection.cursor().execute("VACUUM")  # or the room that other tests have left would hide the growth
     sizes = []
     for day in range(6):
         for hour in range(24 * day, 24 * day + 24, 2):

@@ -1,0 +1,34 @@
+"""Keeps the log short while something is broken. It is loaded with the settings, and so imports no model."""
+
+import logging
+import time
+from collections import Counter
+from collections.abc import Callable
+
+from django.db.utils import InterfaceError, OperationalError
+
+OUTAGES = (OperationalError, InterfaceError)
+
+_MOST_ALIKE = 3
+_WINDOW_MINUTES = 10
+
+
+class Quiet(logging.Filter):
+    """An outage of the database is one line instead of a traceback, and no line comes over and over."""
+
+    def __init__(self, monotonic: Callable[[], float] = time.monotonic) -> None:
+        super().__init__()
+        self._monotonic = monotonic
+        self._since = monotonic()
+        self._seen: Counter[str] = Counter()
+
+    def filter(self, record: logging.LogRecord) -> bool:
+        if record.exc_info and isinstance(outage := record.exc_info[1], OUTAGES):
+            record.msg, record.args = "A request failed for want of the database: %s", (str(outage).partition("\n")[0],)
+            record.exc_info = record.exc_text = None
+        if (now := self._monotonic()) - self._since > 60 * _WINDOW_MINUTES:
+            self._since, self._seen = now, Counter()
+        self._seen[line := record.getMessage()] += 1
+        if self._seen[line] == _MOST_ALIKE:
+            record.msg, record.args = "%s (More of these are left out for up to %d minutes.)", (line, _WINDOW_MINUTES)
+        return self._seen[line] <= _MOST_ALIKE
