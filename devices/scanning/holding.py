@@ -44,7 +44,9 @@ class Holding:
     def statistics(self) -> dict[str, Any]:
         counters = asdict(self._link.counters) if self._link else {}
         scans = {str(unit): self._line.scan_seconds(unit) for unit in self.pollers}
-        return {**counters, "load": self._line.load, "round_seconds": self._line.round_seconds, "scan_seconds": scans}
+        counts = {str(unit): asdict(poller.counts) for unit, poller in self.pollers.items()}
+        line = {"load": self._line.load, "round_seconds": self._line.round_seconds}
+        return {**counters, **line, "scan_seconds": scans, "scans": counts}
 
     def trace(self) -> str:
         return "\n".join([TRACE_HEADER, *(self._link.trace.lines() if self._link else [])])

@@ -37,9 +37,18 @@ class Services:
     settings: Database
 
 
+@dataclass
+class ScanCounts:
+    made: int = 0
+    failed: int = 0
+    # Periods lost because scans ran late. Parts of one add up.
+    missed: float = 0
+
+
 class Poller:
     def __init__(self, orders: UnitOrders, driver: Driver, line: Line, services: Services) -> None:
         self.orders = orders
+        self.counts = ScanCounts()
         self.courier = Courier(
             driver, services.commands, services.owner, outage=lambda: self._problem, touched=self._touched
         )
@@ -85,11 +94,14 @@ class Poller:
         due = self._clock.monotonic()
         while True:
             self._scan_now.clear()
+            answering = not self._problem  # discovery is slow by nature, and misses nothing
             await self._attempt()
             now = self._clock.monotonic()
             if self._failures:
                 due = now + _RETRY_SECONDS[min(self._failures, len(_RETRY_SECONDS)) - 1]
             elif due <= now:
+                if answering:
+                    self.counts.missed += max(0, (now - due) / self._period - 1)
                 due = max(due + self._period, now)
             with suppress(TimeoutError):
                 async with asyncio.timeout(due - now):
@@ -137,6 +149,7 @@ class Poller:
         return self._line.scan(self.orders.id, self._period) if self._scan.picture else nullcontext()
 
     def _scanned(self, frame: Frame) -> None:
+        self.counts.made += 1
         after_gap = bool(self._problem)
         if self._failures:
             log.info("%s: answering again.", self.orders.name)
@@ -157,6 +170,7 @@ class Poller:
             log.warning("%s: %s", self.orders.name, problem)
         self._problem = problem
         self._failures += 1
+        self.counts.failed += 1
         self._line.leave(self.orders.id)
         self._publish(None, self._period, problem=problem)
 
