@@ -17,6 +17,7 @@ from hmi.live.board import board
 from hmi.live.consumer import LiveConsumer
 from hmi.live.hub import hub
 from hmi.live.sessions import watch_logins
+from hmi.mqtt.bridge import Bridge
 from hmi.scanning import scan_until_cancelled
 from hmi.supervision import keep_running
 
@@ -28,6 +29,7 @@ async def _lifespan(scope: Any, receive: Any, send: Any) -> None:
         board.run,
         watch_logins,
         watch_health,
+        Bridge(hub, board).run,
         *([] if settings.REDIS_URL else [scan_until_cancelled, run_jobs_here]),
     ]
     tasks = [asyncio.create_task(keep_running(duty)) for duty in duties]

@@ -1,12 +1,14 @@
 from hmi.models.accounts import ApiToken, Change
 from hmi.models.jobs import JobRun
 from hmi.models.loads import Delivery, Load
+from hmi.models.mqtt import Broker
 from hmi.models.recipes import Part, Recipe, Snapshot, Version
 from hmi.models.site import Site
 from hmi.models.trends import Download, TrendView
 
 __all__ = [
     "ApiToken",
+    "Broker",
     "Change",
     "Delivery",
     "Download",

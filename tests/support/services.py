@@ -1,7 +1,8 @@
-"""PostgreSQL, Redis and Chromium. Tests start their own, on loopback, so that they may also stop them."""
+"""PostgreSQL, Redis, Mosquitto and Chromium. Tests start their own, on loopback, so that they may also stop them."""
 
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import tempfile
@@ -88,6 +89,51 @@ class Redis:
                     return
             time.sleep(0.02)
         raise RuntimeError("redis-server did not start")
+
+    def stop(self):
+        self._process.kill()
+        self._process.wait()
+
+
+class Mosquitto:
+    """`port` is open to all. `guarded_port` asks for `LOGIN`, and has the further settings that are given."""
+
+    LOGIN = ("ondo", " pass wörd ")
+
+    def __init__(self, folder, **guarded):
+        self._program = program("mosquitto", also_in=["/usr/sbin"])
+        self.port, self.guarded_port = free_port(), free_port()
+        self._settings, self._log, passwords = (folder / f"mosquitto.{kind}" for kind in ("conf", "log", "passwords"))
+        subprocess.run([program("mosquitto_passwd"), "-c", "-b", passwords, *self.LOGIN], check=True)
+        lines = [
+            "per_listener_settings true",
+            "set_tcp_nodelay true",
+            "user root",  # if it is root at all, it stays so, and can read the test's files
+            f"listener {self.port} 127.0.0.1",
+            "allow_anonymous true",
+            f"listener {self.guarded_port} 127.0.0.1",
+            f"password_file {passwords}",
+            *(f"{name} {value}" for name, value in guarded.items()),
+        ]
+        self._settings.write_text("\n".join([*lines, ""]), encoding="utf-8")
+        self.start()
+
+    @property
+    def log(self):
+        return self._log.read_text(encoding="utf-8")
+
+    def start(self):
+        with self._log.open("wb") as log:
+            self._process = subprocess.Popen([self._program, "-c", self._settings], stdout=log, stderr=log)
+        while " running" not in self.log:
+            assert self._process.poll() is None, self.log
+            time.sleep(0.01)
+
+    def freeze(self):
+        self._process.send_signal(signal.SIGSTOP)
+
+    def thaw(self):
+        self._process.send_signal(signal.SIGCONT)
 
     def stop(self):
         self._process.kill()

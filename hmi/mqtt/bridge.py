@@ -1,0 +1,118 @@
+"""A web server's part in MQTT. The hub already hears every scanner, so scanners know nothing of it."""
+
+import asyncio
+import os
+import secrets
+import socket
+from collections import defaultdict
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+
+from devices.database import Database, DatabaseAway
+from devices.messaging import listen
+from devices.models import Channel, Unit, zone_name
+from devices.scanning.leases import WRITING_SECONDS
+from historian.models import Alarm
+from hmi.live.board import Board, abnormal_alarms
+from hmi.live.hub import Hub
+from hmi.models import Broker
+from hmi.mqtt import lease
+from hmi.mqtt.feed import Plant
+from hmi.mqtt.lease import Standing
+from hmi.mqtt.payloads import AlarmList, Listing
+
+if TYPE_CHECKING:
+    from hmi.mqtt.connection import Connection
+
+BROKER_CHANGED = "broker"
+TICK_SECONDS = 1.0
+# While MQTT is off, in case the message that it has been turned on is lost.
+_IDLE_SECONDS = 10
+
+
+class Bridge:
+    """While the database is away it goes on publishing over the connection that it has, and makes no new one."""
+
+    def __init__(self, hub: Hub, board: Board) -> None:
+        self.owner = f"{socket.gethostname()[:100]}:{os.getpid()}:{secrets.token_hex(3)}"
+        self._board = board
+        self._plant = Plant(hub)
+        self._connection: Connection | None = None
+        self._stored: list[Alarm] = []
+        self._stored_version: int | None = None
+        self._unwatch: Callable[[], None] = lambda: None
+        self._look = asyncio.Event()
+
+    async def run(self) -> None:
+        database = Database("MQTT")
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(listen(BROKER_CHANGED, lambda _: self._look.set()))
+                while True:
+                    self._look.clear()
+                    in_use = True
+                    with suppress(DatabaseAway):
+                        in_use = await self._tick(database)
+                    with suppress(TimeoutError):
+                        async with asyncio.timeout(TICK_SECONDS if in_use else _IDLE_SECONDS):
+                            await self._look.wait()
+        finally:
+            with suppress(DatabaseAway):
+                await self._stand_down(database)
+            await database.close()
+
+    async def _tick(self, database: Database) -> bool:
+        """Says whether MQTT is turned on."""
+        asked_at, had = self._plant.hub.clock.monotonic(), self._connection
+        revision, standing = (had.revision, had.standing) if had else (None, Standing())
+        broker = await database(lease.renew, self.owner, revision, standing)
+        if broker is None or broker.owner != self.owner:
+            await self._stand_down(database)
+            return broker is not None
+        self._plant.confirmed_until = asked_at + WRITING_SECONDS
+        self._plant.units = await database(_listings)
+        if (version := self._board.version) != self._stored_version:
+            self._stored, self._stored_version = await database(abnormal_alarms), version
+            self._list_alarms()
+        if broker.revision != revision:
+            await self._connect(broker)
+        self._unwatch()
+        self._unwatch = self._plant.hub.watch(self._plant.units, self._wake)
+        return True
+
+    async def _connect(self, broker: Broker) -> None:
+        from hmi.mqtt.connection import Connection  # a site without MQTT never loads its library
+
+        if self._connection:
+            await self._connection.stop()
+        self._connection = Connection(broker, self._plant)
+        self._board.watchers.add(self._alarms_changed)
+
+    async def _stand_down(self, database: Database) -> None:
+        if self._connection:
+            self._unwatch()
+            self._board.watchers.discard(self._alarms_changed)
+            await self._connection.stop()
+            self._connection = self._stored_version = None
+            await database(lease.release, self.owner)
+
+    def _alarms_changed(self) -> None:
+        self._look.set()
+        self._list_alarms()  # at once, for those that a scanner cannot store while the database is away
+
+    def _list_alarms(self) -> None:
+        self._plant.alarms = AlarmList.of(self._board.with_unstored(self._stored))
+        self._wake()
+
+    def _wake(self, *_: Any) -> None:
+        if self._connection:
+            self._connection.wake()
+
+
+def _listings() -> dict[int, Listing]:
+    loops: dict[int, dict[int, str]] = defaultdict(dict)
+    channels = Channel.objects.filter(module__unit__removed_at=None, module__controls=True)
+    for unit, number, name in channels.values_list("module__unit", "number", "name"):
+        loops[unit][number] = zone_name(name, number)
+    return {pk: Listing(name, loops[pk]) for pk, name in Unit.objects.in_service().values_list("pk", "name")}

@@ -1,0 +1,103 @@
+"""What one connection has yet to say. Nothing is queued: each message is made from the present as it goes out."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from hmi.live.hub import Hub
+from hmi.live.snapshot import Snapshot
+from hmi.mqtt import payloads
+from hmi.mqtt.payloads import AlarmList, Listing
+from hmi.mqtt.topics import alarms_topic, status_topic, values_topic
+
+_REPEAT_SECONDS = payloads.RETAINED_SECONDS / 3
+
+
+class Message(NamedTuple):
+    topic: str
+    payload: str
+    retain: bool = False
+
+
+@dataclass
+class Plant:
+    """The server's loop replaces these whole and the connection's thread only reads them, so they need no lock."""
+
+    hub: Hub
+    units: Mapping[int, Listing] = field(default_factory=dict)
+    alarms: AlarmList = field(default_factory=AlarmList)
+    confirmed_until: float = 0
+
+    @property
+    def confirmed(self) -> bool:
+        """Whether the database has lately answered, and said that this server is the one to publish."""
+        return self.hub.clock.monotonic() < self.confirmed_until
+
+
+class _Said(NamedTuple):
+    unit: Listing
+    snapshot: Snapshot | None
+    problem: str
+
+
+class Feed:
+    def __init__(self, plant: Plant, prefix: str) -> None:
+        self._plant = plant
+        self._clock = plant.hub.clock
+        self._prefix = prefix
+        self._said: dict[int, _Said] = {}
+        self._retained: dict[str, tuple[object, float]] = {}
+
+    @property
+    def will(self) -> Message:
+        return Message(status_topic(self._prefix), payloads.offline(), retain=True)
+
+    def news(self) -> Iterator[Message]:
+        units, alarms, now = self._plant.units, self._plant.alarms, self._clock.epoch_ms()
+        for unit_id, said in list(self._said.items()):
+            if unit_id not in units or units[unit_id].name != said.unit.name:
+                yield self._withdraw(unit_id, "The unit has been renamed or removed.")
+        problems = [(unit.name, self._look(unit_id, unit).problem) for unit_id, unit in units.items()]
+        listed = ((name, values_topic(self._prefix, name), problem) for name, problem in problems)
+        yield from self._retain(status_topic(self._prefix), problems, lambda: payloads.status(now, listed))
+        current = self._plant.confirmed
+        yield from self._retain(
+            alarms_topic(self._prefix),
+            (alarms, current),
+            lambda: payloads.alarms(now, alarms, current=current),
+        )
+        for unit_id, unit in units.items():
+            seen, last = self._look(unit_id, unit), self._said.get(unit_id)
+            if not last or last.problem != seen.problem or (not seen.problem and last.snapshot is not seen.snapshot):
+                self._said[unit_id] = seen
+                yield self._values(seen)
+
+    def farewell(self) -> Iterator[Message]:
+        for unit_id in list(self._said):
+            yield self._withdraw(unit_id, "Ondo has stopped publishing.")
+        yield Message(alarms_topic(self._prefix), payloads.alarms_unknown(), retain=True)
+        yield self.will
+
+    def _look(self, unit_id: int, unit: Listing) -> _Said:
+        snapshot = self._plant.hub.snapshots.get(unit_id)
+        if snapshot and not snapshot.is_stale(self._clock.monotonic()):
+            return _Said(unit, snapshot, "")
+        return _Said(unit, snapshot, (snapshot and snapshot.report.problem) or "No scanner is reporting on this unit.")
+
+    def _withdraw(self, unit_id: int, reason: str) -> Message:
+        """A subscriber keeps showing the last thing that it heard."""
+        return self._values(self._said.pop(unit_id)._replace(problem=reason))
+
+    def _values(self, said: _Said) -> Message:
+        unit, snapshot, problem = said
+        if snapshot and snapshot.frame and not problem:
+            payload = payloads.current_values(unit, snapshot.frame, snapshot.report.interval)
+        else:
+            payload = payloads.stale_values(unit, snapshot, problem)
+        return Message(values_topic(self._prefix, unit.name), payload)
+
+    def _retain(self, topic: str, facts: object, payload: Callable[[], str]) -> Iterator[Message]:
+        now, (told, due) = self._clock.monotonic(), self._retained.get(topic, (None, 0))
+        if now >= due or told != facts:
+            self._retained[topic] = facts, now + _REPEAT_SECONDS
+            yield Message(topic, payload(), retain=True)

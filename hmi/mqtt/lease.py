@@ -1,0 +1,35 @@
+"""One web server publishes for the whole site, by a lease that runs on the database's clock."""
+
+from typing import NamedTuple
+
+from django.db.models import Q
+from django.db.models.functions import Now
+
+from devices.scanning.leases import LEASE
+from hmi.models import Broker
+
+
+class Standing(NamedTuple):
+    """How a connection is. With no field set, it is still being made."""
+
+    connected: bool = False
+    problem: str = ""
+    detail: str = ""
+
+
+def renew(owner: str, revision: int | None, standing: Standing) -> Broker | None:
+    """Keeps or takes the lease, and stores how the connection made from `revision` is. None while MQTT is off."""
+    if (broker := Broker.objects.filter(enabled=True).first()) is None:
+        return None
+    ours = Broker.objects.filter(Q(owner=owner) | Q(lease_until=None) | Q(lease_until__lt=Now()))
+    told = standing if revision == broker.revision else Standing()
+    taken = ours.filter(revision=broker.revision).update(owner=owner, lease_until=Now() + LEASE, **told._asdict())
+    if taken:
+        broker.owner = owner
+    elif broker.owner == owner:
+        return renew(owner, revision, standing)  # it was changed or taken between the two queries
+    return broker
+
+
+def release(owner: str) -> None:
+    Broker.objects.filter(owner=owner).update(owner="", lease_until=None, **Standing()._asdict())
