@@ -1,6 +1,7 @@
 from django.urls import path
 
-from hmi.pages.settings import audit, diagnostics, line_search, site, storage, units, users, zones
+from hmi.metrics import metrics
+from hmi.pages.settings import audit, diagnostics, line_search, mqtt, site, storage, units, users, zones
 
 urlpatterns = [
     path("settings/", units.units, name="settings"),
@@ -15,6 +16,7 @@ urlpatterns = [
     path("settings/diagnostics/links/<int:link_id>/", diagnostics.trace, name="trace"),
     path("settings/storage/", storage.storage, name="storage"),
     path("settings/site/", site.site, name="site"),
+    path("settings/mqtt/", mqtt.mqtt, name="mqtt"),
     path("settings/users/", users.users, name="users"),
     path("settings/users/new/", users.edit, name="add-user"),
     path("settings/users/<int:user_id>/", users.edit, name="edit-user"),
@@ -23,4 +25,5 @@ urlpatterns = [
     path("settings/account/", users.account, name="account"),
     path("settings/audit/", audit.writes, name="audit"),
     path("settings/audit/changes/", audit.changes, name="audit-changes"),
+    path("metrics", metrics),
 ]
