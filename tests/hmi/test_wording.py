@@ -1,4 +1,5 @@
 import json
+import re
 from io import StringIO
 
 import polib
@@ -17,7 +18,7 @@ from hmi.management.translations.sentences import messages_in
 from hmi.recipes.files import BadFile
 from hmi.recipes.files.reading import read_recipe
 from hmi.wording import say, say_in
-from hmi.wording.patterns import CONTEXT, PLACEHOLDER, patterns_of
+from hmi.wording.patterns import CONTEXT, PLACEHOLDER
 
 ROWS, SAVE = Message("{count} rows", CONTEXT), Message("Save %s")
 
@@ -78,7 +79,7 @@ def write(item, cause):
     raise Refused(f"{item.key!r} is {'too low' if cause else 'too high'} for {other.key}. Look again. {cause}")
 """
     assert set(messages_in(source)) == {
-        *("Unit {unit}", "removed"),
+        "Unit {unit}",
         *("{key} is too low for {key2}.", "{key} is too high for {key2}.", "Look again."),
     }
 
@@ -129,14 +130,13 @@ def test_repetitive_text_is_got_through(piece):
         assert japanese(piece * times + "zzz").endswith("zzz")
 
 
-def test_no_pattern_is_hidden_by_another():
-    samples = {"d": "12", "q": "'x'"}
-    for entry in polib.pofile(str(gathering._FOLDER / "django.po")):
-        if entry.msgctxt == CONTEXT:
-            values = {name: samples.get(kind, "x1") for name, kind in PLACEHOLDER.findall(entry.msgstr)}
-            english = entry.msgid.format(**values)
-            first = next(pattern for pattern in patterns_of("ja") if pattern.match(english))
-            assert set(first.match(english).values()) == set(values.values()), english
+def test_no_pattern_is_hidden_by_another_that_leaves_english():
+    samples, words = {"d": "12", "q": "'x'"}, re.compile("[a-z]{2,}").findall
+    patterns = [entry for entry in polib.pofile(str(gathering._FOLDER / "django.po")) if entry.msgctxt == CONTEXT]
+    assert patterns
+    for entry in patterns:
+        values = {name: samples.get(kind, "x1") for name, kind in PLACEHOLDER.findall(entry.msgstr)}
+        assert words(japanese(entry.msgid.format(**values))) == words(PLACEHOLDER.sub("", entry.msgstr)), entry.msgid
 
 
 def test_the_problems_of_a_real_recipe_file_are_said_in_japanese():

@@ -37,9 +37,8 @@ def _messages(node: ast.AST, phrases: bool) -> Iterator[str]:
             return
         case ast.Call(function) if sources.UNSEEN_CALLS.fullmatch(ast.unparse(function)):
             return
-        case ast.Call(ast.Name("record_change"), [_, *texts]):
-            written = (text for text in texts if isinstance(text, ast.Constant | ast.JoinedStr))
-            yield from (message for each in written for text in _spellings(each) for message in _sentences(text))
+        case ast.Call(ast.Name("record_change"), [_, ast.Constant() | ast.JoinedStr() as subject, *_]):
+            yield from (message for text in _spellings(subject) for message in _sentences(text))
             return
         case ast.Constant(str()) | ast.JoinedStr():
             yield from _marked_within(node)

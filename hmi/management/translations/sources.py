@@ -27,8 +27,6 @@ WITH_PHRASES = (
     "devices/drivers/reading.py",
     "devices/drivers/writing.py",
     "historian/alarms/events.py",
-    "historian/alarms/setup.py",
-    "hmi/pages/alarms/routes.py",
     "hmi/pages/alarms/setup.py",
     "hmi/recipes/files/cells.py",
     "hmi/recipes/files/items.py",
@@ -59,13 +57,15 @@ PUT_TOGETHER = (
     "it did not answer the gateway",
     "not in the manual",
     # historian.alarms.device_signs
-    *("Input over range", "Input under range", "Overcurrent", "Error code {code}"),
+    *("Input over range", "Input under range", "Overcurrent"),
     # hmi.recipes.files
     "The file: {cause}",
     "Entry {number}: {cause}",
+    "Channel {channel}, {item}: {message}",
     "Row {number}: {cause}",
     "Row {number}, column {column}: {cause}",
     "Line {line}, column {column}",
+    "A quotation mark is not closed, or a cell is far too long.",
     "and {count} more",
     "and over {count} more",
     "{text} states {unit}",
@@ -78,7 +78,5 @@ PUT_TOGETHER = (
     "{states}, but {key} has no unit.",
     "Value {position} ({key}): {cause}",
     # The audit trail
-    *("(command line)", "name", "machine", "operator band", "in use", "not in use", "new URL"),
-    *("hidden", "high", "medium", "low"),
-    "samples {raw_days} days, summaries {rollup_days} days",
+    *("(command line)", "name", "machine", "operator band", "hidden"),
 )
