@@ -2,6 +2,7 @@ from django.conf import settings
 from django.db import models
 from django.db.models import Q
 from django.db.models.functions import Now
+from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from devices.models.bulk import Batch
@@ -92,7 +93,8 @@ class Command(Sealed):
 
     @property
     def place(self) -> str:
-        indexes = (f"{name} {n}" for name in ("channel", "area", "pattern", "segment") if (n := getattr(self, name)))
+        names = ("channel", "area", "pattern", "segment")
+        indexes = (f"{gettext(name)} {n}" for name in names if (n := getattr(self, name)))
         return ", ".join([self.item, *indexes])
 
     @property

@@ -51,6 +51,8 @@ class Worded(models.Model):
             what = f"{self.place} {what[0].lower() + what[1:] if what[1:2].islower() else what}"
         parts = {"what": what, "value": self.value, "against": self.against}
         if self.kind == Kind.SETTING:
+            # A choice is stored as its English label.
+            parts |= {name: gettext(parts[name]) for name in ("value", "against") if parts[name]}
             return gettext("%(what)s changed outside Ondo, from %(against)s to %(value)s") % parts
         if self.against:
             return gettext("%(what)s, %(value)s against %(against)s") % parts

@@ -5,6 +5,7 @@ from typing import Any
 
 from django.contrib.auth.models import User
 from django.utils.translation import gettext as _
+from django.utils.translation import pgettext
 
 from devices.catalog.readings import Unread
 from devices.errors import Refused
@@ -21,7 +22,7 @@ def program_of(user: User, unit: Unit, channel: Channel) -> dict[str, Any] | Non
         control_for(user, unit, unit.catalog[key], channel.number)
         for key in ("program_mode", "pattern", "hold", "step")
     )
-    holding = (_("Release"), hold, 0) if hold.value else (_("Hold"), hold, 1)
+    holding = (_("Release"), hold, 0) if hold.value else (pgettext("program", "Hold"), hold, 1)
     program = {
         "mode": mode,
         "pattern": pattern,

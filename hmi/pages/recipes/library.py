@@ -11,6 +11,7 @@ from django.http.response import HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
+from django.utils.translation import pgettext_lazy
 from django.views.decorators.http import require_http_methods, require_POST, require_safe
 from django_htmx.http import HttpResponseClientRedirect
 
@@ -50,7 +51,7 @@ class CaptureForm(forms.Form):
     advice = _("The values are read from the device into the editor. Nothing is kept until you save.")
 
     unit = ServingUnitField()
-    area = area_field(_("From"))
+    area = area_field(pgettext_lazy("memory area", "From"))
     programs = forms.BooleanField(label=_("With the stored programs of an SRX"), required=False)
 
 

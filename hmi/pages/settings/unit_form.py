@@ -14,6 +14,7 @@ from devices.errors import BadTarget
 from devices.links.endpoint import Scheme
 from devices.models import Unit
 from devices.models.plant import LONGEST_PERIOD, SHORTEST_PERIOD
+from hmi.wording import say
 
 FRAMINGS = [(framing, framing) for framing in ("8N1", "8E1", "8O1", "8N2", "7E1", "7O1", "7E2", "7O2")]
 
@@ -33,7 +34,9 @@ def _only_for(schemes: str, **attributes: str) -> dict[str, str]:
 
 class UnitForm(forms.Form):
     name = forms.CharField(label=_("Name"), max_length=100)
-    model = forms.ChoiceField(label=_("Model"), choices=lambda: [(model, catalog_for(model).title) for model in MODELS])
+    model = forms.ChoiceField(
+        label=_("Model"), choices=lambda: [(model, say(catalog_for(model).title)) for model in MODELS]
+    )
     scheme = forms.ChoiceField(label=_("Link"), choices=list(_LINKS.items()))
     place = forms.CharField(
         label=_("Host or serial port"),
