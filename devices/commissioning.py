@@ -8,7 +8,6 @@ from functools import partial
 from typing import Any
 
 from django.db import transaction
-from django.db.models.functions import Now
 
 from devices import inventory
 from devices.catalog.layout import Layout
@@ -16,7 +15,7 @@ from devices.drivers.scan import Picture, UnitScan
 from devices.drivers.target import Target
 from devices.errors import Unavailable
 from devices.links.link import Link as OpenLink
-from devices.models import Link, Unit
+from devices.models import Link, Unit, Worker
 from devices.scanning.remarks import remarks_on
 
 _SCANNER_SECONDS = 60
@@ -98,7 +97,7 @@ def _through_the_scanner(unit: Unit) -> Unit:
 
 
 def _is_held(link: Link) -> bool:
-    return Link.objects.filter(pk=link.pk, lease_until__gt=Now()).exists()
+    return Link.objects.filter(pk=link.pk, owner__in=Worker.alive()).exists()
 
 
 def _wait_for(condition: Callable[[], bool], seconds: float) -> bool:

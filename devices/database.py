@@ -7,12 +7,15 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import ParamSpec, TypeVar
 
-from django.db import Error, connections
+from django.db import Error, connection, connections
 
 P = ParamSpec("P")
 T = TypeVar("T")
 
 log = logging.getLogger(__name__)
+
+# A process that is frozen inside a transaction must not keep its locks from the one that takes over.
+_FROZEN_SECONDS = 5
 
 
 class DatabaseAway(Exception):
@@ -36,10 +39,12 @@ class Database:
 
     def _run(self, work: Callable[[], T]) -> T:
         try:
+            if connection.vendor == "postgresql" and connection.connection is None:
+                connection.cursor().execute(f"SET idle_in_transaction_session_timeout = '{_FROZEN_SECONDS}s'")
             result = work()
         except Error as error:
             if not self._away:
-                log.error("The database fails for %s: %s", self._duty, error)
+                log.error("The database fails for %s: %s", self._duty, str(error).partition("\n")[0])
             self._away = True
             connections.close_all()
             raise DatabaseAway(str(error)) from error

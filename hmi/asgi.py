@@ -13,6 +13,7 @@ from django.conf import settings
 
 from hmi.health import watch_health
 from hmi.jobs import run_jobs_here
+from hmi.limits import Limits
 from hmi.live.board import board
 from hmi.live.consumer import LiveConsumer
 from hmi.live.hub import hub
@@ -51,4 +52,4 @@ async def _sockets(scope: Any, receive: Any, send: Any) -> None:
         await send({"type": "websocket.close"})
 
 
-application = ProtocolTypeRouter({"http": _django, "websocket": _sockets, "lifespan": _lifespan})
+application = Limits(ProtocolTypeRouter({"http": _django, "websocket": _sockets, "lifespan": _lifespan}))

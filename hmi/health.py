@@ -9,7 +9,7 @@ from django.db.models.functions import Now
 
 from devices.clock import SYSTEM_CLOCK, Clock
 from devices.database import Database, DatabaseAway
-from devices.models import Unit
+from devices.models import Unit, Worker
 from historian.alarms.findings import Finding
 from historian.alarms.kinds import Kind, Subject, Words
 from historian.alarms.states import Condition
@@ -60,7 +60,7 @@ class Health:
 
 
 def _units_without_a_scanner() -> list[str]:
-    return list(Unit.objects.in_service().exclude(link__lease_until__gt=Now()).values_list("name", flat=True))
+    return list(Unit.objects.in_service().exclude(link__owner__in=Worker.alive()).values_list("name", flat=True))
 
 
 def _late_jobs() -> list[str]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from django.contrib.auth.decorators import login_not_required
 from django.db.models import Count, OuterRef, Subquery
-from django.db.models.functions import Coalesce, Now
+from django.db.models.functions import Coalesce
 from django.http import HttpRequest, HttpResponse
 from django.views.decorators.http import require_safe
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -102,7 +102,7 @@ def _alarms() -> Iterator[Metric]:
 
 
 def _services() -> Iterator[Metric]:
-    scanners = Worker.objects.filter(alive_until__gt=Now()).count()
+    scanners = Worker.alive().count()
     yield GaugeMetricFamily("ondo_scanners", "Scanners that are alive.", scanners)
     if Broker.objects.filter(enabled=True).exists():
         connected = Broker.attended().filter(connected=True).exists()

@@ -12,7 +12,7 @@ from django.db.models.functions import Concat, Now, Trim
 
 from devices.catalog.banks import indexes_of
 from devices.catalog.cells import Aim, Cell, to_json
-from devices.commands.ledger import LOOK_FOR_COMMANDS
+from devices.commands.ledger import IN_TIME, LOOK_FOR_COMMANDS, still_attended
 from devices.commands.submit import Origin, check_role
 from devices.errors import Refused
 from devices.messaging import announce
@@ -67,7 +67,7 @@ def cancel(errand: Batch | Survey) -> None:
 
 
 def waiting(owner: str) -> list[Batch | Survey]:
-    queued = Q(state=State.QUEUED, expires_at__gt=Now(), unit__link__owner=owner)
+    queued = Q(IN_TIME, state=State.QUEUED, unit__link__owner=owner)
     return [errand for model in (Batch, Survey) for errand in model.objects.filter(queued).only("unit").order_by("pk")]
 
 
@@ -77,11 +77,8 @@ def note_delay(errand: Batch | Survey, cause: str) -> None:
 
 def claim(errand: Batch | Survey, owner: str) -> bool:
     """Only one caller ever wins, so nothing is resumed or repeated. The winner gets the whole row."""
-    if (
-        won := _rows(errand)
-        .filter(state=State.QUEUED, expires_at__gt=Now())
-        .update(state=State.RUNNING, claimed_by=owner)
-    ):
+    unbegun = _rows(errand).filter(IN_TIME, state=State.QUEUED, unit__in=Unit.objects.filter(link__owner=owner))
+    if won := unbegun.update(state=State.RUNNING, claimed_by=owner):
         errand.refresh_from_db(fields=[field.attname for field in errand._meta.concrete_fields])
     return bool(won)
 
@@ -135,16 +132,12 @@ def end_step(ends: Mapping[int, tuple[str, Decimal | None, str]]) -> None:
 
 def settle_abandoned() -> None:
     """Ends the errands that nobody will."""
-    held = Q(unit__link__owner=F("claimed_by"), unit__link__lease_until__gt=Now())
     for model in (Batch, Survey):
-        late, running = (
-            model.objects.filter(state=State.QUEUED, expires_at__lte=Now()),
-            model.objects.filter(state=State.RUNNING),
-        )
+        late, running = model.objects.filter(~IN_TIME, state=State.QUEUED), model.objects.filter(state=State.RUNNING)
         if late.exists():
             cause = Concat(Value("It could not be begun in time. "), "message", output_field=TextField())
             late.update(state=State.EXPIRED, message=Trim(cause), ended_at=Now())
-        if orphans := list(running.exclude(held).values_list("pk", flat=True)):
+        if orphans := list(running.exclude(still_attended()).values_list("pk", flat=True)):
             running.filter(pk__in=orphans).update(
                 state=State.INTERRUPTED, message="Its scanner stopped.", ended_at=Now()
             )

@@ -6,11 +6,18 @@ from dataclasses import dataclass
 from django.db.models import DurationField, ExpressionWrapper, F, Q, TextField, Value
 from django.db.models.functions import Concat, Now, Trim
 
-from devices.models import Command
+from devices.models import Command, Unit, Worker
 
 LOOK_FOR_COMMANDS = "commands"
 
 State = Command.State
+
+# For commands and errands alike. One from the future is left by a clock that has been set back, and may be any age.
+IN_TIME = Q(created_at__lte=Now(), expires_at__gt=Now())
+
+
+def still_attended() -> Q:
+    return Q(unit__link__owner=F("claimed_by"), claimed_by__in=Worker.alive())
 
 
 @dataclass(frozen=True)
@@ -21,7 +28,7 @@ class Waiting:
 
 def waiting(owner: str) -> list[Waiting]:
     """The commands queued for an owner's links, oldest first. Time left is by the database's clock."""
-    queued = Command.objects.filter(state=State.QUEUED, expires_at__gt=Now(), unit__link__owner=owner)
+    queued = Command.objects.filter(IN_TIME, state=State.QUEUED, unit__link__owner=owner)
     timed = queued.annotate(left=ExpressionWrapper(F("expires_at") - Now(), DurationField())).order_by("pk")
     return [Waiting(command, command.left.total_seconds()) for command in timed]
 
@@ -32,7 +39,8 @@ def note_delay(command: Command, cause: str) -> None:
 
 def claim(command: Command, owner: str, before: str) -> bool:
     """Only one caller ever wins, so a command cannot be sent twice."""
-    unsent = Command.objects.filter(pk=command.pk, state=State.QUEUED, expires_at__gt=Now())
+    ours = Unit.objects.filter(link__owner=owner)
+    unsent = Command.objects.filter(IN_TIME, pk=command.pk, state=State.QUEUED, unit__in=ours)
     return unsent.update(state=State.SENDING, claimed_by=owner, before=before, message="") == 1
 
 
@@ -44,12 +52,13 @@ def end(command: Command, owner: str, state: str, message: str, *, before: str =
 def settle_abandoned(among: Collection[int] | None = None) -> None:
     """Ends the commands that nobody will. Whoever shows a command calls this, as no scanner may be alive."""
     commands = Command.objects.all() if among is None else Command.objects.filter(pk__in=among)
-    late = commands.filter(state=State.QUEUED, expires_at__lte=Now())
+    if not commands.filter(state__in=Command.UNDER_WAY).exists():
+        return
+    late = commands.filter(~IN_TIME, state=State.QUEUED)
     if late.exists():
         cause = Concat(Value("Its time ran out, and it was never sent. "), "message", output_field=TextField())
         late.update(state=State.EXPIRED, message=Trim(cause), ended_at=Now())
-    held = Q(unit__link__owner=F("claimed_by"), unit__link__lease_until__gt=Now())
-    if orphans := list(commands.filter(state=State.SENDING).exclude(held).values_list("pk", flat=True)):
+    if orphans := list(commands.filter(state=State.SENDING).exclude(still_attended()).values_list("pk", flat=True)):
         Command.objects.filter(pk__in=orphans, state=State.SENDING).update(
             state=State.UNKNOWN,
             message="The scanner stopped while it was being sent. It will not be sent again; look at the value.",

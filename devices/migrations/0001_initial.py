@@ -35,7 +35,13 @@ class Migration(migrations.Migration):
             name="Worker",
             fields=[
                 ("owner", models.CharField(max_length=150, primary_key=True, serialize=False)),
-                ("alive_until", models.DateTimeField()),
+                ("beat_at", models.DateTimeField()),
+                (
+                    "beats",
+                    models.BigIntegerField(
+                        default=0, help_text="What other scanners watch, since it depends on no clock."
+                    ),
+                ),
             ],
             options={
                 "ordering": ["owner"],
@@ -100,24 +106,13 @@ class Migration(migrations.Migration):
                     "worker",
                     models.CharField(blank=True, help_text="The only scan worker that may take it.", max_length=100),
                 ),
-                ("owner", models.CharField(blank=True, max_length=150)),
-                ("lease_until", models.DateTimeField(blank=True, null=True)),
+                ("owner", models.CharField(blank=True, help_text="The scanner that holds it.", max_length=150)),
                 ("statistics", models.JSONField(blank=True, default=dict)),
                 ("trace", models.TextField(blank=True)),
                 ("trace_wanted", models.BooleanField(default=False)),
             ],
             options={
-                "constraints": [
-                    models.UniqueConstraint(fields=("place", "worker"), name="one_link_per_place"),
-                    models.CheckConstraint(
-                        condition=models.Q(
-                            models.Q(("lease_until", None), ("owner", "")),
-                            models.Q(models.Q(("owner", ""), _negated=True), ("lease_until__isnull", False)),
-                            _connector="OR",
-                        ),
-                        name="owner_has_a_lease",
-                    ),
-                ],
+                "constraints": [models.UniqueConstraint(fields=("place", "worker"), name="one_link_per_place")],
             },
         ),
         migrations.CreateModel(

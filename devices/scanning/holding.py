@@ -11,8 +11,8 @@ from devices.errors import BadTarget
 from devices.frames import Report
 from devices.links.link import Guard, Link
 from devices.links.trace import TRACE_HEADER
-from devices.scanning.leases import LinkOrders, UnitOrders
 from devices.scanning.line import Line
+from devices.scanning.orders import LinkOrders, UnitOrders
 from devices.scanning.poller import Poller, Services
 
 log = logging.getLogger(__name__)

@@ -16,8 +16,8 @@ from devices.drivers.driver import Driver
 from devices.drivers.scan import Picture, UnitScan
 from devices.errors import DeviceError
 from devices.frames import Frame, Report
-from devices.scanning.leases import UnitOrders
 from devices.scanning.line import Line
+from devices.scanning.orders import UnitOrders
 from devices.scanning.remarks import remarks_on
 
 log = logging.getLogger(__name__)

@@ -17,10 +17,11 @@ from devices.messaging import listen
 from devices.models import Link
 from devices.scanning import leases
 from devices.scanning.holding import Holding
-from devices.scanning.leases import LinkOrders
+from devices.scanning.orders import LinkOrders
 from devices.scanning.poller import Poller, Services
 
 _TICK_SECONDS = 1
+_HANDOVER_SECONDS = 0.2
 _TICKS_BETWEEN_STATISTICS = 10
 
 
@@ -34,7 +35,7 @@ class Scanner:
         self, publish: Callable[[Report], None], *, worker: str | None = None, clock: Clock = SYSTEM_CLOCK
     ) -> None:
         self.owner = f"{(worker or socket.gethostname())[:100]}:{os.getpid()}:{secrets.token_hex(3)}"
-        self._worker = worker
+        self._lessee = leases.Lessee(self.owner, worker, clock)
         self._clock = clock
         self._leases = Database("leases")
         self._services = Services(self.owner, publish, Database("commands"), Database("settings"))
@@ -62,13 +63,16 @@ class Scanner:
             await database.close()
 
     async def _keep_leases(self) -> None:
+        leaving: set[int] = set()
         while True:
-            asked_at = self._clock.monotonic()
+            asked_at, closed = self._clock.monotonic(), leaving - self._holdings.keys()
             with suppress(DatabaseAway):
-                self._orders = await self._leases(leases.renew, self.owner, self._worker)
+                held, spare = await self._leases(self._lessee.renew, closed)
+                leaving = leaving - closed or set(spare)
+                self._orders = {link: orders for link, orders in held.items() if link not in leaving}
                 self._writable_until = asked_at + leases.WRITING_SECONDS
                 self._new_orders.set()
-            await asyncio.sleep(_TICK_SECONDS)
+            await asyncio.sleep(_HANDOVER_SECONDS if leaving else _TICK_SECONDS)
 
     def _write_guard(self, link: int) -> Guard:
         def check() -> None:

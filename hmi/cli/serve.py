@@ -42,15 +42,16 @@ def serve(host: str, port: int) -> None:
 
 @contextmanager
 def only_server() -> Iterator[None]:
-    """On SQLite one process does everything, so whatever leases it finds are its own from before a crash."""
+    """Without Redis one process does everything. On SQLite, whatever leases it finds are its own from before."""
     from devices.scanning import leases
 
     with ExitStack() as stack:
-        if connection.vendor == "sqlite":
+        if not settings.REDIS_URL:
             try:
                 stack.enter_context(FileLock(settings.DATA_FOLDER / "serve.lock", blocking=False))
             except Timeout:
                 raise click.ClickException(f"Another Ondo is already serving {settings.DATA_FOLDER}.") from None
+        if connection.vendor == "sqlite":
             leases.release()
         yield
 

@@ -5,7 +5,9 @@ from django.conf import settings
 from django.db import migrations, models
 
 import devices.models.plant
+import hmi.models.mqtt
 import hmi.models.site
+import hmi.mqtt.topics
 
 
 class Migration(migrations.Migration):
@@ -17,6 +19,90 @@ class Migration(migrations.Migration):
     ]
 
     operations = [
+        migrations.CreateModel(
+            name="Broker",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("enabled", models.BooleanField(default=False, verbose_name="Publish to an MQTT broker")),
+                (
+                    "host",
+                    models.CharField(
+                        blank=True, max_length=253, validators=[hmi.models.mqtt.validate_host], verbose_name="Host"
+                    ),
+                ),
+                (
+                    "port",
+                    models.PositiveIntegerField(
+                        default=1883,
+                        help_text="Usually 1883, or 8883 with TLS.",
+                        validators=[
+                            django.core.validators.MinValueValidator(1),
+                            django.core.validators.MaxValueValidator(65535),
+                        ],
+                        verbose_name="Port",
+                    ),
+                ),
+                (
+                    "prefix",
+                    models.CharField(
+                        default="ondo",
+                        help_text="Each site on one broker needs its own prefix and its own client ID.",
+                        max_length=200,
+                        validators=[hmi.mqtt.topics.validate_prefix],
+                        verbose_name="Topic prefix",
+                    ),
+                ),
+                (
+                    "client_id",
+                    models.CharField(
+                        default=hmi.models.mqtt.new_client_id,
+                        max_length=100,
+                        validators=[devices.models.plant.validate_label],
+                        verbose_name="Client ID",
+                    ),
+                ),
+                (
+                    "username",
+                    models.CharField(
+                        blank=True,
+                        max_length=200,
+                        validators=[devices.models.plant.validate_label],
+                        verbose_name="User name",
+                    ),
+                ),
+                ("password", models.TextField(blank=True)),
+                ("tls", models.BooleanField(default=False, verbose_name="Use TLS")),
+                (
+                    "authority",
+                    models.TextField(
+                        blank=True,
+                        help_text="In PEM form. If empty, the server's own authorities are trusted.",
+                        verbose_name="CA certificate",
+                    ),
+                ),
+                (
+                    "certificate",
+                    models.TextField(
+                        blank=True,
+                        help_text="In PEM form, if the broker asks for one.",
+                        verbose_name="Client certificate",
+                    ),
+                ),
+                ("key", models.TextField(blank=True)),
+                ("revision", models.PositiveIntegerField(default=0, help_text="Counts changes to the fields above.")),
+                ("owner", models.CharField(blank=True, max_length=150)),
+                ("lease_until", models.DateTimeField(null=True)),
+                ("connected", models.BooleanField(default=False)),
+                ("problem", models.TextField(blank=True)),
+                (
+                    "detail",
+                    models.TextField(blank=True, help_text="The problem in the words of the system or the broker."),
+                ),
+            ],
+            options={
+                "default_permissions": ["change"],
+            },
+        ),
         migrations.CreateModel(
             name="Change",
             fields=[

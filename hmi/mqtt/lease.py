@@ -1,12 +1,14 @@
 """One web server publishes for the whole site, by a lease that runs on the database's clock."""
 
+from datetime import timedelta
 from typing import NamedTuple
 
 from django.db.models import Q
 from django.db.models.functions import Now
 
-from devices.scanning.leases import LEASE
 from hmi.models import Broker
+
+LEASE = timedelta(seconds=6)
 
 
 class Standing(NamedTuple):

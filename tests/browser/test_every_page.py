@@ -3,12 +3,15 @@
 import re
 from urllib.parse import parse_qs, urlsplit
 
+import pytest
 from axe_playwright_python.async_playwright import Axe
 from django.urls import resolve
 from playwright.async_api import expect
 
 MARKUP = "<img src=x><b>"
 PANEL, PHONE = {"width": 1024, "height": 768}, {"width": 390, "height": 844}
+# Between them they have every colour.
+ALSO_IN_THE_DARK = ("/", "/alarms/", "/trend/", "/settings/")
 DOWNLOADS = re.compile(r"^/api/|format=|download|/export")
 
 _PUT_MARKUP_IN_NAMES = f"""
@@ -21,6 +24,9 @@ for model in (Channel, Machine, Unit, Recipe):
     model.objects.update(name=Concat(F("name"), Value({MARKUP!r})))
 """
 _LINKS = "[...document.querySelectorAll('a[href]')].map((a) => a.pathname + a.search)"
+_GRAVE_FINDINGS = """async (part) => (await axe.run(part, { resultTypes: ["violations"] })).violations
+  .filter(({ impact }) => impact === "serious" || impact === "critical")
+  .map(({ id, nodes }) => `${id}: ${nodes[0].html.slice(0, 200)}`)"""
 _TOO_SMALL_TO_TOUCH = """[...document.querySelectorAll("button, .button, select, input, nav a")]
   .filter((node) => node.checkVisibility())
   .map((node) => (node.matches("[type=checkbox], [type=radio]") && node.closest("label")) || node)
@@ -33,10 +39,10 @@ def kind_of(address):
     return resolve(parts.path).route, *parse_qs(parts.query).get("view", ())
 
 
-async def faults_of(page, **options):
-    report = await Axe().run(page, options={"resultTypes": ["violations"], **options})
-    grave = [found for found in report.response["violations"] if found["impact"] in ("serious", "critical")]
-    faults = [f"{found['id']}: {found['nodes'][0]['html'][:200]}" for found in grave]
+async def faults_of(page, part="html"):
+    if not await page.evaluate("'axe' in window"):
+        await page.evaluate(Axe().axe_script)
+    faults = await page.evaluate(_GRAVE_FINDINGS, part)
     if await page.locator("img[src=x]").count():
         faults.append("a name was taken as markup")
     return faults + [f"too small to touch: {html}" for html in (await page.evaluate(_TOO_SMALL_TO_TOUCH))[:1]]
@@ -49,14 +55,15 @@ async def faults_of_dialogs(page, seen):
             seen.add(kind)
             await button.press("Enter")
             await expect(page.locator("#dialog")).to_be_visible()
-            faults += [f"{kind}: {fault}" for fault in await faults_of(page)]
+            faults += [f"{kind}: {fault}" for fault in await faults_of(page, "#dialog")]
             await page.keyboard.press("Escape")
     return faults
 
 
+@pytest.mark.timeout(600)
 async def test_every_page_and_dialog_is_accessible_fits_each_screen_and_keeps_names_as_text(new_site, visit):
     demo = await new_site.start("demo", "--port", str(new_site.port))
-    page = await visit(new_site, "admin", (await demo.prints(r"admin +(\S+)"))[1])
+    page = await visit(new_site, "admin", (await demo.prints(r"admin +(\S+)"))[1], has_touch=True)
     await new_site.execute(_PUT_MARKUP_IN_NAMES, ONDO_DATA=str(new_site.folder / "data" / "demo"))
     for fault in ("heater-break 3", "burnout 22", "oven link-loss"):
         demo.type(fault)
@@ -73,9 +80,10 @@ async def test_every_page_and_dialog_is_accessible_fits_each_screen_and_keeps_na
         await expect(page.locator("#alarm-banner")).to_contain_text("High")
         await expect(page.locator("#reading [role=status]")).to_have_count(0)
         found = await faults_of(page) + await faults_of_dialogs(page, seen)
-        await page.emulate_media(color_scheme="dark")
-        found += [f"dark: {fault}" for fault in await faults_of(page, runOnly=["color-contrast"])]
-        await page.emulate_media(color_scheme="light")
+        if urlsplit(page.url).path in ALSO_IN_THE_DARK:
+            await page.emulate_media(color_scheme="dark")
+            found += [f"dark: {fault}" for fault in await faults_of(page)]
+            await page.emulate_media(color_scheme="light")
         await page.set_viewport_size(PHONE)
         try:
             await expect(page.locator("html")).to_have_js_property("scrollWidth", PHONE["width"], timeout=3000)

@@ -89,7 +89,7 @@ def assert_nothing_changed(unit):
 def test_a_stranger_gets_nothing(client, unit, stocked, headers):
     for path, response in attempts(client, unit, **headers):
         if path not in OPEN_TO_ALL:
-            assert response.status_code in ((401, 404, 405) if "/api/" in path else (302,)), path
+            assert response.status_code in ((401, 404, 405) if path.startswith(("/api/", "/metrics")) else (302,)), path
         assert b"Line 1" not in response.content, path
     assert_nothing_changed(unit)
 

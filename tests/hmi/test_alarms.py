@@ -6,7 +6,7 @@ from django.db.models.functions import Now
 from django.utils import timezone
 
 from devices import inventory
-from devices.models import Link, Unit
+from devices.models import Link, Unit, Worker
 from historian.models import Alarm, Message, Route
 from hmi.health import Health
 from hmi.jobs import JOBS, perform
@@ -137,7 +137,8 @@ def test_late_jobs_and_a_missing_scanner_are_alarms_until_they_are_back(unit):
         return set(Alarm.objects.filter(condition="on").values_list("kind", flat=True))
 
     assert [standing_at(second) for second in (0, 19, 20, 60)] == [set(), set(), {"no_scanner"}, {"no_scanner", "jobs"}]
-    Link.objects.update(owner="scanner", lease_until=Now() + timezone.timedelta(minutes=5))
+    Link.objects.update(owner="scanner")
+    Worker("scanner", Now()).save()
     for name in JOBS:
         perform(name)
     assert standing_at(61) == set()

@@ -4,12 +4,14 @@ import asyncio
 import json
 import os
 import re
+import ssl
 import subprocess
 import sys
 import textwrap
 from contextlib import asynccontextmanager
 
 import httpx
+import psycopg
 import websockets
 
 from hmi.accounts.role_names import ROLES
@@ -18,6 +20,8 @@ from tests.support.services import free_port
 from tests.support.waiting import eventually
 
 ONDO = (sys.executable, "-m", "hmi")
+# Without settings for TLS, each client would spend 20 ms on loading certificates that it never uses.
+_CLIENT = {"timeout": 60, "trust_env": False, "verify": ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)}
 
 _MAKE_USERS = f"""
 from hmi.cli.site import open_site
@@ -119,9 +123,13 @@ class Site:
     async def add_unit(self, url, name="Line 1", model="com-me", period="0.2"):
         return await self.run("unit", "add", url, "--model", model, "--name", name, "--period", period)
 
-    async def api(self, method, path, role="admin", **request):
-        headers = {"Authorization": f"Bearer {self.tokens[role]}"}
-        async with httpx.AsyncClient(base_url=f"{self.url}/api/v1/", timeout=60, trust_env=False) as client:
+    def query(self, sql, *parameters):
+        with psycopg.connect(self.env["DATABASE_URL"]) as connection:
+            return connection.execute(sql, parameters).fetchall()
+
+    async def api(self, method, path, role="admin", headers=None, **request):
+        headers = {"Authorization": f"Bearer {self.tokens[role]}", **(headers or {})}
+        async with httpx.AsyncClient(base_url=f"{self.url}/api/v1/", **_CLIENT) as client:
             return await client.request(method, path, headers=headers, **request)
 
     async def get(self, path, **params):
@@ -147,17 +155,17 @@ class Site:
 
     @asynccontextmanager
     async def session(self, role="operator", password=PASSWORD):
-        async with httpx.AsyncClient(base_url=self.url, timeout=60, trust_env=False) as client:
+        async with httpx.AsyncClient(base_url=self.url, **_CLIENT) as client:
             await client.get("/login/")
             form = {"username": role, "password": password, "csrfmiddlewaretoken": client.cookies["csrftoken"]}
             assert (await client.post("/login/", data=form)).status_code == 302
             yield client
 
     @asynccontextmanager
-    async def socket(self, session, origin=None):
-        """A live socket on the first unit."""
+    async def socket(self, session, unit="Line 1", origin=None):
+        ids = {each["name"]: each["id"] for each in (await self.get("units"))["items"]}
         cookie = "; ".join(f"{name}={value}" for name, value in session.cookies.items()) if session else ""
-        address = f"ws://127.0.0.1:{self.port}/ws/live/?unit={(await self.get('units'))['items'][0]['id']}"
+        address = f"ws://127.0.0.1:{self.port}/ws/live/?unit={ids[unit]}"
         headers = {"Cookie": cookie}
         async with websockets.connect(
             address, origin=origin or self.url, additional_headers=headers, proxy=None

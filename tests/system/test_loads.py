@@ -3,8 +3,6 @@
 import os
 import signal
 
-import psycopg
-
 from devices.simulator.wires.wire import Mishap
 from tests.support.waiting import eventually
 
@@ -28,8 +26,7 @@ async def test_a_worker_killed_at_each_step_leaves_an_exact_account_and_nothing_
 
     async def new_worker():
         # As if the lease of the last had run out, which other tests wait for.
-        with psycopg.connect(plant.env["DATABASE_URL"]) as connection:
-            connection.execute("UPDATE devices_link SET lease_until = now() WHERE owner != ''")
+        plant.query("WITH gone AS (DELETE FROM devices_worker) UPDATE devices_link SET owner = '' RETURNING id")
         worker = await plant.start("worker", "scan")
         seen = (await plant.get("units/Line 1/live"))["time"]
 

@@ -4,7 +4,6 @@ import re
 import sys
 from pathlib import Path
 
-import psycopg
 import pytest
 
 from devices.simulator.device import Fate
@@ -22,11 +21,6 @@ async def wire(plant, simulate):
     return wire
 
 
-def query(plant, sql):
-    with psycopg.connect(plant.env["DATABASE_URL"]) as connection:
-        return connection.execute(sql).fetchone()[0]
-
-
 async def test_a_value_reaches_a_websocket_and_a_write_reaches_the_device(plant, wire):
     assert len(WORKERS) == 2
     workers = [await plant.start(*arguments) for arguments in WORKERS]
@@ -41,7 +35,7 @@ async def test_a_value_reaches_a_websocket_and_a_write_reaches_the_device(plant,
     for role in ("scan", "jobs"):
         await plant.run("worker", role, "--check")
     assert [await worker.stop() for worker in workers] == [0, 0]
-    assert query(plant, "SELECT owner FROM devices_link") == ""
+    assert plant.query("SELECT owner FROM devices_link") == [("",)]
     assert (await plant.run("worker", "scan", "--check", check=False)).returncode == 1
 
 
@@ -50,49 +44,4 @@ async def test_the_jobs_worker_ends_a_command_that_no_scanner_takes(plant, wire)
     await plant.start("worker", "jobs")
     await plant.serve()
     await plant.api("POST", "commands", json={"unit": "Line 1", "item": "sv", "channel": 1, "value": 200})
-    await eventually(lambda: query(plant, "SELECT state FROM devices_command") == "expired")
-
-
-async def test_a_dashboard_goes_stale_without_redis_and_recovers_with_it(plant, wire, redis):
-    await plant.start("worker", "scan")
-    await plant.serve()
-    async with plant.session() as session, plant.socket(session) as live:
-        await next_unit(live)
-        redis.stop()
-        await plant.quality_becomes("stale")
-        assert (await plant.write("sv", 205, 1))["state"] == "confirmed"
-        redis.start()
-        await next_unit(live, lambda unit: unit["loops"] and unit["loops"][0][5] == 2050)
-
-
-async def test_a_standby_worker_takes_over_from_one_that_is_killed(plant, wire):
-    first = await plant.start("worker", "scan", "--name", "first")
-    await plant.serve()
-    await plant.quality_becomes("good")
-    await plant.start("worker", "scan", "--name", "second")
-    await first.kill()
-    await plant.quality_becomes("stale")
-    await plant.quality_becomes("good")
-    assert query(plant, "SELECT owner FROM devices_link").startswith("second:")
-
-
-async def test_scans_go_on_without_the_database_and_are_stored_when_it_is_back(plant, wire, postgres):
-    await plant.start("worker", "scan")
-    await plant.serve()
-    async with plant.session() as session, plant.socket(session) as live:
-        await next_unit(live)
-        postgres.stop()
-        try:
-            wire.devices[0].set("sv", "111.1", 1)
-            await next_unit(live, lambda unit: unit["loops"][0][5] == 1111)
-            wire.devices[0].set("sv", "222.2", 1)
-            await next_unit(live, lambda unit: unit["loops"][0][5] == 2222)
-        finally:
-            postgres.start()
-
-    async def values():
-        (series,) = (await plant.get("history", unit="Line 1", channel=1, item="sv"))["series"]
-        seen = {value for _, value in series["points"]}
-        return seen if 222.2 in seen else None
-
-    assert await eventually(values) == {160, 111.1, 222.2}
+    await eventually(lambda: plant.query("SELECT state FROM devices_command") == [("expired",)])

@@ -1,5 +1,4 @@
-from django.db.models import Count, Prefetch, Q
-from django.db.models.functions import Now
+from django.db.models import Count, Prefetch
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, render
 from django.views.decorators.http import require_safe
@@ -18,12 +17,12 @@ from hmi.pages.settings.units import for_engineers
 @for_engineers
 def diagnostics(request: HttpRequest) -> HttpResponse:
     units = Unit.objects.in_service().defer("last_readings")
-    links = Link.objects.filter(pk__in=units.values("link")).annotate(held=Q(lease_until__gt=Now())).defer("trace")
-    counts = dict(links.filter(held=True).values_list("owner").annotate(Count("pk")))
+    links = Link.objects.filter(pk__in=units.values("link")).defer("trace")
+    counts = dict(links.values_list("owner").annotate(Count("pk")))
     finished = dict(JobRun.objects.values_list("name", "finished_at"))
     context = {
         "page": page_of(request, links.order_by("place").prefetch_related(Prefetch("units", units))),
-        "workers": [(worker, counts.get(worker.owner, 0)) for worker in Worker.objects.filter(alive_until__gt=Now())],
+        "workers": {owner: counts.get(owner, 0) for owner in Worker.alive()},
         "jobs": [(name, job.every_seconds, finished.get(name)) for name, job in JOBS.items()],
         "disk": disk_use(),
     }

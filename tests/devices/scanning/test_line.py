@@ -13,8 +13,8 @@ from devices.errors import NoReply
 from devices.links.endpoint import Endpoint
 from devices.links.link import Link
 from devices.scanning import poller
-from devices.scanning.leases import UnitOrders
 from devices.scanning.line import Line
+from devices.scanning.orders import UnitOrders
 
 SCAN_SECONDS = 0.08
 # A timeout, the silence after it, and the closing EOT.

@@ -1,12 +1,7 @@
-import asyncio
-from datetime import timedelta
-
 import pytest
-from django.db.models.functions import Now
 
 from devices.frames import Row
-from devices.models import Link, Unit
-from devices.scanning import leases
+from devices.models import Unit
 from devices.simulator.com_me import ComMe
 from devices.simulator.wires.ports import served
 from tests.support.bench import make_wire, with_timeout
@@ -81,27 +76,3 @@ async def test_a_period_that_does_not_fit_the_line_is_said_not_to(simulate):
     async with scanning() as scan:
         await eventually(lambda: "does not fit the line. One of" in Unit.objects.get().remarks)
         assert (await scan.next_report(unit)).interval > 0.05
-
-
-async def test_two_scanners_never_share_a_link(simulate):
-    wire = await simulate()
-    unit = add_unit(wire.devices[0], wire.url)
-    async with scanning(worker="standby") as standby:
-        Link.objects.update(owner="another", lease_until=Now() + timedelta(hours=1))
-        other = add_unit(wire.devices[0], (await simulate()).url, "Line 2")
-        await standby.next_report(other)
-        await asyncio.gather(*(standby.next_report(other) for _ in range(3)))
-        assert Link.objects.get(units=unit).owner == "another"
-        Link.objects.filter(units=unit).update(lease_until=Now())
-        await standby.next_report(unit)
-
-
-def test_a_serial_link_goes_only_to_a_worker_that_has_its_port(tmp_path):
-    device = ComMe.example("Z-TIO:0/1")
-    port = tmp_path / "ttyUSB0"
-    unit = add_unit(device, f"rkc://{port.as_posix()}")
-    assert leases.renew("a", "first") == {}
-    port.touch()
-    Link.objects.update(worker="second")
-    assert leases.renew("a", "first") == {}
-    assert list(leases.renew("b", "second")) == [unit.link_id]

@@ -84,7 +84,7 @@ def test_findings_that_are_stored_twice_count_once(unit):
 
 
 def test_a_replaced_scanners_findings_are_journalled_and_change_no_state(unit):
-    Link.objects.update(owner="second", lease_until=timezone.now())
+    Link.objects.update(owner="second")
     store_from("second", [(0, finding(unit, "on", 20))])
     store_from("first", [(7, finding(unit, "on", 1)), (8, finding(unit, "off", 2))])
     assert (Alarm.objects.get().state, steps()[1:]) == (State.UNACKNOWLEDGED, [("raised", ""), ("cleared", "")])

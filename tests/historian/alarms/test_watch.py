@@ -4,7 +4,6 @@ from decimal import Decimal
 import pytest
 from asgiref.sync import sync_to_async
 from django.db import OperationalError
-from django.db.models.functions import Now
 
 from devices.catalog.settings import Settings
 from devices.frames import Quality, Report, Status
@@ -104,7 +103,7 @@ async def annunciate(committing):
     made = []
 
     def start(recorder=None, clock=None):
-        Link.objects.update(owner=(owner := f"scanner {len(made)}"), lease_until=Now())
+        Link.objects.update(owner=(owner := f"scanner {len(made)}"))
         made.append(Annunciator(owner, recorder or Recorder(), clock or FakeClock()))
         return made[-1]
 

@@ -1,4 +1,5 @@
 // The counts and the most urgent alarm, on every page.
+import { element } from "../dom.js";
 import { fill } from "../words.js";
 import { PRIORITIES, acknowledge, badge, isWaiting, placeLink, trendLink } from "./common.js";
 import { Horn } from "./horn.js";
@@ -26,7 +27,7 @@ export function showBanner(banner) {
     const waiting = board.waiting ? fill(gettext("{count} unacknowledged"), { count: board.waiting }) : "";
     const aside = board.setAside ? ` (${fill(gettext("{count} set aside"), { count: board.setAside })})` : "";
     const words = !board.current ? gettext("The database is away: this may be out of date") : first ? waiting : gettext("No alarms");
-    counts.replaceChildren(...badges, words + aside);
+    counts.replaceChildren(...badges, element("span", { className: "words" }, words + aside));
     const returned = first?.active ? "" : ` (${gettext("returned")})`;
     urgent.replaceChildren(...(first ? [placeLink(first, `${first.unit}: ${first.message}${returned}`), trendLink(first)] : []));
     banner.className = `alarm-banner ${first?.priority ?? ""}`;
