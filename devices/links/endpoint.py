@@ -20,15 +20,16 @@ class Scheme(StrEnum):
     RKC = "rkc"
     MODBUS_RTU_OVER_TCP = "modbus-rtu+tcp"
     RKC_OVER_TCP = "rkc+tcp"
+    MELSEC = "melsec"
 
     @property
     def on_socket(self) -> bool:
-        return self.endswith("tcp")
+        return self.endswith("tcp") or self is Scheme.MELSEC
 
     @property
     def on_serial_line(self) -> bool:
         """True behind a serial device server too."""
-        return self is not Scheme.MODBUS_TCP
+        return self not in (Scheme.MODBUS_TCP, Scheme.MELSEC)
 
     @property
     def speaks_rkc(self) -> bool:
@@ -36,6 +37,8 @@ class Scheme(StrEnum):
 
 
 SERIAL_SCHEMES = frozenset(scheme for scheme in Scheme if scheme.on_serial_line)
+# Those that reach a unit itself, and not its registers in a PLC.
+DIRECT_SCHEMES = tuple(scheme for scheme in Scheme if scheme is not Scheme.MELSEC)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from devices.catalog.layout import FittedModule, Layout
 from devices.catalog.places import Place
 from devices.clock import SYSTEM_CLOCK, Clock
 from devices.errors import BadTarget
-from devices.links.endpoint import Scheme
+from devices.links.endpoint import DIRECT_SCHEMES
 from devices.simulator.device import Fate
 from devices.simulator.modules import parse_modules
 from devices.simulator.physics.loop import Loop
@@ -34,7 +34,7 @@ _SLOT_COUNTS = {"tio_slots": "Z-TIO", "dio_slots": "Z-DIO", "ct_slots": "Z-CT"}
 
 class ComMe(SrzDevice):
     catalog = CATALOG
-    schemes = tuple(Scheme)
+    schemes = DIRECT_SCHEMES
 
     def __init__(self, layout: Layout, *, address: int = 0, clock: Clock = SYSTEM_CLOCK) -> None:
         super().__init__(layout, address=address, clock=clock)

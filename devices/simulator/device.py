@@ -18,6 +18,7 @@ from devices.simulator.physics.loop import Loop, Setup
 from devices.simulator.physics.zone import Zone
 
 if TYPE_CHECKING:
+    from devices.simulator.wires.melsec import Plc, PlcPartner
     from devices.simulator.wires.modbus import ModbusSlave
     from devices.simulator.wires.rkc import RkcStation
 
@@ -87,6 +88,9 @@ class Device(ABC):
 
     def rkc(self) -> "RkcStation":
         raise BadTarget(f"{self.catalog.model} does not speak the RKC protocol.")
+
+    def plc_partner(self, plc: "Plc") -> "PlcPartner":
+        raise BadTarget(f"{self.catalog.model} fills no PLC's registers.")
 
     @abstractmethod
     def power_cycle(self) -> None: ...

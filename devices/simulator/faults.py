@@ -29,7 +29,17 @@ def _on_zone(attribute: str, help: str) -> _Fault:
     return _Fault("CHANNEL", help, lambda _, device, channel: setattr(_zone(device, channel), attribute, True))
 
 
+def _cut_from_plc(wire: Wire, *_: object) -> None:
+    if not wire.plc:
+        raise Refused("There is no PLC in this simulation.")
+    wire.plc.advance()
+    wire.plc.partners[0].connected = False
+
+
 def _clear(wire: Wire, device: Device, _: float) -> None:
+    for partner in wire.plc.partners if wire.plc else ():
+        partner.advance()
+        partner.connected = True
     wire.unplugged = False
     wire.mishaps.clear()
     for loop in device.loops.values():
@@ -41,6 +51,7 @@ _FAULTS = {
     "heater-break": _on_zone("heater_broken", "break the heater"),
     "welded-relay": _on_zone("relay_welded", "keep the heater on"),
     "link-loss": _Fault("", "pull the cable", lambda wire, *_: setattr(wire, "unplugged", True)),
+    "plc-link-loss": _Fault("", "pull the cable between the SRX and its PLC", _cut_from_plc),
     "late-reply": _Fault("SECONDS", "delay the next reply", lambda wire, _, s: wire.mishaps.append(Mishap(late_by=s))),
     "bad-reply": _Fault("", "damage the next reply", lambda wire, *_: wire.mishaps.append(Mishap(damaged=True))),
     "power-cycle": _Fault("", "switch the unit off and on", lambda _, device, __: device.power_cycle()),

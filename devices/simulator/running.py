@@ -22,6 +22,8 @@ async def running(wire: Wire) -> AsyncIterator[str]:
             await asyncio.sleep(1)
             for device in wire.devices:
                 device.advance()
+            if wire.plc:
+                wire.plc.advance()
 
     async with served(wire) as url:
         ticking = asyncio.create_task(keep_up())

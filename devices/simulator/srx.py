@@ -18,8 +18,10 @@ from devices.simulator.grid import GridDevice
 from devices.simulator.modules import parse_modules
 from devices.simulator.physics.loop import Setup
 from devices.simulator.physics.zone import Zone
+from devices.simulator.srx_plc import SrxPartner
 from devices.simulator.srx_program import Program
 from devices.simulator.srx_wires import SrxSlave, SrxStation
+from devices.simulator.wires.melsec import Plc, PlcPartner
 from devices.simulator.wires.modbus import ModbusSlave
 from devices.simulator.wires.rkc import RkcStation
 
@@ -31,10 +33,11 @@ _FIRING = ((400, 5), (650, 20), (650, 15), (820, 15), (820, 20), (400, 45))
 
 class Srx(GridDevice):
     catalog = CATALOG
-    schemes = (Scheme.RKC, Scheme.MODBUS_RTU, Scheme.RKC_OVER_TCP, Scheme.MODBUS_RTU_OVER_TCP)
+    schemes = (Scheme.RKC, Scheme.MODBUS_RTU, Scheme.RKC_OVER_TCP, Scheme.MODBUS_RTU_OVER_TCP, Scheme.MELSEC)
     reply_seconds = 0.006
     rtu_pause_bits = 30
     rkc_pause_seconds = 0.001
+    _partner: SrxPartner | None = None
 
     @classmethod
     def build(cls, modules: str | None = None, *, address: int = 0, clock: Clock = SYSTEM_CLOCK) -> Self:
@@ -79,6 +82,15 @@ class Srx(GridDevice):
 
     def rkc(self) -> RkcStation:
         return SrxStation(self)
+
+    def plc_partner(self, plc: Plc) -> PlcPartner:
+        self._partner = SrxPartner(self, plc)
+        return self._partner
+
+    def power_cycle(self) -> None:
+        super().power_cycle()
+        if self._partner:
+            self._partner.restart()
 
     def input_as_set(self, pv: Place) -> tuple[int, int, int, int]:
         kind = LINEAR if pv.setting("input_type") >= 14 else int(pv.setting("temperature_unit"))
@@ -139,6 +151,7 @@ class Srx(GridDevice):
             **{f"do_state{part}": partial(_same_as, f"do_manual{part}") for part in ("", "_13", "_21")},
             "time_unit": partial(_same_as, "segment_time_unit"),
             "tio_state": self._state,
+            "program_state": self._program_state,
             "module_kinds": self._kind,
         }
 
@@ -155,6 +168,10 @@ class Srx(GridDevice):
     def _state(self, place: Place) -> int:
         silent, faulty = self.module_states(place)
         return self.event_state(place) | silent << 8 | faulty << 9
+
+    def _program_state(self, place: Place) -> int:
+        bits = {"end_state": 0, "pattern_end_state": 1, "wait_state": 2, "autotune": 3, "hold": 7}
+        return sum(int(place.setting(key)) << bit for key, bit in bits.items())
 
     def _kind(self, place: Place) -> int:
         modules, rank = sorted(self.layout.modules, key=lambda module: module.address), (place.number or 1) - 1

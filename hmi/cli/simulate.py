@@ -12,6 +12,7 @@ from devices.errors import DeviceError
 from devices.links.endpoint import Endpoint, Scheme
 from devices.simulator.faults import FAULT_HELP, inject
 from devices.simulator.running import device_class, running
+from devices.simulator.srx_plc import side_by_side
 from devices.simulator.wires.wire import Wire
 from hmi.cli.common import MODEL
 
@@ -49,6 +50,8 @@ def simulate(
     devices = [make(modules, address=address) for address in dict.fromkeys(addresses or [0])]
     scheme = Scheme(protocol or family.schemes[0])
     endpoint = Endpoint(scheme, host, port, baud) if scheme.on_socket else Endpoint(scheme, pty, baud=baud)
+    if scheme is Scheme.MELSEC and scheme in family.schemes:
+        side_by_side(devices)
     wire = Wire(devices, endpoint, paced=paced, echo=echo)
     for fault in faults:
         inject(wire, devices[0], fault)
@@ -56,6 +59,8 @@ def simulate(
     async def run() -> None:
         async with running(wire) as url:
             click.echo(f"Simulating {catalog_for(model).title} at {url}")
+            for partner in wire.plc.partners[1:] if wire.plc else ():
+                click.echo(f"and another at {url.partition('?')[0]}?{partner.query}")
             click.echo("Type a fault such as `burnout 1`, or `clear`. Ctrl+C ends it.")
             take_orders(lambda order: inject(wire, devices[0], order))
             await _terminated()

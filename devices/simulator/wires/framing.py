@@ -3,8 +3,9 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
-from devices.protocols import modbus
+from devices.protocols import melsec, modbus
 from devices.protocols.modbus import Function
+from devices.simulator.wires.melsec import Plc
 from devices.simulator.wires.modbus import ModbusSlave
 from devices.simulator.wires.rkc import RkcStation
 
@@ -37,6 +38,29 @@ class TcpFraming(Framing):
         _, unit, transaction, pdu = modbus.TCP_FRAMER.decode(data)
         reply = self._slave.respond(pdu, on_tcp=True)
         return modbus.TCP_FRAMER.encode(reply, unit, transaction) if reply else b""
+
+
+class MelsecFraming(Framing):
+    """A request may come in pieces. What is no binary 3E frame gets no answer."""
+
+    def __init__(self, plc: Plc) -> None:
+        self._plc = plc
+        self._buffer = b""
+
+    def feed(self, data: bytes) -> bytes:
+        self._buffer += data
+        replies = b""
+        while len(self._buffer) >= melsec.HEAD.size:
+            subheader, route, length = melsec.HEAD.unpack_from(self._buffer)
+            end = melsec.HEAD.size + length
+            if subheader != melsec.REQUEST:
+                self._buffer = b""
+            elif len(self._buffer) >= end:
+                body, self._buffer = self._buffer[melsec.HEAD.size : end], self._buffer[end:]
+                replies += melsec.frame(melsec.REPLY, route, self._plc.respond(route, body))
+            else:
+                break
+        return replies
 
 
 class RtuFraming(Framing):

@@ -24,13 +24,15 @@ def served(wire: Wire) -> AbstractAsyncContextManager[str]:
 
 def _query(wire: Wire) -> str:
     endpoint = wire.endpoint
+    if wire.plc:
+        return f"?{wire.plc.partners[0].query}"
     return f"?baud={endpoint.baud}&framing={endpoint.framing}" if endpoint.scheme.on_serial_line else ""
 
 
 @asynccontextmanager
 async def _on_socket(wire: Wire) -> AsyncIterator[str]:
     endpoint = wire.endpoint
-    most_clients = 1 if endpoint.scheme.on_serial_line else wire.devices[0].most_clients
+    most_clients = 1 if endpoint.scheme.on_serial_line or wire.plc else wire.devices[0].most_clients
     clients: set[asyncio.StreamWriter] = set()
 
     async def serve(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:

@@ -10,7 +10,8 @@ from typing import TypeAlias
 from devices.errors import BadTarget
 from devices.links.endpoint import Endpoint, Scheme
 from devices.simulator.device import Device
-from devices.simulator.wires.framing import Framing, RkcFraming, RtuFraming, TcpFraming
+from devices.simulator.wires.framing import Framing, MelsecFraming, RkcFraming, RtuFraming, TcpFraming
+from devices.simulator.wires.melsec import Plc
 
 Receive: TypeAlias = Callable[[], Awaitable[bytes]]
 Send: TypeAlias = Callable[[bytes], object]
@@ -59,7 +60,8 @@ class Wire:
         self.requests: deque[bytes] = deque(maxlen=10_000)
         # Times that the host spoke during a reply, or sooner after one than the manuals allow.
         self.discourtesies = 0
-        self._slaves = {} if scheme.speaks_rkc else {device: device.modbus() for device in devices}
+        self.plc = Plc(devices) if scheme is Scheme.MELSEC else None
+        self._slaves = {} if scheme.speaks_rkc or self.plc else {device: device.modbus() for device in devices}
         self._stations = {device: device.rkc() for device in devices} if scheme.speaks_rkc else {}
         self._live_slaves = list(self._slaves.values())
         self._live_stations = list(self._stations.values())
@@ -87,6 +89,8 @@ class Wire:
             answering.cancel()
 
     def _framing(self) -> Framing:
+        if self.plc:
+            return MelsecFraming(self.plc)
         if self.endpoint.scheme.speaks_rkc:
             return RkcFraming(self._live_stations)
         if self.endpoint.scheme.on_serial_line:

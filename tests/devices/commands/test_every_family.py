@@ -12,7 +12,12 @@ from devices.simulator.running import device_class
 from tests.support.plant import add_unit
 from tests.support.scanning import ended, order, scanning
 
-ROUTES = [(model, scheme) for model in MODELS for scheme in device_class(model).schemes if "+" not in scheme]
+ROUTES = [
+    (model, scheme)
+    for model in MODELS
+    for scheme in device_class(model).schemes
+    if "+" not in scheme and scheme != "melsec"
+]
 
 
 @pytest.mark.parametrize(("model", "scheme"), ROUTES)

@@ -7,13 +7,13 @@ import pytest
 from devices.catalog.forms import Text
 from devices.catalog.layout import FittedModule
 from devices.errors import Refused, StartingUp, WrongModel
-from devices.links.endpoint import Scheme
+from devices.links.endpoint import DIRECT_SCHEMES
 from devices.simulator.com_me import ComMe
 
 MODULES = "Z-TIO:0,Z-TIO:2/2,Z-TIO:15,Z-DIO:1,Z-CT:2"
 
 
-@pytest.fixture(params=list(Scheme))
+@pytest.fixture(params=DIRECT_SCHEMES)
 async def bench(request, connect, clock):
     return await connect(ComMe.example(MODULES, address=7, clock=clock), request.param)
 

@@ -13,7 +13,12 @@ from devices.errors import Refused, WrongModel
 from devices.frames import Quality, Row, Status
 from devices.simulator.running import device_class
 
-ROUTES = [(model, scheme) for model in MODELS[1:] for scheme in device_class(model).schemes if "+" not in scheme]
+ROUTES = [
+    (model, scheme)
+    for model in MODELS[1:]
+    for scheme in device_class(model).schemes
+    if "+" not in scheme and scheme != "melsec"
+]
 
 
 @pytest.fixture(params=ROUTES, ids=" on ".join)
