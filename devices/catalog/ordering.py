@@ -1,6 +1,6 @@
 """The order in which many settings are written, so that none undoes or forbids another."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from itertools import groupby
 
 from devices.catalog.cells import Cell
@@ -21,19 +21,28 @@ _PATTERN_ITEMS = {"pattern"}
 _CELLS_AT_ONCE = 320
 
 
-def in_steps(catalog: Catalog, cells: Iterable[Cell]) -> list[list[Cell]]:
-    """The cells of one step can be written together and then read back together."""
+def in_steps(catalog: Catalog, cells: Iterable[Cell], one_round: Collection[str] = ()) -> list[list[Cell]]:
+    """The cells of one step can be written together and then read back together.
+
+    The items of `one_round` make a single step, where the set value would have been.
+    """
     position = {item.key: index for index, item in enumerate(catalog)}
 
     def step_of(cell: Cell) -> tuple[int, ...]:
         item = catalog[cell.item]
+        if item.key in one_round:
+            return _stage(catalog["sv"]), -1, -1, 0
         if item.indexes:
             return _stage(item), 1, cell.number or 0, item.indexes.keys() == _PATTERN_ITEMS
         return (_stage(item), 0, cell.bank or 0, 0) if item.in_area else (_stage(item), -1, position[item.key], 0)
 
     ordered = sorted(cells, key=lambda cell: (step_of(cell), position[cell.item], cell.bank or 0, cell.number or 0))
     steps = [list(step) for _, step in groupby(ordered, step_of)]
-    return [step[start : start + _CELLS_AT_ONCE] for step in steps for start in range(0, len(step), _CELLS_AT_ONCE)]
+    return [part for step in steps for part in ([step] if step[0].item in one_round else _in_parts(step))]
+
+
+def _in_parts(step: list[Cell]) -> list[list[Cell]]:
+    return [step[start : start + _CELLS_AT_ONCE] for start in range(0, len(step), _CELLS_AT_ONCE)]
 
 
 def _stage(item: Item) -> int:

@@ -49,6 +49,10 @@ class Driver(ABC):
     rescale_seconds: ClassVar[float] = 0
     # By key: what else a person should know when a write is acknowledged and has no effect.
     when_ignored: ClassVar[Mapping[str, str]] = {}
+    # The keys of items that take no longer to write together than one of them takes alone.
+    one_round: ClassVar[frozenset[str]] = frozenset()
+    # How many times the usual time a command has to be sent in.
+    slowness: ClassVar[int] = 1
 
     def __init__(self, link: Link, address: int, stated: Mapping[str, str], clock: Clock) -> None:
         self.link = link
@@ -96,6 +100,18 @@ class Driver(ABC):
     @classmethod
     def check_scannable(cls, stated: Mapping[str, str]) -> None:
         """Raises BadTarget for a route that is meant for set-up only."""
+
+    @classmethod
+    def check_permitted(cls, stated: Mapping[str, str], item: Item) -> None:
+        """Raises Refused if a unit with these options takes no write to `item`, whoever asks."""
+
+    @classmethod
+    def for_one_command(cls, stated: Mapping[str, str], *, writing: bool) -> Mapping[str, str]:
+        """The options for one read or write from the command line, which is its user's own act."""
+        return stated
+
+    async def tend(self) -> None:
+        """Called each second beside the scans, for reads that are too slow to be a part of one."""
 
     def spares(self, item: Item) -> bool:
         """True where writes wear the memory out, so that a value already held is not sent."""
@@ -168,6 +184,10 @@ class Driver(ABC):
         )
 
     async def refresh(self, readings: Readings, item: Item, bank: int | None = None) -> bool:
+        """`reread` for a scan, which a family may answer with what `tend` last fetched."""
+        return await self.reread(readings, item, bank)
+
+    async def reread(self, readings: Readings, item: Item, bank: int | None = None) -> bool:
         """Reads the item wherever it is fitted, and says whether it has changed."""
         numbers = list((await self.layout()).sites(item))
         return readings.store(item, await self.fetch(item, numbers, bank) if numbers else {}, bank)
@@ -189,4 +209,4 @@ class Driver(ABC):
                 if bank and among:
                     readings.merge(item, await self.fetch(item, among, bank), bank)
                 else:
-                    await self.refresh(readings, item, bank)
+                    await self.reread(readings, item, bank)

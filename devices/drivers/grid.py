@@ -31,7 +31,7 @@ WATCHED: Mapping[str, float] = {
     **dict.fromkeys(("ev1_type", "ev2_type", "ev1", "ev2", "p", "i", "d"), 180),
 }
 
-_WIDEST = {"input_low": -0x8000, "input_high": 0x7FFF, "input_kind": UNREADABLE, "input_decimals": UNREADABLE}
+WIDEST = {"input_low": -0x8000, "input_high": 0x7FFF, "input_kind": UNREADABLE, "input_decimals": UNREADABLE}
 # Where they are hidden, an event goes by its number.
 _EVENT_TYPES = ("ev1_type", "ev2_type")
 _WELDED = 2
@@ -83,14 +83,14 @@ class GridDriver(Driver):
     async def fetch(self, item: Item, numbers: Numbers, bank: int | None) -> Mapping[int | None, Held]:
         if item.key in _EVENT_TYPES:
             return await self.initial_counts(item.key, numbers)
-        if item.key not in _WIDEST:
+        if item.key not in WIDEST:
             return await super().fetch(item, numbers, bank)
         known = await self.input_fact(item.key, numbers)
         if item.key == "input_decimals":
             return {channel: self._decimals(channel, known.get(channel)) for channel in numbers}
         if item.key == "input_kind" and self.catalog["temperature_unit"].needs_power_cycle:
             known = {channel: self._first_kinds.setdefault(channel, kind) for channel, kind in known.items()}
-        return {channel: known.get(channel, _WIDEST[item.key]) for channel in numbers}
+        return {channel: known.get(channel, WIDEST[item.key]) for channel in numbers}
 
     def _decimals(self, channel: int | None, read: int | None) -> int:
         stated = self.stated(DECIMALS) or {}

@@ -36,7 +36,7 @@ class Loader:
         self._surveyor, self._driver = surveyor, surveyor.driver
         self._aims = {aim.cell: aim for aim in aims}
         self._may_be_live = may_be_live
-        self._steps = deque(in_steps(self._driver.catalog, self._aims))
+        self._steps = deque(in_steps(self._driver.catalog, self._aims, self._driver.one_round))
         self._put_off: set[Cell] = set()
         self._read_at = self._driver.clock.monotonic()
         self._stale = False
@@ -74,7 +74,7 @@ class Loader:
     async def send(self, step: Step, guard: Guard) -> dict[Cell, tuple[Verdict, Decimal | None, str]]:
         """For each cell: its verdict, what was read back, and a message. Raises NotSent if nothing left."""
         first = step.plans[0]
-        if first.item.in_area or first.item.indexes:
+        if first.item.in_area or first.item.indexes or len(step.plans) > 1:
             outcomes = await carry_out_together(self._driver, step.plans, guard)
         else:
             outcomes = [await carry_out(self._driver, first, guard)]
@@ -110,7 +110,7 @@ class Loader:
     async def _check_not_live(self, step: Step) -> None:
         """An area can be switched to, or a pattern started, while it is being loaded."""
         for key in ("program_mode", "pattern") if step.plans[0].item.indexes else ("area",):
-            await self._driver.refresh(self._surveyor.readings, self._driver.catalog[key])
+            await self._driver.reread(self._surveyor.readings, self._driver.catalog[key])
         for cell, _ in step.cells():
             if is_live(place := self._surveyor.place(cell)):
                 raise Refused(f"{place} has come into use, so the rest was not written.")

@@ -11,6 +11,7 @@ from devices.catalog.layout import FittedModule, Layout
 from devices.catalog.places import Held, Place, decimals_of
 from devices.catalog.readings import Readings
 from devices.catalog.srx import CATALOG
+from devices.catalog.srx.plc import PLACEMENT
 from devices.drivers.access import Access, Numbers
 from devices.drivers.driver import Banked, Sampler
 from devices.drivers.grid import WATCHED, GridDriver, GridJudge
@@ -30,7 +31,7 @@ _RESET, _RUN, _MAN = 0, 1, 3
 _POSITION_SIGNALS = {"segment": 1, "segment_time_left": 1, "pattern_runs": 3, "wait_state": 2, "end_state": 2}
 _POSITION = ("pattern", "segment", "pattern_runs", "end_state")
 # An out-of-range write is acknowledged, and undone up to 500 ms later.
-_UNDO_SECONDS = 0.6
+UNDO_SECONDS = 0.6
 
 
 class Srx(GridDriver):
@@ -45,6 +46,8 @@ class Srx(GridDriver):
         "do_error": 30,
         "time_unit": 180,
         "pid_time_decimals": 180,
+        # So that one unit's block in a PLC can be checked against those of the others.
+        **dict.fromkeys(PLACEMENT, 600),
     }
     signals = {f"{side}_state{part}": 2 for side in ("di", "do") for part in ("", "_13", "_21")}
 
@@ -155,7 +158,7 @@ class Srx(GridDriver):
     async def check_plan(self, plan: Plan) -> None:
         await super().check_plan(plan)
         for key in _POSITION if plan.item.key == "step" else ():
-            await self.refresh(plan.readings, CATALOG[key])
+            await self.reread(plan.readings, CATALOG[key])
 
     async def read_back(self, plan: Plan) -> Mapping[int | None, Held]:
         if plan.item.key != "step" or not any(plan.values.values()):
@@ -166,7 +169,7 @@ class Srx(GridDriver):
 
     def read_back_window(self, plan: Plan) -> tuple[float, float]:
         """How often the X-TIO-R renews its copy is not stated, so the SRV's 100 ms for each channel is allowed."""
-        return _UNDO_SECONDS, max(1.5, 0.2 * len(plan.layout.sites(CATALOG["pv"])))
+        return UNDO_SECONDS, max(1.5, 0.2 * len(plan.layout.sites(CATALOG["pv"])))
 
 
 DRIVER = Srx

@@ -1,12 +1,14 @@
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from importlib import import_module
 from typing import TYPE_CHECKING
-from urllib.parse import parse_qsl, urlsplit
+from urllib.parse import parse_qsl, urlencode
 
 from devices.catalog import family_module
+from devices.catalog.items import Item
 from devices.clock import SYSTEM_CLOCK, Clock
 from devices.errors import BadTarget
-from devices.links.endpoint import Endpoint
+from devices.links.endpoint import Endpoint, Scheme
 from devices.links.link import Link
 
 if TYPE_CHECKING:
@@ -15,7 +17,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Target:
-    """One unit, and how to reach it. `address` is what its switch shows. A bad one cannot be made."""
+    """One unit, and how to reach it. `address` is what its switch shows. A bad one cannot be made.
+
+    Units behind one PLC share its link, so what their URL says of the unit is moved to `options`.
+    """
 
     url: str
     model: str
@@ -23,6 +28,8 @@ class Target:
     options: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        if self.through_a_plc:
+            self._take_options_from_url()
         family, scheme = self.family, self.endpoint.scheme
         if scheme not in family.schemes:
             known = ", ".join(sorted(family.schemes))
@@ -38,9 +45,24 @@ class Target:
             except ValueError:
                 raise BadTarget(f"{name}={text} is not valid. {family.options[name].help}") from None
 
+    def _take_options_from_url(self) -> None:
+        given = self.link_options
+        of_the_link = urlencode({"timeout": given.pop("timeout")} if "timeout" in given else {})
+        object.__setattr__(self, "url", f"{self.url.strip().partition('?')[0]}?{of_the_link}".removesuffix("?"))
+        object.__setattr__(self, "options", {**self.options, **given})
+
+    @property
+    def through_a_plc(self) -> bool:
+        return self.url.strip().lower().startswith(f"{Scheme.MELSEC}:")
+
     @property
     def family(self) -> "type[Driver]":
-        return self.family_of(self.model)
+        family = self.family_of(self.model)
+        if self.through_a_plc:
+            if self.model != "srx":
+                raise BadTarget(f"{self.model} cannot be reached by {Scheme.MELSEC}. Only srx fills a PLC's registers.")
+            family = import_module(f"{__package__}.srx_plc.driver").SrxThroughPlc
+        return family
 
     @staticmethod
     def family_of(model: str) -> "type[Driver]":
@@ -49,11 +71,17 @@ class Target:
 
     @property
     def link_options(self) -> dict[str, str]:
-        return dict(parse_qsl(urlsplit(self.url).query))
+        return dict(parse_qsl(self.url.strip().partition("?")[2], keep_blank_values=True))
 
     @property
     def endpoint(self) -> Endpoint:
         return Endpoint.parse(self.url, self.family.factory_baud)
+
+    def check_permitted(self, item: Item) -> None:
+        self.family.check_permitted(self.options, item)
+
+    def for_one_command(self, *, writing: bool) -> "Target":
+        return replace(self, options=self.family.for_one_command(self.options, writing=writing))
 
     def driver(self, link: Link, clock: Clock = SYSTEM_CLOCK) -> "Driver":
         return self.family(link, self.address, self.options, clock)

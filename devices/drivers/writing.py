@@ -10,7 +10,7 @@ from devices.catalog.layout import Layout
 from devices.catalog.places import Place
 from devices.catalog.readings import Readings
 from devices.drivers.access import Values
-from devices.drivers.driver import Driver
+from devices.drivers.driver import Banked, Driver
 from devices.errors import DeviceError, NotSent, Refused, Rejected, Unavailable
 from devices.links.link import Guard, unguarded
 
@@ -110,12 +110,15 @@ async def carry_out(driver: Driver, plan: Plan, guard: Guard = unguarded) -> Out
 
 
 async def carry_out_together(driver: Driver, plans: Sequence[Plan], guard: Guard = unguarded) -> list[Outcome]:
-    """For items of one area, or of one channel's programs. As `carry_out`, with an outcome for each plan."""
+    """For items of one area, one channel's programs or one round. As `carry_out`, with an outcome for each plan."""
 
     async def read() -> None:
-        wanted = {(plan.item, plan.bank): list(plan.values) for plan in plans}
-        for (item, bank), held in (await driver.fetch_many(wanted)).items():
-            plans[0].readings.merge(item, held, bank)
+        wanted: dict[Banked, list[int | None]] = {}
+        for plan in plans:
+            wanted.setdefault((plan.item, plan.bank), []).extend(plan.values)
+        held = await driver.fetch_many(wanted)
+        for plan in plans:
+            plan.readings.merge(plan.item, held[plan.item, plan.bank], plan.bank)
 
     trouble: DeviceError | None = None
     try:
@@ -130,7 +133,10 @@ async def carry_out_together(driver: Driver, plans: Sequence[Plan], guard: Guard
         afters = await _read_back(driver, plans, read, *driver.read_back_window(plans[0]))
     except DeviceError as failure:
         return [_unread(trouble or failure)] * len(plans)
-    return [_judge(plan, after, trouble, "") for plan, after in zip(plans, afters, strict=True)]
+    return [
+        _judge(plan, after, trouble, driver.when_ignored.get(plan.item.key, ""))
+        for plan, after in zip(plans, afters, strict=True)
+    ]
 
 
 async def _send_and_verify(driver: Driver, plan: Plan, guard: Guard) -> Outcome:

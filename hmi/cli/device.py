@@ -104,6 +104,7 @@ def scan(target: Target, as_json: bool, trace: bool) -> None:
 def read(target: Target, name: str, channels: Sequence[int], as_json: bool, trace: bool, **where: int | None) -> None:
     """Read an item, by its key or RKC identifier."""
     item, bank = _find(target, name, where)
+    target = target.for_one_command(writing=False)
     readings = with_driver(target, lambda driver: read_item(driver, item, channels, bank), trace=trace)
     _print_readings(item, readings, as_json)
 
@@ -117,6 +118,8 @@ def write(
 ) -> None:
     """Write an item once, and read it back."""
     item, bank = _find(target, name, where)
+    target = target.for_one_command(writing=True)
+    target.check_permitted(item)
     numbers: Sequence[int | None] = channels or [None]
     values = dict.fromkeys(numbers, parse_number(text))
 

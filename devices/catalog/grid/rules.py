@@ -9,12 +9,14 @@ from devices.catalog.rules import Amount, Context, Is, Quantity, Setting, UnitWh
 from devices.errors import Unscaled
 
 CELSIUS, FAHRENHEIT, LINEAR = 0, 1, 2
-UNREADABLE, PENDING = -1, -2
+UNREADABLE, PENDING, NOT_ASKED = -1, -2, -3
 
 _DOUBTS = {
     UNREADABLE: "The unit does not reveal its scale outside initial setting mode, and Ondo never guesses it. "
     "An engineer can state the input decimals with --decimals.",
     PENDING: "The input's range or decimals were changed, and take effect only after the unit is switched off and on.",
+    NOT_ASKED: "The PLC's registers do not give the decimal point, and Ondo never guesses it. "
+    "An engineer can state it (decimals=1), or let Ondo ask the SRX (writes=requests).",
 }
 
 
@@ -58,7 +60,7 @@ def derived_inputs(module: str) -> list[Item]:
     return [
         Item(key, name, None, None, form, module=module, group="Derived", read_only=True)
         for key, name, form in (
-            ("input_decimals", "the input's decimals", Number(PENDING, 4)),
+            ("input_decimals", "the input's decimals", Number(NOT_ASKED, 4)),
             ("input_kind", "°C, °F, or voltage and current (V/I)", Number(UNREADABLE, LINEAR)),
             ("input_low", "the low end of the input's range or scale", IN_RANGE),
             ("input_high", "the high end of the input's range or scale", IN_RANGE),

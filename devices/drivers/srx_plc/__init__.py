@@ -1,0 +1,1 @@
+"""The SRX, through the registers that it fills in a MELSEC PLC."""
