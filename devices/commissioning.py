@@ -3,8 +3,10 @@
 import asyncio
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from decimal import Decimal
 from functools import partial
+from itertools import chain, count
 from typing import Any
 
 from django.db import transaction
@@ -12,8 +14,9 @@ from django.db import transaction
 from devices import inventory
 from devices.catalog.layout import Layout
 from devices.drivers.scan import Picture, UnitScan
+from devices.drivers.srx_plc.options import block_of
 from devices.drivers.target import Target
-from devices.errors import Unavailable
+from devices.errors import BadTarget, Unavailable
 from devices.links.link import Link as OpenLink
 from devices.models import Link, Unit, Worker
 from devices.scanning.remarks import remarks_on
@@ -45,8 +48,22 @@ def probe(name: str, target: Target, period: Decimal, worker: str = "") -> tuple
     return picture.layout, remarks
 
 
-def _save_new(**facts: Any) -> Unit:
-    return inventory.save_unit(Unit(), **facts)
+def beside_its_neighbours(target: Target, unit: Unit | None = None) -> Target:
+    """Behind a PLC, units are told apart by their registers. Two may show the same switch, so it gives way."""
+    if not target.through_a_plc:
+        return target
+    block, taken = block_of(target.options), set()
+    for other in Unit.objects.in_service().filter(link__place=str(target.endpoint)).select_related("link"):
+        if other != unit and other.target.through_a_plc:
+            theirs = block_of(other.options)
+            if block.shared(theirs.device, theirs.registers):
+                raise BadTarget(f"{block} overlaps {theirs}, which {other} has in this PLC.")
+            taken.add(other.address)
+    return replace(target, address=next(n for n in chain([target.address], count()) if n not in taken))
+
+
+def _save_new(*, target: Target, **facts: Any) -> Unit:
+    return inventory.save_unit(Unit(), target=beside_its_neighbours(target), **facts)
 
 
 def _needs_the_scanner(save: Callable[[], Unit]) -> bool:

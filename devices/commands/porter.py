@@ -25,6 +25,8 @@ log = logging.getLogger(__name__)
 
 _RETRY_SECONDS = 0.25
 _NOTE_SECONDS = 0.3
+_TENDING_SECONDS = 1
+_TENDING_RETRY_SECONDS = 10
 # The share of a batch's progress that its checks stand for.
 _CHECKING = 0.3
 
@@ -65,8 +67,25 @@ class Porter:
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._tend())
             while True:
                 tasks.create_task(self._attend(await self._offered.get()))
+
+    async def _tend(self) -> None:
+        """The driver's own slow reads, while nobody is waiting for the unit. The scan reports an outage."""
+        trouble = ""
+        while True:
+            await asyncio.sleep(_TENDING_SECONDS)
+            if self._outage() or self._taken or self._courier.busy:
+                continue
+            try:
+                await self._driver.tend()
+            except Exception as failure:
+                if str(failure) != trouble:
+                    endpoint, unforeseen = self._driver.link.endpoint, not isinstance(failure, DeviceError)
+                    log.warning("%s: settings were not renewed. %s", endpoint, failure, exc_info=unforeseen)
+                trouble = str(failure)
+                await asyncio.sleep(_TENDING_RETRY_SECONDS)
 
     async def _attend(self, errand: Batch | Survey) -> None:
         try:

@@ -87,7 +87,7 @@ def _checked(order: Order, origin: Origin) -> Command:
         via=origin.via,
         client_address=_storable("client_address", origin.client_address),
         idempotency_key=_storable("idempotency_key", origin.idempotency_key),
-        expires_at=Now() + timedelta(seconds=settings.COMMAND_SECONDS),
+        expires_at=Now() + timedelta(seconds=settings.COMMAND_SECONDS * (unit.target.family.slowness if unit else 1)),
     )
     try:
         _check(order, unit, origin.user)
@@ -126,6 +126,7 @@ def _check(order: Order, unit: Unit | None, user: User) -> None:
     bank = bank_of(unit.catalog, item, area=order.area, pattern=order.pattern, segment=order.segment)
     if not may_write(user, item, bank):
         raise Forbidden(f"Only an engineer may change {item.key}{' outside the running area' if order.area else ''}.")
+    unit.target.check_permitted(item)
     value = parse_number(order.value)
     if order.expected:
         parse_number(order.expected)
@@ -140,14 +141,16 @@ def _check(order: Order, unit: Unit | None, user: User) -> None:
 
 def check_role(user: User, unit: Unit, aims: Sequence[Aim], permission: str = "") -> None:
     user = _afresh(user)
-    if permission:
-        if not user.has_perm(permission):
-            raise Forbidden("Your role does not allow this.")
-        return
-    for key, bank in {(aim.cell.item, aim.cell.bank) for aim in aims}:
-        if not may_write(user, unit.catalog.find(key), bank):
-            raise Forbidden(f"Your role does not allow changing {key}.")
-    _check_bands(user, unit, aims)
+    if not permission:
+        for key, bank in {(aim.cell.item, aim.cell.bank) for aim in aims}:
+            if not may_write(user, unit.catalog.find(key), bank):
+                raise Forbidden(f"Your role does not allow changing {key}.")
+        _check_bands(user, unit, aims)
+    elif not user.has_perm(permission):
+        raise Forbidden("Your role does not allow this.")
+    target = unit.target
+    for key in {aim.cell.item for aim in aims if aim.cell.item in unit.catalog}:
+        target.check_permitted(unit.catalog[key])
 
 
 def _afresh(user: User) -> User:

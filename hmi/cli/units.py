@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from devices.catalog.places import parse_number
+from devices.drivers.srx_plc.options import block_of
 from devices.drivers.target import Target
 from hmi.cli.common import family_options, print_table, stated_options, takes_target
 from hmi.cli.device import print_layout
@@ -48,7 +49,7 @@ def list_units() -> None:
     from devices.models import Unit
 
     units = Unit.objects.in_service().select_related("link")
-    rows = [(u.name, u.model, u.link.url, u.address, _seconds(u.period), u.loops().count(), u.remarks) for u in units]
+    rows = [(u.name, u.model, u.link.url, _where(u), _seconds(u.period), u.loops().count(), u.remarks) for u in units]
     print_table(("Unit", "Model", "Link", "Address", "Period", "Loops", "Remarks"), rows)
 
 
@@ -75,17 +76,19 @@ def edit_unit(
 ) -> None:
     """Change a unit. It keeps its zone names and its history. An empty option is taken away."""
     from devices import inventory
+    from devices.commissioning import beside_its_neighbours
     from hmi.accounts.audit import record_change
 
     edited = _find(current)
     before, target = edited.summary, edited.target
     options = {key: text for key, text in {**target.options, **stated_options(pairs, decimals)}.items() if text}
+    target = replace(
+        target, url=url or target.url, address=target.address if address is None else address, options=options
+    )
     inventory.save_unit(
         edited,
         name=edited.name if name is None else name,
-        target=replace(
-            target, url=url or target.url, address=target.address if address is None else address, options=options
-        ),
+        target=beside_its_neighbours(target, edited),
         period=edited.period if period is None else parse_number(period),
         worker=edited.link.worker if worker is None else worker,
     )
@@ -127,6 +130,10 @@ def _find(name: str) -> "Unit":
     if found := Unit.objects.in_service().filter(name=name).first():
         return found
     raise click.ClickException(f"There is no unit named {name!r}. See `ondo unit list`.")
+
+
+def _where(unit: "Unit") -> object:
+    return block_of(unit.options) if unit.target.through_a_plc else unit.address
 
 
 def _seconds(period: Decimal) -> str:

@@ -1,20 +1,26 @@
 """A unit's model and link as fields, so that nobody need know how a link's URL is written."""
 
+from collections.abc import Mapping
 from decimal import Decimal
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from urllib.parse import quote, urlencode
 
 from django import forms
 from django.utils.translation import gettext_lazy as _
 
 from devices.catalog import MODELS, catalog_for
+from devices.catalog.srx.plc import DEVICES, Block
+from devices.commissioning import beside_its_neighbours
 from devices.drivers.search import SPEEDS
 from devices.drivers.target import Target
 from devices.errors import BadTarget
-from devices.links.endpoint import Scheme
+from devices.links.endpoint import DIRECT_SCHEMES, Scheme
 from devices.models import Unit
 from devices.models.plant import LONGEST_PERIOD, SHORTEST_PERIOD
 from hmi.wording import say
+
+if TYPE_CHECKING:
+    from django_stubs_ext import StrOrPromise
 
 FRAMINGS = [(framing, framing) for framing in ("8N1", "8E1", "8O1", "8N2", "7E1", "7O1", "7E2", "7O2")]
 
@@ -24,12 +30,35 @@ _LINKS = {
     Scheme.MODBUS_RTU: _("Serial port, Modbus RTU"),
     Scheme.RKC_OVER_TCP: _("Serial device server, RKC protocol"),
     Scheme.MODBUS_RTU_OVER_TCP: _("Serial device server, Modbus RTU"),
+    Scheme.MELSEC: _("MELSEC PLC with an SRX behind it"),
 }
+_WRITES = {
+    "no": _("Nothing: it only watches"),
+    "requests": _("Requests to read settings and decimals"),
+    "yes": _("Requests and new settings"),
+}
+# Options that have fields of their own behind a PLC.
+_OF_A_PLC = ("device", "start", "channels", "decimals", "input", "writes")
 _ON_A_LINE = " ".join(scheme for scheme in Scheme if scheme.on_serial_line)
 
 
 def _only_for(schemes: str, **attributes: str) -> dict[str, str]:
     return {"data-only-for": f"scheme={schemes}", **attributes}
+
+
+def _as_chosen(name: str, text: str) -> str:
+    """An option's case does not matter, and a list's does. A list that matched nothing would show its first choice."""
+    return text.upper() if name in ("device", "input") and len(text) == 1 else text.lower()
+
+
+def _plc_choice(label: "StrOrPromise", choices: Mapping[str, "StrOrPromise"]) -> forms.Field:
+    widget = forms.Select(_only_for(Scheme.MELSEC))
+    return forms.ChoiceField(label=label, required=False, choices=list(choices.items()), widget=widget)
+
+
+def _plc_text(label: "StrOrPromise", initial: object) -> forms.Field:
+    widget = forms.TextInput(_only_for(Scheme.MELSEC))
+    return forms.CharField(label=label, required=False, max_length=200, initial=initial, widget=widget)
 
 
 class UnitForm(forms.Form):
@@ -53,7 +82,22 @@ class UnitForm(forms.Form):
     framing = forms.ChoiceField(
         label=_("Framing"), required=False, choices=FRAMINGS, widget=forms.Select(_only_for(_ON_A_LINE))
     )
-    address = forms.IntegerField(label=_("Address switch"), min_value=0, max_value=255, initial=0)
+    address = forms.IntegerField(
+        label=_("Address switch"),
+        min_value=0,
+        max_value=255,
+        initial=0,
+        widget=forms.NumberInput(_only_for(" ".join(DIRECT_SCHEMES))),
+    )
+    device = _plc_choice(_("Register type"), {name: name for name in DEVICES})
+    start = _plc_text(_("First register (decimal, or hexadecimal as 0x3E8)"), Block.start)
+    channels = _plc_text(_("Channels in the PLC's block"), Block.channels)
+    writes = _plc_choice(_("What Ondo may write to the PLC, if its ladder program leaves the handshake alone"), _WRITES)
+    decimals = _plc_text(_("Input decimals (needed if Ondo may write nothing)"), "")
+    input = _plc_choice(
+        _("With those decimals, the inputs measure"),
+        {"": _("Not stated"), "C": "°C", "F": "°F", "linear": _("Voltage or current")},
+    )
     period = forms.DecimalField(
         label=_("Seconds between scans"),
         min_value=SHORTEST_PERIOD,
@@ -70,23 +114,26 @@ class UnitForm(forms.Form):
     worker = forms.CharField(label=_("The only scan worker that may take it"), required=False, max_length=100)
 
     target: Target
+    unit: Unit | None = None
 
     @staticmethod
     def describe(target: Target) -> dict[str, Any]:
         endpoint = target.endpoint
-        own = ("baud", "framing")
+        own = ("baud", "framing", *(_OF_A_PLC if target.through_a_plc else ()))
         options = [
             f"{name}={value}" for name, value in (target.link_options | dict(target.options)).items() if name not in own
         ]
         line = {"baud": endpoint.baud, "framing": endpoint.framing} if endpoint.scheme.on_serial_line else {}
         fields = {"model": target.model, "scheme": endpoint.scheme, "place": str(endpoint), "address": target.address}
-        return {**fields, **line, "options": " ".join(options)}
+        plc = {name: _as_chosen(name, text) for name, text in target.options.items() if name in own}
+        return {**fields, **line, **plc, "options": " ".join(options)}
 
     @classmethod
     def for_unit(cls, data: Any, unit: Unit) -> "UnitForm":
         own = {"name": unit.name, "period": f"{unit.period.normalize():f}", "worker": unit.link.worker}
         form = cls(data, initial=cls.describe(unit.target) | own)
         form.fields["model"].disabled = True
+        form.unit = unit
         return form
 
     def clean(self) -> None:
@@ -98,10 +145,11 @@ class UnitForm(forms.Form):
             of_the_family = {
                 name: options.pop(name) for name in list(options) if name in Target.family_of(given["model"]).options
             }
-            line = {name: given[name] for name in ("baud", "framing") if given[name] and scheme.on_serial_line}
+            own = _OF_A_PLC if scheme is Scheme.MELSEC else ("baud", "framing") if scheme.on_serial_line else ()
+            line = {name: given[name] for name in own if given[name]}
             place = given["place"] if scheme.on_socket else quote(given["place"])
             url = f"{scheme}://{place}?{urlencode(line | options)}".removesuffix("?")
-            self.target = Target(url, given["model"], given["address"], of_the_family)
+            self.target = beside_its_neighbours(Target(url, given["model"], given["address"], of_the_family), self.unit)
         except BadTarget as mistake:
             raise forms.ValidationError(str(mistake)) from None
 
