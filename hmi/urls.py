@@ -36,6 +36,7 @@ urlpatterns = [
     path("machines/<int:machine_id>/", plant.machine, name="machine"),
     path("units/<int:unit_id>/signals/", signals.signals, name="signals"),
     path("units/<int:unit_id>/parameters/", parameters.parameters, name="parameters"),
+    path("", include("hmi.pages.plc")),
     path("parameters/<int:survey_id>/", parameters.reading, name="parameter-reading"),
     path("units/<int:unit_id>/channels/<int:number>/autotuning/", autotuning.autotuning, name="autotuning"),
     path("zones/<str:action>/", many_zones.many_zones, name="many-zones"),
