@@ -81,8 +81,9 @@ class PlcAccess(SrxModbusAccess):
             return await super().read(item, numbers, bank)
         async with self.handshake.turn:
             copy = self.copy
-            if not copy or copy.time < max(self._written_at, self._clock.monotonic() - _READ_SECONDS):
-                copy = await self._make_copy(unspent=not copy or copy.time >= self._written_at)
+            if not copy or self.copy_age > _READ_SECONDS:
+                reading_back = bool(copy and copy.time < self._written_at)
+                copy = await self._make_copy(unspent=not reading_back)
         return self.settings_in(copy.words, item, numbers)
 
     def streamed(self, look: Look, item: Item, numbers: Numbers) -> dict[int | None, Held]:
@@ -94,6 +95,13 @@ class PlcAccess(SrxModbusAccess):
 
     def settings_in(self, words: Sequence[int], item: Item, numbers: Numbers) -> dict[int | None, Held]:
         return {n: from_word(words[self._position(item, n)], unsigned=is_unsigned(item)) for n in numbers}
+
+    @property
+    def copy_age(self) -> float:
+        """A write may have changed any setting, so a copy from before one is no copy."""
+        return (
+            self._clock.monotonic() - self.copy.time if self.copy and self.copy.time >= self._written_at else math.inf
+        )
 
     async def renew_copy(self) -> None:
         async with self.handshake.turn:

@@ -33,6 +33,8 @@ _FROZEN_SECONDS = 4
 # The manual's longest transfer takes 7 s at 38400 bps, and the slowest line has 9600.
 _TRANSFER_SECONDS = 30
 _REFRESH_SECONDS = 60
+# After this many, the settings are no longer shown.
+_REFRESHES_MISSED = 3
 # The monitors pause during a transfer, so they get at least this long between two that nobody is waiting for.
 _BREATHER_SECONDS = 2
 # No frame can be made without these.
@@ -78,6 +80,7 @@ class SrxThroughPlc(Srx):
         self._handshake = Handshake(self._registers, stating.writes_of(stated))
         self._plc = PlcAccess(self.link, self._registers, self._handshake)
         self._plc.monitors = value_of(stating.MONITORS, stated, ALL_MONITORS)
+        self._refresh_seconds = value_of(stating.REFRESH, stated, _REFRESH_SECONDS)
         self._forget_settings()
         return self._plc
 
@@ -116,7 +119,10 @@ class SrxThroughPlc(Srx):
         if stated != found and self._handshake.allowed is not Writes.YES:
             self.remarks.append(f"The SRX's block has room for {found} channels, and {stated} were stated.")
         if not self._may_ask:
-            self.remarks.append("Its settings are not shown, and RUN and the modes go by the PLC's last copy of them.")
+            self.remarks.append(
+                "Its settings are not shown. RUN and the modes go by the PLC's last copy of them, "
+                "and where there is none, every loop counts as running."
+            )
         return layout
 
     async def find_modules(self, reported: int) -> Layout:
@@ -154,8 +160,10 @@ class SrxThroughPlc(Srx):
         elif look and self._plc.is_streamed(item):
             held = self._plc.streamed(look, item, numbers)
         elif item.key in SETTINGS:
-            doubtful = item.key == "p" and self._band_is_in_doubt(numbers)
-            held = self._plc.settings_in(copy.words, item, numbers) if copy and not doubtful else None
+            if copy and self.clock.monotonic() - copy.time > _REFRESHES_MISSED * self._refresh_seconds:
+                held = {}
+            elif copy and not (item.key == "p" and self._band_is_in_doubt(numbers)):
+                held = self._plc.settings_in(copy.words, item, numbers)
         elif held is None and (item.key in _SCALE or self._is_stated(item.key, numbers)):
             held = await self.fetch(item, numbers, None)
         return held is not None and readings.store(item, held)
@@ -166,8 +174,7 @@ class SrxThroughPlc(Srx):
         resting = not self._handshake.turn.locked() and now - self._handshake.ended_at >= _BREATHER_SECONDS
         if not (layout and resting and self._may_ask):
             return
-        period = value_of(stating.REFRESH, self._stated, _REFRESH_SECONDS)
-        if not copy or now - copy.time >= period or self._tuning_has_ended(layout, copy.words):
+        if not copy or self._plc.copy_age >= self._refresh_seconds or self._tuning_has_ended(layout, copy.words):
             await self._plc.renew_copy()
             return
         others = [
@@ -177,7 +184,7 @@ class SrxThroughPlc(Srx):
             if not self._plc.is_streamed(item) and not self._is_stated(item.key, sites)
         ]
         oldest = min(others, key=lambda item: self._fetched_at.get(item.key, -math.inf))
-        if oldest.key not in self._fetched_at or now - self._tended_at >= period / 2:
+        if oldest.key not in self._fetched_at or now - self._tended_at >= self._refresh_seconds / 2:
             self._tended_at = now
             await self.fetch(oldest, list(layout.sites(oldest)), None)
 
@@ -227,6 +234,8 @@ class SrxThroughPlc(Srx):
 
     async def send(self, plan: Plan, guard: Guard) -> None:
         self._in_force.pop(plan.item.key, None)
+        if plan.item.key == "segment_time_unit":
+            self._fetched_at.pop("time_unit", None)
         await (self._plc.write_settings([plan], guard) if plan.item.key in SETTINGS else super().send(plan, guard))
 
     async def send_many(self, plans: Sequence[Plan], guard: Guard) -> None:

@@ -11,6 +11,7 @@ from devices.drivers.target import Target
 from devices.drivers.writing import Verdict, carry_out
 from devices.errors import BadTarget, NoReply, NotSent, Refused, StartingUp, Unavailable, Unscaled, WrongModel
 from devices.frames import Quality, Row, Status
+from devices.links.link import Link
 from devices.simulator.srx import Srx
 from devices.simulator.wires.wire import Mishap
 from tests.devices.drivers.test_loading import aims, held, load
@@ -326,6 +327,9 @@ async def test_settings_are_renewed_beside_the_scan_and_never_by_it(bench, devic
     clock.now += 60
     await tended(bench, scan, clock, 5)
     assert (scan.picture.settings.place("p", 3).value, commands_to(bench.wire)) == (55, [2, 2])
+    clock.now += 181
+    await scan.frame()
+    assert not scan.picture.readings.of(CATALOG["p"])
 
 
 async def test_monitors_that_the_srx_leaves_out_are_not_shown(connect, clock):
@@ -343,3 +347,16 @@ async def test_monitors_that_the_srx_leaves_out_are_not_shown(connect, clock):
 async def test_a_band_is_not_scaled_by_a_guess(reach):
     with pytest.raises(Refused, match="input=C"):
         await (await reach(writes="yes", decimals="0")).read("p")
+
+
+async def test_a_lease_lost_in_mid_round_stops_the_command_and_not_the_scan(bench, device, clock):
+    def lease():
+        if 1140 in dict(writes_to(bench.wire)):
+            raise NotSent("The link is no longer ours.")
+
+    target = Target(bench.url, "srx", options={"writes": "yes", "decimals": "1"})
+    bench.driver = target.driver(link := Link(target.endpoint, lease), clock)
+    outcome = await bench.write("sv", 100, 1)
+    frame = await UnitScan(bench.driver).frame()
+    link.close()
+    assert (outcome.verdict, commands_to(bench.wire), frame.value(Row.SV, 1)) == (Verdict.UNKNOWN, [2], 400)
