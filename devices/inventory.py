@@ -60,12 +60,13 @@ def _record_layout(unit: Unit, layout: Layout) -> None:
         kept = [known[found.kind, number].pk for number in found.channels if (found.kind, number) in known]
         Channel.objects.filter(pk__in=kept).update(fitted=True, module=module)
         new = [number for number in found.channels if (found.kind, number) not in known]
-        Channel.objects.bulk_create(Channel(module=module, number=number) for number in new)
+        Channel.objects.bulk_create(Channel(module=module, number=number, new=bool(known)) for number in new)
 
 
 @transaction.atomic
-def forget_missing(unit: Unit) -> int:
+def accept_changes(unit: Unit) -> int:
     """Drops the modules and channels that have been taken out for good. Their history stays."""
+    Channel.objects.filter(module__unit=unit).update(new=False)
     channels, _ = Channel.objects.filter(module__unit=unit, fitted=False).delete()
     unit.modules.filter(fitted=False).delete()
     unit.announce_edition()

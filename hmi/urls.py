@@ -6,6 +6,7 @@ from django.views.i18n import JavaScriptCatalog, set_language
 
 from hmi.accounts.views import LoginView
 from hmi.api import api_urls
+from hmi.metrics import metrics
 from hmi.pages import autotuning, channels, many_zones, parameters, plant, replay, search, signals, trends, writes
 
 
@@ -14,8 +15,11 @@ def healthz(request: HttpRequest) -> HttpResponse:
     return HttpResponse("ok\n", content_type="text/plain")
 
 
+handler500 = "hmi.pages.errors.server_error"
+
 urlpatterns = [
     path("healthz", healthz),
+    path("metrics", metrics),
     path("api/v1/", api_urls()),
     path("words.js", login_not_required(JavaScriptCatalog.as_view(packages=["hmi"])), name="words"),
     path("language/", login_not_required(set_language), name="set_language"),

@@ -134,6 +134,7 @@ class Courier:
                 with suppress(DatabaseAway):
                     await self._database(ledger.note_delay, command, noted := cause)
             await asyncio.sleep(_RETRY_SECONDS)
+        await self._end(command, State.EXPIRED, f"{ledger.RAN_OUT}{noted}".strip())
         return None
 
     async def _plan(self, command: Command) -> Plan:

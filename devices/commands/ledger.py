@@ -9,6 +9,7 @@ from django.db.models.functions import Concat, Now, Trim
 from devices.models import Command, Unit, Worker
 
 LOOK_FOR_COMMANDS = "commands"
+RAN_OUT = "Its time ran out, and it was never sent. "
 
 State = Command.State
 
@@ -56,7 +57,7 @@ def settle_abandoned(among: Collection[int] | None = None) -> None:
         return
     late = commands.filter(~IN_TIME, state=State.QUEUED)
     if late.exists():
-        cause = Concat(Value("Its time ran out, and it was never sent. "), "message", output_field=TextField())
+        cause = Concat(Value(RAN_OUT), "message", output_field=TextField())
         late.update(state=State.EXPIRED, message=Trim(cause), ended_at=Now())
     if orphans := list(commands.filter(state=State.SENDING).exclude(still_attended()).values_list("pk", flat=True)):
         Command.objects.filter(pk__in=orphans, state=State.SENDING).update(

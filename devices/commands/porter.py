@@ -74,7 +74,7 @@ class Porter:
     async def _tend(self) -> None:
         """The driver's own slow reads, while nobody is waiting for the unit. The scan reports an outage."""
         trouble = ""
-        while True:
+        while self._driver.needs_tending:
             await asyncio.sleep(_TENDING_SECONDS)
             if self._outage() or self._taken or self._courier.busy:
                 continue

@@ -16,7 +16,7 @@ from devices.drivers.srz import SrzJudge
 from devices.drivers.writing import Plan
 from devices.errors import Rejected, StartingUp
 from devices.frames import Column, Counts, Row, Shape
-from devices.links.endpoint import Scheme
+from devices.links.endpoint import DIRECT_SCHEMES
 from devices.links.link import Guard
 
 # Modbus has no model codes. These items cannot be 0 on a real channel, and read 0 on any other.
@@ -27,7 +27,7 @@ _HIGHEST_RKC_ADDRESS = 99
 
 class ComMe(Driver):
     catalog = CATALOG
-    schemes = frozenset(Scheme)
+    schemes = frozenset(DIRECT_SCHEMES)
     highest_address = 255
     slave_offset = 0
     scaling = ("decimal_point", "temperature_unit")

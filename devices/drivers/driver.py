@@ -53,6 +53,7 @@ class Driver(ABC):
     one_round: ClassVar[frozenset[str]] = frozenset()
     # How many times the usual time a command has to be sent in.
     slowness: ClassVar[int] = 1
+    needs_tending: ClassVar[bool] = False
 
     def __init__(self, link: Link, address: int, stated: Mapping[str, str], clock: Clock) -> None:
         self.link = link
@@ -110,8 +111,11 @@ class Driver(ABC):
         """The options for one read or write from the command line, which is its user's own act."""
         return stated
 
+    async def wait_for_values(self) -> None:
+        """Waits until a scan would not have to, so that it does not keep the line from other units meanwhile."""
+
     async def tend(self) -> None:
-        """Called each second beside the scans, for reads that are too slow to be a part of one."""
+        """With `needs_tending`, called each second beside the scans, for reads that are too slow to be a part of one."""
 
     def spares(self, item: Item) -> bool:
         """True where writes wear the memory out, so that a value already held is not sent."""

@@ -316,6 +316,10 @@ class Migration(migrations.Migration):
                 ("number", models.PositiveSmallIntegerField(help_text="The manual's communication channel number.")),
                 ("name", models.CharField(blank=True, max_length=60, validators=[devices.models.plant.validate_label])),
                 ("fitted", models.BooleanField(default=True, help_text="False once discovery has missed it.")),
+                (
+                    "new",
+                    models.BooleanField(default=False, help_text="Found after commissioning, and not yet accepted."),
+                ),
                 ("hidden", models.BooleanField(default=False)),
                 ("band_low", models.DecimalField(blank=True, decimal_places=4, max_digits=10, null=True)),
                 ("band_high", models.DecimalField(blank=True, decimal_places=4, max_digits=10, null=True)),

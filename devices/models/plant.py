@@ -222,6 +222,7 @@ class Channel(models.Model):
     number = models.PositiveSmallIntegerField(help_text="The manual's communication channel number.")
     name = models.CharField(max_length=60, blank=True, validators=[validate_label])
     fitted = models.BooleanField(default=True, help_text="False once discovery has missed it.")
+    new = models.BooleanField(default=False, help_text="Found after commissioning, and not yet accepted.")
     hidden = models.BooleanField(default=False)
     machine = models.ForeignKey(Machine, models.SET_NULL, null=True, blank=True, related_name="channels")
     # The set values that an operator may choose. Where one is empty, the device's limit holds.

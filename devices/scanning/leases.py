@@ -37,7 +37,7 @@ class _Link(NamedTuple):
 
     @property
     def movable(self) -> bool:
-        return not self.worker and Scheme(self.url.partition(":")[0].lower()).on_socket
+        return not self.worker and Scheme(self.url.partition(":")[0].strip().lower()).on_socket
 
 
 class _Beat(NamedTuple):

@@ -112,6 +112,7 @@ class Poller:
     async def _attempt(self) -> None:
         self._scans_begun += 1
         try:
+            await self._driver.wait_for_values()
             async with self._turn():
                 frame = await self._frame()
         except DeviceError as failure:

@@ -94,7 +94,7 @@ def edit_unit(
     )
     record_change(None, f"Unit {current}", before, edited.summary)
     if forget_missing:
-        click.echo(f"Dropped {inventory.forget_missing(edited)} missing channels.")
+        click.echo(f"Dropped {inventory.accept_changes(edited)} missing channels.")
     click.echo(f"Saved {edited}.")
 
 

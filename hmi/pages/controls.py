@@ -25,12 +25,16 @@ class Control:
 
     place: Place
     allowed: bool
+    # Why the unit takes it from nobody.
+    barred: str = ""
 
     @property
     def obstacle(self) -> str:
         """Why it cannot be changed now, as far as that is known."""
         if not self.allowed:
             return _("Needs an engineer")
+        if self.barred:
+            return self.barred
         if self.choices:
             others = [needs for code, _label, needs in self.choices if code != self.value]
             return others[0] if others and all(others) else ""
@@ -80,7 +84,12 @@ class Control:
 
 
 def control_for(user: User, unit: Unit, item: Item, number: int | None) -> Control:
-    return Control(unit.place(item, number), may_write(user, item))
+    place, allowed = unit.place(item, number), may_write(user, item)
+    try:
+        unit.target.check_permitted(item)
+    except Refused:
+        return Control(place, allowed, _("The unit is read-only"))
+    return Control(place, allowed)
 
 
 def unit_controls(user: User, unit: Unit) -> list[Control]:

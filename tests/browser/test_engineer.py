@@ -5,6 +5,9 @@ from playwright.async_api import expect
 
 from devices.simulator.com_me import ComMe
 from devices.simulator.running import device_class
+from devices.simulator.wires.ports import served
+from tests.support.bench import make_wire
+from tests.support.services import free_port
 
 A_TEMPERATURE = re.compile(r"^\d+\.\d+$")
 
@@ -63,7 +66,10 @@ async def test_a_serial_line_is_searched_and_what_answers_is_added(site, simulat
     assert wire.devices[0].writes == []
 
 
-async def test_zones_are_named_grouped_hidden_and_found_and_outlive_a_rediscovery(site, wire, visit):
+async def test_zones_are_named_grouped_hidden_and_found_and_outlive_a_rediscovery(site, simulate, visit):
+    async with served(make_wire([ComMe.example("Z-TIO:0")], "modbus-tcp", port=(port := free_port()))) as url:
+        await site.add_unit(url)
+    await site.serve()
     page = await visit(site, "engineer")
     await page.goto("/units/1/setup/")
     await page.get_by_label("1: Name").fill("Nozzle")
@@ -72,9 +78,11 @@ async def test_zones_are_named_grouped_hidden_and_found_and_outlive_a_rediscover
     await page.get_by_label("4: Hidden").check()
     await page.get_by_role("button", name="Save").click()
 
-    wire.devices[0] = ComMe.example("Z-TIO:0,Z-TIO:1")
+    await simulate(ComMe.example("Z-TIO:0,Z-TIO:1"), port=port)
     await page.get_by_role("button", name="Look again").click()
     await expect(page.locator("#modules")).to_contain_text("New: 5-8")
+    await page.get_by_role("button", name="Accept the changes").click()
+    await expect(page.locator("#modules")).not_to_contain_text("New")
 
     await page.goto("/")
     await page.get_by_role("link", name="Press").click()

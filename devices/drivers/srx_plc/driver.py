@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
 from devices.catalog.forms import Number
 from devices.catalog.grid.rules import LINEAR, NOT_ASKED, UNREADABLE
@@ -23,7 +24,7 @@ from devices.drivers.srx_plc.options import Writes, value_of
 from devices.drivers.srx_plc.registers import Registers
 from devices.drivers.srx_plc.sampling import PlcSampler
 from devices.drivers.writing import Plan
-from devices.errors import Refused, Unavailable
+from devices.errors import DeviceError, Refused, Unavailable
 from devices.frames import Column, Shape
 from devices.links.endpoint import Scheme
 from devices.links.link import Guard
@@ -66,6 +67,7 @@ class SrxThroughPlc(Srx):
     # The order in which command 1 applies modes and orders is not stated, so each of those gets its own round.
     one_round = frozenset(SETTINGS) - {"program_mode", "autotune", "run", "pattern", "hold", "step"}
     slowness = 4
+    needs_tending = True
     when_ignored = dict.fromkeys(SETTINGS, "Through a PLC, that is also how a value out of range ends.")
 
     def make_access(self) -> Access:
@@ -167,6 +169,11 @@ class SrxThroughPlc(Srx):
         elif held is None and (item.key in _SCALE or self._is_stated(item.key, numbers)):
             held = await self.fetch(item, numbers, None)
         return held is not None and readings.store(item, held)
+
+    async def wait_for_values(self) -> None:
+        if self._layout:
+            with suppress(DeviceError):  # the scan meets it too
+                await self._registers.current()
 
     async def tend(self) -> None:
         """One transfer's worth: the settings when they are due, else what is missing, else what is oldest."""

@@ -1,6 +1,5 @@
 from django.urls import path
 
-from hmi.metrics import metrics
 from hmi.pages.settings import audit, diagnostics, line_search, mqtt, site, storage, units, users, zones
 
 urlpatterns = [
@@ -11,7 +10,7 @@ urlpatterns = [
     path("units/<int:unit_id>/setup/link/", units.edit, name="edit-unit"),
     path("units/<int:unit_id>/setup/remove/", units.remove, name="remove-unit"),
     path("units/<int:unit_id>/setup/rediscover/", zones.rediscover, name="rediscover"),
-    path("units/<int:unit_id>/setup/forget/", zones.forget, name="forget-missing"),
+    path("units/<int:unit_id>/setup/accept/", zones.accept, name="accept-modules"),
     path("settings/diagnostics/", diagnostics.diagnostics, name="diagnostics"),
     path("settings/diagnostics/links/<int:link_id>/", diagnostics.trace, name="trace"),
     path("settings/storage/", storage.storage, name="storage"),
@@ -25,5 +24,4 @@ urlpatterns = [
     path("settings/account/", users.account, name="account"),
     path("settings/audit/", audit.writes, name="audit"),
     path("settings/audit/changes/", audit.changes, name="audit-changes"),
-    path("metrics", metrics),
 ]

@@ -5,7 +5,7 @@ from typing import Any
 from django import forms
 from django.contrib import messages
 from django.db import transaction
-from django.db.models import F, Max
+from django.db.models import F
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.urls import reverse
@@ -16,7 +16,7 @@ from devices import inventory
 from devices.catalog.layout import runs
 from devices.models import Channel, Machine, Unit, validate_label
 from hmi.accounts.audit import record_change
-from hmi.pages.lookup import number_in, unit_or_404
+from hmi.pages.lookup import unit_or_404
 from hmi.pages.settings.units import for_engineers
 
 
@@ -43,15 +43,14 @@ def setup(request: HttpRequest, unit_id: int) -> HttpResponse:
         _save(request, unit, rows)
         messages.success(request, _("Saved."))
         return redirect("unit-setup", unit.pk)
-    newest = number_in(request, "newest")
+    modules = _modules(unit)
     context = {
         "unit": unit,
         "rows": rows,
         "machines": Machine.objects.all(),
-        "modules": _modules(unit, newest),
-        "missing": Channel.objects.filter(module__unit=unit, fitted=False).exists()
-        or unit.modules.filter(fitted=False).exists(),
-        "rediscovered": newest is not None,
+        "modules": modules,
+        "changed": any(each["new"] or each["missing"] or not each["module"].fitted for each in modules),
+        "rediscovered": "again" in request.GET,
     }
     return render(request, "settings/unit.html", context)
 
@@ -60,16 +59,15 @@ def setup(request: HttpRequest, unit_id: int) -> HttpResponse:
 @for_engineers
 def rediscover(request: HttpRequest, unit_id: int) -> HttpResponse:
     unit = unit_or_404(unit_id)
-    newest = Channel.objects.aggregate(last=Max("pk"))["last"] or 0
     Unit.objects.filter(pk=unit.pk).update(discoveries_asked=F("discoveries_asked") + 1)
-    return redirect(f"{reverse('unit-setup', args=[unit.pk])}?newest={newest}")
+    return redirect(f"{reverse('unit-setup', args=[unit.pk])}?again")
 
 
 @require_POST
 @for_engineers
-def forget(request: HttpRequest, unit_id: int) -> HttpResponse:
+def accept(request: HttpRequest, unit_id: int) -> HttpResponse:
     unit = unit_or_404(unit_id)
-    record_change(request, f"Unit {unit}: missing channels", inventory.forget_missing(unit), 0)
+    record_change(request, f"Unit {unit}: missing channels", inventory.accept_changes(unit), 0)
     return redirect("unit-setup", unit.pk)
 
 
@@ -87,15 +85,14 @@ def _save(request: HttpRequest, unit: Unit, rows: list[ZoneForm]) -> None:
     Machine.objects.filter(channels=None).delete()
 
 
-def _modules(unit: Unit, newest: int | None) -> list[dict[str, Any]]:
-    """`newest` is the id of the last channel that was known before a rediscovery."""
+def _modules(unit: Unit) -> list[dict[str, Any]]:
     modules = []
     for module in unit.modules.prefetch_related("channels"):
         channels = module.channels.all()
         kinds = {
             "fitted": [c.number for c in channels if c.fitted],
             "missing": [c.number for c in channels if not c.fitted],
-            "new": [c.number for c in channels if newest is not None and c.pk > newest],
+            "new": [c.number for c in channels if c.fitted and c.new],
         }
         modules.append({"module": module, **{name: runs(numbers) for name, numbers in kinds.items()}})
     return modules

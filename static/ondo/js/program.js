@@ -14,7 +14,7 @@ export function showProgram(unit, channel) {
   const words = now.segment && [
     fill(gettext("Segment {segment}"), now),
     decimals && fill(gettext("{time} left"), { time: `${formatValue(now.segment_time_left, Number(decimals))} ${timeUnit}` }),
-    fill(gettext("runs so far: {pattern_runs}"), now),
+    "pattern_runs" in now && fill(gettext("runs so far: {pattern_runs}"), now),
     now.wait_state && gettext("waiting for PV"),
     now.end_state && gettext("ended"),
   ];

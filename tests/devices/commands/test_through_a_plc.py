@@ -45,7 +45,7 @@ async def test_units_share_a_plcs_port_and_are_lost_one_at_a_time(add, wire, per
     with pytest.raises(BadTarget, match="D1299-D1598 overlaps D1000-D1299, which A has"):
         await add("C", "start=1299")
     assert (Link.objects.count(), first.loops().count(), second.loops().count()) == (1, 4, 2)
-    async with scanning() as scan:
+    async with scanning(worker="any") as scan:
         assert (await scan.next_report(first)).frame.value(Row.PV, 4) > 300
         assert (await scan.next_report(second)).frame.value(Row.SV, 1) == 250
         wire.plc.partners[0].connected = False

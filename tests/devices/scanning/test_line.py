@@ -9,6 +9,7 @@ from types import SimpleNamespace
 import pytest
 
 from devices.clock import Clock
+from devices.drivers.target import Target
 from devices.errors import NoReply
 from devices.links.endpoint import Endpoint
 from devices.links.link import Link
@@ -73,7 +74,7 @@ def scans_made(monkeypatch, dead, period):
         pollers = [
             poller.Poller(
                 UnitOrders(address, str(address), "", address, {}, period),
-                SimpleNamespace(link=link, clock=clock, address=address, shortest_period=lambda layout: 0, remarks=[]),
+                Target("rkc:///dev/never-opened", "z-tio-g", address).driver(link, clock),
                 line,
                 services,
             )
