@@ -123,6 +123,12 @@ class Shape:
     def parse(text: str) -> "Shape":
         return Shape(tuple(Column(*column) for column in json.loads(text)))
 
+    @cached_property
+    def worst_usable(self) -> Counts:
+        """`WORST_USABLE` for each row and column, or -1 where the column lacks that row."""
+        lines = [[worst if column.has(row) else -1 for column in self.columns] for row, worst in WORST_USABLE.items()]
+        return np.array(lines, np.int32)
+
     def packing(self, size: int) -> str:
         """The type of the counts in a packed frame of `size` bytes."""
         return "<i2" if size == 2 * len(Row) * len(self.columns) else "<i4"
@@ -149,6 +155,11 @@ class Frame:
     def unpack(cls, time: int, shape: Shape, packed: bytes) -> "Frame":
         counts = np.frombuffer(packed, shape.packing(len(packed))).reshape(len(Row), len(shape.columns))
         return cls(time, shape, counts.astype(np.int32))
+
+    @property
+    def true(self) -> NDArray[np.bool_]:
+        """Which counts are values, for each row but the quality."""
+        return self.counts[Row.QUALITY] <= self.shape.worst_usable
 
     def quality(self, channel: int) -> Quality:
         return Quality(self.counts[Row.QUALITY, self.shape.positions[channel]])

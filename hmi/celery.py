@@ -13,6 +13,7 @@ from kombu.exceptions import OperationalError
 from hmi.jobs import JOBS, perform
 from hmi.scanning import scan_until_cancelled
 from hmi.supervision import keep_running
+from hmi.tuning import keep_time
 
 app = Celery("ondo", broker=settings.REDIS_URL, fixups=[])
 app.conf.update(
@@ -62,6 +63,7 @@ class ScannerStep(bootsteps.StartStopStep):  # type: ignore[misc]
     """
 
     def start(self, worker: Any) -> None:
+        keep_time()
         self._stopping = threading.Event()
         name = worker.hostname.partition("@")[2]
         self._thread = threading.Thread(target=lambda: asyncio.run(self._scan(name)), name="scanner", daemon=True)

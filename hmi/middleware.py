@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from typing import Any
 
 from django.conf import settings
@@ -45,6 +46,11 @@ class SiteSettings(MiddlewareMixin):
         else:
             language = translation.get_language_from_request(request)
         translation.activate(language)
+
+
+def in_one_thread(get_response: Callable[[HttpRequest], HttpResponse]) -> Callable[[HttpRequest], HttpResponse]:
+    """It cannot run asynchronously, so neither do those outside it. Each would otherwise change threads twice."""
+    return lambda request: get_response(request)
 
 
 class LoginRequired(LoginRequiredMiddleware):

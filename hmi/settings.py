@@ -76,6 +76,7 @@ MIDDLEWARE = [
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
     "axes.middleware.AxesMiddleware",
+    "hmi.middleware.in_one_thread",
 ]
 
 DATABASES: dict[str, Any] = {
@@ -94,7 +95,9 @@ if DATABASE_URL:
         raise BadEnvironment("DATABASE_URL cannot be read. Percent-encode any symbols in its password.") from None
     # A server that has lost power closes nothing, and would otherwise be waited for a quarter of an hour.
     _patience = {"connect_timeout": 3, "keepalives_idle": 5, "keepalives_interval": 2, "tcp_user_timeout": 15_000}
-    DATABASES["default"]["OPTIONS"] = _patience | DATABASES["default"].get("OPTIONS", {})
+    DATABASES["default"]["OPTIONS"] = {"application_name": "ondo", **_patience} | DATABASES["default"].get(
+        "OPTIONS", {}
+    )
 
 CHANNEL_LAYERS: dict[str, Any] = {
     "default": {"BACKEND": "channels.layers.InMemoryChannelLayer", "CONFIG": {"capacity": 10_000}}

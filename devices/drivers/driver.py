@@ -115,7 +115,7 @@ class Driver(ABC):
         """Waits until a scan would not have to, so that it does not keep the line from other units meanwhile."""
 
     async def tend(self) -> None:
-        """With `needs_tending`, called each second beside the scans, for reads that are too slow to be a part of one."""
+        """Called each second if `needs_tending`, for reads that are too slow to be a part of a scan."""
 
     def spares(self, item: Item) -> bool:
         """True where writes wear the memory out, so that a value already held is not sent."""

@@ -1,8 +1,10 @@
+from array import array
 from collections import deque
-from collections.abc import AsyncIterator, Collection, Iterable, Iterator, Mapping
+from collections.abc import AsyncIterator, Collection, Iterable, Mapping, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import lru_cache
 from itertools import chain
 
 import numpy as np
@@ -29,18 +31,27 @@ class AreaWindow:
     offset: int
 
 
-def spans(registers: Iterable[int], *, longest: int, gap: int) -> Iterator[range]:
+def spans(registers: Iterable[int], *, longest: int, gap: int) -> Sequence[range]:
     """The fewest ranges that cover `registers`, crossing at most `gap` unwanted ones at a time."""
-    span = None
+    return _spans(tuple(registers), longest, gap)
+
+
+@lru_cache(maxsize=1024)
+def _spans(registers: tuple[int, ...], longest: int, gap: int) -> Sequence[range]:
+    found: list[range] = []
     for register in sorted(set(registers)):
-        if span and register - span.start < longest and register - span.stop <= gap:
-            span = range(span.start, register + 1)
-            continue
-        if span:
-            yield span
-        span = range(register, register + 1)
-    if span:
-        yield span
+        joins = found and register - found[-1].start < longest and register - found[-1].stop <= gap
+        found.append(range(found.pop().start if joins else register, register + 1))
+    return tuple(found)
+
+
+@lru_cache(maxsize=1024)
+def _evenly_spaced(first: int, second: int, numbers: tuple[int | None, ...]) -> tuple[int, ...]:
+    return tuple(first + (second - first) * ((number or 1) - 1) for number in numbers)
+
+
+def _counts(words: Iterable[int], item: Item) -> Iterable[int]:
+    return words if is_unsigned(item) else array("h", array("H", words).tobytes())
 
 
 @dataclass(frozen=True)
@@ -79,13 +90,12 @@ class ModbusAccess(Access):
         """Single words, of one area or of none."""
         everyone = list(dict.fromkeys(chain(*wanted.values()))) if bank else ()
         offset = await self._open_window(everyone, bank)
-        registers = {item: {n: self.register(item, n) + offset for n in numbers} for item, numbers in wanted.items()}
-        words = await self.read_words(register for own in registers.values() for register in own.values())
+        registers = {item: self._registers(item, own, offset) for item, own in wanted.items()}
+        words = await self.read_words(chain(*registers.values()))
         await self._check_window(everyone, bank)
         return {
-            item: {n: modbus.from_word(words[register], unsigned=unsigned) for n, register in own.items()}
+            item: dict(zip(wanted[item], _counts(map(words.__getitem__, own), item), strict=True))
             for item, own in registers.items()
-            for unsigned in [is_unsigned(item)]
         }
 
     async def sample(self, items: Sampled, shape: Shape) -> Counts:
@@ -150,6 +160,9 @@ class ModbusAccess(Access):
                 if index:
                     raise NoReply(f"Only part of it was sent. {failure}") from failure
                 raise
+
+    def _registers(self, item: Item, numbers: Numbers, offset: int) -> tuple[int, ...]:
+        return _evenly_spaced(self.register(item, 1) + offset, self.register(item, 2) + offset, tuple(numbers))
 
     async def _read(self, span: range) -> bytes:
         request = modbus.read(span.start, len(span), slave=self._slave, transaction=self._transaction())

@@ -72,6 +72,7 @@ class UnitScan:
         self._asked: set[str] = set()
         self._previous: Counts | None = None
         self._previous_at = 0.0
+        self._stopped = False
         self._rescaling: dict[int, float] = {}
 
     @property
@@ -112,6 +113,7 @@ class UnitScan:
             if picture.shape != previous.shape or changed - {"sv", "area"}:
                 self._note_rescaling(previous.shape, picture.shape)
                 time, counts = self._clock.epoch_ms(), await self._sample_again(picture)
+                self._stopped = _any_stopped(counts)
         await self._signals.advance()
         self._previous = counts
         if self._rescaling:
@@ -138,11 +140,16 @@ class UnitScan:
         driver, previous = self._driver, self._previous
         self.written_keys |= self._asked
         keys, self._asked = self._asked | self._overdue(), set()
-        if _any_stopped(counts) or (previous is not None and _any_stopped(previous)):
+        was_stopped = self._stopped and previous is not None
+        if previous is None or previous[Row.STATUS :].tobytes() != counts[Row.STATUS :].tobytes():
+            self._stopped = _any_stopped(counts)
+        if self._stopped or was_stopped:
             keys.update(driver.scaling)
         if previous is not None and previous[Row.SV].tobytes() != counts[Row.SV].tobytes():
             keys.update(driver.watched.keys() & {"sv"})
         changed = {key for key in driver.watched if key in keys and await self._refresh(picture.readings, key)}
+        if not changed:
+            return changed
         if "sv" in changed:
             # That is also how a change of scale shows, if STOP and RUN both fell between two scans.
             suspects = [key for key in (*driver.scaling, "area") if key in driver.watched.keys() - keys]

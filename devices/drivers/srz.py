@@ -38,6 +38,8 @@ class SrzJudge:
         )
         self._break_current = np.array([_break_current(pv) for pv in pvs])
         self._heater_faults = np.zeros(len(pvs), np.int32)
+        # Most scans differ from the last in nothing that status and quality depend on.
+        self._facts: object = None
         self._standing = np.array(
             [
                 (Status.AUTOTUNE if pv.setting("autotune") else 0)
@@ -49,6 +51,14 @@ class SrzJudge:
 
     def __call__(self, counts: Counts, events: Counts, modes: Counts) -> None:
         """Fills in the status and quality of `counts`, whose PV is already there."""
+        pv = counts[Row.PV]
+        facts = (events.tobytes(), modes.tobytes(), (pv > self._high).tobytes(), (pv < self._low).tobytes())
+        if facts != self._facts:
+            self._judge(counts, events, modes)
+            self._facts, self._verdict = facts, counts[Row.STATUS :].copy()
+        counts[Row.STATUS :] = self._verdict
+
+    def _judge(self, counts: Counts, events: Counts, modes: Counts) -> None:
         loop_break = events & self._event_4_is_loop_break
         counts[Row.STATUS] = (
             (events & _EVENT_BITS ^ loop_break)

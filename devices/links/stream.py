@@ -1,4 +1,5 @@
 import asyncio
+import math
 from abc import ABC, abstractmethod
 
 from devices.errors import NoReply
@@ -16,6 +17,7 @@ class Stream(ABC):
         self._loop = asyncio.get_running_loop()
         self._buffer = b""
         self._waiter: asyncio.Future[None] | None = None
+        self._deadline = self._alarm_at = math.inf
 
     @abstractmethod
     async def open(self) -> None:
@@ -34,15 +36,26 @@ class Stream(ABC):
     async def receive(self, timeout: float) -> bytes:
         """Whatever arrives next, or nothing if `timeout` passes first."""
         if not self._buffer and not self.failure:
-            self._waiter = self._loop.create_future()
-            timer = self._loop.call_later(timeout, self._wake)
-            try:
-                await self._waiter
-            finally:
-                timer.cancel()
+            self._waiter, self._deadline = self._loop.create_future(), self._loop.time() + timeout
+            if self._deadline < self._alarm_at:
+                self._set_alarm()
+            await self._waiter
         if self.failure and not self._buffer:
             raise NoReply(self.failure)
         return self.drain()
+
+    def _set_alarm(self) -> None:
+        """One timer serves many waits, since nearly all end early and a timer costs as much as the rest of one."""
+        self._alarm_at = self._deadline
+        self._loop.call_at(self._deadline, self._ring, self._deadline)
+
+    def _ring(self, set_for: float) -> None:
+        if set_for == self._alarm_at:
+            self._alarm_at = math.inf
+            if self._deadline <= set_for:
+                self._wake()
+            elif self._waiter and not self._waiter.done():
+                self._set_alarm()
 
     def _arrived(self, data: bytes) -> None:
         self._buffer = (self._buffer + data)[-_MOST_BUFFERED:]

@@ -19,12 +19,15 @@ from devices.frames import Frame, Report
 from devices.scanning.line import Line
 from devices.scanning.orders import UnitOrders
 from devices.scanning.remarks import remarks_on
+from devices.scanning.schedule import last_due
 
 log = logging.getLogger(__name__)
 
 _RETRY_SECONDS = (0.2, 0.5, 1, 2)
 _FINISHING_SECONDS = 3
 _CATCH_UP_SECONDS = 3
+# A timer can fire this much early.
+_TIMER_SLACK = 0.02
 
 
 @dataclass(frozen=True)
@@ -41,8 +44,8 @@ class Services:
 class ScanCounts:
     made: int = 0
     failed: int = 0
-    # Periods lost because scans ran late. Parts of one add up.
-    missed: float = 0
+    # Periods lost because scans ran late.
+    missed: int = 0
 
 
 class Poller:
@@ -91,23 +94,23 @@ class Poller:
         return max(self.orders.period, self._driver.shortest_period(picture.layout) if picture else 0)
 
     async def _poll(self) -> None:
-        due = self._clock.monotonic()
+        due, loop = self._clock.monotonic(), asyncio.get_running_loop()
         while True:
             self._scan_now.clear()
             answering = not self._problem  # discovery is slow by nature, and misses nothing
             await self._attempt()
-            now = self._clock.monotonic()
+            now, period = self._clock.monotonic(), self._period
+            latest = last_due(self.orders.id, period, now)
             if self._failures:
                 due = now + _RETRY_SECONDS[min(self._failures, len(_RETRY_SECONDS)) - 1]
-            elif due <= now:
-                if answering:
-                    self.counts.missed += max(0, (now - due) / self._period - 1)
-                due = max(due + self._period, now)
-            with suppress(TimeoutError):
-                async with asyncio.timeout(due - now):
-                    await self._scan_now.wait()
-            if not self._scan_now.is_set():
-                due = min(due, self._clock.monotonic())  # a timer can fire a little early
+            elif not answering:
+                due = latest + period
+            elif due <= now + _TIMER_SLACK:  # or it was an extra scan, after a write
+                self.counts.missed += max(0, round((latest - due) / period) - 1)
+                due = max(due + period, latest)
+            timer = loop.call_later(due - now, self._scan_now.set)
+            await self._scan_now.wait()
+            timer.cancel()
 
     async def _attempt(self) -> None:
         self._scans_begun += 1

@@ -1,4 +1,5 @@
 import asyncio
+import json
 import os
 import secrets
 import socket
@@ -6,6 +7,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from itertools import count
 from typing import Any
+
+from django.db import connection, transaction
 
 from devices.clock import SYSTEM_CLOCK, Clock
 from devices.commands import errands, ledger
@@ -67,11 +70,14 @@ class Scanner:
         while True:
             asked_at, closed = self._clock.monotonic(), leaving - self._holdings.keys()
             with suppress(DatabaseAway):
-                held, spare = await self._leases(self._lessee.renew, closed)
+                held, spare, anything_queued = await self._leases(self._lessee.renew, closed)
                 leaving = leaving - closed or set(spare)
-                self._orders = {link: orders for link, orders in held.items() if link not in leaving}
+                before, self._orders = self._orders, {link: held[link] for link in held if link not in leaving}
                 self._writable_until = asked_at + leases.WRITING_SECONDS
-                self._new_orders.set()
+                if any(before.get(link) is not self._orders.get(link) for link in before | self._orders):
+                    self._new_orders.set()
+                if anything_queued:  # the message about it may have been lost
+                    self._look_for_commands.set()
             await asyncio.sleep(_HANDOVER_SECONDS if leaving else _TICK_SECONDS)
 
     def _write_guard(self, link: int) -> Guard:
@@ -114,17 +120,15 @@ class Scanner:
             await asyncio.sleep(_TICK_SECONDS)
             wanted = [link for link, orders in self._orders.items() if orders.trace_wanted and link in self._holdings]
             due = self._holdings if tick % _TICKS_BETWEEN_STATISTICS == 0 else wanted
-            statistics = {link: self._holdings[link].statistics() for link in due}
-            with suppress(DatabaseAway):
-                await self._services.settings(
-                    _store, statistics, {link: self._holdings[link].trace() for link in wanted}
-                )
+            if statistics := {link: self._holdings[link].statistics() for link in due}:
+                traces = {link: self._holdings[link].trace() for link in wanted}
+                with suppress(DatabaseAway):
+                    await self._services.settings(_store, statistics, traces)
 
 
+@transaction.atomic
 def _store(statistics: dict[int, dict[str, Any]], traces: dict[int, str]) -> None:
-    ledger.settle_abandoned()
-    Link.objects.bulk_update(
-        [Link(pk=link, statistics=figures) for link, figures in statistics.items()], ["statistics"]
-    )
+    rows = [(json.dumps(statistics[link]), link) for link in sorted(statistics)]
+    connection.cursor().executemany("UPDATE devices_link SET statistics = %s WHERE id = %s", rows)
     for link, trace in traces.items():
         Link.objects.filter(pk=link).update(trace=trace, trace_wanted=False)

@@ -8,10 +8,14 @@ from django.db import transaction
 
 from devices.frames import Report, Row
 from historian.models import JournalEntry
-from historian.samples.queries import fetch
+from historian.samples.queries import execute_many, fetch
 from historian.samples.scans import SHAPE, Scans, channels_in
 from historian.samples.shapes import load_shapes, shape_ids
 
+_APPEND = """
+    INSERT INTO historian_journalentry (unit_id, time, "interval", after_gap, shape_id, counts)
+    VALUES (%s, %s, %s, %s, %s, %s)
+"""
 _EXTRACT = """
     SELECT time, "interval", CAST(after_gap AS INTEGER), shape_id, id, counts FROM historian_journalentry
     WHERE unit_id = %s AND time >= %s AND time < %s ORDER BY time, id
@@ -22,17 +26,11 @@ _EXTRACT = """
 def append(reports: Sequence[Report]) -> None:
     frames = [(report, report.frame) for report in reports if report.frame]
     shapes = shape_ids({frame.shape.text for _, frame in frames})
-    JournalEntry.objects.bulk_create(
-        JournalEntry(
-            unit_id=report.unit_id,
-            time=frame.time,
-            interval=round(report.interval * 1000),
-            after_gap=report.after_gap,
-            shape_id=shapes[frame.shape.text],
-            counts=frame.packed,
-        )
-        for report, frame in frames
-    )
+    rows = [
+        (each.unit_id, frame.time, round(each.interval * 1000), each.after_gap, shapes[frame.shape.text], frame.packed)
+        for each, frame in frames
+    ]
+    execute_many(_APPEND, rows)
 
 
 def count(unit_id: int, start: int, end: int) -> int:

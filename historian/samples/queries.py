@@ -1,6 +1,6 @@
-"""Reading many rows of history quickly and consistently."""
+"""Reading and writing many rows of history quickly and consistently."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -24,7 +24,7 @@ def one_moment() -> Iterator[None]:
             cursor.execute("ROLLBACK")
 
 
-def fetch(sql: str, *values: int) -> list[tuple[Any, ...]]:
+def fetch(sql: str, *values: int | str) -> list[tuple[Any, ...]]:
     """Plain SQL, because the ORM takes longer to build a trend's queries than the database takes to answer them.
 
     PostgreSQL is asked for bytes as they are, not in hex.
@@ -36,6 +36,18 @@ def fetch(sql: str, *values: int) -> list[tuple[Any, ...]]:
 
         with Cursor(connection.connection) as binary:
             return binary.execute(sql, values, binary=True).fetchall()
+
+
+def execute_many(sql: str, rows: Sequence[Sequence[object]]) -> None:
+    """Several times cheaper than `bulk_create`. PostgreSQL is sent bytes as they are, not in hex."""
+    with connection.cursor() as cursor, connection.wrap_database_errors:
+        if connection.vendor != "postgresql":
+            cursor.executemany(sql, rows)  # type: ignore[arg-type]
+            return
+        from psycopg import Cursor
+
+        with Cursor(connection.connection) as binary:
+            binary.executemany(sql, rows)
 
 
 def listed(numbers: Iterable[int]) -> str:

@@ -9,7 +9,8 @@ from historian.samples.queries import fetch, listed
 def shape_ids(texts: Iterable[str]) -> dict[str, int]:
     """Stores those that are new."""
     digests = {hashlib.sha256(text.encode()).hexdigest(): text for text in texts}
-    ids = dict(StoredShape.objects.filter(digest__in=digests).values_list("digest", "pk"))
+    slots = ", ".join(["%s"] * len(digests))
+    ids = dict(fetch(f"SELECT digest, id FROM historian_storedshape WHERE digest IN ({slots})", *digests))
     for digest in digests.keys() - ids:
         ids[digest] = StoredShape.objects.get_or_create({"text": digests[digest]}, digest=digest)[0].pk
     return {text: ids[digest] for digest, text in digests.items()}

@@ -16,6 +16,7 @@ from django.db import connection
 from filelock import FileLock, Timeout
 
 from hmi.cli.site import opens_site
+from hmi.tuning import keep_time
 
 PORT = click.IntRange(0, 65535)
 DEFAULT_PORT = 8000
@@ -93,6 +94,7 @@ async def serve_on(listener: socket.socket, started: Callable[[], None]) -> None
     class Server(uvicorn.Server):
         async def startup(self, sockets: list[socket.socket] | None = None) -> None:
             await super().startup(sockets)
+            keep_time()
             started()
 
     config = uvicorn.Config(

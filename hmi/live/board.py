@@ -13,6 +13,7 @@ from devices.clock import SYSTEM_CLOCK, Clock
 from devices.database import Database, DatabaseAway
 from devices.messaging import listen
 from devices.models import Unit
+from devices.prepared import Prepared
 from historian.alarms.kinds import Priority, Subject, Words, default_priority
 from historian.alarms.states import ANNUNCIATED, WAITING, Condition, State
 from historian.alarms.transitions import ALARMS_CHANGED
@@ -24,6 +25,8 @@ _RELOAD_SECONDS = 2
 _BETWEEN_RELOADS = 0.1
 # A scanner repeats its unstored alarms each second.
 _UNSTORED_SECONDS = 3
+# While these give the same rows, nothing needs loading.
+_SHOWN = (Prepared(Alarm.objects.abnormal().order_by("pk")), Prepared(Unit.objects.values_list("pk", "name")))
 
 
 class Scope(NamedTuple):
@@ -60,6 +63,7 @@ class Board:
         self._current = True
         self._unstored: dict[str, tuple[float, list[list[Any]]]] = {}
         self._seen: object = None
+        self._rows: object = None
         self._texts: dict[tuple[str, Scope], str] = {}
 
     async def run(self) -> None:
@@ -132,7 +136,9 @@ class Board:
         return self._texts[language, scope]
 
     def _load(self) -> tuple[list[Alarm], dict[int, Unit]]:
-        return abnormal_alarms(), Unit.objects.only("name").in_bulk()
+        if (rows := [query.rows() for query in _SHOWN]) != self._rows or self._stored is None:
+            self._loaded, self._rows = (abnormal_alarms(), Unit.objects.only("name").in_bulk()), rows
+        return self._loaded
 
     def _publish(self) -> None:
         now = self.clock.monotonic()

@@ -4,12 +4,17 @@ import asyncio
 import logging
 from typing import Any
 
+import msgpack
+
 from devices.frames import Frame, Report, Shape
 from devices.messaging import broadcast
 
 log = logging.getLogger(__name__)
 
 REPORTS = "reports"
+
+# Units that are scanned together then share a message.
+_GATHERING_SECONDS = 0.004
 
 
 class Publisher:
@@ -26,9 +31,11 @@ class Publisher:
     async def run(self) -> None:
         working = True
         while await self._ready.wait():
+            await asyncio.sleep(_GATHERING_SECONDS)
             self._ready.clear()
             reports, self._newest = self._newest, {}
-            sent = await broadcast(REPORTS, {"reports": [_encode(report) for report in reports.values()]})
+            # Packed, or the in-memory layer would copy it piece by piece.
+            sent = await broadcast(REPORTS, {"reports": msgpack.packb(list(map(_encode, reports.values())))})
             if sent != working:
                 log.warning("Live values are flowing again." if sent else "Live values cannot be sent: Redis is away.")
             working = sent
@@ -41,7 +48,7 @@ def _encode(report: Report) -> tuple[Any, ...]:
 
 
 def decode(message: dict[str, Any]) -> list[Report]:
-    return [_decode(*report) for report in message["reports"]]
+    return [_decode(*report) for report in msgpack.unpackb(message["reports"])]
 
 
 def _decode(

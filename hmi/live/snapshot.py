@@ -3,8 +3,10 @@
 import json
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from devices.catalog.settings import Signals
-from devices.frames import WORST_USABLE, Frame, Quality, Report, Row, Status, stale_after
+from devices.frames import Frame, Quality, Report, Row, Status, stale_after
 from hmi.wording import say_in
 
 STALE = "stale"
@@ -12,6 +14,8 @@ STALE = "stale"
 MISSING = "missing"
 # As a socket's channel, these ask for no loop: the contacts and CTs, or only whether the unit answers.
 CONTACTS, NOTHING = 0, -1
+
+_QUALITY_WORDS = [quality.word for quality in Quality]
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,7 @@ class Snapshot:
                 "afterGap": report.after_gap,
                 "revision": report.revision,
                 "time": self.frame and self.frame.time,
-                "loops": loop_rows(self.frame, channel) if self.frame else [],
+                "loops": loop_rows(self.frame, channel) if self.frame and channel != NOTHING else [],
                 "signals": {} if channel is None else _signals(report.signals, channel),
             }
             self._texts[key] = json.dumps(message, ensure_ascii=False, separators=(",", ":"))
@@ -61,12 +65,9 @@ def status_words(status: int) -> list[str]:
 
 def loop_rows(frame: Frame, only: int | None = None) -> list[list[object]]:
     """For each: channel, decimals, unit, quality, and then PV, SV, MV, cool MV, current and status."""
-    loops: list[list[object]] = []
-    for column, counts in zip(frame.shape.columns, frame.counts.T.tolist(), strict=True):
-        if only in (None, column.channel):
-            quality = counts[Row.QUALITY]
-            values = [
-                counts[row] if quality <= worst and column.has(row) else None for row, worst in WORST_USABLE.items()
-            ]
-            loops.append([column.channel, column.decimals, column.unit, Quality(quality).word, *values])
-    return loops
+    values = np.where(frame.true, frame.counts[: Row.QUALITY], None).T.tolist()  # type: ignore[call-overload]
+    return [
+        [column.channel, column.decimals, column.unit, _QUALITY_WORDS[quality], *own]
+        for column, quality, own in zip(frame.shape.columns, frame.counts[Row.QUALITY].tolist(), values, strict=True)
+        if only is None or only == column.channel
+    ]
