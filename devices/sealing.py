@@ -35,6 +35,21 @@ def seal_all(using: str = "default", **_: Any) -> None:
                 cursor.execute(statement)
 
 
+def unseal_all() -> None:
+    """For migrations, which may have to rewrite sealed rows or their columns. Seal again before the commit."""
+    connection = connections["default"]
+    if not connection.in_atomic_block:
+        raise transaction.TransactionManagementError("The audit trail is unsealed only within a transaction.")
+    with connection.cursor() as cursor:
+        # Found in the database, since a model may have been renamed since it was sealed.
+        if connection.vendor == "postgresql":
+            cursor.execute("DROP FUNCTION IF EXISTS ondo_sealed() CASCADE")
+        else:
+            cursor.execute("SELECT name FROM sqlite_master WHERE type = 'trigger' AND instr(sql, %s)", [_MESSAGE])
+            for (name,) in cursor.fetchall():
+                cursor.execute(f"DROP TRIGGER {name}")
+
+
 def _sealed_models(using: str) -> list[type[Sealed]]:
     tables = connections[using].introspection.table_names()
     return [model for model in apps.get_models() if issubclass(model, Sealed) and model._meta.db_table in tables]

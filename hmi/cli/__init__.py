@@ -25,6 +25,8 @@ _COMMANDS = {
     "export": "history",
     "retention": "history",
     "recipe": "recipe",
+    "backup": "backups",
+    "restore": "backups",
 }
 
 

@@ -10,14 +10,11 @@ import click
 import django
 from django.conf import settings
 from django.core.exceptions import ValidationError
-from django.core.management import call_command
 from django.db import Error, connection
 from django.utils import timezone
-from filelock import FileLock
 
+from hmi.backups.locks import APPLICATION_NAME
 from hmi.environment import BadEnvironment
-
-_MIGRATION_LOCK = int.from_bytes(b"ondo")
 
 
 def opens_site(command: Callable[..., None]) -> Callable[..., None]:
@@ -33,12 +30,22 @@ def opens_site(command: Callable[..., None]) -> Callable[..., None]:
 
 @contextmanager
 def open_site() -> Iterator[None]:
+    with open_site_as_it_is():
+        from hmi.backups.upgrading import upgrade
+
+        upgrade(tell)
+        _use_the_plants_zone()
+        yield
+
+
+@contextmanager
+def open_site_as_it_is() -> Iterator[None]:
+    """Models can be imported, but the database may be of another release, or not there at all."""
     os.environ["DJANGO_SETTINGS_MODULE"] = "hmi.settings"
     try:
         django.setup()
-        with _alone():
-            call_command("migrate", verbosity=0, interactive=False, skip_checks=True)
-        _use_the_plants_zone()
+        if connection.vendor == "postgresql":
+            connection.settings_dict["OPTIONS"].setdefault("application_name", APPLICATION_NAME)
         yield
     except BadEnvironment as mistake:
         raise click.ClickException(str(mistake)) from None
@@ -48,26 +55,16 @@ def open_site() -> Iterator[None]:
         raise click.ClickException(f"The database cannot be used: {str(error).strip()}") from None
 
 
+def tell(news: str) -> None:
+    """On stderr, since programs read what commands such as `ondo token` print."""
+    click.echo(news, err=True)
+
+
 def _use_the_plants_zone() -> None:
     from hmi.models import Site
 
     timezone.activate(Site.load().time_zone or settings.TIME_ZONE)
     connection.close()
-
-
-@contextmanager
-def _alone() -> Iterator[None]:
-    """A web server and its workers start together, and only one may migrate."""
-    try:
-        if connection.vendor == "postgresql":
-            with connection.cursor() as cursor:
-                cursor.execute("SELECT pg_advisory_lock(%s)", [_MIGRATION_LOCK])
-            yield
-        else:
-            with FileLock(settings.DATA_FOLDER / "migrate.lock"):
-                yield
-    finally:
-        connection.close()
 
 
 def _in_words(mistake: ValidationError) -> str:

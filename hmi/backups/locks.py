@@ -1,0 +1,63 @@
+"""Keeping other Ondo processes away while the tables change."""
+
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+
+from django.conf import settings
+from django.db import connection
+from filelock import FileLock, Timeout
+
+from hmi.backups.errors import BackupError
+
+SERVE_LOCK = "serve.lock"
+# What Ondo's connections call themselves, which is how one process sees another on PostgreSQL.
+APPLICATION_NAME = "ondo"
+
+_MIGRATION_LOCK = int.from_bytes(b"ondo")
+_OTHERS = """
+    SELECT COUNT(*) FROM pg_stat_activity
+    WHERE datname = current_database() AND pid != pg_backend_pid()
+    AND application_name = current_setting('application_name')
+"""
+# The server takes a moment to notice that a process has gone.
+_LOOKS, _SECONDS_BETWEEN_LOOKS = 10, 0.1
+
+
+@contextmanager
+def alone() -> Iterator[None]:
+    """A web server and its workers start together, and only one may migrate. They also wait for a restore."""
+    try:
+        if connection.vendor == "postgresql":
+            with connection.cursor() as cursor:
+                cursor.execute("SELECT pg_advisory_lock(%s)", [_MIGRATION_LOCK])
+            yield
+        else:
+            with FileLock(settings.DATA_FOLDER / "migrate.lock"):
+                yield
+    finally:
+        connection.close()
+
+
+@contextmanager
+def unserved(advice: str) -> Iterator[None]:
+    with ExitStack() as stack:
+        if connection.vendor == "postgresql":
+            if _others_are_connected():
+                raise BackupError(f"This site is running: another Ondo is connected to its database. {advice}")
+        else:
+            try:
+                stack.enter_context(FileLock(settings.DATA_FOLDER / SERVE_LOCK, blocking=False))
+            except Timeout:
+                raise BackupError(f"This site is running: Ondo is serving {settings.DATA_FOLDER}. {advice}") from None
+        yield
+
+
+def _others_are_connected() -> bool:
+    with connection.cursor() as cursor:
+        for _ in range(_LOOKS):
+            cursor.execute(_OTHERS)
+            if cursor.fetchone() == (0,):
+                return False
+            time.sleep(_SECONDS_BETWEEN_LOOKS)
+    return True

@@ -1,0 +1,36 @@
+"""Bringing the database up to this release."""
+
+from contextlib import ExitStack
+
+from django.conf import settings
+from django.db import connection
+
+from devices import sealing
+from hmi.backups import locks, tables
+from hmi.backups.copies import Say, keeping_a_copy
+from hmi.backups.errors import BackupError
+from hmi.backups.schema import Schema, migrate_to_today
+
+
+def upgrade(say: Say) -> None:
+    """Creates or migrates it, in one transaction."""
+    with locks.alone(), ExitStack() as stack:
+        schema = Schema.of_the_database()
+        if schema.unknown:
+            raise BackupError(
+                f"This site's database is from a newer Ondo: it has the migration {schema.first_unknown}, which this "
+                "release does not know. Install the newer release, or go back with `ondo restore --replace` and the "
+                f"copy from before the upgrade, in {settings.DATA_FOLDER / 'backups'}"
+            )
+        older = bool(schema.applied and schema.pending)
+        # On PostgreSQL, the other processes of the new release are connected too, waiting their turn.
+        if older and connection.vendor == "sqlite":
+            stack.enter_context(locks.unserved("Stop it, so that this newer release can upgrade the database."))
+        if schema.pending:
+            stack.enter_context(tables.all_or_nothing())
+        if older:
+            stack.enter_context(keeping_a_copy("upgrade", schema, say))
+            sealing.unseal_all()
+        migrate_to_today()
+    if older:
+        say("The database has been upgraded.")
