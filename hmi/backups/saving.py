@@ -8,7 +8,6 @@ from pathlib import Path
 from django.conf import settings
 from django.utils import timezone
 
-from historian.samples.queries import one_moment
 from hmi.backups import container, tables
 from hmi.backups.container import Manifest, Table
 from hmi.backups.errors import BackupError
@@ -21,7 +20,7 @@ def back_up(path: Path, *, overwrite: bool = False) -> dict[str, int]:
     """The site as it is at one moment, while it runs. Returns the number of rows of each table."""
     with writing_to(path):
         _check_free(path, overwrite=overwrite)
-    with one_moment():
+    with tables.at_one_moment():
         return save(path, Schema.of_the_database(), overwrite=overwrite)
 
 

@@ -1,13 +1,17 @@
 """Whole tables in and out of SQLite and PostgreSQL, a row at a time."""
 
 from collections.abc import Collection, Generator, Iterable, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from typing import Any
 
 from django.db import connection, transaction
 from django.db.models import Field
 
+from historian.samples.queries import one_moment
 from hmi.backups.schema import Schema
+
+# PostgreSQL shows a table that is rewritten during a backup as empty, so the two take turns by this lock.
+RESHAPING_LOCK = int.from_bytes(b"ondo tab")
 
 
 def of_the_site(schema: Schema) -> dict[str, list[str]]:
@@ -27,7 +31,20 @@ def of_the_site(schema: Schema) -> dict[str, list[str]]:
 def all_or_nothing() -> Iterator[None]:
     """A transaction within which migrations can run. SQLite's need foreign keys to be switched off before it."""
     with connection.constraint_checks_disabled(), transaction.atomic():
+        if connection.vendor == "postgresql":
+            _execute("SELECT pg_advisory_xact_lock(%s)", RESHAPING_LOCK)
         yield
+
+
+@contextmanager
+def at_one_moment() -> Iterator[None]:
+    """Rows go on being stored meanwhile, unseen."""
+    with ExitStack() as stack:
+        if connection.vendor == "postgresql":
+            _execute("SELECT pg_advisory_lock_shared(%s)", RESHAPING_LOCK)
+            stack.callback(_execute, "SELECT pg_advisory_unlock_shared(%s)", RESHAPING_LOCK)
+        with one_moment():
+            yield
 
 
 def hold_off_writers(tables: Collection[str]) -> None:

@@ -1,0 +1,145 @@
+from random import Random
+
+import pytest
+from django.contrib.auth.models import User
+from django.db import DatabaseError, IntegrityError
+
+from devices.commands import errands, ledger
+from devices.commands.submit import Order, Origin, submit
+from devices.models import Batch, Command, Link, Unit
+from devices.scanning import leases
+from historian.alarms import notifications
+from historian.models import Message, Notice, Route
+from hmi.backups.errors import BackupError
+from hmi.environment import SIMULATED_MARKER
+from hmi.models import Version
+from hmi.recipes import loads, snapshots
+from tests.stored.contents import OWNER
+from tests.support import alarms
+from tests.support.backups import disk_full_after, on_posix, rewritten
+
+
+def as_restored(site):
+    """Without the leases, and the notes that restores leave on the audit trail."""
+    rows = site.everything()
+    rows["hmi_change"] = [row for row in rows["hmi_change"] if row["subject"] != "Site: restored"]
+    rows["devices_link"] = [row | {"owner": "", "lease_until": None} for row in rows["devices_link"]]
+    return rows | {"devices_worker": []}
+
+
+def key_of(site):
+    return (site.folder / "secret-key").read_text()
+
+
+def altered(original, tmp_path, **changes):
+    (path := tmp_path / "altered").write_bytes(rewritten(original.backup, **changes))
+    return path
+
+
+def test_a_site_moves_to_postgresql_and_back_whole(original, make_site, tmp_path):
+    plant, back = make_site("postgresql"), make_site()
+    plant.restore(original.backup)
+    back.restore(plant.back_up(tmp_path / "b"))
+    for restores, site in enumerate((plant, back), 1):
+        assert as_restored(site) == as_restored(original)
+        assert site.last_ids() == original.last_ids() | {"hmi_change": original.last_ids()["hmi_change"] + restores}
+        assert (key_of(site), site.copies) == (key_of(original), [])
+        with site():
+            assert User.objects.create(username="engineer").pk == 4
+        with pytest.raises(IntegrityError, match="audit trail cannot be changed"):
+            site.query("DELETE FROM devices_command")
+
+
+def test_a_site_with_data_is_replaced_only_when_told_and_after_a_copy(original, full_site, make_site):
+    full_site.query("CREATE TABLE hmi_notes_of_another_program AS SELECT 7 AS n")
+    full_site.query("UPDATE devices_machine SET name = 'Oven'")
+    before = as_restored(full_site)
+    with pytest.raises(BackupError, match=r"already has data\. Add --replace"):
+        full_site.restore(original.backup)
+    assert (as_restored(full_site), full_site.copies) == (before, [])
+
+    full_site.restore(original.backup, replace=True)
+    assert as_restored(full_site) == as_restored(original)
+    assert full_site.query("SELECT n FROM hmi_notes_of_another_program") == [(7,)]
+    (copy,) = full_site.copies
+    assert str(copy) in full_site.said[0]
+    (other := make_site()).restore(copy)
+    assert as_restored(other) == before
+
+
+def test_a_failure_at_the_last_row_changes_nothing(original, full_site, tmp_path):
+    before, key = full_site.everything(), key_of(full_site)
+    changes = {"manifest": lambda manifest: setattr(manifest, "secret_key", "another")}
+    orphans = altered(original, tmp_path, hmi_apitoken=lambda rows: [rows[0] | {"user_id": b"99"}], **changes)
+    with pytest.raises(BackupError, match=r"rows that this database refuses.*hmi_apitoken"):
+        full_site.restore(orphans, replace=True)
+    assert (full_site.everything(), key_of(full_site), full_site.copies) == (before, key, [])
+    with pytest.raises(IntegrityError, match="audit trail cannot be changed"):
+        full_site.query("DELETE FROM hmi_change")
+
+
+@on_posix
+def test_a_full_disk_changes_nothing(original, make_site, tmp_path):
+    site = make_site(full=True)
+    large = altered(
+        original, tmp_path, historian_block=lambda rows: [rows[0] | {"timeline": Random(0).randbytes(2**22)}]
+    )
+    with pytest.raises(DatabaseError, match="disk"), disk_full_after(2**21):
+        site.restore(large, replace=True)
+    assert site.everything() == original.everything()
+
+
+def test_nothing_that_was_under_way_is_taken_up_again(make_site, tmp_path):
+    site, restored = make_site(full=True), make_site()
+    with site():
+        origin, unit = Origin(User.objects.get(username="admin"), "api"), Unit.objects.get()
+        queued, sending = (submit(Order("Line 1", "sv", value, 1), origin) for value in ("150", "160"))
+        assert ledger.claim(sending, OWNER, "")
+        loads.start_unseen(*loads.of_recipe(Version.objects.get(), None), origin, live=True)
+        snapshots.take(unit, "Now", "admin")
+        alarms.happen(unit, channel=2)
+        notifications.send_test(Route.objects.get())
+        assert (len(ledger.waiting(OWNER)), len(errands.waiting(OWNER))) == (1, 2)
+    restored.restore(site.back_up(tmp_path / "b"))
+    assert "Commands: 2, loads and readings: 2, notifications: 2." in restored.said[0]
+    with restored():
+        assert Link.objects.get().owner == ""
+        assert leases.renew(OWNER, None)
+        assert (ledger.waiting(OWNER), errands.waiting(OWNER)) == ([], [])
+        assert [Command.objects.get(pk=command.pk).state for command in (queued, sending)] == ["unknown"] * 2
+        assert Batch.objects.latest("pk").state == "interrupted"
+        assert set(Message.objects.values_list("state", flat=True)) == {"sent", "failed"}
+        assert not Notice.objects.filter(message=None).exists()
+
+
+def test_a_simulated_plant_stays_marked_and_apart(original, make_site, tmp_path):
+    demo, real, new = make_site(full=True), make_site(full=True), make_site()
+    (demo.folder / SIMULATED_MARKER).touch()
+    new.upgrade()
+    new.restore(demo.back_up(tmp_path / "b"))
+    assert (new.folder / SIMULATED_MARKER).exists()
+    with pytest.raises(BackupError, match="cannot replace a real one"):
+        real.restore(tmp_path / "b", replace=True)
+    assert not (real.folder / SIMULATED_MARKER).exists()
+    with pytest.raises(BackupError, match="of a real plant"):
+        demo.restore(original.backup, replace=True)
+
+
+def test_a_damaged_sqlite_file_is_kept_and_replaced(original, make_site, tmp_path):
+    site, rubbish = make_site(), Random(0).randbytes(8192)
+    (file := site.folder / "ondo.sqlite3").write_bytes(rubbish)
+    with pytest.raises(BackupError, match=r"database is damaged\. Add --replace"):
+        site.restore(original.backup)
+    with pytest.raises(BackupError, match="refuses"):
+        site.restore(altered(original, tmp_path, auth_user=lambda rows: rows * 2), replace=True)
+    assert (file.read_bytes(), site.copies) == (rubbish, [])
+    site.restore(original.backup, replace=True)
+    assert [copy.read_bytes() for copy in site.copies] == [rubbish]
+    assert as_restored(site) == as_restored(original)
+
+
+def test_a_key_from_the_environment_stays_in_force(original, make_site, monkeypatch):
+    monkeypatch.setenv("ONDO_SECRET_KEY", "from the environment")
+    (site := make_site()).restore(original.backup)
+    assert "must log in again" in site.said[0]
+    assert not (site.folder / "secret-key").exists()

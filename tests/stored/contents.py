@@ -1,0 +1,114 @@
+"""A small site with something in every table. What test_stored.py checks must stay as it is; add to it freely."""
+
+from datetime import timedelta
+from decimal import Decimal
+from uuid import UUID
+
+from axes.models import AccessAttempt, AccessAttemptExpiration, AccessFailureLog, AccessLog
+from django.contrib.auth.models import Permission, User
+from django.contrib.sessions.backends.db import SessionStore
+from django.utils import timezone
+
+from devices.catalog.cells import Aim, Cell, Sighting, to_json
+from devices.commands import errands, ledger
+from devices.commands.submit import Order, Origin, submit
+from devices.models import Machine
+from devices.scanning import leases
+from devices.simulator.com_me import ComMe
+from historian import runs
+from historian.alarms import actions, notifications
+from historian.models import Loss, Message, Retention, Route, Run, Watcher
+from historian.samples.times import from_ms
+from hmi.accounts import people, tokens
+from hmi.models import Download, JobRun, Site, Snapshot, TrendView
+from hmi.recipes import library, loads
+from tests.support import alarms, history, recipes
+from tests.support.clock import START_MS, FakeClock
+from tests.support.plant import PASSWORD, add_unit
+
+OWNER = "scanner"
+
+
+def fill(url="modbus-tcp://127.0.0.1:9"):
+    """Returns the admin's API token. Nothing is left under way."""
+    users = {role: people.add_user(role, PASSWORD, [role]) for role in ("admin", "operator")}
+    unit = add_unit(ComMe.example("Z-TIO:0", clock=FakeClock()), url, period="1")
+    leases.renew(OWNER, None)
+    _settings(unit, users["operator"])
+    _logins(users["operator"])
+    _history(unit)
+    _alarms(unit)
+    _commands(users["operator"])
+    _recipes(unit, users["admin"], users["operator"])
+    return tokens.issue_token(users["admin"], "reports")
+
+
+def _settings(unit, operator):
+    Site(pk=1, name="第一工場", time_zone="Asia/Tokyo").save()
+    Retention(pk=1, raw_days=36_500, rollup_days=36_500).save()
+    machine = Machine.objects.create(name="Extruder")
+    unit.loops().filter(number=1).update(name="ダイ", machine=machine, band_low="100.25", band_high=300)
+    TrendView.objects.create(owner=operator, name="Die", query=f"unit={unit.pk}")
+    Download.objects.create(key=UUID(int=2**127 + 1), share=1 / 3)
+    JobRun.objects.create(name="compact_history", finished_at=timezone.now())
+
+
+def _logins(operator):
+    operator.user_permissions.add(Permission.objects.get(codename="view_command"))
+    session = SessionStore()
+    session["_auth_user_id"] = str(operator.pk)
+    session.create()
+    who = {"username": "operator", "ip_address": "127.0.0.1", "path_info": "/login/"}
+    attempt = AccessAttempt.objects.create(failures_since_start=1, **who)
+    AccessAttemptExpiration.objects.create(access_attempt=attempt, expires_at=timezone.now())
+    AccessLog.objects.create(**who)
+    AccessFailureLog.objects.create(**who)
+    # Its id must not be given out again.
+    User.objects.create(username="viewer").delete()
+
+
+def _history(unit):
+    history.record(unit, {0: {"pv": 2001}, 1: {"pv": -205}, 2: {"quality": 3}, 3: {"pv": 70_000}})
+    history.compact_all()
+    history.record(unit, {4: {"pv": 2004}, 5: {"pv": 20_055, "decimals": 2}})
+    Loss.objects.create(unit=unit, first=START_MS + 6000, last=START_MS + 7000, scans=2)
+    run = runs.start(Run(lot="LOT-1", tolerance=Decimal("2.5")), [unit], "operator", [], from_ms(START_MS))
+    runs.end(run, "operator", [], from_ms(START_MS + 6000))
+    runs.settle()
+
+
+def _alarms(unit):
+    route = Route.objects.create(name="Night shift", url="json://127.0.0.1:9", service="JSON", least_priority=3)
+    route.units.add(unit)
+    alarm = alarms.happen(unit, second=1)
+    actions.acknowledge([alarm.pk], "operator", "Heater ordered", from_ms(START_MS + 3000))
+    notifications._gather(route.pk, timezone.now() + timedelta(minutes=1))
+    Message.objects.update(state=Message.State.SENT, tries=1)
+    Watcher.objects.update_or_create(unit=unit, defaults={"owner": OWNER, "sequence": 2**40})
+
+
+def _commands(operator):
+    origin = Origin(operator, "api", "127.0.0.1")
+    command = submit(Order("Line 1", "sv", "210.5", 1, reason="試作\tA\\B"), origin)
+    ledger.claim(command, OWNER, "200.0")
+    ledger.end(command, OWNER, "confirmed", "", before="200.0", after="210.5")
+    submit(Order("Line 1", "p", "30", 1), origin)
+
+
+def _recipes(unit, admin, approver):
+    version = recipes.save(unit, admin, given=recipes.values(measure="°C", sv="215.5"))
+    library.approve(version, approver)
+    load = loads.preview(*loads.of_recipe(version, None), admin)
+    survey = load.deliveries.get().preview
+    seen = [Sighting(aim.cell, Decimal("210.5"), "°C", live=True, differs=True) for aim in survey.aims]
+    errands.claim(survey, OWNER)
+    errands.end(survey, "done", seen=to_json(seen), progress=1)
+    loads.start(load, Origin(admin, "api"), live=True)
+    batch = load.deliveries.get().batch
+    errands.claim(batch, OWNER)
+    sent = errands.begin_step(batch, [(aim.cell, aim.value, Decimal("210.5")) for aim in batch.aims], 1)
+    errands.end_step(dict.fromkeys(sent.values(), ("confirmed", None, "")))
+    errands.end(batch, "done", seen=to_json(seen))
+    aims = [Aim(Cell("sv", 1, 2), Decimal("180.0"), "°C"), Aim(Cell("pv_bias", 2), Decimal("-1.5"), "°C")]
+    facts = {"unit_name": unit.name, "model": unit.model, "username": "admin", "taken_at": from_ms(START_MS)}
+    Snapshot.objects.create(name="As commissioned", rows=to_json(aims), count=len(aims), **facts)
