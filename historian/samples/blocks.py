@@ -8,18 +8,21 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
-from devices.frames import WORST_USABLE, Row
+from devices.frames import WORST_USABLE, Quality, Row
 from historian.models import Block, Chunk, Rollup
 from historian.samples import codec, rollups
 from historian.samples.codec import CODEC, Damaged
 from historian.samples.queries import fetch, listed, quoted
-from historian.samples.scans import ABSENT, AFTER_GAP, INTERVAL, SHAPE, Scale, Scans, channels_in
+from historian.samples.scans import ABSENT, AFTER_GAP, INTERVAL, SHAPE, TIME, Mask, Scale, Scans, channels_in
 from historian.samples.shapes import load_shapes
 from historian.samples.times import HOUR
 
 log = logging.getLogger(__name__)
 
 ALL_ROWS = tuple(Row)
+
+_WORST_QUALITY = max(Quality)
+_MOST_DEFLATION = 1032
 
 
 def field_of(row: Row) -> str:
@@ -89,14 +92,16 @@ class Unpacking:
         self._damaged = damaged
         self._timelines: dict[int, NDArray[np.int64]] = {}
         query = (
-            f"SELECT id, codec, scans, timeline FROM historian_block WHERE id IN {listed(block_ids)} ORDER BY hour, id"
+            "SELECT id, codec, hour, scans, timeline FROM historian_block "
+            f"WHERE id IN {listed(block_ids)} ORDER BY hour, id"
         )
-        for pk, version, count, data in fetch(query) if block_ids else ():
+        for pk, version, hour, count, data in fetch(query) if block_ids else ():
             with suppress(Damaged):
                 if version == CODEC:
-                    self._timelines[pk] = codec.decode(data, 4 * count).reshape(4, count)
-        ids = {pk for timeline in self._timelines.values() for pk in np.unique(timeline[SHAPE]).tolist()}
-        self._shapes = load_shapes(ids) if ids else {}
+                    self._timelines[pk] = _timeline(data, hour, count)
+        ids = {pk: set(np.unique(timeline[SHAPE]).tolist()) for pk, timeline in self._timelines.items()}
+        self._shapes = load_shapes(set().union(*ids.values())) if ids else {}
+        self._timelines = {pk: timeline for pk, timeline in self._timelines.items() if ids[pk] <= self._shapes.keys()}
         self.channels = channels_in(self._shapes.values())
         damaged.update(set(block_ids) - self._timelines.keys())
 
@@ -110,12 +115,36 @@ class Unpacking:
         for pk, channel, *blobs in fetch(query) if missing else ():
             part = parts[pk]
             with suppress(Damaged):
-                part.counts[channels.index(channel)] = [codec.decode(blob, len(part)) for blob in blobs]
+                part.counts[channels.index(channel)] = _counts(blobs, rows, len(part))
                 missing.discard((pk, channel))
         for pk, channel in missing:
             parts[pk].line(channel, Row.QUALITY)[:] = ABSENT
             self._damaged.add(pk)
         return list(parts.values())
+
+
+def _timeline(data: bytes, hour: int, count: int) -> NDArray[np.int64]:
+    # No timeline is a run of one value, so its size limits the count, which no checksum covers.
+    if 4 * count > _MOST_DEFLATION * len(data):
+        raise Damaged
+    timeline = codec.decode(data, 4 * count).reshape(4, count)
+    times, intervals = timeline[TIME], timeline[INTERVAL]
+    in_order = times[0] // HOUR == times[-1] // HOUR == hour and (times[:-1] <= times[1:]).all()
+    if not in_order or intervals.min() < 0 or intervals.max() >= 2**31:
+        raise Damaged
+    return timeline
+
+
+def _counts(blobs: Sequence[bytes], rows: Sequence[Row], count: int) -> NDArray[np.int32]:
+    wide = np.array([codec.decode(blob, count) for blob in blobs])
+    counts, quality = wide.astype(np.int32), wide[rows.index(Row.QUALITY)]
+    if (counts != wide).any() or (quality.any() and not known_qualities(quality).all()):
+        raise Damaged
+    return counts
+
+
+def known_qualities(numbers: NDArray[np.integer]) -> Mask:
+    return ((numbers >= 0) & (numbers <= _WORST_QUALITY)) | (numbers == ABSENT)
 
 
 def report_damage(block_ids: Collection[int]) -> None:

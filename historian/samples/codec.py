@@ -41,8 +41,7 @@ def _steady(value: int) -> bytes:
 
 
 def decode(data: bytes, count: int) -> NDArray[np.int64]:
-    plain = inflate(data, _FIRST.size + _WIDEST * count)
-    if len(plain) < _FIRST.size:
+    if count < 1 or len(plain := inflate(data, _FIRST.size + _WIDEST * count)) < _FIRST.size:
         raise Damaged
     width, first = _FIRST.unpack_from(plain)
     if width > _WIDEST or len(plain) != _FIRST.size + width * (count - 1):

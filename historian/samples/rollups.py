@@ -57,10 +57,23 @@ def unpack(blobs: Sequence[bytes], width: int) -> tuple[NDArray[np.int64], Mask]
                 heads[index], damaged[index] = head, False
     whole = np.frombuffer(b"".join(heads), "<i8").reshape(-1, _LINES, 1).transpose(1, 0, 2)
     if width == HOUR:
-        return whole, damaged
+        return _without_nonsense(whole, width, damaged)
     minutes = codec.from_planes(planes.reshape(-1, _WIDEST, _LINES, _MINUTES).transpose(1, 2, 0, 3)[:widest])
     minutes[LOW] += whole[LOW]
-    return minutes, damaged
+    return _without_nonsense(minutes, width, damaged)
+
+
+def _without_nonsense(cells: NDArray[np.int64], width: int, damaged: Mask) -> tuple[NDArray[np.int64], Mask]:
+    """A checksum says only that the bytes are those that were written, not that samples could have made them."""
+    # Unsigned, a negative number is above every limit.
+    limits = np.array([2**31 - 1, 2**64 - 1, 2**32 - 1, 2**62, 2**62, width - 1, width - 1, width], np.uint64)
+    low, rise = cells[LOW], cells[RISE]
+    impossible = (cells.view(np.uint64) > limits[:, None, None]).any(axis=0)
+    impossible |= (low < -(2**31)) | (low >= 2**31 - rise) | (cells[SUM] > cells[COUNT] * rise)
+    if not impossible.any():
+        return cells, damaged
+    damaged = damaged | impossible.any(axis=1)
+    return np.where(damaged[:, None], 0, cells), damaged
 
 
 def _spread(data: bytes, planes: NDArray[np.uint8]) -> int:
