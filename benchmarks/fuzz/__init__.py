@@ -1,0 +1,1 @@
+"""Fuzzing Ondo's own parsers: python -m benchmarks.fuzz TARGET --seconds N"""
