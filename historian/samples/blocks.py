@@ -144,7 +144,8 @@ def _counts(blobs: Sequence[bytes], rows: Sequence[Row], count: int) -> NDArray[
 
 
 def known_qualities(numbers: NDArray[np.integer]) -> Mask:
-    return ((numbers >= 0) & (numbers <= _WORST_QUALITY)) | (numbers == ABSENT)
+    known: Mask = ((numbers >= 0) & (numbers <= _WORST_QUALITY)) | (numbers == ABSENT)
+    return known
 
 
 def report_damage(block_ids: Collection[int]) -> None:
