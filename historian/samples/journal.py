@@ -8,8 +8,9 @@ from django.db import transaction
 
 from devices.frames import Report, Row
 from historian.models import JournalEntry
+from historian.samples.blocks import known_qualities
 from historian.samples.queries import execute_many, fetch
-from historian.samples.scans import SHAPE, Scans, channels_in
+from historian.samples.scans import ABSENT, SHAPE, Scans, channels_in
 from historian.samples.shapes import load_shapes, shape_ids
 
 _APPEND = """
@@ -55,8 +56,12 @@ class Extract:
         changes = np.flatnonzero(np.diff(self.timeline[SHAPE]) | np.diff(sizes)) + 1
         for start, end in zip([0, *changes], [*changes, len(sizes)], strict=True) if len(sizes) else ():
             shape = self.shapes[self.timeline[SHAPE, start]]
+            if sizes[start] not in (2 * len(Row) * len(shape.columns), 4 * len(Row) * len(shape.columns)):
+                continue  # damaged, so it stays absent
             if wanted := [n for n, channel in enumerate(channels) if channel in shape.positions]:
                 packed = np.frombuffer(b"".join(self._packed[start:end]), shape.packing(int(sizes[start])))
                 counts = packed.reshape(end - start, len(Row), -1)[:, :, [shape.positions[channels[n]] for n in wanted]]
                 scans.counts[wanted, :, start:end] = counts[:, rows].T
+        quality = scans.counts[:, rows.index(Row.QUALITY)]
+        quality[~known_qualities(quality)] = ABSENT
         return scans

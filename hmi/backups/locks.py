@@ -11,10 +11,9 @@ from filelock import FileLock, Timeout
 from hmi.backups.errors import BackupError
 
 SERVE_LOCK = "serve.lock"
-# What Ondo's connections call themselves, which is how one process sees another on PostgreSQL.
-APPLICATION_NAME = "ondo"
 
 _MIGRATION_LOCK = int.from_bytes(b"ondo")
+# Our connections all give one name, which is how one process sees another on PostgreSQL.
 _OTHERS = """
     SELECT COUNT(*) FROM pg_stat_activity
     WHERE datname = current_database() AND pid != pg_backend_pid()

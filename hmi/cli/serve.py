@@ -15,6 +15,7 @@ from django.conf import settings
 from django.db import connection
 from filelock import FileLock, Timeout
 
+from hmi.backups.locks import SERVE_LOCK
 from hmi.cli.site import opens_site
 from hmi.tuning import keep_time
 
@@ -49,7 +50,7 @@ def only_server() -> Iterator[None]:
     with ExitStack() as stack:
         if not settings.REDIS_URL:
             try:
-                stack.enter_context(FileLock(settings.DATA_FOLDER / "serve.lock", blocking=False))
+                stack.enter_context(FileLock(settings.DATA_FOLDER / SERVE_LOCK, blocking=False))
             except Timeout:
                 raise click.ClickException(f"Another Ondo is already serving {settings.DATA_FOLDER}.") from None
         if connection.vendor == "sqlite":

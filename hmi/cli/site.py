@@ -13,7 +13,6 @@ from django.core.exceptions import ValidationError
 from django.db import Error, connection
 from django.utils import timezone
 
-from hmi.backups.locks import APPLICATION_NAME
 from hmi.environment import BadEnvironment
 
 
@@ -44,8 +43,6 @@ def open_site_as_it_is() -> Iterator[None]:
     os.environ["DJANGO_SETTINGS_MODULE"] = "hmi.settings"
     try:
         django.setup()
-        if connection.vendor == "postgresql":
-            connection.settings_dict["OPTIONS"].setdefault("application_name", APPLICATION_NAME)
         yield
     except BadEnvironment as mistake:
         raise click.ClickException(str(mistake)) from None

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from devices.frames import Row
-from historian.models import Block, Chunk
+from historian.models import Block, Chunk, JournalEntry
 from historian.samples import codec, reading, rollups
 from historian.samples.scans import INTERVAL, SHAPE, TIME
 from historian.samples.times import HOUR, MINUTE
 from tests.support.clock import START_MS
-from tests.support.history import compact_all, record
+from tests.support.history import compact_all, record, values
 
 
 def encoded(*numbers):
@@ -63,3 +63,12 @@ def test_a_rollup_that_no_samples_add_up_to_is_damage(line, number):
     head = np.array([1, 2000, 0, 0, 0, 5, 5, 0], "<i8")
     head[line] = number
     assert rollups.unpack([codec.seal(head.tobytes())], HOUR)[1].tolist() == [True]
+
+
+@pytest.mark.parametrize("counts", [b"", bytes(7), bytes(12), bytes(84), b"\xff" * 28], ids=len)
+def test_a_damaged_journal_row_is_a_gap_and_does_not_stop_compaction(unit, counts):
+    record(unit, [0, 1, 2])
+    JournalEntry.objects.filter(time=START_MS + 1000).update(counts=counts)
+    assert values(unit, end=3) == [200, None, 200]
+    compact_all()
+    assert (values(unit, end=3), JournalEntry.objects.count()) == ([200, None, 200], 0)
