@@ -89,8 +89,13 @@ class Column:
     cools: bool = False
     has_ct: bool = False
 
+    @cached_property
+    def meaning(self) -> tuple[object, ...]:
+        """All but which channel it is."""
+        return astuple(self)[1:]
+
     def has(self, row: Row) -> bool:
-        return {Row.MV: self.heats, Row.MV_COOL: self.cools, Row.CURRENT: self.has_ct}.get(row, True)
+        return (True, True, self.heats, self.cools, self.has_ct, True, True)[row]
 
     def decimals_of(self, row: Row) -> int:
         return self.decimals if row <= Row.SV else 1 if row <= Row.CURRENT else 0

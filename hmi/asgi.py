@@ -1,5 +1,6 @@
 import asyncio
 import os
+from importlib import import_module
 from typing import Any
 
 from django.core.asgi import get_asgi_application
@@ -25,6 +26,7 @@ from hmi.supervision import keep_running
 
 async def _lifespan(scope: Any, receive: Any, send: Any) -> None:
     await receive()
+    import_module(settings.ROOT_URLCONF)  # or the first request would hold up scans while it loads
     duties = [
         hub.run,
         board.run,

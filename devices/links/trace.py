@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import NamedTuple
+from typing import TypeAlias
 
 TRACE_HEADER = "# Ondo wire trace, format 1"
 
@@ -27,11 +27,8 @@ class Counters:
     busy_seconds: float = 0
 
 
-class _Entry(NamedTuple):
-    time: float
-    mark: str
-    data: bytes
-    note: object
+# Its time, mark, bytes and note.
+_Entry: TypeAlias = tuple[float, str, bytes, object]
 
 
 class Trace:
@@ -55,17 +52,17 @@ class Trace:
         return [self._line(entry) for entry in list(self._entries)]
 
     def _add(self, mark: str, data: bytes, note: object) -> None:
-        entry = _Entry(time.time(), mark, data[:_LONGEST_ENTRY], note)
+        entry = (time.time(), mark, data[:_LONGEST_ENTRY], note)
         self._entries.append(entry)
         if self.follower:
             self.follower(self._line(entry))
 
     def _line(self, entry: _Entry) -> str:
-        moment = datetime.fromtimestamp(entry.time, UTC).isoformat(timespec="milliseconds")
-        data = "".join(map(_character, entry.data)) if self._as_text else entry.data.hex(" ").upper()
-        words = entry.note() if callable(entry.note) else str(entry.note)
-        note = f"({words})" if words and entry.data else words
-        return " ".join(part for part in (moment, entry.mark, data, note) if part)
+        seconds, mark, data, note = entry
+        moment = datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds")
+        text = "".join(map(_character, data)) if self._as_text else data.hex(" ").upper()
+        words = note() if callable(note) else str(note)
+        return " ".join(part for part in (moment, mark, text, f"({words})" if words and data else words) if part)
 
 
 def _character(byte: int) -> str:

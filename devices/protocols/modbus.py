@@ -7,6 +7,7 @@ function, length and write echo all match the request.
 import struct
 from collections.abc import Sequence
 from enum import IntEnum
+from functools import lru_cache
 
 from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU, ModbusPDU
@@ -152,7 +153,12 @@ class Request(Dialogue[bytes]):
 
 
 def read(register: int, count: int, *, slave: int, transaction: int | None = None) -> Request:
-    return Request(ReadHoldingRegistersRequest(address=register, count=count), slave, transaction)
+    return Request(_read_message(register, count), slave, transaction)
+
+
+@lru_cache(maxsize=1024)
+def _read_message(register: int, count: int) -> ModbusPDU:
+    return ReadHoldingRegistersRequest(address=register, count=count)
 
 
 def write(register: int, words: Sequence[int], *, slave: int, transaction: int | None = None) -> Request:

@@ -1,18 +1,19 @@
 """An hour of one unit's scans, to and from its rows in the database."""
 
 import logging
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
+from functools import lru_cache
 from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
 
 from devices.frames import WORST_USABLE, Quality, Row
-from historian.models import Block, Chunk, Rollup
+from historian.models import Block
 from historian.samples import codec, rollups
 from historian.samples.codec import CODEC, Damaged
-from historian.samples.queries import fetch, listed, quoted
+from historian.samples.queries import fetch, insert, listed, quoted
 from historian.samples.scans import ABSENT, AFTER_GAP, INTERVAL, SHAPE, TIME, Mask, Scale, Scans, channels_in
 from historian.samples.shapes import load_shapes
 from historian.samples.times import HOUR
@@ -23,21 +24,23 @@ ALL_ROWS = tuple(Row)
 
 _WORST_QUALITY = max(Quality)
 _MOST_DEFLATION = 1032
+_STEADY_BYTES = 20
 
 
 def field_of(row: Row) -> str:
     return row.name.lower()
 
 
+_CHUNK_COLUMNS = ("block_id", "channel", *map(field_of, Row))
+_ROLLUP_COLUMNS = ("block_id", *map(field_of, WORST_USABLE), "channel", "decimals", "measure")
+_NO_BLOBS = [b""] * len(WORST_USABLE)
+
+
 class Packed:
     """Scans of one hour, with every row, ready to be saved. Making it takes time and touches no table."""
 
     def __init__(self, unit_id: int, scans: Scans) -> None:
-        lines = {field_of(row): codec.encode(scans.counts[:, row]) for row in Row}
-        self._chunks = [
-            Chunk(channel=channel, **{field: blobs[n] for field, blobs in lines.items()})
-            for n, channel in enumerate(scans.channels)
-        ]
+        self._chunks = list(zip(scans.channels, *(codec.encode(scans.counts[:, row]) for row in Row), strict=True))
         self._rollups = _rollups(scans)
         (timeline,) = codec.encode(scans.timeline.reshape(1, -1))
         self._block = Block(
@@ -50,37 +53,36 @@ class Packed:
             after_gap=bool(scans.timeline[AFTER_GAP, 0]),
             interval=int(scans.timeline[INTERVAL, -1]),
             timeline=timeline,
-            raw_bytes=len(timeline) + _size(self._chunks, ALL_ROWS),
-            rollup_bytes=_size(self._rollups, WORST_USABLE),
+            raw_bytes=len(timeline) + _size(self._chunks),
+            rollup_bytes=_size(self._rollups),
         )
 
     def save(self) -> None:
         self._block.save()
-        for part in (*self._chunks, *self._rollups):
-            part.block_id = self._block.pk
-        Chunk.objects.bulk_create(self._chunks)
-        Rollup.objects.bulk_create(self._rollups)
+        insert("historian_chunk", _CHUNK_COLUMNS, [(self._block.pk, *chunk) for chunk in self._chunks])
+        insert("historian_rollup", _ROLLUP_COLUMNS, [(self._block.pk, *rollup) for rollup in self._rollups])
 
 
-def _size(parts: Sequence[Chunk | Rollup], rows: Collection[Row]) -> int:
-    return sum(len(getattr(part, field_of(row))) for part in parts for row in rows)
+def _size(parts: Iterable[Sequence[object]]) -> int:
+    return sum(len(value) for part in parts for value in part if isinstance(value, bytes))
 
 
-def _rollups(scans: Scans) -> list[Rollup]:
+def _rollups(scans: Scans) -> list[list[object]]:
+    """For each: its blobs, its channel and its scale."""
     start = scans.times[0] // HOUR * HOUR
     times, gaps = scans.times - start, scans.gaps - start
-    found: list[Rollup] = []
+    found: list[list[object]] = []
     for channels in scans.channels_alike():
         lines = [scans.channels.index(channel) for channel in channels]
         scales = list(dict.fromkeys(Scale.of(column, Row.PV) for column, _ in scans.columns(channels[0])))
-        made = [[Rollup(channel=channel, **scale._asdict()) for channel in channels] for scale in scales]
+        made: list[list[list[object]]] = [[[*_NO_BLOBS, channel, *scale] for channel in channels] for scale in scales]
         for row in WORST_USABLE:
             masks = scans.usable(channels[0], row)
             holes = np.concatenate([gaps, times[~np.any(list(masks.values()), axis=0)]]) if masks else gaps
             for scale, usable in masks.items():
                 blobs = rollups.pack(times, scans.counts[lines, row], usable, holes)
                 for rollup, blob in zip(made[scales.index(scale) if row <= Row.SV else 0], blobs, strict=True):
-                    setattr(rollup, field_of(row), blob)
+                    rollup[row] = blob
         found += chain(*made)
     return found
 
@@ -136,11 +138,24 @@ def _timeline(data: bytes, hour: int, count: int) -> NDArray[np.int64]:
 
 
 def _counts(blobs: Sequence[bytes], rows: Sequence[Row], count: int) -> NDArray[np.int32]:
-    wide = np.array([codec.decode(blob, count) for blob in blobs])
-    counts, quality = wide.astype(np.int32), wide[rows.index(Row.QUALITY)]
-    if (counts != wide).any() or (quality.any() and not known_qualities(quality).all()):
+    return np.array(
+        [
+            (_steady_line if len(blob) <= _STEADY_BYTES else _line)(blob, row, count)
+            for blob, row in zip(blobs, rows, strict=True)
+        ]
+    )
+
+
+def _line(blob: bytes, row: Row, count: int) -> NDArray[np.int32]:
+    wide = codec.decode(blob, count)
+    line = wide.astype(np.int32)
+    if (line != wide).any() or (row is Row.QUALITY and not known_qualities(line).all()):
         raise Damaged
-    return counts
+    return line
+
+
+# Most lines never change, and are the same as those of many other channels.
+_steady_line = lru_cache(maxsize=64)(_line)
 
 
 def known_qualities(numbers: NDArray[np.integer]) -> Mask:

@@ -58,7 +58,7 @@ def fold(unit_id: int, hour: int) -> None:
             report_damage(damaged)
             return
         for start in range(0, len(new.ids), _DELETED_AT_ONCE):
-            JournalEntry.objects.filter(pk__in=new.ids[start : start + _DELETED_AT_ONCE]).delete()
+            journal.delete(new.ids[start : start + _DELETED_AT_ONCE])
         blocks.only("pk").delete()
         packed.save()
 

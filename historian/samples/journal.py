@@ -4,19 +4,15 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from django.db import transaction
+from django.db import connection, transaction
 
 from devices.frames import Report, Row
 from historian.models import JournalEntry
 from historian.samples.blocks import known_qualities
-from historian.samples.queries import execute_many, fetch
+from historian.samples.queries import fetch, insert, listed
 from historian.samples.scans import ABSENT, SHAPE, Scans, channels_in
 from historian.samples.shapes import load_shapes, shape_ids
 
-_APPEND = """
-    INSERT INTO historian_journalentry (unit_id, time, "interval", after_gap, shape_id, counts)
-    VALUES (%s, %s, %s, %s, %s, %s)
-"""
 _EXTRACT = """
     SELECT time, "interval", CAST(after_gap AS INTEGER), shape_id, id, counts FROM historian_journalentry
     WHERE unit_id = %s AND time >= %s AND time < %s ORDER BY time, id
@@ -31,7 +27,12 @@ def append(reports: Sequence[Report]) -> None:
         (each.unit_id, frame.time, round(each.interval * 1000), each.after_gap, shapes[frame.shape.text], frame.packed)
         for each, frame in frames
     ]
-    execute_many(_APPEND, rows)
+    insert("historian_journalentry", ("unit_id", "time", "interval", "after_gap", "shape_id", "counts"), rows)
+
+
+def delete(ids: Sequence[int]) -> None:
+    with connection.cursor() as cursor:
+        cursor.execute(f"DELETE FROM historian_journalentry WHERE id IN {listed(ids)}")
 
 
 def count(unit_id: int, start: int, end: int) -> int:

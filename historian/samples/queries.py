@@ -38,8 +38,9 @@ def fetch(sql: str, *values: int | str) -> list[tuple[Any, ...]]:
             return binary.execute(sql, values, binary=True).fetchall()
 
 
-def execute_many(sql: str, rows: Sequence[Sequence[object]]) -> None:
+def insert(table: str, columns: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
     """Several times cheaper than `bulk_create`. PostgreSQL is sent bytes as they are, not in hex."""
+    sql = f"INSERT INTO {table} ({quoted(columns)}) VALUES ({', '.join(['%s'] * len(columns))})"
     with connection.cursor() as cursor, connection.wrap_database_errors:
         if connection.vendor != "postgresql":
             cursor.executemany(sql, rows)  # type: ignore[arg-type]

@@ -32,6 +32,14 @@ def pack(times: Times, counts: NDArray[np.int32], usable: Mask, holes: Times) ->
     """One for each line of `counts`. `times` are in order, and like `holes` count from the start of the hour."""
     if not usable.all():
         times, counts = times[usable], counts[:, usable]
+    # Set values and states are often alike on many channels.
+    keys = [line.tobytes() for line in counts]
+    distinct = {key: index for index, key in enumerate(keys)}
+    blobs = dict(zip(distinct, _pack(times, counts[list(distinct.values())], holes), strict=True))
+    return [blobs[key] for key in keys]
+
+
+def _pack(times: Times, counts: NDArray[np.int32], holes: Times) -> list[bytes]:
     minutes = _minutes(times, counts.astype(np.int64), holes)
     wholes = _whole(minutes)
     minutes[LOW] = np.where(minutes[COUNT], minutes[LOW] - wholes[LOW, :, None], 0)

@@ -1,7 +1,7 @@
 """Many scans of one unit, as arrays."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
@@ -100,7 +100,7 @@ class Scans:
         """Groups that have had the same scales and qualities throughout, and so can be worked on together."""
         groups: dict[object, list[int]] = {}
         for channel in self.channels:
-            columns = [(replace(column, channel=0), during.tobytes()) for column, during in self.columns(channel)]
+            columns = [(column.meaning, during.tobytes()) for column, during in self.columns(channel)]
             groups.setdefault((*columns, self.line(channel, Row.QUALITY).tobytes()), []).append(channel)
         return groups.values()
 

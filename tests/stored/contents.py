@@ -20,7 +20,7 @@ from historian.alarms import actions, notifications
 from historian.models import Loss, Message, Retention, Route, Run, Watcher
 from historian.samples.times import from_ms
 from hmi.accounts import people, tokens
-from hmi.models import Download, JobRun, Site, Snapshot, TrendView
+from hmi.models import Broker, Download, JobRun, Site, Snapshot, TrendView
 from hmi.recipes import library, loads
 from tests.support import alarms, history, recipes
 from tests.support.clock import START_MS, FakeClock
@@ -33,7 +33,7 @@ def fill(url="modbus-tcp://127.0.0.1:9"):
     """Returns the admin's API token. Nothing is left under way."""
     users = {role: people.add_user(role, PASSWORD, [role]) for role in ("admin", "operator")}
     unit = add_unit(ComMe.example("Z-TIO:0", clock=FakeClock()), url, period="1")
-    leases.renew(OWNER, None)
+    leases.Lessee(OWNER, None, FakeClock()).renew()
     _settings(unit, users["operator"])
     _logins(users["operator"])
     _history(unit)
@@ -45,6 +45,7 @@ def fill(url="modbus-tcp://127.0.0.1:9"):
 
 def _settings(unit, operator):
     Site(pk=1, name="第一工場", time_zone="Asia/Tokyo").save()
+    Broker(pk=1, host="127.0.0.1", port=9, prefix="works/1", username="ondo", password=PASSWORD).save()
     Retention(pk=1, raw_days=36_500, rollup_days=36_500).save()
     machine = Machine.objects.create(name="Extruder")
     unit.loops().filter(number=1).update(name="ダイ", machine=machine, band_low="100.25", band_high=300)

@@ -21,7 +21,6 @@ import hmi.migrations
 from hmi import environment
 from hmi.backups import container, restoring, saving, tables, upgrading
 from hmi.backups.contents import Contents
-from hmi.backups.locks import APPLICATION_NAME
 
 on_posix = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such modes or limits")
 
@@ -65,7 +64,7 @@ class Place:
 
     def new_connection(self):
         if self.url:
-            database = {**dj_database_url.parse(self.url), "OPTIONS": {"application_name": APPLICATION_NAME}}
+            database = {**dj_database_url.parse(self.url), "OPTIONS": {"application_name": "ondo"}}
         else:
             options = {"transaction_mode": "IMMEDIATE", "init_command": "PRAGMA journal_mode=WAL; PRAGMA synchronous=0"}
             database = {
