@@ -10,6 +10,8 @@ x-ondo: &ondo
     PGPASSWORD: ${ONDO_DB_PASSWORD:?Set ONDO_DB_PASSWORD to a long random string}
     REDIS_URL: redis://redis/0
     ONDO_TIME_ZONE: ${ONDO_TIME_ZONE:-UTC}
+    ONDO_PUBLIC_URL: ${ONDO_PUBLIC_URL:-}
+    ONDO_PROXIES: ${ONDO_PROXIES:-}
   volumes:
     - data:/data
   depends_on:

@@ -59,6 +59,14 @@ def add_unit(name: str, url: str, period: str = "1") -> "Unit":
     return inventory.save_unit(Unit(), name=name, target=Target(url, "com-me"), period=Decimal(period))
 
 
+def scan_times(unit: "Unit", start: float, end: float | None = None) -> list[float]:
+    """Of those that history holds, in seconds since 1970."""
+    from historian.samples.series import Source, read_series
+
+    (series,) = read_series([Source(unit, 1, "pv")], round(1000 * start), round(1000 * (end or time.time())))
+    return [moment / 1000 for moment in series.trace.times[series.trace.true].tolist()]
+
+
 def free_port() -> int:
     with socket.create_server(("127.0.0.1", 0)) as probe:
         return int(probe.getsockname()[1])

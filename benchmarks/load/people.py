@@ -5,7 +5,7 @@ import json
 import time
 from collections.abc import Sequence
 from itertools import count
-from typing import TYPE_CHECKING, Never
+from typing import TYPE_CHECKING
 
 import httpx
 from websockets.asyncio.client import connect
@@ -33,7 +33,7 @@ class People:
             for task in tasks:
                 task.cancel()
 
-    async def _watch(self, unit: "Unit") -> Never:
+    async def _watch(self, unit: "Unit") -> None:
         address = f"ws://{self._client.base_url.netloc.decode()}/ws/live/?unit={unit.pk}&alarms=shown"
         cookie = {"Cookie": "; ".join(f"{name}={value}" for name, value in self._client.cookies.items())}
         async with connect(address, additional_headers=cookie, proxy=None, open_timeout=60) as socket:

@@ -4,17 +4,13 @@ import asyncio
 import time
 from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import psutil
 from django.conf import settings
 
 from benchmarks.load.people import People
 from benchmarks.plant import Plant
-from benchmarks.sites import add_unit, admin_client, free_port, process, wait_for
-
-if TYPE_CHECKING:
-    from devices.models import Unit
+from benchmarks.sites import add_unit, admin_client, free_port, process, scan_times, wait_for
 
 _SETTLING_SECONDS = 15
 _MEMORY_SAMPLES = 180
@@ -63,7 +59,7 @@ def run(trial: Trial, plant: Plant) -> Result:
         time.sleep(2)
     # Whole periods, so that each unit has the same number due.
     due = int((end - start) / trial.period)
-    stored = sum(min(due, _scans_stored(unit, start, start + due * trial.period)) for unit in units)
+    stored = sum(min(due, len(scan_times(unit, start, start + due * trial.period))) for unit in units)
     arrived = plant.write_times()
     for unit in units:
         inventory.remove_unit(unit)
@@ -89,10 +85,3 @@ async def _meanwhile(trial: Trial, people: People, ondo: list[psutil.Process]) -
 
 def _cpu_seconds(processes: list[psutil.Process]) -> float:
     return sum(sum(each.cpu_times()[:2]) for each in processes)
-
-
-def _scans_stored(unit: "Unit", start: float, end: float) -> int:
-    from historian.samples.series import Source, read_series
-
-    (series,) = read_series([Source(unit, 1, "pv")], round(1000 * start), round(1000 * end), None)
-    return int(series.trace.true.sum())

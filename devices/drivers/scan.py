@@ -164,7 +164,7 @@ class UnitScan:
     def _overdue(self) -> set[str]:
         now = self._clock.monotonic()
         elapsed, self._previous_at = now - self._previous_at, now
-        overdue = sorted((due, key) for key, due in self._due.items() if due <= now)
+        overdue = sorted([(due, key) for key, due in self._due.items() if due <= now])
         return {key for _, key in overdue[: math.ceil(elapsed * _SLOW_READS_PER_SECOND)]}
 
     async def _refresh(self, readings: Readings, key: str) -> bool:

@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import cached_property
 from urllib.parse import parse_qsl, unquote, urlsplit
 
 from devices.errors import BadTarget
@@ -26,7 +27,7 @@ class Scheme(StrEnum):
     def on_socket(self) -> bool:
         return self.endswith("tcp") or self is Scheme.MELSEC
 
-    @property
+    @cached_property
     def on_serial_line(self) -> bool:
         """True behind a serial device server too."""
         return self not in (Scheme.MODBUS_TCP, Scheme.MELSEC)
@@ -57,7 +58,7 @@ class Endpoint:
             return self.place
         return f"[{self.place}]:{self.port}" if ":" in self.place else f"{self.place}:{self.port}"
 
-    @property
+    @cached_property
     def timeout(self) -> float:
         """The wait for a reply to start. The slowest device takes 0.35 s on a serial line."""
         if self.stated_timeout:
@@ -66,7 +67,7 @@ class Endpoint:
             return 1.0 if self.scheme.on_socket else 0.4
         return 2.0
 
-    @property
+    @cached_property
     def pause(self) -> float:
         """The silence that a host must keep after a reply: enough for every family."""
         if not self.scheme.on_serial_line:

@@ -12,10 +12,15 @@ NEVER_ON_A_PAGE = (
     "devices/catalog/reference.py",
     "devices/sealing.py",
     "devices/simulator/",
+    "hmi/backups/",
     "hmi/cli/",
     "hmi/demo/",
     "hmi/environment.py",
+    "hmi/limits.py",
     "hmi/management/",
+    "hmi/metrics.py",
+    "hmi/mqtt/",  # what its page shows is marked
+    "hmi/pages/errors.py",
     "hmi/settings.py",
 )
 DOCUMENTING_ARGUMENTS = ("description", "help_text", "summary")
@@ -77,6 +82,11 @@ PUT_TOGETHER = (
     "{states}, but {key} is in {units}.",
     "{states}, but {key} has no unit.",
     "Value {position} ({key}): {cause}",
+    # devices.drivers.srx_plc
+    "because the PLC's ladder program may own the handshake",
+    # hmi.backups
+    "The site was restored from a backup that was made before this had ended.",
+    "It will not be sent; look at the value.",
     # The audit trail
     *("(command line)", "name", "machine", "operator band", "hidden"),
 )
