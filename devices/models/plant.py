@@ -153,14 +153,7 @@ class Unit(models.Model):
 
     @cached_property
     def layout(self) -> Layout:
-        rows = self.modules.filter(fitted=True).values_list("kind", "address", "channels__number", "channels__fitted")
-        modules = [
-            FittedModule(kind, address, tuple(row[2] for row in channels if row[3]))
-            for (kind, address), channels in groupby(
-                rows.order_by("kind", "address", "channels__number"), lambda r: r[:2]
-            )
-        ]
-        return Layout(tuple(modules))
+        return layouts_of([self.pk])[self.pk]
 
     @cached_property
     def readings(self) -> Readings:
@@ -254,3 +247,13 @@ class Channel(models.Model):
 
     def in_band(self, value: Decimal) -> bool:
         return (self.band_low is None or value >= self.band_low) and (self.band_high is None or value <= self.band_high)
+
+
+def layouts_of(units: Collection[int]) -> dict[int, Layout]:
+    """What is fitted on each, in one query."""
+    fitted = Module.objects.filter(unit__in=units, fitted=True).order_by("unit", "kind", "address", "channels__number")
+    modules: dict[int, list[FittedModule]] = {unit: [] for unit in units}
+    rows = fitted.values_list("unit", "kind", "address", "channels__number", "channels__fitted")
+    for (unit, kind, address), channels in groupby(rows, lambda row: row[:3]):
+        modules[unit].append(FittedModule(kind, address, tuple(row[3] for row in channels if row[4])))
+    return {unit: Layout(tuple(own)) for unit, own in modules.items()}

@@ -8,7 +8,7 @@ from django.contrib.auth.decorators import login_not_required
 from django.contrib.auth.models import User
 from django.core.exceptions import ValidationError
 from django.http import HttpRequest, HttpResponse
-from ninja import NinjaAPI
+from ninja import errors
 from ninja.parser import Parser
 from ninja.security import HttpBearer, SessionAuth
 
@@ -16,8 +16,11 @@ from devices.commands.submit import Forbidden
 from devices.errors import Refused
 from hmi.accounts.tokens import user_of_token
 from hmi.api import alarms, areas, commands, history, loads, recipes, runs, snapshots, units
+from hmi.api.specification import Api
 from hmi.sources import NoSuchUnit
 from hmi.wording import say
+
+_MOST_CAUSES = 10
 
 
 class TokenAuth(HttpBearer):
@@ -38,7 +41,7 @@ class ExactParser(Parser):
         return json.loads(request.body, parse_float=Decimal)
 
 
-api = NinjaAPI(
+api = Api(
     title="Ondo",
     version="1",
     urls_namespace="api",
@@ -59,6 +62,17 @@ api.add_router("runs", runs.router, tags=["Runs"])
 @api.exception_handler(ValidationError)
 def _invalid(request: HttpRequest, mistake: ValidationError) -> HttpResponse:
     return api.create_response(request, {"detail": " ".join(mistake.messages)}, status=422)
+
+
+@api.exception_handler(errors.ValidationError)
+def _malformed(request: HttpRequest, mistake: errors.ValidationError) -> HttpResponse:
+    causes = (f"{_field(error['loc'])}: {error['msg'].rstrip('.')}." for error in mistake.errors[:_MOST_CAUSES])
+    return api.create_response(request, {"detail": " ".join(causes)}, status=422)
+
+
+def _field(location: tuple[str | int, ...]) -> str:
+    """It starts with the part of the request, and for a body goes on with the name of our own argument."""
+    return ".".join(map(str, location[2 if location[0] == "body" else 1 :])) or "body"
 
 
 @api.exception_handler(Refused)

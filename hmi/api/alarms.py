@@ -9,11 +9,12 @@ from ninja import Body, Field, Query, Router, Schema
 from devices.errors import Refused
 from historian.alarms import actions
 from historian.alarms.kinds import Kind, Priority
-from historian.alarms.states import WAITING, Condition, State
+from historian.alarms.states import WAITING, Condition
 from historian.alarms.timeline import DEEPEST, WRITE, Line, Timeline
 from historian.exports.sheets import Format
 from historian.models import Alarm
 from hmi.api.common import Id, Moment, Page, Paging, Problem, Remark, Text, iso, require
+from hmi.api.specification import A_FILE, AlarmState
 from hmi.downloads import download
 from hmi.live.board import abnormal_alarms, board
 from hmi.sources import recorded_unit
@@ -31,7 +32,7 @@ class AlarmOut(Schema):
     priority: PriorityWord
     active: bool
     acknowledged: bool
-    state: State
+    state: AlarmState
     message: str
     raised: str | None
     shelved_until: str | None
@@ -73,7 +74,7 @@ class TimelineIn(Schema):
         return Timeline(self.start, self.end, unit, self.channel, self.kind or "", priority, self.user, self.every_step)
 
 
-class LineOut(Schema):
+class TimelineOut(Schema):
     time: str
     unit: str | None
     channel: int | None
@@ -96,7 +97,7 @@ def list_alarms(request: HttpRequest, paging: Query[Paging]) -> dict[str, Any]:
     return paging.of(board.with_unstored(abnormal_alarms()), describe)
 
 
-@router.get("/history", response={200: Page[LineOut], 404: Problem})
+@router.get("/history", response={200: Page[TimelineOut], 404: Problem})
 def history(request: HttpRequest, asked: Query[TimelineIn], paging: Query[Paging]) -> dict[str, Any]:
     """Alarms, events and writes, newest first. The count stops at 10,000."""
     timeline = asked.timeline()
@@ -106,7 +107,7 @@ def history(request: HttpRequest, asked: Query[TimelineIn], paging: Query[Paging
     }
 
 
-@router.get("/history/export", response={200: None, 404: Problem})
+@router.get("/history/export", response={200: None, 404: Problem}, openapi_extra=A_FILE)
 def export(request: HttpRequest, asked: Query[TimelineIn], format: Format = Format.CSV) -> HttpResponseBase:
     return download(request, asked.timeline().table(), format, "alarm history")
 

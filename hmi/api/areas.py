@@ -9,12 +9,13 @@ from ninja import Field, Query, Router, Schema, Status
 from devices.catalog.banks import indexes_of
 from devices.commands.errands import settle_abandoned
 from devices.commands.submit import Forbidden
-from devices.models import Errand, Survey
+from devices.models import Survey
 from hmi.accounts.audit import origin_of, user_of
 from hmi.accounts.roles import may_survey
 from hmi.api import loads as loads_api
 from hmi.api.common import Id, Page, Paging, Problem, Remark, find_unit, require
 from hmi.api.recipes import Index, ValueOut, describe_value
+from hmi.api.specification import ErrandState
 from hmi.recipes import areas, drift, library, loads
 
 router = Router()
@@ -46,7 +47,7 @@ class SeenOut(Schema):
 
 class ReadingOut(Page[SeenOut]):
     id: int
-    state: Errand.State
+    state: ErrandState
     progress: float
     message: str
 

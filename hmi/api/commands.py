@@ -13,6 +13,7 @@ from devices.errors import Refused
 from devices.models import Command
 from hmi.accounts.audit import origin_of
 from hmi.api.common import Figure, Id, Page, Paging, Problem, iso, number, require
+from hmi.api.specification import CommandState
 
 router = Router()
 
@@ -36,7 +37,7 @@ class CommandIn(Schema):
 
 class CommandOut(Schema):
     id: int
-    state: Command.State
+    state: CommandState
     user: str
     unit: str
     item: str
@@ -59,9 +60,9 @@ class AuditOut(CommandOut):
 
 
 class RefusalOut(Schema):
-    detail: str | list[dict[str, Any]]
+    detail: str
     id: int | None = None
-    state: Command.State | None = None
+    state: CommandState | None = None
 
 
 def describe(command: Command) -> dict[str, Any]:

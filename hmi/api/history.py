@@ -17,6 +17,7 @@ from historian.samples.series import ITEMS, MOST_SERIES, Series, Source, by_unit
 from historian.samples.times import SECOND, from_ms, iso_texts, to_ms
 from hmi.api import commands
 from hmi.api.common import Moment, Page, Paging, Problem, iso
+from hmi.api.specification import A_FILE
 from hmi.downloads import Progress, download
 from hmi.models import Download
 from hmi.sources import key_of, parse_sources, recorded_unit
@@ -117,7 +118,7 @@ def writes(request: HttpRequest, asked: Query[Selection], paging: Query[Paging])
     return paging.of(sent.filter(created_at__gte=from_ms(start), created_at__lt=from_ms(end)), commands.describe)
 
 
-@router.get("/export", response={200: None, 204: None, 404: Problem})
+@router.get("/export", response={200: None, 204: None, 404: Problem}, openapi_extra=A_FILE)
 def export(request: HttpRequest, asked: Query[ExportIn]) -> HttpResponseBase:
     """A CSV or XLSX file, with a column for each series."""
     sources, start, end = asked.resolve()

@@ -5,10 +5,10 @@ from django.shortcuts import get_object_or_404
 from ninja import Body, Field, Query, Router, Schema, Status
 from pydantic import ConfigDict
 
-from devices.models import Errand
 from hmi.accounts.audit import origin_of, user_of
 from hmi.api.common import Id, Page, Paging, Problem, Remark, Text, iso, require
 from hmi.api.recipes import Index, find_version, targets_for
+from hmi.api.specification import ErrandState
 from hmi.models import Load
 from hmi.recipes import loads
 from hmi.recipes.accounts import Fate, Line, Standing
@@ -34,7 +34,7 @@ class LoadIn(StartIn):
 
 class DeliveryOut(Schema):
     unit: str
-    state: Errand.State | None
+    state: ErrandState | None
     message: str
     counts: dict[Fate, int] = Field(description="Empty while it is under way.")
     left_out: list[str]
@@ -51,7 +51,7 @@ class LoadOut(Schema):
     units: list[DeliveryOut]
 
 
-class LineOut(Schema):
+class LoadValueOut(Schema):
     unit: str
     item: str
     channel: int | None
@@ -90,7 +90,7 @@ def get_load(request: HttpRequest, id: Id) -> dict[str, Any]:
     return describe(get_object_or_404(Load, pk=id))
 
 
-@router.get("/{id}/values", response={200: Page[LineOut], 404: Problem})
+@router.get("/{id}/values", response={200: Page[LoadValueOut], 404: Problem})
 def values(request: HttpRequest, id: Id, paging: Query[Paging]) -> dict[str, Any]:
     """Each value's preview or outcome, with those that need attention first."""
     accounts = Standing.of(get_object_or_404(Load, pk=id)).accounts

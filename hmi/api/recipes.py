@@ -11,6 +11,7 @@ from devices.models import Errand, Survey, Unit
 from historian.exports.sheets import Format
 from hmi.accounts.audit import record_change
 from hmi.api.common import Figure, Id, Page, Paging, Problem, Remark, Text, find_unit, iso, number, require
+from hmi.api.specification import A_FILE
 from hmi.downloads import recipe_file
 from hmi.models import Recipe, Version
 from hmi.recipes import library
@@ -188,7 +189,7 @@ def compare(
     )
 
 
-@router.get("/{id}/versions/{version}/file", response={200: None, 404: Problem})
+@router.get("/{id}/versions/{version}/file", response={200: None, 404: Problem}, openapi_extra=A_FILE)
 def export_file(
     request: HttpRequest, id: Id, version: Id, unit: Text | None = None, format: Format | Literal["json"] = Format.CSV
 ) -> HttpResponseBase:

@@ -21,7 +21,7 @@ class RunIn(Schema):
     note: Remark = ""
 
 
-class RecipeOut(Schema):
+class RunRecipeOut(Schema):
     unit: str
     channels: str
     recipe: str
@@ -39,8 +39,8 @@ class RunOut(Schema):
     started_by: str
     ended: str | None
     ended_by: str
-    recipes: list[RecipeOut]
-    recipes_at_end: list[RecipeOut]
+    recipes: list[RunRecipeOut]
+    recipes_at_end: list[RunRecipeOut]
 
 
 class ZoneOut(Schema):

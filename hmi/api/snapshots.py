@@ -10,6 +10,7 @@ from devices.catalog.banks import indexes_of
 from devices.models import Errand
 from hmi.api import loads as loads_api
 from hmi.api.common import Id, Page, Paging, Problem, Text, find_unit, iso, require
+from hmi.api.specification import A_FILE, ErrandState
 from hmi.downloads import stream
 from hmi.models import Snapshot
 from hmi.recipes import loads, snapshot_files, snapshots
@@ -31,7 +32,7 @@ class SnapshotOut(Schema):
     model: str
     user: str
     taken: str
-    state: Errand.State
+    state: ErrandState
     message: str
     count: int
 
@@ -46,7 +47,7 @@ class RestoreIn(Schema):
     modules: list[ModuleIn] = Field([], max_length=100, description="Default: the whole unit.")
 
 
-class DifferenceOut(Schema):
+class SnapshotDifferenceOut(Schema):
     item: str
     channel: int | None
     area: int | None = None
@@ -85,13 +86,13 @@ def get_snapshot(request: HttpRequest, id: Id) -> dict[str, Any]:
     return _describe(_find(request, id))
 
 
-@router.get("/{id}/file", response={200: None, **_ERRORS})
+@router.get("/{id}/file", response={200: None, **_ERRORS}, openapi_extra=A_FILE)
 def snapshot_file(request: HttpRequest, id: Id) -> HttpResponseBase:
     snapshot = _find(request, id)
     return stream(request, snapshot_files.write(snapshot), "application/json", f"{snapshot.unit_name} {snapshot}.json")
 
 
-@router.get("/{id}/compare", response={200: Page[DifferenceOut], **_ERRORS})
+@router.get("/{id}/compare", response={200: Page[SnapshotDifferenceOut], **_ERRORS})
 def compare(request: HttpRequest, id: Id, to: Id, paging: Query[Paging]) -> dict[str, Any]:
     catalog = catalog_for((first := _find(request, id)).model)
     return paging.of(

@@ -10,6 +10,7 @@ from django.db.models import QuerySet
 from devices.catalog.readings import Unread
 from devices.errors import Refused
 from devices.models import Channel, Unit
+from devices.models.plant import layouts_of
 from historian.alarms.kinds import Kind
 from historian.alarms.limits import Limit
 from historian.alarms.states import State
@@ -46,8 +47,13 @@ def limits_of(zones: Iterable[Channel]) -> dict[str, list[tuple[str, bool, float
     for zone in zones:
         numbers[zone.module.unit_id].append(zone.number)
     limits = defaultdict(list)
+    own = Alarm.objects.filter(kind__in=_AS_EVENTS, limit__isnull=False).exclude(state=State.OUT_OF_SERVICE)
+    alarms, layouts = defaultdict(list), layouts_of(numbers)
+    for alarm in own.filter(unit__in=numbers):
+        alarms[alarm.unit_id].append(alarm)
     for unit in Unit.objects.filter(pk__in=numbers):
-        for channel, name, value in (*_device_events(unit, numbers[unit.pk]), *_own_limits(unit, numbers[unit.pk])):
+        unit.layout = layouts[unit.pk]
+        for channel, name, value in (*_device_events(unit, numbers[unit.pk]), *_own_limits(unit, alarms[unit.pk])):
             relative, sides = _SIDES.get(name.partition(" (local")[0], (False, ()))
             for side in sides:
                 signed = value if len(sides) == 1 else abs(value) * (1 if side == "above" else -1)
@@ -63,10 +69,8 @@ def _device_events(unit: Unit, channels: list[int]) -> Iterator[tuple[int, str, 
                 yield channel, event_type.describe(event_type.value), event_type.setting(key)
 
 
-def _own_limits(unit: Unit, channels: list[int]) -> Iterator[tuple[int, str, Decimal]]:
-    for alarm in Alarm.objects.filter(unit=unit, kind__in=_AS_EVENTS, channel__in=channels).exclude(
-        state=State.OUT_OF_SERVICE
-    ):
+def _own_limits(unit: Unit, alarms: list[Alarm]) -> Iterator[tuple[int, str, Decimal]]:
+    for alarm in alarms:
         with suppress(Unread, Refused):
             if alarm.limit is not None and alarm.channel:
                 limit = Limit(alarm.limit, alarm.measure).in_measure(

@@ -90,7 +90,7 @@ async def test_zones_are_named_grouped_hidden_and_found_and_outlive_a_rediscover
     await page.get_by_role("link", name="Table").click()
     await expect(page.locator(".zone-table .pv")).to_have_text([A_TEMPERATURE] * 3)
     for _ in range(2):
-        await page.get_by_role("button", name="SV", exact=True).click()
+        await page.get_by_role("button", name="SV").click()
     await expect(page.locator('.zone-table [data-field="sv"]')).to_have_text(["170.0", "165.0", "160.0"])
 
     await page.keyboard.press("/")

@@ -77,8 +77,8 @@ async def test_every_page_and_dialog_is_accessible_fits_each_screen_and_keeps_na
     while waiting:
         await page.set_viewport_size(PANEL)
         assert (await page.goto(waiting.pop(0))).status == 200, page.url
+        await expect(page.get_by_text("Reading from the device")).to_have_count(0)
         await expect(page.locator("#alarm-banner")).to_contain_text("High")
-        await expect(page.locator("#reading [role=status]")).to_have_count(0)
         found = await faults_of(page) + await faults_of_dialogs(page, seen)
         if urlsplit(page.url).path in ALSO_IN_THE_DARK:
             await page.emulate_media(color_scheme="dark")

@@ -1,4 +1,5 @@
 import pytest
+from ninja import Schema
 
 from devices.frames import Quality, Report
 from devices.models import Command
@@ -10,6 +11,25 @@ LIVE = "/api/v1/units/Line 1/live"
 def post(client, body, **headers):
     text = f'{{"unit": "Line 1", "item": "sv", "channel": 1, {body}}}'
     return client.post("/api/v1/commands", text, content_type="application/json", headers=headers)
+
+
+def test_a_malformed_request_is_told_which_field_is_wrong(as_role):
+    client = as_role("operator")
+    body = {"unit": "Line 1", "item": "sv", "value": 1, "channel": "one"}
+    assert (
+        client.post("/api/v1/commands", body, content_type="application/json").json()["detail"].startswith("channel: ")
+    )
+    assert client.get("/api/v1/units?limit=0").json()["detail"].startswith("limit: ")
+
+
+def test_no_two_schemas_share_a_name_in_the_specification(as_role):
+    as_role("viewer").get("/api/v1/openapi.json")
+    classes = [each for each in descendants(Schema) if each.__module__.startswith("hmi.api")]
+    assert len({each.__name__ for each in classes}) == len(classes) > 30
+
+
+def descendants(parent):
+    return {child for each in parent.__subclasses__() for child in (each, *descendants(each))}
 
 
 def test_units_come_as_a_page(as_role, unit):

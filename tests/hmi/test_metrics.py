@@ -9,7 +9,7 @@ from devices.database import Database
 from devices.links.link import unguarded
 from devices.models import Link, Unit
 from devices.scanning.holding import Holding
-from devices.scanning.leases import LinkOrders, UnitOrders
+from devices.scanning.orders import OrderBook
 from devices.scanning.poller import Services
 from devices.simulator.com_me import ComMe
 from hmi.accounts.tokens import issue_token
@@ -89,7 +89,7 @@ async def scanned(simulate, committing):
 
     database = Database("test")
     holding = Holding(unit.link.url, Services("test", take_long, database, database), unguarded, clock)
-    await holding.follow(LinkOrders(unit.link.url, {1: UnitOrders(unit.pk, unit.name, "com-me", 0, {}, 1)}, False))
+    await holding.follow(OrderBook().links()[0])
     await eventually(lambda: reports and reports[-1].problem)
     statistics, made, failed = holding.statistics(), 4, len(reports) - 4
     await holding.close()
@@ -101,6 +101,6 @@ async def scanned(simulate, committing):
 def test_scans_and_link_errors_are_those_that_the_scanner_counted(scrape, scanned):
     unit, made, failed = scanned
     found = scrape()
-    assert [found["ondo_scans_total", result, "Line 1"] for result in ("made", "failed", "missed")] == [made, failed, 6]
+    assert [found["ondo_scans_total", result, "Line 1"] for result in ("made", "failed", "missed")] == [made, failed, 5]
     assert found["ondo_link_errors_total", "timeout", unit.link.place, ""] >= 1
     assert found["ondo_link_requests_total", unit.link.place, ""] > made

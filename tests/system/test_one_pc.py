@@ -21,15 +21,20 @@ async def test_from_an_empty_folder_to_a_recorded_write(new_site, simulate):
     async with httpx.AsyncClient(base_url=site.url, follow_redirects=True, trust_env=False) as stranger:
         assert "ondo user add" in (await stranger.get("/")).text
 
-    await site.run("user", "add", "aiko", "--role", "admin", "--password-stdin", stdin="a long pass phrase\n")
-    site.tokens = {"admin": (await site.run("token", "aiko")).stdout.strip()}
+    await site.run("user", "add", "night-shift", "--role", "admin", "--password-stdin", stdin="a long pass phrase\n")
+    site.tokens = {"admin": (await site.run("token", "night-shift")).stdout.strip()}
     assert "with 6 loops" in (await site.add_unit(wire.url, name)).stdout
     live = await site.quality_becomes("good", name.replace("?", "%3F"))
     assert [loop["channel"] for loop in live["channels"]] == [1, 2, 3, 4, 13, 14]
     assert live["time"].endswith("+09:00")
 
     command = await site.write("sv", 123.4, 13, unit=name, role="admin")
-    assert (command["state"], command["user"], command["before"], command["after"]) == ("confirmed", "aiko", 220, 123.4)
+    assert (command["state"], command["user"], command["before"], command["after"]) == (
+        "confirmed",
+        "night-shift",
+        220,
+        123.4,
+    )
     assert wire.devices[0].writes == [("sv", 13, 1234, None, Fate.STORED)]
 
     async def recorded():

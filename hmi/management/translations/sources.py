@@ -12,6 +12,7 @@ NEVER_ON_A_PAGE = (
     "devices/catalog/reference.py",
     "devices/sealing.py",
     "devices/simulator/",
+    "hmi/api/specification.py",
     "hmi/backups/",
     "hmi/cli/",
     "hmi/demo/",

@@ -17,7 +17,7 @@ async function request(url, options, signal) {
   if (answer.status === 401 || answer.redirected) throw new Error(gettext("You have been logged out."));
   const body = await answer.json().catch(() => null);
   if (answer.ok) return body;
-  throw Object.assign(new Error(body?.detail?.[0]?.msg ?? body?.detail ?? gettext("The server did not answer.")), { body });
+  throw Object.assign(new Error(body?.detail ?? gettext("The server did not answer.")), { body });
 }
 
 // Of several requests for the same thing, only the last one counts.

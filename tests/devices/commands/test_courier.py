@@ -130,7 +130,7 @@ async def test_an_owner_that_cannot_renew_its_lease_reads_on_and_writes_nothing(
 
     monkeypatch.setattr(leases, "WRITING_SECONDS", -1)
     await eventually(lambda: scan.scanner._writable_until < scan.scanner._clock.monotonic())
-    monkeypatch.setattr(leases, "renew", fail)
+    monkeypatch.setattr(leases.Lessee, "renew", fail)
     command = await ended(await order(engineer, unit, "sv", 200, 1))
     assert (command.state, device.writes) == ("refused", [])
     await scan.next_report(unit)

@@ -1,10 +1,12 @@
+from datetime import timedelta
+
 import pytest
 from django.db import IntegrityError, transaction
 from django.db.models import ProtectedError
 
 from devices.commands import ledger
 from devices.commands.submit import KeyReused, Order, Origin, rehearse, submit
-from devices.models import Command
+from devices.models import Command, Link
 from hmi.accounts.role_names import ROLES
 
 SV = Order("Line 1", "sv", "200", 1)
@@ -14,6 +16,7 @@ SETS_UP = {"engineer", "admin"}
 
 @pytest.fixture
 def ask(unit, person):
+    Link.objects.update(owner="owner")
     return lambda role, order=SV, key="": submit(order, Origin(person(role), "test", "127.0.0.1", key))
 
 
@@ -93,9 +96,22 @@ def test_a_flood_of_commands_is_refused(ask, monkeypatch):
     assert [ask("operator").state for _ in range(3)] == ["queued", "queued", "refused"]
 
 
-def test_a_command_is_claimed_once(ask):
+def test_a_command_is_claimed_once_and_only_by_its_links_owner(ask):
     command = ask("operator")
-    assert [ledger.claim(command, owner, "160.0") for owner in ("first", "second")] == [True, False]
+    assert [ledger.claim(command, owner, "160.0") for owner in ("another", "owner", "owner")] == [False, True, False]
+
+
+def test_a_command_from_before_the_clock_was_set_back_is_never_sent(ask):
+    command = ask("operator")
+    command.pk = None
+    command.created_at, command.expires_at = (
+        time + timedelta(hours=1) for time in (command.created_at, command.expires_at)
+    )
+    command._state.adding = True
+    command.save()
+    assert not ledger.claim(command, "owner", "160.0")
+    ledger.settle_abandoned()
+    assert Command.objects.get(pk=command.pk).state == "expired"
 
 
 def test_a_command_past_its_deadline_cannot_be_claimed_and_is_seen_to_expire(ask, settings):
@@ -107,7 +123,7 @@ def test_a_command_past_its_deadline_cannot_be_claimed_and_is_seen_to_expire(ask
 
 
 def test_a_command_whose_scanner_died_is_unknown(ask):
-    ledger.claim(ask("operator"), "a scanner that holds no lease", "160.0")
+    ledger.claim(ask("operator"), "owner", "160.0")
     ledger.settle_abandoned()
     assert Command.objects.get().state == "unknown"
 

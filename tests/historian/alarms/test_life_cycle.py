@@ -37,25 +37,25 @@ def test_every_pair_of_state_and_step(state, step):
 
 def test_an_acknowledged_alarm_goes_straight_to_normal_and_keeps_its_times(unit):
     alarm = happen(unit)
-    actions.acknowledge([alarm.pk], "aiko", "Fuse", from_ms(START_MS + 7000))
+    actions.acknowledge([alarm.pk], "night-shift", "Fuse", from_ms(START_MS + 7000))
     assert happen(unit, "off", 60).state == State.NORMAL
     assert steps() == [("raised", "unacknowledged"), ("acknowledged", "acknowledged"), ("cleared", "normal")]
     raised = Entry.objects.get(step="raised")
     assert ((raised.cleared_at - raised.time).seconds, (raised.acknowledged_at - raised.time).seconds) == (60, 7)
-    assert (raised.username, raised.comment) == ("aiko", "Fuse")
+    assert (raised.username, raised.comment) == ("night-shift", "Fuse")
 
 
 def test_one_acknowledgement_covers_each_unseen_occurrence_and_a_second_does_nothing(unit):
     store([finding(unit, condition, second) for second, condition in enumerate(["on", "off", "on", "off"])])
-    (alarm,) = actions.acknowledge([Alarm.objects.get().pk], "aiko")
+    (alarm,) = actions.acknowledge([Alarm.objects.get().pk], "night-shift")
     assert (alarm.state, actions.acknowledge([alarm.pk], "ben")) == (State.NORMAL, [])
     raised = Entry.objects.filter(step="raised")
-    assert [((entry.cleared_at - entry.time).seconds, entry.username) for entry in raised] == [(1, "aiko")] * 2
+    assert [((entry.cleared_at - entry.time).seconds, entry.username) for entry in raised] == [(1, "night-shift")] * 2
 
 
 def test_a_shelf_hides_an_alarm_until_it_ends(unit):
     alarm = happen(unit)
-    actions.shelve([alarm.pk], "aiko", "Heater on order", timedelta(hours=1))
+    actions.shelve([alarm.pk], "night-shift", "Heater on order", timedelta(hours=1))
     assert [happen(unit, condition, 5).state for condition in ("off", "on")] == [State.SHELVED] * 2
     actions.end_shelves(timezone.now() + timedelta(minutes=59))
     assert Alarm.objects.get().state == State.SHELVED
@@ -67,12 +67,12 @@ def test_a_shelf_hides_an_alarm_until_it_ends(unit):
 @pytest.mark.parametrize(("reason", "hours"), [(" ", 1), ("Why", 0), ("Why", 169)])
 def test_a_shelf_needs_a_reason_and_an_end(unit, reason, hours):
     with pytest.raises(Refused):
-        actions.shelve([happen(unit).pk], "aiko", reason, timedelta(hours=hours))
+        actions.shelve([happen(unit).pk], "night-shift", reason, timedelta(hours=hours))
 
 
 def test_an_alarm_that_ended_while_out_of_service_comes_back_normal(unit):
-    actions.take_out_of_service([happen(unit).pk], "aiko", "Zone not used")
-    (alarm,) = actions.put_back([happen(unit, "off").pk], "aiko")
+    actions.take_out_of_service([happen(unit).pk], "night-shift", "Zone not used")
+    (alarm,) = actions.put_back([happen(unit, "off").pk], "night-shift")
     assert alarm.state == State.NORMAL
 
 

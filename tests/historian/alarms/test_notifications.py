@@ -79,7 +79,7 @@ def test_a_delayed_route_hears_only_of_what_is_still_unacknowledged(unit, route,
     Route.objects.update(delay=60)
     seen, _ = happen(unit), happen(unit, channel=2)
     wait(55)
-    actions.acknowledge([seen.pk], "aiko")
+    actions.acknowledge([seen.pk], "night-shift")
     assert titles(webhook) == []
     wait(15)
     assert titles(webhook) == ["Ondo: Line 1: Zone 2 heater break"]
@@ -95,7 +95,7 @@ def test_a_flood_is_one_message(unit, route, webhook, wait):
 def test_a_link_that_flaps_for_ten_minutes_sends_one_message(unit, route, webhook, wait):
     for condition in ("on", "off") * 20:
         alarm = happen(unit, condition, kind="unit_lost", channel=None)
-        actions.acknowledge([alarm.pk], "aiko")
+        actions.acknowledge([alarm.pk], "night-shift")
         wait(15)
     assert titles(webhook) == ["Ondo: Line 1: Unit lost"]
     wait(1300, step=100)

@@ -20,7 +20,7 @@ def at(second):
 
 @pytest.fixture
 def night(unit, person):
-    actions.acknowledge([happen(unit, second=10).pk], "aiko", "Fuse", at(15))
+    actions.acknowledge([happen(unit, second=10).pk], "night-shift", "Fuse", at(15))
     happen(unit, "off", 40)
     happen(unit, second=20, kind="burnout", channel=2)
     happen(unit, None, 30, kind="mode", channel=None)
@@ -40,7 +40,7 @@ def night(unit, person):
         ({"kind": "write"}, "write"),
         ({"kind": "burnout"}, "burnout"),
         ({"priority": Priority.MEDIUM}, "heater_break"),
-        ({"user": "aiko"}, "heater_break"),
+        ({"user": "night-shift"}, "heater_break"),
     ],
 )
 def test_the_timeline_merges_and_filters(unit, night, asked, kinds):
@@ -51,7 +51,18 @@ def test_the_timeline_merges_and_filters(unit, night, asked, kinds):
 
 def test_an_export_has_the_duration_and_the_time_to_acknowledge(night):
     *_, write, _, first = Timeline().table().rows
-    assert first[1:] == ["Line 1", 1, "heater_break", "medium", "Raised", "Zone 1 heater break", 30, 5, "aiko", "Fuse"]
+    assert first[1:] == [
+        "Line 1",
+        1,
+        "heater_break",
+        "medium",
+        "Raised",
+        "Zone 1 heater break",
+        30,
+        5,
+        "night-shift",
+        "Fuse",
+    ]
     assert write[6] == "sv, channel 1: 200.0 → 180.0"
 
 

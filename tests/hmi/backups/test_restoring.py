@@ -4,6 +4,7 @@ import pytest
 from django.contrib.auth.models import User
 from django.db import DatabaseError, IntegrityError
 
+from devices.clock import Clock
 from devices.commands import errands, ledger
 from devices.commands.submit import Order, Origin, submit
 from devices.models import Batch, Command, Link, Unit
@@ -104,7 +105,7 @@ def test_nothing_that_was_under_way_is_taken_up_again(make_site, tmp_path):
     assert "Commands: 2, loads and readings: 2, notifications: 2." in restored.said[0]
     with restored():
         assert Link.objects.get().owner == ""
-        assert leases.renew(OWNER, None)
+        assert leases.Lessee(OWNER, None, Clock()).renew().held
         assert (ledger.waiting(OWNER), errands.waiting(OWNER)) == ([], [])
         assert [Command.objects.get(pk=command.pk).state for command in (queued, sending)] == ["unknown"] * 2
         assert Batch.objects.latest("pk").state == "interrupted"

@@ -123,7 +123,7 @@ def test_a_run_has_its_figures_alarms_and_gaps_and_keeps_them(as_role, unit):
     record(unit, scans | {80: {"quality": [Quality.BURNOUT, Quality.GOOD]}})
     happen(unit, second=30)
     happen(unit, second=200, kind="burnout")
-    run = runs.start(Run(lot="<b>17</b>", tolerance=2), [unit], "aiko", [], from_ms(START_MS))
+    run = runs.start(Run(lot="<b>17</b>", tolerance=2), [unit], "night-shift", [], from_ms(START_MS))
     assert "still running" in post(as_role("operator"), "runs", lot="18", units=["Line 1"]).json()["detail"]
     runs.end(run, "ben", [], run.started_at + timedelta(seconds=100))
     runs.settle()
