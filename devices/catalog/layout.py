@@ -43,9 +43,9 @@ class Layout:
 
     def sites(self, item: Item) -> dict[int | None, Site]:
         """Where `item` exists on this unit, by the manual's number, in rising order."""
-        if item not in self._sites:
-            self._sites[item] = {site.number(item): site for site in self._find(item)}
-        return self._sites[item]
+        if (alike := (item.scope, item.points, *item.kinds.items())) not in self._sites:
+            self._sites[alike] = {site.number(item): site for site in self._find(item)}
+        return self._sites[alike]
 
     def site(self, item: Item, number: int | None) -> Site:
         sites = self.sites(item)
@@ -61,7 +61,7 @@ class Layout:
         raise Refused(f"{item.scope.capitalize()} {number} is not fitted. {item.key} exists on {fitted}.")
 
     @cached_property
-    def _sites(self) -> dict[Item, dict[int | None, Site]]:
+    def _sites(self) -> dict[object, dict[int | None, Site]]:
         return {}
 
     def _find(self, item: Item) -> list[Site]:
