@@ -11,6 +11,7 @@ from django.utils import timezone
 from devices.catalog.layout import Layout
 from devices.drivers.target import Target
 from devices.models import Channel, Link, Module, Unit
+from devices.models.plant import layouts_of
 
 
 @transaction.atomic
@@ -37,7 +38,7 @@ def record_scan(
     unit_id: int, layout: Layout | None, readings: dict[str, Any], remarks: str, discovery: int = 0
 ) -> None:
     """`layout` is None where it is known not to have changed."""
-    if layout:
+    if layout and set(layout.modules) != set(layouts_of([unit_id])[unit_id].modules):
         _record_layout(Unit.objects.get(pk=unit_id), layout)
     Unit.objects.filter(pk=unit_id).update(
         last_readings=readings, remarks=remarks, problem="", discoveries_made=discovery

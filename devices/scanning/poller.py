@@ -217,12 +217,13 @@ class Poller:
             picture, words = findings = self._findings()
             with suppress(DatabaseAway):  # the next scan finds it still unsaved
                 if picture:
-                    moved = None if self._saved[0] and self._saved[0].layout == picture.layout else picture.layout
-                    readings = picture.readings.to_json()
-                    await self._services.settings(
-                        inventory.record_scan, self.orders.id, moved, readings, words, self.orders.discoveries_asked
-                    )
+                    await self._save_picture(picture, words)
                 elif self._failures:
                     await self._services.settings(inventory.record_problem, self.orders.id, words)
                 self._saved, self._revision = findings, self._clock.epoch_ms()
                 await self._announce_progress()
+
+    async def _save_picture(self, picture: Picture, remarks: str) -> None:
+        moved = None if self._saved[0] and self._saved[0].layout == picture.layout else picture.layout
+        readings, discovery = picture.readings.to_json(), self.orders.discoveries_asked
+        await self._services.settings(inventory.record_scan, self.orders.id, moved, readings, remarks, discovery)
