@@ -11,6 +11,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 SCRIPTS = VENV / ("Scripts" if os.name == "nt" else "bin")
+# The tests spend much of their time waiting for other processes.
+_TEST_PROCESSES = 3
 
 
 def install(requirements: str) -> None:
@@ -49,7 +51,7 @@ def main(arguments: list[str]) -> None:
     if arguments[:1] == ["test"]:
         install("requirements-dev.txt")
         os.chdir(ROOT)
-        become("pytest", arguments[1:])
+        become("pytest", [f"--numprocesses={_TEST_PROCESSES}", *arguments[1:]])
     else:
         install("requirements.txt")
         become("ondo", arguments)

@@ -14,7 +14,7 @@ from devices.database import Database, DatabaseAway
 from historian import runs
 from historian.alarms import notifications
 from historian.alarms.actions import end_shelves
-from historian.samples.compaction import compact
+from historian.samples.compaction import compact_at_leisure
 from historian.samples.retention import prune
 from hmi.models import Download, JobRun, Site
 from hmi.recipes import snapshots
@@ -37,7 +37,7 @@ JOBS = {
     "end_shelves": Job(end_shelves, 5),
     "notify": Job(notifications.deliver, 3),
     "clear_notifications": Job(notifications.clear_log, 3600),
-    "compact_history": Job(compact, 60),
+    "compact_history": Job(compact_at_leisure, 60),
     "prune_history": Job(prune, 3600),
     "clear_downloads": Job(Download.clear_old, 3600),
     "clear_sessions": Job(SessionStore.clear_expired, 3600),

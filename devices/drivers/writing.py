@@ -120,13 +120,10 @@ async def carry_out_together(driver: Driver, plans: Sequence[Plan], guard: Guard
         for plan in plans:
             plan.readings.merge(plan.item, held[plan.item, plan.bank], plan.bank)
 
-    trouble: DeviceError | None = None
     try:
-        await driver.send_many(plans, guard)
+        trouble = await _trouble_in(driver.send_many(plans, guard))
     except NotSent:
         raise
-    except (Rejected, Unavailable) as failure:
-        trouble = failure
     except Refused as refusal:
         return [Outcome(Verdict.REFUSED, str(refusal))] * len(plans)
     try:
@@ -139,17 +136,22 @@ async def carry_out_together(driver: Driver, plans: Sequence[Plan], guard: Guard
     ]
 
 
+async def _trouble_in(sending: Awaitable[None]) -> DeviceError | None:
+    """A failure after which only reading back can tell what the device holds."""
+    try:
+        await sending
+    except NotSent:
+        raise
+    except (Rejected, Unavailable) as failure:
+        return failure
+    return None
+
+
 async def _send_and_verify(driver: Driver, plan: Plan, guard: Guard) -> Outcome:
     async def read() -> None:
         plan.readings.merge(plan.item, await driver.read_back(plan), plan.bank)
 
-    trouble: DeviceError | None = None
-    try:
-        await driver.send(plan, guard)
-    except NotSent:
-        raise
-    except (Rejected, Unavailable) as failure:
-        trouble = failure
+    trouble = await _trouble_in(driver.send(plan, guard))
     earliest, latest = driver.read_back_window(plan)
     if isinstance(trouble, Rejected) and len(plan.changes) == 1:
         earliest = latest = 0

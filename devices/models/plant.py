@@ -1,7 +1,6 @@
-"""Links, and the units, modules and channels on them."""
+"""Units, their modules and channels, and the machines that those make up."""
 
 from collections.abc import Collection
-from datetime import timedelta
 from decimal import Decimal
 from functools import cached_property, reduce
 from itertools import groupby
@@ -11,7 +10,6 @@ from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 from django.db.models import F, Q
-from django.db.models.functions import Now
 from django.utils.translation import gettext
 
 from devices.catalog import catalog_for
@@ -20,6 +18,7 @@ from devices.catalog.layout import FittedModule, Layout
 from devices.catalog.places import Place
 from devices.catalog.readings import Readings
 from devices.drivers.target import Target
+from devices.models.links import Link
 
 SHORTEST_PERIOD = Decimal("0.05")
 LONGEST_PERIOD = Decimal(3600)
@@ -38,48 +37,6 @@ def validate_unit_name(text: str) -> None:
 
 def zone_name(given: str, number: int) -> str:
     return given or gettext("Zone %d") % number
-
-
-class Worker(models.Model):
-    """A scanner, whether or not it holds a link."""
-
-    # After this long without a heartbeat it is taken for dead.
-    SILENCE = timedelta(seconds=5)
-
-    owner = models.CharField(max_length=150, primary_key=True)
-    beat_at = models.DateTimeField()
-    beats = models.BigIntegerField(default=0, help_text="What other scanners watch, since it depends on no clock.")
-
-    class Meta:
-        ordering = ["owner"]
-        default_permissions = ()
-
-    def __str__(self) -> str:
-        return self.owner
-
-    @classmethod
-    def alive(cls) -> "models.QuerySet[Worker, str]":
-        """Their names. A beat from the future is left by a clock that has been set back."""
-        beating = cls.objects.filter(beat_at__gt=Now() - cls.SILENCE, beat_at__lt=Now() + cls.SILENCE)
-        return beating.values_list("owner", flat=True)
-
-
-class Link(models.Model):
-    """One socket or serial line, which any number of units may share."""
-
-    url = models.CharField(max_length=300)
-    place = models.CharField(max_length=300, help_text="The host and port, or the serial port.")
-    worker = models.CharField(max_length=100, blank=True, help_text="The only scan worker that may take it.")
-    owner = models.CharField(max_length=150, blank=True, help_text="The scanner that holds it.")
-    statistics = models.JSONField(default=dict, blank=True)
-    trace = models.TextField(blank=True)
-    trace_wanted = models.BooleanField(default=False)
-
-    class Meta:
-        constraints = [models.UniqueConstraint(fields=["place", "worker"], name="one_link_per_place")]
-
-    def __str__(self) -> str:
-        return self.url
 
 
 class UnitQuerySet(models.QuerySet["Unit"]):

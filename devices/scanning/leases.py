@@ -20,6 +20,8 @@ from devices.scanning.orders import LinkOrders, OrderBook
 
 # An owner stops writing this long after it began its last heartbeat, well before another can take over.
 WRITING_SECONDS = 3.5
+# Whatever kept a scanner from looking for longer than this may have kept the others from beating.
+_LONGEST_LOOK_AWAY = 2
 
 _BEATS = Prepared(Worker.objects.values_list("owner", "beats"))
 _UNDER_WAY = Prepared(
@@ -41,7 +43,7 @@ class Renewal(NamedTuple):
 
 class _Beat(NamedTuple):
     number: int
-    seen_at: float
+    silent_seconds: float
     # A worker that dies as it starts must not be handed links over and over.
     repeated: bool
 
@@ -55,6 +57,8 @@ class Lessee:
         self._clock = clock
         self._book = OrderBook()
         self._beats: dict[str, _Beat] = {}
+        self._looked_at = clock.monotonic()
+        self._owners: set[str] = set()
 
     def renew(self, given_up: Collection[int] = ()) -> Renewal:
         try:
@@ -69,18 +73,20 @@ class Lessee:
             raise
 
     def _evict_the_silent(self) -> None:
-        asked_at, numbers = self._clock.monotonic(), _BEATS.rows()
-        before, self._beats = self._beats, {}
-        for owner, number in numbers:
+        watched = min(_LONGEST_LOOK_AWAY, self._clock.monotonic() - self._looked_at)
+        # One that was evicted may have taken a link before it noticed, and so have links and no heartbeat.
+        numbers = dict.fromkeys(self._owners, -1) | dict(_BEATS.rows())
+        before, self._beats, self._looked_at = self._beats, {}, self._clock.monotonic()
+        for owner, number in numbers.items():
             last = before.get(owner)
             if last is None or last.number != number:
-                self._beats[owner] = _Beat(number, self._clock.monotonic(), repeated=last is not None)
-            elif asked_at - last.seen_at < Worker.SILENCE.total_seconds():
-                self._beats[owner] = last
+                self._beats[owner] = _Beat(number, silent_seconds=0, repeated=last is not None and number >= 0)
+            elif (silent := last.silent_seconds + watched) < Worker.SILENCE.total_seconds():
+                self._beats[owner] = last._replace(silent_seconds=silent)
             else:
                 with transaction.atomic():
-                    if Worker.objects.filter(owner=owner, beats=number).delete()[0]:
-                        Link.objects.filter(owner=owner).update(owner="")
+                    Worker.objects.filter(owner=owner, beats=number).delete()
+                    Link.objects.filter(owner=owner).exclude(owner__in=Worker.objects.values("owner")).update(owner="")
 
     def _take_a_share(self) -> Renewal:
         links, under_way = self._book.links(), _UNDER_WAY.rows()
@@ -90,6 +96,7 @@ class Lessee:
         tied = [link.id for link in links if not link.owner and not link.movable and self._reaches(link)]
         if self._take([link.id for link in movable if not link.owner], room) + self._take(tied, len(tied)):
             links = self._book.links()
+        self._owners = {link.owner for link in links if link.owner}
         busy = {unit for unit, state in under_way if state != Command.State.QUEUED}
         return Renewal(
             {link.id: link for link in links if link.owner == self._owner},

@@ -7,15 +7,15 @@ from contextlib import AbstractAsyncContextManager, nullcontext, suppress
 from dataclasses import dataclass
 from typing import Any
 
-from devices import inventory
 from devices.catalog.items import Item
 from devices.commands.courier import Courier
 from devices.commands.porter import Porter
-from devices.database import Database, DatabaseAway
+from devices.database import Database
 from devices.drivers.driver import Driver
-from devices.drivers.scan import Picture, UnitScan
+from devices.drivers.scan import UnitScan
 from devices.errors import DeviceError
 from devices.frames import Frame, Report
+from devices.scanning.clerk import Clerk, Findings
 from devices.scanning.line import Line
 from devices.scanning.orders import UnitOrders
 from devices.scanning.remarks import remarks_on
@@ -66,13 +66,11 @@ class Poller:
         self._problem = "The unit has not been scanned yet."
         self._failures = self._connects = 0
         self._scan_now = asyncio.Event()
-        self._unsaved = asyncio.Event()
-        self._saved: tuple[Picture | None, str] = (None, "")
-        self._revision = 0
+        self._clerk = Clerk(orders, services.settings, self._clock)
         self._progress = asyncio.Condition()
         self._scans_begun = self._scans_done = 0
         self._tasks = [
-            asyncio.create_task(work()) for work in (self._poll, self._save, self.courier.run, self.porter.run)
+            asyncio.create_task(work()) for work in (self._poll, self._clerk.run, self.courier.run, self.porter.run)
         ]
 
     def follow(self, orders: UnitOrders) -> None:
@@ -126,10 +124,10 @@ class Poller:
             self._failed(f"Ondo failed to scan it ({type(error).__name__}); see the log.")
         else:
             self._scanned(frame)
-        if self._saved != self._findings():
-            self._unsaved.set()
+        self._clerk.note(self._findings())
         self._scans_done = self._scans_begun
-        await self._announce_progress()
+        async with self._progress:
+            self._progress.notify_all()
 
     async def _frame(self) -> Frame:
         link, known = self._driver.link, self._scan.picture is not None
@@ -180,18 +178,17 @@ class Poller:
 
     def _publish(self, frame: Frame | None, interval: float, **rest: Any) -> None:
         known: dict[str, Any] = {
-            "revision": self._revision,
+            "revision": self._clerk.revision,
             "edition": self.orders.edition,
             "first": not self._scans_done,
         }
         self._services.publish(Report(self.orders.id, frame, interval, **known, **rest))
 
-    def _findings(self) -> tuple[Picture | None, str]:
-        """What the database should hold: the unit's settings and remarks, or else its problem."""
+    def _findings(self) -> Findings:
         if (picture := self._scan.picture) is None:
-            return None, self._problem
+            return Findings(None, self._problem)
         overload = self._line.round_seconds if self._line.load > 1 else None
-        return picture, remarks_on(self._driver, picture, self.orders.period, overload)
+        return Findings(picture, remarks_on(self._driver, picture, self.orders.period, overload))
 
     async def _touched(self, item: Item) -> None:
         """A write shows on the screens at once. One that can move limits is not over until they are stored."""
@@ -202,28 +199,7 @@ class Poller:
         begun = self._scans_begun
         if item.danger:
             with suppress(TimeoutError):
-                async with asyncio.timeout(_CATCH_UP_SECONDS), self._progress:
-                    await self._progress.wait_for(
-                        lambda: self._scans_done > begun and self._saved[0] is self._scan.picture
-                    )
-
-    async def _announce_progress(self) -> None:
-        async with self._progress:
-            self._progress.notify_all()
-
-    async def _save(self) -> None:
-        while await self._unsaved.wait():
-            self._unsaved.clear()
-            picture, words = findings = self._findings()
-            with suppress(DatabaseAway):  # the next scan finds it still unsaved
-                if picture:
-                    await self._save_picture(picture, words)
-                elif self._failures:
-                    await self._services.settings(inventory.record_problem, self.orders.id, words)
-                self._saved, self._revision = findings, self._clock.epoch_ms()
-                await self._announce_progress()
-
-    async def _save_picture(self, picture: Picture, remarks: str) -> None:
-        moved = None if self._saved[0] and self._saved[0].layout == picture.layout else picture.layout
-        readings, discovery = picture.readings.to_json(), self.orders.discoveries_asked
-        await self._services.settings(inventory.record_scan, self.orders.id, moved, readings, remarks, discovery)
+                async with asyncio.timeout(_CATCH_UP_SECONDS):
+                    async with self._progress:
+                        await self._progress.wait_for(lambda: self._scans_done > begun)
+                    await self._clerk.caught_up()

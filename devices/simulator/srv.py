@@ -31,7 +31,6 @@ class Srv(GridDevice):
 
     def __init__(self, layout: Layout, *, address: int = 0, clock: Clock = SYSTEM_CLOCK) -> None:
         self.ready_at = 0.0
-        self.eeprom_writes = 0
         # The address switches of modules whose RUN/STOP contact is open.
         self.open_contacts: set[int] = set()
         self._copy: dict[tuple[Item, int | None], int | None] = {}
@@ -84,10 +83,6 @@ class Srv(GridDevice):
         if (item, number) not in self._copy or item.module != "V-TIO":
             self._copy[item, number] = super().read(item, number)
         return self._copy[item, number]
-
-    def store(self, place: Place, count: int) -> None:
-        self.eeprom_writes += 1
-        super().store(place, count)
 
     def first_value(self, place: Place) -> Decimal:
         cools = place.site.module is not None and len(place.site.module.channels) == 1

@@ -1,6 +1,7 @@
 """Folding the journal into blocks. Each fold is one transaction, so it may be killed or repeated at any point."""
 
 from collections.abc import Iterator
+from time import monotonic, sleep
 
 import numpy as np
 from django.db import transaction
@@ -19,9 +20,17 @@ FOLD_AFTER = 5 * MINUTE
 _DELETED_AT_ONCE = 5000
 
 
-def compact(now: int | None = None) -> None:
-    for _ in folds(now_ms() if now is None else now):
+def compact(now: int) -> None:
+    for _ in folds(now):
         pass
+
+
+def compact_at_leisure() -> None:
+    """Rests for twice as long as each fold took. Back to back, they hold up the writes that are made meanwhile."""
+    began = monotonic()
+    for _ in folds(now_ms()):
+        sleep(2 * (monotonic() - began))
+        began = monotonic()
 
 
 def folds(now: int) -> Iterator[None]:

@@ -14,6 +14,8 @@ document.adoptedStyleSheets = [sheet];
 addEventListener("load", () => (document.adoptedStyleSheets = []));
 """
 _QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+# To a browser this name is another computer on the network, which it trusts less than its own.
+_AS_ON_A_NETWORK = ["--no-proxy-server", "--host-resolver-rules=MAP ondo.test 127.0.0.1"]
 
 
 def _is_our_fault(line):
@@ -27,7 +29,7 @@ async def visit():
     complaints = []
     executable = chromium()
     async with async_playwright() as playwright:
-        browser = await playwright.chromium.launch(executable_path=executable, args=_QUIET)
+        browser = await playwright.chromium.launch(executable_path=executable, args=_QUIET + _AS_ON_A_NETWORK)
 
         async def log_in(site, role="operator", password=PASSWORD, **settings):
             page = await browser.new_page(base_url=site.url, viewport={"width": 1600, "height": 1000}, **settings)

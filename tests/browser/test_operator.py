@@ -1,5 +1,6 @@
 import re
 from decimal import Decimal
+from types import SimpleNamespace
 
 import pytest
 from playwright.async_api import expect
@@ -91,6 +92,16 @@ async def test_many_zones_are_shifted_by_keypad_with_one_preview_and_an_outcome_
     await page.get_by_role("button", name="Write to the running machine").tap()
     await expect(page.locator("td .verdict")).to_have_text(["Confirmed"] * 2)
     assert [wire.devices[0].get("sv", channel) for channel in (1, 2, 3)] == [157.5, 165, 167.5]
+
+
+async def test_a_write_works_over_plain_http_from_another_computer(site, wire, visit):
+    page = await visit(SimpleNamespace(url=f"http://ondo.test:{site.port}"))
+    await page.goto("/units/1/channels/1/")
+    assert not await page.evaluate("isSecureContext")
+    await page.get_by_role("button", name="Change Set value").click()
+    await review(page, "180")
+    await page.get_by_role("button", name="Write to the device").click()
+    await expect(page.locator('.face [data-field="sv"]')).to_have_text("180.0")
 
 
 async def test_burnout_and_a_pulled_cable_never_look_like_a_temperature(site, wire, visit):

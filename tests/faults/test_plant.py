@@ -2,6 +2,7 @@
 
 import asyncio
 import signal
+import sys
 
 import pytest
 
@@ -77,3 +78,28 @@ async def test_the_web_server_is_killed(plant, ordeal):
     await ordeal.server.process.wait()
     await plant.serve()
     await ordeal.end()
+
+
+_FREEZE_HOLDING_A_LOCK = """
+import asyncio, os, threading, django
+os.environ["DJANGO_SETTINGS_MODULE"] = "hmi.settings"
+django.setup()
+from django.db import transaction
+from devices.database import Database
+from devices.models import Worker
+
+def freeze():
+    with transaction.atomic():
+        Worker("frozen", "2026-01-01T00:00Z").save()
+        print("locked", flush=True)
+        threading.Event().wait()
+
+asyncio.run(Database("test")(freeze))
+"""
+
+
+async def test_a_process_that_is_frozen_inside_a_transaction_loses_its_locks(plant):
+    frozen = await plant.start("-c", _FREEZE_HOLDING_A_LOCK, program=[sys.executable])
+    await frozen.prints("locked")
+    same_row = "INSERT INTO devices_worker VALUES ('frozen', now(), 7) RETURNING beats"
+    assert await asyncio.to_thread(plant.query, same_row) == [(7,)]

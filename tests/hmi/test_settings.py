@@ -45,6 +45,13 @@ def test_a_removed_unit_leaves_the_pages_and_keeps_its_rows(as_role, unit):
     assert Channel.objects.exists()
 
 
+def test_a_module_is_named_by_an_engineer(as_role, unit):
+    path = f"/units/{unit.pk}/setup/modules/{unit.modules.first().pk}/"
+    assert as_role("operator").post(path, {"name": "Die heaters"}).status_code == 403
+    as_role("engineer").post(path, {"name": "Die heaters"})
+    assert "Die heaters" in as_role("viewer").get(f"/units/{unit.pk}/channels/1/").text
+
+
 def test_a_mistake_in_a_link_is_named_and_what_was_typed_is_kept(as_role):
     form = {"name": "Oven", "model": "srv", "scheme": "rkc", "place": "COM3", "address": 0, "period": 1}
     page = as_role("engineer").post("/settings/units/new/", form).text

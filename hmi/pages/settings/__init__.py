@@ -9,6 +9,7 @@ urlpatterns = [
     path("units/<int:unit_id>/setup/", zones.setup, name="unit-setup"),
     path("units/<int:unit_id>/setup/link/", units.edit, name="edit-unit"),
     path("units/<int:unit_id>/setup/remove/", units.remove, name="remove-unit"),
+    path("units/<int:unit_id>/setup/modules/<int:module_id>/", zones.name_module, name="module-name"),
     path("units/<int:unit_id>/setup/rediscover/", zones.rediscover, name="rediscover"),
     path("units/<int:unit_id>/setup/accept/", zones.accept, name="accept-modules"),
     path("settings/diagnostics/", diagnostics.diagnostics, name="diagnostics"),

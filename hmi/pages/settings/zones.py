@@ -7,15 +7,18 @@ from django.contrib import messages
 from django.db import transaction
 from django.db.models import F
 from django.http import HttpRequest, HttpResponse
-from django.shortcuts import redirect, render
+from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_http_methods, require_POST
+from django_htmx.http import HttpResponseClientRefresh
 
 from devices import inventory
 from devices.catalog.layout import runs
-from devices.models import Channel, Machine, Unit, validate_label
+from devices.models import Channel, Machine, Module, Unit, validate_label
 from hmi.accounts.audit import record_change
+from hmi.forms import ModelForm
+from hmi.pages.dialogs import ask
 from hmi.pages.lookup import unit_or_404
 from hmi.pages.settings.units import for_engineers
 
@@ -32,6 +35,13 @@ class ZoneForm(forms.Form):
         for name, field in self.fields.items():
             field.widget.attrs |= {"aria-label": f"{zone.number}: {field.label}", "data-column": name}
         self.fields["machine"].widget.attrs["list"] = "machines"
+
+
+class ModuleForm(ModelForm[Module]):
+    class Meta:
+        model = Module
+        fields = ["name"]
+        labels = {"name": _("Name")}
 
 
 @require_http_methods(["GET", "POST"])
@@ -53,6 +63,19 @@ def setup(request: HttpRequest, unit_id: int) -> HttpResponse:
         "rediscovered": "again" in request.GET,
     }
     return render(request, "settings/unit.html", context)
+
+
+@require_http_methods(["GET", "POST"])
+@for_engineers
+def name_module(request: HttpRequest, unit_id: int, module_id: int) -> HttpResponse:
+    module = get_object_or_404(unit_or_404(unit_id).modules, pk=module_id)
+    heading, before = f"{module.kind} {module.address}", module.name
+
+    def act(form: ModuleForm) -> HttpResponse:
+        record_change(request, f"{module.unit}, {heading}: name", before, form.save().name)
+        return HttpResponseClientRefresh()
+
+    return ask(request, ModuleForm(request.POST if request.method == "POST" else None, instance=module), heading, act)
 
 
 @require_POST

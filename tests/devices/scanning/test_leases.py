@@ -86,6 +86,18 @@ def test_the_first_to_find_the_database_back_takes_nothing_from_the_others(crew)
     assert lessee.renew().held == {}
 
 
+def test_a_pause_of_everything_ends_no_lease(crew):
+    crew.beat("ab", 5)
+    crew.clock.now += 60
+    assert crew.beat("b") == "aabb"
+
+
+def test_links_whose_owner_has_no_heartbeat_at_all_are_taken_too(crew):
+    Link.objects.update(owner="a")
+    assert crew.beat("b", 2) == "aaaa"
+    assert crew.beat("b", round(SILENCE)) == "bbbb"
+
+
 def test_a_link_with_a_load_under_way_is_not_handed_over(crew):
     crew.beat("a")
     for unit in Unit.objects.all()[1:]:

@@ -70,7 +70,7 @@ def scans_made(monkeypatch, dead, period):
         monkeypatch.setattr(poller, "UnitScan", Scan)
         services = poller.Services("test", reports.append, None, None)
         line, link = Line(clock), Link(Endpoint.parse("rkc:///dev/never-opened"))
-        monkeypatch.setattr(poller.Poller, "_save", lambda self: asyncio.sleep(0))
+        monkeypatch.setattr(poller.Clerk, "run", lambda self: asyncio.sleep(0))
         pollers = [
             poller.Poller(
                 UnitOrders(address, str(address), "", address, {}, period),
