@@ -36,7 +36,7 @@ Act: TypeAlias = Callable[[Device], None]
 
 @dataclass(frozen=True)
 class _Episode:
-    """An hour that ends as it began, so that any can follow any other. `acts` are by the minute."""
+    """An hour that undoes what it does. `acts` are by the minute."""
 
     weight: int
     acts: Mapping[int, Act] = field(default_factory=dict)
@@ -92,10 +92,15 @@ def _hours(unit: Unit, shape: Shape, now: int) -> Iterator[tuple[NDArray[np.int6
     offsets, last = np.arange(0, HOUR, _STEP), now // HOUR
     hours = range(last - 24 * DAYS, last + 1)
     outage = random.choice(hours[:-6])
+    counts = recordings[-1]
     for hour in hours:
-        (counts,) = (
-            random.choices(recordings, [episode.weight for episode in _EPISODES]) if hour < last else recordings[:1]
-        )
+        # The furnace's firing takes two hours, so only some episodes begin where the last has ended.
+        fitting = [
+            n for n, each in enumerate(recordings) if np.allclose(each[0, Row.SV, 0], counts[0, Row.SV, -1], 0.1)
+        ]
+        counts = recordings[
+            random.choices(fitting, [_EPISODES[n].weight for n in fitting])[0] if hour < last else fitting[0]
+        ]
         kept = (hour * HOUR + offsets < now) & ~(np.isin(offsets, _OUTAGE[::_STEP]) & (hour == outage))
         if kept.any():
             yield hour * HOUR + offsets[kept], counts[:, :, kept]
