@@ -164,7 +164,7 @@ class Frame:
     @property
     def true(self) -> NDArray[np.bool_]:
         """Which counts are values, for each row but the quality."""
-        return np.less_equal(self.counts[Row.QUALITY], self.shape.worst_usable)
+        return self.shape.worst_usable >= self.counts[Row.QUALITY :]
 
     def quality(self, channel: int) -> Quality:
         return Quality(self.counts[Row.QUALITY, self.shape.positions[channel]])
