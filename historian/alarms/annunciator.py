@@ -106,9 +106,11 @@ class Annunciator:
             await self.tick()
 
     def _judge(self, report: Report) -> None:
-        time = report.frame.time if report.frame else self._clock.epoch_ms()
-        if findings := self._watches[report.unit_id].observe(report, time, self._clock.monotonic()):
+        if findings := self._watches[report.unit_id].observe(report, self._time_of(report), self._clock.monotonic()):
             self._keep(findings)
+
+    def _time_of(self, report: Report) -> int:
+        return report.frame.time if report.frame else self._clock.epoch_ms()
 
     def _keep(self, findings: list[Finding]) -> None:
         if len(self._buffer) < _MOST_BUFFERED:
@@ -139,7 +141,8 @@ class Annunciator:
     async def _brief(self) -> None:
         if not (editions := {unit: report.edition for unit, report in self._unbriefed.items()}):
             return
-        for unit, (brief, standing) in (await self._database(store.load, list(editions))).items():
+        since = {unit: self._time_of(report) for unit, report in self._unbriefed.items()}
+        for unit, (brief, standing) in (await self._database(store.load_for, self._owner, since)).items():
             if unit in self._watches:
                 self._watches[unit].rebrief(brief)
             else:

@@ -1,12 +1,13 @@
 """Between a scanner's watches and the database."""
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from django.db import transaction
 from django.db.models import Q
 
-from devices.models import Channel, Module, Unit
+from devices.models import Channel, Module
+from historian.alarms import handover
 from historian.alarms.findings import Finding, Sign
 from historian.alarms.kinds import Subject
 from historian.alarms.limits import Limit
@@ -17,8 +18,10 @@ from historian.models import Alarm, Entry, Watcher
 from historian.samples.times import from_ms
 
 
-def load(units: Collection[int]) -> dict[int, tuple[Brief, dict[Subject, Sign]]]:
-    """For each unit: its brief, and the conditions that were standing when it was last watched."""
+@transaction.atomic
+def load_for(owner: str, units: Mapping[int, int]) -> dict[int, tuple[Brief, dict[Subject, Sign]]]:
+    """For each unit, watched from the time given: its brief, and the conditions that were left standing."""
+    handover.take_over(owner, units)
     limits: dict[int | None, dict[Subject, Limit]] = defaultdict(dict)
     standing: dict[int | None, dict[Subject, Sign]] = defaultdict(dict)
     for alarm in Alarm.objects.filter(Q(limit__isnull=False) | ~Q(condition=Condition.OFF), unit__in=units):
@@ -37,23 +40,21 @@ def load(units: Collection[int]) -> dict[int, tuple[Brief, dict[Subject, Sign]]]
 @transaction.atomic
 def store_from(owner: str, numbered: Sequence[tuple[int, Finding]]) -> None:
     """Findings that were stored before are skipped. Those of a scanner that has been replaced are only journalled."""
-    units = {finding.subject.unit_id for _, finding in numbered if finding.subject.unit_id}
-    owners = dict(Unit.objects.filter(pk__in=units).values_list("pk", "link__owner"))
-    watchers = {w.unit_id: w for w in Watcher.objects.filter(unit__in=owners).select_for_update().order_by("pk")}
-    replaced = {unit for unit, last in watchers.items() if owner not in (last.owner, owners[unit])}
-    done: dict[int | None, int] = {unit: last.sequence for unit, last in watchers.items() if last.owner == owner}
-    fresh = [finding for number, finding in numbered if number > done.get(finding.subject.unit_id, -1)]
-    store(fresh, late_for=replaced)
-    Watcher.objects.bulk_create(
-        [Watcher(unit_id=unit, owner=owner, sequence=numbered[-1][0]) for unit in owners.keys() - replaced],
-        update_conflicts=True,
-        unique_fields=["unit"],
-        update_fields=["owner", "sequence"],
-    )
+    first_times = {unit: finding.time for _, finding in reversed(numbered) if (unit := finding.subject.unit_id)}
+    watchers = handover.take_over(owner, first_times)
+    fresh, late = [], []
+    for number, finding in numbered:
+        watcher = watchers.get(finding.subject.unit_id)
+        if watcher and watcher.owner != owner:
+            late.append(finding)
+        elif not watcher or number > watcher.sequence:
+            fresh.append(finding)
+    store([*fresh, *handover.missed_by_successor(late, watchers)], late_for={f.subject.unit_id for f in late})
+    Watcher.objects.filter(unit__in=first_times, owner=owner).update(sequence=numbered[-1][0])
 
 
 @transaction.atomic
-def store(findings: Sequence[Finding], late_for: Collection[int] = ()) -> None:
+def store(findings: Sequence[Finding], late_for: Collection[int | None] = ()) -> None:
     changes = {finding.subject for finding in findings if finding.condition}
     ensure(changes)
     alarms, transitions = locked(subject.key for subject in changes), Transitions()

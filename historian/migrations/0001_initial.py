@@ -62,6 +62,7 @@ class Migration(migrations.Migration):
                     ),
                 ),
                 ("owner", models.CharField(max_length=150)),
+                ("since", models.BigIntegerField(help_text="In milliseconds since 1970.")),
                 ("sequence", models.BigIntegerField()),
             ],
             options={

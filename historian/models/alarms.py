@@ -145,10 +145,11 @@ class Entry(Worded, Sealed):
 
 
 class Watcher(models.Model):
-    """Which scanner last stored findings about a unit, and how far it had come, so that none is stored twice."""
+    """Which scanner watches a unit, and how far it has come with its findings, so that none is stored twice."""
 
     unit = models.OneToOneField(Unit, models.CASCADE, primary_key=True, related_name="+")
     owner = models.CharField(max_length=150)
+    since = models.BigIntegerField(help_text="In milliseconds since 1970.")
     sequence = models.BigIntegerField()
 
     class Meta:

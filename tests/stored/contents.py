@@ -85,7 +85,7 @@ def _alarms(unit):
     actions.acknowledge([alarm.pk], "operator", "Heater ordered", from_ms(START_MS + 3000))
     notifications._gather(route.pk, timezone.now() + timedelta(minutes=1))
     Message.objects.update(state=Message.State.SENT, tries=1)
-    Watcher.objects.update_or_create(unit=unit, defaults={"owner": OWNER, "sequence": 2**40})
+    Watcher.objects.update_or_create(unit=unit, defaults={"owner": OWNER, "since": 2**40, "sequence": 2**40})
 
 
 def _commands(operator):

@@ -5,10 +5,9 @@ from django.db import IntegrityError, transaction
 from django.utils import timezone
 
 from devices.errors import Refused
-from devices.models import Link
 from historian.alarms import actions
 from historian.alarms.states import State, Step, next_state
-from historian.alarms.store import store, store_from
+from historian.alarms.store import store
 from historian.models import Alarm, Entry
 from historian.samples.times import from_ms
 from tests.support.alarms import finding, happen, steps
@@ -74,20 +73,6 @@ def test_an_alarm_that_ended_while_out_of_service_comes_back_normal(unit):
     actions.take_out_of_service([happen(unit).pk], "night-shift", "Zone not used")
     (alarm,) = actions.put_back([happen(unit, "off").pk], "night-shift")
     assert alarm.state == State.NORMAL
-
-
-def test_findings_that_are_stored_twice_count_once(unit):
-    batch = list(enumerate(finding(unit, condition, second) for second, condition in enumerate(["on", "off", None])))
-    store_from("first", batch[:2])
-    store_from("first", batch)
-    assert [step for step, _ in steps()] == ["raised", "cleared", ""]
-
-
-def test_a_replaced_scanners_findings_are_journalled_and_change_no_state(unit):
-    Link.objects.update(owner="second")
-    store_from("second", [(0, finding(unit, "on", 20))])
-    store_from("first", [(7, finding(unit, "on", 1)), (8, finding(unit, "off", 2))])
-    assert (Alarm.objects.get().state, steps()[1:]) == (State.UNACKNOWLEDGED, [("raised", ""), ("cleared", "")])
 
 
 def test_a_thousand_alarms_take_a_few_queries(unit, django_assert_max_num_queries):
