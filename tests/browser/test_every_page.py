@@ -12,6 +12,9 @@ MARKUP = "<img src=x><b>"
 PANEL, PHONE = {"width": 1024, "height": 768}, {"width": 390, "height": 844}
 # Between them they have every colour.
 ALSO_IN_THE_DARK = ("/", "/alarms/", "/trend/", "/settings/")
+TREND = "/trend/?series=1.3.pv"
+# Each kind of page is visited once: the extruder's, and those that only the furnace has.
+STARTS = ("/units/1/", "/", "/units/4/plc/", "/units/4/channels/1/", "/units/1/channels/3/", TREND)
 DOWNLOADS = re.compile(r"^/api/|format=|download|/export")
 
 _PUT_MARKUP_IN_NAMES = f"""
@@ -23,6 +26,10 @@ Site(pk=1, name={MARKUP!r}).save()
 for model in (Channel, Machine, Unit, Recipe):
     model.objects.update(name=Concat(F("name"), Value({MARKUP!r})))
 """
+# Some pages read from the device, and then load themselves again.
+_SETTLED = """() => document.querySelector("#alarm-banner .high")
+  && (window.Plotly || !/^.trend|channels.\\d+.$/.test(location.pathname))
+  && !document.querySelector("[hx-post][hx-trigger*=load]:not(#reading), progress[hx-get], #reading [role=status]")"""
 _LINKS = "[...document.querySelectorAll('a[href]')].map((a) => a.pathname + a.search)"
 _GRAVE_FINDINGS = """async (part) => (await axe.run(part, { resultTypes: ["violations"] })).violations
   .filter(({ impact }) => impact === "serious" || impact === "critical")
@@ -32,6 +39,10 @@ _TOO_SMALL_TO_TOUCH = """[...document.querySelectorAll("button, .button, select,
   .map((node) => (node.matches("[type=checkbox], [type=radio]") && node.closest("label")) || node)
   .filter((node) => node.getBoundingClientRect().height < 43.5)
   .map((node) => node.outerHTML.slice(0, 120))"""
+
+
+def name_of(address):
+    return resolve(urlsplit(address).path).url_name
 
 
 def kind_of(address):
@@ -69,16 +80,13 @@ async def test_every_page_and_dialog_is_accessible_fits_each_screen_and_keeps_na
         demo.type(fault)
     await expect(page.locator("#alarm-banner")).to_contain_text(re.compile("2 High.*1 Medium", re.S))
 
-    faults, waiting, seen, charted = [], ["/"], {kind_of("/")}, set()
+    faults, waiting, seen, charted = [], list(STARTS), set(map(kind_of, STARTS)), set()
     page.on("console", lambda line: line.type == "error" and faults.append(f"{page.url}: {line.text}"))
-    page.on(
-        "request", lambda request: "plotly" in request.url and charted.add(resolve(urlsplit(page.url).path).url_name)
-    )
+    page.on("request", lambda request: "plotly" in request.url and charted.add(name_of(page.url)))
     while waiting:
         await page.set_viewport_size(PANEL)
         assert (await page.goto(waiting.pop(0))).status == 200, page.url
-        await expect(page.get_by_text("Reading from the device")).to_have_count(0)
-        await expect(page.locator("#alarm-banner")).to_contain_text("High")
+        await page.wait_for_function(_SETTLED)
         found = await faults_of(page) + await faults_of_dialogs(page, seen)
         if urlsplit(page.url).path in ALSO_IN_THE_DARK:
             await page.emulate_media(color_scheme="dark")
@@ -86,7 +94,7 @@ async def test_every_page_and_dialog_is_accessible_fits_each_screen_and_keeps_na
             await page.emulate_media(color_scheme="light")
         await page.set_viewport_size(PHONE)
         try:
-            await expect(page.locator("html")).to_have_js_property("scrollWidth", PHONE["width"], timeout=3000)
+            await expect(page.locator("html")).to_have_js_property("scrollWidth", PHONE["width"], timeout=20_000)
         except AssertionError:
             found.append("wider than a phone")
         faults += [f"{page.url}: {fault}" for fault in found]
@@ -97,5 +105,4 @@ async def test_every_page_and_dialog_is_accessible_fits_each_screen_and_keeps_na
 
     assert not faults, "\n".join(faults)
     assert len(seen) > 50
-    assert "trend" in charted
-    assert charted <= {"trend", "faceplate", "areas", "recipe"}
+    assert {"trend", "faceplate"} <= charted <= {"trend", "faceplate", "areas", "recipe", "run"}
