@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import sys
 import time
 from collections.abc import Sequence
 from itertools import count
@@ -26,6 +27,8 @@ class People:
         self._units = units
 
     async def work(self, browsers: int, seconds: float) -> None:
+        # Or the operator would wait for this process's own browsers, and Ondo would get the blame.
+        sys.setswitchinterval(0.0002)
         async with asyncio.TaskGroup() as group:
             tasks = [group.create_task(self._watch(self._units[n % len(self._units)])) for n in range(browsers)]
             tasks += [group.create_task(self._write())] if browsers else []
@@ -49,6 +52,9 @@ class People:
             await asyncio.sleep(_SECONDS_BETWEEN_WRITES)
             tenths = 500 + n % 2500
             order = {"unit": self._units[7 * n % len(self._units)].name, "item": "sv", "channel": 1 + n % 64}
-            self.submitted_at[tenths] = time.time()
-            sent = await asyncio.to_thread(self._client.post, "/api/v1/commands", json=order | {"value": tenths / 10})
-            sent.raise_for_status()
+            await asyncio.to_thread(self._submit, order, tenths)
+
+    def _submit(self, order: dict[str, object], tenths: int) -> None:
+        request = self._client.build_request("POST", "/api/v1/commands", json=order | {"value": tenths / 10})
+        self.submitted_at[tenths] = time.time()
+        self._client.send(request).raise_for_status()
