@@ -17,12 +17,17 @@ from devices.commands.submit import Origin, check_role
 from devices.errors import Refused
 from devices.messaging import announce
 from devices.models import Batch, Command, Errand, Survey, Unit
+from devices.prepared import Prepared
 
 E = TypeVar("E", Batch, Survey)
 State = Errand.State
 
 MOST_CELLS = 150_000
 MOST_SURVEYS_PER_UNIT = 8
+
+_ANY_QUEUED = Prepared(
+    Batch.objects.filter(state=State.QUEUED).values("pk").union(Survey.objects.filter(state=State.QUEUED).values("pk"))
+)
 NEVER_SENT = "It was never sent."
 
 
@@ -67,6 +72,8 @@ def cancel(errand: Batch | Survey) -> None:
 
 
 def waiting(owner: str) -> list[Batch | Survey]:
+    if not _ANY_QUEUED.rows():  # as is usual, and a write may be waiting for this thread
+        return []
     queued = Q(IN_TIME, state=State.QUEUED, unit__link__owner=owner)
     return [errand for model in (Batch, Survey) for errand in model.objects.filter(queued).only("unit").order_by("pk")]
 

@@ -3,7 +3,7 @@
 import math
 
 # Units that are scanned at one moment share the cost of waking up, and wait for one another.
-_UNITS_AT_ONCE = 32
+_UNITS_AT_ONCE = 16
 # Multiples of it fall evenly over a period, however many there are.
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 

@@ -2,9 +2,13 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import chain
 from typing import Any
 
 from django.db import connection
+
+# Of one statement, in the oldest SQLite that Django takes.
+_MOST_PARAMETERS = 999
 
 
 @contextmanager
@@ -40,15 +44,18 @@ def fetch(sql: str, *values: int | str) -> list[tuple[Any, ...]]:
 
 def insert(table: str, columns: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
     """Several times cheaper than `bulk_create`. PostgreSQL is sent bytes as they are, not in hex."""
-    sql = f"INSERT INTO {table} ({quoted(columns)}) VALUES ({', '.join(['%s'] * len(columns))})"
+    into, marks = f"INSERT INTO {table} ({quoted(columns)}) VALUES ", f"({', '.join(['%s'] * len(columns))})"
     with connection.cursor() as cursor, connection.wrap_database_errors:
         if connection.vendor != "postgresql":
-            cursor.executemany(sql, rows)  # type: ignore[arg-type]
+            # Row by row, it would wait for Python's lock after each, and all that time hold SQLite's.
+            most = _MOST_PARAMETERS // len(columns)
+            for some in (rows[start : start + most] for start in range(0, len(rows), most)):
+                cursor.execute(into + ", ".join([marks] * len(some)), list(chain(*some)))  # type: ignore[arg-type]
             return
         from psycopg import Cursor
 
         with Cursor(connection.connection) as binary:
-            binary.executemany(sql, rows)
+            binary.executemany(into + marks, rows)
 
 
 def listed(numbers: Iterable[int]) -> str:
