@@ -5,7 +5,8 @@ import os
 import shutil
 import tempfile
 
-from tests.support.services import free_port, postgres_url
+from tests.support.ports import free_port
+from tests.support.services import postgres_url
 
 ON_POSTGRESQL = os.environ.get("ONDO_TEST_DATABASE") == "postgresql"
 POSTGRES_PORT = free_port()

@@ -7,7 +7,7 @@ from devices.simulator.com_me import ComMe
 from devices.simulator.running import device_class
 from devices.simulator.wires.ports import served
 from tests.support.bench import make_wire
-from tests.support.services import free_port
+from tests.support.ports import free_port
 
 A_TEMPERATURE = re.compile(r"^\d+\.\d+$")
 
@@ -146,9 +146,10 @@ async def test_an_admin_adds_a_user_and_a_token_revokes_it_and_finds_both_on_the
     await page.get_by_label("Password").fill("kiln at dawn 7")
     await page.get_by_label("Operator").check()
     await page.get_by_role("button", name="Save").click()
+    row = page.get_by_role("row").filter(has_text="night-shift")
+    await expect(row).to_be_visible()
     await visit(site, "night-shift", "kiln at dawn 7")
 
-    row = page.get_by_role("row").filter(has_text="night-shift")
     await row.get_by_role("button", name="Make a token").click()
     await page.get_by_label("What it is for").fill("Reports")
     await page.keyboard.press("Enter")

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from devices.simulator.com_me import ComMe
-from tests.support.services import free_port
+from tests.support.ports import free_port
 
 
 @pytest.fixture

@@ -11,6 +11,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.support.ports import free_port
+
 
 def missing(what):
     if os.environ.get("CI"):
@@ -27,11 +29,6 @@ def program(*names, also_in=()):
 
 def chromium():
     return program("chromium", "chromium-browser", "google-chrome", "chrome")
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
 
 
 def postgres_url(port, database):

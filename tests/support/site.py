@@ -16,7 +16,7 @@ import websockets
 
 from hmi.accounts.role_names import ROLES
 from tests.support.plant import PASSWORD
-from tests.support.services import free_port
+from tests.support.ports import free_port
 from tests.support.waiting import eventually
 
 ONDO = (sys.executable, "-m", "hmi")

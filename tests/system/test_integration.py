@@ -13,7 +13,8 @@ from prometheus_client.parser import text_string_to_metric_families
 from devices.simulator.device import Fate
 from devices.simulator.faults import inject
 from tests.support.mqtt import retained, subscribed
-from tests.support.services import Mosquitto, free_port
+from tests.support.ports import free_port
+from tests.support.services import Mosquitto
 from tests.support.waiting import eventually
 
 DOC = (Path(__file__).parents[2] / "docs" / "integration.md").read_text(encoding="utf-8")

@@ -9,7 +9,7 @@ import websockets
 
 from devices.simulator.com_me import ComMe
 from devices.simulator.device import Fate
-from tests.support.services import free_port
+from tests.support.ports import free_port
 from tests.support.site import next_unit
 from tests.support.waiting import eventually
 

@@ -9,7 +9,8 @@ import pytest
 import websockets
 
 from tests.support.plant import PASSWORD
-from tests.support.services import free_port, program
+from tests.support.ports import free_port
+from tests.support.services import program
 from tests.support.site import next_unit
 from tests.support.waiting import eventually
 

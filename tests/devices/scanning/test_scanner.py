@@ -6,8 +6,8 @@ from devices.simulator.com_me import ComMe
 from devices.simulator.wires.ports import served
 from tests.support.bench import make_wire, with_timeout
 from tests.support.plant import add_unit
+from tests.support.ports import free_port
 from tests.support.scanning import scanning
-from tests.support.services import free_port
 from tests.support.waiting import eventually
 
 pytestmark = pytest.mark.usefixtures("committing")

@@ -16,7 +16,7 @@ from historian.alarms.store import store
 from historian.models import Message, Route
 from tests.support.alarms import finding, happen
 from tests.support.plant import add_unit
-from tests.support.services import free_port
+from tests.support.ports import free_port
 
 SECRET = "s3cret-t0ken"
 

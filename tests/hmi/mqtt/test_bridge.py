@@ -21,7 +21,8 @@ from hmi.mqtt import bridge, connection, lease
 from tests.support.alarms import happen
 from tests.support.frames import report
 from tests.support.mqtt import retained, subscribed
-from tests.support.services import Mosquitto, free_port
+from tests.support.ports import free_port
+from tests.support.services import Mosquitto
 from tests.support.waiting import eventually
 
 pytestmark = pytest.mark.usefixtures("committing")
