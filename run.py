@@ -51,7 +51,7 @@ def main(arguments: list[str]) -> None:
     if arguments[:1] == ["test"]:
         install("requirements-dev.txt")
         os.chdir(ROOT)
-        become("pytest", [f"--numprocesses={_TEST_PROCESSES}", "--dist=worksteal", *arguments[1:]])
+        become("pytest", [f"--numprocesses={_TEST_PROCESSES}", "--maxschedchunk=1", *arguments[1:]])
     else:
         install("requirements.txt")
         become("ondo", arguments)

@@ -21,10 +21,22 @@ hypothesis_settings.register_profile("seeded", derandomize=True, database=None, 
 hypothesis_settings.load_profile("seeded")
 
 
+@pytest.hookimpl(wrapper=True)
 def pytest_collection_modifyitems(items):
     for item in items:
         if {"db", "transactional_db"} & set(item.fixturenames) and not item.get_closest_marker("sqlite"):
             item.add_marker("database")
+    yield
+    items[:] = _with_the_slow_spread_out(items)
+
+
+def _with_the_slow_spread_out(items):
+    """Together they would starve each other, and at the end they would leave the other test processes idle."""
+    slow = [item for item in items if item.path.parent.name in ("browser", "faults", "system")]
+    ordered = [item for item in items if item not in slow]
+    for number, item in enumerate(slow):
+        ordered.insert(number * len(items) * 3 // (4 * len(slow)), item)
+    return ordered
 
 
 @pytest.fixture(scope="session")
