@@ -1,3 +1,4 @@
+import gc
 import secrets
 import shutil
 from contextlib import AsyncExitStack
@@ -28,6 +29,12 @@ def pytest_collection_modifyitems(items):
             item.add_marker("database")
     yield
     items[:] = _with_the_slow_spread_out(items)
+
+
+def pytest_collection_finish():
+    # Simulators run in this process, and a full collection over all that is imported would make them miss a reply.
+    gc.collect()
+    gc.freeze()
 
 
 def _with_the_slow_spread_out(items):

@@ -60,6 +60,7 @@ async def test_a_serial_line_is_searched_and_what_answers_is_added(site, simulat
 
     await page.get_by_role("link", name="Add this unit").click()
     await page.get_by_label("Name").fill("Bath")
+    await page.get_by_label("Options").fill("timeout=5")  # so that a busy machine fails nothing
     await page.keyboard.press("Enter")
     await page.get_by_role("button", name="Add this unit").click()
     await expect(page.locator(".tile .pv")).to_have_text([A_TEMPERATURE] * 2)
