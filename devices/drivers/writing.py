@@ -130,10 +130,7 @@ async def carry_out_together(driver: Driver, plans: Sequence[Plan], guard: Guard
         afters = await _read_back(driver, plans, read, *driver.read_back_window(plans[0]))
     except DeviceError as failure:
         return [_unread(trouble or failure)] * len(plans)
-    return [
-        _judge(plan, after, trouble, driver.when_ignored.get(plan.item.key, ""))
-        for plan, after in zip(plans, afters, strict=True)
-    ]
+    return [_judge(driver, plan, after, trouble) for plan, after in zip(plans, afters, strict=True)]
 
 
 async def _trouble_in(sending: Awaitable[None]) -> DeviceError | None:
@@ -164,7 +161,7 @@ async def _send_and_verify(driver: Driver, plan: Plan, guard: Guard) -> Outcome:
         if isinstance(trouble, Rejected) and len(plan.changes) == 1:
             return Outcome(Verdict.REFUSED, str(trouble))
         return _unread(trouble or failure)
-    return _judge(plan, after, trouble, driver.when_ignored.get(plan.item.key, ""))
+    return _judge(driver, plan, after, trouble)
 
 
 def _unread(cause: DeviceError) -> Outcome:
@@ -196,7 +193,7 @@ def _is_momentary(plan: Plan) -> bool:
     return all(value in plan.item.momentary for value in plan.values.values())
 
 
-def _judge(plan: Plan, after: Values, trouble: DeviceError | None, if_ignored: str) -> Outcome:
+def _judge(driver: Driver, plan: Plan, after: Values, trouble: DeviceError | None) -> Outcome:
     wrong = [number for number, value in plan.values.items() if after[number] != value]
     place = plan.places[wrong[0] if wrong else next(iter(after))]
     holds = f"{place} is {place.describe(place.value)}."
@@ -211,6 +208,11 @@ def _judge(plan: Plan, after: Values, trouble: DeviceError | None, if_ignored: s
         return Outcome(
             Verdict.CONFIRMED, "Acknowledged.", after, "This order clears itself, so it cannot be read back."
         )
+    if not driver.link.surely_ours:
+        return Outcome(
+            Verdict.UNKNOWN, f"It was acknowledged, but another scanner may have written since. For now {holds}", after
+        )
+    if_ignored = driver.when_ignored.get(plan.item.key, "")
     return Outcome(
         Verdict.REFUSED, f"The device acknowledged the write and ignored it: {holds} {if_ignored}".rstrip(), after
     )

@@ -41,6 +41,15 @@ class Link:
         self._owed: dict[Hashable, float] = {}
         self._transaction = 0
 
+    @property
+    def surely_ours(self) -> bool:
+        """False once another scanner may have taken it over."""
+        try:
+            self._write_guard()
+        except NotSent:
+            return False
+        return True
+
     def next_transaction(self) -> int:
         self._transaction = self._transaction % 0xFFFF + 1
         return self._transaction

@@ -1,9 +1,12 @@
+from contextlib import closing
 from decimal import Decimal
 
 import pytest
 
+from devices.drivers.target import Target
 from devices.drivers.writing import Changed, Verdict, carry_out
 from devices.errors import NotSent, Refused
+from devices.links.link import Link
 from devices.simulator.com_me import ComMe
 from devices.simulator.device import Fate
 from devices.simulator.wires.wire import Mishap
@@ -29,6 +32,26 @@ async def test_a_write_is_sent_once_and_read_back(bench):
     outcome = await bench.write("sv", "210.5", 9)
     assert (outcome.verdict, outcome.after) == (Verdict.CONFIRMED, {9: Decimal("210.5")})
     assert bench.device.writes == [("sv", 9, 2105, None, Fate.STORED)]
+
+
+@pytest.mark.parametrize(("taken_over", "verdict"), [(False, Verdict.REFUSED), (True, Verdict.UNKNOWN)])
+async def test_another_value_is_blamed_on_the_device_only_while_the_link_is_ours(connect, device, taken_over, verdict):
+    def lease():
+        if taken_over and device.writes:
+            raise NotSent("The link is another's.")
+
+    def overwrite(request):
+        if device.writes:
+            device.set("sv", "222.2", 1)
+        return False
+
+    bench = await connect(device)
+    bench.wire.mishaps.append(Mishap(when=overwrite))
+    target = Target(bench.url, "com-me", device.address, {})
+    with closing(Link(target.endpoint, lease)) as link:
+        bench.driver = target.driver(link, device.clock)
+        outcome = await bench.write("sv", "210.5", 1)
+    assert (outcome.verdict, outcome.after) == (verdict, {1: Decimal("222.2")})
 
 
 @pytest.mark.parametrize("decimals", range(5))
