@@ -7,15 +7,9 @@ function, length and write echo all match the request.
 import struct
 from collections.abc import Sequence
 from enum import IntEnum
-from functools import lru_cache
 
 from pymodbus.framer import FramerRTU, FramerSocket
-from pymodbus.pdu import DecodePDU, ModbusPDU
-from pymodbus.pdu.register_message import (
-    ReadHoldingRegistersRequest,
-    WriteMultipleRegistersRequest,
-    WriteSingleRegisterRequest,
-)
+from pymodbus.pdu import DecodePDU
 
 from devices.errors import BadChecksum, BadReply, Rejected
 from devices.protocols.dialogue import Dialogue
@@ -27,6 +21,8 @@ TCP_FRAMER = FramerSocket(DecodePDU(is_server=False))
 RTU_FRAMER = FramerRTU(DecodePDU(is_server=False))
 
 _MBAP = struct.Struct(">HHH")
+# Every request starts with its function, its first register, and a count or a value.
+_REQUEST_START = struct.Struct(">BHH")
 _LONGEST_FRAME = 260
 _MOST_SKIPPED = 4 * _LONGEST_FRAME
 
@@ -75,26 +71,25 @@ def has_valid_crc(frame: bytes) -> bool:
 class Request(Dialogue[bytes]):
     """One request. With a `transaction` it is framed for TCP, without one for RTU."""
 
-    def __init__(self, message: ModbusPDU, slave: int, transaction: int | None) -> None:
-        self._message = message
+    def __init__(self, pdu: bytes, words: Sequence[int], slave: int, transaction: int | None) -> None:
+        self._function, self._register, self._count = _REQUEST_START.unpack_from(pdu)
+        self._words = words
         self._slave = slave
         self._transaction = transaction
         self._buffer = b""
         self._received = 0
         self._data = b""
-        pdu = bytes([message.function_code]) + message.encode()
-        self.writes = message.function_code != Function.READ
-        self._reply_start = pdu[:5] if self.writes else bytes([Function.READ, 2 * message.count])
-        self._reply_length = 5 if self.writes else 2 + 2 * message.count
+        self.writes = self._function != Function.READ
+        self._reply_start = pdu[:5] if self.writes else bytes([Function.READ, 2 * self._count])
+        self._reply_length = 5 if self.writes else 2 + 2 * self._count
         framer = RTU_FRAMER if transaction is None else TCP_FRAMER
         self.opening = framer.encode(pdu, slave, transaction or 0)
         self.longest_reply = self._reply_length + 7
         self.signature = (slave, transaction, self._reply_start)
 
     def __str__(self) -> str:
-        message = self._message
-        what = f"write {message.registers} to" if self.writes else f"read {message.count} from"
-        return f"{what} {message.address:04X}H"
+        what = f"write {list(self._words)} to" if self.writes else f"read {self._count} from"
+        return f"{what} {self._register:04X}H"
 
     @property
     def result(self) -> bytes:
@@ -143,7 +138,7 @@ class Request(Dialogue[bytes]):
         return True
 
     def _accept(self, pdu: bytes) -> bool:
-        if len(pdu) == 2 and pdu[0] == self._message.function_code | EXCEPTION_FLAG:
+        if len(pdu) == 2 and pdu[0] == self._function | EXCEPTION_FLAG:
             meaning = _MEANINGS.get(pdu[1], "not in the manual")
             raise Rejected(f"The device answered with Modbus exception {pdu[1]} ({meaning}).", pdu[1])
         if len(pdu) == self._reply_length and pdu.startswith(self._reply_start):
@@ -153,14 +148,17 @@ class Request(Dialogue[bytes]):
 
 
 def read(register: int, count: int, *, slave: int, transaction: int | None = None) -> Request:
-    return Request(_read_message(register, count), slave, transaction)
-
-
-@lru_cache(maxsize=1024)
-def _read_message(register: int, count: int) -> ModbusPDU:
-    return ReadHoldingRegistersRequest(address=register, count=count)
+    if not 1 <= count <= MOST_READ:
+        raise ValueError(f"One request reads 1 to {MOST_READ} registers, not {count}.")
+    return Request(_REQUEST_START.pack(Function.READ, register, count), (), slave, transaction)
 
 
 def write(register: int, words: Sequence[int], *, slave: int, transaction: int | None = None) -> Request:
-    kind = WriteSingleRegisterRequest if len(words) == 1 else WriteMultipleRegistersRequest
-    return Request(kind(address=register, registers=list(words)), slave, transaction)
+    count = len(words)
+    if not 1 <= count <= MOST_WRITTEN:
+        raise ValueError(f"One request writes 1 to {MOST_WRITTEN} registers, not {count}.")
+    if count == 1:
+        pdu = _REQUEST_START.pack(Function.WRITE_ONE, register, words[0])
+    else:
+        pdu = _REQUEST_START.pack(Function.WRITE_MANY, register, count) + struct.pack(f">B{count}H", 2 * count, *words)
+    return Request(pdu, words, slave, transaction)
