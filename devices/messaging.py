@@ -2,27 +2,35 @@
 
 import asyncio
 import logging
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Awaitable, Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from asgiref.sync import async_to_sync
 from channels.layers import get_channel_layer
+from django.conf import settings
 
 log = logging.getLogger(__name__)
 
 _SEND_SECONDS = 1
 _RETRY_SECONDS = 1
-_REJOIN_SECONDS = 60
+_PROBE = "probe"
+_PROBE_SECONDS = 2
+_MOST_LOST_PROBES = 3
 
 _listening_loops: list[asyncio.AbstractEventLoop] = []
 
 
 async def broadcast(group: str, message: dict[str, Any]) -> bool:
     """Says whether it was handed over."""
+    return await _hand_over(_layer().group_send(group, {"type": group, **message}), group)
+
+
+async def _hand_over(sending: Awaitable[None], group: str) -> bool:
     try:
-        async with asyncio.timeout(_SEND_SECONDS):
-            await _layer().group_send(group, {"type": group, **message})
+        with _keeping_cancellation():
+            async with asyncio.timeout(_SEND_SECONDS):
+                await sending
     except Exception as error:  # each backend has its own
         log.debug("A message to %s was lost: %r", group, error)
         return False
@@ -40,7 +48,7 @@ def announce(group: str) -> None:
 
 
 async def listen(group: str, hear: Callable[[dict[str, Any]], None]) -> None:
-    """Passes on the group's messages until cancelled, through outages and the expiry of groups."""
+    """Passes on the group's messages until cancelled, through outages."""
     _listening_loops.append(loop := asyncio.get_running_loop())
     try:
         while True:
@@ -55,21 +63,63 @@ async def listen(group: str, hear: Callable[[dict[str, Any]], None]) -> None:
 
 async def _listen_once(group: str, hear: Callable[[dict[str, Any]], None]) -> None:
     layer = _layer()
-    channel = await layer.new_channel()
+    with _keeping_cancellation():
+        channel = await layer.new_channel()
+        await layer.group_add(group, channel)
+    heard = asyncio.Event()
+    tasks = [asyncio.create_task(_pass_on(group, channel, hear, heard))]
+    if settings.REDIS_URL:
+        tasks.append(asyncio.create_task(_fail_when_silent(group, channel, heard)))
+    try:
+        # Neither ends by itself. A TaskGroup would lose a cancellation that came together with a failure.
+        (failed, *_), _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        failed.result()
+    finally:
+        for task in tasks:
+            task.cancel()
 
-    async def stay_joined() -> None:
-        while True:
-            await layer.group_add(group, channel)
-            await asyncio.sleep(min(_REJOIN_SECONDS, getattr(layer, "group_expiry", _REJOIN_SECONDS) / 4))
 
-    async with asyncio.TaskGroup() as tasks:
-        tasks.create_task(stay_joined())
-        while True:
-            message = await layer.receive(channel)
-            try:
+async def _pass_on(group: str, channel: str, hear: Callable[[dict[str, Any]], None], heard: asyncio.Event) -> None:
+    layer = _layer()
+    while True:
+        message = await layer.receive(channel)
+        heard.set()
+        try:
+            if message["type"] != _PROBE:
                 hear(message)
-            except Exception:
-                log.exception("A message to %s could not be handled.", group)
+        except Exception:
+            log.exception("A message to %s could not be handled.", group)
+
+
+async def _fail_when_silent(group: str, channel: str, heard: asyncio.Event) -> None:
+    """A subscriber only reads, so it would never notice that a firewall has dropped its connection.
+
+    It therefore sends itself a message whenever it has heard none for a while.
+    """
+    layer, lost_probes = _layer(), 0
+    while lost_probes < _MOST_LOST_PROBES:
+        heard.clear()
+        await asyncio.sleep(_PROBE_SECONDS)
+        await layer.group_add(group, channel)  # it fails if another listener has already reset the layer
+        if heard.is_set():
+            lost_probes = 0
+        else:
+            lost_probes += await _hand_over(layer.send(channel, {"type": _PROBE}), group)
+    await layer.flush()
+    raise ConnectionError("Redis takes messages and delivers none.")
+
+
+@contextmanager
+def _keeping_cancellation() -> Iterator[None]:
+    """Redis's client can swallow a cancellation, or turn it into an error, and the process would then never stop."""
+    task = asyncio.current_task()
+    assert task
+    before = task.cancelling()
+    try:
+        yield
+    finally:
+        if task.cancelling() > before:
+            raise asyncio.CancelledError
 
 
 def _layer() -> Any:

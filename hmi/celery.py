@@ -15,12 +15,21 @@ from hmi.scanning import scan_until_cancelled
 from hmi.supervision import keep_running
 from hmi.tuning import keep_time
 
+_STOP_SECONDS = 30
+
 app = Celery("ondo", broker=settings.REDIS_URL, fixups=[])
 app.conf.update(
     task_default_queue="jobs",
     task_ignore_result=True,
     broker_connection_max_retries=None,
     broker_connection_retry_on_startup=True,
+    # Without these, a connection that falls silent is waited for without end, and so is a stop.
+    broker_transport_options={
+        "socket_timeout": 5,
+        "socket_connect_timeout": 3,
+        "socket_keepalive": True,
+        "health_check_interval": 5,
+    },
     worker_hijack_root_logger=False,
     worker_redirect_stdouts=False,
 )
@@ -72,7 +81,7 @@ class ScannerStep(bootsteps.StartStopStep):  # type: ignore[misc]
     def stop(self, worker: Any) -> None:
         if hasattr(self, "_thread"):
             self._stopping.set()
-            self._thread.join()
+            self._thread.join(_STOP_SECONDS)
 
     close = terminate = stop
 

@@ -6,7 +6,8 @@ import sys
 
 def keep_time() -> None:
     # A thread that packs history would otherwise hold up each step of a scan for 5 ms.
-    sys.setswitchinterval(0.0005)
+    # Windows counts whole milliseconds, and would take less as none.
+    sys.setswitchinterval(0.001 if sys.platform == "win32" else 0.0005)
     # A full collection stops everything, for longer the more it must look at. Scans leave no cycles behind.
     gc.collect()
     gc.freeze()

@@ -16,7 +16,7 @@ from devices.catalog.places import Held, Place, count_of
 from devices.catalog.readings import Readings
 from devices.drivers.access import Numbers
 from devices.drivers.driver import Driver
-from devices.drivers.options import DECIMALS
+from devices.drivers.options import DECIMALS, Option
 from devices.drivers.writing import Plan
 from devices.errors import DeviceError, NoReply, NotSent, Refused, Rejected, Unscaled
 from devices.frames import Column, Counts, Quality, Row, Shape, Status
@@ -43,7 +43,7 @@ _ALARM_STATUS = np.array([sum(flag for bit, flag in _ALARM_BITS.items() if state
 
 
 class GridDriver(Driver):
-    options = {DECIMALS.name: DECIMALS}
+    options: ClassVar[Mapping[str, Option[object]]] = {DECIMALS.name: DECIMALS}
     scaling: ClassVar[tuple[str, ...]] = ("input_decimals",)
     _modules_reported = 0
     # As they were at discovery, and so since the unit last started.

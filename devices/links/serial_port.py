@@ -1,9 +1,11 @@
 """A serial port on threads of its own, since Windows cannot wait for one in an event loop."""
 
 import errno
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import serial
@@ -22,6 +24,7 @@ _CAUSES = {
 }
 # On Windows pyserial gives no errno, only the text of the error behind its own.
 _WINDOWS_CAUSES = {"FileNotFoundError": errno.ENOENT, "PermissionError": errno.EBUSY}
+_ON_WINDOWS = sys.platform == "win32"
 
 
 def port_names() -> list[str]:
@@ -36,7 +39,10 @@ def configure(endpoint: Endpoint) -> serial.Serial:
     """A port with the endpoint's settings, not yet open."""
     control = endpoint.direction_control
     data, parity, stop = list(endpoint.framing)
-    kind = RS485 if control in ("rts", "rts-low") else serial.Serial
+    if _ON_WINDOWS and control == "rts-low":
+        raise NotSent("Windows cannot lower RTS to send, so rs485=rts-low does not work there.")
+    # On Windows the port's driver turns the line round. pyserial's own way would take up to 50 ms there.
+    kind = RS485 if control in ("rts", "rts-low") and not _ON_WINDOWS else serial.Serial
     port = kind(None, endpoint.baud, int(data), parity, int(stop), timeout=0.2, write_timeout=5, exclusive=True)
     port.port = endpoint.place
     if control:
@@ -46,11 +52,17 @@ def configure(endpoint: Endpoint) -> serial.Serial:
     return port
 
 
+@cache
+def _thread_for(port: str) -> ThreadPoolExecutor:
+    """One for each port, so that it is opened again only after it has been closed."""
+    return ThreadPoolExecutor(1, thread_name_prefix=f"serial-{port}")
+
+
 class SerialStream(Stream):
     def __init__(self, endpoint: Endpoint) -> None:
         super().__init__(endpoint)
         self._port = configure(endpoint)
-        self._writer = ThreadPoolExecutor(1, thread_name_prefix="serial-write")
+        self._writer = _thread_for(endpoint.place)
         self._reader = threading.Thread(target=self._read, name="serial-read", daemon=True)
         self._closing = False
 
@@ -71,12 +83,16 @@ class SerialStream(Stream):
         if self._closing:
             return
         self._closing = True
-        if self._reader.is_alive():
-            self._port.cancel_read()
-            self._reader.join()
-        self._writer.submit(self._port.close)
-        self._writer.shutdown()
+        # Not waited for: an adapter that has hung can take half a minute to close, and other links share this loop.
+        self._writer.submit(self._close_port)
         self._failed(f"{self.endpoint} was closed.")
+
+    def _close_port(self) -> None:
+        if self._reader.is_alive():
+            with suppress(OSError):
+                self._port.cancel_read()
+            self._reader.join()
+        self._port.close()
 
     def _read(self) -> None:
         try:

@@ -8,6 +8,13 @@ from devices.links.stream import Stream
 _CONNECT_SECONDS = 3
 
 
+def cause_of(error: OSError) -> str:
+    """The system's own words. asyncio puts others in their place, except on Windows, where `errno` is only a guess."""
+    if getattr(error, "winerror", None) and error.strerror:
+        return error.strerror.rstrip(".")
+    return os.strerror(error.errno) if error.errno else str(error)
+
+
 class TcpStream(Stream, asyncio.Protocol):
     _transport: asyncio.Transport | None = None
 
@@ -25,8 +32,7 @@ class TcpStream(Stream, asyncio.Protocol):
         except (socket.gaierror, UnicodeError):
             raise NotSent(f"The host name {endpoint.place!r} cannot be found.") from None
         except OSError as error:
-            cause = os.strerror(error.errno) if error.errno else error
-            raise NotSent(f"Cannot reach {endpoint}: {cause}.") from None
+            raise NotSent(f"Cannot reach {endpoint}: {cause_of(error)}.") from None
 
     async def send(self, data: bytes) -> None:
         # One write for each request: these devices ignore a request that comes in pieces.

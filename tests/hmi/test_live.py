@@ -3,14 +3,16 @@
 import asyncio
 import gc
 import json
+from contextlib import suppress
 from types import SimpleNamespace
 
 import pytest
-from channels.layers import channel_layers
+from channels.layers import channel_layers, get_channel_layer
 from django.contrib.auth.models import User
 from django.contrib.sessions.models import Session
 
 from devices.frames import Quality
+from devices.messaging import broadcast
 from hmi.live import consumer
 from hmi.live.consumer import LiveConsumer
 from hmi.live.publisher import Publisher
@@ -130,3 +132,21 @@ def test_a_login_ends_with_its_session_its_user_or_its_password(as_role, end):
     assert ended_logins(logins) == set()
     end()
     assert ended_logins(logins) == logins
+
+
+@pytest.mark.parametrize("then", [None, ConnectionError()])
+async def test_a_channel_layer_that_swallows_a_cancellation_cannot_keep_a_sender_alive(monkeypatch, then):
+    async def swallow(group, message):
+        entered.set()
+        with suppress(asyncio.CancelledError):
+            await asyncio.Future()
+        if then:
+            raise then
+
+    entered = asyncio.Event()
+    monkeypatch.setattr(get_channel_layer(), "group_send", swallow)
+    sending = asyncio.create_task(broadcast("reports", {}))
+    await entered.wait()
+    sending.cancel()
+    await asyncio.wait([sending])
+    assert sending.cancelled()

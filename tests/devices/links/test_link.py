@@ -1,8 +1,10 @@
 import asyncio
 import contextlib
 import itertools
+import threading
 
 import pytest
+import serial
 
 from devices.errors import BadTarget, DeviceError, NotSent
 from devices.links.endpoint import Endpoint
@@ -131,6 +133,28 @@ def test_line_settings_reach_the_port():
     port = configure(Endpoint.parse("rkc://com3?baud=9600&framing=7e2&rs485=rts-low"))
     assert (port.port, port.baudrate, port.bytesize, port.parity, port.stopbits) == ("COM3", 9600, 7, "E", 2)
     assert (port.rs485_mode.rts_level_for_tx, port.rs485_mode.rts_level_for_rx) == (False, True)
+
+
+def test_on_windows_the_ports_driver_turns_the_line_round(monkeypatch):
+    monkeypatch.setattr("devices.links.serial_port._ON_WINDOWS", True)
+    port = configure(Endpoint.parse("rkc://com3?rs485=rts"))
+    assert (type(port), port.rs485_mode.rts_level_for_tx) == (serial.Serial, True)
+    with pytest.raises(NotSent, match="rts-low"):
+        configure(Endpoint.parse("rkc://com3?rs485=rts-low"))
+
+
+async def test_a_port_that_hangs_as_it_closes_holds_up_nothing_and_is_opened_again(connect, device, monkeypatch):
+    def close_when_let(port):
+        may_close.wait()
+        close(port)
+
+    bench = await connect(device, "modbus-rtu")
+    before = await count(bench, "p")
+    may_close, close = threading.Event(), serial.Serial.close
+    monkeypatch.setattr(serial.Serial, "close", close_when_let)
+    bench.driver.link.close()
+    may_close.set()
+    assert await count(bench, "p") == before
 
 
 @pytest.mark.parametrize(
