@@ -26,8 +26,8 @@ class RouteForm(ModelForm[Route]):
         max_length=2000,
         widget=forms.PasswordInput({"autocomplete": "new-password"}),
         help_text=_(
-            "Such as mailtos://USER:PASSWORD@HOST?to=ADDRESS, json://HOST/PATH, or the webhook address that Teams or "
-            "Slack gives. It is never shown again. Leave it empty to keep the one that is stored."
+            "Such as mailtos://USER:PASSWORD@HOST?to=ADDRESS, or the https:// address of a Teams workflow, of Slack or "
+            "of any webhook. It is never shown again. Leave it empty to keep the one that is stored."
         ),
     )
     units = forms.ModelMultipleChoiceField(

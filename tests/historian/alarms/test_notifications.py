@@ -5,6 +5,7 @@ from email import message_from_bytes, policy
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
+import requests
 from aiosmtpd.controller import Controller
 from django.utils import timezone
 
@@ -26,14 +27,20 @@ def webhook():
     class Handler(BaseHTTPRequestHandler):
         def do_POST(self):
             server.received.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            server.paths.append(self.path)
             self.send_response(server.status)
+            self.send_header("Location", "/moved")
+            self.end_headers()
+
+        def do_GET(self):
+            self.send_response(200)
             self.end_headers()
 
         def log_message(self, *arguments):
             pass
 
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.received, server.status = [], 200
+        server.received, server.paths, server.status = [], [], 200
         server.url = f"json://127.0.0.1:{server.server_port}/{SECRET}"
         threading.Thread(target=server.serve_forever, args=[0.01]).start()
         yield server
@@ -143,7 +150,44 @@ def test_mail_keeps_a_name_as_text(unit, wait):
     assert (mail.get_content_type(), "<b>押出機</b>" in mail.get_content()) == ("text/plain", True)
 
 
-@pytest.mark.parametrize("url", ["", "nonsense", "syslog://", "json://", "json://127.0.0.1/?template=notes.txt"])
+def test_a_redirect_is_a_failure(webhook):
+    webhook.status = 302
+    assert "302" in outlets.send(webhook.url, "Title", "Body")
+
+
+def test_a_web_address_is_taken_as_it_was_pasted(webhook):
+    path = "/hooks/a-b/?key=x%2By%3D&format=long&template=7"
+    url = f"http://127.0.0.1:{webhook.server_port}{path}"
+    assert (outlets.service_of(url), outlets.send(url, "Title", "Body")) == ("JSON", "")
+    assert (webhook.paths, titles(webhook)) == ([path], ["Title"])
+
+
+@pytest.mark.parametrize(
+    ("url", "service", "seconds"),
+    [
+        ("https://plant.example/hook", "JSON", 30),
+        ("json://plant.example/hook?rto=5", "JSON", 5),
+        ("https://hooks.slack.com/services/T000/B000/XXXX", "Slack", 30),
+        ("https://a.logic.azure.com/workflows/abc/triggers/manual/paths/invoke?sig=xyz", "Power Automate", 30),
+    ],
+)
+def test_a_slow_receiver_is_waited_for(monkeypatch, url, service, seconds):
+    asked = []
+
+    def note(session, request, **options):
+        asked.append((request.url.partition(":")[0], options["timeout"][1]))
+        raise requests.ConnectionError
+
+    monkeypatch.setattr(requests.Session, "send", note)
+    assert outlets.service_of(url).startswith(service)
+    assert outlets.send(url, "Title", "Body")
+    assert asked == [("https" if url.startswith("https") else "http", seconds)]
+
+
+@pytest.mark.parametrize(
+    "url",
+    ["", "nonsense", "syslog://", "json://", "msteams://a/b/c", "http://[", "json://127.0.0.1/?template=notes.txt"],
+)
 def test_other_urls_are_refused(url):
     with pytest.raises(Refused):
         outlets.service_of(url)
