@@ -12,6 +12,9 @@ def tls_context(authority: str, certificate: str, key: str) -> ssl.SSLContext:
         context = ssl.create_default_context(cadata=authority or None)
     except (ssl.SSLError, TypeError, ValueError):
         raise ValidationError({"authority": _("That is not a certificate in PEM form.")}) from None
+    if authority:
+        # Python 3.13 would refuse an authority that lacks a key usage, as those from Mosquitto's own recipe do.
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
     if certificate:
         # The ssl module reads a key only from a file. This folder is open to nobody else.
         with TemporaryDirectory() as folder:

@@ -1,7 +1,10 @@
+import ssl
+
 import pytest
 
 from hmi.accounts.role_names import ROLES
 from hmi.models import Broker, Change
+from hmi.mqtt.tls import tls_context
 
 
 @pytest.mark.parametrize("role", [role for role in ROLES if role != "admin"])
@@ -50,3 +53,18 @@ def test_secrets_are_kept_and_audited_but_never_shown(save, client, pems):
 def test_a_mistake_is_named_and_nothing_is_saved(save, pems, fields, cause):
     assert cause in save(**{name: pems[v].read_text() if v in pems else v for name, v in fields.items()}).text
     assert not Broker.objects.exists()
+
+
+def test_a_pasted_authority_need_not_meet_the_strict_rules_of_python_3_13(certificate_folder, monkeypatch):
+    def as_on_3_13(**options):
+        context = create(**options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT
+        return context
+
+    create = ssl.create_default_context
+    monkeypatch.setattr(ssl, "create_default_context", as_on_3_13)
+    contexts = [
+        tls_context(authority, "", "") for authority in ((certificate_folder / "authority.pem").read_text(), "")
+    ]
+    assert [bool(context.verify_flags & ssl.VERIFY_X509_STRICT) for context in contexts] == [False, True]
+    assert {context.verify_mode for context in contexts} == {ssl.CERT_REQUIRED}
