@@ -1,9 +1,14 @@
 # Set ONDO_DB_PASSWORD first, in the environment or in a .env file. See docs/running.md.
 name: ondo
 
+x-logging: &logging
+  driver: json-file
+  options: { max-size: 10m, max-file: "5" }
+
 x-ondo: &ondo
   build: .
   init: true
+  logging: *logging
   restart: unless-stopped
   environment:
     DATABASE_URL: postgresql://ondo@postgres/ondo
@@ -11,7 +16,8 @@ x-ondo: &ondo
     REDIS_URL: redis://redis/0
     ONDO_TIME_ZONE: ${ONDO_TIME_ZONE:-UTC}
     ONDO_PUBLIC_URL: ${ONDO_PUBLIC_URL:-}
-    ONDO_PROXIES: ${ONDO_PROXIES:-}
+    # A proxy on the host reaches the container from the gateway of the network below.
+    ONDO_PROXIES: ${ONDO_PROXIES:-${ONDO_GATEWAY:-172.30.87.1}}
   volumes:
     - data:/data
   depends_on:
@@ -35,6 +41,8 @@ services:
 
   scan:
     <<: *ondo
+    # It is the worker's name, which `ondo unit add --worker` relies on.
+    hostname: scan
     command: [worker, scan]
     healthcheck:
       <<: *checks
@@ -42,6 +50,7 @@ services:
 
   jobs:
     <<: *ondo
+    hostname: jobs
     command: [worker, jobs]
     healthcheck:
       <<: *checks
@@ -49,6 +58,7 @@ services:
 
   postgres:
     image: postgres:17
+    logging: *logging
     restart: unless-stopped
     environment:
       POSTGRES_USER: ondo
@@ -62,12 +72,20 @@ services:
 
   redis:
     image: redis:7.2
+    logging: *logging
     restart: unless-stopped
     # It holds nothing that cannot be lost.
     command: [redis-server, --save, ""]
     healthcheck:
       test: [CMD, redis-cli, ping]
       interval: 5s
+
+networks:
+  default:
+    ipam:
+      config:
+        - subnet: ${ONDO_SUBNET:-172.30.87.0/24}
+          gateway: ${ONDO_GATEWAY:-172.30.87.1}
 
 volumes:
   data:

@@ -82,6 +82,7 @@ class Site:
         self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         self.processes = []
+        self.program = ONDO
 
     async def close(self):
         for process in self.processes:
@@ -90,7 +91,9 @@ class Site:
 
     async def run(self, *arguments, stdin="", check=True):
         pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-        process = await asyncio.create_subprocess_exec(*ONDO, *arguments, env=self.env, **pipes)
+        process = await asyncio.create_subprocess_exec(
+            *self.program, *arguments, env=self.env, cwd=self.folder, **pipes
+        )
         out, err = (data.decode() for data in await process.communicate(stdin.encode()))
         assert "Traceback" not in err, err
         assert not (check and process.returncode), err
@@ -106,17 +109,23 @@ class Site:
         assert process.returncode == 0
         return printed.decode()
 
-    async def start(self, *arguments, program=ONDO):
+    async def start(self, *arguments, program=None):
         log = self.folder / f"{len(self.processes)}.log"
         with log.open("wb") as output:
             process = await asyncio.create_subprocess_exec(
-                *program, *arguments, env=self.env, cwd=self.folder, stdin=subprocess.PIPE, stdout=output, stderr=output
+                *(program or self.program),
+                *arguments,
+                env=self.env,
+                cwd=self.folder,
+                stdin=subprocess.PIPE,
+                stdout=output,
+                stderr=output,
             )
         self.processes.append(Process(process, log))
         return self.processes[-1]
 
-    async def serve(self):
-        server = await self.start("serve", "--port", str(self.port))
+    async def serve(self, *options):
+        server = await self.start("serve", "--port", str(self.port), *options)
         await server.prints("Ondo is at")
         return server
 

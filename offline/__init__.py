@@ -1,0 +1,1 @@
+"""Installing Ondo on a computer that has no internet."""
