@@ -22,6 +22,7 @@ from hmi.live.sessions import watch_logins
 from hmi.mqtt.bridge import Bridge
 from hmi.scanning import scan_until_cancelled
 from hmi.supervision import keep_running
+from hmi.web.admission import Admission
 
 
 async def _lifespan(scope: Any, receive: Any, send: Any) -> None:
@@ -54,4 +55,4 @@ async def _sockets(scope: Any, receive: Any, send: Any) -> None:
         await send({"type": "websocket.close"})
 
 
-application = Limits(ProtocolTypeRouter({"http": _django, "websocket": _sockets, "lifespan": _lifespan}))
+application = Limits(ProtocolTypeRouter({"http": Admission(_django), "websocket": _sockets, "lifespan": _lifespan}))

@@ -75,7 +75,7 @@ class Limits:
         )
         if path != "/healthz" and (seconds := allowance.seconds_to_wait(address)):
             words = f"One computer may make {allowance.most:,} {what} a minute. Try again in {seconds} s."
-            await _refuse(scope, send, 429, words, (b"retry-after", b"%d" % seconds))
+            await refuse(scope, send, 429, words, (b"retry-after", b"%d" % seconds))
             return
         most = (
             LOGIN_BYTES
@@ -91,17 +91,17 @@ class Limits:
             message = await receive()
             received += len(message.get("body", b""))
             if received > most:
-                await _refuse(scope, send, 413, too_large)
+                await refuse(scope, send, 413, too_large)
                 return {"type": "http.disconnect"}
             return message
 
         if int(dict(scope["headers"]).get(b"content-length", 0)) > most:
-            await _refuse(scope, send, 413, too_large)
+            await refuse(scope, send, 413, too_large)
         else:
             await self._application(scope, receive_within_the_limit, send)
 
 
-async def _refuse(scope: Message, send: Send, status: int, words: str, *headers: tuple[bytes, bytes]) -> None:
+async def refuse(scope: Message, send: Send, status: int, words: str, *headers: tuple[bytes, bytes]) -> None:
     for_a_program = scope["path"].startswith("/api/")
     kind, body = (b"application/json", json.dumps({"detail": words})) if for_a_program else (b"text/plain", words)
     await send({"type": "http.response.start", "status": status, "headers": [(b"content-type", kind), *headers]})

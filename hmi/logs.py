@@ -1,6 +1,7 @@
 """Keeps the log short while something is broken. It is loaded with the settings, and so imports no model."""
 
 import logging
+import sqlite3
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -13,6 +14,12 @@ _MOST_ALIKE = 3
 _WINDOW_MINUTES = 10
 
 
+def is_damage(error: BaseException | None) -> bool:
+    """Says whether one of Django's database errors comes from a damaged SQLite file."""
+    code = getattr(error and error.__cause__, "sqlite_errorcode", None) or 0
+    return code & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+
+
 class Quiet(logging.Filter):
     """An outage of the database is one line instead of a traceback, and no line comes over and over."""
 
@@ -23,8 +30,9 @@ class Quiet(logging.Filter):
         self._seen: Counter[str] = Counter()
 
     def filter(self, record: logging.LogRecord) -> bool:
-        if record.exc_info and isinstance(outage := record.exc_info[1], OUTAGES):
-            record.msg, record.args = "A request failed for want of the database: %s", (str(outage).partition("\n")[0],)
+        error = record.exc_info[1] if record.exc_info else None
+        if isinstance(error, OUTAGES) or is_damage(error):
+            record.msg, record.args = "A request failed for want of the database: %s", (str(error).partition("\n")[0],)
             record.exc_info = record.exc_text = None
         if (now := self._monotonic()) - self._since > 60 * _WINDOW_MINUTES:
             self._since, self._seen = now, Counter()

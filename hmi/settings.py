@@ -9,9 +9,10 @@ from typing import Any
 import dj_database_url
 
 from hmi import environment
-from hmi.environment import BadEnvironment
+from hmi.errors import BadEnvironment
 
 DATA_FOLDER = environment.data_folder()
+environment.load_stored_variables(DATA_FOLDER)
 SIMULATED = (DATA_FOLDER / environment.SIMULATED_MARKER).exists()
 COMMAND_SECONDS = environment.whole_number("ONDO_COMMAND_SECONDS", 10, range(1, 301))
 REQUESTS_PER_MINUTE = environment.whole_number("ONDO_REQUESTS_PER_MINUTE", 12_000, range(100, 10**7 + 1))
@@ -28,10 +29,12 @@ PROXIES = environment.words("ONDO_PROXIES", "127.0.0.1 ::1") if PUBLIC_URL else 
 CSRF_TRUSTED_ORIGINS = [PUBLIC_URL.geturl()] if PUBLIC_URL else []
 # Without a proxy, a plant is reached by whatever address its PC has. Ondo builds no link from the Host header.
 ALLOWED_HOSTS = environment.words("ONDO_ALLOWED_HOSTS", f"{PUBLIC_URL.hostname} 127.0.0.1" if PUBLIC_URL else "*")
-_tls = bool(PUBLIC_URL and PUBLIC_URL.scheme == "https")
-SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = _tls
-SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = _tls
-SECURE_HSTS_SECONDS = 30 * 86_400 if _tls else 0
+_public_tls = bool(PUBLIC_URL and PUBLIC_URL.scheme == "https")
+_tls = _public_tls or environment.serves_tls
+SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = LANGUAGE_COOKIE_SECURE = _tls
+# Not for `--tls` alone: HSTS would bind every other port of this PC, and leave no way past a certificate warning.
+SECURE_SSL_REDIRECT = SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = _public_tls
+SECURE_HSTS_SECONDS = 30 * 86_400 if _public_tls else 0
 SECURE_SSL_HOST = PUBLIC_URL and PUBLIC_URL.netloc
 SECURE_REDIRECT_EXEMPT = ["^healthz$"]
 # Over plain HTTP a browser ignores this header, and logs an error for it on every page.
@@ -89,6 +92,10 @@ DATABASES: dict[str, Any] = {
 if DATABASE_URL:
     if not DATABASE_URL.startswith(("postgres://", "postgresql://")):
         raise BadEnvironment("DATABASE_URL must start with postgresql://. Leave it unset to use SQLite.")
+    if find_spec("psycopg") is None:
+        raise BadEnvironment(
+            "PostgreSQL has no driver for 32-bit or ARM Windows. Leave DATABASE_URL unset to use SQLite."
+        )
     try:
         DATABASES["default"] = dj_database_url.parse(DATABASE_URL)
     except ValueError:
@@ -99,8 +106,13 @@ if DATABASE_URL:
         "OPTIONS", {}
     )
 
+# The layer times its messages and groups by the wall clock, so a step of that clock would end them all.
+_NEVER = 1000 * 365 * 86_400
 CHANNEL_LAYERS: dict[str, Any] = {
-    "default": {"BACKEND": "channels.layers.InMemoryChannelLayer", "CONFIG": {"capacity": 10_000}}
+    "default": {
+        "BACKEND": "channels.layers.InMemoryChannelLayer",
+        "CONFIG": {"capacity": 10_000, "expiry": _NEVER, "group_expiry": _NEVER},
+    }
 }
 if REDIS_URL:
     if not DATABASE_URL:

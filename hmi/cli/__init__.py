@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from devices.errors import DeviceError
+from hmi.errors import BadEnvironment
 
 # Each is imported only when it is run, so that those that need no database never load Django.
 _COMMANDS = {
@@ -18,6 +19,7 @@ _COMMANDS = {
     "simulate": "simulate",
     "demo": "demo",
     "serve": "serve",
+    "service": "service",
     "worker": "worker",
     "user": "users",
     "token": "users",
@@ -43,7 +45,7 @@ class _Ondo(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
-        except DeviceError as failure:
+        except (DeviceError, BadEnvironment) as failure:
             raise click.ClickException(str(failure)) from None
 
 
@@ -51,7 +53,11 @@ class _Ondo(click.Group):
 @click.version_option(package_name="ondo")
 def main() -> None:
     """A web HMI/SCADA for RKC module-type temperature controllers."""
+    use_utf8_unless_at_a_terminal()
+
+
+def use_utf8_unless_at_a_terminal() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # A console that cannot show °C or Japanese must not turn a done write into a traceback.
-            stream.reconfigure(errors="replace")
+            stream.reconfigure(encoding=stream.encoding if stream.isatty() else "utf-8", errors="replace")

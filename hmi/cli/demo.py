@@ -8,29 +8,31 @@ from tabulate import tabulate
 from devices.simulator.faults import FAULT_HELP, inject
 from devices.simulator.running import running
 from devices.simulator.wires.wire import Wire
-from hmi.cli.serve import DEFAULT_PORT, PORT, address_of, listening, only_server, run_until_stopped, serve_on
+from hmi.cli.serve import only_server, run_until_stopped
+from hmi.cli.serve_options import DEFAULT_PORT, PORT
 from hmi.cli.simulate import take_orders
 from hmi.cli.site import open_site
 from hmi.demo.plant import DEMO_UNITS
-from hmi.environment import SIMULATED_MARKER, BadEnvironment, data_folder
+from hmi.environment import SIMULATED_MARKER, data_folder, own_data_folder
+from hmi.runtime.output import queue_output
+from hmi.web.options import ServeOptions
+from hmi.web.server import Server
 
 
 @click.command(epilog=f"\b\nFaults to type while it runs, after a unit's name or for the first unit:\n{FAULT_HELP}")
 @click.option("--port", type=PORT, default=DEFAULT_PORT, show_default=True)
 def demo(port: int) -> None:
     """Run Ondo on a simulated plant, apart from any real one."""
-    with listening("127.0.0.1", port) as listener:
+    queue_output()
+    with ServeOptions("127.0.0.1", port).listen() as listener:
         _move_to_the_demo_folder()
         with open_site(), only_server():
             run_until_stopped(_run(listener))
 
 
 def _move_to_the_demo_folder() -> None:
-    try:
-        os.environ["ONDO_DATA"] = str(data_folder() / "demo")
-        (data_folder() / SIMULATED_MARKER).touch()
-    except BadEnvironment as mistake:
-        raise click.ClickException(str(mistake)) from None
+    os.environ["ONDO_DATA"] = str(own_data_folder() / "demo")
+    (data_folder() / SIMULATED_MARKER).touch()
     for of_the_real_plant in ("DATABASE_URL", "REDIS_URL", "ONDO_SECRET_KEY"):
         os.environ.pop(of_the_real_plant, None)
 
@@ -49,7 +51,8 @@ async def _run(listener: socket.socket) -> None:
         logins = await database(site.new_logins)
         await database(recipes.stock_the_library)
         take_orders(lambda order: _inject({demo_unit.name.lower(): wire for demo_unit, wire in wires.items()}, order))
-        await serve_on(listener, lambda: _welcome(address_of(listener), logins))
+        address = ServeOptions(*listener.getsockname()).url
+        await Server(listener, lambda: _welcome(address, logins)).serve_until_stopped()
 
 
 def _inject(wires: dict[str, Wire], order: str) -> None:

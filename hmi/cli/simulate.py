@@ -15,6 +15,8 @@ from devices.simulator.running import device_class, running
 from devices.simulator.srx_plc import side_by_side
 from devices.simulator.wires.wire import Wire
 from hmi.cli.common import MODEL
+from hmi.runtime import event_loop
+from hmi.runtime.output import queue_output
 
 
 @click.command(epilog=f"\b\nFaults, to give with --fault or to type while it runs:\n{FAULT_HELP}")
@@ -65,8 +67,9 @@ def simulate(
             take_orders(lambda order: inject(wire, devices[0], order))
             await _terminated()
 
+    queue_output()
     with suppress(KeyboardInterrupt):
-        asyncio.run(run())
+        event_loop.run(run())
 
 
 def take_orders(obey: Callable[[str], None]) -> None:

@@ -13,7 +13,7 @@ from django.core.exceptions import ValidationError
 from django.db import Error, connection
 from django.utils import timezone
 
-from hmi.environment import BadEnvironment
+from hmi.environment import return_files_to_owner
 
 
 def opens_site(command: Callable[..., None]) -> Callable[..., None]:
@@ -44,12 +44,13 @@ def open_site_as_it_is() -> Iterator[None]:
     try:
         django.setup()
         yield
-    except BadEnvironment as mistake:
-        raise click.ClickException(str(mistake)) from None
     except ValidationError as mistake:
         raise click.ClickException(_in_words(mistake)) from None
     except Error as error:
         raise click.ClickException(f"The database cannot be used: {str(error).strip()}") from None
+    finally:
+        if settings.configured:
+            return_files_to_owner(settings.DATA_FOLDER)
 
 
 def tell(news: str) -> None:

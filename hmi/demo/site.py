@@ -1,6 +1,7 @@
 """The demo's units and users, made or brought up to date at each start."""
 
 import secrets
+from contextlib import suppress
 from decimal import Decimal
 
 from django.contrib.auth.models import User
@@ -8,6 +9,7 @@ from django.contrib.auth.models import User
 from devices import inventory
 from devices.commissioning import commission
 from devices.drivers.target import Target
+from devices.errors import Unavailable
 from devices.frames import Shape
 from devices.links.link import Link
 from devices.models import Machine, Unit
@@ -20,6 +22,7 @@ from hmi.demo.plant import DemoUnit
 # Without the letters and digits that are easily taken for one another.
 _PASSWORD_ALPHABET = "abcdefghjkmnpqrstuvwxyz23456789"
 _PASSWORD_LENGTH = 12
+_ATTEMPTS = 10
 
 
 def connect(demo_unit: DemoUnit, url: str) -> Unit:
@@ -27,7 +30,7 @@ def connect(demo_unit: DemoUnit, url: str) -> Unit:
     target = Target(url, demo_unit.model)
     if unit := Unit.objects.in_service().filter(name=demo_unit.name).first():
         return inventory.save_unit(unit, name=unit.name, target=target, period=unit.period)
-    unit = commission(demo_unit.name, target, Decimal(1))
+    unit = _commission(demo_unit.name, target)
     machines = [Machine.objects.get_or_create(name=name)[0] for name in demo_unit.machines]
     for index, (channel, name) in enumerate(zip(unit.loops(), demo_unit.zones, strict=False)):
         channel.name = name
@@ -35,6 +38,14 @@ def connect(demo_unit: DemoUnit, url: str) -> Unit:
         channel.save(update_fields=["name", "machine"])
     make_past(unit, _shape_of(unit), now_ms())
     return unit
+
+
+def _commission(name: str, target: Target) -> Unit:
+    """The simulator shares this computer, and on a busy one it can miss a timeout."""
+    for _ in range(_ATTEMPTS):
+        with suppress(Unavailable):
+            return commission(name, target, Decimal(1))
+    raise Unavailable(f"The simulated {name} did not answer in time: this computer is too busy. Start the demo again.")
 
 
 def _shape_of(unit: Unit) -> Shape:

@@ -17,6 +17,7 @@ from tests.support.plant import PASSWORD
 from tests.support.recipes import save
 
 OPEN_TO_ALL = {"/healthz", "/language/", "/words.js", "/login/", "/api/v1/docs", "/api/v1/openapi.json"}
+OPEN_TO_ALL |= {"/ondo-authority.crt"}
 METHODS = ("get", "post", "put", "patch", "delete")
 A_WRITE = {"unit": "Line 1", "item": "sv", "channel": 1, "value": "200"}
 A_FORM = {"value": "200", "key": "0" * 32, "band_low": "1", "band_high": "2", "name": "Changed", "ids": "1"}

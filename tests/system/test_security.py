@@ -18,12 +18,17 @@ ROOT = Path(__file__).parents[2]
 RECIPE = re.search(r"```nginx\n(.*?)```", (ROOT / "docs" / "security.md").read_text("utf-8"), re.S)[1]
 
 
-async def start_nginx(site, port):
-    """Returns the TLS settings of a client that trusts it."""
+async def make_certificate(site):
     subject = ["-subj", "/CN=localhost", "-addext", "subjectAltName=IP:127.0.0.1"]
     files = ["-keyout", "key.pem", "-out", "certificate.pem"]
     making = await site.start("req", "-x509", "-nodes", *subject, *files, program=[program("openssl")])
     assert await making.process.wait() == 0
+    return site.folder / "certificate.pem"
+
+
+async def start_nginx(site, port):
+    """Returns the TLS settings of a client that trusts it."""
+    await make_certificate(site)
     server = RECIPE.replace("/etc/ondo", str(site.folder)).replace("443", f"127.0.0.1:{port}")
     temporary = "".join(f"{use}_temp_path {use};" for use in ("client_body", "proxy", "fastcgi", "uwsgi", "scgi"))
     (site.folder / "nginx.conf").write_text(
@@ -64,6 +69,30 @@ async def test_behind_the_documented_proxy_pages_sockets_and_the_deploy_check_ar
 
     check = await site.start("check", "--deploy", "--fail-level=WARNING", program=[sys.executable, ROOT / "manage.py"])
     assert await check.process.wait() == 0, check.output
+
+
+@pytest.mark.parametrize("whose", ["its own", "the site's"])
+async def test_with_tls_and_no_proxy_cookies_and_sockets_follow(site, simulate, whose):
+    await site.add_unit((await simulate()).url)
+    if whose == "its own":
+        server, trusted = await site.serve("--tls"), site.folder / "data" / "tls" / "ondo-authority.crt"
+        await server.prints(rf"(?s){re.escape(str(trusted))}.*certutil.*fingerprint")
+    else:
+        trusted = await make_certificate(site)
+        await site.serve("--tls", "--cert", "certificate.pem", "--key", "key.pem")
+    url, tls = f"https://127.0.0.1:{site.port}", ssl.create_default_context(cafile=trusted)
+
+    async with httpx.AsyncClient(base_url=url, verify=tls, headers={"Origin": url}, trust_env=False) as client:
+        offered = await client.get("/ondo-authority.crt", timeout=60)
+        assert (offered.content == trusted.read_bytes()) == (whose == "its own")
+        await client.get("/login/", timeout=60)
+        form = {"username": "admin", "password": PASSWORD, "csrfmiddlewaretoken": client.cookies["csrftoken"]}
+        assert (await client.post("/login/", data=form, timeout=60)).status_code == 302
+        assert {cookie.name: cookie.secure for cookie in client.cookies.jar} == {"csrftoken": True, "sessionid": True}
+        cookie = {"Cookie": f"sessionid={client.cookies['sessionid']}"}
+    address = f"wss://127.0.0.1:{site.port}/ws/live/?unit=1"
+    async with websockets.connect(address, ssl=tls, origin=url, additional_headers=cookie, proxy=None) as live:
+        await next_unit(live)
 
 
 async def test_a_served_site_keeps_its_secrets_and_its_limits(site, simulate):

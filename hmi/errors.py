@@ -1,0 +1,2 @@
+class BadEnvironment(Exception):
+    """Something about this computer or its settings that keeps a command from running. Its message names the cause."""

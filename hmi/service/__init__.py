@@ -1,0 +1,1 @@
+"""Ondo as a service of the operating system. Nothing here loads Django."""

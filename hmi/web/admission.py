@@ -1,0 +1,94 @@
+"""How many requests are inside Django at once. The rest wait their turn here, where they cost next to nothing.
+
+Each one inside has a thread that competes with the scans, and a database connection of its own.
+"""
+
+import asyncio
+import re
+from collections.abc import Awaitable, Callable
+from contextlib import AsyncExitStack
+from typing import NamedTuple
+from urllib.parse import parse_qs
+
+from asgiref.sync import sync_to_async
+from django.db import close_old_connections
+
+from hmi.limits import Message, Receive, Send, refuse
+
+STALLED_SECONDS = 45
+
+_DOWNLOAD_PATH = re.compile(r"/(export|file)/?$")
+_WITHOUT_A_DATABASE = re.compile(r"/(static/|words\.js$)")
+_RETRY_AFTER = (b"retry-after", b"5")
+
+
+class Lane(NamedTuple):
+    """Requests of one kind wait only for one another."""
+
+    places: int
+    longest_wait_seconds: float
+
+
+PAGES = Lane(places=6, longest_wait_seconds=60)
+# A write must not wait behind pages, and one that has waited long is no longer what the person meant.
+ACTIONS = Lane(places=8, longest_wait_seconds=10)
+# These keep their place for as long as the client takes to read them.
+DOWNLOADS = Lane(places=4, longest_wait_seconds=60)
+STATIC_FILES = Lane(places=16, longest_wait_seconds=60)
+
+
+def lane_of(scope: Message) -> Lane:
+    path = scope["path"]
+    if _WITHOUT_A_DATABASE.match(path):
+        return STATIC_FILES
+    if scope["method"] not in ("GET", "HEAD"):
+        return PAGES if path == "/login/" else ACTIONS
+    if _DOWNLOAD_PATH.search(path) or b"format" in parse_qs(scope["query_string"], errors="replace"):
+        return DOWNLOADS
+    return PAGES
+
+
+class Admission:
+    def __init__(self, application: Callable[..., Awaitable[None]]) -> None:
+        self._application = application
+        self._places = {lane: asyncio.Semaphore(lane.places) for lane in (PAGES, ACTIONS, DOWNLOADS, STATIC_FILES)}
+
+    async def __call__(self, scope: Message, receive: Receive, send: Send) -> None:
+        if scope["path"] == "/healthz":
+            await self._application(scope, receive, send)
+            return
+        lane = lane_of(scope)
+        async with AsyncExitStack() as place:
+
+            async def receive_and_wait() -> Message:
+                """Django starts on a request once it has the whole body, so a slow upload holds no place."""
+                message = await receive()
+                if message["type"] != "http.request" or message.get("more_body"):
+                    return message
+                try:
+                    async with asyncio.timeout(lane.longest_wait_seconds):
+                        await place.enter_async_context(self._places[lane])
+                except TimeoutError:
+                    await refuse(scope, send, 503, "The server is too busy, and has done nothing.", _RETRY_AFTER)
+                    return {"type": "http.disconnect"}
+                return message
+
+            async def send_and_leave(message: Message) -> None:
+                if lane is DOWNLOADS:
+                    await _send_unless_stalled(send, message)
+                    return
+                if message["type"] == "http.response.start":
+                    # The answer is ready, and a client that reads it slowly must hold no place and no connection.
+                    await sync_to_async(close_old_connections)()
+                    await place.aclose()
+                await send(message)
+
+            await self._application(scope, receive_and_wait, send_and_leave)
+
+
+async def _send_unless_stalled(send: Send, message: Message) -> None:
+    try:
+        async with asyncio.timeout(STALLED_SECONDS):
+            await send(message)
+    except TimeoutError:
+        raise asyncio.CancelledError from None  # which Django takes for a client that has gone
