@@ -1,5 +1,14 @@
 import asyncio
 import time
+from datetime import datetime, timedelta
+
+# A stored time that is further ahead than this was made by a wrong clock, or is being read by one.
+CLOCK_TOLERANCE = timedelta(minutes=1)
+
+
+def is_recent(moment: datetime, longest: timedelta, now: datetime) -> bool:
+    """A moment from the future is not recent, since it may be of any age."""
+    return -CLOCK_TOLERANCE <= now - moment <= longest
 
 
 class Clock:

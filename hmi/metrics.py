@@ -1,6 +1,7 @@
 """Prometheus metrics. They come from the database and the hub, so any web server answers for the whole site."""
 
 from collections.abc import Iterator
+from datetime import timedelta
 
 from django.contrib.auth.decorators import login_not_required
 from django.db.models import Count, OuterRef, Subquery
@@ -10,10 +11,12 @@ from django.views.decorators.http import require_safe
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
 
+from devices.clock import CLOCK_TOLERANCE
 from devices.models import Command, Link, Unit, Worker
 from historian.alarms.kinds import Priority
 from historian.alarms.states import WAITING, State
 from historian.models import Alarm, Block, JournalEntry
+from historian.samples.times import HOUR
 from hmi.api import TokenAuth
 from hmi.live.hub import hub
 from hmi.models import Broker
@@ -47,8 +50,12 @@ def _units(links: dict[int, Link]) -> Iterator[Metric]:
     scans = CounterMetricFamily("ondo_scans", "Scans made, failed, or missed by lateness.", labels=["unit", "result"])
     seconds = GaugeMetricFamily("ondo_scan_duration_seconds", "How long a scan has lately taken.", labels=["unit"])
     lag = GaugeMetricFamily("ondo_history_lag_seconds", "The age of the newest stored scan.", labels=["unit"])
-    journalled = JournalEntry.objects.filter(unit=OuterRef("pk")).order_by("-time").values("time")[:1]
-    compacted = Block.objects.filter(unit=OuterRef("pk")).order_by("-hour", "-last").values("last")[:1]
+    # Scans from the future are left by a clock that has been set back, and would hide any lag.
+    latest = hub.clock.epoch_ms() + CLOCK_TOLERANCE // timedelta(milliseconds=1)
+    journal = JournalEntry.objects.filter(unit=OuterRef("pk"), time__lte=latest)
+    blocks = Block.objects.filter(unit=OuterRef("pk"), hour__lte=latest // HOUR, last__lte=latest)
+    journalled = journal.order_by("-time").values("time")[:1]
+    compacted = blocks.order_by("-hour", "-last").values("last")[:1]
     units = Unit.objects.in_service().annotate(stored=Coalesce(Subquery(journalled), Subquery(compacted)))
     for pk, name, link, stored in units.values_list("pk", "name", "link", "stored"):
         snapshot, statistics = hub.snapshots.get(pk), links[link].statistics if link in links else {}

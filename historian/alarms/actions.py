@@ -4,9 +4,11 @@ from collections.abc import Collection, Iterable
 from datetime import datetime, timedelta
 
 from django.db import transaction
+from django.db.models import Q
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
+from devices.clock import CLOCK_TOLERANCE
 from devices.errors import Refused
 from historian.alarms.states import State, Step
 from historian.alarms.transitions import Transitions
@@ -33,7 +35,7 @@ def shelve(ids: Collection[int], username: str, reason: str, length: timedelta) 
         raise Refused(_("An alarm can be shelved for a week at most. For longer, take it out of service."))
     alarms, now = [alarm for alarm in _locked(ids) if alarm.state != State.OUT_OF_SERVICE], timezone.now()
     for alarm in alarms:
-        alarm.shelved_until = now + length
+        alarm.shelved_at, alarm.shelved_until = now, now + length
     return take_step(
         alarms, Step.SHELVE, now, username, f"{reason} (→ {timezone.localtime(now + length):%Y-%m-%d %H:%M})"
     )
@@ -54,10 +56,14 @@ def take_out_of_service(ids: Collection[int], username: str, reason: str) -> lis
 
 
 def end_shelves(now: datetime | None = None) -> None:
-    due = Alarm.objects.abnormal().filter(shelved_until__lte=now or timezone.now())
+    """Ends the shelves that have run out, and those that began in the future, by a clock that has been set back."""
+    now = now or timezone.now()
+    latest_start = now + CLOCK_TOLERANCE
+    from_the_future = Q(shelved_at__gt=latest_start) | Q(shelved_until__gt=latest_start + LONGEST_SHELF)
+    due = Alarm.objects.abnormal().filter(Q(shelved_until__lte=now) | from_the_future, state=State.SHELVED)
     if due.exists():
         with transaction.atomic():
-            take_step(due.select_for_update(of=["self"]).order_by("pk"), Step.UNSHELVE, now or timezone.now())
+            take_step(due.select_for_update(of=["self"]).order_by("pk"), Step.UNSHELVE, now)
 
 
 def take_step(alarms: Iterable[Alarm], step: Step, now: datetime, username: str = "", comment: str = "") -> list[Alarm]:

@@ -39,6 +39,7 @@ class Kind(models.TextChoices):
     NO_SCANNER = "no_scanner", _("No scanner")
     HISTORY = "history", _("History is not being written")
     JOBS = "jobs", _("Jobs are falling behind")
+    BACKUP = "backup", _("Backup failed or overdue")
     RISE_COMPLETE = "rise_complete", _("Temperature rise complete")
     MODE = "mode", _("Mode change")
     SETTING = "setting", _("Changed outside Ondo")

@@ -5,12 +5,16 @@ from datetime import datetime, timedelta
 
 from django.conf import settings
 from django.db import transaction
+from django.db.models import Q
+from django.db.models.functions import Least
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
+from devices.clock import CLOCK_TOLERANCE
 from historian.alarms import outlets
 from historian.alarms.kinds import Priority
 from historian.models import Entry, Message, Notice, Route
+from historian.samples.retention import believed_now
 
 # One fault raises its alarms over several seconds, and a flood goes on for minutes.
 GATHERING = timedelta(seconds=5)
@@ -41,6 +45,7 @@ def send_test(route: Route) -> Message:
 
 def deliver(now: datetime | None = None) -> None:
     now = now or timezone.now()
+    _bring_back_from_the_future(now)
     waiting = Notice.objects.filter(message=None, due_at__lte=now - GATHERING)
     for route_id in set(waiting.values_list("route", flat=True)):
         _gather(route_id, now)
@@ -48,8 +53,20 @@ def deliver(now: datetime | None = None) -> None:
         _try(message, now)
 
 
+def _bring_back_from_the_future(now: datetime) -> None:
+    """What was queued before the clock was set back would otherwise wait until that time comes again."""
+    latest = now + CLOCK_TOLERANCE
+    for route_id, delay in Notice.objects.filter(message=None).values_list("route", "route__delay").distinct():
+        wait = timedelta(seconds=delay)
+        if (early := Notice.objects.filter(route=route_id, message=None, due_at__gt=latest + wait)).exists():
+            early.update(due_at=now + wait)
+    too_late = Q(created_at__gt=latest) | Q(next_try__gt=latest + timedelta(seconds=max(RETRY_SECONDS)))
+    if (early_messages := Message.objects.filter(too_late, state=Message.State.WAITING)).exists():
+        early_messages.update(created_at=Least("created_at", now), next_try=now)
+
+
 def clear_log() -> None:
-    Message.objects.filter(created_at__lt=timezone.now() - LOG_KEPT).delete()
+    Message.objects.filter(created_at__lt=believed_now() - LOG_KEPT).exclude(state=Message.State.WAITING).delete()
 
 
 @transaction.atomic

@@ -23,6 +23,7 @@ _CHANGING = [
     "condition",
     "state",
     "raised_at",
+    "shelved_at",
     "shelved_until",
     "username",
     "comment",
@@ -96,7 +97,7 @@ class Transitions:
             alarm.username = alarm.comment = ""
         alarm.state = state or alarm.state
         if alarm.state != State.SHELVED:
-            alarm.shelved_until = None
+            alarm.shelved_at = alarm.shelved_until = None
         entry = Entry(alarm_id=alarm.pk, time=time, step=step, **{name: getattr(alarm, name) for name in _COPIED}, **by)
         if step is Step.RAISE:
             self._open[alarm.pk] = entry

@@ -78,6 +78,7 @@ class Alarm(Worded):
     condition = models.CharField(max_length=10, choices=Condition, default=Condition.OFF)
     state = models.CharField(max_length=20, choices=State, default=State.NORMAL)
     raised_at = models.DateTimeField(null=True)
+    shelved_at = models.DateTimeField(null=True)
     shelved_until = models.DateTimeField(null=True)
     username = models.CharField(max_length=150, blank=True, help_text="Who last dealt with it.")
     comment = models.CharField(max_length=500, blank=True)

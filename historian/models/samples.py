@@ -127,6 +127,7 @@ class Retention(models.Model):
     raw_days = models.IntegerField(_("Days to keep every sample"), default=366, validators=_DAYS)
     rollup_days = models.IntegerField(_("Days to keep minute summaries"), default=3653, validators=_DAYS)
     believed_hour = models.IntegerField(null=True, editable=False, help_text="The present, as pruning last took it.")
+    clock_hour = models.IntegerField(null=True, editable=False, help_text="What the clock showed then.")
 
     class Meta:
         default_permissions = ["change"]

@@ -2,26 +2,35 @@
 
 import shutil
 from dataclasses import dataclass
+from datetime import datetime
 
 from django.conf import settings
 from django.db import connection, transaction
 from django.db.models import Min, Sum
 
 from historian.models import Block, Chunk, Retention
-from historian.samples.times import DAY, HOUR, now_ms
+from historian.samples.times import DAY, HOUR, from_ms, now_ms
 
-# A clock that jumps years ahead must not take the history with it, so pruning follows it by a day at each run.
-_MOST_HOURS_AHEAD = 24
+# Pruning runs hourly, so a longer step of the clock is a jump, or time for which Ondo was not running.
+_LONGEST_STEP_HOURS = 2
+# A gap up to this may be a shutdown. It is made up at a rate that suits a PC which is on for 40 hours a week.
+_LONGEST_SHUTDOWN_HOURS = 31 * 24
+_CATCH_UP_RATE = 5
+# No Ondo ran before 2026, so an earlier present was taken from a clock that had been reset.
+_FIRST_HOUR = (2026 - 1970) * 365 * 24
 _BLOCKS_AT_ONCE = 50
 # Rows and indexes around the bytes that blocks count, as benchmarks/history.py finds them.
 _OVERHEAD = 1.25
 
 
 def prune(now: int | None = None) -> None:
-    retention, hour = Retention.load(), (now_ms() if now is None else now) // HOUR
-    if retention.believed_hour is not None:
-        hour = min(hour, retention.believed_hour + _MOST_HOURS_AHEAD)
-    Retention.objects.update_or_create({"believed_hour": hour}, pk=retention.pk)
+    """Deletes what is older than the site keeps, by the clock and by the time that has been seen to pass."""
+    clock_hour = (now_ms() if now is None else now) // HOUR
+    with transaction.atomic():
+        retention, _created = Retention.objects.select_for_update().get_or_create(pk=1)
+        retention.believed_hour, retention.clock_hour = _believed_hour(retention, clock_hour), clock_hour
+        retention.save(update_fields=["believed_hour", "clock_hour"])
+    hour = min(clock_hour, retention.believed_hour)
     expired = Block.objects.filter(hour__lt=hour - 24 * retention.rollup_days)
     while batch := list(expired.values_list("pk", flat=True)[:_BLOCKS_AT_ONCE]):
         Block.objects.filter(pk__in=batch).only("pk").delete()
@@ -30,6 +39,38 @@ def prune(now: int | None = None) -> None:
         with transaction.atomic():
             Block.objects.filter(pk__in=batch).update(raw_bytes=0, timeline=b"")
             Chunk.objects.filter(block__in=batch).delete()
+
+
+def _believed_hour(retention: Retention, clock_hour: int) -> int:
+    """The present, as far as pruning believes the clock. A jump counts for nothing, whichever way it goes."""
+    believed = retention.believed_hour
+    if believed is None or believed < _FIRST_HOUR:
+        return clock_hour
+    step = 0 if retention.clock_hour is None else clock_hour - retention.clock_hour
+    passed = step if 0 <= step <= _LONGEST_STEP_HOURS else 0
+    gap = clock_hour - believed
+    if abs(gap) > _LONGEST_SHUTDOWN_HOURS:
+        return believed + passed
+    return believed + max(0, min(gap, _CATCH_UP_RATE * passed))
+
+
+def doubted_jump() -> int | None:
+    """In days, how far the clock is ahead of what pruning believes (or behind), if it will not make that up itself."""
+    believed = Retention.load().believed_hour
+    if believed is None or believed < _FIRST_HOUR:
+        return None
+    gap = now_ms() // HOUR - believed
+    return round(gap / 24) if abs(gap) > _LONGEST_SHUTDOWN_HOURS else None
+
+
+def trust_the_clock() -> None:
+    Retention.objects.update(believed_hour=None)
+
+
+def believed_now() -> datetime:
+    """For deleting other records by their age: never later than the time that has been seen to pass allows."""
+    now, believed = now_ms(), Retention.load().believed_hour
+    return from_ms(now if believed is None else min(now, (believed + 1) * HOUR))
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,8 @@ from django.contrib.sessions.backends.base import SessionBase, UpdateError
 from django.http import HttpRequest, HttpResponse
 from django.utils.deprecation import MiddlewareMixin
 
+from devices.clock import CLOCK_TOLERANCE
+
 _VIEWER_SECONDS = 400 * 86_400  # the longest that a browser keeps a cookie
 _RENEW_SECONDS = 30
 _RENEWED = "renewed"
@@ -15,9 +17,9 @@ _RENEWED = "renewed"
 class IdleTimeout(MiddlewareMixin):
     def process_response(self, request: Any, response: HttpResponse) -> HttpResponse:
         if (
-            _is_a_persons_doing(request)
-            and hasattr(request, "site")
+            hasattr(request, "site")
             and response.status_code < 500
+            and (_is_a_persons_doing(request) or _was_renewed_in_the_future(request.session))
             and request.user.is_authenticated
         ):
             seconds = 60 * request.site.idle_minutes if request.user.get_all_permissions() else _VIEWER_SECONDS
@@ -34,6 +36,12 @@ def _renew(session: SessionBase, seconds: int) -> None:
         session.save()
     except UpdateError:  # the disk is full, and pages must go on showing live values
         session.modified = False
+
+
+def _was_renewed_in_the_future(session: SessionBase) -> bool:
+    """After the clock has been set back, its idle time starts again. It would otherwise last until that future."""
+    renewed, _length = session.get(_RENEWED, (0, 0)) if session.accessed else (0, 0)
+    return bool(renewed > time.time() + CLOCK_TOLERANCE.total_seconds())
 
 
 def _is_a_persons_doing(request: HttpRequest) -> bool:

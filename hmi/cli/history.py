@@ -6,7 +6,7 @@ from pathlib import Path
 import click
 
 from hmi.cli.common import new_file, print_table
-from hmi.cli.site import opens_site
+from hmi.cli.site import opens_site, tell
 
 _STEPS = 1000
 
@@ -62,22 +62,28 @@ def export(
 @click.command()
 @click.option("--raw-days", type=int, help="How long every sample is kept.")
 @click.option("--rollup-days", type=int, help="How long minute summaries are kept.")
+@click.option("--trust-clock", is_flag=True, help="Prune by this computer's clock, although it has jumped.")
 @opens_site
-def retention(raw_days: int | None, rollup_days: int | None) -> None:
+def retention(raw_days: int | None, rollup_days: int | None, trust_clock: bool) -> None:
     """Show disk use and how long history is kept, or change that. What is older is deleted within the hour."""
     from django.template.defaultfilters import filesizeformat
 
     from historian.models import Retention
-    from historian.samples.retention import disk_use
+    from historian.samples.retention import disk_use, doubted_jump, trust_the_clock
     from hmi.accounts.audit import record_change
 
     kept = Retention.load()
     before = str(kept)
     kept.raw_days = kept.raw_days if raw_days is None else raw_days
     kept.rollup_days = kept.rollup_days if rollup_days is None else rollup_days
-    kept.full_clean(exclude=["id", "believed_hour"])
+    kept.full_clean(exclude=["id", "believed_hour", "clock_hour"])
     kept.save()
     record_change(None, "History retention", before, str(kept))
+    if (days := doubted_jump()) and trust_clock:
+        trust_the_clock()
+        record_change(None, "History retention: jump of the clock", "", f"{days:+} days, accepted")
+    elif days:
+        tell(f"The clock has jumped by {days:+} days, which pruning ignores. If it is right now, add --trust-clock.")
     disk = disk_use()
     sizes = {"Database": disk.used, "Free": disk.free, "Added each day": disk.daily, "Levels off at": disk.forecast}
     print_table(

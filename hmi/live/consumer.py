@@ -119,7 +119,8 @@ class LiveConsumer(AsyncWebsocketConsumer):
         texts = ",".join(hub.snapshots[unit].text(topic.channel, topic.language) for unit in units)
         alarms = "null" if self._board_version == board.version else board.text(topic.language, _scope_of(topic))
         self._board_version = board.version
-        await self.send(f'{{"now":{hub.clock.monotonic():.3f},"units":[{texts}],"alarms":{alarms}}}')
+        times = f'"now":{hub.clock.monotonic():.3f},"clock":{hub.clock.epoch_ms()}'
+        await self.send(f'{{{times},"units":[{texts}],"alarms":{alarms}}}')
         await self._acknowledged.wait()
 
 

@@ -1,6 +1,7 @@
 import ipaddress
 import re
 import secrets
+from datetime import timedelta
 
 from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator, MinValueValidator
@@ -27,6 +28,8 @@ def new_client_id() -> str:
 
 class Broker(models.Model):
     """The site's one row: where to publish, which web server does so, and how that is going."""
+
+    LEASE = timedelta(seconds=6)
 
     enabled = models.BooleanField(_("Publish to an MQTT broker"), default=False)
     host = models.CharField(_("Host"), max_length=253, blank=True, validators=[validate_host])
@@ -75,4 +78,4 @@ class Broker(models.Model):
     @classmethod
     def attended(cls) -> "models.QuerySet[Broker]":
         """What a web server last stored about its connection counts only while that server is alive."""
-        return cls.objects.filter(enabled=True, lease_until__gt=Now())
+        return cls.objects.filter(enabled=True, lease_until__gt=Now(), lease_until__lte=Now() + 2 * cls.LEASE)

@@ -37,4 +37,5 @@ class Download(models.Model):
 
     @classmethod
     def clear_old(cls) -> None:
-        cls.objects.filter(noted_at__lt=timezone.now() - timedelta(hours=1)).delete()
+        now, kept = timezone.now(), timedelta(hours=1)
+        cls.objects.exclude(noted_at__range=(now - kept, now + kept)).delete()

@@ -1,6 +1,5 @@
 """One web server publishes for the whole site, by a lease that runs on the database's clock."""
 
-from datetime import timedelta
 from typing import NamedTuple
 
 from django.db.models import Q
@@ -8,7 +7,7 @@ from django.db.models.functions import Now
 
 from hmi.models import Broker
 
-LEASE = timedelta(seconds=6)
+LEASE = Broker.LEASE
 
 
 class Standing(NamedTuple):
@@ -23,7 +22,9 @@ def renew(owner: str, revision: int | None, standing: Standing) -> Broker | None
     """Keeps or takes the lease, and stores how the connection made from `revision` is. None while MQTT is off."""
     if (broker := Broker.objects.filter(enabled=True).first()) is None:
         return None
-    ours = Broker.objects.filter(Q(owner=owner) | Q(lease_until=None) | Q(lease_until__lt=Now()))
+    # One that ends too far ahead was made before the clock was set back.
+    lapsed = Q(lease_until=None) | Q(lease_until__lt=Now()) | Q(lease_until__gt=Now() + 2 * LEASE)
+    ours = Broker.objects.filter(Q(owner=owner) | lapsed)
     told = standing if revision == broker.revision else Standing()
     taken = ours.filter(revision=broker.revision).update(owner=owner, lease_until=Now() + LEASE, **told._asdict())
     if taken:

@@ -8,6 +8,7 @@ from django.shortcuts import render
 from django.utils import timezone
 from django.views.decorators.http import require_safe
 
+from devices.clock import CLOCK_TOLERANCE
 from devices.models import Unit
 from historian.alarms.events import TUNING_ENDED, TUNING_STARTED
 from historian.alarms.kinds import Kind
@@ -23,9 +24,8 @@ _SHOWN_FOR = timedelta(hours=24)
 def autotuning(request: HttpRequest, unit_id: int, number: int) -> HttpResponse:
     unit, _channel = loop_or_404(unit_id, number)
     now = timezone.now()
-    entries = Entry.objects.filter(unit=unit, channel=number, kind=Kind.MODE, time__gt=now - _SHOWN_FOR).order_by(
-        "-time"
-    )
+    lately = (now - _SHOWN_FOR, now + CLOCK_TOLERANCE)
+    entries = Entry.objects.filter(unit=unit, channel=number, kind=Kind.MODE, time__range=lately).order_by("-time")
     started = entries.filter(what=TUNING_STARTED).first()
     ended = started and entries.filter(what=TUNING_ENDED, time__gte=started.time).first()
     context: dict[str, object] = {"started": started, "ended": ended, "url": request.path}

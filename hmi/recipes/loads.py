@@ -14,6 +14,7 @@ from django.utils.translation import gettext as _
 
 from devices.catalog.cells import Aim, Cell
 from devices.catalog.readings import Unread
+from devices.clock import is_recent
 from devices.commands import errands
 from devices.commands.submit import Forbidden, Origin, check_role
 from devices.errors import Refused
@@ -121,7 +122,8 @@ def start(load: Load, origin: Origin, reason: str = "", *, live: bool) -> None:
     shares = []
     for delivery in load.deliveries.select_related("unit", "preview"):
         survey = delivery.preview
-        if survey is None or survey.state != Errand.State.DONE or timezone.now() - survey.created_at > PREVIEW_LASTS:
+        fresh = survey is not None and is_recent(survey.created_at, PREVIEW_LASTS, timezone.now())
+        if survey is None or survey.state != Errand.State.DONE or not fresh:
             raise Refused(_("The preview is not complete, or is out of date. Make a new one."))
         if problem := next((seen.problem for seen in survey.sightings if seen.problem), None):
             raise Refused(problem)

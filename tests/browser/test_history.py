@@ -1,4 +1,6 @@
 import re
+from datetime import UTC, datetime, timedelta
+from urllib.parse import parse_qs, urlsplit
 
 import pytest
 from playwright.async_api import expect
@@ -77,3 +79,14 @@ async def test_picked_values_are_followed_live_with_their_writes_and_the_past_is
     await page.get_by_label("Speed").select_option("600")
     await page.get_by_role("button", name="Play").click()
     await expect(page.locator(".tile .pv").first).to_have_text("200.0")
+
+
+async def test_an_open_trend_follows_the_servers_clock_when_the_browsers_is_put_right(site, page):
+    await page.add_init_script("const now = Date.now; window.clockError = -1e12; Date.now = () => now() + clockError;")
+    await page.goto("/trend/?series=Line 1/1/pv&span=60")
+    await page.wait_for_function(f"() => {DRAWN}?.length")
+    await page.evaluate("clockError = 0")
+    for _ in range(2):  # the first may have been asked for before
+        request = await page.wait_for_event("request", lambda request: "/api/v1/history?" in request.url)
+    (end,) = parse_qs(urlsplit(request.url).query)["end"]
+    assert abs(datetime.fromisoformat(end) - datetime.now(UTC)) < timedelta(hours=1)

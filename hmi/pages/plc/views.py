@@ -16,6 +16,7 @@ from django_htmx.http import HttpResponseClientRedirect
 
 from devices.catalog.cells import Aim, Cell
 from devices.catalog.srx.plc import ALL_MONITORS, DEVICES, ENVIRONMENT, PLACEMENT, Block
+from devices.clock import CLOCK_TOLERANCE
 from devices.commands.errands import request_survey, settle_abandoned
 from devices.drivers.srx_plc import options
 from devices.errors import Refused
@@ -47,8 +48,11 @@ def plc(request: HttpRequest, unit_id: int) -> HttpResponseBase:
     changed = unit.commands.filter(item__in=_KEYS, state__in=Command.SENT).first()
     surveys = Survey.objects.filter(unit=unit, topic=_TOPIC)
     if request.method == "GET":
-        surveys = surveys.filter(created_at__gt=timezone.now() - loads.PREVIEW_LASTS)
-    survey = (surveys.filter(created_at__gt=changed.ended_at) if changed else surveys).order_by("pk").last()
+        now = timezone.now()
+        surveys = surveys.filter(created_at__range=(now - loads.PREVIEW_LASTS, now + CLOCK_TOLERANCE))
+    if changed and changed.ended_at and changed.ended_at < timezone.now() + CLOCK_TOLERANCE:
+        surveys = surveys.filter(created_at__gt=changed.ended_at)
+    survey = surveys.order_by("pk").last()
     held = {seen.cell.item: int(seen.value) for seen in survey.sightings if seen.value is not None} if survey else {}
     context: dict[str, Any] = {"unit": unit, "survey": survey, "changed": changed}
     if len(held) < len(_KEYS) or held["plc_register_type"] not in range(len(DEVICES)):

@@ -8,7 +8,6 @@ from django import forms
 from django.contrib import messages
 from django.contrib.auth.decorators import permission_required
 from django.core.exceptions import PermissionDenied
-from django.db.models import Q
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, render
 from django.utils import timezone
@@ -17,6 +16,7 @@ from django.views.decorators.http import require_http_methods, require_safe
 from django_htmx.http import HttpResponseClientRefresh
 
 from devices.catalog.cells import Cell, Sighting
+from devices.clock import CLOCK_TOLERANCE, is_recent
 from devices.commands.errands import settle_abandoned
 from devices.errors import Refused
 from devices.models import Command, Errand, Survey, Unit
@@ -116,8 +116,9 @@ def _is_outdated(unit: Unit, last: Survey | None) -> bool:
     """A reading that has just failed is not repeated unasked."""
     if last is None or last.under_way:
         return last is None
-    since = Command.objects.filter(Q(created_at__gt=last.created_at), unit=unit, state__in=Command.SENT)
-    return timezone.now() - last.created_at > _FRESH_FOR or since.exists()
+    since_then = (last.created_at, timezone.now() + CLOCK_TOLERANCE)
+    since = Command.objects.filter(created_at__range=since_then, unit=unit, state__in=Command.SENT)
+    return not is_recent(last.created_at, _FRESH_FOR, timezone.now()) or since.exists()
 
 
 def _holdings(unit: Unit, area: int, seen: dict[Cell, Sighting]) -> list[dict[str, Any]]:

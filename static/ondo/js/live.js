@@ -1,5 +1,6 @@
 // The socket, and the age of what it brings. It raises events on the document: "live-unit" with each unit's newest
-// state, "live-alarms" when the alarms have changed, and "live-lost" when the server is gone.
+// state, "live-alarms" when the alarms have changed, "server-time" with the server's clock, and "live-lost" when the
+// server is gone.
 
 const SILENCE_MS = 5000; // the server speaks at least every 2 s
 const RETRY_MS = 1000;
@@ -68,6 +69,7 @@ export function parseLoops(rows) {
 
 function receive(message) {
   const delay = delayOf(message.now);
+  document.dispatchEvent(new CustomEvent("server-time", { detail: message.clock + delay * 1000 }));
   for (const report of message.units) {
     const unit = {
       ...report,

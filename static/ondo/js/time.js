@@ -34,8 +34,10 @@ export function isoTime(moment) {
   return new Date(moment).toISOString();
 }
 
-// The server's clock, given one reading of it, since this computer's may be wrong.
+// The server's clock, since this computer's may be wrong, or be put right at any moment. It starts from one reading
+// that came with the page, and follows those that come over the socket.
 export function serverClock(reading) {
-  const lead = reading - performance.timeOrigin - performance.getEntriesByType("navigation")[0].responseStart;
-  return () => Math.round(Date.now() + lead);
+  let lead = reading - performance.getEntriesByType("navigation")[0].responseStart;
+  document.addEventListener("server-time", ({ detail }) => (lead = detail - performance.now()));
+  return () => Math.round(performance.now() + lead);
 }
