@@ -11,6 +11,10 @@ _FUNCTION = (
     "CREATE OR REPLACE FUNCTION ondo_sealed() RETURNS trigger LANGUAGE plpgsql AS "
     f"$$ BEGIN RAISE integrity_constraint_violation USING MESSAGE = '{_MESSAGE}'; END $$"
 )
+_TRIGGER_NAMES = {
+    "postgresql": "SELECT tgname FROM pg_trigger WHERE tgenabled != 'D'",
+    "sqlite": "SELECT name FROM sqlite_master WHERE type = 'trigger'",
+}
 
 
 class Sealed(models.Model):
@@ -35,6 +39,15 @@ def seal_all(using: str = "default", **_: Any) -> None:
                 cursor.execute(statement)
 
 
+def all_sealed() -> bool:
+    connection = connections["default"]
+    with connection.cursor() as cursor:
+        cursor.execute(_TRIGGER_NAMES[connection.vendor])
+        present = {name for (name,) in cursor.fetchall()}
+    tables = [model._meta.db_table for model in _sealed_models("default")]
+    return all(_trigger_name(table, event) in present for table in tables for event in ("DELETE", "UPDATE"))
+
+
 def unseal_all() -> None:
     """For migrations, which may have to rewrite sealed rows or their columns. Seal again before the commit."""
     connection = connections["default"]
@@ -55,12 +68,16 @@ def _sealed_models(using: str) -> list[type[Sealed]]:
     return [model for model in apps.get_models() if issubclass(model, Sealed) and model._meta.db_table in tables]
 
 
+def _trigger_name(table: str, event: str) -> str:
+    return f"{table}_no_{event.lower()}"
+
+
 def _triggers(vendor: str, model: type[Sealed], columns: list[str]) -> Iterator[str]:
     table, on_postgresql = model._meta.db_table, vendor == "postgresql"
     differs = "IS DISTINCT FROM" if on_postgresql else "IS NOT"
     edits = [f'NEW."{column}" {differs} OLD."{column}"' for column in columns if column not in model.open_fields]
     for event, forbidden in (("DELETE", "TRUE"), ("UPDATE", " OR ".join([f"NOT ({model.open_while})", *edits]))):
-        name = f"{table}_no_{event.lower()}"
+        name = _trigger_name(table, event)
         trigger = f"TRIGGER {name} BEFORE {event} ON {table} FOR EACH ROW WHEN ({forbidden})"
         if on_postgresql:
             yield f"CREATE OR REPLACE {trigger} EXECUTE FUNCTION ondo_sealed()"

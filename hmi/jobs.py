@@ -16,6 +16,8 @@ from historian.alarms import notifications
 from historian.alarms.actions import end_shelves
 from historian.samples.compaction import compact_at_leisure
 from historian.samples.retention import prune
+from hmi.accounts.lockouts import shorten_lockouts
+from hmi.backups import automatic
 from hmi.models import Download, JobRun, Site
 from hmi.recipes import snapshots
 from hmi.recipes.loads import clear_old_previews
@@ -41,6 +43,8 @@ JOBS = {
     "prune_history": Job(prune, 3600),
     "clear_downloads": Job(Download.clear_old, 3600),
     "clear_sessions": Job(SessionStore.clear_expired, 3600),
+    "shorten_lockouts": Job(shorten_lockouts, 60),
+    "back_up": Job(automatic.start_if_due, 5),
 }
 
 

@@ -31,7 +31,10 @@ def create_roles(using: str = "default", **_signal: Any) -> None:
     by_name = {f"{permission.content_type.app_label}.{permission.codename}": permission for permission in permissions}
     for role in ROLES:
         names = by_name.keys() if role == "admin" else _PERMISSIONS.get(role, set()) & by_name.keys()
-        Group.objects.using(using).get_or_create(name=role)[0].permissions.set(by_name[name] for name in names)
+        group, _created = Group.objects.using(using).get_or_create(name=role)
+        wanted = {by_name[name] for name in names}
+        if set(group.permissions.all()) != wanted:
+            group.permissions.set(wanted)
 
 
 def may_survey(user: User) -> bool:

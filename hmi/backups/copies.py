@@ -1,5 +1,6 @@
 """The copy that is kept in the data folder before a site is upgraded or replaced."""
 
+import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import count
@@ -15,6 +16,7 @@ from hmi.backups.errors import BackupError
 from hmi.backups.private_files import writing_to
 from hmi.backups.saving import save
 from hmi.backups.schema import Schema
+from hmi.environment import make_private_folder
 
 Say: TypeAlias = Callable[[str], None]
 
@@ -42,6 +44,8 @@ def keeping_a_copy(occasion: str, schema: Schema, say: Say) -> Iterator[None]:
 def setting_aside_the_sqlite_file(say: Say) -> Iterator[None]:
     """For one that is too damaged to be copied row by row."""
     connection.close()
+    # Windows cannot rename an open file, and a connection that Django failed to set up is closed only by collection.
+    gc.collect()
     file, kept = Path(connection.settings_dict["NAME"]), _unused_path("restore", "sqlite3")
     pairs = [(Path(f"{file}{ending}"), Path(f"{kept}{ending}")) for ending in ("", "-wal", "-shm")]
     with writing_to(kept):
@@ -62,7 +66,7 @@ def setting_aside_the_sqlite_file(say: Say) -> Iterator[None]:
 def _unused_path(occasion: str, suffix: str) -> Path:
     folder: Path = settings.DATA_FOLDER / "backups"
     with writing_to(folder):
-        folder.mkdir(mode=0o700, exist_ok=True)
+        make_private_folder(folder)
         stem = f"before-{occasion}-{timezone.now():%Y%m%dT%H%M%SZ}"
         paths = (folder / f"{stem}{f'-{n}' if n > 1 else ''}.{suffix}" for n in count(1))
         return next(path for path in paths if not path.exists())

@@ -9,10 +9,10 @@ from django.db import connection
 from filelock import FileLock, Timeout
 
 from hmi.backups.errors import BackupError
-
-SERVE_LOCK = "serve.lock"
+from hmi.environment import SERVE_LOCK
 
 _MIGRATION_LOCK = int.from_bytes(b"ondo")
+_AUTOMATIC_BACKUP_LOCK = int.from_bytes(b"ondo bak")
 # Our connections all give one name, which is how one process sees another on PostgreSQL.
 _OTHERS = """
     SELECT COUNT(*) FROM pg_stat_activity
@@ -36,6 +36,23 @@ def alone() -> Iterator[None]:
                 yield
     finally:
         connection.close()
+
+
+@contextmanager
+def only_automatic_backup() -> Iterator[bool]:
+    """Says whether this process is the only one at it. The lock ends with its holder, however that ends."""
+    with ExitStack() as stack:
+        if connection.vendor == "postgresql":
+            cursor = stack.enter_context(connection.cursor())
+            cursor.execute("SELECT pg_try_advisory_lock(%s)", [_AUTOMATIC_BACKUP_LOCK])
+            if taken := cursor.fetchone()[0]:
+                stack.callback(cursor.execute, "SELECT pg_advisory_unlock(%s)", [_AUTOMATIC_BACKUP_LOCK])
+        else:
+            try:
+                taken = stack.enter_context(FileLock(settings.DATA_FOLDER / "backup.lock", blocking=False)).is_locked
+            except Timeout:
+                taken = False
+        yield taken
 
 
 @contextmanager

@@ -1,8 +1,9 @@
 """Files that only their owner can read, and that appear whole or not at all."""
 
 import errno
+import glob
 import os
-import tempfile
+import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -14,8 +15,9 @@ from hmi.backups.errors import BackupError
 @contextmanager
 def private_file(path: Path, *, overwrite: bool = False) -> Iterator[BinaryIO]:
     with writing_to(path):
-        handle, name = tempfile.mkstemp(".partial", f"{path.name}.", path.parent)
-        partial = Path(name)
+        # Not mkstemp, which on Windows tries names without end in a folder that refuses writes (CPython issue 66305).
+        partial = path.parent / (f"{path.name}.{secrets.token_hex(4)}.partial")
+        handle = os.open(partial, os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0), 0o600)
         try:
             with os.fdopen(handle, "wb") as file:
                 yield file
@@ -28,6 +30,11 @@ def private_file(path: Path, *, overwrite: bool = False) -> Iterator[BinaryIO]:
         finally:
             partial.unlink(missing_ok=True)
         _sync(path.parent)
+
+
+def partial_files(path: Path) -> Iterator[Path]:
+    """What is left of `path` if its writer was killed."""
+    return path.parent.glob(f"{glob.escape(path.name)}.*.partial")
 
 
 @contextmanager

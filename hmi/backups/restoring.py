@@ -1,7 +1,6 @@
 """Making the site what a backup says, in one transaction."""
 
 import os
-import sqlite3
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 
@@ -17,24 +16,21 @@ from hmi.backups.errors import BackupError
 from hmi.backups.private_files import private_file, writing_to
 from hmi.backups.schema import Schema, migrate_to_today
 from hmi.environment import SIMULATED_MARKER
+from hmi.logs import is_damage
 
 # These have rows in a site that has only been started.
 _HOUSEKEEPING = {
     *("django_migrations", "django_content_type", "auth_permission", "auth_group", "auth_group_permissions"),
     *("devices_worker", "hmi_jobrun"),
 }
-_DAMAGED_FILE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
 def restore(contents: Contents, say: Say, *, replace: bool = False) -> None:
     if settings.SIMULATED and not contents.manifest.simulated:
         raise BackupError(f"This backup is of a real plant, and {settings.DATA_FOLDER} is of a simulated one.")
     with locks.alone(), locks.unserved("Stop it and its workers first."), _taking_the_key(contents.manifest, say):
-        try:
-            ended = _replace_tables(contents, say, replace=replace)
-        except DatabaseError as error:
-            if getattr(error.__cause__, "sqlite_errorcode", 0) & 0xFF not in _DAMAGED_FILE:
-                raise
+        ended = _replace_tables_unless_damaged(contents, say, replace=replace)
+        if ended is None:
             _check_may_replace(contents.manifest, "This site's database is damaged", replace=replace)
             with setting_aside_the_sqlite_file(say):
                 ended = _replace_tables(contents, say, replace=replace)
@@ -44,6 +40,16 @@ def restore(contents: Contents, say: Say, *, replace: bool = False) -> None:
         say(f"Copy {settings.DATA_FOLDER / SIMULATED_MARKER} to any other data folder that uses this database.")
     if counts := ", ".join(f"{kind}: {count}" for kind, count in ended.items() if count):
         say(f"These were under way when the backup was made, and will not be carried out. {counts.capitalize()}.")
+
+
+def _replace_tables_unless_damaged(contents: Contents, say: Say, *, replace: bool) -> dict[str, int] | None:
+    """None if the SQLite file is damaged. The error is not kept, since its traceback holds that file open."""
+    try:
+        return _replace_tables(contents, say, replace=replace)
+    except DatabaseError as error:
+        if not is_damage(error):
+            raise
+    return None
 
 
 def _replace_tables(contents: Contents, say: Say, *, replace: bool) -> dict[str, int]:

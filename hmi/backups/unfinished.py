@@ -5,6 +5,7 @@ from django.db.models.functions import Now
 from devices.models import Batch, Command, Errand, Survey
 from devices.scanning import leases
 from historian.models import Message, Notice
+from hmi.models import BackupAttempt
 
 _CAUSE = "The site was restored from a backup that was made before this had ended."
 
@@ -24,4 +25,6 @@ def end_all() -> dict[str, int]:
     )
     messages = Message.objects.filter(state=Message.State.WAITING).update(state=Message.State.FAILED, problem=_CAUSE)
     notices, _ = Notice.objects.filter(message=None).delete()
+    # An automatic backup always holds its own row as under way.
+    BackupAttempt.objects.filter(state=BackupAttempt.State.RUNNING).delete()
     return {"commands": commands, "loads and readings": errands, "notifications": messages + notices}

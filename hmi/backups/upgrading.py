@@ -6,6 +6,7 @@ from django.conf import settings
 from django.db import connection
 
 from devices import sealing
+from hmi.accounts.roles import create_roles
 from hmi.backups import locks, tables
 from hmi.backups.copies import Say, keeping_a_copy
 from hmi.backups.errors import BackupError
@@ -22,15 +23,24 @@ def upgrade(say: Say) -> None:
                 "release does not know. Install the newer release, or go back with `ondo restore --replace` and the "
                 f"copy from before the upgrade, in {settings.DATA_FOLDER / 'backups'}"
             )
-        older = bool(schema.applied and schema.pending)
+        if not schema.pending:
+            _repair()
+            return
+        older = bool(schema.applied)
         # On PostgreSQL, the other processes of the new release are connected too, waiting their turn.
         if older and connection.vendor == "sqlite":
             stack.enter_context(locks.unserved("Stop it, so that this newer release can upgrade the database."))
-        if schema.pending:
-            stack.enter_context(tables.all_or_nothing())
+        stack.enter_context(tables.all_or_nothing())
         if older:
             stack.enter_context(keeping_a_copy("upgrade", schema, say))
             sealing.unseal_all()
         migrate_to_today()
     if older:
         say("The database has been upgraded.")
+
+
+def _repair() -> None:
+    """Brings roles and triggers up to date. As a rule it only reads: altering a table would hold up a running site."""
+    create_roles()
+    if not sealing.all_sealed():
+        sealing.seal_all()

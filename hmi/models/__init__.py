@@ -1,4 +1,5 @@
 from hmi.models.accounts import ApiToken, Change
+from hmi.models.backups import BackupAttempt, BackupSchedule
 from hmi.models.jobs import JobRun
 from hmi.models.loads import Delivery, Load
 from hmi.models.mqtt import Broker
@@ -8,6 +9,8 @@ from hmi.models.trends import Download, TrendView
 
 __all__ = [
     "ApiToken",
+    "BackupAttempt",
+    "BackupSchedule",
     "Broker",
     "Change",
     "Delivery",

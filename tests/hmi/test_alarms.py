@@ -143,5 +143,8 @@ def test_late_jobs_and_a_missing_scanner_are_alarms_until_they_are_back(unit):
         perform(name)
     assert standing_at(61) == set()
     JobRun.objects.filter(name="notify").update(finished_at=timezone.now() - timezone.timedelta(minutes=1))
-    assert [standing_at(second) for second in (62, 122)] == [set(), {"jobs"}]
+    assert standing_at(62) == set()
+    for name in JOBS.keys() - {"notify"}:
+        perform(name)
+    assert standing_at(122) == {"jobs"}
     assert Alarm.objects.get(kind="jobs").message == "Jobs are falling behind, notify"

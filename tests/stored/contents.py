@@ -20,7 +20,7 @@ from historian.alarms import actions, notifications
 from historian.models import Loss, Message, Retention, Route, Run, Watcher
 from historian.samples.times import from_ms
 from hmi.accounts import people, tokens
-from hmi.models import Broker, Download, JobRun, Site, Snapshot, TrendView
+from hmi.models import BackupAttempt, BackupSchedule, Broker, Download, JobRun, Site, Snapshot, TrendView
 from hmi.recipes import library, loads
 from tests.support import alarms, history, recipes
 from tests.support.clock import START_MS, FakeClock
@@ -51,6 +51,9 @@ def _settings(unit, operator):
     unit.loops().filter(number=1).update(name="ダイ", machine=machine, band_low="100.25", band_high=300)
     TrendView.objects.create(owner=operator, name="Die", query=f"unit={unit.pk}")
     Download.objects.create(key=UUID(int=2**127 + 1), share=1 / 3)
+    BackupSchedule(pk=1, folder="/srv/バックアップ", keep=3).save()
+    made = {"due_at": from_ms(START_MS), "started_at": from_ms(START_MS), "state": "good", "size": 2**33}
+    BackupAttempt.objects.create(path="/srv/バックアップ/first.ondo-backup", **made)
     JobRun.objects.create(name="compact_history", finished_at=timezone.now())
 
 

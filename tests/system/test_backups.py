@@ -51,3 +51,28 @@ async def test_bad_files_and_paths_are_refused_in_words(site, tmp_path):
     results = await asyncio.gather(*(site.run(verb, str(tmp_path / name), check=False) for verb, name in causes))
     for result, cause in zip(results, causes.values(), strict=True):
         assert (result.returncode, cause in result.stderr) == (1, True), result.stderr
+
+
+async def test_a_scheduled_backup_is_made_by_the_running_site_and_a_failed_one_is_an_alarm(site):
+    async def save(**more):
+        form = {"enabled": "on", "folder": str(folder), "time_of_day": "02:00", "keep": 2, **more}
+        token = {"csrfmiddlewaretoken": session.cookies["csrftoken"]}
+        assert (await session.post("/settings/storage/backups/", data=form | token)).status_code == 302
+
+    async def page_shows_it():
+        return "Last good backup" in (await session.get("/settings/storage/")).text
+
+    async def alarm():
+        return next((each for each in (await site.get("alarms"))["items"] if each["kind"] == "backup"), None)
+
+    (folder := site.folder / "nightly").mkdir()
+    server = await site.serve()
+    async with site.session("admin") as session:
+        await save()
+        await eventually(page_shows_it)
+    (made,) = folder.iterdir()
+    await site.run("restore", str(made), "--check")
+    folder.rename(site.folder / "unmounted")
+    await site.execute("from hmi.models import BackupSchedule\nBackupSchedule.objects.update(wanted_now=True)")
+    assert "No such file" in (await eventually(alarm))["message"]
+    assert "Traceback" not in server.output

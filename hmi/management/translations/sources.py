@@ -22,11 +22,14 @@ NEVER_ON_A_PAGE = (
     "hmi/metrics.py",
     "hmi/mqtt/",  # what its page shows is marked
     "hmi/pages/errors.py",
+    "hmi/runtime/",
+    "hmi/service/",
     "hmi/settings.py",
+    "hmi/web/",
 )
 DOCUMENTING_ARGUMENTS = ("description", "help_text", "summary")
 # Logs, programming errors, regular expressions, and what makemessages finds.
-UNSEEN_CALLS = re.compile(r"_?log(ger)?\.\w+|(Value|Type|Runtime)Error|re\.\w+|_|n?p?gettext(_lazy)?")
+UNSEEN_CALLS = re.compile(r"_?log(ger)?\.\w+|(Value|Type|Runtime|Connection)Error|re\.\w+|_|n?p?gettext(_lazy)?")
 
 # Modules whose phrases are messages too, or parts of messages.
 WITH_PHRASES = (

@@ -1,5 +1,7 @@
+from pathlib import Path
 from random import Random
 
+import psutil
 import pytest
 from django.contrib.auth.models import User
 from django.db import DatabaseError, IntegrityError
@@ -136,6 +138,19 @@ def test_a_damaged_sqlite_file_is_kept_and_replaced(original, make_site, tmp_pat
     assert (file.read_bytes(), site.copies) == (rubbish, [])
     site.restore(original.backup, replace=True)
     assert [copy.read_bytes() for copy in site.copies] == [rubbish]
+    assert as_restored(site) == as_restored(original)
+
+
+@pytest.mark.parametrize("damage", [lambda whole: bytes(8192 * [7]), lambda whole: whole[: len(whole) // 2]])
+def test_a_damaged_file_is_closed_before_it_is_moved_as_windows_demands(original, make_site, monkeypatch, damage):
+    def rename_unless_open(path, target):
+        assert str(path) not in {file.path for file in psutil.Process().open_files()}
+        return rename(path, target)
+
+    site, rename = make_site(), Path.rename
+    (site.folder / "ondo.sqlite3").write_bytes(damage((original.folder / "ondo.sqlite3").read_bytes()))
+    monkeypatch.setattr(Path, "rename", rename_unless_open)
+    site.restore(original.backup, replace=True)
     assert as_restored(site) == as_restored(original)
 
 

@@ -1,14 +1,16 @@
 """A later release is this one with more migrations."""
 
 import pytest
-from django.db import IntegrityError
+from django.db import IntegrityError, connection, transaction
 from django.db.migrations.loader import MigrationLoader
 from filelock import FileLock
 
+from devices import sealing
 from hmi.backups.contents import Contents
 from hmi.backups.errors import BackupError, BadBackup
-from hmi.backups.locks import SERVE_LOCK
 from hmi.backups.schema import Schema
+from hmi.backups.upgrading import upgrade
+from hmi.environment import SERVE_LOCK
 from tests.support.backups import later_release, more_migrations
 
 MIGRATED = "SELECT DISTINCT origin FROM hmi_change WHERE subject LIKE 'User%'"
@@ -93,3 +95,24 @@ def test_squashed_migrations_still_lead_on_from_every_state(tmp_path):
 
 def test_every_migration_can_run_in_a_transaction():
     assert [name for name, migration in MigrationLoader(None).disk_migrations.items() if not migration.atomic] == []
+
+
+def test_opening_a_site_that_is_up_to_date_only_reads(full_site):
+    full_site.upgrade()
+    statements = []
+
+    def note(execute, sql, *rest):
+        statements.append(sql.split()[0])
+        return execute(sql, *rest)
+
+    with full_site(), connection.execute_wrapper(note):
+        upgrade(print)
+    assert set(statements) == {"SELECT"}
+
+
+def test_opening_a_site_makes_a_missing_trigger_again(full_site):
+    with full_site(), transaction.atomic():
+        sealing.unseal_all()
+    full_site.upgrade()
+    with pytest.raises(IntegrityError, match="audit trail cannot be changed"):
+        full_site.query("DELETE FROM hmi_change")

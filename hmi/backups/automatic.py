@@ -1,0 +1,196 @@
+"""The daily backup: when one is due, making and checking it, and when its absence is an alarm.
+
+It is made by a process of its own, so that neither its work nor a share that hangs can hold up a scan or a stop.
+"""
+
+import logging
+import os
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+from datetime import datetime, timedelta
+from itertools import count
+from pathlib import Path
+
+from django.conf import settings
+from django.db import connections, transaction
+from django.utils import timezone
+from django.utils.translation import gettext_noop
+
+from devices.clock import is_recent
+from historian.alarms.kinds import Words
+from hmi.backups import locks
+from hmi.backups.contents import Contents
+from hmi.backups.errors import BackupError
+from hmi.backups.private_files import partial_files, writing_to
+from hmi.backups.saving import back_up
+from hmi.models import BackupAttempt, BackupSchedule, Site
+
+log = logging.getLogger(__name__)
+
+State = BackupAttempt.State
+
+RETRY_AFTER = timedelta(minutes=30)
+OVERDUE_AFTER = timedelta(hours=1)
+LONGEST_BACKUP = timedelta(hours=6)
+
+_FAILURES_KEPT = 20
+_INTERRUPTED = "It was interrupted: its process ended, or the computer was shut down."
+_child_is_running = threading.Lock()
+
+
+def start_if_due() -> None:
+    """The job. It does not wait for the backup."""
+    _end_the_interrupted()
+    if _is_due(BackupSchedule.load(), timezone.now()) and _child_is_running.acquire(blocking=False):
+        threading.Thread(target=_run_child, name="backup", daemon=True).start()
+
+
+def make_if_due() -> None:
+    """What the child process does."""
+    with locks.only_automatic_backup() as alone:
+        attempt = _begin() if alone else None
+        if attempt is None:
+            return
+        try:
+            attempt.size, attempt.state = _write_and_check(Path(attempt.path)), State.GOOD
+        except BackupError as failure:
+            attempt.problem, attempt.state = str(failure), State.FAILED
+            log.error("The automatic backup failed. %s", failure)
+        attempt.save()
+        if attempt.state == State.GOOD:
+            _delete_the_oldest(BackupSchedule.load().keep, Path(attempt.path).parent)
+        failures = BackupAttempt.objects.filter(state=State.FAILED).values_list("pk", flat=True)
+        BackupAttempt.objects.filter(pk__in=list(failures[_FAILURES_KEPT:])).delete()
+
+
+def trouble() -> Words | None:
+    """The words of the alarm, if there is to be one."""
+    if not BackupSchedule.load().enabled:
+        return None
+    ended = BackupAttempt.objects.exclude(state=State.RUNNING).first()
+    if ended and ended.state == State.FAILED:
+        return Words(gettext_noop("Backup failed"), ended.problem)
+    with timezone.override(Site.load().time_zone or settings.TIME_ZONE):
+        return Words(gettext_noop("Backup overdue")) if is_overdue() else None
+
+
+def is_overdue() -> bool:
+    schedule, now = BackupSchedule.load(), timezone.now()
+    if not schedule.enabled:
+        return False
+    if running := BackupAttempt.objects.filter(state=State.RUNNING).first():
+        return not is_recent(running.started_at, LONGEST_BACKUP, now)
+    return not _is_made(schedule.last_due(now - OVERDUE_AFTER)) and not _is_made(schedule.last_due(now))
+
+
+def _is_made(due_at: datetime) -> bool:
+    return BackupAttempt.objects.filter(state=State.GOOD, due_at=due_at).exists()
+
+
+def _is_due(schedule: BackupSchedule, now: datetime) -> bool:
+    """Turns are matched and never compared, so a backup that was made by a wrong clock puts off no other."""
+    last = BackupAttempt.objects.first()
+    if not schedule.enabled or (last and last.state == State.RUNNING):
+        return False
+    if schedule.wanted_now:
+        return True
+    if last and last.state == State.FAILED:
+        return not is_recent(last.started_at, RETRY_AFTER, now)
+    return not _is_made(schedule.last_due(now))
+
+
+@transaction.atomic
+def _begin() -> BackupAttempt | None:
+    schedule, now = BackupSchedule.objects.select_for_update().first(), timezone.now()
+    if schedule is None or not _is_due(schedule, now):
+        return None
+    BackupSchedule.objects.update(wanted_now=False)
+    stem = f"ondo-{'demo-' if settings.SIMULATED else ''}{timezone.localtime(now):%Y%m%d-%H%M%S}"
+    paths = (str(Path(schedule.folder, f"{stem}{f'-{n}' if n > 1 else ''}.ondo-backup")) for n in count(1))
+    path = next(path for path in paths if not BackupAttempt.objects.filter(path=path).exists())
+    return BackupAttempt.objects.create(due_at=schedule.last_due(now), started_at=now, path=path)
+
+
+def _write_and_check(path: Path) -> int:
+    """Returns the file's size. The folder is never made here: a share that is not mounted must be noticed."""
+    if not path.is_absolute():
+        raise BackupError(f"{path.parent} is not a full path on the computer that makes the backups.")
+    _delete_partial_files()
+    written = back_up(path)
+    with writing_to(path):
+        try:
+            with path.open("rb") as file:
+                if Contents(file).counts != written:
+                    raise BackupError("It does not hold the rows that were written.")
+        except BackupError as failure:
+            path.unlink()
+            raise BackupError(f"{path} failed its check, and was deleted. {failure}") from None
+        return path.stat().st_size
+
+
+def _delete_partial_files() -> None:
+    for path in BackupAttempt.objects.filter(state=State.FAILED).exclude(path="").values_list("path", flat=True):
+        with suppress(OSError):
+            for partial in partial_files(Path(path)):
+                partial.unlink()
+
+
+def _delete_the_oldest(keep: int, folder: Path) -> None:
+    """Only files that this site's schedule has made in this folder are ever deleted."""
+    good = [each for each in BackupAttempt.objects.filter(state=State.GOOD) if Path(each.path).parent == folder]
+    kept = 0
+    for attempt in good:
+        try:
+            if kept < keep and Path(attempt.path).exists():
+                kept += 1
+            else:
+                Path(attempt.path).unlink(missing_ok=True)
+                attempt.delete()
+        except OSError as error:
+            log.warning("The old backup %s cannot be deleted: %s.", attempt.path, error.strerror)
+
+
+def _end_the_interrupted() -> None:
+    running = BackupAttempt.objects.filter(state=State.RUNNING)
+    if running.exists():
+        with locks.only_automatic_backup() as nobody_is_making_one:
+            if nobody_is_making_one:
+                running.update(state=State.FAILED, problem=_INTERRUPTED)
+
+
+def _run_child() -> None:
+    try:
+        newest = BackupAttempt.objects.values_list("pk", flat=True).first() or 0
+        child = subprocess.run(
+            [sys.executable, "-P", "-m", "hmi.cli.automatic_backup"],
+            env={**os.environ, "ONDO_DATA": str(settings.DATA_FOLDER)},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            encoding="utf-8",
+            errors="replace",
+            check=False,
+        )
+        if said := child.stdout.strip():
+            log.warning("%s", said)
+        if child.returncode:
+            _record_crash(newest, said.rpartition("\n")[2] or _INTERRUPTED)
+    except Exception:
+        log.exception("The automatic backup could not be run.")
+    finally:
+        connections.close_all()
+        _child_is_running.release()
+
+
+def _record_crash(newest_before: int, problem: str) -> None:
+    """Without a failure on record, a child that cannot start would be started again every few seconds."""
+    if (
+        not BackupAttempt.objects.filter(pk__gt=newest_before)
+        .exclude(state=State.GOOD)
+        .update(state=State.FAILED, problem=problem)
+    ):
+        now = timezone.now()
+        BackupSchedule.objects.update(wanted_now=False)
+        BackupAttempt.objects.create(due_at=now, started_at=now, state=State.FAILED, problem=problem)
