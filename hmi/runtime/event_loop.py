@@ -31,6 +31,8 @@ async def accept_next(accept: Callable[[socket.socket], Awaitable[T]], listener:
 
 
 if sys.platform == "win32":
+    # ERROR_UNEXP_NET_ERR and ERROR_NETNAME_DELETED
+    _CLIENT_HAS_GONE = (59, 64)
 
     class _Proactor(asyncio.IocpProactor):
         """Python's own closes the listening socket for good when one accept fails (CPython issue 93821).
@@ -49,8 +51,7 @@ if sys.platform == "win32":
     def _report_unless_a_client_has_gone(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
         """This loop prints a traceback for each connection that is reset, as browsers do all day."""
         error = context.get("exception")
-        network_name_deleted = getattr(error, "winerror", None) == 64
-        if not isinstance(error, ConnectionError) and not network_name_deleted:
+        if not isinstance(error, ConnectionError) and getattr(error, "winerror", None) not in _CLIENT_HAS_GONE:
             loop.default_exception_handler(context)
 
 else:

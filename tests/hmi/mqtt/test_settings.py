@@ -55,7 +55,7 @@ def test_a_mistake_is_named_and_nothing_is_saved(save, pems, fields, cause):
     assert not Broker.objects.exists()
 
 
-def test_a_pasted_authority_need_not_meet_the_strict_rules_of_python_3_13(certificate_folder, monkeypatch):
+def test_a_pasted_authority_need_not_meet_the_strict_rules_of_python_3_13(pems, monkeypatch):
     def as_on_3_13(**options):
         context = create(**options)
         context.verify_flags |= ssl.VERIFY_X509_STRICT
@@ -64,7 +64,7 @@ def test_a_pasted_authority_need_not_meet_the_strict_rules_of_python_3_13(certif
     create = ssl.create_default_context
     monkeypatch.setattr(ssl, "create_default_context", as_on_3_13)
     contexts = [
-        tls_context(authority, "", "") for authority in ((certificate_folder / "authority.pem").read_text(), "")
+        tls_context(authority, "", "") for authority in (pems["authority.pem"].read_text(), "")
     ]
     assert [bool(context.verify_flags & ssl.VERIFY_X509_STRICT) for context in contexts] == [False, True]
     assert {context.verify_mode for context in contexts} == {ssl.CERT_REQUIRED}
