@@ -13,7 +13,7 @@ from django.utils.translation import gettext as _
 from devices.clock import CLOCK_TOLERANCE
 from historian.alarms import outlets
 from historian.alarms.kinds import Priority
-from historian.models import Entry, Message, Notice, Route
+from historian.models import Entry, Notification, Notice, Route
 from historian.samples.retention import believed_now
 
 # One fault raises its alarms over several seconds, and a flood goes on for minutes.
@@ -39,7 +39,7 @@ def queue(raised: Sequence[Entry]) -> None:
         )
 
 
-def send_test(route: Route) -> Message:
+def send_test(route: Route) -> Notification:
     return _post(route, _("Test"), _("This is a test of the route “%s”.") % route, timezone.now(), is_test=True)
 
 
@@ -49,7 +49,7 @@ def deliver(now: datetime | None = None) -> None:
     waiting = Notice.objects.filter(message=None, due_at__lte=now - GATHERING)
     for route_id in set(waiting.values_list("route", flat=True)):
         _gather(route_id, now)
-    for message in Message.objects.filter(state=Message.State.WAITING, next_try__lte=now).order_by("pk"):
+    for message in Notification.objects.filter(state=Notification.State.WAITING, next_try__lte=now).order_by("pk"):
         _try(message, now)
 
 
@@ -61,22 +61,22 @@ def _bring_back_from_the_future(now: datetime) -> None:
         if (early := Notice.objects.filter(route=route_id, message=None, due_at__gt=latest + wait)).exists():
             early.update(due_at=now + wait)
     too_late = Q(created_at__gt=latest) | Q(next_try__gt=latest + timedelta(seconds=max(RETRY_SECONDS)))
-    if (early_messages := Message.objects.filter(too_late, state=Message.State.WAITING)).exists():
+    if (early_messages := Notification.objects.filter(too_late, state=Notification.State.WAITING)).exists():
         early_messages.update(created_at=Least("created_at", now), next_try=now)
 
 
 def clear_log() -> None:
-    Message.objects.filter(created_at__lt=believed_now() - LOG_KEPT).exclude(state=Message.State.WAITING).delete()
+    Notification.objects.filter(created_at__lt=believed_now() - LOG_KEPT).exclude(state=Notification.State.WAITING).delete()
 
 
 @transaction.atomic
 def _gather(route_id: int, now: datetime) -> None:
     route = Route.objects.filter(pk=route_id).select_for_update().first()
-    recent = Message.objects.filter(route=route_id, is_test=False, created_at__lte=now)
+    recent = Notification.objects.filter(route=route_id, is_test=False, created_at__lte=now)
     if route is None or recent.filter(created_at__gt=now - BETWEEN_MESSAGES).exists():
         return
     told = Notice.objects.filter(
-        message__in=recent.filter(created_at__gt=now - HOLD_OFF).exclude(state=Message.State.FAILED)
+        message__in=recent.filter(created_at__gt=now - HOLD_OFF).exclude(state=Notification.State.FAILED)
     )
     held_off, fresh = set(told.values_list("entry__alarm", flat=True)), {}
     due = list(route.notices.filter(message=None, due_at__lte=now).select_related("entry__unit").order_by("pk"))
@@ -109,21 +109,21 @@ def _headline(entry: Entry) -> str:
     return " ".join((f"{entry.unit}: {entry.message}" if entry.unit else entry.message).split())
 
 
-def _post(route: Route, title: str, body: str, now: datetime, *, is_test: bool = False) -> Message:
+def _post(route: Route, title: str, body: str, now: datetime, *, is_test: bool = False) -> Notification:
     title = f"Ondo{' (simulated)' if settings.SIMULATED else ''}: {title}"
     return route.messages.create(
         route_name=route.name, created_at=now, next_try=now, title=title, body=body, is_test=is_test
     )
 
 
-def _try(message: Message, now: datetime) -> None:
+def _try(message: Notification, now: datetime) -> None:
     """The next try is booked first, so that two workers cannot both send, and one that dies is made up for."""
-    rows, tries = Message.objects.filter(pk=message.pk), message.tries
+    rows, tries = Notification.objects.filter(pk=message.pk), message.tries
     wait = timedelta(seconds=RETRY_SECONDS[min(tries, len(RETRY_SECONDS) - 1)])
     if not rows.filter(tries=tries).update(tries=tries + 1, next_try=max(now, timezone.now()) + wait):
         return
     route = message.route
     problem = outlets.send(route.url, message.title, message.body) if route else _("Its route has been deleted.")
     last = message.is_test or route is None or tries >= len(RETRY_SECONDS)
-    state = Message.State.SENT if not problem else Message.State.FAILED if last else Message.State.WAITING
+    state = Notification.State.SENT if not problem else Notification.State.FAILED if last else Notification.State.WAITING
     rows.update(state=state, problem=problem)

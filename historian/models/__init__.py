@@ -1,5 +1,5 @@
 from historian.models.alarms import Alarm, Entry, Watcher
-from historian.models.notifications import Message, Notice, Route
+from historian.models.notifications import Notification, Notice, Route
 from historian.models.runs import Run
 from historian.models.samples import Block, Chunk, JournalEntry, Loss, Retention, Rollup, StoredShape
 
@@ -10,7 +10,7 @@ __all__ = [
     "Entry",
     "JournalEntry",
     "Loss",
-    "Message",
+    "Notification",
     "Notice",
     "Retention",
     "Rollup",

@@ -31,7 +31,7 @@ class Route(models.Model):
         return self.name
 
 
-class Message(models.Model):
+class Notification(models.Model):
     class State(models.TextChoices):
         WAITING = "waiting", _("Waiting")
         SENT = "sent", _("Sent")
@@ -62,7 +62,7 @@ class Notice(models.Model):
     route = models.ForeignKey(Route, models.CASCADE, related_name="notices")
     entry = models.ForeignKey(Entry, models.PROTECT, db_index=False, related_name="+")
     due_at = models.DateTimeField()
-    message = models.ForeignKey(Message, models.CASCADE, null=True, related_name="notices")
+    message = models.ForeignKey(Notification, models.CASCADE, null=True, related_name="notices")
 
     class Meta:
         default_permissions = ()

@@ -4,7 +4,7 @@ from django.db.models.functions import Now
 
 from devices.models import Batch, Command, Errand, Survey
 from devices.scanning import leases
-from historian.models import Message, Notice
+from historian.models import Notification, Notice
 from hmi.models import BackupAttempt
 
 _CAUSE = "The site was restored from a backup that was made before this had ended."
@@ -23,7 +23,7 @@ def end_all() -> dict[str, int]:
         )
         for model in (Batch, Survey)
     )
-    messages = Message.objects.filter(state=Message.State.WAITING).update(state=Message.State.FAILED, problem=_CAUSE)
+    messages = Notification.objects.filter(state=Notification.State.WAITING).update(state=Notification.State.FAILED, problem=_CAUSE)
     notices, _ = Notice.objects.filter(message=None).delete()
     # An automatic backup always holds its own row as under way.
     BackupAttempt.objects.filter(state=BackupAttempt.State.RUNNING).delete()

@@ -8,7 +8,7 @@ from django.test import Client
 from django.urls import URLResolver, get_resolver
 
 from devices.models import Batch, Command, Survey
-from historian.models import Alarm, Entry, Message, Route, Run
+from historian.models import Alarm, Entry, Notification, Route, Run
 from hmi.accounts.tokens import issue_token
 from hmi.models import Change, Load, Part, Recipe, Snapshot, Version
 from hmi.recipes import loads, runs
@@ -80,7 +80,7 @@ def assert_nothing_changed(unit):
         1,
     )
     assert (Run.objects.get().ended_at, Version.objects.get().approver, Snapshot.objects.count()) == (None, None, 1)
-    assert (Survey.objects.get().state, Route.objects.count(), Message.objects.count()) == ("done", 1, 0)
+    assert (Survey.objects.get().state, Route.objects.count(), Notification.objects.count()) == ("done", 1, 0)
     assert not Command.objects.exclude(state="refused").exists()
     assert not Change.objects.exists()
     assert not unit.loops().exclude(name="", band_low=None).exists()

@@ -7,7 +7,7 @@ from django.utils import timezone
 
 from devices import inventory
 from devices.models import Link, Unit, Worker
-from historian.models import Alarm, Message, Route
+from historian.models import Alarm, Notification, Route
 from hmi.health import Health
 from hmi.jobs import JOBS, perform
 from hmi.live.board import BANNER, EVERYTHING, Board, abnormal_alarms
@@ -89,7 +89,7 @@ def test_a_routes_url_is_never_shown_again(as_role, unit):
     pages += [supervisor.get(each) for each in (path, "/alarms/routes/", "/settings/audit/changes/")]
     assert "s3cret" not in "".join(page.text for page in pages)
     assert (Route.objects.get().url, Route.objects.get().delay) == ("json://127.0.0.1:9/s3cret", 5)
-    assert Message.objects.get().is_test
+    assert Notification.objects.get().is_test
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from devices.commands.submit import Origin
 from devices.errors import Refused
 from devices.models import Survey
 from historian.alarms import actions, notifications
-from historian.models import Alarm, Block, Message, Retention, Route
+from historian.models import Alarm, Block, Notification, Retention, Route
 from historian.samples.retention import prune
 from historian.samples.times import DAY, HOUR
 from hmi.accounts.lockouts import shorten_lockouts
@@ -91,9 +91,9 @@ def test_pruning_keeps_up_on_a_pc_that_is_on_for_eight_hours_five_days_a_week(db
 def test_the_log_of_notifications_outlasts_a_clock_that_is_ahead(db, ahead):
     prune()
     notifications.send_test(Route.objects.create(name="Hook"))
-    Message.objects.update(state="sent")
+    Notification.objects.update(state="sent")
     ahead(notifications.clear_log)
-    assert Message.objects.exists()
+    assert Notification.objects.exists()
 
 
 def test_notifications_that_were_queued_in_the_future_are_sent(unit, ahead, monkeypatch):

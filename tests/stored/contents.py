@@ -17,7 +17,7 @@ from devices.scanning import leases
 from devices.simulator.com_me import ComMe
 from historian import runs
 from historian.alarms import actions, notifications
-from historian.models import Loss, Message, Retention, Route, Run, Watcher
+from historian.models import Loss, Notification, Retention, Route, Run, Watcher
 from historian.samples.times import from_ms
 from hmi.accounts import people, tokens
 from hmi.models import BackupAttempt, BackupSchedule, Broker, Download, JobRun, Site, Snapshot, TrendView
@@ -87,7 +87,7 @@ def _alarms(unit):
     alarm = alarms.happen(unit, second=1)
     actions.acknowledge([alarm.pk], "operator", "Heater ordered", from_ms(START_MS + 3000))
     notifications._gather(route.pk, timezone.now() + timedelta(minutes=1))
-    Message.objects.update(state=Message.State.SENT, tries=1)
+    Notification.objects.update(state=Notification.State.SENT, tries=1)
     Watcher.objects.update_or_create(unit=unit, defaults={"owner": OWNER, "since": 2**40, "sequence": 2**40})
 
 

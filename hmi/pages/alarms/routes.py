@@ -13,7 +13,7 @@ from devices.errors import Refused
 from devices.models import Unit
 from historian.alarms import notifications, outlets
 from historian.alarms.kinds import Priority
-from historian.models import Message, Route
+from historian.models import Notification, Route
 from hmi.accounts.audit import record_change
 from hmi.forms import ModelForm
 from hmi.pages.alarms.current import for_supervisors
@@ -51,7 +51,7 @@ class RouteForm(ModelForm[Route]):
 @require_safe
 @for_supervisors
 def routes(request: HttpRequest) -> HttpResponse:
-    page = Paginator(Message.objects.all(), 30).get_page(request.GET.get("page"))
+    page = Paginator(Notification.objects.all(), 30).get_page(request.GET.get("page"))
     return render(request, "alarms/routes.html", {"routes": Route.objects.prefetch_related("units"), "page": page})
 
 

@@ -14,7 +14,7 @@ from devices.simulator.com_me import ComMe
 from historian.alarms import actions, notifications, outlets
 from historian.alarms.kinds import Priority
 from historian.alarms.store import store
-from historian.models import Message, Route
+from historian.models import Notification, Route
 from tests.support.alarms import finding, happen
 from tests.support.plant import add_unit
 from tests.support.ports import free_port
@@ -115,16 +115,16 @@ def test_a_failure_is_retried_and_logged_without_the_secret(unit, route, webhook
     webhook.status = 503
     happen(unit)
     wait(10)
-    failed = Message.objects.get()
+    failed = Notification.objects.get()
     assert (failed.state, "503" in failed.problem) == ("waiting", True)
     webhook.status = 200
     wait(600, step=30)
-    assert (len(webhook.received), Message.objects.get().state) == (2, "sent")
+    assert (len(webhook.received), Notification.objects.get().state) == (2, "sent")
 
     Route.objects.update(url=f"json://user:{SECRET}@127.0.0.1:{free_port()}/{SECRET}")
     happen(unit, channel=2)
     wait(4 * 3600, step=600)
-    failed = Message.objects.first()
+    failed = Notification.objects.first()
     assert (failed.state, failed.tries) == ("failed", 8)
     assert SECRET not in failed.problem + caplog.text + "".join(capfd.readouterr())
 

@@ -12,7 +12,7 @@ from devices.commands.submit import Order, Origin, submit
 from devices.models import Batch, Command, Link, Unit
 from devices.scanning import leases
 from historian.alarms import notifications
-from historian.models import Message, Notice, Route
+from historian.models import Notification, Notice, Route
 from hmi.backups.errors import BackupError
 from hmi.environment import SIMULATED_MARKER
 from hmi.models import Version
@@ -111,7 +111,7 @@ def test_nothing_that_was_under_way_is_taken_up_again(make_site, tmp_path):
         assert (ledger.waiting(OWNER), errands.waiting(OWNER)) == ([], [])
         assert [Command.objects.get(pk=command.pk).state for command in (queued, sending)] == ["unknown"] * 2
         assert Batch.objects.latest("pk").state == "interrupted"
-        assert set(Message.objects.values_list("state", flat=True)) == {"sent", "failed"}
+        assert set(Notification.objects.values_list("state", flat=True)) == {"sent", "failed"}
         assert not Notice.objects.filter(message=None).exists()
 
 
