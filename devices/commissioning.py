@@ -18,6 +18,7 @@ from devices.drivers.srx_plc.options import block_of
 from devices.drivers.target import Target
 from devices.errors import BadTarget, Unavailable
 from devices.links.link import Link as OpenLink
+from devices.messages import Message
 from devices.models import Link, Unit, Worker
 from devices.scanning.remarks import remarks_on
 
@@ -57,7 +58,14 @@ def beside_its_neighbours(target: Target, unit: Unit | None = None) -> Target:
         if other != unit and other.target.through_a_plc:
             theirs = block_of(other.options)
             if block.shared(theirs.device, theirs.registers):
-                raise BadTarget(f"{block} overlaps {theirs}, which {other} has in this PLC.")
+                raise BadTarget(
+                    Message(
+                        "{block} overlaps {theirs}, which {other} has in this PLC.",
+                        block=block,
+                        theirs=theirs,
+                        other=other,
+                    )
+                )
             taken.add(other.address)
     return replace(target, address=next(n for n in chain([target.address], count()) if n not in taken))
 
@@ -79,7 +87,7 @@ def fetch_trace(link: Link) -> Link:
     links = Link.objects.filter(pk=link.pk)
     links.update(trace_wanted=True)
     if not _is_held(link) or not _wait_for(links.filter(trace_wanted=False).exists, _TRACE_SECONDS):
-        raise Unavailable(f"No scanner holds {link.place}. Without one, use `ondo scan --trace`.")
+        raise Unavailable(Message("No scanner holds {place}. Without one, use `ondo scan --trace`.", place=link.place))
     return links.get()
 
 
@@ -109,7 +117,10 @@ def _through_the_scanner(unit: Unit) -> Unit:
         if not unit.last_readings:
             inventory.remove_unit(unit)
     if not unit.last_readings:
-        raise Unavailable(unit.problem or f"No scanner has reached it in {_SCANNER_SECONDS} s.")
+        raise Unavailable(
+            unit.problem
+            or Message("No scanner has reached it in {scanner_seconds} s.", scanner_seconds=_SCANNER_SECONDS)
+        )
     return unit
 
 

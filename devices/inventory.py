@@ -10,6 +10,7 @@ from django.utils import timezone
 
 from devices.catalog.layout import Layout
 from devices.drivers.target import Target
+from devices.messages import Message
 from devices.models import Channel, Link, Module, Unit
 from devices.models.plant import layouts_of
 
@@ -84,7 +85,13 @@ def _link_for(unit: Unit, target: Target, worker: str) -> Link:
         link.save(update_fields=["url"])
     elif endpoint != neighbour.target.endpoint or replace(target, url=link.url).endpoint != endpoint:
         raise ValidationError(
-            f"{neighbour.name} is already on {endpoint}, as {link.url} at {neighbour.target.endpoint.baud} bps. "
-            "Units on one line must share its protocol and settings."
+            Message(
+                "{name} is already on {endpoint}, as {url} at {baud} bps. Units on one line must share its protocol "
+                "and settings.",
+                name=neighbour.name,
+                endpoint=endpoint,
+                url=link.url,
+                baud=neighbour.target.endpoint.baud,
+            )
         )
     return link

@@ -10,7 +10,7 @@ from functools import reduce
 from typing import Any, Self
 
 # In stored text, this ASCII record separator stands between the English and the JSON.
-_SEPARATOR = "\x1e"
+SEPARATOR = "\x1e"
 _FORMAT_VERSION = 1
 
 
@@ -88,14 +88,14 @@ def serialize(text: str, *, always: bool = False) -> str:
     Text without values is its own template, so it stays as it is, unless `always`.
     """
     has_structure = isinstance(text, JoinedMessage) or (isinstance(text, Message) and (always or bool(text.values)))
-    if not (has_structure and text) and _SEPARATOR not in text:
+    if not (has_structure and text) and SEPARATOR not in text:
         return str.__str__(text)
-    return f"{text}{_SEPARATOR}{json.dumps([_FORMAT_VERSION, _to_json(text)], separators=(',', ':'))}"
+    return f"{text}{SEPARATOR}{json.dumps([_FORMAT_VERSION, _to_json(text)], separators=(',', ':'))}"
 
 
 def deserialize(stored: str) -> str:
     """Gives text that was not serialized back as it is."""
-    english, separator, structure = stored.rpartition(_SEPARATOR)
+    english, separator, structure = stored.rpartition(SEPARATOR)
     if not separator:
         return stored
     try:

@@ -56,7 +56,8 @@ class UnitField(ModelChoiceField[Unit]):
         super().__init__(Unit.objects.only("name", "model", "removed_at"), label=_("Unit"), **options)
 
     def label_from_instance(self, obj: Unit) -> str:
-        return f"{obj} ({_('removed')})" if obj.removed_at else obj.name
+        removed = _("removed")
+        return f"{obj} ({removed})" if obj.removed_at else obj.name
 
 
 class ServingUnitField(ModelChoiceField[Unit]):

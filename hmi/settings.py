@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import dj_database_url
+from django.conf.locale import LANG_INFO
 
 from hmi import environment
 from hmi.errors import BadEnvironment
@@ -42,7 +43,11 @@ SECURE_CROSS_ORIGIN_OPENER_POLICY = "same-origin" if _tls else None
 
 ROOT_URLCONF = "hmi.urls"
 LANGUAGE_CODE = "en"
-LANGUAGES = [("en", "English"), ("ja", "日本語")]
+# English, and every language that has a folder of translations.
+_translated = {
+    folder.name.replace("_", "-").lower() for folder in (Path(__file__).parent / "locale").iterdir() if folder.is_dir()
+}
+LANGUAGES = [(code, LANG_INFO.get(code, {}).get("name_local", code)) for code in ["en", *sorted(_translated - {"en"})]]
 LANGUAGE_COOKIE_AGE = 365 * 86_400
 TIME_ZONE = environment.time_zone()
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"

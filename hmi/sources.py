@@ -7,6 +7,7 @@ from functools import cache
 from django.db.models import F
 
 from devices.errors import Refused
+from devices.messages import Message
 from devices.models import Unit
 from historian.samples.series import Source
 
@@ -26,7 +27,7 @@ def recorded_unit(name: str | int) -> Unit:
     else:
         unit = units.filter(name=name).first() if "\0" not in name else None
     if unit is None:
-        raise NoSuchUnit(f"There is no unit {name!r}.")
+        raise NoSuchUnit(Message("There is no unit {name}.", name=repr(name)))
     return unit
 
 
@@ -42,7 +43,11 @@ def parse_sources(texts: Sequence[str]) -> list[Source]:
         elif match := _BY_NAME.fullmatch(text):
             sources.append(Source(find(match[1]), int(match[2]), match[3]))
         else:
-            raise Refused(f"{text[:150]!r} is not a series. Write it as UNIT/CHANNEL/ITEM, such as 'Oven/3/pv'.")
+            raise Refused(
+                Message(
+                    "{text} is not a series. Write it as UNIT/CHANNEL/ITEM, such as 'Oven/3/pv'.", text=repr(text[:150])
+                )
+            )
     return sources
 
 

@@ -5,10 +5,19 @@ or None for the copy that is running.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from devices.catalog.items import Catalog, Item
 from devices.errors import Refused
+from devices.messages import Message, listed
+
+INDEX_WORDS = {
+    "channel": Message("channel"),
+    "area": Message("area"),
+    "pattern": Message("pattern"),
+    "segment": Message("segment"),
+    "signal": Message("signal"),
+}
 
 
 def bank_of(
@@ -21,9 +30,13 @@ def bank_of(
         count = item.indexes.get(name)
         if count is None:
             if index is not None:
-                raise Refused(f"{item.key} is not kept by {name}, so it takes none.")
+                raise Refused(
+                    Message("{key} is not kept by {name}, so it takes none.", key=item.key, name=INDEX_WORDS[name])
+                )
         elif index is None or not 1 <= index <= count:
-            raise Refused(f"{item.key} needs a {name} from 1 to {count}.")
+            raise Refused(
+                Message("{key} needs a {name} from 1 to {count}.", key=item.key, name=INDEX_WORDS[name], count=count)
+            )
         else:
             bank = bank * count + index - 1
     return bank + 1 if item.indexes else area
@@ -46,14 +59,17 @@ def indexes_of(item: Item, bank: int | None) -> dict[str, int]:
     return indexes or {"area": bank}
 
 
-def describe_bank(item: Item, bank: int | None) -> str:
-    return "" if bank is None else f" in {', '.join(f'{name} {n}' for name, n in indexes_of(item, bank).items())}"
+def describe_indexes(indexes: Mapping[str, int]) -> Message:
+    """Such as "pattern 2, segment 5"."""
+    return listed(Message("{index} {number}", index=INDEX_WORDS[name], number=n) for name, n in indexes.items())
 
 
 def _check_area(catalog: Catalog, item: Item, area: int) -> None:
     if not catalog.areas:
-        raise Refused(f"{catalog.model} has no memory areas.")
+        raise Refused(Message("{model} has no memory areas.", model=catalog.model))
     if not item.in_area:
-        raise Refused(f"{item.key} is not kept in memory areas, so it takes no area.")
+        raise Refused(Message("{key} is not kept in memory areas, so it takes no area.", key=item.key))
     if not 1 <= area <= catalog.areas:
-        raise Refused(f"There is no memory area {area}. The areas are 1 to {catalog.areas}.")
+        raise Refused(
+            Message("There is no memory area {area}. The areas are 1 to {areas}.", area=area, areas=catalog.areas)
+        )

@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+from devices.messages import deserialize, serialize
+
 
 class Cell(NamedTuple):
     item: str
@@ -41,7 +43,7 @@ class Sighting(NamedTuple):
 
 
 def to_json(rows: Iterable[Aim | Sighting]) -> list[list[Any]]:
-    return [[*cell, *(f"{part:f}" if isinstance(part, Decimal) else part for part in rest)] for cell, *rest in rows]
+    return [[*cell, *map(_storable, rest)] for cell, *rest in rows]
 
 
 def aims_from(rows: Iterable[list[Any]]) -> list[Aim]:
@@ -49,9 +51,30 @@ def aims_from(rows: Iterable[list[Any]]) -> list[Aim]:
 
 
 def sightings_from(rows: Iterable[list[Any]]) -> list[Sighting]:
-    return [
-        Sighting(Cell(*r[:3]), _number(r[3]), r[4], _number(r[5]), _number(r[6]), _number(r[7]), *r[8:]) for r in rows
-    ]
+    return list(map(_sighting_from, rows))
+
+
+def _sighting_from(row: list[Any]) -> Sighting:
+    item, number, bank, value, unit, low, high, factory, note, live, differs, problem, later = row
+    return Sighting(
+        cell=Cell(item, number, bank),
+        value=_number(value),
+        unit=unit,
+        low=_number(low),
+        high=_number(high),
+        factory=_number(factory),
+        note=deserialize(note),
+        live=live,
+        differs=differs,
+        problem=deserialize(problem),
+        later=later,
+    )
+
+
+def _storable(part: object) -> object:
+    if isinstance(part, Decimal):
+        return f"{part:f}"
+    return serialize(part) if isinstance(part, str) else part
 
 
 def _number(text: str | None) -> Decimal | None:

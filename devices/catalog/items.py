@@ -6,12 +6,17 @@ from enum import StrEnum
 from devices.catalog.forms import Choice, Flags, Form, Text
 from devices.catalog.rules import Amount, Requirement
 from devices.errors import Refused
+from devices.messages import Message, alternatives, sentences
 
 
 class Scope(StrEnum):
     UNIT = "unit"
     MODULE = "module"
     CHANNEL = "channel"
+
+    @property
+    def word(self) -> Message:
+        return {Scope.UNIT: Message("unit"), Scope.MODULE: Message("module"), Scope.CHANNEL: Message("channel")}[self]
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,5 +136,9 @@ class Catalog:
             return item
         known = {known.lower(): known for known in (*self.by_identifier, *self._by_key)}
         close = [known[match] for match in difflib.get_close_matches(name.lower(), known, n=3)]
-        hint = f"Did you mean {' or '.join(close)}?" if close else f"See `ondo catalog {self.model}`."
-        raise Refused(f"{self.model} has no item {name!r}. {hint}")
+        hint = (
+            Message("Did you mean {close}?", close=alternatives(close))
+            if close
+            else Message("See `ondo catalog {model}`.", model=self.model)
+        )
+        raise Refused(sentences(Message("{model} has no item {name}.", model=self.model, name=repr(name)), hint))

@@ -8,6 +8,9 @@ from typing import NamedTuple
 
 from devices.catalog.items import Item, Scope
 from devices.errors import Refused
+from devices.messages import Message, alternatives
+
+_HEADINGS = {Scope.UNIT: Message("Unit"), Scope.MODULE: Message("Module"), Scope.CHANNEL: Message("Channel")}
 
 
 @dataclass(frozen=True)
@@ -52,13 +55,33 @@ class Layout:
         if number in sites:
             return sites[number]
         if None in sites:
-            raise Refused(f"{item.key} belongs to the whole unit and takes no channel.")
+            raise Refused(Message("{key} belongs to the whole unit and takes no channel.", key=item.key))
         fitted = runs([number for number in sites if number is not None])
         if not fitted:
-            raise Refused(f"{item.key} needs a {' or '.join(item.kinds)} module, and none is fitted.")
+            raise Refused(
+                Message(
+                    "{key} needs a {kinds} module, and none is fitted.", key=item.key, kinds=alternatives(item.kinds)
+                )
+            )
         if number is None:
-            raise Refused(f"{item.key} is held per {item.scope}: give a channel number ({fitted}).")
-        raise Refused(f"{item.scope.capitalize()} {number} is not fitted. {item.key} exists on {fitted}.")
+            raise Refused(
+                Message(
+                    "{key} is held per {scope}: give a channel number ({fitted}).",
+                    key=item.key,
+                    scope=item.scope.word,
+                    fitted=fitted,
+                )
+            )
+        scope = _HEADINGS[item.scope]
+        raise Refused(
+            Message(
+                "{scope} {number} is not fitted. {key} exists on {fitted}.",
+                scope=scope,
+                number=number,
+                key=item.key,
+                fitted=fitted,
+            )
+        )
 
     @cached_property
     def _sites(self) -> dict[object, dict[int | None, Site]]:

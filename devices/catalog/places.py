@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_DOWN, ROUND_FLOOR, Decimal
 from typing import Protocol, TypeAlias
 
-from devices.catalog.banks import describe_bank
+from devices.catalog.banks import describe_indexes, indexes_of
 from devices.catalog.forms import Choice, Flags, Number
 from devices.catalog.items import Catalog, Item
 from devices.catalog.layout import Site
 from devices.catalog.rules import Amount, amount
 from devices.errors import Refused, Unscaled
+from devices.messages import Message, listed, sentences
 
 # An int is a bare count, whose decimal point the catalog supplies. A Decimal came with its own.
 Held: TypeAlias = int | Decimal | str
@@ -35,9 +36,13 @@ def parse_number(text: str) -> Decimal:
     """A number as a person types it. Full-width digits pass; anything ambiguous does not."""
     plain = text.translate(_TO_ASCII).strip()
     if not _NUMBER.fullmatch(plain):
-        hint = " Use a point for decimals, and no thousands separator." if "," in plain else ""
-        raise Refused(f"{text[:40]!r} is not a number.{hint}")
+        hint = Message("Use a point for decimals, and no thousands separator.") if "," in plain else ""
+        raise Refused(sentences(Message("{text} is not a number.", text=repr(text[:40])), hint))
     return Decimal(plain)
+
+
+def describe_choices(form: Choice) -> Message:
+    return listed(Message("{code} ({label})", code=code, label=Message(label)) for code, label in form.labels.items())
 
 
 def count_of(value: Decimal) -> int:
@@ -57,8 +62,12 @@ class Place:
     bank: int | None = None
 
     def __str__(self) -> str:
-        where = "" if self.number is None else f" on {self.item.scope} {self.number}"
-        return f"{self.item.key}{where}{describe_bank(self.item, self.bank)}"
+        place = self.item.key
+        if self.number is not None:
+            place = Message("{key} on {scope} {number}", key=place, scope=self.item.scope.word, number=self.number)
+        if indexes := indexes_of(self.item, self.bank):
+            place = Message("{place} in {indexes}", place=place, indexes=describe_indexes(indexes))
+        return place
 
     @property
     def channel(self) -> int | None:
@@ -81,7 +90,13 @@ class Place:
     def decimals(self) -> int:
         decimals = int(amount(self._form.decimals, self))
         if not 0 <= decimals <= _MOST_DECIMALS:
-            raise Unscaled(f"The device reports {decimals} decimals for {self}, which cannot be right.")
+            raise Unscaled(
+                Message(
+                    "The device reports {decimals} decimals for {place}, which cannot be right.",
+                    decimals=decimals,
+                    place=self,
+                )
+            )
         return decimals
 
     @property
@@ -104,12 +119,12 @@ class Place:
     @property
     def absence(self) -> str | None:
         """What the item would need in order to exist here, if it does not."""
-        return next((rule.needs for rule in self.item.present if not rule.condition(self)), None)
+        return next((Message(rule.needs) for rule in self.item.present if not rule.condition(self)), None)
 
     def lock(self, value: Decimal) -> str | None:
         """What the item would need in order to take `value` now, if it cannot."""
         binding = (rule for rule in self.item.writable if rule.to_write is None or value in rule.to_write)
-        return next((rule.needs for rule in binding if not rule.condition(self)), None)
+        return next((Message(rule.needs) for rule in binding if not rule.condition(self)), None)
 
     def beside(self, key: str, *, leader: bool = False) -> "Place":
         site = self.site
@@ -126,38 +141,56 @@ class Place:
         """`value` with exactly the device's decimals. One that would have to be rounded is refused."""
         exact = value.quantize(self._step)
         if exact != value:
-            raise Refused(f"{value:f} is finer than {self} can hold: it goes in steps of {self._step}.")
+            raise Refused(
+                Message(
+                    "{value} is finer than {place} can hold: it goes in steps of {step}.",
+                    value=value,
+                    place=self,
+                    step=self._step,
+                )
+            )
         return exact + 0  # -0.0 becomes 0.0
 
     def check_range(self, value: Decimal) -> None:
         form = self._form
         if isinstance(form, Choice) and value not in form.labels:
-            choices = ", ".join(f"{code} ({label})" for code, label in form.labels.items())
-            raise Refused(f"{value:f} is out of range for {self}. The choices are {choices}.")
+            choices = describe_choices(form)
+            raise Refused(
+                Message(
+                    "{value} is out of range for {place}. The choices are {choices}.",
+                    value=value,
+                    place=self,
+                    choices=choices,
+                )
+            )
         low, high = self.low, self.high
         if not low <= value <= high:
-            span = f"{low} to {high} {self.unit}".rstrip()
-            raise Refused(f"{value:f} is out of range for {self}, which takes {span}.")
+            span = Message("{low} to {high}", low=low, high=f"{high} {self.unit}".rstrip())
+            raise Refused(
+                Message("{value} is out of range for {place}, which takes {span}.", value=value, place=self, span=span)
+            )
 
     def check_state(self, value: Decimal) -> None:
         if needs := self.absence:
-            raise Refused(f"The device would ignore {self}: it needs {needs}.")
+            raise Refused(Message("The device would ignore {place}: it needs {needs}.", place=self, needs=needs))
         if needs := self.lock(value):
-            raise Refused(f"{self} cannot be changed now: it needs {needs}.")
+            raise Refused(Message("{place} cannot be changed now: it needs {needs}.", place=self, needs=needs))
 
     def describe(self, value: Decimal) -> str:
         """A value as a person reads it: with its unit, or in words."""
         form = self._form
         if isinstance(form, Flags):
-            return ", ".join(label for bit, label in form.labels.items() if int(value) >> bit & 1) or "None"
+            return listed(Message(label) for bit, label in form.labels.items() if int(value) >> bit & 1) or Message(
+                "None"
+            )
         if isinstance(form, Choice) and value in form.labels:
-            return form.labels[int(value)]
+            return Message(form.labels[int(value)])
         return f"{value:f} {self.unit}".rstrip()
 
     @property
     def _form(self) -> Number:
         if not isinstance(self.item.form, Number):
-            raise Refused(f"{self.item.key} is text, not a number.")
+            raise Refused(Message("{key} is text, not a number.", key=self.item.key))
         return self.item.form
 
     @property

@@ -11,6 +11,7 @@ from decimal import Decimal
 from typing import Generic, Protocol, TypeAlias, TypeVar, Union
 
 from devices.errors import Unscaled
+from devices.messages import Message
 
 T = TypeVar("T")
 
@@ -136,7 +137,7 @@ class Lookup(Quantity):
     def __call__(self, context: Context) -> Decimal:
         code = int(context.setting(self.key))
         if code not in self.table:
-            raise Unscaled(f"The manual gives no scale for {self.key} {code}.")
+            raise Unscaled(Message("The manual gives no scale for {key} {code}.", key=self.key, code=code))
         return amount(self.table[code], context)
 
     def __str__(self) -> str:

@@ -20,6 +20,7 @@ from devices.drivers.writing import Changed, Outcome, Plan, carry_out, carry_out
 from devices.errors import DeviceError, NotSent, Refused
 from devices.links.link import Guard
 from devices.links.turns import urgently
+from devices.messages import Message, sentences
 from devices.models import Command
 
 log = logging.getLogger(__name__)
@@ -81,7 +82,7 @@ class Courier:
             except Exception:
                 log.exception("Command %s failed.", taken[0].command.pk)
                 for command, _ in taken:
-                    await self._end(command, State.UNKNOWN, "Ondo failed while handling it; see the log.")
+                    await self._end(command, State.UNKNOWN, Message("Ondo failed while handling it; see the log."))
             self._taken.difference_update(command.pk for command, _ in taken)
 
     def _needs_the_turn(self, command: Command) -> bool:
@@ -134,7 +135,7 @@ class Courier:
                 with suppress(DatabaseAway):
                     await self._database(ledger.note_delay, command, noted := cause)
             await asyncio.sleep(_RETRY_SECONDS)
-        await self._end(command, State.EXPIRED, f"{ledger.RAN_OUT}{noted}".strip())
+        await self._end(command, State.EXPIRED, sentences(ledger.RAN_OUT, noted))
         return None
 
     async def _plan(self, command: Command) -> Plan:
@@ -147,7 +148,7 @@ class Courier:
     async def _send(self, planned: list[tuple[_Due, Plan]]) -> None:
         def in_time() -> None:
             if any(monotonic() >= due.deadline for due, _ in planned):
-                raise NotSent("Its time ran out.")
+                raise NotSent(Message("Its time ran out."))
 
         try:
             planned = [(due, plan) for due, plan in planned if await self._claim(due.command, plan)]
@@ -155,9 +156,11 @@ class Courier:
         except (NotSent, DatabaseAway) as cause:
             for (command, deadline), plan in planned:
                 state = State.EXPIRED if monotonic() >= deadline else State.REFUSED
-                await self._end(command, state, f"It was never sent. {cause}", before=plan.before[command.channel])
+                await self._end(
+                    command, state, sentences(ledger.NEVER_SENT, cause), before=plan.before[command.channel]
+                )
         except asyncio.CancelledError:
-            message = "The scanner was stopped while it was being sent. Look at the value."
+            message = Message("The scanner was stopped while it was being sent. Look at the value.")
             with suppress(DatabaseAway):
                 for (command, _), plan in planned:
                     before = str(plan.before[command.channel])
@@ -167,7 +170,7 @@ class Courier:
             for ((command, _), plan), outcome in zip(planned, outcomes, strict=True):
                 self.dangerous_writes += bool(plan.item.danger)
                 await self._touched(plan.item)
-                message = f"{outcome.message} {outcome.caveat}".strip()
+                message = sentences(outcome.message, outcome.caveat)
                 values = {"before": plan.before[command.channel], "after": outcome.after.get(command.channel)}
                 await self._end(command, outcome.verdict, message, **values)
 

@@ -7,14 +7,15 @@ from typing import Any, TypeVar
 
 from django.conf import settings
 from django.db import IntegrityError, transaction
-from django.db.models import F, Q, QuerySet, TextField, Value
-from django.db.models.functions import Concat, Now, Trim
+from django.db.models import F, Q, QuerySet
+from django.db.models.functions import Now
 
 from devices.catalog.banks import indexes_of
 from devices.catalog.cells import Aim, Cell, to_json
 from devices.commands.ledger import IN_TIME, LOOK_FOR_COMMANDS, still_attended
 from devices.commands.submit import Origin, check_role
 from devices.errors import Refused
+from devices.messages import Message, sentences
 from devices.messaging import announce
 from devices.models import Batch, Command, Errand, Survey, Unit
 from devices.prepared import Prepared
@@ -28,7 +29,6 @@ MOST_SURVEYS_PER_UNIT = 8
 _ANY_QUEUED = Prepared(
     Batch.objects.filter(state=State.QUEUED).values("pk").union(Survey.objects.filter(state=State.QUEUED).values("pk"))
 )
-NEVER_SENT = "It was never sent."
 
 
 def request_survey(unit: Unit, aims: Sequence[Aim], topic: str = "") -> Survey:
@@ -37,7 +37,13 @@ def request_survey(unit: Unit, aims: Sequence[Aim], topic: str = "") -> Survey:
         Survey.objects.filter(unit=unit, state__in=Errand.UNDER_WAY, expires_at__gt=Now()).count()
         >= MOST_SURVEYS_PER_UNIT
     ):
-        raise Refused(f"{unit} is already being read for {MOST_SURVEYS_PER_UNIT} others. Try again shortly.")
+        raise Refused(
+            Message(
+                "{unit} is already being read for {most} others. Try again shortly.",
+                unit=unit,
+                most=MOST_SURVEYS_PER_UNIT,
+            )
+        )
     return _queue(Survey(unit=unit, topic=topic), aims)
 
 
@@ -52,12 +58,14 @@ def submit_batch(
         with transaction.atomic():
             return _queue(Batch(unit=unit, reason=reason[:500], may_be_live=may_be_live, **who), aims)
     except IntegrityError:
-        raise Refused(f"Another load is under way on {unit}. Wait for it, or cancel it.") from None
+        raise Refused(Message("Another load is under way on {unit}. Wait for it, or cancel it.", unit=unit)) from None
 
 
 def _queue(errand: E, aims: Sequence[Aim]) -> E:
     if not 0 < len({aim.cell for aim in aims}) == len(aims) <= MOST_CELLS:
-        raise Refused(f"Give from 1 to {MOST_CELLS:,} values for {errand.unit}, each once.")
+        raise Refused(
+            Message("Give from 1 to {most} values for {unit}, each once.", most=f"{MOST_CELLS:,}", unit=errand.unit)
+        )
     errand.wanted, errand.expires_at = to_json(aims), Now() + timedelta(seconds=settings.COMMAND_SECONDS)
     errand.save()
     errand.refresh_from_db(fields=["expires_at", "created_at"])
@@ -126,7 +134,7 @@ def begin_step(
 
 
 @transaction.atomic
-def end_step(ends: Mapping[int, tuple[str, Decimal | None, str]]) -> None:
+def end_step(ends: Mapping[int, tuple[str, Decimal | None, str]], *, sent: bool = True) -> None:
     """For each command: its state, what was read back, and a message."""
     alike: dict[tuple[str, str | None, str], list[int]] = {}
     for pk, (state, after, message) in ends.items():
@@ -134,19 +142,21 @@ def end_step(ends: Mapping[int, tuple[str, Decimal | None, str]]) -> None:
         alike.setdefault((state, None if same else "" if after is None else f"{after:f}", message), []).append(pk)
     for (state, text, message), commands in alike.items():
         sending = Command.objects.filter(pk__in=commands, state=Command.State.SENDING)
-        sending.update(state=state, after=F("value") if text is None else text, message=message, ended_at=Now())
+        read_back = F("value") if text is None else text
+        barrier = "" if sent else Command.Barrier.LINK
+        sending.update(state=state, after=read_back, message=message, barrier=barrier, ended_at=Now())
 
 
 def settle_abandoned() -> None:
     """Ends the errands that nobody will."""
     for model in (Batch, Survey):
         late, running = model.objects.filter(~IN_TIME, state=State.QUEUED), model.objects.filter(state=State.RUNNING)
-        if late.exists():
-            cause = Concat(Value("It could not be begun in time. "), "message", output_field=TextField())
-            late.update(state=State.EXPIRED, message=Trim(cause), ended_at=Now())
+        for delay in set(late.values_list("message", flat=True)):
+            message = sentences(Message("It could not be begun in time."), delay)
+            late.filter(message=delay).update(state=State.EXPIRED, message=message, ended_at=Now())
         if orphans := list(running.exclude(still_attended()).values_list("pk", flat=True)):
             running.filter(pk__in=orphans).update(
-                state=State.INTERRUPTED, message="Its scanner stopped.", ended_at=Now()
+                state=State.INTERRUPTED, message=Message("Its scanner stopped."), ended_at=Now()
             )
 
 

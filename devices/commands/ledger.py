@@ -3,13 +3,15 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from django.db.models import DurationField, ExpressionWrapper, F, Q, TextField, Value
-from django.db.models.functions import Concat, Now, Trim
+from django.db.models import DurationField, ExpressionWrapper, F, Q
+from django.db.models.functions import Now
 
+from devices.messages import Message, sentences
 from devices.models import Command, Unit, Worker
 
 LOOK_FOR_COMMANDS = "commands"
-RAN_OUT = "Its time ran out, and it was never sent. "
+RAN_OUT = Message("Its time ran out, and it was never sent.")
+NEVER_SENT = Message("It was never sent.")
 
 State = Command.State
 
@@ -56,12 +58,13 @@ def settle_abandoned(among: Collection[int] | None = None) -> None:
     if not commands.filter(state__in=Command.UNDER_WAY).exists():
         return
     late = commands.filter(~IN_TIME, state=State.QUEUED)
-    if late.exists():
-        cause = Concat(Value(RAN_OUT), "message", output_field=TextField())
-        late.update(state=State.EXPIRED, message=Trim(cause), ended_at=Now())
+    for delay in set(late.values_list("message", flat=True)):
+        late.filter(message=delay).update(state=State.EXPIRED, message=sentences(RAN_OUT, delay), ended_at=Now())
     if orphans := list(commands.filter(state=State.SENDING).exclude(still_attended()).values_list("pk", flat=True)):
         Command.objects.filter(pk__in=orphans, state=State.SENDING).update(
             state=State.UNKNOWN,
-            message="The scanner stopped while it was being sent. It will not be sent again; look at the value.",
+            message=Message(
+                "The scanner stopped while it was being sent. It will not be sent again; look at the value."
+            ),
             ended_at=Now(),
         )

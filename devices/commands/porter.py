@@ -12,6 +12,7 @@ from devices.catalog.items import Item
 from devices.commands import errands
 from devices.commands.courier import Courier
 from devices.commands.errands import State
+from devices.commands.ledger import NEVER_SENT
 from devices.database import Database, DatabaseAway
 from devices.drivers.driver import Driver
 from devices.drivers.loading import Loader, Step
@@ -19,6 +20,7 @@ from devices.drivers.surveying import Surveyor
 from devices.drivers.writing import Verdict
 from devices.errors import DeviceError, NotSent, Refused
 from devices.links.link import unguarded
+from devices.messages import Message, listed, sentences
 from devices.models import Batch, Survey
 
 log = logging.getLogger(__name__)
@@ -101,11 +103,13 @@ class Porter:
             await self._persist(errands.end, errand, State.INTERRUPTED, str(failure))
         except asyncio.CancelledError:
             with suppress(DatabaseAway):
-                await self._database(errands.end, errand, State.INTERRUPTED, "Its scanner was stopped.")
+                await self._database(errands.end, errand, State.INTERRUPTED, Message("Its scanner was stopped."))
             raise
         except Exception:
             log.exception("%s %s failed.", type(errand).__name__, errand.pk)
-            await self._persist(errands.end, errand, State.INTERRUPTED, "Ondo failed while handling it; see the log.")
+            await self._persist(
+                errands.end, errand, State.INTERRUPTED, Message("Ondo failed while handling it; see the log.")
+            )
         finally:
             self._taken.discard(errand)
 
@@ -128,7 +132,8 @@ class Porter:
                 await self._take(batch, loader, await loader.prepare(), 1 - (1 - _CHECKING) * left / len(aims))
         if len(aims) < len(sightings):
             raise _Stop(
-                State.INTERRUPTED, "Switch the unit off and on, so that its new scales apply. Then finish the load."
+                State.INTERRUPTED,
+                Message("Switch the unit off and on, so that its new scales apply. Then finish the load."),
             )
         if loader.had_side_effects and len({aim.cell.item for aim in aims}) > 1:
             await self._check_nothing_undone(batch, aims)
@@ -163,24 +168,28 @@ class Porter:
         if commands is None:
             raise _Stop(State.CANCELLED)
         ends: dict[Cell, tuple[Verdict, Decimal | None, str]]
-        ends = dict.fromkeys(commands, (Verdict.UNKNOWN, None, "The load ended while it was being sent."))
-        self.writing = True
+        ends = dict.fromkeys(commands, (Verdict.UNKNOWN, None, Message("The load ended while it was being sent.")))
+        self.writing = sent = True
         try:
             ends = await loader.send(step, unguarded)
             for item in {plan.item for plan in step.plans}:
                 await self._touched(item)
         except NotSent as cause:
-            ends = dict.fromkeys(commands, (Verdict.REFUSED, None, f"{errands.NEVER_SENT} {cause}"))
+            ends = dict.fromkeys(commands, (Verdict.REFUSED, None, sentences(NEVER_SENT, cause)))
+            sent = False
         finally:
             self.writing = False
-            await self._persist(errands.end_step, {commands[cell]: end for cell, end in ends.items()})
+            await self._persist(errands.end_step, {commands[cell]: end for cell, end in ends.items()}, sent=sent)
         if failures := [message for verdict, _, message in ends.values() if verdict is not Verdict.CONFIRMED]:
             raise _Stop(State.INTERRUPTED, failures[0])
 
     async def _check_nothing_undone(self, batch: Batch, aims: list[Aim]) -> None:
         sightings = await self._sight(batch, await self._surveyor(), aims, 0.99, 1)
         if undone := [seen.cell.item for seen in sightings if seen.differs]:
-            raise _Stop(State.INTERRUPTED, f"The device has since changed {', '.join(dict.fromkeys(undone))}.")
+            raise _Stop(
+                State.INTERRUPTED,
+                Message("The device has since changed {undone}.", undone=listed(dict.fromkeys(undone))),
+            )
 
     async def _persist(self, work: Callable[..., None], *arguments: Any, **fields: Any) -> None:
         """An outcome waits for the database, unless the scanner is stopping."""
@@ -194,8 +203,9 @@ class Porter:
 
 def _check(sightings: list[Sighting], *, may_be_live: bool) -> None:
     if problems := [seen.problem for seen in sightings if seen.problem]:
-        raise _Stop(State.REFUSED, f"Nothing was written. {problems[0]}")
+        raise _Stop(State.REFUSED, sentences(Message("Nothing was written."), problems[0]))
     if not may_be_live and any(seen.live and seen.differs for seen in sightings):
         raise _Stop(
-            State.REFUSED, "Nothing was written. It would change what is running, and was not started as a live load."
+            State.REFUSED,
+            Message("Nothing was written. It would change what is running, and was not started as a live load."),
         )

@@ -19,6 +19,7 @@ from devices.catalog.readings import Unread
 from devices.commands.ledger import LOOK_FOR_COMMANDS
 from devices.drivers.writing import check_writable
 from devices.errors import Refused
+from devices.messages import Message
 from devices.messaging import announce
 from devices.models import Command, Unit
 
@@ -94,7 +95,7 @@ def _checked(order: Order, origin: Origin) -> Command:
     except Refused as refusal:
         command.barrier = Command.Barrier.ROLE if isinstance(refusal, Forbidden) else Command.Barrier.CHECK
         command.state, command.ended_at = Command.State.REFUSED, Now()
-        command.message = _storable("message", str(refusal))
+        command.message = str(refusal)
     return command
 
 
@@ -118,14 +119,16 @@ def _check(order: Order, unit: Unit | None, user: User) -> None:
     """Raises Refused for all that can be known without asking the device, which has the last word."""
     user = _afresh(user)
     if not (user.has_perm("devices.operate") or user.has_perm("devices.configure")):
-        raise Forbidden("Your role does not allow writing to devices.")
+        raise Forbidden(Message("Your role does not allow writing to devices."))
     if unit is None:
-        raise Refused(f"There is no unit named {order.unit_name!r}.")
+        raise Refused(Message("There is no unit named {unit_name}.", unit_name=repr(order.unit_name)))
     item = unit.catalog.find(order.item)
     check_writable(item)
     bank = bank_of(unit.catalog, item, area=order.area, pattern=order.pattern, segment=order.segment)
     if not may_write(user, item, bank):
-        raise Forbidden(f"Only an engineer may change {item.key}{' outside the running area' if order.area else ''}.")
+        if order.area:
+            raise Forbidden(Message("Only an engineer may change {key} outside the running area.", key=item.key))
+        raise Forbidden(Message("Only an engineer may change {key}.", key=item.key))
     unit.target.check_permitted(item)
     value = parse_number(order.value)
     if order.expected:
@@ -136,7 +139,7 @@ def _check(order: Order, unit: Unit | None, user: User) -> None:
             rule(value)
     _check_bands(user, unit, [Aim(Cell(item.key, order.channel, bank), value)])
     if unit.commands.filter(state=Command.State.QUEUED, expires_at__gt=Now()).count() >= MOST_QUEUED_PER_UNIT:
-        raise Refused(f"{MOST_QUEUED_PER_UNIT} commands are already waiting for {unit}.")
+        raise Refused(Message("{most} commands are already waiting for {unit}.", most=MOST_QUEUED_PER_UNIT, unit=unit))
 
 
 def check_role(user: User, unit: Unit, aims: Sequence[Aim], permission: str = "") -> None:
@@ -144,10 +147,10 @@ def check_role(user: User, unit: Unit, aims: Sequence[Aim], permission: str = ""
     if not permission:
         for key, bank in {(aim.cell.item, aim.cell.bank) for aim in aims}:
             if not may_write(user, unit.catalog.find(key), bank):
-                raise Forbidden(f"Your role does not allow changing {key}.")
+                raise Forbidden(Message("Your role does not allow changing {key}.", key=key))
         _check_bands(user, unit, aims)
     elif not user.has_perm(permission):
-        raise Forbidden("Your role does not allow this.")
+        raise Forbidden(Message("Your role does not allow this."))
     target = unit.target
     for key in {aim.cell.item for aim in aims if aim.cell.item in unit.catalog}:
         target.check_permitted(unit.catalog[key])
@@ -162,13 +165,22 @@ def _check_bands(user: User, unit: Unit, aims: Sequence[Aim]) -> None:
     values = {aim.cell.number or 0: aim.value for aim in aims if aim.cell.item == "sv" and aim.value is not None}
     for channel in unit.loops().filter(number__in=values) if not user.has_perm("devices.configure") else ():
         if not channel.in_band(value := values[channel.number]):
-            raise Refused(f"{value} is outside the operator band of {channel}, which is {channel.band}.")
+            raise Refused(
+                Message(
+                    "{value} is outside the operator band of {channel}, which is {band}.",
+                    value=value,
+                    channel=channel,
+                    band=channel.band,
+                )
+            )
 
 
 def _earlier(command: Command) -> Command:
     earlier = Command.objects.get(user=command.user, idempotency_key=command.idempotency_key)
     if any(getattr(earlier, field.name) != getattr(command, field.name) for field in fields(Order)):
-        raise KeyReused(f"This idempotency key was used for command {earlier.pk}, which asked for something else.")
+        raise KeyReused(
+            Message("This idempotency key was used for command {pk}, which asked for something else.", pk=earlier.pk)
+        )
     return earlier
 
 

@@ -18,6 +18,7 @@ from devices.errors import Rejected, StartingUp
 from devices.frames import Column, Counts, Row, Shape
 from devices.links.endpoint import DIRECT_SCHEMES
 from devices.links.link import Guard
+from devices.messages import Message
 
 # Modbus has no model codes. These items cannot be 0 on a real channel, and read 0 on any other.
 _WITNESSES = {"Z-TIO": ("area", 8), "Z-DIO": ("do_distribution_channel", 99), "Z-CT": ("ct_hba_factor", 100)}
@@ -54,21 +55,35 @@ class ComMe(Driver):
     async def discover(self) -> Layout:
         state, reported = await self._unit_item("system_state"), await self._unit_item("module_count")
         if state not in (0, 1) or not 0 <= reported <= _MOST_MODULES:
-            raise self.wrong_model(f"It gives {state} as its state and {reported} as its number of modules.")
+            raise self.wrong_model(
+                Message(
+                    "It gives {state} as its state and {reported} as its number of modules.",
+                    state=state,
+                    reported=reported,
+                )
+            )
         if not state:
             raise StartingUp(
-                "The COM-ME is starting up: it collects its modules' data for about 10 s after power-on. "
-                "If this lasts, check that the model really is com-me."
+                Message(
+                    "The COM-ME is starting up: it collects its modules' data for about 10 s after power-on. If this "
+                    "lasts, check that the model really is com-me."
+                )
             )
         modules = [module for kind in _WITNESSES for module in await self._modules(kind)]
         if not modules:
-            raise self.wrong_model(f"It reports {reported} modules, and none shows in its data.")
+            raise self.wrong_model(
+                Message("It reports {reported} modules, and none shows in its data.", reported=reported)
+            )
         self._modules_reported = reported
         self.remarks = []
         if len(modules) != reported:
             self.remarks.append(
-                f"The COM-ME reports {reported} modules and {len(modules)} were found. Check the modules' address "
-                "switches, and on the RKC protocol the items tio_slots, dio_slots and ct_slots."
+                Message(
+                    "The COM-ME reports {reported} modules and {modules} were found. Check the modules' address "
+                    "switches, and on the RKC protocol the items tio_slots, dio_slots and ct_slots.",
+                    reported=reported,
+                    modules=len(modules),
+                )
             )
         return Layout(tuple(modules))
 
@@ -134,7 +149,7 @@ class ComMe(Driver):
                 raise
             return []  # in the RKC protocol, EOT is how a kind of module is said to be absent
         if stray := [value for value in witness.values() if not 0 <= int(value) <= highest]:
-            raise self.wrong_model(f"It gives {stray[0]} for {key}.")
+            raise self.wrong_model(Message("It gives {stray} for {key}.", stray=stray[0], key=key))
         numbers = (range(address * size + 1, (address + 1) * size + 1) for address in range(slots))
         fitted = (tuple(channel for channel in module if witness[channel]) for module in numbers)
         return [FittedModule(kind, address, channels) for address, channels in enumerate(fitted) if channels]

@@ -16,6 +16,7 @@ from devices.errors import NoReply, NotSent, Rejected, StartingUp, WrongModel
 from devices.frames import Column, Counts, Shape
 from devices.links.endpoint import Scheme
 from devices.links.link import Guard, Link
+from devices.messages import Message, sentences
 from devices.protocols.modbus import Fault
 
 if TYPE_CHECKING:
@@ -143,7 +144,7 @@ class Driver(ABC):
                 await self.send(plan, guard)
             except NotSent as failure:
                 if index:
-                    raise NoReply(f"Only part of it was sent. {failure}") from failure
+                    raise NoReply(Message("Only part of it was sent. {failure}", failure=failure)) from failure
                 raise
 
     async def read_back(self, plan: "Plan") -> Mapping[int | None, Held]:
@@ -183,8 +184,15 @@ class Driver(ABC):
 
     def wrong_model(self, evidence: str) -> WrongModel:
         return WrongModel(
-            f"The device at {self.link.endpoint} does not answer as a {self.catalog.model} would. "
-            f"{evidence} Check the model and the address."
+            sentences(
+                Message(
+                    "The device at {endpoint} does not answer as a {model} would.",
+                    endpoint=self.link.endpoint,
+                    model=self.catalog.model,
+                ),
+                evidence,
+                Message("Check the model and the address."),
+            )
         )
 
     async def refresh(self, readings: Readings, item: Item, bank: int | None = None) -> bool:
@@ -208,7 +216,7 @@ class Driver(ABC):
             except Unread as unread:
                 item, bank = unread.item, unread.bank
                 if (item, bank) in fetched:
-                    raise self.wrong_model(f"It gives no {item.key} where one is needed.") from None
+                    raise self.wrong_model(Message("It gives no {key} where one is needed.", key=item.key)) from None
                 fetched.add((item, bank))
                 if bank and among:
                     readings.merge(item, await self.fetch(item, among, bank), bank)

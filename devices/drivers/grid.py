@@ -21,6 +21,7 @@ from devices.drivers.writing import Plan
 from devices.errors import DeviceError, NoReply, NotSent, Refused, Rejected, Unscaled
 from devices.frames import Column, Counts, Quality, Row, Shape, Status
 from devices.links.link import Guard, unguarded
+from devices.messages import Message
 from devices.protocols.modbus import Fault
 
 WATCHED: Mapping[str, float] = {
@@ -61,7 +62,9 @@ class GridDriver(Driver):
         self.remarks, self._first_decimals, self._first_kinds = [], {}, {}
         self._modules_reported = (await self.counts("module_count", [None]))[None]
         if not 1 <= self._modules_reported <= self.catalog.kinds[self.catalog["pv"].module].slots:
-            raise self.wrong_model(f"It reports {self._modules_reported} modules.")
+            raise self.wrong_model(
+                Message("It reports {modules_reported} modules.", modules_reported=self._modules_reported)
+            )
         return await self.find_modules(self._modules_reported)
 
     def still_valid(self, readings: Readings) -> bool:
@@ -114,8 +117,11 @@ class GridDriver(Driver):
         channels = list((await self.layout()).sites(self.catalog["pv"]))
         if item.needs_initial_mode and not await self.input_fact("input_kind", channels):
             raise Refused(
-                f"The unit does not reveal {item.key} or its other initial settings outside initial setting mode, "
-                "so Ondo can neither show nor check it."
+                Message(
+                    "The unit does not reveal {key} or its other initial settings outside initial setting mode, so "
+                    "Ondo can neither show nor check it.",
+                    key=item.key,
+                )
             )
 
     async def check_plan(self, plan: Plan) -> None:
@@ -124,8 +130,12 @@ class GridDriver(Driver):
             states = await self.fetch(run, list(plan.layout.sites(run)), None)
             if running := [str(number) for number, state in states.items() if state]:
                 raise Refused(
-                    f"{plan.item.key} needs initial setting mode, and that needs every module in STOP. "
-                    f"Still in RUN: module {', '.join(running)}. Ondo does not stop control for you."
+                    Message(
+                        "{key} needs initial setting mode, and that needs every module in STOP. Still in RUN: module "
+                        "{running}. Ondo does not stop control for you.",
+                        key=plan.item.key,
+                        running=", ".join(running),
+                    )
                 )
 
     @asynccontextmanager
@@ -142,7 +152,7 @@ class GridDriver(Driver):
                 entering = False
                 raise
             if not entered:
-                raise Refused("The unit did not enter initial setting mode, so nothing was written.")
+                raise Refused(Message("The unit did not enter initial setting mode, so nothing was written."))
             yield
         finally:
             if entering:
@@ -156,7 +166,7 @@ class GridDriver(Driver):
                     return
             await self.clock.sleep(1)
         raise NoReply(
-            "The unit may still be in initial setting mode, where control cannot start. Set initial_mode to 0."
+            Message("The unit may still be in initial setting mode, where control cannot start. Set initial_mode to 0.")
         )
 
     async def _set_mode(self, mode: int, patience: float, guard: Guard) -> bool:

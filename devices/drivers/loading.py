@@ -14,6 +14,7 @@ from devices.drivers.surveying import Projection, Surveyor, by_item, is_live
 from devices.drivers.writing import Outcome, Plan, Verdict, carry_out, carry_out_together
 from devices.errors import Refused
 from devices.links.link import Guard
+from devices.messages import Message
 
 # Another master can change a scale at any time, so none is trusted for longer than this.
 _FRESH_SECONDS = 10
@@ -113,7 +114,7 @@ class Loader:
             await self._driver.reread(self._surveyor.readings, self._driver.catalog[key])
         for cell, _ in step.cells():
             if is_live(place := self._surveyor.place(cell)):
-                raise Refused(f"{place} has come into use, so the rest was not written.")
+                raise Refused(Message("{place} has come into use, so the rest was not written.", place=place))
 
 
 def _verdict(plan: Plan, number: int | None, outcome: Outcome) -> tuple[Verdict, Decimal | None, str]:

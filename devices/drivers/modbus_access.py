@@ -17,6 +17,7 @@ from devices.drivers.access import Access, Numbers, Sampled, Values
 from devices.errors import BadReply, NoReply, NotSent, Refused, Rejected, StartingUp, Unavailable
 from devices.frames import Counts, Shape
 from devices.links.link import Guard, Link, unguarded
+from devices.messages import Message
 from devices.protocols import modbus
 
 # On a serial line, unwanted registers cost more than a second request once there are about this many.
@@ -77,7 +78,7 @@ class ModbusAccess(Access):
 
     def check_reachable(self, item: Item) -> None:
         if item.register is None:
-            raise Refused(f"{item.key} has no Modbus register. Only the RKC protocol carries it.")
+            raise Refused(Message("{key} has no Modbus register. Only the RKC protocol carries it.", key=item.key))
 
     def register(self, item: Item, number: int | None) -> int:
         self.check_reachable(item)
@@ -158,7 +159,7 @@ class ModbusAccess(Access):
                 await self._link.exchange(request, patience=patience, guard=guard)
             except NotSent as failure:
                 if index:
-                    raise NoReply(f"Only part of it was sent. {failure}") from failure
+                    raise NoReply(Message("Only part of it was sent. {failure}", failure=failure)) from failure
                 raise
 
     def _registers(self, item: Item, numbers: Numbers, offset: int) -> tuple[int, ...]:
@@ -174,7 +175,7 @@ class ModbusAccess(Access):
             raise
         except Rejected as refusal:
             if refusal.code == modbus.Fault.BUSY:
-                raise StartingUp("The unit is initialising.") from refusal
+                raise StartingUp(Message("The unit is initialising.")) from refusal
             raise
 
     async def _get_back_in_step(self) -> None:
@@ -203,7 +204,9 @@ class ModbusAccess(Access):
         selectors = self._selectors(numbers)
         selected = await self.read_words(selectors)
         if any(selected[register] != bank for register in selectors):
-            raise Refused(f"The device does not show area {bank}. Another client may be using its areas.")
+            raise Refused(
+                Message("The device does not show area {bank}. Another client may be using its areas.", bank=bank)
+            )
 
     def _selectors(self, numbers: Numbers) -> list[int]:
         return [self._window.selector + number - 1 for number in numbers if number and self._window]
@@ -223,7 +226,11 @@ class ModbusAccess(Access):
         try:
             return modbus.to_word(count_of(value), unsigned=is_unsigned(item))
         except OverflowError:
-            raise Refused(f"{value} is out of range for {item.key}: it does not fit a Modbus register.") from None
+            raise Refused(
+                Message(
+                    "{value} is out of range for {key}: it does not fit a Modbus register.", value=value, key=item.key
+                )
+            ) from None
 
 
 def is_unsigned(item: Item) -> bool:

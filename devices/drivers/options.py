@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
+from devices.messages import Message
+
 T = TypeVar("T", covariant=True)
 
 
@@ -32,7 +34,9 @@ def _decimals_by_channel(text: str) -> dict[int | None, int]:
 
 DECIMALS = Option(
     "decimals",
-    "The input decimals (0 to 4) where the device does not reveal them: 1 for every channel, "
-    "or 1,3:0 to give channel 3 none.",
+    Message(
+        "The input decimals (0 to 4) where the device does not reveal them: 1 for every channel, or 1,3:0 to give "
+        "channel 3 none."
+    ),
     _decimals_by_channel,
 )

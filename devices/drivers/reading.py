@@ -12,6 +12,7 @@ from devices.drivers.driver import Driver
 from devices.drivers.scan import Picture
 from devices.errors import BadReply, Unscaled
 from devices.frames import Frame, Quality, Row
+from devices.messages import Message
 
 GOOD = Quality.GOOD.word
 NOT_FITTED = "not_fitted"
@@ -62,7 +63,9 @@ async def _measured(driver: Driver, readings: Readings, row: Row, places: list[P
     try:
         frame = Frame(driver.clock.epoch_ms(), picture.shape, await picture.sample())
     except PointMoved as evidence:
-        raise BadReply(f"The unit's decimals disagree with its own settings. {evidence}") from None
+        raise BadReply(
+            Message("The unit's decimals disagree with its own settings. {evidence}", evidence=evidence)
+        ) from None
     return [_from_frame(frame, row, place.channel or 0, picture.doubts) for place in places]
 
 

@@ -9,6 +9,7 @@ from devices.drivers.access import Access, Numbers, PointMoved, Sampled, Values
 from devices.errors import NoReply, NotSent, Refused
 from devices.frames import Counts, Shape
 from devices.links.link import Guard, Link
+from devices.messages import Message
 from devices.protocols import rkc, rkc_text
 
 _LOWER_BITS = 16
@@ -23,7 +24,7 @@ class RkcAccess(Access):
 
     def check_reachable(self, item: Item) -> None:
         if item.identifier is None:
-            raise Refused(f"{item.key} has no RKC identifier. Only Modbus carries it.")
+            raise Refused(Message("{key} has no RKC identifier. Only Modbus carries it.", key=item.key))
 
     async def poll(self, item: Item, bank: int | None = None) -> dict[int | None, Decimal | str]:
         """Every value that the device sends for the item, by its label."""
@@ -50,14 +51,27 @@ class RkcAccess(Access):
                 # A channel that is unused or gone comes as a bare 0, which is 0 at any scale.
                 if value := Decimal(polled.get(column.channel, 0)):
                     if decimals_of(value) != column.decimals_of(row):
-                        raise PointMoved(f"Channel {column.channel} gives {value} for {item.key}.")
+                        raise PointMoved(
+                            Message(
+                                "Channel {channel} gives {value} for {key}.",
+                                channel=column.channel,
+                                value=value,
+                                key=item.key,
+                            )
+                        )
                     counts[line, position] = count_of(value)
         return counts
 
     def check_fits(self, item: Item, value: Decimal) -> None:
         sent = value % _LOWER_BITS if item.upper_bits else value
         if len(rkc_text.spell(item.form, sent)) > rkc_text.LONGEST_NUMBER:
-            raise Refused(f"{value} is out of range for {item.key}: the RKC protocol carries 7 characters.")
+            raise Refused(
+                Message(
+                    "{value} is out of range for {key}: the RKC protocol carries 7 characters.",
+                    value=value,
+                    key=item.key,
+                )
+            )
 
     async def write(self, item: Item, values: Values, bank: int | None, *, patience: float, guard: Guard) -> None:
         if not item.upper_bits:
@@ -68,7 +82,7 @@ class RkcAccess(Access):
         try:
             await self._select(self._catalog[item.upper_bits], upper, bank, patience, guard)
         except NotSent as failure:
-            raise NoReply(f"Only part of it was sent. {failure}") from failure
+            raise NoReply(Message("Only part of it was sent. {failure}", failure=failure)) from failure
 
     async def _select(self, item: Item, values: Values, bank: int | None, patience: float, guard: Guard) -> None:
         self.check_reachable(item)

@@ -15,6 +15,7 @@ from devices.drivers.driver import Driver, Sampler
 from devices.drivers.signals import SignalScan
 from devices.errors import BadReply, DeviceError, StartingUp, Unscaled
 from devices.frames import Column, Counts, Frame, Quality, Row, Shape, Status
+from devices.messages import Message
 
 _SLOW_READS_PER_SECOND = 2
 _ALSO_SECONDS = 60
@@ -131,7 +132,7 @@ class UnitScan:
 
     async def _take(self, readings: Readings) -> Picture:
         if not self._driver.still_valid(readings):
-            raise StartingUp("The unit has restarted, or its modules have changed.")
+            raise StartingUp(Message("The unit has restarted, or its modules have changed."))
         self.picture = await Picture.take(self._driver, readings)
         self._signals.follow(self.picture.settings)
         return self.picture
@@ -179,7 +180,9 @@ class UnitScan:
         try:
             return await picture.sample()
         except PointMoved as evidence:
-            raise BadReply(f"The unit's decimals disagree with its own settings. {evidence}") from None
+            raise BadReply(
+                Message("The unit's decimals disagree with its own settings. {evidence}", evidence=evidence)
+            ) from None
 
     def _note_rescaling(self, old: Shape, new: Shape) -> None:
         until = self._clock.monotonic() + self._driver.rescale_seconds

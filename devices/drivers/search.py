@@ -10,6 +10,7 @@ from devices.drivers.target import Target
 from devices.errors import BadReply, BadTarget, DeviceError, NoReply, NotSent, Rejected
 from devices.links.endpoint import Endpoint, Scheme
 from devices.links.link import Link
+from devices.messages import Message
 from devices.protocols import modbus, rkc
 
 # Factory settings first.
@@ -53,7 +54,7 @@ async def make(attempt: Attempt) -> list[Target]:
 
 
 def _no_writes() -> None:
-    raise NotSent("A search never writes.")
+    raise NotSent(Message("A search never writes."))
 
 
 async def _answers(link: Link, address: int) -> bool:

@@ -19,6 +19,7 @@ from devices.drivers.writing import Plan
 from devices.errors import Refused
 from devices.frames import Column, Counts, Row, Shape, Status
 from devices.links.endpoint import Scheme
+from devices.messages import Message
 
 _ALL_CHANNELS = range(1, 63)
 _SECONDS_PER_CHANNEL = 0.1
@@ -36,7 +37,9 @@ class Srv(GridDriver):
     watched = {**WATCHED, "heat_cool": 60}
     signals = {"di_state": 2, "do_state": 2}
     when_ignored = {
-        "run": "A RUN/STOP contact may be open. The request stays armed for when it closes: write 0 to undo it."
+        "run": Message(
+            "A RUN/STOP contact may be open. The request stays armed for when it closes: write 0 to undo it."
+        )
     }
 
     def make_access(self) -> Access:
@@ -50,9 +53,13 @@ class Srv(GridDriver):
         if len(firsts) != reported:
             firsts = [channel for channel in firsts if not states[channel] & _SILENT]
         if not firsts:
-            raise self.wrong_model(f"It reports {reported} modules, and none shows in its data.")
+            raise self.wrong_model(
+                Message("It reports {reported} modules, and none shows in its data.", reported=reported)
+            )
         if len(firsts) != reported:
-            self.remarks.append(f"The SRV reports {reported} modules, and {len(firsts)} answer.")
+            self.remarks.append(
+                Message("The SRV reports {reported} modules, and {found} answer.", reported=reported, found=len(firsts))
+            )
         alone = {channel for channel in firsts if actions[channel] >= 2 or not times[channel + 1]}
         return Layout(tuple(FittedModule("V-TIO", n // 2, (n,) if n in alone else (n, n + 1)) for n in firsts))
 
@@ -115,7 +122,7 @@ class Srv(GridDriver):
         await super().check_plan(plan)
         firsts = {place.site.module.channels[0] for place in plan.places.values() if place.site.module}
         if firsts and any(state & _SILENT for state in (await self.counts("tio_state", sorted(firsts))).values()):
-            raise Refused("That module is not answering the V-TIO-P/Q, so a write could not be verified.")
+            raise Refused(Message("That module is not answering the V-TIO-P/Q, so a write could not be verified."))
 
     def read_back_window(self, plan: Plan) -> tuple[float, float]:
         """Within a cycle the copy may merely echo the write. Initial setting mode doubles the cycle."""

@@ -21,6 +21,7 @@ from devices.errors import Rejected
 from devices.frames import Counts, Row, Shape, Status
 from devices.links.endpoint import SERIAL_SCHEMES
 from devices.links.link import Guard
+from devices.messages import Message
 
 _KIND_CODES = {"X-DI": 3, "X-DO": 4}
 _LABELLED_BY = {"X-TIO": "run", "X-DI": "di_error", "X-DO": "do_error"}
@@ -59,7 +60,9 @@ class Srx(GridDriver):
     async def find_modules(self, reported: int) -> Layout:
         """Channels are packed over the TIO modules. Modbus hides addresses, so there a module goes by its rank."""
         if (channels := (await self.counts("channel_count", [None]))[None]) != 2 * reported:
-            raise self.wrong_model(f"It reports {channels} channels on {reported} modules.")
+            raise self.wrong_model(
+                Message("It reports {channels} channels on {reported} modules.", channels=channels, reported=reported)
+            )
         if isinstance(self.access, SrxRkcAccess):
             addresses = {kind: await self._addresses(self.access, key) for kind, key in _LABELLED_BY.items()}
             addresses["X-TIO"] = addresses["X-TIO"][:reported]

@@ -13,6 +13,7 @@ from devices.drivers.modbus_access import ModbusAccess, is_unsigned
 from devices.drivers.rkc_access import RkcAccess
 from devices.errors import Refused
 from devices.links.link import Guard
+from devices.messages import Message
 from devices.protocols import modbus
 
 _WINDOW = CATALOG["program_window"]
@@ -78,7 +79,7 @@ class SrxModbusAccess(ModbusAccess):
 
     async def _check_shown(self, first: int) -> None:
         if await self._first_shown() != first:
-            raise Refused("The program window has moved. Another host, or the PLC, is using it.")
+            raise Refused(Message("The program window has moved. Another host, or the PLC, is using it."))
 
     async def _first_shown(self) -> int:
         return int((await super().read(_WINDOW, [None]))[None])
@@ -92,7 +93,10 @@ class SrxRkcAccess(RkcAccess):
     def check_reachable(self, item: Item) -> None:
         if item.indexes or (item.points and item.key != "module_kinds"):
             raise Refused(
-                f"{item.key} cannot be reached by the RKC protocol: the manual's text does not give the layout of "
-                "its pattern, segment or point numbers, and Ondo does not guess. Use Modbus."
+                Message(
+                    "{key} cannot be reached by the RKC protocol: the manual's text does not give the layout of its "
+                    "pattern, segment or point numbers, and Ondo does not guess. Use Modbus.",
+                    key=item.key,
+                )
             )
         super().check_reachable(item)

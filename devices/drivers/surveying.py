@@ -17,6 +17,7 @@ from devices.catalog.readings import Readings
 from devices.drivers.driver import Driver
 from devices.drivers.writing import Plan, check_writable
 from devices.errors import Refused
+from devices.messages import Message
 
 _CLASHING_MEASURES = ({"°C", "°F"}, {"s", "min"})
 _PROGRAM_RUNS = 1
@@ -155,16 +156,18 @@ class Surveyor:
     def _sight(self, aim: Aim, final: Projection) -> Sighting:
         place, seen = self.place(aim.cell), Sighting(aim.cell, differs=aim.value is not None)
         if isinstance(place.item.form, Text):
-            return seen._replace(note=str(place.held), problem="" if aim.value is None else f"{place} is read-only.")
+            return seen._replace(
+                note=str(place.held), problem="" if aim.value is None else Message("{place} is read-only.", place=place)
+            )
         try:
             if needs := place.absence:
-                seen = seen._replace(note=f"It needs {needs}.", live=is_live(place))
+                seen = seen._replace(note=Message("It needs {needs}.", needs=needs), live=is_live(place))
             else:
                 seen = seen._replace(value=place.value, unit=place.unit, live=is_live(place))
                 with suppress(Refused):
                     seen = seen._replace(low=place.low, high=place.high, factory=place.factory)
                 if aim.value is None and (needs := place.lock(place.value)):
-                    seen = seen._replace(note=f"To be changed, it needs {needs}.")
+                    seen = seen._replace(note=Message("To be changed, it needs {needs}.", needs=needs))
             if aim.value is not None:
                 _check_premises(aim, seen, replace(place, source=final))
                 if (seen := seen._replace(differs=self.differs(aim))).differs:
@@ -188,8 +191,17 @@ class Surveyor:
 
 def _check_premises(aim: Aim, seen: Sighting, place: Place) -> None:
     if aim.expected is not None and seen.value != aim.expected:
-        raise Refused(f"{place} has changed since the preview, and is now {seen.value}.")
+        raise Refused(
+            Message("{place} has changed since the preview, and is now {value}.", place=place, value=seen.value)
+        )
     if aim.measure and not place.absence and aim.measure != place.unit:
         no_temperature = place.item.key == "sv" and aim.measure.startswith("°")
         if no_temperature or {aim.measure, place.unit} in _CLASHING_MEASURES:
-            raise Refused(f"{place} is given in {aim.measure}, and the device has it in {place.unit or 'no unit'}.")
+            raise Refused(
+                Message(
+                    "{place} is given in {measure}, and the device has it in {held}.",
+                    place=place,
+                    measure=aim.measure,
+                    held=place.unit or Message("no unit"),
+                )
+            )

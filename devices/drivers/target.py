@@ -10,6 +10,7 @@ from devices.clock import SYSTEM_CLOCK, Clock
 from devices.errors import BadTarget
 from devices.links.endpoint import Endpoint, Scheme
 from devices.links.link import Link
+from devices.messages import Message, sentences
 
 if TYPE_CHECKING:
     from devices.drivers.driver import Driver
@@ -33,17 +34,39 @@ class Target:
         family, scheme = self.family, self.endpoint.scheme
         if scheme not in family.schemes:
             known = ", ".join(sorted(family.schemes))
-            raise BadTarget(f"{self.model} cannot be reached by {scheme}, only by {known}.")
+            raise BadTarget(
+                Message(
+                    "{model} cannot be reached by {scheme}, only by {known}.",
+                    model=self.model,
+                    scheme=scheme,
+                    known=known,
+                )
+            )
         if not 0 <= self.address <= family.highest_address:
-            raise BadTarget(f"The address switch of {self.model} goes from 0 to {family.highest_address}.")
+            raise BadTarget(
+                Message(
+                    "The address switch of {model} goes from 0 to {highest_address}.",
+                    model=self.model,
+                    highest_address=family.highest_address,
+                )
+            )
         for name, text in self.options.items():
             if name not in family.options:
                 known = ", ".join(family.options) or "none"
-                raise BadTarget(f"{self.model} has no option {name!r}. Its options: {known}.")
+                raise BadTarget(
+                    Message(
+                        "{model} has no option {name}. Its options: {known}.",
+                        model=self.model,
+                        name=repr(name),
+                        known=known,
+                    )
+                )
             try:
                 family.options[name].parse(text)
             except ValueError:
-                raise BadTarget(f"{name}={text} is not valid. {family.options[name].help}") from None
+                raise BadTarget(
+                    sentences(Message("{name}={text} is not valid.", name=name, text=text), family.options[name].help)
+                ) from None
 
     def _take_options_from_url(self) -> None:
         given = self.link_options
@@ -60,7 +83,13 @@ class Target:
         family = self.family_of(self.model)
         if self.through_a_plc:
             if self.model != "srx":
-                raise BadTarget(f"{self.model} cannot be reached by {Scheme.MELSEC}. Only srx fills a PLC's registers.")
+                raise BadTarget(
+                    Message(
+                        "{model} cannot be reached by {melsec}. Only srx fills a PLC's registers.",
+                        model=self.model,
+                        melsec=Scheme.MELSEC,
+                    )
+                )
             family = import_module(f"{__package__}.srx_plc.driver").SrxThroughPlc
         return family
 

@@ -13,6 +13,7 @@ from devices.drivers.access import Values
 from devices.drivers.driver import Banked, Driver
 from devices.errors import DeviceError, NotSent, Refused, Rejected, Unavailable
 from devices.links.link import Guard, unguarded
+from devices.messages import Message, sentences
 
 _READ_BACK_PAUSE = 0.1
 
@@ -57,7 +58,7 @@ class Outcome:
 
 def check_writable(item: Item) -> None:
     if item.read_only:
-        raise Refused(f"{item.key} is read-only.")
+        raise Refused(Message("{key} is read-only.", key=item.key))
 
 
 async def plan_write(
@@ -87,7 +88,12 @@ def _checked(driver: Driver, place: Place, value: Decimal, expected: Decimal | N
     place.check_state(value)
     if expected is not None and place.value != expected:
         now = place.describe(place.value)
-        raise Changed(f"{place} has changed since you saw it, and is now {now}. Nothing was written.", place.value)
+        raise Changed(
+            Message(
+                "{place} has changed since you saw it, and is now {now}. Nothing was written.", place=place, now=now
+            ),
+            place.value,
+        )
     place.check_range(value)
     exact = place.exact(value)
     driver.access.check_fits(place.item, exact)
@@ -97,7 +103,12 @@ def _checked(driver: Driver, place: Place, value: Decimal, expected: Decimal | N
 async def carry_out(driver: Driver, plan: Plan, guard: Guard = unguarded) -> Outcome:
     """Raises NotSent if nothing left this computer. Every other end is an Outcome."""
     if not plan.changes:
-        return Outcome(Verdict.CONFIRMED, "The device already holds this value.", plan.before, "Nothing was written.")
+        return Outcome(
+            Verdict.CONFIRMED,
+            Message("The device already holds this value."),
+            plan.before,
+            Message("Nothing was written."),
+        )
     try:
         async with driver.unlocked(plan, guard):
             return await _send_and_verify(driver, plan, guard)
@@ -165,7 +176,7 @@ async def _send_and_verify(driver: Driver, plan: Plan, guard: Guard) -> Outcome:
 
 
 def _unread(cause: DeviceError) -> Outcome:
-    return Outcome(Verdict.UNKNOWN, f"It was sent once and could not be read back. {cause}")
+    return Outcome(Verdict.UNKNOWN, Message("It was sent once and could not be read back. {cause}", cause=cause))
 
 
 async def _read_back(
@@ -196,23 +207,34 @@ def _is_momentary(plan: Plan) -> bool:
 def _judge(driver: Driver, plan: Plan, after: Values, trouble: DeviceError | None) -> Outcome:
     wrong = [number for number, value in plan.values.items() if after[number] != value]
     place = plan.places[wrong[0] if wrong else next(iter(after))]
-    holds = f"{place} is {place.describe(place.value)}."
+    holds = Message("{place} is {value}.", place=place, value=place.describe(place.value))
     if isinstance(trouble, Rejected) and (wrong or after == plan.before):
-        return Outcome(Verdict.REFUSED, f"{trouble} {holds}", after)
+        return Outcome(Verdict.REFUSED, sentences(trouble, holds), after)
     if not wrong:
-        restart = "It takes effect after a power cycle." if plan.item.needs_power_cycle else ""
-        return Outcome(Verdict.CONFIRMED, f"Read back: {holds}", after, restart)
+        restart = Message("It takes effect after a power cycle.") if plan.item.needs_power_cycle else ""
+        return Outcome(Verdict.CONFIRMED, Message("Read back: {holds}", holds=holds), after, restart)
     if trouble:
-        return Outcome(Verdict.UNKNOWN, f"It was sent once and not acknowledged. {trouble} For now {holds}", after)
+        return Outcome(
+            Verdict.UNKNOWN,
+            Message("It was sent once and not acknowledged. {trouble} For now {holds}", trouble=trouble, holds=holds),
+            after,
+        )
     if _is_momentary(plan):
         return Outcome(
-            Verdict.CONFIRMED, "Acknowledged.", after, "This order clears itself, so it cannot be read back."
+            Verdict.CONFIRMED,
+            Message("Acknowledged."),
+            after,
+            Message("This order clears itself, so it cannot be read back."),
         )
     if not driver.link.surely_ours:
         return Outcome(
-            Verdict.UNKNOWN, f"It was acknowledged, but another scanner may have written since. For now {holds}", after
+            Verdict.UNKNOWN,
+            Message("It was acknowledged, but another scanner may have written since. For now {holds}", holds=holds),
+            after,
         )
     if_ignored = driver.when_ignored.get(plan.item.key, "")
     return Outcome(
-        Verdict.REFUSED, f"The device acknowledged the write and ignored it: {holds} {if_ignored}".rstrip(), after
+        Verdict.REFUSED,
+        sentences(Message("The device acknowledged the write and ignored it: {holds}", holds=holds), if_ignored),
+        after,
     )

@@ -29,10 +29,13 @@ from devices.errors import BadTarget, NotSent, Refused
 from devices.frames import Column, Counts, Row, Shape
 from devices.links.endpoint import SERIAL_SCHEMES
 from devices.links.link import Guard
+from devices.messages import Message
 from devices.protocols import modbus
 
-MAPPING = Option("mapping", "yes lets Ondo write the module's data map, for a scan of one Modbus request.", yes_or_no)
-LOADER = Option("loader", "yes for the loader port, which speaks the RKC protocol at 38400 8N1.", yes_or_no)
+MAPPING = Option(
+    "mapping", Message("yes lets Ondo write the module's data map, for a scan of one Modbus request."), yes_or_no
+)
+LOADER = Option("loader", Message("yes for the loader port, which speaks the RKC protocol at 38400 8N1."), yes_or_no)
 
 _CHANNELS = (1, 2)
 _SINGLE_WORD_DECIMALS = 2
@@ -87,7 +90,12 @@ class DoubleWordAccess(ModbusAccess):
 def single_word(value: Decimal) -> Decimal:
     coarse = value.quantize(Decimal(1).scaleb(max(int(value.as_tuple().exponent), -_SINGLE_WORD_DECIMALS)))
     if coarse != value:
-        raise Refused(f"{value} is finer than Modbus can put in a stored area: only the RKC protocol carries 0.001.")
+        raise Refused(
+            Message(
+                "{value} is finer than Modbus can put in a stored area: only the RKC protocol carries 0.001.",
+                value=value,
+            )
+        )
     return coarse
 
 
@@ -121,24 +129,26 @@ class ZTioG(Driver):
     @classmethod
     def check_scannable(cls, stated: Mapping[str, str]) -> None:
         if LOADER.parse(stated.get(LOADER.name, "no")):
-            raise BadTarget("The loader port is for set-up only, and RKC forbids logging through it. Use RS-485.")
+            raise BadTarget(
+                Message("The loader port is for set-up only, and RKC forbids logging through it. Use RS-485.")
+            )
 
     def make_access(self) -> Access:
         if self.link.endpoint.scheme.speaks_rkc:
             return RkcAccess(self.link, CATALOG, 0 if self.stated(LOADER) else self.address, label_digits=2)
         if self.stated(LOADER):
-            raise BadTarget("The loader port speaks only the RKC protocol.")
+            raise BadTarget(Message("The loader port speaks only the RKC protocol."))
         window = AreaWindow(AREA_SELECTOR, AREA_WINDOW_OFFSET)
         return DoubleWordAccess(self.link, self.address + self.slave_offset, spans_items=True, window=window)
 
     async def discover(self) -> Layout:
         inputs = await self.access.read(CATALOG["input_type"], _CHANNELS)
         if stray := [code for code in inputs.values() if int(code) not in CATALOG["input_type"].labels]:
-            raise self.wrong_model(f"Its input type is {stray[0]}, which a Z-TIO-G does not have.")
+            raise self.wrong_model(Message("Its input type is {stray}, which a Z-TIO-G does not have.", stray=stray[0]))
         # Any Z-TIO can have a 0 to 1 V input, and only the G always gives it three decimals.
         points = await self.access.read(CATALOG["decimal_point"], _CHANNELS)
         if any(inputs[channel] == 19 and points[channel] != 3 for channel in _CHANNELS):
-            raise self.wrong_model("Its voltage input does not have three decimals.")
+            raise self.wrong_model(Message("Its voltage input does not have three decimals."))
         return Layout((FittedModule("Z-TIO-G", self.address, _CHANNELS),))
 
     def column(self, pv: Place) -> Column:
@@ -186,7 +196,7 @@ class _ModbusLines:
         pv, setting = np.array([join_words(words[n : n + 2], self._low_first) for n in range(0, 8, 2)]).reshape(2, 2)
         monitor, mv, events, modes = np.array([modbus.from_word(word) for word in words[8:]]).reshape(4, 2)
         if max(*abs(pv), *abs(setting)) > _LARGEST_COUNT:
-            raise PointMoved("Its word order or its data map is not what it was.")
+            raise PointMoved(Message("Its word order or its data map is not what it was."))
         # The monitor lacks the third decimal, so the setting stands for it whenever the two agree.
         monitor *= self._coarseness
         sv = np.where(abs(monitor - setting) < self._coarseness, setting, monitor)

@@ -7,6 +7,7 @@ from functools import cached_property
 from urllib.parse import parse_qsl, unquote, urlsplit
 
 from devices.errors import BadTarget
+from devices.messages import Message
 
 _MODBUS_PORT = 502
 _BAUD_RATES = (2400, 4800, 9600, 19200, 38400, 57600, 115200)
@@ -84,20 +85,31 @@ class Endpoint:
     @classmethod
     def parse(cls, url: str, default_baud: int = 19200) -> "Endpoint":
         if len(url) > _LONGEST_URL or not url.isprintable():
-            raise BadTarget(f"A link's URL is at most {_LONGEST_URL} printable characters.")
+            raise BadTarget(
+                Message("A link's URL is at most {longest_url} printable characters.", longest_url=_LONGEST_URL)
+            )
         try:
             parts = urlsplit(url.strip())
             scheme = Scheme(parts.scheme)
         except ValueError:
             known = ", ".join(f"{scheme}://" for scheme in Scheme)
-            raise BadTarget(f"{url!r} is not a link's URL. It must start with one of {known}.") from None
+            raise BadTarget(
+                Message("{url} is not a link's URL. It must start with one of {known}.", url=repr(url), known=known)
+            ) from None
         place, port = _host_and_port(url, scheme) if scheme.on_socket else (_serial_port(url), None)
         options = dict(parse_qsl(parts.query, keep_blank_values=True))
         known_options = ["timeout"]
         if scheme.on_serial_line:
             known_options += ["baud", "framing"] if scheme.on_socket else ["baud", "framing", "rs485"]
         if unknown := sorted(options.keys() - known_options):
-            raise BadTarget(f"{scheme} has no option {unknown[0]!r}. It takes {', '.join(known_options)}.")
+            raise BadTarget(
+                Message(
+                    "{scheme} has no option {unknown}. It takes {known_options}.",
+                    scheme=scheme,
+                    unknown=repr(unknown[0]),
+                    known_options=", ".join(known_options),
+                )
+            )
         return cls(
             scheme,
             place,
@@ -112,13 +124,13 @@ class Endpoint:
 def _host_and_port(url: str, scheme: Scheme) -> tuple[str, int]:
     parts = urlsplit(url.strip())
     if not parts.hostname or parts.username or parts.path.strip("/"):
-        raise BadTarget(f"{url!r} must have the form {scheme}://HOST:PORT.")
+        raise BadTarget(Message("{url} must have the form {scheme}://HOST:PORT.", url=repr(url), scheme=scheme))
     try:
         port = _MODBUS_PORT if parts.port is None and scheme is Scheme.MODBUS_TCP else parts.port
     except ValueError:
         port = None
     if not port:
-        raise BadTarget(f"{url!r} needs a TCP port from 1 to 65535.")
+        raise BadTarget(Message("{url} needs a TCP port from 1 to 65535.", url=repr(url)))
     return parts.hostname, port
 
 
@@ -129,27 +141,41 @@ def _serial_port(url: str) -> str:
         return name.strip("/").upper()
     if parts.netloc or not name or not name.isprintable():
         raise BadTarget(
-            f"{url!r} must name a serial port, as in {parts.scheme}:///dev/ttyUSB0 or {parts.scheme}://COM3. "
-            f"For a serial device server, use {parts.scheme}+tcp://HOST:PORT."
+            Message(
+                "{url} must name a serial port, as in {scheme}:///dev/ttyUSB0 or {scheme}://COM3. For a serial device "
+                "server, use {scheme}+tcp://HOST:PORT.",
+                url=repr(url),
+                scheme=parts.scheme,
+            )
         )
     return name
 
 
 def _one_of(option: str, text: str, *allowed: str) -> str:
     if text not in allowed:
-        raise BadTarget(f"{option}={text} is not one of {', '.join(allowed)}.")
+        raise BadTarget(
+            Message("{option}={text} is not one of {allowed}.", option=option, text=text, allowed=", ".join(allowed))
+        )
     return text
 
 
 def _framing(text: str, scheme: Scheme) -> str:
     if not re.fullmatch(r"[78][NEO][12]", text):
-        raise BadTarget(f"framing={text} must give data bits, parity and stop bits, as in 8N1 or 7E1.")
+        raise BadTarget(
+            Message("framing={text} must give data bits, parity and stop bits, as in 8N1 or 7E1.", text=text)
+        )
     if text[0] == "7" and not scheme.speaks_rkc:
-        raise BadTarget("Modbus RTU needs 8 data bits.")
+        raise BadTarget(Message("Modbus RTU needs 8 data bits."))
     return text
 
 
 def _timeout(text: str) -> float:
     if not re.fullmatch(r"\d*\.?\d+", text, re.ASCII) or not 0 < float(text) <= _LONGEST_TIMEOUT:
-        raise BadTarget(f"timeout={text} must be in seconds, above 0 and at most {_LONGEST_TIMEOUT}.")
+        raise BadTarget(
+            Message(
+                "timeout={text} must be in seconds, above 0 and at most {longest_timeout}.",
+                text=text,
+                longest_timeout=_LONGEST_TIMEOUT,
+            )
+        )
     return float(text)

@@ -11,6 +11,7 @@ from devices.links.stream import Stream
 from devices.links.tcp import TcpStream
 from devices.links.trace import Counters, Trace
 from devices.links.turns import Turns
+from devices.messages import Message, sentences
 from devices.protocols.dialogue import Dialogue
 
 T = TypeVar("T")
@@ -94,7 +95,7 @@ class Link:
             self.close()
         if dialogue.writes and (not self._stream or self._echo.present is None):
             # What was checked for this write may no longer hold, and a write cannot reveal an echo.
-            raise NotSent(f"The link to {self.endpoint} was lost just before the write.")
+            raise NotSent(Message("The link to {endpoint} was lost just before the write.", endpoint=self.endpoint))
         if not self._stream:
             self._stream = await self._open()
         return self._stream
@@ -134,7 +135,7 @@ class Link:
             # That may have been another unit's late reply, in which case the true one follows it.
             await asyncio.sleep(_LISTEN_SECONDS)
             if stream.drain():
-                raise BadReply("Two replies came to one request, so neither can be trusted.")
+                raise BadReply(Message("Two replies came to one request, so neither can be trusted."))
 
     async def _say(self, stream: Stream, words: bytes, note: object = "") -> None:
         await self._keep_pause()
@@ -165,10 +166,25 @@ class Link:
 
     def _silence(self, heard: bytes) -> NoReply:
         if heard:
-            return NoReply(f"No whole reply from {self.endpoint}, only {len(heard)} stray bytes.")
+            return NoReply(
+                Message(
+                    "No whole reply from {endpoint}, only {heard} stray bytes.",
+                    endpoint=self.endpoint,
+                    heard=len(heard),
+                )
+            )
         serial = self.endpoint.scheme.on_serial_line
-        advice = " Check the address switch, protocol, speed, framing and wiring." if serial else ""
-        return NoReply(f"No reply from {self.endpoint} within {self.endpoint.timeout:g} s.{advice}")
+        advice = Message("Check the address switch, protocol, speed, framing and wiring.") if serial else ""
+        return NoReply(
+            sentences(
+                Message(
+                    "No reply from {endpoint} within {timeout} s.",
+                    endpoint=self.endpoint,
+                    timeout=self.endpoint.timeout,
+                ),
+                advice,
+            )
+        )
 
     async def _finish(self, stream: Stream, dialogue: Dialogue[T]) -> None:
         self._echo.answered()

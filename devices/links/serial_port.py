@@ -15,12 +15,13 @@ from serial.tools.list_ports import comports
 from devices.errors import NotSent
 from devices.links.endpoint import Endpoint
 from devices.links.stream import Stream
+from devices.messages import Message
 
 _CAUSES = {
-    errno.ENOENT: "There is no such port as {}. Is the adapter plugged in?",
-    errno.EACCES: "No permission to open {}. On Linux, add this user to the dialout group.",
-    errno.EBUSY: "{} is in use by another program.",
-    errno.EAGAIN: "{} is in use by another program.",
+    errno.ENOENT: Message("There is no such port as {port}. Is the adapter plugged in?"),
+    errno.EACCES: Message("No permission to open {port}. On Linux, add this user to the dialout group."),
+    errno.EBUSY: Message("{port} is in use by another program."),
+    errno.EAGAIN: Message("{port} is in use by another program."),
 }
 # On Windows pyserial gives no errno, only the text of the error behind its own.
 _WINDOWS_CAUSES = {"FileNotFoundError": errno.ENOENT, "PermissionError": errno.EBUSY}
@@ -40,7 +41,7 @@ def configure(endpoint: Endpoint) -> serial.Serial:
     control = endpoint.direction_control
     data, parity, stop = list(endpoint.framing)
     if _ON_WINDOWS and control == "rts-low":
-        raise NotSent("Windows cannot lower RTS to send, so rs485=rts-low does not work there.")
+        raise NotSent(Message("Windows cannot lower RTS to send, so rs485=rts-low does not work there."))
     # On Windows the port's driver turns the line round. pyserial's own way would take up to 50 ms there.
     kind = RS485 if control in ("rts", "rts-low") and not _ON_WINDOWS else serial.Serial
     port = kind(None, endpoint.baud, int(data), parity, int(stop), timeout=0.2, write_timeout=5, exclusive=True)
@@ -85,7 +86,7 @@ class SerialStream(Stream):
         self._closing = True
         # Not waited for: an adapter that has hung can take half a minute to close, and other links share this loop.
         self._writer.submit(self._close_port)
-        self._failed(f"{self.endpoint} was closed.")
+        self._failed(Message("{endpoint} was closed.", endpoint=self.endpoint))
 
     def _close_port(self) -> None:
         if self._reader.is_alive():
@@ -104,10 +105,20 @@ class SerialStream(Stream):
                 self._loop.call_soon_threadsafe(self._failed, self._gone(error))
 
     def _gone(self, error: Exception) -> str:
-        return f"The serial port {self.endpoint} has stopped working ({error}). Is the adapter plugged in?"
+        return Message(
+            "The serial port {endpoint} has stopped working ({error}). Is the adapter plugged in?",
+            endpoint=self.endpoint,
+            error=error,
+        )
 
     def _cause(self, error: Exception) -> str:
         code = next((code for name, code in _WINDOWS_CAUSES.items() if name in str(error)), None)
         if cause := _CAUSES.get(code or getattr(error, "errno", None) or 0):
-            return cause.format(self.endpoint)
-        return f"Cannot open {self.endpoint} at {self.endpoint.baud} {self.endpoint.framing}: {error}."
+            return Message(cause, port=self.endpoint)
+        return Message(
+            "Cannot open {endpoint} at {baud} {framing}: {error}.",
+            endpoint=self.endpoint,
+            baud=self.endpoint.baud,
+            framing=self.endpoint.framing,
+            error=error,
+        )

@@ -4,6 +4,7 @@ import socket
 
 from devices.errors import NotSent
 from devices.links.stream import Stream
+from devices.messages import Message
 
 _CONNECT_SECONDS = 3
 
@@ -26,13 +27,19 @@ class TcpStream(Stream, asyncio.Protocol):
                     lambda: self, endpoint.place, endpoint.port or 0
                 )
         except TimeoutError:
-            raise NotSent(f"No answer from {endpoint}. Check its address, cable and power.") from None
+            raise NotSent(
+                Message("No answer from {endpoint}. Check its address, cable and power.", endpoint=endpoint)
+            ) from None
         except ConnectionRefusedError:
-            raise NotSent(f"Connection refused by {endpoint}. Check its address and port.") from None
+            raise NotSent(
+                Message("Connection refused by {endpoint}. Check its address and port.", endpoint=endpoint)
+            ) from None
         except (socket.gaierror, UnicodeError):
-            raise NotSent(f"The host name {endpoint.place!r} cannot be found.") from None
+            raise NotSent(Message("The host name {place} cannot be found.", place=repr(endpoint.place))) from None
         except OSError as error:
-            raise NotSent(f"Cannot reach {endpoint}: {cause_of(error)}.") from None
+            raise NotSent(
+                Message("Cannot reach {endpoint}: {error}.", endpoint=endpoint, error=cause_of(error))
+            ) from None
 
     async def send(self, data: bytes) -> None:
         # One write for each request: these devices ignore a request that comes in pieces.
@@ -42,10 +49,15 @@ class TcpStream(Stream, asyncio.Protocol):
     def close(self) -> None:
         if self._transport:
             self._transport.close()
-        self._failed(f"The connection to {self.endpoint} was closed.")
+        self._failed(Message("The connection to {endpoint} was closed.", endpoint=self.endpoint))
 
     def data_received(self, data: bytes) -> None:
         self._arrived(data)
 
     def connection_lost(self, exc: Exception | None) -> None:
-        self._failed(f"{self.endpoint} closed the connection. It may be restarting, or serving another client.")
+        self._failed(
+            Message(
+                "{endpoint} closed the connection. It may be restarting, or serving another client.",
+                endpoint=self.endpoint,
+            )
+        )

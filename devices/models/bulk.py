@@ -9,6 +9,7 @@ from django.db.models.functions import Now
 from django.utils.translation import gettext_lazy as _
 
 from devices.catalog.cells import Aim, Sighting, aims_from, sightings_from
+from devices.models.fields import MessageField
 from devices.models.plant import Unit
 
 
@@ -32,7 +33,7 @@ class Errand(models.Model):
     claimed_by = models.CharField(max_length=150, blank=True)
     cancel_wanted = models.BooleanField(default=False)
     progress = models.FloatField(default=0)
-    message = models.TextField(blank=True)
+    message = MessageField(blank=True)
     wanted = models.JSONField()
     seen = models.JSONField(default=list, help_text="The cells as they were, before anything was written.")
 

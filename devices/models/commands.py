@@ -6,6 +6,7 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from devices.models.bulk import Batch
+from devices.models.fields import MessageField
 from devices.models.plant import Unit
 from devices.sealing import Sealed
 
@@ -25,16 +26,17 @@ class Command(Sealed):
         UNKNOWN = "unknown", _("Unknown")
 
     class Barrier(models.TextChoices):
-        """What stopped it before it was queued."""
+        """What stopped it: a role or a check before it was queued, or the link before its load could send it."""
 
         ROLE = "role"
         CHECK = "check"
+        LINK = "link"
 
     UNDER_WAY = (State.QUEUED, State.SENDING)
     # Those that have changed the device, or may have.
     SENT = (State.CONFIRMED, State.UNKNOWN)
 
-    open_fields = ("state", "claimed_by", "before", "after", "message", "ended_at")
+    open_fields = ("state", "barrier", "claimed_by", "before", "after", "message", "ended_at")
     open_while = "OLD.state IN ('queued', 'sending')"
 
     user = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
@@ -62,7 +64,7 @@ class Command(Sealed):
     claimed_by = models.CharField(max_length=150, blank=True)
     before = models.CharField(max_length=60, blank=True)
     after = models.CharField(max_length=60, blank=True)
-    message = models.TextField(blank=True)
+    message = MessageField(blank=True)
     ended_at = models.DateTimeField(null=True)
 
     class Meta:

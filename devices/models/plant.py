@@ -10,7 +10,7 @@ from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 from django.db.models import F, Q
-from django.utils.translation import gettext
+from django.utils.translation import gettext, gettext_noop
 
 from devices.catalog import catalog_for
 from devices.catalog.items import Catalog, Item, Scope
@@ -18,6 +18,8 @@ from devices.catalog.layout import FittedModule, Layout
 from devices.catalog.places import Place
 from devices.catalog.readings import Readings
 from devices.drivers.target import Target
+from devices.messages import Message
+from devices.models.fields import MessageField
 from devices.models.links import Link
 
 SHORTEST_PERIOD = Decimal("0.05")
@@ -32,7 +34,9 @@ def validate_label(text: str) -> None:
 def validate_unit_name(text: str) -> None:
     validate_label(text)
     if "/" in text or text in (".", ".."):
-        raise ValidationError("A unit's name is part of its address in the API, so it cannot hold a slash or be dots.")
+        raise ValidationError(
+            Message("A unit's name is part of its address in the API, so it cannot hold a slash or be dots.")
+        )
 
 
 def zone_name(given: str, number: int) -> str:
@@ -60,8 +64,8 @@ class Unit(models.Model):
         help_text="Seconds between scans.",
     )
     last_readings = models.JSONField(default=dict, blank=True, help_text="Its settings, as the scanner last saw them.")
-    remarks = models.TextField(blank=True, help_text="What the scanner has to tell the engineer.")
-    problem = models.TextField(blank=True, help_text="Why its last scan failed, if it did.")
+    remarks = MessageField(blank=True, help_text="What the scanner has to tell the engineer.")
+    problem = MessageField(blank=True, help_text="Why its last scan failed, if it did.")
     also_watched = models.JSONField(default=list, blank=True, help_text="Keys to read beside its family's own.")
     edition = models.PositiveIntegerField(default=0, help_text="Counts changes that its watchers must look up.")
     discoveries_asked = models.PositiveIntegerField(default=0)
@@ -77,13 +81,13 @@ class Unit(models.Model):
                 fields=["name"],
                 condition=Q(removed_at=None),
                 name="one_unit_per_name",
-                violation_error_message="Another unit has this name.",
+                violation_error_message=gettext_noop("Another unit has this name."),
             ),
             models.UniqueConstraint(
                 fields=["link", "address"],
                 condition=Q(removed_at=None),
                 name="one_unit_per_address",
-                violation_error_message="Another unit has this address on this link.",
+                violation_error_message=gettext_noop("Another unit has this address on this link."),
             ),
             models.CheckConstraint(
                 condition=Q(period__gte=SHORTEST_PERIOD, period__lte=LONGEST_PERIOD), name="period_in_range"
@@ -187,7 +191,7 @@ class Channel(models.Model):
             models.CheckConstraint(
                 condition=Q(band_low__lte=F("band_high")) | Q(band_low=None) | Q(band_high=None),
                 name="band_in_order",
-                violation_error_message="The low end of the band is above its high end.",
+                violation_error_message=gettext_noop("The low end of the band is above its high end."),
             ),
         ]
 
@@ -199,8 +203,10 @@ class Channel(models.Model):
         """The operator band in words, or nothing if there is none."""
         low, high = (end if end is None else f"{end.normalize():f}" for end in (self.band_low, self.band_high))
         if low and high:
-            return f"{low} to {high}"
-        return f"{low} or more" if low else f"{high} or less" if high else ""
+            return Message("{low} to {high}", low=low, high=high)
+        if low:
+            return Message("{low} or more", low=low)
+        return Message("{high} or less", high=high) if high else ""
 
     def in_band(self, value: Decimal) -> bool:
         return (self.band_low is None or value >= self.band_low) and (self.band_high is None or value <= self.band_high)

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from enum import IntEnum
 
 from devices.errors import BadReply, Rejected
+from devices.messages import Message
 from devices.protocols.dialogue import Dialogue
 
 MOST_WORDS = 960
@@ -110,16 +111,26 @@ class Request(Dialogue[tuple[int, ...]]):
     def feed(self, data: bytes) -> bytes:
         heard = self._heard = self._heard + data
         if not (REPLY + OWN_STATION).startswith(heard[: len(REPLY + OWN_STATION)]):
-            raise BadReply("The reply is no MC protocol frame. Set the PLC's port to MC protocol, TCP and binary code.")
+            raise BadReply(
+                Message("The reply is no MC protocol frame. Set the PLC's port to MC protocol, TCP and binary code.")
+            )
         if len(heard) < HEAD.size + _END_CODE_SIZE:
             return b""
         *_, length = HEAD.unpack_from(heard)
         code = int.from_bytes(heard[HEAD.size : HEAD.size + _END_CODE_SIZE], "little")
         fits = _END_CODE_SIZE <= length <= _LONGEST_REFUSAL if code else length == self._length
         if not fits or len(heard) > HEAD.size + length:
-            raise BadReply(f"The PLC's reply has the wrong length for its request ({self}).")
+            raise BadReply(Message("The PLC's reply has the wrong length for its request ({request}).", request=self))
         self.done = len(heard) == HEAD.size + length
         if self.done and code:
             meaning = f": {_MEANINGS[code]}" if code in _MEANINGS else ""
-            raise Rejected(f"The PLC refused to {self}, with end code {code:04X}H{meaning}.", code)
+            raise Rejected(
+                Message(
+                    "The PLC refused to {request}, with end code {code}H{meaning}.",
+                    request=self,
+                    code=f"{code:04X}",
+                    meaning=meaning,
+                ),
+                code,
+            )
         return b""

@@ -12,6 +12,7 @@ from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
 
 from devices.errors import BadChecksum, BadReply, Rejected
+from devices.messages import Message
 from devices.protocols.dialogue import Dialogue
 
 MOST_READ = 125
@@ -43,13 +44,13 @@ class Fault(IntEnum):
 
 
 _MEANINGS: dict[int, str] = {
-    Fault.FUNCTION: "unsupported function",
-    Fault.ADDRESS: "no such register",
-    Fault.VALUE: "value or quantity out of range",
-    Fault.DEVICE: "the device has found a fault in itself",
-    Fault.BUSY: "busy",
-    0x0A: "the gateway has no path to it",
-    0x0B: "it did not answer the gateway",
+    Fault.FUNCTION: Message("unsupported function"),
+    Fault.ADDRESS: Message("no such register"),
+    Fault.VALUE: Message("value or quantity out of range"),
+    Fault.DEVICE: Message("the device has found a fault in itself"),
+    Fault.BUSY: Message("busy"),
+    0x0A: Message("the gateway has no path to it"),
+    0x0B: Message("it did not answer the gateway"),
 }
 
 
@@ -107,7 +108,7 @@ class Request(Dialogue[bytes]):
         while not self.done and take():
             pass
         if not self.done and self._received > _MOST_SKIPPED:
-            raise BadReply("The line keeps carrying replies to other requests.")
+            raise BadReply(Message("The line keeps carrying replies to other requests."))
         return b""
 
     def _take_tcp(self) -> bool:
@@ -115,11 +116,11 @@ class Request(Dialogue[bytes]):
             return False
         _, protocol, length = _MBAP.unpack_from(self._buffer)
         if protocol or not 3 <= length <= _LONGEST_FRAME - _MBAP.size:
-            raise BadReply("What came back is not Modbus/TCP.")
+            raise BadReply(Message("What came back is not Modbus/TCP."))
         used, _, transaction, pdu = TCP_FRAMER.decode(self._buffer)
         self._buffer = self._buffer[used:]
         if used and transaction == self._transaction and not self._accept(pdu):
-            raise BadReply(f"The reply does not fit the request to {self}.")
+            raise BadReply(Message("The reply does not fit the request to {request}.", request=self))
         return bool(used)
 
     def _take_rtu(self) -> bool:
@@ -132,15 +133,18 @@ class Request(Dialogue[bytes]):
             return False
         frame, self._buffer = buffer[:length], buffer[length:]
         if not has_valid_crc(frame):
-            raise BadChecksum("Bad checksum in the reply. Check the wiring, speed and framing.")
+            raise BadChecksum(Message("Bad checksum in the reply. Check the wiring, speed and framing."))
         if frame[0] == self._slave:
             self._accept(frame[1:-2])
         return True
 
     def _accept(self, pdu: bytes) -> bool:
         if len(pdu) == 2 and pdu[0] == self._function | EXCEPTION_FLAG:
-            meaning = _MEANINGS.get(pdu[1], "not in the manual")
-            raise Rejected(f"The device answered with Modbus exception {pdu[1]} ({meaning}).", pdu[1])
+            meaning = _MEANINGS.get(pdu[1], Message("not in the manual"))
+            raise Rejected(
+                Message("The device answered with Modbus exception {code} ({meaning}).", code=pdu[1], meaning=meaning),
+                pdu[1],
+            )
         if len(pdu) == self._reply_length and pdu.startswith(self._reply_start):
             self._data = pdu[len(self._reply_start) :]
             self.done = True

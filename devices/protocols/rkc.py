@@ -6,6 +6,7 @@ from functools import reduce
 from operator import xor
 
 from devices.errors import BadChecksum, BadReply, Rejected
+from devices.messages import Message
 from devices.protocols.dialogue import Dialogue
 
 STX, ETX, EOT, ENQ, ACK, NAK, ETB = b"\x02", b"\x03", b"\x04", b"\x05", b"\x06", b"\x15", b"\x17"
@@ -106,15 +107,17 @@ class Poll(Dialogue[str]):
             if isinstance(token, Block):
                 return self._take(token) if token.intact else self._ask_again()
             if token == EOT and self._text is None and not self._repeats:
-                raise Rejected(f"The device has no data for {self._identifier}: it answered EOT.")
+                raise Rejected(
+                    Message("The device has no data for {identifier}: it answered EOT.", identifier=self._identifier)
+                )
             if token == EOT:
-                raise BadReply("The device broke off in the middle of its reply.")
+                raise BadReply(Message("The device broke off in the middle of its reply."))
         return b""
 
     def _ask_again(self) -> bytes:
         # Whether NAK repeats one block or the whole text is not stated, so only a first block is asked for again.
         if self._text is not None or self._repeats == _MOST_REPEATS:
-            raise BadChecksum("Bad checksum in the reply. Check the wiring, speed and framing.")
+            raise BadChecksum(Message("Bad checksum in the reply. Check the wiring, speed and framing."))
         self._repeats += 1
         self._tokens = Tokenizer()
         return NAK
@@ -124,13 +127,19 @@ class Poll(Dialogue[str]):
         if text == block.text:
             text = text.removeprefix(self._identifier)
         if self._text is None and text == block.text:
-            raise BadReply(f"Asked for {self._identifier}, and the reply is for {block.text[:2]!r}.")
+            raise BadReply(
+                Message(
+                    "Asked for {identifier}, and the reply is for {text}.",
+                    identifier=self._identifier,
+                    text=repr(block.text[:2]),
+                )
+            )
         if not block.last and not block.text:
-            raise BadReply("The reply holds an empty block.")
+            raise BadReply(Message("The reply holds an empty block."))
         self._text = (self._text or "") + text
         self._repeats += not text
         if len(self._text) > LONGEST_TEXT or self._repeats > 2 * _MOST_REPEATS:
-            raise BadReply("The reply does not end.")
+            raise BadReply(Message("The reply does not end."))
         self.done = block.last
         return b"" if block.last else ACK
 
@@ -158,10 +167,10 @@ class Select(Dialogue[None]):
     def feed(self, data: bytes) -> bytes:
         answer = data.strip(b"\0")
         if answer == NAK:
-            raise Rejected("The device answered NAK: out of range, not writable now, or damaged on the line.")
+            raise Rejected(Message("The device answered NAK: out of range, not writable now, or damaged on the line."))
         if answer == ACK:
             self.done = not self._blocks
             return self._blocks.pop(0) if self._blocks else b""
         if answer:
-            raise BadReply("The reply to a write is neither ACK nor NAK.")
+            raise BadReply(Message("The reply to a write is neither ACK nor NAK."))
         return b""

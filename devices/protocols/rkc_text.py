@@ -6,6 +6,7 @@ from decimal import Decimal
 
 from devices.catalog.forms import Duration, Flags, Form, Text
 from devices.errors import BadReply
+from devices.messages import Message
 
 LONGEST_NUMBER = 7
 
@@ -28,7 +29,7 @@ def split_fields(data: str) -> dict[int, str]:
     for field in data.split(","):
         match = _FIELD.fullmatch(field)
         if not match or int(match[1]) in fields:
-            raise BadReply(f"Expected a channel number and a value, and got {field[:40]!r}.")
+            raise BadReply(Message("Expected a channel number and a value, and got {field}.", field=repr(field[:40])))
         fields[int(match[1])] = match[2].strip()
     return fields
 
@@ -60,4 +61,4 @@ def interpret(form: Form, text: str) -> Decimal | str:
             return Decimal(int(match[1]) * 60 + int(match[2]))
     elif _NUMBER.fullmatch(text):
         return Decimal(text) + 0
-    raise BadReply(f"{text[:40]!r} is not a value of this item.")
+    raise BadReply(Message("{text} is not a value of this item.", text=repr(text[:40])))

@@ -15,6 +15,7 @@ from devices.drivers.driver import Driver
 from devices.drivers.scan import UnitScan
 from devices.errors import DeviceError
 from devices.frames import Frame, Report
+from devices.messages import Message
 from devices.scanning.clerk import Clerk, Findings
 from devices.scanning.line import Line
 from devices.scanning.orders import UnitOrders
@@ -63,7 +64,7 @@ class Poller:
         self._line = line
         self._services = services
         self._scan = UnitScan(driver)
-        self._problem = "The unit has not been scanned yet."
+        self._problem: str = Message("The unit has not been scanned yet.")
         self._failures = self._connects = 0
         self._scan_now = asyncio.Event()
         self._clerk = Clerk(orders, services.settings, self._clock)
@@ -121,7 +122,7 @@ class Poller:
         except Exception as error:
             log.exception("%s: the scan failed.", self.orders.name)
             self._start_afresh()
-            self._failed(f"Ondo failed to scan it ({type(error).__name__}); see the log.")
+            self._failed(Message("Ondo failed to scan it ({name}); see the log.", name=type(error).__name__))
         else:
             self._scanned(frame)
         self._clerk.note(self._findings())

@@ -2,6 +2,7 @@ import math
 
 from devices.drivers.driver import Driver
 from devices.drivers.scan import Picture
+from devices.messages import Message, lines
 
 # Room for the slow tier and for writes.
 _HEADROOM = 1.1
@@ -11,8 +12,14 @@ def remarks_on(driver: Driver, picture: Picture, period: float, round_seconds: f
     """What an engineer should know about a unit. `round_seconds` is given when its line is overloaded."""
     remarks = [*driver.remarks, *dict.fromkeys(picture.doubts.values())]
     if (shortest := driver.shortest_period(picture.layout)) > period:
-        remarks.append(f"It renews its data every {shortest:g} s, so it is scanned no more often than that.")
+        remarks.append(
+            Message(
+                "It renews its data every {shortest} s, so it is scanned no more often than that.", shortest=shortest
+            )
+        )
     if round_seconds:
         fits = math.ceil(round_seconds * _HEADROOM * 2) / 2
-        remarks.append(f"A period of {period:g} s does not fit the line. One of {fits:g} s does.")
-    return "\n".join(remarks)
+        remarks.append(
+            Message("A period of {period} s does not fit the line. One of {fits} s does.", period=period, fits=fits)
+        )
+    return lines(remarks)

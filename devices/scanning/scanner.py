@@ -16,6 +16,7 @@ from devices.database import Database, DatabaseAway
 from devices.errors import NotSent
 from devices.frames import Report
 from devices.links.link import Guard
+from devices.messages import Message
 from devices.messaging import listen
 from devices.models import Link
 from devices.scanning import leases
@@ -83,7 +84,7 @@ class Scanner:
     def _write_guard(self, link: int) -> Guard:
         def check() -> None:
             if link not in self._orders or self._clock.monotonic() >= self._writable_until:
-                raise NotSent("The scanner cannot confirm with the database that the link is still its own.")
+                raise NotSent(Message("The scanner cannot confirm with the database that the link is still its own."))
 
         return check
 

@@ -11,6 +11,7 @@ from devices.catalog.readings import Unread
 from devices.catalog.settings import Settings, Signals
 from devices.errors import Refused
 from devices.frames import Frame, Quality, Row, Status
+from devices.messages import Message
 from historian.alarms.findings import Sign
 from historian.alarms.kinds import EVENTS, Kind, Subject, Words
 from historian.alarms.states import Condition
@@ -24,14 +25,14 @@ _FAULT_BITS = {
 _ALARM_BITS = sum(_EVENT_BITS) + sum(bit for bit, _ in _FAULT_BITS.values())
 _INPUT_FAULTS = {
     Quality.BURNOUT: (Kind.BURNOUT, ""),
-    Quality.OVER_RANGE: (Kind.INPUT_RANGE, "Input over range"),
-    Quality.UNDER_RANGE: (Kind.INPUT_RANGE, "Input under range"),
+    Quality.OVER_RANGE: (Kind.INPUT_RANGE, Message("Input over range")),
+    Quality.UNDER_RANGE: (Kind.INPUT_RANGE, Message("Input under range")),
 }
 _WATCHED_BY_EVENT = {"SV": Row.SV, "MV": Row.MV, "Cool": Row.MV_COOL}
 _MODULE_ERRORS = ("module_error", "di_error", "do_error")
 _CT_STATES = {
-    "ct_hba_state": (Kind.CT_HEATER, {1: "Heater break", 2: "Welded relay"}),
-    "ct_overcurrent_state": (Kind.CT_OVERCURRENT, {1: "Overcurrent"}),
+    "ct_hba_state": (Kind.CT_HEATER, {1: Message("Heater break"), 2: Message("Welded relay")}),
+    "ct_overcurrent_state": (Kind.CT_OVERCURRENT, {1: Message("Overcurrent")}),
 }
 
 Signs = Iterator[tuple[Subject, Sign]]

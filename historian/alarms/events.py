@@ -11,21 +11,23 @@ from devices.catalog.readings import Readings, Unread
 from devices.catalog.settings import Settings
 from devices.errors import Refused
 from devices.frames import Frame, Quality, Row, Status
+from devices.messages import Message
 from historian.alarms.device_signs import name_of
 from historian.alarms.kinds import Kind, Subject, Words
 
 Events = Iterator[tuple[Subject, Words]]
 
-TUNING_STARTED, TUNING_ENDED = "Autotuning started", "Autotuning ended"
+# The codes of two events. A change of mode has its status bit's name, and `on` or `off`.
+TUNING_STARTED, TUNING_ENDED = "autotune_on", "autotune_off"
 
 _TUNED = ("p", "i", "d")
 # For each bit: its kind, and the words for going off and for coming on.
 _FLAGS = {
     Status.RUN: (Kind.MODE, "STOP", "RUN"),
-    Status.MANUAL: (Kind.MODE, "Automatic control", "Manual control"),
-    Status.REMOTE: (Kind.MODE, "Local SV", "Remote SV"),
-    Status.AUTOTUNE: (Kind.MODE, TUNING_ENDED, TUNING_STARTED),
-    Status.CONTROL_OFF: (Kind.MODE, "Controlling again", "Not controlling"),
+    Status.MANUAL: (Kind.MODE, Message("Automatic control"), Message("Manual control")),
+    Status.REMOTE: (Kind.MODE, Message("Local SV"), Message("Remote SV")),
+    Status.AUTOTUNE: (Kind.MODE, Message("Autotuning ended"), Message("Autotuning started")),
+    Status.CONTROL_OFF: (Kind.MODE, Message("Controlling again"), Message("Not controlling")),
     Status.RISE_COMPLETE: (Kind.RISE_COMPLETE, None, ""),
 }
 # These show as modes, or follow the output by themselves.
@@ -48,11 +50,16 @@ class ModeChanges:
         for bit, (kind, *names) in _FLAGS.items() if changed else ():
             for state, name in zip((0, bit.value), names, strict=True):
                 moved = [n for n, status in changed.items() if status & bit.value == state != before[n] & bit.value]
+                words = Words(name or "", code=f"{bit.name}_{'on' if state else 'off'}".lower())
                 if bit is Status.AUTOTUNE:
-                    yield from ((Subject(self._unit, kind, n), Words(name or "", _tuning(settings, n))) for n in moved)
+                    for channel in moved:
+                        yield Subject(self._unit, kind, channel), words._replace(value=_tuning(settings, channel))
                     continue
-                for channel in [] if name is None else [None] if len(moved) == len(now) > 1 else moved:
-                    yield Subject(self._unit, kind, channel), Words(name or "")
+                if name is not None:
+                    whole_unit = len(moved) == len(now) > 1
+                    yield from (
+                        (Subject(self._unit, kind, channel), words) for channel in ([None] if whole_unit else moved)
+                    )
 
 
 class SettingChanges:

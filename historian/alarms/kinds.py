@@ -78,3 +78,5 @@ class Words(NamedTuple):
     what: str = ""
     value: str = ""
     against: str = ""
+    # Tells one change of mode from another, for code that must not depend on `what`.
+    code: str = ""

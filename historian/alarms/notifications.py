@@ -13,7 +13,7 @@ from django.utils.translation import gettext as _
 from devices.clock import CLOCK_TOLERANCE
 from historian.alarms import outlets
 from historian.alarms.kinds import Priority
-from historian.models import Entry, Notification, Notice, Route
+from historian.models import Entry, Notice, Notification, Route
 from historian.samples.retention import believed_now
 
 # One fault raises its alarms over several seconds, and a flood goes on for minutes.
@@ -66,7 +66,9 @@ def _bring_back_from_the_future(now: datetime) -> None:
 
 
 def clear_log() -> None:
-    Notification.objects.filter(created_at__lt=believed_now() - LOG_KEPT).exclude(state=Notification.State.WAITING).delete()
+    Notification.objects.filter(created_at__lt=believed_now() - LOG_KEPT).exclude(
+        state=Notification.State.WAITING
+    ).delete()
 
 
 @transaction.atomic
@@ -95,9 +97,10 @@ def _gather(route_id: int, now: datetime) -> None:
 
 def _words(entries: list[Entry]) -> tuple[str, str]:
     entries.sort(key=lambda entry: (entry.priority, entry.time))
+    cleared = _("Cleared")
     lines = [
         f"{timezone.localtime(entry.time):%Y-%m-%d %H:%M:%S} [{Priority(entry.priority or 0).label}] {_headline(entry)}"
-        + (f" ({_('Cleared')})" if entry.cleared_at else "")
+        + (f" ({cleared})" if entry.cleared_at else "")
         for entry in entries[:_MOST_LINES]
     ]
     if len(entries) > _MOST_LINES:
@@ -125,5 +128,7 @@ def _try(message: Notification, now: datetime) -> None:
     route = message.route
     problem = outlets.send(route.url, message.title, message.body) if route else _("Its route has been deleted.")
     last = message.is_test or route is None or tries >= len(RETRY_SECONDS)
-    state = Notification.State.SENT if not problem else Notification.State.FAILED if last else Notification.State.WAITING
+    state = (
+        Notification.State.SENT if not problem else Notification.State.FAILED if last else Notification.State.WAITING
+    )
     rows.update(state=state, problem=problem)

@@ -14,12 +14,13 @@ from historian.models import Alarm, Entry
 
 ALARMS_CHANGED = "alarms"
 
-_COPIED = ("unit_id", "kind", "channel", "part", "zone", "what", "value", "against", "priority", "state")
+_COPIED = ("unit_id", "kind", "channel", "part", "zone", "what", "value", "against", "code", "priority", "state")
 _CHANGING = [
     "zone",
     "what",
     "value",
     "against",
+    "code",
     "condition",
     "state",
     "raised_at",

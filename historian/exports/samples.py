@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from devices.errors import Refused
 from devices.frames import Row
+from devices.messages import Message
 from historian.exports.sheets import XLSX_ROWS, Cell, Format, Table
 from historian.models import Block
 from historian.samples.reading import SAMPLE, count_scans
@@ -49,7 +50,7 @@ class Export:
     def __post_init__(self) -> None:
         check_span(self.sources, self.start, self.end)
         if self.end - self.start > LONGEST_RANGE:
-            raise Refused("An export can cover ten years at most. Choose a shorter range.")
+            raise Refused(Message("An export can cover ten years at most. Choose a shorter range."))
         if self.interval is None:
             self._check_samples_kept()
         else:
@@ -71,15 +72,23 @@ class Export:
     def _check_samples_kept(self) -> None:
         if until := self._pruned_until:
             raise Refused(
-                f"Only minute summaries are kept up to {from_ms(until):%Y-%m-%d %H:%M}. "
-                "Start later, or choose an interval of whole minutes and start on a whole minute."
+                Message(
+                    "Only minute summaries are kept up to {until}. Start later, or choose an interval of whole "
+                    "minutes and start on a whole minute.",
+                    until=f"{from_ms(until):%Y-%m-%d %H:%M}",
+                )
             )
 
     def _check_interval(self, interval: int) -> None:
         if not SECOND <= interval <= LONGEST_INTERVAL:
-            raise Refused(f"The interval must be from 1 to {LONGEST_INTERVAL // SECOND} seconds.")
+            raise Refused(
+                Message(
+                    "The interval must be from 1 to {longest_interval} seconds.",
+                    longest_interval=LONGEST_INTERVAL // SECOND,
+                )
+            )
         if any(source.row is Row.STATUS for source in self.sources):
-            raise Refused("Status is a set of flags, which has no mean. Leave it out, or export every scan.")
+            raise Refused(Message("Status is a set of flags, which has no mean. Leave it out, or export every scan."))
         if self._fineness == SAMPLE:
             self._check_samples_kept()
 
@@ -92,9 +101,16 @@ class Export:
         if rows > most * (1 if self.interval else 0.95):
             minutes = -((self.start - self.end) // (most * MINUTE))
             raise Refused(
-                f"That is about {rows:,} rows, and {self.form.suffix.upper()} takes {most:,} of {len(self.sources)} "
-                f"series. Choose a shorter range, fewer series{', CSV' if xlsx else ''}, "
-                f"or an interval of {minutes * 60} s or more."
+                Message(
+                    "That is about {rows} rows, and {suffix} takes {most} of {sources} series. Choose a shorter "
+                    "range, fewer series{or_csv}, or an interval of {minutes} s or more.",
+                    rows=f"{rows:,}",
+                    suffix=self.form.suffix.upper(),
+                    most=f"{most:,}",
+                    sources=len(self.sources),
+                    or_csv=", CSV" if xlsx else "",
+                    minutes=minutes * 60,
+                )
             )
 
     @cached_property

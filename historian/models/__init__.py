@@ -1,5 +1,5 @@
 from historian.models.alarms import Alarm, Entry, Watcher
-from historian.models.notifications import Notification, Notice, Route
+from historian.models.notifications import Notice, Notification, Route
 from historian.models.runs import Run
 from historian.models.samples import Block, Chunk, JournalEntry, Loss, Retention, Rollup, StoredShape
 
@@ -10,8 +10,8 @@ __all__ = [
     "Entry",
     "JournalEntry",
     "Loss",
-    "Notification",
     "Notice",
+    "Notification",
     "Retention",
     "Rollup",
     "Route",

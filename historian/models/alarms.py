@@ -4,8 +4,11 @@ from django.db.models import Q
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
+from devices.messages import Message
 from devices.models import Unit, zone_name
+from devices.models.fields import MessageField
 from devices.sealing import Sealed
+from devices.translation import translate
 from historian.alarms.kinds import Kind, Priority, Subject, Words
 from historian.alarms.states import Condition, State, Step
 
@@ -21,8 +24,9 @@ class Worded(models.Model):
     part = models.CharField(max_length=40, blank=True, help_text="A module or a CT.")
     zone = models.CharField(max_length=60, blank=True, help_text="The channel's name at the time.")
     what = models.TextField(blank=True)
-    value = models.TextField(blank=True)
+    value = MessageField(blank=True)
     against = models.CharField(max_length=200, blank=True)
+    code = models.CharField(max_length=30, blank=True)
 
     class Meta:
         abstract = True
@@ -33,7 +37,7 @@ class Worded(models.Model):
 
     @property
     def words(self) -> Words:
-        return Words(self.what, self.value, self.against)
+        return Words(self.what, self.value, self.against, self.code)
 
     @property
     def place(self) -> str:
@@ -49,14 +53,15 @@ class Worded(models.Model):
         what = self.headline
         if self.place:
             what = f"{self.place} {what[0].lower() + what[1:] if what[1:2].islower() else what}"
-        parts = {"what": what, "value": self.value, "against": self.against}
+        value = translate(self.value) if isinstance(self.value, Message) else self.value
+        parts = {"what": what, "value": value, "against": self.against}
         if self.kind == Kind.SETTING:
             # A choice is stored as its English label.
             parts |= {name: gettext(parts[name]) for name in ("value", "against") if parts[name]}
             return gettext("%(what)s changed outside Ondo, from %(against)s to %(value)s") % parts
         if self.against:
             return gettext("%(what)s, %(value)s against %(against)s") % parts
-        return f"{what}, {self.value}" if self.value else what
+        return f"{what}, {value}" if value else what
 
 
 class AlarmQuerySet(models.QuerySet["Alarm"]):

@@ -4,6 +4,7 @@ import numpy as np
 
 from devices.errors import Refused
 from devices.frames import Frame
+from devices.messages import Message
 from devices.models import Unit
 from historian.samples.blocks import ALL_ROWS
 from historian.samples.queries import one_moment
@@ -18,7 +19,13 @@ LONGEST_SPAN = 2 * HOUR
 def frames_at(unit: Unit, start: int, step: int, count: int) -> list[Frame | None]:
     """For each moment, the scan that stood for it. That is None in an outage, or where samples have been pruned."""
     if not 0 < count <= MOST_FRAMES or not 0 < step * count <= LONGEST_SPAN:
-        raise Refused(f"Ask for up to {MOST_FRAMES} moments within {LONGEST_SPAN // HOUR} hours.")
+        raise Refused(
+            Message(
+                "Ask for up to {most_frames} moments within {longest_span} hours.",
+                most_frames=MOST_FRAMES,
+                longest_span=LONGEST_SPAN // HOUR,
+            )
+        )
     moments = start + step * np.arange(count)
     margin = reach_of(unit)
     with one_moment():

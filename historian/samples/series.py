@@ -6,6 +6,7 @@ from itertools import groupby
 
 from devices.errors import Refused
 from devices.frames import WORST_USABLE, Row
+from devices.messages import Message
 from devices.models import Unit
 from historian.samples.blocks import field_of
 from historian.samples.reading import SAMPLE, Reading, count_scans, read
@@ -29,9 +30,13 @@ class Source:
 
     def __post_init__(self) -> None:
         if self.item not in ITEMS:
-            raise Refused(f"{self.item[:40]!r} is not recorded. History holds {', '.join(ITEMS)}.")
+            raise Refused(
+                Message(
+                    "{item} is not recorded. History holds {items}.", item=repr(self.item[:40]), items=", ".join(ITEMS)
+                )
+            )
         if not 0 < self.channel < 2**15:
-            raise Refused(f"There is no channel {self.channel}.")
+            raise Refused(Message("There is no channel {channel}.", channel=self.channel))
 
     @property
     def row(self) -> Row:
@@ -52,9 +57,11 @@ class Series:
 
 def check_span(sources: Sequence[Source], start: int, end: int) -> None:
     if start >= end:
-        raise Refused("The start must be before the end.")
+        raise Refused(Message("The start must be before the end."))
     if not 0 < len(sources) <= MOST_SERIES:
-        raise Refused(f"Ask for 1 to {MOST_SERIES} series, not {len(sources)}.")
+        raise Refused(
+            Message("Ask for 1 to {most_series} series, not {sources}.", most_series=MOST_SERIES, sources=len(sources))
+        )
 
 
 def read_series(sources: Sequence[Source], start: int, end: int, points: int | None = None) -> list[Series]:
@@ -62,8 +69,12 @@ def read_series(sources: Sequence[Source], start: int, end: int, points: int | N
     check_span(sources, start, end)
     if points is None and (total := count_samples(sources, start, end)) > MOST_POINTS:
         raise Refused(
-            f"That is about {total:,} samples, and the limit is {MOST_POINTS:,}. "
-            "Give `points`, ask for a shorter range, or use an export."
+            Message(
+                "That is about {total} samples, and the limit is {most_points}. Give `points`, ask for a shorter "
+                "range, or use an export.",
+                total=f"{total:,}",
+                most_points=f"{MOST_POINTS:,}",
+            )
         )
     found = {}
     for source, trace, reading in read_traces(sources, start, end, _fineness(end - start, points)):

@@ -4,7 +4,10 @@ from django.contrib.auth.models import User
 from django.http import HttpRequest
 
 from devices.commands.submit import Origin
+from devices.messages import Message
 from hmi.models import Change
+
+COMMAND_LINE = Message("(command line)")
 
 
 def user_of(request: HttpRequest) -> User:
@@ -24,7 +27,7 @@ def record_change(request: HttpRequest | None, subject: str, before: object, aft
     """Without a request, the change came from the command line."""
     if before != after:
         Change.objects.create(
-            username=user_of(request).get_username() if request else "(command line)",
+            username=user_of(request).get_username() if request else COMMAND_LINE,
             client_address=address_of(request) if request else "",
             subject=subject,
             before=str(before),

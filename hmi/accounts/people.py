@@ -7,6 +7,7 @@ from django.contrib.auth.password_validation import validate_password
 from django.db import transaction
 from django.http import HttpRequest
 
+from devices.messages import Message
 from hmi.accounts.audit import record_change
 from hmi.accounts.roles import roles_of, set_roles
 
@@ -28,7 +29,7 @@ def add_user(name: str, password: str, roles: Iterable[str], by: HttpRequest | N
 def change_roles(user: User, roles: Iterable[str], by: HttpRequest | None = None) -> None:
     before = ", ".join(roles_of(user))
     set_roles(user, roles)
-    record_change(by, f"User {user}: roles", before, ", ".join(roles_of(user)))
+    record_change(by, Message("User {user}: roles", user=user), before, ", ".join(roles_of(user)))
 
 
 @transaction.atomic
@@ -36,12 +37,12 @@ def change_password(user: User, password: str, by: HttpRequest | None = None) ->
     validate_password(password, user)
     user.set_password(password)
     user.save(update_fields=["password"])
-    record_change(by, f"User {user}: password", "", "changed")
+    record_change(by, Message("User {user}: password", user=user), "", "changed")
 
 
 @transaction.atomic
 def change_activity(user: User, *, active: bool, by: HttpRequest | None = None) -> None:
-    record_change(by, f"User {user}: active", user.is_active, active)
+    record_change(by, Message("User {user}: active", user=user), user.is_active, active)
     user.is_active = active
     user.save(update_fields=["is_active"])
 
@@ -49,4 +50,4 @@ def change_activity(user: User, *, active: bool, by: HttpRequest | None = None) 
 @transaction.atomic
 def revoke_tokens(user: User, by: HttpRequest | None = None) -> None:
     count, _ = user.api_tokens.all().delete()
-    record_change(by, f"User {user}: API tokens", count, 0)
+    record_change(by, Message("User {user}: API tokens", user=user), count, 0)

@@ -14,11 +14,11 @@ from ninja.security import HttpBearer, SessionAuth
 
 from devices.commands.submit import Forbidden
 from devices.errors import Refused
+from devices.translation import translate
 from hmi.accounts.tokens import user_of_token
 from hmi.api import alarms, areas, commands, history, loads, recipes, runs, snapshots, units
 from hmi.api.specification import Api
 from hmi.sources import NoSuchUnit
-from hmi.wording import say
 
 _MOST_CAUSES = 10
 
@@ -78,7 +78,7 @@ def _field(location: tuple[str | int, ...]) -> str:
 @api.exception_handler(Refused)
 def _refused(request: HttpRequest, refusal: Refused) -> HttpResponse:
     status = {NoSuchUnit: 404, Forbidden: 403}.get(type(refusal), 422)
-    return api.create_response(request, {"detail": say(refusal)}, status=status)
+    return api.create_response(request, {"detail": translate(refusal)}, status=status)
 
 
 def api_urls() -> Any:

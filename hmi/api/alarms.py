@@ -7,6 +7,7 @@ from django.shortcuts import get_object_or_404
 from ninja import Body, Field, Query, Router, Schema
 
 from devices.errors import Refused
+from devices.messages import Message
 from historian.alarms import actions
 from historian.alarms.kinds import Kind, Priority
 from historian.alarms.states import WAITING, Condition
@@ -68,7 +69,7 @@ class TimelineIn(Schema):
 
     def timeline(self) -> Timeline:
         if self.start and self.end and self.start >= self.end:
-            raise Refused("The start must be before the end.")
+            raise Refused(Message("The start must be before the end."))
         unit = None if self.unit is None else recorded_unit(self.unit)
         priority = Priority[self.priority.upper()] if self.priority else None
         return Timeline(self.start, self.end, unit, self.channel, self.kind or "", priority, self.user, self.every_step)

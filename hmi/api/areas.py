@@ -9,6 +9,7 @@ from ninja import Field, Query, Router, Schema, Status
 from devices.catalog.banks import indexes_of
 from devices.commands.errands import settle_abandoned
 from devices.commands.submit import Forbidden
+from devices.messages import Message
 from devices.models import Survey
 from hmi.accounts.audit import origin_of, user_of
 from hmi.accounts.roles import may_survey
@@ -102,7 +103,7 @@ def switch(request: HttpRequest, name: str, body: SwitchIn) -> Status[dict[str, 
 def read(request: HttpRequest, name: str, body: ReadingIn) -> Status[dict[str, Any]]:
     """Has the scanner read from the device. Follow it at `/readings/{id}`."""
     if not may_survey(user_of(request)):
-        raise Forbidden("Your role does not allow this.")
+        raise Forbidden(Message("Your role does not allow this."))
     unit = find_unit(name)
     if body.what == "areas":
         return Status(202, _reading(areas.request_areas(unit), Paging()))

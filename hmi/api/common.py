@@ -12,6 +12,7 @@ from ninja import Field, Schema
 from ninja.errors import HttpError
 from pydantic import AfterValidator, AwareDatetime, BeforeValidator, WithJsonSchema
 
+from devices.messages import Message
 from devices.models import Unit
 from historian.samples.times import from_ms
 from hmi.accounts.audit import user_of
@@ -58,7 +59,7 @@ Figure = Annotated[str, BeforeValidator(_as_text), WithJsonSchema({"type": ["num
 
 def require(request: HttpRequest, permission: str) -> User:
     if not (user := user_of(request)).has_perm(permission):
-        raise HttpError(403, "Your role does not allow this.")
+        raise HttpError(403, Message("Your role does not allow this."))
     return user
 
 
@@ -77,7 +78,7 @@ Moment = Annotated[
 def find_unit(name: str) -> Unit:
     unit = Unit.objects.in_service().filter(name=name).first() if "\0" not in name else None
     if unit is None:
-        raise HttpError(404, f"There is no unit named {name!r}.")
+        raise HttpError(404, Message("There is no unit named {name}.", name=repr(name)))
     return unit
 
 

@@ -10,6 +10,7 @@ from ninja import Field, Query, Router, Schema
 from pydantic_core import to_json
 
 from devices.errors import Refused
+from devices.messages import Message
 from devices.models import Command
 from historian.exports.samples import Export, Statistic
 from historian.exports.sheets import Format
@@ -37,7 +38,7 @@ class Selection(Schema):
 
     def resolve(self) -> tuple[list[Source], int, int]:
         if (self.unit is None) != (not self.channel) or not (self.channel or self.series):
-            raise Refused("Give `unit` with `channel`, or `series`.")
+            raise Refused(Message("Give `unit` with `channel`, or `series`."))
         sources = parse_sources(self.series)
         if self.unit is not None:
             unit = recorded_unit(self.unit)

@@ -7,7 +7,9 @@ from ninja import Field, File, Form, Query, Router, Schema, Status, UploadedFile
 from pydantic import ConfigDict, StrictInt
 
 from devices.errors import Refused
+from devices.messages import Message
 from devices.models import Errand, Survey, Unit
+from devices.translation import translate
 from historian.exports.sheets import Format
 from hmi.accounts.audit import record_change
 from hmi.api.common import Figure, Id, Page, Paging, Problem, Remark, Text, find_unit, iso, number, require
@@ -17,7 +19,6 @@ from hmi.models import Recipe, Version
 from hmi.recipes import library
 from hmi.recipes.files import LARGEST_FILE
 from hmi.recipes.values import Slot, Value, captured
-from hmi.wording import say
 
 router = Router()
 
@@ -151,7 +152,7 @@ def get_recipe(request: HttpRequest, id: Id) -> dict[str, Any]:
 def archive(request: HttpRequest, id: Id, body: ArchiveIn) -> dict[str, Any]:
     require(request, _EDIT)
     recipe = get_object_or_404(Recipe, pk=id)
-    record_change(request, f"Recipe {recipe}: archived", recipe.archived, body.archived)
+    record_change(request, Message("Recipe {recipe}: archived", recipe=recipe), recipe.archived, body.archived)
     recipe.archived = body.archived
     recipe.save(update_fields=["archived"])
     return _recipe(recipe)
@@ -196,7 +197,7 @@ def export_file(
     """A file holds one unit's values, so a recipe for several needs `unit`."""
     parts = [part for part in find_version(id, version).parts.all() if unit in (None, part.unit.name)]
     if len(parts) != 1:
-        raise Refused("Name one of the recipe's units in `unit`.")
+        raise Refused(Message("Name one of the recipe's units in `unit`."))
     return recipe_file(request, parts[0], format)
 
 
@@ -225,7 +226,9 @@ def find_version(recipe: int, number: int | None) -> Version:
 def targets_for(version: Version, names: dict[str, str]) -> dict[Unit, Unit]:
     own = {part.unit.name: part.unit for part in version.parts.select_related("unit").defer("rows")}
     if unknown := names.keys() - own:
-        raise Refused(f"{version} has no values for a unit named {unknown.pop()!r}.")
+        raise Refused(
+            Message("{version} has no values for a unit named {unknown}.", version=version, unknown=repr(unknown.pop()))
+        )
     return {own[source]: find_unit(target) for source, target in names.items()}
 
 
@@ -238,26 +241,27 @@ def _save(request: HttpRequest, recipe: Recipe, body: VersionIn) -> HttpResponse
     for index, part in enumerate(body.parts):
         unit = get_object_or_404(Unit, pk=part.unit) if isinstance(part.unit, int) else find_unit(part.unit)
         if unit in parts:
-            raise Refused(f"{unit} is given twice.")
+            raise Refused(Message("{unit} is given twice.", unit=unit))
         cells = [library.Typed(Slot(v.channel, v.item, v.pattern, v.segment), v.value, v.measure) for v in part.values]
         parts[unit], found = library.parse(unit, cells) if part.reading is None else (_captured(unit, part.reading), [])
         doubts += [
-            {"part": index, **slot._asdict(), "message": say(text), "blocks": blocks} for slot, text, blocks in found
+            {"part": index, **slot._asdict(), "message": translate(text), "blocks": blocks}
+            for slot, text, blocks in found
         ]
     blocking = next((doubt for doubt in doubts if doubt["blocks"]), None)
     if body.check or blocking:
-        detail = "Channel {channel}, {item}: {message}".format(**blocking) if blocking else ""
+        detail = translate(Message("Channel {channel}, {item}: {message}", **blocking)) if blocking else ""
         return JsonResponse({"detail": detail, "doubts": doubts}, status=200 if body.check else 422)
     before, recipe.name = recipe.name, recipe.name if body.name is None else body.name
     version = library.save_version(recipe, parts, author, body.note, body.based_on)
-    record_change(request, f"Recipe {before}: name", before or recipe.name, recipe.name)
+    record_change(request, Message("Recipe {before}: name", before=before), before or recipe.name, recipe.name)
     return Status(201, _version(version))
 
 
 def _captured(unit: Unit, reading: int) -> list[Value]:
     survey = get_object_or_404(Survey, pk=reading, unit=unit, topic="capture")
     if survey.state != Errand.State.DONE:
-        raise Refused(f"That reading is {survey.state}, not done.")
+        raise Refused(Message("That reading is {state}, not done.", state=survey.state))
     return captured(unit.catalog, survey.sightings)
 
 

@@ -4,6 +4,7 @@ from django.http import HttpRequest
 from ninja import Field, Query, Router, Schema
 
 from devices.frames import Frame, Row
+from devices.messages import Message
 from devices.models import Channel, Unit
 from hmi.api.common import Page, Paging, Problem, find_unit, iso, number
 from hmi.live.hub import hub
@@ -67,7 +68,9 @@ def live(request: HttpRequest, name: str) -> dict[str, Any]:
     current = snapshot.frame if snapshot and not snapshot.is_stale(hub.clock.monotonic()) else None
     return {
         "time": iso(snapshot.frame.time) if snapshot and snapshot.frame else None,
-        "problem": "" if current else (snapshot and snapshot.report.problem) or "No scanner is reporting on this unit.",
+        "problem": ""
+        if current
+        else (snapshot and snapshot.report.problem) or Message("No scanner is reporting on this unit."),
         "channels": [_loop(channel, current) for channel in unit.loops()],
     }
 

@@ -19,6 +19,7 @@ from django.utils import timezone
 from django.utils.translation import gettext_noop
 
 from devices.clock import is_recent
+from devices.messages import Message, sentences
 from historian.alarms.kinds import Words
 from hmi.backups import locks
 from hmi.backups.contents import Contents
@@ -36,7 +37,7 @@ OVERDUE_AFTER = timedelta(hours=1)
 LONGEST_BACKUP = timedelta(hours=6)
 
 _FAILURES_KEPT = 20
-_INTERRUPTED = "It was interrupted: its process ended, or the computer was shut down."
+_INTERRUPTED = Message("It was interrupted: its process ended, or the computer was shut down.")
 _child_is_running = threading.Lock()
 
 
@@ -126,7 +127,9 @@ def _write_and_check(path: Path) -> int:
                     raise BackupError("It does not hold the rows that were written.")
         except BackupError as failure:
             path.unlink()
-            raise BackupError(f"{path} failed its check, and was deleted. {failure}") from None
+            raise BackupError(
+                sentences(Message("{path} failed its check, and was deleted.", path=path), failure)
+            ) from None
         return path.stat().st_size
 
 

@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from devices.messages import Message
 from hmi.backups.errors import BackupError
 
 
@@ -42,7 +43,7 @@ def writing_to(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise BackupError(f"Cannot write {path}: {error.strerror}.") from None
+        raise BackupError(Message("Cannot write {path}: {cause}.", path=path, cause=error.strerror)) from None
 
 
 def _give_new_name(partial: Path, path: Path) -> None:

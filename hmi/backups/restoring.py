@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from django.conf import settings
 from django.db import DatabaseError, DataError, Error, IntegrityError, connection
 
+from devices.messages import Message
 from hmi.accounts.audit import record_change
 from hmi.backups import locks, tables, unfinished
 from hmi.backups.container import Manifest
@@ -65,7 +66,7 @@ def _replace_tables(contents: Contents, say: Say, *, replace: bool) -> dict[str,
         _load(contents)
         migrate_to_today()
         manifest = contents.manifest
-        record_change(None, "Site: restored", "", f"backup of {manifest.made_at:%Y-%m-%d %H:%M:%S %z}")
+        record_change(None, Message("Site: restored"), "", f"backup of {manifest.made_at:%Y-%m-%d %H:%M:%S %z}")
         return unfinished.end_all()
 
 

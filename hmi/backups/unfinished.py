@@ -2,12 +2,13 @@
 
 from django.db.models.functions import Now
 
+from devices.messages import Message, sentences
 from devices.models import Batch, Command, Errand, Survey
 from devices.scanning import leases
-from historian.models import Notification, Notice
+from historian.models import Notice, Notification
 from hmi.models import BackupAttempt
 
-_CAUSE = "The site was restored from a backup that was made before this had ended."
+_CAUSE = Message("The site was restored from a backup that was made before this had ended.")
 
 
 def end_all() -> dict[str, int]:
@@ -15,7 +16,9 @@ def end_all() -> dict[str, int]:
     leases.release()
     # Even one that was only queued may have been sent a moment after the backup.
     commands = Command.objects.filter(state__in=Command.UNDER_WAY).update(
-        state=Command.State.UNKNOWN, message=f"{_CAUSE} It will not be sent; look at the value.", ended_at=Now()
+        state=Command.State.UNKNOWN,
+        message=sentences(_CAUSE, Message("It will not be sent; look at the value.")),
+        ended_at=Now(),
     )
     errands = sum(
         model.objects.filter(state__in=Errand.UNDER_WAY).update(
@@ -23,7 +26,9 @@ def end_all() -> dict[str, int]:
         )
         for model in (Batch, Survey)
     )
-    messages = Notification.objects.filter(state=Notification.State.WAITING).update(state=Notification.State.FAILED, problem=_CAUSE)
+    messages = Notification.objects.filter(state=Notification.State.WAITING).update(
+        state=Notification.State.FAILED, problem=_CAUSE
+    )
     notices, _ = Notice.objects.filter(message=None).delete()
     # An automatic backup always holds its own row as under way.
     BackupAttempt.objects.filter(state=BackupAttempt.State.RUNNING).delete()

@@ -8,6 +8,7 @@ import click
 from devices.catalog.places import parse_number
 from devices.drivers.srx_plc.options import block_of
 from devices.drivers.target import Target
+from devices.messages import Message
 from hmi.cli.common import family_options, print_table, stated_options, takes_target
 from hmi.cli.device import print_layout
 from hmi.cli.site import opens_site
@@ -35,7 +36,7 @@ def add(target: Target, name: str, period: str, worker: str | None) -> None:
     from hmi.accounts.audit import record_change
 
     added = commission(name, target, parse_number(period), worker or "")
-    record_change(None, f"Unit {added}", "", added.summary)
+    record_change(None, Message("Unit {unit}", unit=added), "", added.summary)
     print_layout(added.layout)
     click.echo(f"\nAdded {added} with {added.loops().count()} loops.")
     for remark in added.remarks.splitlines():
@@ -92,7 +93,7 @@ def edit_unit(
         period=edited.period if period is None else parse_number(period),
         worker=edited.link.worker if worker is None else worker,
     )
-    record_change(None, f"Unit {current}", before, edited.summary)
+    record_change(None, Message("Unit {unit}", unit=current), before, edited.summary)
     if forget_missing:
         click.echo(f"Dropped {inventory.accept_changes(edited)} missing channels.")
     click.echo(f"Saved {edited}.")
@@ -108,7 +109,7 @@ def remove(name: str) -> None:
 
     removed = _find(name)
     remove_unit(removed)
-    record_change(None, f"Unit {name}", removed.summary, "removed")
+    record_change(None, Message("Unit {unit}", unit=name), removed.summary, "removed")
     click.echo(f"Removed {name}.")
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import msgpack
 
 from devices.frames import Frame, Report, Shape
+from devices.messages import deserialize, serialize
 from devices.messaging import broadcast
 
 log = logging.getLogger(__name__)
@@ -44,7 +45,8 @@ class Publisher:
 def _encode(report: Report) -> tuple[Any, ...]:
     frame = report.frame and (report.frame.time, report.frame.shape.text, report.frame.packed)
     signals = [(key, list(counts.items())) for key, counts in report.signals.items()]
-    return report.unit_id, frame, report.interval, report.problem, report.after_gap, report.revision, signals
+    problem = serialize(report.problem)
+    return report.unit_id, frame, report.interval, problem, report.after_gap, report.revision, signals
 
 
 def decode(message: dict[str, Any]) -> list[Report]:
@@ -56,5 +58,11 @@ def _decode(
 ) -> Report:
     unpacked = frame and Frame.unpack(frame[0], Shape.parse(frame[1]), frame[2])
     return Report(
-        unit_id, unpacked, interval, problem, after_gap, revision, {key: dict(pairs) for key, pairs in signals}
+        unit_id,
+        unpacked,
+        interval,
+        deserialize(problem),
+        after_gap,
+        revision,
+        {key: dict(pairs) for key, pairs in signals},
     )

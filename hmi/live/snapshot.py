@@ -4,10 +4,11 @@ import json
 from dataclasses import dataclass, field
 
 import numpy as np
+from django.utils import translation
 
 from devices.catalog.settings import Signals
 from devices.frames import Frame, Quality, Report, Row, Status, stale_after
-from hmi.wording import say_in
+from devices.translation import translate
 
 STALE = "stale"
 # For a channel that the unit once had and no longer shows.
@@ -41,7 +42,7 @@ class Snapshot:
                 "unit": report.unit_id,
                 "receivedAt": round(self.received_at, 3),
                 "staleAfter": stale_after(report.interval),
-                "problem": report.problem and say_in(language, report.problem),
+                "problem": report.problem and _translated(report.problem, language),
                 "afterGap": report.after_gap,
                 "revision": report.revision,
                 "time": self.frame and self.frame.time,
@@ -50,6 +51,11 @@ class Snapshot:
             }
             self._texts[key] = json.dumps(message, ensure_ascii=False, separators=(",", ":"))
         return self._texts[key]
+
+
+def _translated(problem: str, language: str) -> str:
+    with translation.override(language):
+        return translate(problem)
 
 
 def _signals(signals: Signals, channel: int) -> Signals:

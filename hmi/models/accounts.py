@@ -2,6 +2,7 @@ from django.conf import settings
 from django.db import models
 from django.db.models.functions import Now
 
+from devices.models.fields import MessageField
 from devices.sealing import Sealed
 
 
@@ -23,7 +24,7 @@ class Change(Sealed):
     username = models.CharField(max_length=150)
     client_address = models.CharField(max_length=64, blank=True)
     created_at = models.DateTimeField(db_default=Now())
-    subject = models.TextField()
+    subject = MessageField()
     before = models.TextField(blank=True)
     after = models.TextField(blank=True)
 

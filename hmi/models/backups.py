@@ -8,6 +8,7 @@ from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
 from devices.models import validate_label
+from devices.models.fields import MessageField
 
 
 def validate_full_path(path: str) -> None:
@@ -66,7 +67,7 @@ class BackupAttempt(models.Model):
     path = models.TextField()
     state = models.CharField(max_length=10, choices=State, default=State.RUNNING)
     size = models.BigIntegerField(null=True)
-    problem = models.TextField(blank=True)
+    problem = MessageField(blank=True)
 
     class Meta:
         default_permissions = ()

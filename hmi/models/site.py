@@ -15,6 +15,10 @@ def validate_time_zone(name: str) -> None:
         raise ValidationError(_("That is not a time zone such as Asia/Tokyo."))
 
 
+def language_choices() -> list[tuple[str, str]]:
+    return list(settings.LANGUAGES)
+
+
 class Site(models.Model):
     """The site's one row."""
 
@@ -24,7 +28,7 @@ class Site(models.Model):
         _("Language"),
         max_length=8,
         blank=True,
-        choices=[("en", "English"), ("ja", "日本語")],
+        choices=language_choices,
         help_text=_("Of notifications, and of pages until a person chooses. If empty, pages follow the browser."),
     )
     idle_minutes = models.PositiveIntegerField(

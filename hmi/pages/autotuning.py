@@ -26,8 +26,8 @@ def autotuning(request: HttpRequest, unit_id: int, number: int) -> HttpResponse:
     now = timezone.now()
     lately = (now - _SHOWN_FOR, now + CLOCK_TOLERANCE)
     entries = Entry.objects.filter(unit=unit, channel=number, kind=Kind.MODE, time__range=lately).order_by("-time")
-    started = entries.filter(what=TUNING_STARTED).first()
-    ended = started and entries.filter(what=TUNING_ENDED, time__gte=started.time).first()
+    started = entries.filter(code=TUNING_STARTED).first()
+    ended = started and entries.filter(code=TUNING_ENDED, time__gte=started.time).first()
     context: dict[str, object] = {"started": started, "ended": ended, "url": request.path}
     if started:
         context |= {

@@ -10,6 +10,7 @@ from django.views.decorators.http import require_http_methods, require_safe
 from django_htmx.http import HttpResponseClientRefresh
 
 from devices.commands.ledger import settle_abandoned
+from devices.messages import Message
 from devices.models import Channel, Unit
 from hmi.accounts.audit import record_change, user_of
 from hmi.forms import ModelForm
@@ -23,7 +24,7 @@ _RECENT_WRITES = 5
 
 class BandForm(ModelForm[Channel]):
     title = _("Operator band")
-    audited_as = "operator band"
+    audited_as = Message("operator band")
     advice = _("Operators and supervisors can set SV only inside it. Leave an end empty for the device's own limit.")
 
     class Meta:
@@ -34,7 +35,7 @@ class BandForm(ModelForm[Channel]):
 
 class NameForm(ModelForm[Channel]):
     title = _("Name")
-    audited_as = "name"
+    audited_as = Message("name")
     advice = _("Leave it empty to go by the channel number.")
 
     class Meta:
@@ -91,5 +92,10 @@ def _edit(
     if not form.is_valid():
         return render(request, "dialogs/form.html", {"form": form, "heading": heading})
     channel.save(update_fields=kind.Meta.fields)
-    record_change(request, f"{unit}, channel {number}: {kind.audited_as}", before, words(channel))
+    record_change(
+        request,
+        Message("{unit}, channel {number}: {field}", unit=unit, number=number, field=kind.audited_as),
+        before,
+        words(channel),
+    )
     return HttpResponseClientRefresh()

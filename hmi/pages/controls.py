@@ -14,6 +14,7 @@ from devices.catalog.places import Place
 from devices.catalog.readings import Unread
 from devices.commands.submit import may_write
 from devices.errors import Refused
+from devices.messages import Message
 from devices.models import Channel, Unit
 
 T = TypeVar("T")
@@ -42,7 +43,7 @@ class Control:
 
     def _needs(self, value: Decimal) -> str:
         needs = _if_known(lambda: self.place.lock(value))
-        return f"To be changed, it needs {needs}." if needs else ""
+        return Message("To be changed, it needs {needs}.", needs=needs) if needs else ""
 
     @property
     def item(self) -> Item:

@@ -20,6 +20,7 @@ from devices.commands.errands import request_survey, settle_abandoned
 from devices.commands.submit import may_write
 from devices.errors import Refused
 from devices.models import Survey, Unit
+from devices.translation import translate
 from hmi.accounts.audit import user_of
 from hmi.accounts.roles import may_survey
 from hmi.pages.lookup import unit_or_404
@@ -139,7 +140,7 @@ def _edits(request: HttpRequest, survey: Survey) -> Iterator[Aim]:
             ) != seen.value:
                 yield Aim(seen.cell, value)
         except Refused as refusal:
-            raise Refused(f"{name_of(unit.catalog[key])} {number or ''}: {refusal}") from None
+            raise Refused(f"{name_of(unit.catalog[key])} {number or ''}: {translate(refusal)}") from None
     absent = {seen.cell for seen in survey.sightings if seen.value is None}
     for key, (bank, value) in for_all.items():
         cells = (Cell(key, number, bank) for number in unit.layout.sites(unit.catalog[key]))

@@ -11,10 +11,10 @@ from django.utils import timezone
 from django.utils.translation import get_language
 
 from devices.catalog.layout import runs
+from devices.translation import translate
 from historian.samples.times import from_ms
 from hmi.pages import words
 from hmi.pages.signals import has_signals
-from hmi.wording import say
 
 register = template.Library()
 
@@ -29,6 +29,7 @@ def site(context: template.Context) -> dict[str, object]:
         "simulated": settings.SIMULATED,
         "time_zone": timezone.get_current_timezone_name(),
         "language": get_language(),
+        "languages": dict(settings.LANGUAGES),
         "theme": theme if theme in ("light", "dark") else "",
     }
 
@@ -59,6 +60,11 @@ def span(length: timedelta | None) -> str:
 
 
 @register.filter
+def translated_lines(text: str) -> list[str]:
+    return translate(text).splitlines()
+
+
+@register.filter
 def plain(number: Decimal) -> str:
     return f"{number.normalize():f}"
 
@@ -72,6 +78,6 @@ def link(context: template.Context, route: str, text: str, section: str = "", **
 
 register.filter(words.name_of)
 register.filter(words.value_of)
-register.filter("translated", say)
+register.filter("translated", translate)
 register.filter("in_short", runs)
 register.filter(has_signals)

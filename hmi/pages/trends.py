@@ -12,6 +12,7 @@ from django_htmx.http import HttpResponseClientRedirect
 
 from devices.errors import Refused
 from devices.models import Channel, zone_name
+from devices.translation import translate
 from historian.samples.series import MOST_SERIES, Source
 from historian.samples.times import now_ms
 from hmi.accounts.audit import user_of
@@ -43,7 +44,7 @@ def trend(request: HttpRequest) -> HttpResponse:
         try:
             sources += parse_sources([text])
         except Refused as refusal:
-            messages.warning(request, str(refusal))
+            messages.warning(request, translate(refusal))
     loops = Channel.objects.filter(module__unit__in={source.unit for source in sources}, module__controls=True)
     names = {(unit, number): name for unit, number, name in loops.values_list("module__unit", "number", "name")}
     series = [

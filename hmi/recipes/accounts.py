@@ -79,7 +79,7 @@ class Account:
     def _line(self, aim: Aim, seen: Sighting, command: Command | None) -> Line:
         message = command.message if command else seen.problem
         if command:
-            fate = Fate.NOT_SENT if message.startswith(errands.NEVER_SENT) else Fate(command.state)
+            fate = Fate.NOT_SENT if command.barrier == Command.Barrier.LINK else Fate(command.state)
         elif not seen.differs and not seen.later and not message:
             fate = Fate.UNCHANGED
         elif isinstance(self.errand, Batch):

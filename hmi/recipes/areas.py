@@ -7,6 +7,7 @@ from devices.catalog.banks import banks_of
 from devices.catalog.cells import Aim, Cell, Sighting
 from devices.commands.errands import request_survey
 from devices.errors import Refused
+from devices.messages import Message
 from devices.models import Survey, Unit
 
 TOPIC = "areas"
@@ -27,7 +28,7 @@ class Stage(NamedTuple):
 def request_areas(unit: Unit) -> Survey:
     catalog = unit.catalog
     if not catalog.areas:
-        raise Refused(f"{unit} has no memory areas.")
+        raise Refused(Message("{unit} has no memory areas.", unit=unit))
     items = [item for item in catalog if item.in_area or item.key in _CONTEXT]
     cells = (
         Cell(item.key, n, bank) for item in items for bank in banks_of(catalog, item) for n in unit.layout.sites(item)

@@ -15,6 +15,7 @@ from devices.catalog.cells import Aim, Cell
 from devices.catalog.readings import Unread
 from devices.commands.errands import MOST_CELLS, request_survey
 from devices.errors import Refused
+from devices.messages import Message
 from devices.models import Survey, Unit
 from historian.exports.sheets import Format, Table, write
 from hmi.models import Part, Recipe, Version
@@ -66,7 +67,7 @@ def parse(unit: Unit, cells: Iterable[Typed]) -> tuple[list[Value], list[Doubt]]
 def _parsed(unit: Unit, slot: Slot, text: str, measure: str) -> Value:
     item = unit.catalog.find(slot.item)
     if reason := exclusion(item, unit.catalog):
-        raise Refused(f"A recipe cannot hold {item.key}: {reason}.")
+        raise Refused(Message("A recipe cannot hold {key}: {reason}.", key=item.key, reason=reason))
     bank_of(unit.catalog, item, pattern=slot.pattern, segment=slot.segment)
     return Value(slot._replace(item=item.key), parse_cell(text, item), measure)
 

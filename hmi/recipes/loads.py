@@ -61,7 +61,7 @@ def of_recipe(
         channels = sorted({value.slot.channel for value in values})
         held_in = area or _running_area(unit, channels)
         shares.append(Share(Delivery(unit=unit, part=part, area=held_in, channels=channels, left_out=left_out), aims))
-    title = f"{version} → {_('area %d') % area}" if area else str(version)
+    title = " → ".join([str(version), _("area %d") % area]) if area else str(version)
     return Load(purpose=Load.Purpose.RECIPE, title=title, version=version), shares
 
 

@@ -14,6 +14,7 @@ from devices.catalog.cells import Aim, Cell, to_json
 from devices.catalog.places import parse_number
 from devices.commands.errands import MOST_CELLS
 from devices.errors import DeviceError, Refused
+from devices.messages import Message
 from hmi.models import Snapshot
 from hmi.recipes.snapshots import values_of
 
@@ -65,18 +66,28 @@ def write(snapshot: Snapshot) -> Iterator[bytes]:
 def read(data: bytes, username: str) -> Snapshot:
     """Not saved yet."""
     if len(data) > LARGEST_FILE:
-        raise Refused(f"A snapshot file is {LARGEST_FILE:,} bytes at most.")
+        raise Refused(Message("A snapshot file is {largest_file} bytes at most.", largest_file=f"{LARGEST_FILE:,}"))
     try:
         text = data.decode(json.detect_encoding(data))
         if (version := _Head.model_validate_json(text).version) > VERSION:
-            raise Refused(f"This file is of version {version}, from a newer Ondo. This one reads up to {VERSION}.")
+            raise Refused(
+                Message(
+                    "This file is of version {version}, from a newer Ondo. This one reads up to {ours}.",
+                    version=version,
+                    ours=VERSION,
+                )
+            )
         file = _File.model_validate_json(text)
     except UnicodeError:
-        raise Refused("This is not an Ondo snapshot: it is not text in UTF-8 or UTF-16.") from None
+        raise Refused(Message("This is not an Ondo snapshot: it is not text in UTF-8 or UTF-16.")) from None
     except ValidationError as mistakes:
         first = mistakes.errors()[0]
         where = ".".join(map(str, first["loc"]))
-        raise Refused(f"This is not an Ondo snapshot. {where and f'{where}: '}{first['msg']}.") from None
+        raise Refused(
+            Message(
+                "This is not an Ondo snapshot. {cause}.", cause=f"{where}: {first['msg']}" if where else first["msg"]
+            )
+        ) from None
     aims = _aims(file)
     facts = {"name": file.name, "unit_name": file.unit, "model": file.model, "taken_at": file.taken}
     return Snapshot(**facts, username=username, rows=to_json(aims), count=len(aims))
@@ -91,7 +102,9 @@ def _aims(file: _File) -> list[Aim]:
             bank = bank_of(catalog, item, area=entry.area, pattern=entry.pattern, segment=entry.segment)
             aim = Aim(Cell(item.key, entry.channel, bank), parse_number(str(entry.value)), entry.unit)
             if aims.setdefault(aim.cell, aim) is not aim:
-                raise Refused("It is given twice.")
+                raise Refused(Message("It is given twice."))
         except DeviceError as refusal:
-            raise Refused(f"Value {position} ({entry.item}): {refusal}") from None
+            raise Refused(
+                Message("Value {position} ({key}): {cause}", position=position, key=entry.item, cause=refusal)
+            ) from None
     return list(aims.values())

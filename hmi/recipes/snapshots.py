@@ -91,7 +91,7 @@ def of_restoring(snapshot: Snapshot, unit: Unit, modules: Collection[tuple[str, 
             access.check_reachable(item)
             restored.add(item.key)
     delivery = Delivery(unit=unit, left_out=sorted(keys - restored))
-    load = Load(purpose=Load.Purpose.SNAPSHOT, title=f"{_('Snapshot')} {snapshot} → {unit}")
+    load = Load(purpose=Load.Purpose.SNAPSHOT, title=_("Snapshot") + f" {snapshot} → {unit}")
     return load, [Share(delivery, [aim for aim in values if aim.cell.item in restored])]
 
 

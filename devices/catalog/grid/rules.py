@@ -7,16 +7,21 @@ from devices.catalog.forms import Number
 from devices.catalog.items import Item
 from devices.catalog.rules import Amount, Context, Is, Quantity, Setting, UnitWhen, When
 from devices.errors import Unscaled
+from devices.messages import Message
 
 CELSIUS, FAHRENHEIT, LINEAR = 0, 1, 2
 UNREADABLE, PENDING, NOT_ASKED = -1, -2, -3
 
 _DOUBTS = {
-    UNREADABLE: "The unit does not reveal its scale outside initial setting mode, and Ondo never guesses it. "
-    "An engineer can state the input decimals with --decimals.",
-    PENDING: "The input's range or decimals were changed, and take effect only after the unit is switched off and on.",
-    NOT_ASKED: "The PLC's registers do not give the decimal point, and Ondo never guesses it. "
-    "An engineer can state it (decimals=1), or let Ondo ask the SRX (writes=requests).",
+    UNREADABLE: Message(
+        "The unit does not reveal its scale outside initial setting mode, and Ondo never guesses it. An engineer can state the input decimals with --decimals."
+    ),
+    PENDING: Message(
+        "The input's range or decimals were changed, and take effect only after the unit is switched off and on."
+    ),
+    NOT_ASKED: Message(
+        "The PLC's registers do not give the decimal point, and Ondo never guesses it. An engineer can state it (decimals=1), or let Ondo ask the SRX (writes=requests)."
+    ),
 }
 
 

@@ -25,6 +25,7 @@ from devices.drivers.srx_plc.registers import Look, Registers
 from devices.drivers.writing import Plan
 from devices.errors import NoReply, NotSent, Refused
 from devices.links.link import Guard, Link, unguarded
+from devices.messages import Message
 from devices.protocols.modbus import from_word
 
 _IN_HEADER = {"module_count": Header.MODULES, "channel_count": Header.CHANNELS}
@@ -155,7 +156,7 @@ class PlcAccess(SrxModbusAccess):
                     await self.handshake.write_specified(span.start, [words[at] for at in span], guard, needed)
                 except (NotSent, Refused) as failure:
                     if index:
-                        raise NoReply(f"Only part of it was sent. {failure}") from failure
+                        raise NoReply(Message("Only part of it was sent. {failure}", failure=failure)) from failure
                     raise
                 finally:
                     self._note_write()
@@ -176,7 +177,7 @@ class PlcAccess(SrxModbusAccess):
             for number, value in plan.changes.items():
                 position, word = self._position(plan.item, number), self.word(plan.item, value)
                 if copy.words[position] not in (word, self.word(plan.item, plan.before[number])):
-                    raise NotSent(f"{plan.places[number]} was changed by someone else meanwhile.")
+                    raise NotSent(Message("{place} was changed by someone else meanwhile.", place=plan.places[number]))
                 changes[position] = word
         return changes
 

@@ -28,6 +28,7 @@ from devices.errors import DeviceError, Refused, Unavailable
 from devices.frames import Column, Shape
 from devices.links.endpoint import Scheme
 from devices.links.link import Guard
+from devices.messages import Message, alternatives
 
 # Shorter than the factory's start delay of 5 s, so that a restart is an outage.
 _FROZEN_SECONDS = 4
@@ -68,7 +69,7 @@ class SrxThroughPlc(Srx):
     one_round = frozenset(SETTINGS) - {"program_mode", "autotune", "run", "pattern", "hold", "step"}
     slowness = 4
     needs_tending = True
-    when_ignored = dict.fromkeys(SETTINGS, "Through a PLC, that is also how a value out of range ends.")
+    when_ignored = dict.fromkeys(SETTINGS, Message("Through a PLC, that is also how a value out of range ends."))
 
     def make_access(self) -> Access:
         stated = self._stated
@@ -90,7 +91,9 @@ class SrxThroughPlc(Srx):
     def check_permitted(cls, stated: Mapping[str, str], item: Item) -> None:
         check_allowed(stating.writes_of(stated), Writes.YES)
         if item.scope is Scope.UNIT and item.key not in _UNSAVED:
-            raise Refused(f"The SRX does not save {item.key} when it comes through the PLC. Use its host link.")
+            raise Refused(
+                Message("The SRX does not save {key} when it comes through the PLC. Use its host link.", key=item.key)
+            )
 
     @classmethod
     def for_one_command(cls, stated: Mapping[str, str], *, writing: bool) -> Mapping[str, str]:
@@ -119,11 +122,19 @@ class SrxThroughPlc(Srx):
             self.remarks.append(str(refusal))
         stated, found = self._registers.stated.channels, self._registers.block.channels
         if stated != found and self._handshake.allowed is not Writes.YES:
-            self.remarks.append(f"The SRX's block has room for {found} channels, and {stated} were stated.")
+            self.remarks.append(
+                Message(
+                    "The SRX's block has room for {found} channels, and {stated} were stated.",
+                    found=found,
+                    stated=stated,
+                )
+            )
         if not self._may_ask:
             self.remarks.append(
-                "Its settings are not shown. RUN and the modes go by the PLC's last copy of them, "
-                "and where there is none, every loop counts as running."
+                Message(
+                    "Its settings are not shown. RUN and the modes go by the PLC's last copy of them, and where there "
+                    "is none, every loop counts as running."
+                )
             )
         return layout
 
@@ -131,7 +142,13 @@ class SrxThroughPlc(Srx):
         """The header tells only of TIO modules, and not of their addresses."""
         room = self._registers.block.channels
         if 2 * reported > room:
-            self.remarks.append(f"It has {2 * reported} channels, and the PLC's block has room for only {room}.")
+            self.remarks.append(
+                Message(
+                    "It has {count} channels, and the PLC's block has room for only {room}.",
+                    count=2 * reported,
+                    room=room,
+                )
+            )
         channels = range(1, min(2 * reported, room) + 1)
         pairs = [tuple(channels[first : first + 2]) for first in range(0, len(channels), 2)]
         return Layout(tuple(FittedModule("X-TIO", rank, pair) for rank, pair in enumerate(pairs)))
@@ -232,7 +249,11 @@ class SrxThroughPlc(Srx):
         layout = await self.layout()
         await super().check_item(item)
         if item.key in ("p", "level_p") and self._band_is_in_doubt(list(layout.sites(item))):
-            raise Refused(f"With no decimals, {item.key} depends on the kind of input. State input=C, F or linear.")
+            raise Refused(
+                Message(
+                    "With no decimals, {key} depends on the kind of input. State input=C, F or linear.", key=item.key
+                )
+            )
 
     async def check_plan(self, plan: Plan) -> None:
         self.check_permitted(self._stated, plan.item)
@@ -293,4 +314,9 @@ class SrxThroughPlc(Srx):
 
     def _check_monitors(self) -> None:
         if lacking := self._lacking_monitors:
-            raise Unavailable(f"The SRX is set not to update {' or '.join(lacking)} in the PLC. Change plc_monitors.")
+            raise Unavailable(
+                Message(
+                    "The SRX is set not to update {lacking} in the PLC. Change plc_monitors.",
+                    lacking=alternatives(map(Message, lacking)),
+                )
+            )

@@ -10,6 +10,7 @@ from devices.drivers.srx_plc.options import Writes
 from devices.drivers.srx_plc.registers import Look, Registers
 from devices.errors import BadReply, DeviceError, NoReply, NotSent, Refused, Rejected, Unavailable
 from devices.links.link import Guard, unguarded
+from devices.messages import Message, sentences
 
 _REGISTER_ERROR = 1
 
@@ -17,12 +18,17 @@ _REGISTER_ERROR = 1
 def check_allowed(allowed: Writes, needed: Writes) -> None:
     if allowed >= needed:
         return
-    why = "because the PLC's ladder program may own the handshake"
+    why = Message("because the PLC's ladder program may own the handshake")
     if needed is Writes.YES:
-        raise Refused(f"This unit is read-only, {why}. An engineer can allow writes in its set-up (writes=yes).")
+        raise Refused(
+            Message("This unit is read-only, {why}. An engineer can allow writes in its set-up (writes=yes).", why=why)
+        )
     raise Refused(
-        f"Reading this means writing a request to the PLC, and the unit is read-only, {why}. "
-        "An engineer can allow that in its set-up (writes=requests)."
+        Message(
+            "Reading this means writing a request to the PLC, and the unit is read-only, {why}. An engineer can allow "
+            "that in its set-up (writes=requests).",
+            why=why,
+        )
     )
 
 
@@ -50,8 +56,12 @@ class Handshake:
         stated, found = self._registers.stated.channels, self._registers.block.channels
         if stated != found:
             raise Refused(
-                f"The SRX's block has room for {found} channels, and {stated} were stated. "
-                "Ondo writes nothing to the PLC until they agree."
+                Message(
+                    "The SRX's block has room for {found} channels, and {stated} were stated. Ondo writes nothing to "
+                    "the PLC until they agree.",
+                    found=found,
+                    stated=stated,
+                )
             )
 
     async def copy_settings(self) -> Sequence[int]:
@@ -61,9 +71,14 @@ class Handshake:
         words = await self._registers.read_settings()
         # This command clears the error once every register has been written.
         if look[Header.ERROR] & _REGISTER_ERROR or not any(words):
-            raise BadReply(f"The SRX could not write its settings to {self._registers.block}. Does the PLC have them?")
+            raise BadReply(
+                Message(
+                    "The SRX could not write its settings to {block}. Does the PLC have them?",
+                    block=self._registers.block,
+                )
+            )
         if not (await self._registers.look()).settings_at_rest:
-            raise BadReply("Something else began a transfer at the same time. Does the ladder program own it?")
+            raise BadReply(Message("Something else began a transfer at the same time. Does the ladder program own it?"))
         return words
 
     async def apply_settings(self, copy: Sequence[int], changed: Sequence[int], guard: Guard) -> None:
@@ -87,7 +102,9 @@ class Handshake:
         await self._write(Header.ADDRESS, [address, TRANSFER_WORDS])
         look = await self._request(Header.SPECIFIED_COMMAND, Request.TO_PLC)
         if look[Header.ADDRESS] != address:
-            raise BadReply("Something else changed the start address meanwhile. Does the ladder program own it?")
+            raise BadReply(
+                Message("Something else changed the start address meanwhile. Does the ladder program own it?")
+            )
         return look.words[Header.DATA : Header.DATA + TRANSFER_WORDS]
 
     async def write_specified(self, address: int, words: Sequence[int], guard: Guard, needed: Writes) -> None:
@@ -103,7 +120,9 @@ class Handshake:
         asked_at = self._clock.monotonic()
         while not (look := await self._registers.current(since=asked_at)).at_rest:
             if look.time > asked_at + self._registers.transfer_seconds:
-                raise NotSent("Another request to the SRX has not ended. Does the ladder program own the handshake?")
+                raise NotSent(
+                    Message("Another request to the SRX has not ended. Does the ladder program own the handshake?")
+                )
             await self._registers.pause()
 
     async def _request(self, command: Header, request: Request, guard: Guard = unguarded) -> Look:
@@ -125,12 +144,15 @@ class Handshake:
 
     async def _give_up(self, command: Header, *, begun: bool) -> NoReply:
         """A request that stayed in the PLC would be carried out whenever the SRX came back."""
-        late = f"The SRX did not finish the transfer within {self._registers.transfer_seconds:g} s."
+        late = Message(
+            "The SRX did not finish the transfer within {transfer_seconds} s.",
+            transfer_seconds=self._registers.transfer_seconds,
+        )
         if not begun:
             with suppress(DeviceError):
                 await self._write(command, [Request.NONE])
-                return NoReply(f"{late} The request was taken back.")
-        return NoReply(f"{late} The request is still in the PLC, and may yet be carried out.")
+                return NoReply(sentences(late, Message("The request was taken back.")))
+        return NoReply(sentences(late, Message("The request is still in the PLC, and may yet be carried out.")))
 
     async def _write(self, offset: int, words: Sequence[int], guard: Guard = unguarded) -> None:
         try:

@@ -8,6 +8,7 @@ from typing import TypeVar
 from devices.catalog.grid.rules import CELSIUS, FAHRENHEIT, LINEAR
 from devices.catalog.srx.plc import ALL_MONITORS, DEVICES, Block
 from devices.drivers.options import DECIMALS, Option
+from devices.messages import Message
 
 T = TypeVar("T")
 
@@ -35,23 +36,27 @@ def _named(choices: Mapping[str, T]) -> Callable[[str], T]:
     return lambda text: list(choices.values())[list(choices).index(text.upper())]
 
 
-DEVICE = Option("device", "The kind of PLC register: D, R or W.", _named({name: name for name in DEVICES}))
-START = Option("start", "The first register, from 0 to 32767. Hexadecimal is written as 0x3E8.", _whole(0, 32767))
-CHANNELS = Option("channels", "The channels that the PLC's block has room for, from 1 to 60.", _whole(1, 60))
+DEVICE = Option("device", Message("The kind of PLC register: D, R or W."), _named({name: name for name in DEVICES}))
+START = Option(
+    "start", Message("The first register, from 0 to 32767. Hexadecimal is written as 0x3E8."), _whole(0, 32767)
+)
+CHANNELS = Option("channels", Message("The channels that the PLC's block has room for, from 1 to 60."), _whole(1, 60))
 WRITES = Option(
     "writes",
-    "What Ondo may write to the PLC: no (nothing), requests (only to read settings) or yes.",
+    Message("What Ondo may write to the PLC: no (nothing), requests (only to read settings) or yes."),
     _named(Writes.__members__),
 )
 INPUT = Option(
     "input",
-    "With stated decimals, what the inputs measure: C, F or linear.",
+    Message("With stated decimals, what the inputs measure: C, F or linear."),
     _named({"C": CELSIUS, "F": FAHRENHEIT, "LINEAR": LINEAR}),
 )
-MONITORS = Option("monitors", "The unit's plc_monitors, from 1 to 2047.", _whole(1, ALL_MONITORS))
-FROZEN = Option("frozen", "Seconds, from 1 to 120, after which a flag that stands still is an outage.", _whole(1, 120))
-TRANSFER = Option("transfer", "Seconds, from 1 to 300, that one transfer may take.", _whole(1, 300))
-REFRESH = Option("refresh", "Seconds, from 10 to 3600, between two copies of the settings.", _whole(10, 3600))
+MONITORS = Option("monitors", Message("The unit's plc_monitors, from 1 to 2047."), _whole(1, ALL_MONITORS))
+FROZEN = Option(
+    "frozen", Message("Seconds, from 1 to 120, after which a flag that stands still is an outage."), _whole(1, 120)
+)
+TRANSFER = Option("transfer", Message("Seconds, from 1 to 300, that one transfer may take."), _whole(1, 300))
+REFRESH = Option("refresh", Message("Seconds, from 10 to 3600, between two copies of the settings."), _whole(10, 3600))
 
 ALL: tuple[Option[object], ...] = (
     *(DEVICE, START, CHANNELS, DECIMALS, INPUT),

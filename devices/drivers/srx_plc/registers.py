@@ -9,6 +9,7 @@ from devices.catalog.srx.plc import HEADER_WORDS, IDLE, SETTINGS, Block, Header
 from devices.clock import Clock
 from devices.errors import NoReply, StartingUp, WrongModel
 from devices.links.link import Guard, Link, unguarded
+from devices.messages import Message
 from devices.protocols import melsec
 
 # Values stand for the present this long after the flag was seen to move.
@@ -81,8 +82,12 @@ class Registers:
         room, modules, channels = facts = header[_FACTS]
         if not (0 < room <= _MOST_CHANNELS and 0 < channels == 2 * modules <= _MOST_CHANNELS):
             raise WrongModel(
-                f"The PLC at {self._link.endpoint} answers, but no SRX has put its header at {self._first}. "
-                "Check device and start against the SRX's PLC environment, and its cable to the PLC."
+                Message(
+                    "The PLC at {endpoint} answers, but no SRX has put its header at {first}. Check device and start "
+                    "against the SRX's PLC environment, and its cable to the PLC.",
+                    endpoint=self._link.endpoint,
+                    first=self._first,
+                )
             )
         self.block, self._facts, self.last = replace(self.stated, channels=room), facts, None
         self._moved_at = self._busy_at = -math.inf
@@ -93,7 +98,9 @@ class Registers:
     async def look(self) -> Look:
         look = Look(self.clock.monotonic(), await self.read(0, self.block.offset(SETTINGS[0])))
         if look.words[_FACTS] != self._facts:
-            raise StartingUp(f"The header at {self._first} has changed. The SRX or the PLC may have restarted.")
+            raise StartingUp(
+                Message("The header at {first} has changed. The SRX or the PLC may have restarted.", first=self._first)
+            )
         before, self.last = self.last, look
         if before is None or look.time - before.time > _LONGEST_BLINK:
             self._watched_since = look.time
@@ -120,8 +127,11 @@ class Registers:
         excused_until = min(self._busy_at, self._watched_since + self.transfer_seconds)
         if look.time > max(self._watched_since, excused_until) + self._frozen_seconds:
             raise NoReply(
-                f"The PLC answers, but the communication flag at {self.block.label(self.block.start + Header.FLAG)} "
-                "stands still, so its values are stale. Check the SRX's power and its cable to the PLC."
+                Message(
+                    "The PLC answers, but the communication flag at {start} stands still, so its values are stale. "
+                    "Check the SRX's power and its cable to the PLC.",
+                    start=self.block.label(self.block.start + Header.FLAG),
+                )
             )
 
     @property

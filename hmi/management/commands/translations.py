@@ -1,36 +1,55 @@
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from django.core.management.base import BaseCommand, CommandError, CommandParser
 
-from hmi.management.translations.gathering import gather
+from devices.catalog.japanese import by_english_name
+from hmi.i18n.extraction import DOMAINS, wanted_entries
+from hmi.i18n.po_files import PoFile
+
+LOCALE_FOLDER = Path(__file__).parents[2] / "locale"
 
 
 class Command(BaseCommand):
-    help = "Brings the Japanese .po files into step with the source, and compiles them."
+    help = "Brings the .po files into step with the source, and compiles them."
     requires_system_checks = []
 
     def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("locale", nargs="?", help="Such as ja or pt_BR. A new one gets new files. Default: all.")
         mode = parser.add_mutually_exclusive_group()
         mode.add_argument("--check", action="store_true", help="Write nothing, and fail if anything is out of step.")
         mode.add_argument("--todo", action="store_true", help="Write nothing, and print the untranslated as JSON.")
         mode.add_argument("--add", type=Path, metavar="FILE", help="Take translations from such a JSON file.")
 
-    def handle(self, *args: Any, check: bool, todo: bool, add: Path | None, **options: Any) -> None:
+    def handle(self, *args: Any, locale: str | None, check: bool, todo: bool, add: Path | None, **options: Any) -> None:
+        locales = [locale] if locale else sorted(folder.name for folder in LOCALE_FOLDER.iterdir() if folder.is_dir())
+        if (todo or add) and len(locales) > 1:
+            raise CommandError(f"Name one of {', '.join(locales)}.")
         additions = _read_additions(add) if add else {}
-        domains = gather()
+        files = list(_po_files(locales))
         if todo:
-            blanks = {english: "" for files in domains for english in files.untranslated()}
+            blanks = {english: "" for _, file in files for english in file.untranslated()}
             self.stdout.write(json.dumps(blanks, ensure_ascii=False, indent=0))
             return
         if not check:
-            for files in domains:
-                files.update(additions)
-        problems = [problem for files in domains for problem in files.problems()]
+            for _, file in files:
+                file.update(additions)
+        # An English file only rewords, so it may leave most messages as they are.
+        problems = [f"{name}: {each}" for name, file in files for each in file.problems(must_be_whole=name != "en")]
         if check and problems:
             raise CommandError("\n".join(["The translations are out of step. See docs/translating.md.", *problems]))
         self.stdout.write("\n".join(problems) or "Every message is translated.")
+
+
+def _po_files(locales: list[str]) -> Iterator[tuple[str, PoFile]]:
+    for domain in DOMAINS:
+        wanted = wanted_entries(domain)
+        for locale in locales:
+            # Recipe files may use the Japanese names of items too, and are read without Django.
+            built_in = by_english_name() if (locale, domain) == ("ja", "django") else {}
+            yield locale, PoFile(LOCALE_FOLDER / locale / "LC_MESSAGES" / f"{domain}.po", wanted, built_in)
 
 
 def _read_additions(path: Path) -> dict[str, str]:

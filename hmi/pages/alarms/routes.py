@@ -10,6 +10,7 @@ from django.views.decorators.http import require_http_methods, require_POST, req
 from django_htmx.http import HttpResponseClientRefresh
 
 from devices.errors import Refused
+from devices.messages import Message
 from devices.models import Unit
 from historian.alarms import notifications, outlets
 from historian.alarms.kinds import Priority
@@ -64,7 +65,7 @@ def edit(request: HttpRequest, route_id: int | None = None) -> HttpResponse:
 
     def save(form: RouteForm) -> HttpResponse:
         after = _summary(form.save()) + (", new URL" if form.cleaned_data["address"] else "")
-        record_change(request, f"Notification route {route}", before, after)
+        record_change(request, Message("Notification route {route}", route=route), before, after)
         return HttpResponseClientRefresh()
 
     form = RouteForm(request.POST or None, instance=route)
@@ -83,7 +84,7 @@ def test(request: HttpRequest, route_id: int) -> HttpResponse:
 @for_supervisors
 def delete(request: HttpRequest, route_id: int) -> HttpResponse:
     route = get_object_or_404(Route, pk=route_id)
-    record_change(request, f"Notification route {route}", _summary(route), "deleted")
+    record_change(request, Message("Notification route {route}", route=route), _summary(route), "deleted")
     route.delete()
     return HttpResponseClientRefresh()
 

@@ -12,6 +12,7 @@ from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_http_methods
 
 from devices.errors import Refused
+from devices.messages import Message
 from devices.models import Unit
 from historian.alarms import actions
 from historian.alarms.kinds import LIMITS, OF_A_LOOP, OF_A_UNIT, Kind, Priority, default_priority
@@ -98,8 +99,17 @@ def _apply(request: HttpRequest, unit: Unit, form: SetupForm) -> None:
     if not (form.changes or also):
         raise Refused(_("Fill in what should change."))
     for alarm, before in configure(unit, kind, channels, form.changes):
-        where = f"channel {alarm.channel}" if alarm.channel else alarm.part or "whole unit"
-        record_change(request, f"{unit}, {where}: {Kind(kind).value} alarm", before, settings_of(alarm))
+        where = (
+            Message("channel {channel}", channel=alarm.channel)
+            if alarm.channel
+            else alarm.part or Message("whole unit")
+        )
+        record_change(
+            request,
+            Message("{unit}, {where}: {kind} alarm", unit=unit, where=where, kind=Kind(kind).value),
+            before,
+            settings_of(alarm),
+        )
     ids = [alarm.pk for alarm in alarms_of(unit, kind, channels)]
     if also == "remove":
         actions.take_out_of_service(ids, user_of(request).username, reason)

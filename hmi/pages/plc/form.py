@@ -14,8 +14,8 @@ from devices.catalog.places import Place
 from devices.catalog.readings import Readings
 from devices.catalog.srx import CATALOG
 from devices.catalog.srx.plc import ENVIRONMENT
+from devices.translation import translate
 from hmi.pages.words import name_of
-from hmi.wording import say
 
 _REGISTERS = re.compile(r"([DRW])([0-9A-F]{1,6})(?:-\1?([0-9A-F]{1,6}))?")
 
@@ -57,7 +57,7 @@ class EnvironmentForm(forms.Form):
 
 
 def _field(item: Item, held: int) -> forms.Field:
-    label, labels = name_of(item), {code: say(words) for code, words in item.labels.items()}
+    label, labels = name_of(item), {code: translate(words) for code, words in item.labels.items()}
     if isinstance(item.form, Flags):
         return forms.TypedMultipleChoiceField(
             label=label,

@@ -9,9 +9,9 @@ from devices.catalog.forms import Number
 from devices.catalog.items import Scope
 from devices.catalog.srx.plc import Block, Entry, is_updated, item_of
 from devices.models import Unit
+from devices.translation import translate
 from historian.exports.sheets import Cell, Table
 from hmi.pages.words import name_of
-from hmi.wording import say
 
 
 class Line(NamedTuple):
@@ -42,7 +42,7 @@ def table(unit: Unit, block: Block, monitors: int) -> Table:
 
 
 def _name(entry: Entry) -> str:
-    return name_of(item_of(entry.key)) if entry.key else say(entry.name)
+    return name_of(item_of(entry.key)) if entry.key else translate(entry.name)
 
 
 def _note(entry: Entry, monitors: int) -> str:
@@ -57,5 +57,5 @@ def _note(entry: Entry, monitors: int) -> str:
     if not isinstance(decimals := item.form.decimals, int):
         scale = {"i": "pid_time_decimals", "d": "pid_time_decimals", "segment_time_left": "segment_time_unit"}
         words = _("Decimals by %s") % scale.get(entry.key, "decimal_point")
-        return f"{words}, {_('unsigned')}" if item.form.unsigned else words
+        return ", ".join([words, _("unsigned")]) if item.form.unsigned else words
     return _("Bits") if item.form.unsigned else _("Decimals: %d") % decimals if decimals else ""

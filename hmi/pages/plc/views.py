@@ -21,6 +21,7 @@ from devices.commands.errands import request_survey, settle_abandoned
 from devices.drivers.srx_plc import options
 from devices.errors import Refused
 from devices.models import Command, Survey, Unit
+from devices.translation import translate
 from historian.exports.sheets import Format
 from hmi.accounts.audit import user_of
 from hmi.downloads import download
@@ -74,7 +75,7 @@ def read(request: HttpRequest, unit_id: int) -> HttpResponse:
     try:
         request_survey(unit, [Aim(Cell(key, None)) for key in _KEYS], _TOPIC)
     except Refused as refusal:
-        messages.error(request, str(refusal))
+        messages.error(request, translate(refusal))
         return HttpResponseClientRedirect(reverse("unit", args=[unit.pk]))
     return HttpResponseClientRedirect(reverse("plc", args=[unit.pk]))
 

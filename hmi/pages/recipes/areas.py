@@ -20,6 +20,7 @@ from devices.clock import CLOCK_TOLERANCE, is_recent
 from devices.commands.errands import settle_abandoned
 from devices.errors import Refused
 from devices.models import Command, Errand, Survey, Unit
+from devices.translation import translate
 from hmi.accounts.audit import origin_of, user_of
 from hmi.accounts.roles import may_survey
 from hmi.models import Load
@@ -108,7 +109,7 @@ def _read_again(request: HttpRequest, unit: Unit) -> HttpResponse:
     try:
         request_areas(unit)
     except Refused as refusal:
-        messages.error(request, str(refusal))
+        messages.error(request, translate(refusal))
     return HttpResponseClientRefresh()
 
 

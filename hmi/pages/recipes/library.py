@@ -16,7 +16,9 @@ from django.views.decorators.http import require_http_methods, require_POST, req
 from django_htmx.http import HttpResponseClientRedirect
 
 from devices.errors import Refused
+from devices.messages import Message
 from devices.models import Unit
+from devices.translation import translate
 from historian.exports.sheets import Format
 from hmi.accounts.audit import record_change, user_of
 from hmi.downloads import recipe_file
@@ -126,7 +128,7 @@ def copy(request: HttpRequest, version_id: int) -> HttpResponse:
 @for_editors
 def archive(request: HttpRequest, recipe_id: int) -> HttpResponse:
     recipe, archived = get_object_or_404(Recipe, pk=recipe_id), request.POST.get("archived") == "yes"
-    record_change(request, f"Recipe {recipe}: archived", recipe.archived, archived)
+    record_change(request, Message("Recipe {recipe}: archived", recipe=recipe), recipe.archived, archived)
     Recipe.objects.filter(pk=recipe_id).update(archived=archived)
     return redirect("recipe", recipe_id)
 
@@ -138,7 +140,7 @@ def approve(request: HttpRequest, version_id: int) -> HttpResponse:
     try:
         library.approve(version, user_of(request))
     except Refused as refusal:
-        messages.error(request, str(refusal))
+        messages.error(request, translate(refusal))
     return redirect(_address(version))
 
 

@@ -17,6 +17,7 @@ from devices.commands.errands import settle_abandoned
 from devices.commands.submit import Forbidden
 from devices.errors import Refused
 from devices.models import Survey
+from devices.translation import translate
 from hmi.accounts.audit import origin_of, user_of
 from hmi.forms import area_field
 from hmi.models import Load, Version
@@ -89,7 +90,7 @@ def load(request: HttpRequest, load_id: int) -> HttpResponse:
         except Forbidden as refusal:
             raise PermissionDenied from refusal
         except Refused as refusal:
-            messages.error(request, str(refusal))
+            messages.error(request, translate(refusal))
         return redirect("load", found.pk)
     standing = Standing.of(found)
     if is_htmx(request):

@@ -12,7 +12,9 @@ from django_htmx.http import HttpResponseClientRefresh
 from devices.catalog import catalog_for
 from devices.catalog.banks import indexes_of
 from devices.errors import Refused
+from devices.messages import Message
 from devices.models import Module, Unit
+from devices.translation import translate
 from hmi.accounts.audit import record_change, user_of
 from hmi.forms import ServingUnitField
 from hmi.models import Snapshot
@@ -104,7 +106,7 @@ def compare(request: HttpRequest) -> HttpResponse:
     try:
         page, catalog = page_of(request, keeping.compare(first, second), 200), catalog_for(first.model)
     except Refused as refusal:
-        messages.error(request, str(refusal))
+        messages.error(request, translate(refusal))
         return redirect("snapshots")
     rows = [
         {"number": cell.number, "item": catalog[cell.item], "indexes": indexes_of(catalog[cell.item], cell.bank)}
@@ -122,6 +124,11 @@ def compare(request: HttpRequest) -> HttpResponse:
 @for_engineers
 def delete(request: HttpRequest, snapshot_id: int) -> HttpResponse:
     snapshot = get_object_or_404(Snapshot, pk=snapshot_id)
-    record_change(request, f"Snapshot {snapshot} of {snapshot.unit_name}", f"{snapshot.count} values", "deleted")
+    record_change(
+        request,
+        Message("Snapshot {snapshot} of {unit_name}", snapshot=snapshot, unit_name=snapshot.unit_name),
+        f"{snapshot.count} values",
+        "deleted",
+    )
     snapshot.delete()
     return HttpResponseClientRefresh()

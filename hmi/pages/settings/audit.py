@@ -1,10 +1,13 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import reduce
+from operator import or_
 from typing import Any
 
 from django import forms
 from django.contrib.auth.decorators import permission_required
 from django.db.models import Q, QuerySet
+from django.db.models.lookups import IContains
 from django.http import HttpRequest
 from django.http.response import HttpResponseBase
 from django.shortcuts import render
@@ -15,6 +18,7 @@ from devices.catalog.places import parse_number
 from devices.commands.ledger import settle_abandoned
 from devices.errors import Refused
 from devices.models import Command
+from devices.models.fields import english_of
 from historian.exports.sheets import XLSX_ROWS, Cell, Format, Table
 from hmi.downloads import download
 from hmi.forms import PeriodForm, format_field
@@ -57,8 +61,8 @@ class AuditForm(PeriodForm):
         }
         asked = self.cleaned_data
         rows = rows.filter(**{lookup: asked[name] for name, lookup in lookups.items() if asked.get(name)})
-        found = (Q(**{f"{field}__icontains": asked["text"]}) for field in searched)
-        return rows.filter(Q(*found, _connector=Q.OR)) if asked["text"] else rows
+        found = (Q(IContains(english_of(field), asked["text"])) for field in searched)
+        return rows.filter(reduce(or_, found)) if asked["text"] else rows
 
 
 @require_safe

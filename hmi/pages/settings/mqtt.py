@@ -14,6 +14,7 @@ from django.utils.translation import gettext_lazy as _
 from django.views.decorators.debug import sensitive_post_parameters
 from django.views.decorators.http import require_http_methods
 
+from devices.messages import Message
 from devices.messaging import announce
 from hmi.accounts.audit import record_change
 from hmi.forms import ModelForm
@@ -99,7 +100,7 @@ def mqtt(request: HttpRequest) -> HttpResponse:
         # Not save(), which would write an old copy of the lease back.
         entered = {name: getattr(broker, name) for name in (*_SHOWN, "password", "key")}
         Broker.objects.update(**entered, **Standing()._asdict(), revision=F("revision") + 1)
-        record_change(request, "MQTT", _summary(stored) if stored.revision else "", _summary(broker) + news)
+        record_change(request, Message("MQTT"), _summary(stored) if stored.revision else "", _summary(broker) + news)
     announce(BROKER_CHANGED)
     messages.success(request, _("Saved."))
     return redirect("mqtt")

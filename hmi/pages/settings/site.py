@@ -9,6 +9,7 @@ from django.shortcuts import redirect, render
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_http_methods
 
+from devices.messages import Message
 from hmi.accounts.audit import record_change
 from hmi.forms import ModelForm
 from hmi.models import Site
@@ -35,6 +36,6 @@ def site(request: HttpRequest) -> HttpResponse:
     before, form = str(Site.load()), SiteForm(request.POST or None, instance=Site.load())
     if not form.is_valid():
         return render(request, "settings/site.html", {"form": form})
-    record_change(request, "Site", before, str(form.save()))
+    record_change(request, Message("Site"), before, str(form.save()))
     messages.success(request, _("Saved."))
     return redirect("site")

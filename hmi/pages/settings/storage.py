@@ -14,6 +14,7 @@ from django.shortcuts import redirect, render
 from django.utils.translation import gettext as _
 from django.views.decorators.http import require_http_methods, require_POST, require_safe
 
+from devices.messages import Message
 from historian.models import Block, Loss, Retention
 from historian.samples.retention import disk_use, doubted_jump, trust_the_clock
 from hmi.accounts.audit import record_change, user_of
@@ -70,7 +71,7 @@ def storage(request: HttpRequest) -> HttpResponse:
     shorter = wanted.raw_days < kept.raw_days or wanted.rollup_days < kept.rollup_days
     if shorter and request.POST.get("confirmed") != str(wanted):
         return _page(request, form=form, shorter=wanted)
-    record_change(request, "History retention", str(kept), str(form.save()))
+    record_change(request, Message("History retention"), str(kept), str(form.save()))
     return redirect("storage")
 
 
@@ -79,7 +80,7 @@ def storage(request: HttpRequest) -> HttpResponse:
 def trust_clock(request: HttpRequest) -> HttpResponse:
     if days := doubted_jump():
         trust_the_clock()
-        record_change(request, "History retention: jump of the clock", "", f"{days:+} days, accepted")
+        record_change(request, Message("History retention: jump of the clock"), "", f"{days:+} days, accepted")
     return redirect("storage")
 
 
@@ -94,7 +95,7 @@ def schedule_backups(request: HttpRequest) -> HttpResponse:
     # A new folder is tried at once, while the admin is still looking.
     moved = not before.enabled or schedule.folder != before.folder
     schedule.wanted_now = schedule.enabled and (moved or schedule.wanted_now or "now" in request.POST)
-    record_change(request, "Automatic backups", str(before), str(form.save()))
+    record_change(request, Message("Automatic backups"), str(before), str(form.save()))
     messages.success(request, _("Saved."))
     return redirect("storage")
 

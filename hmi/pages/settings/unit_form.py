@@ -17,7 +17,7 @@ from devices.errors import BadTarget
 from devices.links.endpoint import DIRECT_SCHEMES, Scheme
 from devices.models import Unit
 from devices.models.plant import LONGEST_PERIOD, SHORTEST_PERIOD
-from hmi.wording import say
+from devices.translation import translate
 
 if TYPE_CHECKING:
     from django_stubs_ext import StrOrPromise
@@ -64,7 +64,7 @@ def _plc_text(label: "StrOrPromise", initial: object) -> forms.Field:
 class UnitForm(forms.Form):
     name = forms.CharField(label=_("Name"), max_length=100)
     model = forms.ChoiceField(
-        label=_("Model"), choices=lambda: [(model, say(catalog_for(model).title)) for model in MODELS]
+        label=_("Model"), choices=lambda: [(model, translate(catalog_for(model).title)) for model in MODELS]
     )
     scheme = forms.ChoiceField(label=_("Link"), choices=list(_LINKS.items()))
     place = forms.CharField(

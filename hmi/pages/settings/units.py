@@ -13,6 +13,7 @@ from django_htmx.http import HttpResponseClientRedirect, HttpResponseClientRefre
 from devices import commissioning, inventory
 from devices.errors import DeviceError
 from devices.links.serial_port import port_names
+from devices.messages import Message
 from devices.models import Unit, validate_label, zone_name
 from hmi.accounts.audit import record_change
 from hmi.pages.dialogs import ask
@@ -61,7 +62,7 @@ def add(request: HttpRequest) -> HttpResponse:
 @for_engineers
 def edit(request: HttpRequest, unit_id: int) -> HttpResponse:
     unit = unit_or_404(unit_id)
-    subject, before = f"Unit {unit}", unit.summary
+    subject, before = Message("Unit {unit}", unit=unit), unit.summary
 
     def act(form: UnitForm) -> HttpResponse:
         try:
@@ -80,7 +81,7 @@ def remove(request: HttpRequest, unit_id: int) -> HttpResponse:
 
     def act(form: RemoveForm) -> HttpResponse:
         inventory.remove_unit(unit)
-        record_change(request, f"Unit {unit}", unit.summary, "removed")
+        record_change(request, Message("Unit {unit}", unit=unit), unit.summary, "removed")
         return HttpResponseClientRedirect(reverse("settings"))
 
     return ask(request, RemoveForm(request.POST if request.method == "POST" else None), _("Remove %s") % unit, act)
@@ -90,7 +91,7 @@ def _add(request: HttpRequest, form: UnitForm, names: dict[str, str]) -> Unit:
     for name in names.values():
         validate_label(name)
     unit = commissioning.commission(**form.wanted)
-    record_change(request, f"Unit {unit}", "", unit.summary)
+    record_change(request, Message("Unit {unit}", unit=unit), "", unit.summary)
     for loop in unit.loops():
         if str(loop.number) in names:
             loop.name = names[str(loop.number)]

@@ -15,6 +15,7 @@ from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_http_methods, require_POST, require_safe
 from django_htmx.http import HttpResponseClientRefresh
 
+from devices.messages import Message
 from devices.models import validate_label
 from hmi.accounts import people
 from hmi.accounts.audit import record_change, user_of
@@ -97,7 +98,7 @@ def new_token(request: HttpRequest, user_id: int) -> HttpResponse:
     def act(form: TokenForm) -> HttpResponse:
         if user.api_tokens.count() >= _MOST_TOKENS:
             raise forms.ValidationError(_("A user can have %d tokens. Revoke one first.") % _MOST_TOKENS)
-        record_change(request, f"User {user}: API token", "", form.cleaned_data["name"])
+        record_change(request, Message("User {user}: API token", user=user), "", form.cleaned_data["name"])
         return render(request, "dialogs/token.html", {"token": issue_token(user, form.cleaned_data["name"])})
 
     return ask(request, TokenForm(request.POST or None), _("API token for %s") % user, act)
@@ -108,7 +109,7 @@ def revoke_token(request: HttpRequest, token_id: int) -> HttpResponse:
     token, user = get_object_or_404(ApiToken, pk=token_id), user_of(request)
     if token.user_id != user.pk and not user.has_perm(_ADMIN):
         raise PermissionDenied
-    record_change(request, f"User {token.user}: API token", token.name, "revoked")
+    record_change(request, Message("User {user}: API token", user=token.user), token.name, "revoked")
     token.delete()
     return HttpResponseClientRefresh()
 

@@ -15,12 +15,15 @@ from django_htmx.http import HttpResponseClientRefresh
 
 from devices import inventory
 from devices.catalog.layout import runs
+from devices.messages import Message
 from devices.models import Channel, Machine, Module, Unit, validate_label
 from hmi.accounts.audit import record_change
 from hmi.forms import ModelForm
 from hmi.pages.dialogs import ask
 from hmi.pages.lookup import unit_or_404
 from hmi.pages.settings.units import for_engineers
+
+_AUDITED = {"name": Message("name"), "machine": Message("machine"), "hidden": Message("hidden")}
 
 
 class ZoneForm(forms.Form):
@@ -72,7 +75,9 @@ def name_module(request: HttpRequest, unit_id: int, module_id: int) -> HttpRespo
     heading, before = f"{module.kind} {module.address}", module.name
 
     def act(form: ModuleForm) -> HttpResponse:
-        record_change(request, f"{module.unit}, {heading}: name", before, form.save().name)
+        record_change(
+            request, Message("{unit}, {heading}: name", unit=module.unit, heading=heading), before, form.save().name
+        )
         return HttpResponseClientRefresh()
 
     return ask(request, ModuleForm(request.POST if request.method == "POST" else None, instance=module), heading, act)
@@ -90,7 +95,7 @@ def rediscover(request: HttpRequest, unit_id: int) -> HttpResponse:
 @for_engineers
 def accept(request: HttpRequest, unit_id: int) -> HttpResponse:
     unit = unit_or_404(unit_id)
-    record_change(request, f"Unit {unit}: missing channels", inventory.accept_changes(unit), 0)
+    record_change(request, Message("Unit {unit}: missing channels", unit=unit), inventory.accept_changes(unit), 0)
     return redirect("unit-setup", unit.pk)
 
 
@@ -103,7 +108,10 @@ def _save(request: HttpRequest, unit: Unit, rows: list[ZoneForm]) -> None:
         zone.save(update_fields=["name", "hidden", "machine"])
         for field in row.changed_data:
             record_change(
-                request, f"{unit}, channel {zone.number}: {field}", row.initial[field], row.cleaned_data[field]
+                request,
+                Message("{unit}, channel {number}: {field}", unit=unit, number=zone.number, field=_AUDITED[field]),
+                row.initial[field],
+                row.cleaned_data[field],
             )
     Machine.objects.filter(channels=None).delete()
 

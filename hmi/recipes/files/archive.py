@@ -5,14 +5,15 @@ import zipfile
 import zlib
 from xml.etree import ElementTree
 
+from devices.messages import Message, sentences
 from hmi.recipes.files.problems import BadFile
 
 LARGEST_UNPACKED = 10_000_000
-DAMAGED = "The workbook is damaged. Open it and save it again as XLSX or CSV."
+DAMAGED = Message("The workbook is damaged. Open it and save it again as XLSX or CSV.")
 
 _MOST_PARTS = 1000
 _MOST_TAGS = 800_000
-_TOO_LARGE = "The workbook is too large once unpacked."
+_TOO_LARGE = Message("The workbook is too large once unpacked.")
 
 
 class Archive:
@@ -34,7 +35,7 @@ class Archive:
             return ElementTree.Element("absent")
         self._tags += part.count(b"<")
         if self._tags > _MOST_TAGS:
-            raise BadFile(f"{_TOO_LARGE} Copy the table to a new workbook.")
+            raise BadFile(sentences(_TOO_LARGE, Message("Copy the table to a new workbook.")))
         # No workbook declares entities, which could grow without limit. UTF-16 would hide the declaration.
         if b"<!DOCTYPE" in part or b"\0" in part:
             raise BadFile(DAMAGED)
@@ -61,7 +62,16 @@ def _unpack(data: bytes) -> dict[str, bytes]:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         members = archive.infolist()
         if len(members) > _MOST_PARTS or sum(member.file_size for member in members) > LARGEST_UNPACKED:
-            raise BadFile(f"{_TOO_LARGE} The most is {LARGEST_UNPACKED:,} bytes in {_MOST_PARTS:,} parts.")
+            raise BadFile(
+                sentences(
+                    _TOO_LARGE,
+                    Message(
+                        "The most is {size} bytes in {parts} parts.",
+                        size=f"{LARGEST_UNPACKED:,}",
+                        parts=f"{_MOST_PARTS:,}",
+                    ),
+                )
+            )
         parts = {}
         for member in members:
             # Only for these two does zipfile hold back when asked for a number of bytes.

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import TypeAlias
 
+from devices.catalog.banks import INDEX_WORDS
 from devices.catalog.forms import Choice, Duration, Number
 from devices.catalog.items import Item
-from devices.catalog.places import decimals_of
+from devices.catalog.places import decimals_of, describe_choices
 from devices.errors import Refused
+from devices.messages import Message
 from hmi.recipes.files import limits
 from hmi.recipes.files.numbers import as_thousands, number_in, plain, split_number
 from hmi.recipes.files.problems import quoted
@@ -17,10 +19,14 @@ from hmi.recipes.files.units import StatedUnits, unit_named
 
 @dataclass(frozen=True)
 class Unusable:
-    """What a workbook holds in place of text or a number. `cause` finishes a sentence that starts with `shown`."""
+    """What a workbook holds in place of text or a number. `cause` is a template with the field `{cell}`."""
 
     shown: str
     cause: str
+
+    @property
+    def refusal(self) -> Message:
+        return Message(self.cause, cell=quoted(self.shown))
 
     def __str__(self) -> str:
         return self.shown
@@ -38,7 +44,11 @@ def parse_cell(text: str, item: Item) -> Decimal:
     units = StatedUnits()
     value = value_of(plain(text), item, ".", units)
     if units.degrees:
-        raise Refused(f"{quoted(text)} states degrees, which belong to the whole recipe. Type the number alone.")
+        raise Refused(
+            Message(
+                "{text} states degrees, which belong to the whole recipe. Type the number alone.", text=quoted(text)
+            )
+        )
     return value
 
 
@@ -46,12 +56,14 @@ def value_of(cell: Cell, item: Item, mark: str, units: StatedUnits) -> Decimal:
     """`mark` is the file's decimal mark, or "" if that is not known."""
     form = item.form
     if not isinstance(form, Number):
-        raise Refused(f"{item.key} is text, not a number.")
+        raise Refused(Message("{key} is text, not a number.", key=item.key))
     if isinstance(cell, Unusable):
-        raise Refused(f"{quoted(cell)} {cell.cause}")
+        raise Refused(cell.refusal)
     value = cell if isinstance(cell, Decimal) else _typed(cell, item, form, mark, units)
     if takes := limits.breach(value, form):
-        raise Refused(f"{quoted(cell)} does not fit {item.key}, which takes {takes}.")
+        raise Refused(
+            Message("{cell} does not fit {key}, which takes {takes}.", cell=quoted(cell), key=item.key, takes=takes)
+        )
     # 30.0 stays as it was typed, and 30.000 does not pass for more precise.
     decimals = max(decimals_of(value.normalize()), min(decimals_of(value), limits.most_decimals(form), 1))
     return round(value, decimals) + 0  # -0.0 becomes 0.0
@@ -60,14 +72,22 @@ def value_of(cell: Cell, item: Item, mark: str, units: StatedUnits) -> Decimal:
 def index_of(cell: Cell, name: str, last: int) -> int:
     """A channel, pattern or segment number."""
     if cell == "":
-        raise Refused(f"The {name} is missing.")
+        raise Refused(Message("The {name} is missing.", name=INDEX_WORDS[name]))
     if isinstance(cell, Unusable):
-        raise Refused(f"{quoted(cell)} {cell.cause}")
+        raise Refused(cell.refusal)
     if not last:
-        raise Refused(f"{quoted(cell)} cannot be a {name}, because this model stores no programs.")
+        raise Refused(
+            Message(
+                "{cell} cannot be a {name}, because this model stores no programs.",
+                cell=quoted(cell),
+                name=INDEX_WORDS[name],
+            )
+        )
     match = _INDEX.fullmatch(str(cell))
     if not match or not 1 <= int(match[1]) <= last:
-        raise Refused(f"{quoted(cell)} is not a {name} from 1 to {last}.")
+        raise Refused(
+            Message("{cell} is not a {name} from 1 to {last}.", cell=quoted(cell), name=INDEX_WORDS[name], last=last)
+        )
     return int(match[1])
 
 
@@ -81,10 +101,18 @@ def _typed(text: str, item: Item, form: Number, mark: str, units: StatedUnits) -
     digits, rest = split_number(text)
     value, unit = number_in(digits), unit_named(rest)
     if value is None or (rest and not unit):
-        raise Refused(f"{quoted(text)} is not {_expected(form)}.")
+        raise Refused(Message("{text} is not {expected}.", text=quoted(text), expected=_expected(form)))
     thousands = as_thousands(digits)
     if thousands and not limits.breach(thousands, form) and not _surely_decimals(digits, form, mark):
-        raise Refused(f"{quoted(text)} could be {thousands} or {value.normalize():f}. Write {thousands} or {digits}0.")
+        raise Refused(
+            Message(
+                "{text} could be {thousands} or {value}. Write {thousands} or {digits}0.",
+                text=quoted(text),
+                thousands=thousands,
+                value=value.normalize(),
+                digits=digits,
+            )
+        )
     if unit:
         units.note(unit, item, text)
     return value
@@ -97,5 +125,5 @@ def _surely_decimals(digits: str, form: Number, mark: str) -> bool:
 
 def _expected(form: Number) -> str:
     if isinstance(form, Choice):
-        return f"one of {limits.choices(form)}"
-    return "a count, or a time such as 1:30" if isinstance(form, Duration) else "a number"
+        return Message("one of {choices}", choices=describe_choices(form))
+    return Message("a count, or a time such as 1:30") if isinstance(form, Duration) else Message("a number")

@@ -3,6 +3,7 @@
 import codecs
 from contextlib import suppress
 
+from devices.messages import Message
 from hmi.recipes.files.problems import BadFile
 
 # UTF-32 first, because its little-endian mark starts with UTF-16's.
@@ -23,13 +24,18 @@ def decodings(data: bytes) -> list[str]:
         if data.startswith(mark):
             if texts := _decoded(data, encoding):
                 return texts
-            raise BadFile(f"The file is marked as {encoding.removesuffix('-sig').upper()}, but is damaged or cut off.")
+            raise BadFile(
+                Message(
+                    "The file is marked as {value}, but is damaged or cut off.",
+                    value=encoding.removesuffix("-sig").upper(),
+                )
+            )
     if b"\0" in data:
         texts = _decoded(data, "utf-16-le", "utf-16-be")
     else:
         texts = _decoded(data, "utf-8") or _decoded(data, *_CODE_PAGES)
     if not texts:
-        raise BadFile("The file is not CSV, XLSX or JSON.")
+        raise BadFile(Message("The file is not CSV, XLSX or JSON."))
     return texts
 
 

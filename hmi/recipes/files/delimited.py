@@ -8,6 +8,7 @@ from functools import partial
 from itertools import islice, product
 
 from devices.catalog.items import Catalog
+from devices.messages import Message
 from hmi.recipes.files.numbers import plain
 from hmi.recipes.files.problems import BadFile, Problems, quoted
 from hmi.recipes.files.sheet import Sheet, first_readable
@@ -58,7 +59,9 @@ def _whole_records(text: str, separator: str) -> list[list[str]]:
             records.append(record)
         else:
             return records
-    raise BadFile(f"Row {len(records) + 1}: A quotation mark is not closed, or a cell is far too long.")
+    raise BadFile(
+        Message("Row {number}: A quotation mark is not closed, or a cell is far too long.", number=len(records) + 1)
+    )
 
 
 def _rows(records: Iterable[list[str]]) -> Iterator[Row]:
@@ -76,6 +79,9 @@ def _check_lengths(records: dict[int, list[str]], header_row: int) -> None:
     problems = Problems()
     for number, record in body.items():
         if len(record) > usual:
-            cause = "has more cells than the header. Is a decimal comma taken for a separator?"
-            problems.add(f"Row {number}", f"{quoted(','.join(record))} {cause}")
+            cause = Message(
+                "{row} has more cells than the header. Is a decimal comma taken for a separator?",
+                row=quoted(",".join(record)),
+            )
+            problems.add(Message("Row {number}", number=number), cause)
     problems.refuse_if_any()

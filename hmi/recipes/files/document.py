@@ -8,6 +8,7 @@ from decimal import Decimal, InvalidOperation
 from devices.catalog.banks import bank_of
 from devices.catalog.items import Catalog
 from devices.errors import Refused
+from devices.messages import Message, alternatives
 from hmi.recipes.files.cells import Cell, Unusable, index_of, value_of
 from hmi.recipes.files.headings import CHANNEL, PATTERN, SEGMENT, heading_of
 from hmi.recipes.files.items import last_numbers
@@ -33,17 +34,17 @@ def is_json(text: str) -> bool:
 def read_document(text: str, catalog: Catalog) -> Sheet:
     document = _parse(text)
     if not isinstance(document, dict):
-        raise BadFile('A JSON recipe is an object with a list named "values".')
+        raise BadFile(Message('A JSON recipe is an object with a list named "values".'))
     problems, reader = Problems(), _Reader(catalog)
-    with problems.at("The file"):
+    with problems.at(Message("The file")):
         _check_origin(document, catalog)
         _check_keys(document, _DOCUMENT_KEYS)
         reader.units.degrees = _degrees(_cell(document.get("degrees")), catalog)
         if not isinstance(document.get("values"), list):
-            raise Refused('It needs a list named "values".')
+            raise Refused(Message('It needs a list named "values".'))
     problems.refuse_if_any()
     for number, record in enumerate(document["values"], 1):
-        with problems.at(f"Entry {number}"):
+        with problems.at(Message("Entry {number}", number=number)):
             reader.take(number, record)
     problems.refuse_if_any()
     return sheet_of(reader.entries, reader.units.degrees, catalog)
@@ -54,10 +55,12 @@ def _parse(text: str) -> object:
         return json.loads(text, parse_float=Decimal, parse_int=Decimal, parse_constant=str, object_pairs_hook=_object)
     except json.JSONDecodeError as mistake:
         found = quoted(text[mistake.pos :].partition("\n")[0])
-        where = f"Line {mistake.lineno}, column {mistake.colno}"
-        raise BadFile(f"{where}: The JSON is not valid at {found} ({mistake.msg}).") from None
+        where = Message("Line {line}, column {column}", line=mistake.lineno, column=mistake.colno)
+        raise BadFile(
+            Message("{where}: The JSON is not valid at {found} ({msg}).", where=where, found=found, msg=mistake.msg)
+        ) from None
     except (RecursionError, InvalidOperation):
-        raise BadFile("The JSON is nested too deeply, or holds a number that is far too large.") from None
+        raise BadFile(Message("The JSON is nested too deeply, or holds a number that is far too large.")) from None
 
 
 def _object(pairs: list[tuple[str, object]]) -> dict[str, object]:
@@ -65,7 +68,7 @@ def _object(pairs: list[tuple[str, object]]) -> dict[str, object]:
     for key, value in pairs:
         name = plain(key).casefold()
         if name in members:
-            raise BadFile(f"The key {quoted(key)} is given twice in one object.")
+            raise BadFile(Message("The key {key} is given twice in one object.", key=quoted(key)))
         members[name] = value
     return members
 
@@ -73,19 +76,39 @@ def _object(pairs: list[tuple[str, object]]) -> dict[str, object]:
 def _check_origin(document: Mapping[str, object], catalog: Catalog) -> None:
     stated, version, model = (_cell(document.get(key)) for key in ("format", "version", "model"))
     if stated not in ("", FORMAT):
-        raise Refused(f"Its format is {quoted(stated)}, not {FORMAT!r}.")
+        raise Refused(Message("Its format is {stated}, not {format}.", stated=quoted(stated), format=repr(FORMAT)))
     if isinstance(version, Decimal) and version > VERSION:
-        raise Refused(f"It is version {quoted(version)}, from a newer Ondo. This one reads version {VERSION}.")
+        raise Refused(
+            Message(
+                "It is version {version}, from a newer Ondo. This one reads version {ours}.",
+                version=quoted(version),
+                ours=VERSION,
+            )
+        )
     if version not in ("", VERSION, str(VERSION)):
-        raise Refused(f"{quoted(version)} is not a version that Ondo knows. It reads version {VERSION}.")
+        raise Refused(
+            Message(
+                "{version} is not a version that Ondo knows. It reads version {ours}.",
+                version=quoted(version),
+                ours=VERSION,
+            )
+        )
     if str(model).casefold() not in ("", catalog.model):
-        raise Refused(f"It is a recipe for {quoted(model)}, not for {catalog.model}.")
+        raise Refused(
+            Message("It is a recipe for {model}, not for {wanted}.", model=quoted(model), wanted=catalog.model)
+        )
 
 
 def _check_keys(members: Mapping[str, object], known: set[str]) -> None:
     for key in members:
         if key not in known:
-            raise Refused(f"{quoted(key)} is not a known key. The keys are {', '.join(sorted(known - _REMARKS))}.")
+            raise Refused(
+                Message(
+                    "{key} is not a known key. The keys are {known}.",
+                    key=quoted(key),
+                    known=", ".join(sorted(known - _REMARKS)),
+                )
+            )
 
 
 def _degrees(stated: Cell, catalog: Catalog) -> str:
@@ -93,7 +116,14 @@ def _degrees(stated: Cell, catalog: Catalog) -> str:
         return ""
     unit, possible = unit_named(str(stated)), [unit for unit in DEGREES if unit in units_of(catalog["sv"])]
     if unit is None or unit not in possible:
-        raise Refused(f"Its degrees are {quoted(stated)}, and {catalog.model} takes {' or '.join(possible)}.")
+        raise Refused(
+            Message(
+                "Its degrees are {stated}, and {model} takes {possible}.",
+                stated=quoted(stated),
+                model=catalog.model,
+                possible=alternatives(possible),
+            )
+        )
     return unit
 
 
@@ -101,7 +131,7 @@ def _cell(value: object) -> Cell:
     if value is None:
         return ""
     if isinstance(value, list | dict):
-        return Unusable("[...]" if isinstance(value, list) else "{...}", "is not a single value.")
+        return Unusable("[...]" if isinstance(value, list) else "{...}", Message("{cell} is not a single value."))
     return value if isinstance(value, Decimal) else plain(str(value))
 
 
@@ -115,7 +145,7 @@ class _Reader:
 
     def take(self, number: int, record: object) -> None:
         if not isinstance(record, dict) or not record.keys() >= {CHANNEL, "item", "value"}:
-            raise Refused('It needs "channel", "item" and "value".')
+            raise Refused(Message('It needs "channel", "item" and "value".'))
         _check_keys(record, _ENTRY_KEYS)
         cells = {key: _cell(value) for key, value in record.items()}
         channel = index_of(cells[CHANNEL], CHANNEL, self._last[CHANNEL])
@@ -130,7 +160,14 @@ class _Reader:
         bank = bank_of(self._catalog, item, pattern=pattern, segment=segment)
         first = self._first.setdefault((channel, item.key, bank), number)
         if first != number:
-            raise Refused(f"It repeats {item.key} on channel {channel}, which is in entry {first}.")
+            raise Refused(
+                Message(
+                    "It repeats {key} on channel {channel}, which is in entry {first}.",
+                    key=item.key,
+                    channel=channel,
+                    first=first,
+                )
+            )
         if cells["value"] != "":
             value = value_of(cells["value"], item, "", self.units)
             self.entries.append(Entry(channel, item.key, value, pattern, segment))

@@ -11,6 +11,7 @@ from devices.catalog import MODELS, catalog_for
 from devices.catalog.items import Catalog, Item
 from devices.catalog.japanese import NAMES
 from devices.errors import Refused
+from devices.messages import Message, alternatives, sentences
 from hmi.recipes.files.items import exclusion
 from hmi.recipes.files.problems import quoted
 from hmi.recipes.files.units import unit_named
@@ -57,13 +58,22 @@ def is_item(text: str, catalog: Catalog) -> bool:
 def heading_of(text: str, catalog: Catalog) -> Heading:
     readings = _readings(text, catalog)
     if not readings:
-        raise Refused(f"{quoted(text)} is not an item of {catalog.model}. {_hint(text, catalog)}")
+        raise Refused(
+            sentences(
+                Message("{text} is not an item of {model}.", text=quoted(text), model=catalog.model),
+                _hint(text, catalog),
+            )
+        )
     if len(readings) > 1:
-        keys = " or ".join(reading.item.key for reading in readings)
-        raise Refused(f"{quoted(text)} could mean {keys}. Use the key.")
+        keys = alternatives(reading.item.key for reading in readings)
+        raise Refused(Message("{text} could mean {keys}. Use the key.", text=quoted(text), keys=keys))
     item = readings[0].item
     if reason := exclusion(item, catalog):
-        raise Refused(f"{quoted(text)} is {item.key}, which a recipe cannot hold: {reason}.")
+        raise Refused(
+            Message(
+                "{text} is {key}, which a recipe cannot hold: {reason}.", text=quoted(text), key=item.key, reason=reason
+            )
+        )
     return readings[0]
 
 
@@ -145,4 +155,8 @@ def _short_names(item: Item) -> Iterator[str]:
 def _hint(text: str, catalog: Catalog) -> str:
     keys = {name: items[0].key for name, items in _names(catalog).items() if not exclusion(items[0], catalog)}
     close = difflib.get_close_matches(_folded(text[:_LONGEST_HEADING]), keys, n=1)
-    return f"Did you mean {keys[close[0]]}?" if close else f"See `ondo catalog {catalog.model}`."
+    return (
+        Message("Did you mean {close}?", close=keys[close[0]])
+        if close
+        else Message("See `ondo catalog {model}`.", model=catalog.model)
+    )

@@ -2,6 +2,7 @@
 
 from devices.catalog.forms import Number
 from devices.catalog.items import Catalog, Item, Scope
+from devices.messages import Message
 
 _LEADING = ("sv", "p", "i", "d")
 # What the SRZ keeps in memory areas, under the keys of families that have none, and the heater's alarm current.
@@ -25,20 +26,20 @@ def exclusion(item: Item, catalog: Catalog) -> str | None:
     """Why a recipe cannot hold `item`, if it cannot. An item that nothing speaks for is left out."""
     kind = catalog.kinds.get(item.module)
     if item.read_only:
-        return "it is read-only"
+        return Message("it is read-only")
     if item.scope is not Scope.CHANNEL or not (kind and kind.controls) or not isinstance(item.form, Number):
-        return "it is not a setting of one control loop"
+        return Message("it is not a setting of one control loop")
     if item.needs_initial_mode or item.needs_power_cycle:
-        return "it is an initial setting"
+        return Message("it is an initial setting")
     if any("STOP" in rule.needs for rule in item.writable):
-        return "it can be changed only in STOP"
+        return Message("it can be changed only in STOP")
     if item.danger:
-        return "it is dangerous to change"
+        return Message("it is dangerous to change")
     if not item.momentary and (item.in_area or item.indexes or item.key in _OF_THE_PRODUCT):
         return None
     if item.momentary or item.operator or item.group in _OPERATING_GROUPS:
-        return "it is a command or a mode"
-    return "it sets up or calibrates the machine, and does not describe a product"
+        return Message("it is a command or a mode")
+    return Message("it sets up or calibrates the machine, and does not describe a product")
 
 
 def last_numbers(catalog: Catalog) -> dict[str, int]:

@@ -4,7 +4,9 @@ from collections.abc import Iterator
 from decimal import Decimal
 
 from devices.catalog.forms import Choice, Number
+from devices.catalog.places import describe_choices
 from devices.catalog.rules import Amount, Digits, When
+from devices.messages import Message
 
 _MOST_DECIMALS = 4
 _MOST_DECIMALS_OF_SECONDS = 2
@@ -27,19 +29,17 @@ def most_decimals(form: Number) -> int:
 def breach(value: Decimal, form: Number) -> str | None:
     """What the item takes, if `value` is not among it."""
     if isinstance(form, Choice):
-        return None if value in form.labels else choices(form)
+        return None if value in form.labels else describe_choices(form)
     if value < lowest(form):
-        return f"nothing below {lowest(form)}"
+        return Message("nothing below {lowest}", lowest=lowest(form))
     if value > highest(form):
-        return f"nothing above {highest(form)}"
+        return Message("nothing above {highest}", highest=highest(form))
     decimals = most_decimals(form)
-    if value != round(value, decimals):
-        return f"at most {decimals} decimal{'s' * (decimals > 1)}" if decimals else "whole numbers"
-    return None
-
-
-def choices(form: Choice) -> str:
-    return ", ".join(f"{code} ({label})" for code, label in form.labels.items())
+    if value == round(value, decimals):
+        return None
+    if decimals > 1:
+        return Message("at most {count} decimals", count=decimals)
+    return Message("at most 1 decimal") if decimals else Message("whole numbers")
 
 
 def _cases(rule: Amount, unknown: Decimal) -> Iterator[Decimal]:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from devices.errors import Refused
+from devices.messages import Message, lines
 
 _MOST_LISTED = 20
 _MOST_COUNTED = 500
@@ -15,7 +16,7 @@ class BadFile(Refused):
 
     def __init__(self, problems: list[str] | str) -> None:
         self.problems = [problems] if isinstance(problems, str) else problems
-        super().__init__("\n".join(self.problems))
+        super().__init__(lines(self.problems))
 
 
 class Problems:
@@ -25,12 +26,12 @@ class Problems:
 
     def add(self, where: str, cause: str) -> None:
         if len(self._listed) < _MOST_LISTED:
-            self._listed.append(f"{where}: {cause}")
+            self._listed.append(Message("{where}: {cause}", where=where, cause=cause))
         elif self._unlisted < _MOST_COUNTED:
             self._unlisted += 1
         else:
             # Reading on would only keep the person waiting.
-            raise BadFile([*self._listed, f"and over {_MOST_COUNTED} more"])
+            raise BadFile([*self._listed, Message("and over {count} more", count=_MOST_COUNTED)])
 
     @contextmanager
     def at(self, where: str) -> Iterator[None]:
@@ -42,7 +43,8 @@ class Problems:
 
     def refuse_if_any(self) -> None:
         if self._listed:
-            raise BadFile([*self._listed, f"and {self._unlisted} more"] if self._unlisted else self._listed)
+            more = [Message("and {count} more", count=self._unlisted)] if self._unlisted else []
+            raise BadFile([*self._listed, *more])
 
 
 def quoted(content: object) -> str:

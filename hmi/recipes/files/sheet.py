@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from devices.catalog.items import Catalog
+from devices.messages import Message
 from hmi.recipes.files.items import recipe_items
 from hmi.recipes.files.problems import BadFile
 
@@ -33,7 +34,7 @@ def in_order(entries: Iterable[Entry], catalog: Catalog) -> tuple[Entry, ...]:
 
 def sheet_of(entries: list[Entry], degrees: str, catalog: Catalog) -> Sheet:
     if not entries:
-        raise BadFile("The file holds no values.")
+        raise BadFile(Message("The file holds no values."))
     return Sheet(in_order(entries, catalog), degrees)
 
 

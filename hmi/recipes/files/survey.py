@@ -12,6 +12,7 @@ from xml.etree.ElementTree import Element
 
 from xlsxwriter.utility import xl_cell_to_rowcol, xl_rowcol_to_cell  # type: ignore[import-untyped, unused-ignore]
 
+from devices.messages import Message
 from hmi.recipes.files.archive import DAMAGED, Archive
 from hmi.recipes.files.cells import Unusable
 from hmi.recipes.files.problems import BadFile, quoted
@@ -38,13 +39,18 @@ class Findings:
 def survey(archive: Archive) -> dict[str, Findings]:
     """What calamine would not tell of each sheet, by its name."""
     if "xl/workbook.xml" not in archive:
-        raise BadFile("The file is a zip archive, but not an XLSX workbook. Save it as XLSX or CSV.")
+        raise BadFile(Message("The file is a zip archive, but not an XLSX workbook. Save it as XLSX or CSV."))
     archive.xml("_rels/.rels")
     book = archive.xml("xl/workbook.xml")
     targets = {link.get("Id"): link.get("Target", "") for link in archive.xml("xl/_rels/workbook.xml.rels")}
     sheets = list(book.iter("sheet"))
     if len(sheets) > _MOST_SHEETS:
-        raise BadFile(f"The workbook has more than {_MOST_SHEETS} sheets. Copy the table to a new workbook.")
+        raise BadFile(
+            Message(
+                "The workbook has more than {most_sheets} sheets. Copy the table to a new workbook.",
+                most_sheets=_MOST_SHEETS,
+            )
+        )
     surveyor = _Surveyor(archive, book)
     findings = {}
     for sheet in sheets:
@@ -79,8 +85,12 @@ class _Surveyor:
             self._characters += self._longest_string if cell.get("t") == "s" else 0
             if self._cells + height * width > _MOST_CELLS or self._characters > _MOST_CHARACTERS:
                 raise BadFile(
-                    f"The workbook is too large by cell {xl_rowcol_to_cell(*position)} of sheet {quoted(name)}. "
-                    "Clear what lies outside the table, or copy the table to a new workbook."
+                    Message(
+                        "The workbook is too large by cell {value} of sheet {name}. Clear what lies outside the "
+                        "table, or copy the table to a new workbook.",
+                        value=xl_rowcol_to_cell(*position),
+                        name=quoted(name),
+                    )
                 )
             if unusable := self._unusable(cell):
                 findings.unusable[position] = unusable
@@ -95,11 +105,13 @@ class _Surveyor:
     def _unusable(self, cell: Element) -> Unusable | None:
         stored, formula = cell.findtext("v"), cell.findtext("f")
         if cell.get("t") == "e":
-            return Unusable(stored or "#", "is an error, not a value.")
+            return Unusable(stored or "#", Message("{cell} is an error, not a value."))
         gives_empty_text = stored == "" and cell.get("t") == "str"
         if formula is None or gives_empty_text or (stored and not (self._never_calculated and stored == "0")):
             return None
-        return Unusable(f"={formula}", "is a formula with no stored result. Recalculate and save the workbook.")
+        return Unusable(
+            f"={formula}", Message("{cell} is a formula with no stored result. Recalculate and save the workbook.")
+        )
 
 
 def _filled_cells(sheet: Element) -> Iterator[tuple[Position, Element]]:

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 from xlsxwriter.utility import xl_col_to_name  # type: ignore[import-untyped, unused-ignore]
 
-from devices.catalog.banks import bank_of
+from devices.catalog.banks import bank_of, describe_indexes
 from devices.catalog.items import Catalog, Item
 from devices.errors import Refused
+from devices.messages import Message
 from hmi.recipes.files.cells import Cell, index_of, value_of
 from hmi.recipes.files.headings import CHANNEL, NOTE, PATTERN, SEGMENT, heading_of, is_item, role_of
 from hmi.recipes.files.items import last_numbers
@@ -22,9 +23,10 @@ from hmi.recipes.files.units import StatedUnits, unit_named
 MOST_ROWS = 20_000
 MOST_COLUMNS = 200
 LAST_HEADER_ROW = 100
-NO_HEADER = (
-    f"None of the first {LAST_HEADER_ROW} rows is a header. "
-    "A recipe needs a row with 'channel' and the names of its items, such as: channel,sv,p,i,d"
+NO_HEADER = Message(
+    "None of the first {last_header_row} rows is a header. A recipe needs a row with 'channel' and the names of its "
+    "items, such as: channel,sv,p,i,d",
+    last_header_row=LAST_HEADER_ROW,
 )
 
 
@@ -58,7 +60,13 @@ def find_header(rows: Iterable[Row], catalog: Catalog) -> Header | None:
 
 def read_table(rows: Sequence[Row], header: Header, catalog: Catalog, presumed_mark: str = "") -> Sheet:
     if len(rows) > MOST_ROWS or any(max(row.cells) >= MOST_COLUMNS for row in rows):
-        raise BadFile(f"The table is too large. The most is {MOST_ROWS:,} rows and {MOST_COLUMNS} columns.")
+        raise BadFile(
+            Message(
+                "The table is too large. The most is {most_rows} rows and {most_columns} columns.",
+                most_rows=f"{MOST_ROWS:,}",
+                most_columns=MOST_COLUMNS,
+            )
+        )
     table = _Table(header.row, catalog)
     for row in rows:
         if row.number < header.row.number:
@@ -90,7 +98,9 @@ class _Table:
         self._first_rows: dict[tuple[int | None, ...], int] = {}
         self._last = last_numbers(catalog)
         for column, cell in header.cells.items():
-            with self.problems.at(f"Row {header.number}, column {xl_col_to_name(column)}"):
+            with self.problems.at(
+                Message("Row {number}, column {column}", number=header.number, column=xl_col_to_name(column))
+            ):
                 self._take_heading(column, str(cell))
 
     def check_title(self, row: Row) -> None:
@@ -99,7 +109,9 @@ class _Table:
             self._index(row, CHANNEL)
             if row.cells.keys() & self.items.keys():
                 column = self._columns[CHANNEL]
-                cause = f"{quoted(row.cells[column])} looks like a channel, but stands above the header."
+                cause = Message(
+                    "{cell} looks like a channel, but stands above the header.", cell=quoted(row.cells[column])
+                )
                 self.problems.add(self._where(row, column), cause)
 
     def take_units(self, row: Row) -> bool:
@@ -115,7 +127,9 @@ class _Table:
 
     def entries(self, row: Row, mark: str) -> list[Entry]:
         for column in sorted(row.cells.keys() - self._header.cells.keys()):
-            cause = f"{quoted(row.cells[column])} has no heading above it. Is a separator in the wrong place?"
+            cause = Message(
+                "{cell} has no heading above it. Is a separator in the wrong place?", cell=quoted(row.cells[column])
+            )
             self.problems.add(self._where(row, column), cause)
         if all(role_of(str(self._header.cells.get(column, ""))) == NOTE for column in row.cells):
             return []
@@ -140,7 +154,14 @@ class _Table:
         heading = None if role else heading_of(text, self._catalog)
         name = heading.item.key if heading else str(role)
         if name in self._columns:
-            raise Refused(f"{quoted(text)} repeats {name}, which is in column {xl_col_to_name(self._columns[name])}.")
+            raise Refused(
+                Message(
+                    "{text} repeats {name}, which is in column {column}.",
+                    text=quoted(text),
+                    name=name,
+                    column=xl_col_to_name(self._columns[name]),
+                )
+            )
         self._columns[name] = column
         if heading:
             self.items[column] = heading.item
@@ -160,8 +181,13 @@ class _Table:
         first = self._first_rows.setdefault(place, row.number)
         if first != row.number:
             column = self._columns[CHANNEL]
-            words = ", ".join(f"{name} {number}" for name, number in numbers.items())
-            self.problems.add(self._where(row, column), f"{quoted(row.cells[column])} repeats {words} of row {first}.")
+            words = describe_indexes(numbers)
+            self.problems.add(
+                self._where(row, column),
+                Message(
+                    "{cell} repeats {words} of row {first}.", cell=quoted(row.cells[column]), words=words, first=first
+                ),
+            )
         return place
 
     def _index(self, row: Row, name: str) -> int:
@@ -171,8 +197,10 @@ class _Table:
         try:
             bank_of(self._catalog, item, pattern=pattern, segment=segment)
         except Refused as refusal:
-            raise Refused(f"{quoted(cell)} cannot be in this row: {refusal}") from None
+            raise Refused(
+                Message("{cell} cannot be in this row: {refusal}", cell=quoted(cell), refusal=refusal)
+            ) from None
 
     def _where(self, row: Row, column: int) -> str:
-        where = f"Row {row.number}, column {xl_col_to_name(column)}"
-        return f"{where} ({self.items[column].key})" if column in self.items else where
+        where = Message("Row {number}, column {column}", number=row.number, column=xl_col_to_name(column))
+        return Message("{where} ({key})", where=where, key=self.items[column].key) if column in self.items else where

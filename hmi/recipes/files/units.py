@@ -6,6 +6,7 @@ from devices.catalog.forms import Number
 from devices.catalog.items import Item
 from devices.catalog.rules import UnitWhen
 from devices.errors import Refused
+from devices.messages import Message, alternatives
 from hmi.recipes.files.problems import quoted
 
 DEGREES = ("°C", "°F")
@@ -44,19 +45,40 @@ class StatedUnits:
 
     def note(self, unit: str, item: Item, text: str) -> None:
         """`text` is the heading or cell that states `unit`."""
-        possible, states = units_of(item), f"{quoted(text)} states {unit}"
+        possible = units_of(item)
+        states = Message("{text} states {unit}", text=quoted(text), unit=unit)
+        if not possible:
+            raise Refused(
+                Message("{states}, but {key} has no unit. Ondo converts nothing.", states=states, key=item.key)
+            )
         if unit not in possible:
-            has = f"is in {' or '.join(sorted(possible))}" if possible else "has no unit"
-            raise Refused(f"{states}, but {item.key} {has}. Ondo converts nothing.")
+            raise Refused(
+                Message(
+                    "{states}, but {key} is in {units}. Ondo converts nothing.",
+                    states=states,
+                    key=item.key,
+                    units=alternatives(sorted(possible)),
+                )
+            )
         if {"s", "min"} <= possible:
             # Only degrees travel with a recipe, so nothing would notice a time that is 60 times off.
             raise Refused(
-                f"{states}, but {item.key} counts seconds or minutes as the device is set. "
-                "Give it in the device's unit, and leave the unit out."
+                Message(
+                    "{states}, but {key} counts seconds or minutes as the device is set. Give it in the device's "
+                    "unit, and leave the unit out.",
+                    states=states,
+                    key=item.key,
+                )
             )
         if unit in DEGREES:
             if self.degrees not in ("", unit):
-                raise Refused(f"{states}, but the file also states {self.degrees}. Use one of them.")
+                raise Refused(
+                    Message(
+                        "{states}, but the file also states {degrees}. Use one of them.",
+                        states=states,
+                        degrees=self.degrees,
+                    )
+                )
             self.degrees = unit
 
 

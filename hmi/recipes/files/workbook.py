@@ -7,6 +7,7 @@ from decimal import Decimal
 from python_calamine import CalamineWorkbook
 
 from devices.catalog.items import Catalog
+from devices.messages import Message
 from hmi.recipes.files.archive import DAMAGED, Archive
 from hmi.recipes.files.cells import Cell, Unusable
 from hmi.recipes.files.numbers import plain
@@ -29,7 +30,12 @@ def read_workbook(data: bytes, catalog: Catalog) -> Sheet:
     # A list of channels and their names is no rival to a recipe.
     names = [name for name, (_, header) in tables.items() if header.known_items] or list(tables)[:1]
     if len(names) > 1:
-        raise BadFile(f"The sheets {', '.join(map(quoted, names))} each hold a table. Keep one, hidden ones counted.")
+        raise BadFile(
+            Message(
+                "The sheets {quoted} each hold a table. Keep one, hidden ones counted.",
+                quoted=", ".join(map(quoted, names)),
+            )
+        )
     rows, header = tables[names[0]]
     _mark_merged([row for row in rows if row.number > header.row.number], findings[names[0]])
     return read_table(rows, header, catalog)
@@ -63,7 +69,9 @@ def _cell(value: object, is_percentage: bool) -> Cell:
     if isinstance(value, str | bool):
         return plain(str(value))
     if not isinstance(value, int | float):
-        return Unusable(str(value), "is stored as a date or time. Format the cell as text, and type it again.")
+        return Unusable(
+            str(value), Message("{cell} is stored as a date or time. Format the cell as text, and type it again.")
+        )
     if not math.isfinite(value):
         return str(value)
     # A spreadsheet shows 15 digits. The rest is the noise of binary fractions.
@@ -77,4 +85,6 @@ def _mark_merged(body: list[Row], findings: Findings) -> None:
         for column, cell in row.cells.items():
             position = row.number - 1, column
             if findings.merged.get(position, position) != position:
-                row.cells[column] = Unusable(str(cell), "is in merged cells. Unmerge them, and fill in each.")
+                row.cells[column] = Unusable(
+                    str(cell), Message("{cell} is in merged cells. Unmerge them, and fill in each.")
+                )

@@ -12,7 +12,7 @@ from devices.commands.submit import Order, Origin, submit
 from devices.models import Batch, Command, Link, Unit
 from devices.scanning import leases
 from historian.alarms import notifications
-from historian.models import Notification, Notice, Route
+from historian.models import Notice, Notification, Route
 from hmi.backups.errors import BackupError
 from hmi.environment import SIMULATED_MARKER
 from hmi.models import Version

@@ -1,0 +1,1 @@
+"""Keeping the .po files in step with the source. Only `manage.py translations` uses this."""

@@ -1,1 +1,0 @@
-"""Gathering every message that a page can show, and keeping the translation files in step with them."""
