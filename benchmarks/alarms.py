@@ -97,8 +97,8 @@ def _history(units: list[int]) -> None:
 
 
 def _add_entries(units: list[int], first: int, last: int) -> None:
-    from historian.alarms.kinds import OF_A_LOOP, default_priority
     from historian.models import Entry
+    from historian.models.alarm_kinds import OF_A_LOOP, default_priority
 
     random, now = Random(first), timezone.now()
     for start in range(first, last, 20_000):

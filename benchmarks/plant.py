@@ -14,7 +14,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from benchmarks.sites import process, wait_for
-from devices.simulator.com_me import ComMe
+from devices.simulator.families.com_me import ComMe
 
 _HEADER = struct.Struct(">HHHB")
 _READ = 3

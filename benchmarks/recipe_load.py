@@ -12,7 +12,7 @@ from tabulate import tabulate
 
 from benchmarks.sites import add_unit, scratch_site, wait_for
 from devices.links.endpoint import Endpoint, Scheme
-from devices.simulator.com_me import ComMe
+from devices.simulator.families.com_me import ComMe
 from devices.simulator.running import running
 from devices.simulator.wires.wire import Wire
 
@@ -53,9 +53,10 @@ def _load(wire: Wire, url: str, name: str) -> tuple[object, ...]:
     from devices.links import link
     from devices.models import Unit
     from hmi.accounts.roles import set_roles
+    from hmi.loads import loading
+    from hmi.loads.results import Standing
     from hmi.models import Load, Recipe
-    from hmi.recipes import library, loads
-    from hmi.recipes.accounts import Standing
+    from hmi.recipes import library
     from hmi.recipes.values import Slot, Value
 
     (device,), (user, _) = wire.devices, User.objects.get_or_create(username="manager")
@@ -78,9 +79,9 @@ def _load(wire: Wire, url: str, name: str) -> tuple[object, ...]:
 
     counted: list[object] = []
     with _counting(link.Link, counted):
-        load = loads.preview(*loads.of_recipe(version, _AREA), user)
+        load = loading.preview(*loading.of_recipe(version, _AREA), user)
         preview = requests_until("ready")
-        loads.start(load, Origin(user, "benchmark"), live=False)
+        loading.start(load, Origin(user, "benchmark"), live=False)
         written = requests_until("done")
     if wrong := [value for value in values if device.get(value.slot.item, value.slot.channel, _AREA) != value.value]:
         raise click.ClickException(f"The device does not hold {wrong[0]}.")

@@ -6,7 +6,7 @@ class DevicesConfig(AppConfig):
     name = "devices"
 
     def ready(self) -> None:
-        from devices import sealing
+        from devices.db import append_only
 
         # After every migration, because SQLite drops a table's triggers whenever the table is altered.
-        post_migrate.connect(sealing.seal_all, sender=self)
+        post_migrate.connect(append_only.seal_all, sender=self)

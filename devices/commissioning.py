@@ -13,8 +13,8 @@ from django.db import transaction
 
 from devices import inventory
 from devices.catalog.layout import Layout
+from devices.drivers.families.srx_plc.options import block_of
 from devices.drivers.scan import Picture, UnitScan
-from devices.drivers.srx_plc.options import block_of
 from devices.drivers.target import Target
 from devices.errors import BadTarget, Unavailable
 from devices.links.link import Link as OpenLink

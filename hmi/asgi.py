@@ -12,17 +12,17 @@ from channels.auth import AuthMiddlewareStack
 from channels.routing import ProtocolTypeRouter
 from django.conf import settings
 
-from hmi.health import watch_health
-from hmi.jobs import run_jobs_here
-from hmi.limits import Limits
-from hmi.live.board import board
+from hmi.background.jobs import run_jobs_here
+from hmi.background.scanning import scan_until_cancelled
+from hmi.background.system_alarms import watch_health
+from hmi.live.alarm_summary import board
 from hmi.live.consumer import LiveConsumer
 from hmi.live.hub import hub
 from hmi.live.sessions import watch_logins
 from hmi.mqtt.bridge import Bridge
-from hmi.scanning import scan_until_cancelled
-from hmi.supervision import keep_running
+from hmi.runtime.supervision import keep_running
 from hmi.web.admission import Admission
+from hmi.web.rate_limit import Limits
 
 
 async def _lifespan(scope: Any, receive: Any, send: Any) -> None:

@@ -10,10 +10,10 @@ from django.conf import settings
 from django.db import connections
 from kombu.exceptions import OperationalError
 
-from hmi.jobs import JOBS, perform
-from hmi.scanning import scan_until_cancelled
-from hmi.supervision import keep_running
-from hmi.tuning import keep_time
+from hmi.background.jobs import JOBS, perform
+from hmi.background.scanning import scan_until_cancelled
+from hmi.runtime.gc_settings import keep_time
+from hmi.runtime.supervision import keep_running
 
 _STOP_SECONDS = 30
 

@@ -9,8 +9,8 @@ from typing import Any
 import dj_database_url
 from django.conf.locale import LANG_INFO
 
-from hmi import environment
-from hmi.errors import BadEnvironment
+from hmi.runtime import environment
+from hmi.runtime.errors import BadEnvironment
 
 DATA_FOLDER = environment.data_folder()
 environment.load_stored_variables(DATA_FOLDER)
@@ -145,7 +145,7 @@ TEMPLATES = [
                 "django.contrib.auth.context_processors.auth",
                 "django.contrib.messages.context_processors.messages",
             ],
-            "builtins": ["django.templatetags.i18n", "django.templatetags.static", "hmi.pages.tags"],
+            "builtins": ["django.templatetags.i18n", "django.templatetags.static", "hmi.pages.common.tags"],
         },
     }
 ]
@@ -176,7 +176,7 @@ LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
     "formatters": {"plain": {"format": "{asctime} {levelname} {message}", "style": "{"}},
-    "filters": {"quiet": {"()": "hmi.logs.Quiet"}},
+    "filters": {"quiet": {"()": "hmi.runtime.logs.Quiet"}},
     "handlers": {
         "stderr": {"class": "logging.StreamHandler", "formatter": "plain", "filters": ["quiet"]},
         "nowhere": {"class": "logging.NullHandler"},

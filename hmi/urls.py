@@ -8,9 +8,10 @@ from django.views.i18n import JavaScriptCatalog, set_language
 
 from hmi.accounts.views import LoginView
 from hmi.api import api_urls
-from hmi.environment import TLS_FOLDER
-from hmi.metrics import metrics
-from hmi.pages import autotuning, channels, many_zones, parameters, plant, replay, search, signals, trends, writes
+from hmi.api.metrics import metrics
+from hmi.pages.plant import autotuning, faceplate, many_zones, overview, parameters, search, signals, writes
+from hmi.pages.trends import replay, trends
+from hmi.runtime.environment import TLS_FOLDER
 from hmi.web.options import AUTHORITY_FILE
 
 
@@ -30,7 +31,7 @@ def authority_certificate(request: HttpRequest) -> HttpResponse:
     return HttpResponse(certificate, content_type="application/x-x509-ca-cert")
 
 
-handler500 = "hmi.pages.errors.server_error"
+handler500 = "hmi.pages.common.errors.server_error"
 
 urlpatterns = [
     path("healthz", healthz),
@@ -41,19 +42,19 @@ urlpatterns = [
     path("language/", login_not_required(set_language), name="set_language"),
     path("login/", LoginView.as_view(), name="login"),
     path("logout/", LogoutView.as_view(), name="logout"),
-    path("", plant.overview, name="overview"),
-    path("units/<int:unit_id>/", plant.unit, name="unit"),
-    path("units/<int:unit_id>/channels/<int:number>/", channels.faceplate, name="faceplate"),
-    path("units/<int:unit_id>/channels/<int:number>/controls/", channels.controls, name="controls"),
-    path("units/<int:unit_id>/channels/<int:number>/band/", channels.band, name="band"),
-    path("units/<int:unit_id>/channels/<int:number>/name/", channels.name, name="channel-name"),
+    path("", overview.overview, name="overview"),
+    path("units/<int:unit_id>/", overview.unit, name="unit"),
+    path("units/<int:unit_id>/channels/<int:number>/", faceplate.faceplate, name="faceplate"),
+    path("units/<int:unit_id>/channels/<int:number>/controls/", faceplate.controls, name="controls"),
+    path("units/<int:unit_id>/channels/<int:number>/band/", faceplate.band, name="band"),
+    path("units/<int:unit_id>/channels/<int:number>/name/", faceplate.name, name="channel-name"),
     path("units/<int:unit_id>/write/<str:key>/", writes.dialog, name="write"),
     path("units/<int:unit_id>/replay/", replay.replay, name="replay"),
     path("units/<int:unit_id>/replay/frames/", replay.frames, name="replay-frames"),
     path("alarms/", include("hmi.pages.alarms")),
     path("", include("hmi.pages.recipes")),
     path("", include("hmi.pages.settings")),
-    path("machines/<int:machine_id>/", plant.machine, name="machine"),
+    path("machines/<int:machine_id>/", overview.machine, name="machine"),
     path("units/<int:unit_id>/signals/", signals.signals, name="signals"),
     path("units/<int:unit_id>/parameters/", parameters.parameters, name="parameters"),
     path("", include("hmi.pages.plc")),

@@ -9,7 +9,7 @@ from django.contrib.auth.models import User
 from django.db import connection
 from hypothesis import settings as hypothesis_settings
 
-from devices.simulator.com_me import ComMe
+from devices.simulator.families.com_me import ComMe
 from devices.simulator.running import running
 from hmi.accounts.roles import set_roles
 from tests.support.bench import make_wire

@@ -12,14 +12,14 @@ from typing import TypeAlias
 from xlsxwriter import Workbook
 
 from devices.catalog import MODELS, catalog_for
-from devices.catalog.cells import Aim, Cell, to_json
 from devices.catalog.items import Catalog
 from devices.errors import BadReply, Refused, Rejected
 from devices.protocols import rkc_text
 from devices.protocols.rkc import ACK, NAK, Poll, Select, bcc, blocks
+from devices.writes.values import Aim, Cell, to_json
 from hmi.models import Snapshot
-from hmi.recipes import snapshot_files
 from hmi.recipes.files import BadFile, read_recipe, recipe_json, recipe_rows
+from hmi.snapshots import snapshot_files
 
 Target: TypeAlias = tuple[list[bytes], Callable[[bytes], None]]
 

@@ -6,8 +6,8 @@ from itertools import count
 
 from pymodbus.client import AsyncModbusTcpClient
 
-from devices.catalog.com_me import CATALOG
-from devices.drivers.modbus_access import spans
+from devices.catalog.families.com_me import CATALOG
+from devices.drivers.access.modbus import spans
 from devices.protocols.modbus import MOST_READ
 
 _FAST_SCAN = ("pv", "event_state", "mode_state", "mv", "current", "sv_monitor")

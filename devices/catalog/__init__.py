@@ -20,5 +20,5 @@ def family_module(package: str, model: str) -> ModuleType:
 
 
 def catalog_for(model: str) -> Catalog:
-    catalog: Catalog = family_module(__name__, model).CATALOG
+    catalog: Catalog = family_module(f"{__name__}.families", model).CATALOG
     return catalog

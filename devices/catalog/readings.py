@@ -4,7 +4,7 @@ from typing import Any
 
 from devices.catalog.forms import Text
 from devices.catalog.items import Catalog, Item
-from devices.catalog.places import Held
+from devices.catalog.points import Held
 
 
 class Unread(Exception):

@@ -3,7 +3,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from devices.catalog.layout import Layout
-from devices.catalog.places import Place
+from devices.catalog.points import Place
 from devices.catalog.readings import Readings
 
 # Live values beside the loops, such as contacts and CT currents: counts by item and number.

@@ -12,16 +12,16 @@ from django.db import IntegrityError, transaction
 from django.db.models.functions import Now
 
 from devices.catalog.banks import bank_of
-from devices.catalog.cells import Aim, Cell
 from devices.catalog.items import Item
-from devices.catalog.places import parse_number
+from devices.catalog.points import parse_number
 from devices.catalog.readings import Unread
-from devices.commands.ledger import LOOK_FOR_COMMANDS
-from devices.drivers.writing import check_writable
+from devices.channel_layer import announce
+from devices.commands.queue import LOOK_FOR_COMMANDS
 from devices.errors import Refused
 from devices.messages import Message
-from devices.messaging import announce
 from devices.models import Command, Unit
+from devices.writes.execution import check_writable
+from devices.writes.values import Aim, Cell
 
 MOST_QUEUED_PER_UNIT = 256
 

@@ -5,10 +5,10 @@ from decimal import Decimal
 
 from devices.catalog.forms import Text
 from devices.catalog.items import Item
-from devices.catalog.places import Place
+from devices.catalog.points import Place
 from devices.catalog.readings import Readings
-from devices.drivers.access import Numbers, PointMoved
-from devices.drivers.driver import Driver
+from devices.drivers.access.base import Numbers, PointMoved
+from devices.drivers.base import Driver
 from devices.drivers.scan import Picture
 from devices.errors import BadReply, Unscaled
 from devices.frames import Frame, Quality, Row

@@ -7,11 +7,11 @@ import numpy as np
 
 from devices.catalog.items import Item
 from devices.catalog.layout import Layout
-from devices.catalog.places import Place
+from devices.catalog.points import Place
 from devices.catalog.readings import Readings
 from devices.catalog.settings import Settings, Signals
-from devices.drivers.access import PointMoved
-from devices.drivers.driver import Driver, Sampler
+from devices.drivers.access.base import PointMoved
+from devices.drivers.base import Driver, Sampler
 from devices.drivers.signals import SignalScan
 from devices.errors import BadReply, DeviceError, StartingUp, Unscaled
 from devices.frames import Column, Counts, Frame, Quality, Row, Shape, Status

@@ -2,9 +2,9 @@
 
 from decimal import Decimal
 
-from devices.catalog.places import count_of
+from devices.catalog.points import count_of
 from devices.catalog.settings import Settings, Signals
-from devices.drivers.driver import Driver
+from devices.drivers.base import Driver
 
 _READS_PER_SCAN = 2
 # On a serial line they would take a large share of the time.

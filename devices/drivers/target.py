@@ -13,7 +13,7 @@ from devices.links.link import Link
 from devices.messages import Message, sentences
 
 if TYPE_CHECKING:
-    from devices.drivers.driver import Driver
+    from devices.drivers.base import Driver
 
 
 @dataclass(frozen=True)
@@ -90,12 +90,12 @@ class Target:
                         melsec=Scheme.MELSEC,
                     )
                 )
-            family = import_module(f"{__package__}.srx_plc.driver").SrxThroughPlc
+            family = import_module(f"{__package__}.families.srx_plc.driver").SrxThroughPlc
         return family
 
     @staticmethod
     def family_of(model: str) -> "type[Driver]":
-        family: type[Driver] = family_module(__package__, model).DRIVER
+        family: type[Driver] = family_module(f"{__package__}.families", model).DRIVER
         return family
 
     @property

@@ -2,7 +2,7 @@ from typing import Any
 
 from django.db import migrations, models
 
-from devices.models.fields import MessageField
+from devices.db.fields import MessageField
 
 
 def mark_the_unsent(apps: Any, schema_editor: Any) -> None:

@@ -1,4 +1,4 @@
-"""Many values of one unit, read or written by the link's owner. Their lists are those of devices.catalog.cells."""
+"""Many values of one unit, read or written by the link's owner. Their lists are those of devices.writes.values."""
 
 from functools import cached_property
 
@@ -8,9 +8,9 @@ from django.db.models import Q
 from django.db.models.functions import Now
 from django.utils.translation import gettext_lazy as _
 
-from devices.catalog.cells import Aim, Sighting, aims_from, sightings_from
-from devices.models.fields import MessageField
+from devices.db.fields import MessageField
 from devices.models.plant import Unit
+from devices.writes.values import Aim, Sighting, aims_from, sightings_from
 
 
 class Errand(models.Model):

@@ -5,10 +5,10 @@ from django.db.models.functions import Now
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
+from devices.db.append_only import Sealed
+from devices.db.fields import MessageField
 from devices.models.bulk import Batch
-from devices.models.fields import MessageField
 from devices.models.plant import Unit
-from devices.sealing import Sealed
 
 
 class Command(Sealed):

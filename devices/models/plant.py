@@ -15,11 +15,11 @@ from django.utils.translation import gettext, gettext_noop
 from devices.catalog import catalog_for
 from devices.catalog.items import Catalog, Item, Scope
 from devices.catalog.layout import FittedModule, Layout
-from devices.catalog.places import Place
+from devices.catalog.points import Place
 from devices.catalog.readings import Readings
+from devices.db.fields import MessageField
 from devices.drivers.target import Target
 from devices.messages import Message
-from devices.models.fields import MessageField
 from devices.models.links import Link
 
 SHORTEST_PERIOD = Decimal("0.05")

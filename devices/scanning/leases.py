@@ -13,10 +13,10 @@ from django.db.models import F
 from django.db.models.functions import Now
 
 from devices.clock import Clock
+from devices.db.prepared import Prepared
 from devices.links.serial_port import port_exists
 from devices.models import Batch, Command, Errand, Link, Survey, Worker
-from devices.prepared import Prepared
-from devices.scanning.orders import LinkOrders, OrderBook
+from devices.scanning.link_config import LinkOrders, OrderBook
 
 # An owner stops writing this long after it began its last heartbeat, well before another can take over.
 WRITING_SECONDS = 3.5

@@ -8,19 +8,19 @@ from dataclasses import dataclass
 from typing import Any
 
 from devices.catalog.items import Item
-from devices.commands.courier import Courier
-from devices.commands.porter import Porter
-from devices.database import Database
-from devices.drivers.driver import Driver
+from devices.commands.bulk_runner import Porter
+from devices.commands.unit_writer import Courier
+from devices.db.thread import Database
+from devices.drivers.base import Driver
 from devices.drivers.scan import UnitScan
 from devices.errors import DeviceError
 from devices.frames import Frame, Report
 from devices.messages import Message
-from devices.scanning.clerk import Clerk, Findings
-from devices.scanning.line import Line
-from devices.scanning.orders import UnitOrders
+from devices.scanning.bus_scheduler import Line
+from devices.scanning.link_config import UnitOrders
 from devices.scanning.remarks import remarks_on
 from devices.scanning.schedule import last_due
+from devices.scanning.unit_state import Clerk, Findings
 
 log = logging.getLogger(__name__)
 

@@ -1,6 +1,6 @@
 import math
 
-from devices.drivers.driver import Driver
+from devices.drivers.base import Driver
 from devices.drivers.scan import Picture
 from devices.messages import Message, lines
 

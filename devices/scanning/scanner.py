@@ -10,18 +10,18 @@ from typing import Any
 
 from django.db import connection, transaction
 
+from devices.channel_layer import listen
 from devices.clock import SYSTEM_CLOCK, Clock
-from devices.commands import errands, ledger
-from devices.database import Database, DatabaseAway
+from devices.commands import bulk_queue, queue
+from devices.db.thread import Database, DatabaseAway
 from devices.errors import NotSent
 from devices.frames import Report
 from devices.links.link import Guard
 from devices.messages import Message
-from devices.messaging import listen
 from devices.models import Link
 from devices.scanning import leases
-from devices.scanning.holding import Holding
-from devices.scanning.orders import LinkOrders
+from devices.scanning.link_config import LinkOrders
+from devices.scanning.owned_link import Holding
 from devices.scanning.poller import Poller, Services
 
 _TICK_SECONDS = 1
@@ -54,7 +54,7 @@ class Scanner:
             async with asyncio.TaskGroup() as tasks:
                 for work in (self._keep_leases, self._follow_orders, self._dispatch_commands, self._keep_books):
                     tasks.create_task(work())
-                tasks.create_task(listen(ledger.LOOK_FOR_COMMANDS, lambda _: self._look_for_commands.set()))
+                tasks.create_task(listen(queue.LOOK_FOR_COMMANDS, lambda _: self._look_for_commands.set()))
         finally:
             await self._shut_down()
 
@@ -106,10 +106,10 @@ class Scanner:
         while await self._look_for_commands.wait():
             self._look_for_commands.clear()
             with suppress(DatabaseAway):
-                for waiting in await self._services.commands(ledger.waiting, self.owner):
+                for waiting in await self._services.commands(queue.waiting, self.owner):
                     if poller := self._poller_of(waiting.command.unit_id or 0):
                         poller.courier.offer(waiting)
-                for errand in await self._services.commands(errands.waiting, self.owner):
+                for errand in await self._services.commands(bulk_queue.waiting, self.owner):
                     if poller := self._poller_of(errand.unit_id):
                         poller.porter.offer(errand)
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 from devices.catalog.forms import Text
 from devices.catalog.items import Catalog, Item, Scope
 from devices.catalog.layout import Layout
-from devices.catalog.places import Place, count_of
+from devices.catalog.points import Place, count_of
 from devices.clock import SYSTEM_CLOCK, Clock
 from devices.errors import BadTarget, Refused
 from devices.links.endpoint import Scheme

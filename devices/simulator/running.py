@@ -9,7 +9,7 @@ from devices.simulator.wires.wire import Wire
 
 
 def device_class(model: str) -> type[Device]:
-    family: type[Device] = family_module(__package__, model).DEVICE
+    family: type[Device] = family_module(f"{__package__}.families", model).DEVICE
     return family
 
 

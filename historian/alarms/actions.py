@@ -10,9 +10,9 @@ from django.utils.translation import gettext as _
 
 from devices.clock import CLOCK_TOLERANCE
 from devices.errors import Refused
-from historian.alarms.states import State, Step
 from historian.alarms.transitions import Transitions
 from historian.models import Alarm, Entry
+from historian.models.alarm_states import State, Step
 
 LONGEST_SHELF = timedelta(days=7)
 

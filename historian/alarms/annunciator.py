@@ -6,16 +6,16 @@ from collections import deque
 from contextlib import suppress
 from itertools import count, islice
 
+from devices.channel_layer import broadcast
 from devices.clock import SYSTEM_CLOCK, Clock
-from devices.database import Database, DatabaseAway
+from devices.db.thread import Database, DatabaseAway
 from devices.frames import Report
-from devices.messaging import broadcast
 from historian.alarms import store
-from historian.alarms.findings import Finding
-from historian.alarms.kinds import Kind, Subject, Words
-from historian.alarms.states import Condition
+from historian.alarms.conditions import Finding
+from historian.alarms.evaluator import Watch
 from historian.alarms.transitions import ALARMS_CHANGED
-from historian.alarms.watch import Watch
+from historian.models.alarm_kinds import Kind, Subject, Words
+from historian.models.alarm_states import Condition
 from historian.samples.recorder import Recorder
 
 log = logging.getLogger(__name__)

@@ -6,14 +6,14 @@ from contextlib import suppress
 import numpy as np
 
 from devices.catalog.items import Item
-from devices.catalog.places import Held
+from devices.catalog.points import Held
 from devices.catalog.readings import Readings, Unread
 from devices.catalog.settings import Settings
 from devices.errors import Refused
 from devices.frames import Frame, Quality, Row, Status
 from devices.messages import Message
-from historian.alarms.device_signs import name_of
-from historian.alarms.kinds import Kind, Subject, Words
+from historian.alarms.device_alarms import name_of
+from historian.models.alarm_kinds import Kind, Subject, Words
 
 Events = Iterator[tuple[Subject, Words]]
 

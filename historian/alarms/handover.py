@@ -7,9 +7,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 
 from devices.models import Unit
-from historian.alarms.findings import Finding
-from historian.alarms.kinds import Subject
+from historian.alarms.conditions import Finding
 from historian.models import Alarm, Watcher
+from historian.models.alarm_kinds import Subject
 
 
 def take_over(owner: str, since: Mapping[int, int]) -> dict[int | None, Watcher]:

@@ -11,9 +11,9 @@ from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from devices.clock import CLOCK_TOLERANCE
-from historian.alarms import outlets
-from historian.alarms.kinds import Priority
+from historian.alarms import senders
 from historian.models import Entry, Notice, Notification, Route
+from historian.models.alarm_kinds import Priority
 from historian.samples.retention import believed_now
 
 # One fault raises its alarms over several seconds, and a flood goes on for minutes.
@@ -126,7 +126,7 @@ def _try(message: Notification, now: datetime) -> None:
     if not rows.filter(tries=tries).update(tries=tries + 1, next_try=max(now, timezone.now()) + wait):
         return
     route = message.route
-    problem = outlets.send(route.url, message.title, message.body) if route else _("Its route has been deleted.")
+    problem = senders.send(route.url, message.title, message.body) if route else _("Its route has been deleted.")
     last = message.is_test or route is None or tries >= len(RETRY_SECONDS)
     state = (
         Notification.State.SENT if not problem else Notification.State.FAILED if last else Notification.State.WAITING

@@ -11,9 +11,9 @@ from django.utils.translation import gettext as _
 
 from devices.errors import Refused
 from devices.models import Unit
-from historian.alarms.kinds import Priority
-from historian.alarms.states import State, Step
 from historian.models import Alarm, Entry
+from historian.models.alarm_kinds import Priority
+from historian.models.alarm_states import State, Step
 
 WINDOW = timedelta(minutes=10)
 FLOOD_ABOVE = 10

@@ -8,12 +8,12 @@ from django.db import transaction
 from django.utils.translation import gettext as _
 
 from devices.catalog.readings import Unread
+from devices.channel_layer import announce
 from devices.errors import Refused
-from devices.messaging import announce
 from devices.models import Unit
-from historian.alarms.kinds import LIMITS, OF_A_LOOP, Kind, Priority, Subject
 from historian.alarms.transitions import ALARMS_CHANGED, ensure
 from historian.models import Alarm
+from historian.models.alarm_kinds import LIMITS, OF_A_LOOP, Kind, Priority, Subject
 
 LIMIT_FIELDS = ("limit", "deadband", "on_delay", "off_delay")
 

@@ -8,13 +8,13 @@ from django.db.models import Q
 
 from devices.models import Channel, Module
 from historian.alarms import handover
-from historian.alarms.findings import Finding, Sign
-from historian.alarms.kinds import Subject
-from historian.alarms.limits import Limit
-from historian.alarms.states import STEP_TO, Condition
+from historian.alarms.conditions import Finding, Sign
+from historian.alarms.evaluator import Brief
+from historian.alarms.pv_limits import Limit
 from historian.alarms.transitions import Transitions, ensure, locked
-from historian.alarms.watch import Brief
 from historian.models import Alarm, Entry, Watcher
+from historian.models.alarm_kinds import Subject
+from historian.models.alarm_states import STEP_TO, Condition
 from historian.samples.times import from_ms
 
 

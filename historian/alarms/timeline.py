@@ -12,10 +12,10 @@ from django.utils.translation import gettext as _
 
 from devices.errors import Refused
 from devices.models import Command, Unit
-from historian.alarms.kinds import Kind, Priority
-from historian.alarms.states import State, Step
 from historian.exports.sheets import Cell, Table
 from historian.models import Entry
+from historian.models.alarm_kinds import Kind, Priority
+from historian.models.alarm_states import State, Step
 
 WRITE = "write"
 DEEPEST = 10_000

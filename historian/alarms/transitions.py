@@ -6,11 +6,11 @@ from datetime import datetime
 
 from django.db import transaction
 
-from devices.messaging import announce
+from devices.channel_layer import announce
 from historian.alarms import notifications
-from historian.alarms.kinds import Subject, default_priority
-from historian.alarms.states import STEP_TO, Condition, State, Step, next_state
 from historian.models import Alarm, Entry
+from historian.models.alarm_kinds import Subject, default_priority
+from historian.models.alarm_states import STEP_TO, Condition, State, Step, next_state
 
 ALARMS_CHANGED = "alarms"
 

@@ -4,13 +4,13 @@ from django.db.models import Q
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
+from devices.db.append_only import Sealed
+from devices.db.fields import MessageField
 from devices.messages import Message
 from devices.models import Unit, zone_name
-from devices.models.fields import MessageField
-from devices.sealing import Sealed
 from devices.translation import translate
-from historian.alarms.kinds import Kind, Priority, Subject, Words
-from historian.alarms.states import Condition, State, Step
+from historian.models.alarm_kinds import Kind, Priority, Subject, Words
+from historian.models.alarm_states import Condition, State, Step
 
 LONGEST_DELAY = 3600
 

@@ -3,7 +3,7 @@ from django.db import models
 from django.utils.translation import gettext_lazy as _
 
 from devices.models import Unit, validate_label
-from historian.alarms.kinds import Priority
+from historian.models.alarm_kinds import Priority
 from historian.models.alarms import Entry
 
 

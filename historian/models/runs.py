@@ -3,8 +3,8 @@ from django.db import models
 from django.db.models import Q
 from django.utils.translation import gettext_lazy as _
 
+from devices.db.append_only import Sealed
 from devices.models import Unit, validate_label
-from devices.sealing import Sealed
 
 
 class Run(Sealed):

@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import islice
 
 from devices.clock import SYSTEM_CLOCK, Clock
-from devices.database import Database, DatabaseAway
+from devices.db.thread import Database, DatabaseAway
 from devices.frames import Report
 from historian.models import Loss
 from historian.samples import journal

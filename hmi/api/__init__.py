@@ -18,7 +18,7 @@ from devices.translation import translate
 from hmi.accounts.tokens import user_of_token
 from hmi.api import alarms, areas, commands, history, loads, recipes, runs, snapshots, units
 from hmi.api.specification import Api
-from hmi.sources import NoSuchUnit
+from hmi.web.series_refs import NoSuchUnit
 
 _MOST_CAUSES = 10
 

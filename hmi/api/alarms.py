@@ -9,16 +9,16 @@ from ninja import Body, Field, Query, Router, Schema
 from devices.errors import Refused
 from devices.messages import Message
 from historian.alarms import actions
-from historian.alarms.kinds import Kind, Priority
-from historian.alarms.states import WAITING, Condition
 from historian.alarms.timeline import DEEPEST, WRITE, Line, Timeline
 from historian.exports.sheets import Format
 from historian.models import Alarm
+from historian.models.alarm_kinds import Kind, Priority
+from historian.models.alarm_states import WAITING, Condition
 from hmi.api.common import Id, Moment, Page, Paging, Problem, Remark, Text, iso, require
 from hmi.api.specification import A_FILE, AlarmState
-from hmi.downloads import download
-from hmi.live.board import abnormal_alarms, board
-from hmi.sources import recorded_unit
+from hmi.live.alarm_summary import abnormal_alarms, board
+from hmi.web.downloads import download
+from hmi.web.series_refs import recorded_unit
 
 router = Router()
 

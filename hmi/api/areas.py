@@ -7,7 +7,7 @@ from django.shortcuts import get_object_or_404
 from ninja import Field, Query, Router, Schema, Status
 
 from devices.catalog.banks import indexes_of
-from devices.commands.errands import settle_abandoned
+from devices.commands.bulk_queue import settle_abandoned
 from devices.commands.submit import Forbidden
 from devices.messages import Message
 from devices.models import Survey
@@ -17,7 +17,8 @@ from hmi.api import loads as loads_api
 from hmi.api.common import Id, Page, Paging, Problem, Remark, find_unit, require
 from hmi.api.recipes import Index, ValueOut, describe_value
 from hmi.api.specification import ErrandState
-from hmi.recipes import areas, drift, library, loads
+from hmi.loads import loading
+from hmi.recipes import areas, drift, library
 
 router = Router()
 
@@ -95,8 +96,8 @@ def holdings(request: HttpRequest, name: str) -> dict[str, Any]:
 def switch(request: HttpRequest, name: str, body: SwitchIn) -> Status[dict[str, Any]]:
     """Switches channels to a memory area together. Follow it at `/loads/{id}`."""
     require(request, "devices.operate")
-    load, shares = loads.of_switch({find_unit(name): set(body.channels)}, body.area)
-    return loads_api.accepted(loads.start_unseen(load, shares, origin_of(request, "api"), body.reason, live=True))
+    load, shares = loading.of_switch({find_unit(name): set(body.channels)}, body.area)
+    return loads_api.accepted(loading.start_unseen(load, shares, origin_of(request, "api"), body.reason, live=True))
 
 
 @router.post("/units/{name}/readings", response={202: ReadingOut, 403: Problem, 404: Problem})

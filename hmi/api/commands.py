@@ -6,8 +6,8 @@ from django.shortcuts import get_object_or_404
 from ninja import Field, Header, Query, Router, Schema, Status
 from pydantic import ConfigDict, StrictInt
 
-from devices.catalog.places import parse_number
-from devices.commands.ledger import settle_abandoned
+from devices.catalog.points import parse_number
+from devices.commands.queue import settle_abandoned
 from devices.commands.submit import Order, submit
 from devices.errors import Refused
 from devices.models import Command

@@ -19,9 +19,9 @@ from historian.samples.times import SECOND, from_ms, iso_texts, to_ms
 from hmi.api import commands
 from hmi.api.common import Moment, Page, Paging, Problem, iso
 from hmi.api.specification import A_FILE
-from hmi.downloads import Progress, download
 from hmi.models import Download
-from hmi.sources import key_of, parse_sources, recorded_unit
+from hmi.web.downloads import Progress, download
+from hmi.web.series_refs import key_of, parse_sources, recorded_unit
 
 router = Router()
 

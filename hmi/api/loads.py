@@ -9,9 +9,9 @@ from hmi.accounts.audit import origin_of, user_of
 from hmi.api.common import Id, Page, Paging, Problem, Remark, Text, iso, require
 from hmi.api.recipes import Index, find_version, targets_for
 from hmi.api.specification import ErrandState
+from hmi.loads import loading
+from hmi.loads.results import Fate, Line, Standing
 from hmi.models import Load
-from hmi.recipes import loads
-from hmi.recipes.accounts import Fate, Line, Standing
 
 router = Router()
 
@@ -73,10 +73,10 @@ def create(request: HttpRequest, body: LoadIn) -> Status[dict[str, Any]]:
     """Makes a preview of a recipe. Follow it at `/loads/{id}`, and start it once it is `ready`."""
     user = require(request, "hmi.load_recipe")
     version = find_version(body.recipe, body.version)
-    load, shares = loads.of_recipe(version, body.area, targets_for(version, body.units))
+    load, shares = loading.of_recipe(version, body.area, targets_for(version, body.units))
     if body.start:
-        return accepted(loads.start_unseen(load, shares, origin_of(request, "api"), body.reason, live=body.live))
-    return accepted(loads.preview(load, shares, user))
+        return accepted(loading.start_unseen(load, shares, origin_of(request, "api"), body.reason, live=body.live))
+    return accepted(loading.preview(load, shares, user))
 
 
 @router.get("", response=Page[LoadOut])
@@ -99,26 +99,26 @@ def values(request: HttpRequest, id: Id, paging: Query[Paging]) -> dict[str, Any
 
 @router.post("/{id}/start", response=ACCEPTED)
 def start(request: HttpRequest, id: Id, body: Body[StartIn] = StartIn()) -> Status[dict[str, Any]]:  # noqa: B008
-    loads.start(load := get_object_or_404(Load, pk=id), origin_of(request, "api"), body.reason, live=body.live)
+    loading.start(load := get_object_or_404(Load, pk=id), origin_of(request, "api"), body.reason, live=body.live)
     return accepted(load)
 
 
 @router.post("/{id}/cancel", response=ACCEPTED)
 def cancel(request: HttpRequest, id: Id) -> Status[dict[str, Any]]:
-    loads.cancel(load := get_object_or_404(Load, pk=id), user_of(request))
+    loading.cancel(load := get_object_or_404(Load, pk=id), user_of(request))
     return accepted(load)
 
 
 @router.post("/{id}/finish", response=ACCEPTED)
 def finish(request: HttpRequest, id: Id) -> Status[dict[str, Any]]:
     """Makes the preview of a new load, for what this one left undone."""
-    return accepted(loads.preview(*loads.of_the_rest(get_object_or_404(Load, pk=id)), user_of(request)))
+    return accepted(loading.preview(*loading.of_the_rest(get_object_or_404(Load, pk=id)), user_of(request)))
 
 
 @router.post("/{id}/restore", response=ACCEPTED)
 def restore(request: HttpRequest, id: Id) -> Status[dict[str, Any]]:
     """Makes the preview of a new load, of the values from before this one."""
-    return accepted(loads.preview(*loads.of_undoing(get_object_or_404(Load, pk=id)), user_of(request)))
+    return accepted(loading.preview(*loading.of_undoing(get_object_or_404(Load, pk=id)), user_of(request)))
 
 
 def accepted(load: Load) -> Status[dict[str, Any]]:

@@ -14,11 +14,11 @@ from historian.exports.sheets import Format
 from hmi.accounts.audit import record_change
 from hmi.api.common import Figure, Id, Page, Paging, Problem, Remark, Text, find_unit, iso, number, require
 from hmi.api.specification import A_FILE
-from hmi.downloads import recipe_file
 from hmi.models import Recipe, Version
 from hmi.recipes import library
 from hmi.recipes.files import LARGEST_FILE
 from hmi.recipes.values import Slot, Value, captured
+from hmi.web.downloads import recipe_file
 
 router = Router()
 

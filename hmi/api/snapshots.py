@@ -11,9 +11,10 @@ from devices.models import Errand
 from hmi.api import loads as loads_api
 from hmi.api.common import Id, Page, Paging, Problem, Text, find_unit, iso, require
 from hmi.api.specification import A_FILE, ErrandState
-from hmi.downloads import stream
+from hmi.loads import loading
 from hmi.models import Snapshot
-from hmi.recipes import loads, snapshot_files, snapshots
+from hmi.snapshots import snapshot_files, snapshots
+from hmi.web.downloads import stream
 
 router = Router()
 
@@ -109,7 +110,7 @@ def restore(request: HttpRequest, id: Id, body: RestoreIn) -> Status[dict[str, A
     """Makes the preview of a load, which is also the comparison with the device."""
     modules = {(module.kind, module.address) for module in body.modules}
     load, shares = snapshots.of_restoring(_find(request, id), find_unit(body.unit), modules)
-    return loads_api.accepted(loads.preview(load, shares, require(request, _ENGINEER)))
+    return loads_api.accepted(loading.preview(load, shares, require(request, _ENGINEER)))
 
 
 def _find(request: HttpRequest, snapshot_id: int) -> Snapshot:

@@ -8,7 +8,7 @@ from ninja.openapi.schema import OpenAPISchema
 from pydantic import WithJsonSchema
 
 from devices.models import Command, Errand
-from historian.alarms.states import State
+from historian.models.alarm_states import State
 
 _ANY_ROUTE = {
     400: "The request cannot be read.",

@@ -8,7 +8,7 @@ from devices.messages import Message
 from devices.models import Channel, Unit
 from hmi.api.common import Page, Paging, Problem, find_unit, iso, number
 from hmi.live.hub import hub
-from hmi.live.snapshot import MISSING, STALE, status_words
+from hmi.live.state import MISSING, STALE, status_words
 
 router = Router()
 

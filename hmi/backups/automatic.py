@@ -20,7 +20,7 @@ from django.utils.translation import gettext_noop
 
 from devices.clock import is_recent
 from devices.messages import Message, sentences
-from historian.alarms.kinds import Words
+from historian.models.alarm_kinds import Words
 from hmi.backups import locks
 from hmi.backups.contents import Contents
 from hmi.backups.errors import BackupError

@@ -16,7 +16,7 @@ from hmi.backups.errors import BackupError
 from hmi.backups.private_files import writing_to
 from hmi.backups.saving import save
 from hmi.backups.schema import Schema
-from hmi.environment import make_private_folder
+from hmi.runtime.environment import make_private_folder
 
 Say: TypeAlias = Callable[[str], None]
 

@@ -9,7 +9,7 @@ from django.db import connection
 from filelock import FileLock, Timeout
 
 from hmi.backups.errors import BackupError
-from hmi.environment import SERVE_LOCK
+from hmi.runtime.environment import SERVE_LOCK
 
 _MIGRATION_LOCK = int.from_bytes(b"ondo")
 _AUTOMATIC_BACKUP_LOCK = int.from_bytes(b"ondo bak")

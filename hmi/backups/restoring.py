@@ -16,8 +16,8 @@ from hmi.backups.copies import Say, keeping_a_copy, setting_aside_the_sqlite_fil
 from hmi.backups.errors import BackupError
 from hmi.backups.private_files import private_file, writing_to
 from hmi.backups.schema import Schema, migrate_to_today
-from hmi.environment import SIMULATED_MARKER
-from hmi.logs import is_damage
+from hmi.runtime.environment import SIMULATED_MARKER
+from hmi.runtime.logs import is_damage
 
 # These have rows in a site that has only been started.
 _HOUSEKEEPING = {

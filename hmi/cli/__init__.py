@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from devices.errors import DeviceError
-from hmi.errors import BadEnvironment
+from hmi.runtime.errors import BadEnvironment
 
 # Each is imported only when it is run, so that those that need no database never load Django.
 _COMMANDS = {

@@ -13,7 +13,7 @@ from hmi.cli.serve_options import DEFAULT_PORT, PORT
 from hmi.cli.simulate import take_orders
 from hmi.cli.site import open_site
 from hmi.demo.plant import DEMO_UNITS
-from hmi.environment import SIMULATED_MARKER, data_folder, own_data_folder
+from hmi.runtime.environment import SIMULATED_MARKER, data_folder, own_data_folder
 from hmi.runtime.output import queue_output
 from hmi.web.options import ServeOptions
 from hmi.web.server import Server
@@ -38,7 +38,7 @@ def _move_to_the_demo_folder() -> None:
 
 
 async def _run(listener: socket.socket) -> None:
-    from devices.database import Database
+    from devices.db.thread import Database
     from hmi.demo import recipes, site
 
     click.echo("Starting the simulated plant. The first time, it also simulates the last few days.")

@@ -10,13 +10,13 @@ from devices.catalog import catalog_for, reference
 from devices.catalog.banks import bank_of
 from devices.catalog.items import Item
 from devices.catalog.layout import Layout, runs
-from devices.catalog.places import parse_number
-from devices.drivers.driver import Driver
+from devices.catalog.points import parse_number
+from devices.drivers.base import Driver
 from devices.drivers.reading import GOOD, Reading, read_item
 from devices.drivers.target import Target
-from devices.drivers.writing import Verdict, carry_out, plan_write
 from devices.links.link import Link
 from devices.links.trace import TRACE_HEADER
+from devices.writes.execution import Verdict, carry_out, plan_write
 from hmi.cli.common import MODEL, json_option, print_json, print_table, takes_target
 
 T = TypeVar("T")

@@ -40,7 +40,7 @@ def export(
     from historian.exports.sheets import Format, write
     from historian.samples.series import Source
     from historian.samples.times import SECOND, now_ms
-    from hmi.sources import parse_sources, recorded_unit
+    from hmi.web.series_refs import parse_sources, recorded_unit
 
     if unit is None and (channels or not series):
         raise click.UsageError("Give --unit or --series.")

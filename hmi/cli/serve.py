@@ -12,10 +12,9 @@ from django.conf import settings
 from django.db import connection
 from filelock import FileLock, Timeout
 
-from hmi import environment
 from hmi.cli.serve_options import NO_USER_YET, serve_options
 from hmi.cli.site import open_site
-from hmi.runtime import event_loop
+from hmi.runtime import environment, event_loop
 from hmi.runtime.output import queue_output
 from hmi.web.options import ServeOptions
 from hmi.web.server import Server

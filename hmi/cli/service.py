@@ -5,10 +5,10 @@ import click
 
 from hmi.cli.common import print_table
 from hmi.cli.serve_options import serve_options
-from hmi.environment import return_files_to_owner
+from hmi.runtime.environment import return_files_to_owner
+from hmi.runtime.service_record import AS_ADMINISTRATOR, ServiceRecord
 from hmi.service import installation
 from hmi.service.manager import ServiceManager, this_computers_manager
-from hmi.service.record import AS_ADMINISTRATOR, ServiceRecord
 from hmi.service.steps import Step
 from hmi.web.options import ServeOptions
 

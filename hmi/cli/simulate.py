@@ -10,9 +10,9 @@ import click
 from devices.catalog import catalog_for
 from devices.errors import DeviceError
 from devices.links.endpoint import Endpoint, Scheme
+from devices.simulator.families.srx_plc import side_by_side
 from devices.simulator.faults import FAULT_HELP, inject
 from devices.simulator.running import device_class, running
-from devices.simulator.srx_plc import side_by_side
 from devices.simulator.wires.wire import Wire
 from hmi.cli.common import MODEL
 from hmi.runtime import event_loop

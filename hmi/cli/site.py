@@ -13,7 +13,7 @@ from django.core.exceptions import ValidationError
 from django.db import Error, connection
 from django.utils import timezone
 
-from hmi.environment import return_files_to_owner
+from hmi.runtime.environment import return_files_to_owner
 
 
 def opens_site(command: Callable[..., None]) -> Callable[..., None]:

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import click
 
-from devices.catalog.places import parse_number
-from devices.drivers.srx_plc.options import block_of
+from devices.catalog.points import parse_number
+from devices.drivers.families.srx_plc.options import block_of
 from devices.drivers.target import Target
 from devices.messages import Message
 from hmi.cli.common import family_options, print_table, stated_options, takes_target

@@ -17,10 +17,10 @@ from devices.simulator.device import Device
 from devices.simulator.physics.loop import Loop
 from devices.simulator.running import device_class
 from historian.alarms.actions import acknowledge
-from historian.alarms.states import WAITING
+from historian.alarms.evaluator import Brief, Watch
 from historian.alarms.store import store
-from historian.alarms.watch import Brief, Watch
 from historian.models import Alarm
+from historian.models.alarm_states import WAITING
 from historian.samples.blocks import ALL_ROWS, Packed
 from historian.samples.scans import Scans
 from historian.samples.shapes import shape_ids

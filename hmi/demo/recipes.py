@@ -11,8 +11,9 @@ from devices.commands.submit import Origin
 from devices.models import Unit
 from historian import runs
 from historian.models import Run
+from hmi.loads import loading
 from hmi.models import Recipe
-from hmi.recipes import library, loads
+from hmi.recipes import library
 from hmi.recipes.values import Slot, Value
 
 # Level and minutes of each segment.
@@ -48,7 +49,7 @@ def stock_the_library() -> None:
     run = Run(lot="DEMO-0417", tolerance=Decimal(3), note="Simulated")
     runs.end(runs.start(run, [extruder], "operator", ran, ended - timedelta(hours=6)), "operator", ran, ended)
     # The extruder already holds these values, so this load only verifies them.
-    loads.start_unseen(*loads.of_recipe(film, None), Origin(author, "demo"), live=False)
+    loading.start_unseen(*loading.of_recipe(film, None), Origin(author, "demo"), live=False)
 
 
 def _as_running(unit: Unit, warmer: int = 0, **others: int) -> list[Value]:

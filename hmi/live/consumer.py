@@ -9,7 +9,7 @@ from urllib.parse import parse_qs, urlsplit
 from channels.generic.websocket import AsyncWebsocketConsumer
 from django.conf import settings
 
-from hmi.live.board import BANNER, EVERYTHING, Scope, board
+from hmi.live.alarm_summary import BANNER, EVERYTHING, Scope, board
 from hmi.live.hub import hub
 from hmi.live.sessions import Login, open_logins
 

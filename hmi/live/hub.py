@@ -3,11 +3,11 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 
+from devices.channel_layer import listen
 from devices.clock import SYSTEM_CLOCK, Clock
 from devices.frames import Report
-from devices.messaging import listen
 from hmi.live.publisher import REPORTS, decode
-from hmi.live.snapshot import Snapshot
+from hmi.live.state import Snapshot
 
 
 class Hub:

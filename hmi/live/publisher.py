@@ -6,9 +6,9 @@ from typing import Any
 
 import msgpack
 
+from devices.channel_layer import broadcast
 from devices.frames import Frame, Report, Shape
 from devices.messages import deserialize, serialize
-from devices.messaging import broadcast
 
 log = logging.getLogger(__name__)
 

@@ -9,7 +9,7 @@ from django.contrib.auth.models import User
 from django.contrib.sessions.models import Session
 from django.utils import timezone
 
-from devices.database import Database, DatabaseAway
+from devices.db.thread import Database, DatabaseAway
 
 _CHECK_SECONDS = 2
 

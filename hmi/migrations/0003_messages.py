@@ -1,7 +1,7 @@
 from django.db import migrations, models
 
 import hmi.models.site
-from devices.models.fields import MessageField
+from devices.db.fields import MessageField
 
 
 class Migration(migrations.Migration):

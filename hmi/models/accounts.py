@@ -2,8 +2,8 @@ from django.conf import settings
 from django.db import models
 from django.db.models.functions import Now
 
-from devices.models.fields import MessageField
-from devices.sealing import Sealed
+from devices.db.append_only import Sealed
+from devices.db.fields import MessageField
 
 
 class ApiToken(models.Model):

@@ -7,8 +7,8 @@ from django.db import models
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 
+from devices.db.fields import MessageField
 from devices.models import validate_label
-from devices.models.fields import MessageField
 
 
 def validate_full_path(path: str) -> None:

@@ -5,8 +5,8 @@ from django.db import models
 from django.db.models.functions import Now
 from django.utils.translation import gettext_lazy as _
 
+from devices.db.append_only import Sealed
 from devices.models import Survey, Unit, validate_label
-from devices.sealing import Sealed
 from hmi.recipes.values import Value, values_from
 
 
@@ -87,7 +87,7 @@ class Snapshot(models.Model):
     taken_at = models.DateTimeField(db_default=Now())
     survey = models.ForeignKey(Survey, models.PROTECT, null=True, related_name="snapshots")
     count = models.PositiveIntegerField(default=0)
-    rows = models.JSONField(default=list, help_text="Aims, as devices.catalog.cells writes them.")
+    rows = models.JSONField(default=list, help_text="Aims, as devices.writes.values writes them.")
 
     class Meta:
         ordering = ["-pk"]

@@ -9,12 +9,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
-from devices.database import Database, DatabaseAway
-from devices.messaging import listen
+from devices.channel_layer import listen
+from devices.db.thread import Database, DatabaseAway
 from devices.models import Channel, Unit, zone_name
 from devices.scanning.leases import WRITING_SECONDS
 from historian.models import Alarm
-from hmi.live.board import Board, abnormal_alarms
+from hmi.live.alarm_summary import Board, abnormal_alarms
 from hmi.live.hub import Hub
 from hmi.models import Broker
 from hmi.mqtt import lease

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from hmi.live.hub import Hub
-from hmi.live.snapshot import Snapshot
+from hmi.live.state import Snapshot
 from hmi.mqtt import payloads
 from hmi.mqtt.payloads import AlarmList, Listing
 from hmi.mqtt.topics import alarms_topic, status_topic, values_topic

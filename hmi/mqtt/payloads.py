@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 from django.conf import settings
 
 from devices.frames import WORST_USABLE, Column, Frame, Quality, Row, stale_after
-from historian.alarms.kinds import Priority
-from historian.alarms.states import WAITING, Condition
 from historian.models import Alarm
+from historian.models.alarm_kinds import Priority
+from historian.models.alarm_states import WAITING, Condition
 from historian.samples.times import to_ms
-from hmi.live.snapshot import MISSING, STALE, Snapshot, status_words
+from hmi.live.state import MISSING, STALE, Snapshot, status_words
 
 FORMAT = 1
 RETAINED_SECONDS = 30

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from devices.catalog.banks import banks_of
-from devices.catalog.cells import Aim, Cell, Sighting
-from devices.commands.errands import request_survey
+from devices.commands.bulk_queue import request_survey
 from devices.errors import Refused
 from devices.messages import Message
 from devices.models import Survey, Unit
+from devices.writes.values import Aim, Cell, Sighting
 
 TOPIC = "areas"
 

@@ -11,12 +11,12 @@ from django.db.models.functions import Now
 from django.utils.translation import gettext as _
 
 from devices.catalog.banks import bank_of, banks_of
-from devices.catalog.cells import Aim, Cell
 from devices.catalog.readings import Unread
-from devices.commands.errands import MOST_CELLS, request_survey
+from devices.commands.bulk_queue import MOST_CELLS, request_survey
 from devices.errors import Refused
 from devices.messages import Message
 from devices.models import Survey, Unit
+from devices.writes.values import Aim, Cell
 from historian.exports.sheets import Format, Table, write
 from hmi.models import Part, Recipe, Version
 from hmi.recipes.files import parse_cell, read_recipe, recipe_items, recipe_json, recipe_rows

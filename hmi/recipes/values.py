@@ -5,8 +5,8 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from devices.catalog.banks import bank_of, indexes_of
-from devices.catalog.cells import Aim, Cell, Sighting
 from devices.catalog.items import Catalog
+from devices.writes.values import Aim, Cell, Sighting
 from hmi.recipes.files import Entry, Sheet
 
 

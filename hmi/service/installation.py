@@ -13,12 +13,12 @@ from urllib.parse import urlsplit
 from dotenv import set_key
 from filelock import FileLock, Timeout
 
-from hmi.environment import SERVE_LOCK, SETTINGS_FILE, SIMULATED_MARKER, VARIABLES, return_files_to_owner
-from hmi.errors import BadEnvironment
-from hmi.service import record as records
+from hmi.runtime import service_record as records
+from hmi.runtime.environment import SERVE_LOCK, SETTINGS_FILE, SIMULATED_MARKER, VARIABLES, return_files_to_owner
+from hmi.runtime.errors import BadEnvironment
+from hmi.runtime.service_record import ServiceRecord
 from hmi.service import steps
 from hmi.service.manager import ServiceManager
-from hmi.service.record import ServiceRecord
 from hmi.service.steps import Step
 from hmi.service.supervisor import ENDED
 from hmi.web.options import ServeOptions

@@ -4,8 +4,8 @@ import sys
 from abc import ABC, abstractmethod
 from pathlib import Path
 
-from hmi.errors import BadEnvironment
-from hmi.service.record import ServiceRecord
+from hmi.runtime.errors import BadEnvironment
+from hmi.runtime.service_record import ServiceRecord
 from hmi.service.steps import Step
 from hmi.web.options import ServeOptions
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from hmi.errors import BadEnvironment
+from hmi.runtime.errors import BadEnvironment
 
 
 class Step(NamedTuple):

@@ -16,9 +16,9 @@ from typing import IO
 
 import psutil
 
-from hmi.environment import make_private_folder
-from hmi.errors import BadEnvironment
-from hmi.service.record import RECORD_FILE, ServiceRecord
+from hmi.runtime.environment import make_private_folder
+from hmi.runtime.errors import BadEnvironment
+from hmi.runtime.service_record import RECORD_FILE, ServiceRecord
 
 LOG_BYTES = 10 * 1024 * 1024
 OLD_LOGS = 5

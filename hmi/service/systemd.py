@@ -10,10 +10,10 @@ from pathlib import Path
 
 from platformdirs import user_data_path
 
-from hmi.errors import BadEnvironment
+from hmi.runtime.errors import BadEnvironment
+from hmi.runtime.service_record import ServiceRecord
 from hmi.service import steps
 from hmi.service.manager import ServiceManager
-from hmi.service.record import ServiceRecord
 from hmi.service.steps import Step
 from hmi.web.options import ServeOptions
 

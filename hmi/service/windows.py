@@ -16,9 +16,9 @@ import win32service
 import winerror
 from platformdirs import user_data_path
 
-from hmi.errors import BadEnvironment
+from hmi.runtime.errors import BadEnvironment
+from hmi.runtime.service_record import ServiceRecord
 from hmi.service.manager import ServiceManager
-from hmi.service.record import ServiceRecord
 from hmi.service.steps import Step
 from hmi.service.windows_plan import (
     ACCOUNT,

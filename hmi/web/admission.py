@@ -13,7 +13,7 @@ from urllib.parse import parse_qs
 from asgiref.sync import sync_to_async
 from django.db import close_old_connections
 
-from hmi.limits import Message, Receive, Send, refuse
+from hmi.web.rate_limit import Message, Receive, Send, refuse
 
 STALLED_SECONDS = 45
 

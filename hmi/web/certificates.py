@@ -16,8 +16,8 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
 from hmi.backups.private_files import private_file, writing_to
-from hmi.environment import make_private_folder
-from hmi.errors import BadEnvironment
+from hmi.runtime.environment import make_private_folder
+from hmi.runtime.errors import BadEnvironment
 from hmi.web.options import AUTHORITY_FILE
 
 # Fixed, so that an authority that was made while the clock was wrong is valid once it is right.

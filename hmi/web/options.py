@@ -9,8 +9,8 @@ from urllib.parse import SplitResult
 
 import psutil
 
-from hmi.environment import TLS_FOLDER
-from hmi.errors import BadEnvironment
+from hmi.runtime.environment import TLS_FOLDER
+from hmi.runtime.errors import BadEnvironment
 
 AUTHORITY_FILE = "ondo-authority.crt"
 BACKLOG = 1024

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 import uvicorn
 from django.conf import settings
 
-from hmi.errors import BadEnvironment
-from hmi.tuning import keep_time
+from hmi.runtime.errors import BadEnvironment
+from hmi.runtime.gc_settings import keep_time
 from hmi.web.options import BACKLOG
 
 if TYPE_CHECKING:

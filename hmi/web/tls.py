@@ -11,7 +11,7 @@ from django.conf import settings
 from django.utils import timezone
 
 from devices.errors import Refused
-from hmi.errors import BadEnvironment
+from hmi.runtime.errors import BadEnvironment
 from hmi.web.certificates import Authority
 from hmi.web.options import network_addresses
 

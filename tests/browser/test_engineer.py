@@ -3,7 +3,7 @@ import re
 import pytest
 from playwright.async_api import expect
 
-from devices.simulator.com_me import ComMe
+from devices.simulator.families.com_me import ComMe
 from devices.simulator.running import device_class
 from devices.simulator.wires.ports import served
 from tests.support.bench import make_wire

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import pytest
 from playwright.async_api import expect
 
-from devices.simulator.com_me import ComMe
+from devices.simulator.families.com_me import ComMe
 from tests.support.waiting import eventually
 
 A_TEMPERATURE = re.compile(r"^\d+\.\d$")

@@ -85,7 +85,7 @@ import asyncio, os, threading, django
 os.environ["DJANGO_SETTINGS_MODULE"] = "hmi.settings"
 django.setup()
 from django.db import transaction
-from devices.database import Database
+from devices.db.thread import Database
 from devices.models import Worker
 
 def freeze():

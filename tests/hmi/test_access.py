@@ -10,8 +10,9 @@ from django.urls import URLResolver, get_resolver
 from devices.models import Batch, Command, Survey
 from historian.models import Alarm, Entry, Notification, Route, Run
 from hmi.accounts.tokens import issue_token
+from hmi.loads import loading
 from hmi.models import Change, Load, Part, Recipe, Snapshot, Version
-from hmi.recipes import loads, runs
+from hmi.recipes import runs
 from tests.support.alarms import happen
 from tests.support.plant import PASSWORD
 from tests.support.recipes import save
@@ -61,7 +62,7 @@ def attempts(client, unit, **headers):
 def stocked(unit, person):
     """One of everything that a route can name, ready to be acted on."""
     version = save(unit, person("recipe_manager"), sv=200)
-    loads.preview(*loads.of_recipe(version, 2), person("recipe_manager"))
+    loading.preview(*loading.of_recipe(version, 2), person("recipe_manager"))
     Survey.objects.update(
         state="done", seen=[["sv", n, 2, "1", "", None, None, None, "", False, True, "", False] for n in (1, 2)]
     )

@@ -8,9 +8,9 @@ from django.utils import timezone
 from devices import inventory
 from devices.models import Link, Unit, Worker
 from historian.models import Alarm, Notification, Route
-from hmi.health import Health
-from hmi.jobs import JOBS, perform
-from hmi.live.board import BANNER, EVERYTHING, Board, abnormal_alarms
+from hmi.background.jobs import JOBS, perform
+from hmi.background.system_alarms import Health
+from hmi.live.alarm_summary import BANNER, EVERYTHING, Board, abnormal_alarms
 from hmi.models import Change, JobRun
 from tests.support.alarms import happen
 from tests.support.clock import START_MS, FakeClock

@@ -5,7 +5,7 @@ import pytest
 from cryptography import x509
 from cryptography.x509.verification import PolicyBuilder, Store
 
-from hmi.errors import BadEnvironment
+from hmi.runtime.errors import BadEnvironment
 from hmi.web.certificates import Authority
 from hmi.web.tls import ServerCertificate
 

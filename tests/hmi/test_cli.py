@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from devices.simulator.com_me import ComMe
+from devices.simulator.families.com_me import ComMe
 from tests.support.ports import free_port
 
 

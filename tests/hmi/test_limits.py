@@ -4,9 +4,9 @@ import httpx
 import pytest
 from django.db import OperationalError
 
-from hmi import limits
-from hmi.limits import Limits
-from hmi.logs import Quiet
+from hmi.runtime.logs import Quiet
+from hmi.web import rate_limit
+from hmi.web.rate_limit import Limits
 from tests.support.clock import FakeClock
 
 
@@ -32,7 +32,7 @@ def computer(clock, settings):
     )
 
 
-@pytest.mark.parametrize(("path", "most"), [("/api/v1/commands", 100), ("/login/", limits.LOGINS_PER_MINUTE)])
+@pytest.mark.parametrize(("path", "most"), [("/api/v1/commands", 100), ("/login/", rate_limit.LOGINS_PER_MINUTE)])
 async def test_a_computer_past_its_rate_waits_for_the_next_minute_and_others_do_not(computer, clock, path, most):
     clock.now = 15
     assert {(await computer().post(path)).status_code for _ in range(most)} == {200}
@@ -59,7 +59,7 @@ async def test_a_body_past_its_size_is_refused_whether_or_not_it_says_so(compute
 
 
 async def test_a_computer_has_only_so_many_sockets_at_once(monkeypatch):
-    monkeypatch.setattr(limits, "OPEN_SOCKETS", 2)
+    monkeypatch.setattr(rate_limit, "OPEN_SOCKETS", 2)
     scope, said = {"type": "websocket", "client": ("127.0.0.1", 1)}, []
 
     async def send(message):

@@ -11,8 +11,8 @@ from channels.layers import channel_layers, get_channel_layer
 from django.contrib.auth.models import User
 from django.contrib.sessions.models import Session
 
+from devices.channel_layer import broadcast
 from devices.frames import Quality
-from devices.messaging import broadcast
 from hmi.live import consumer
 from hmi.live.consumer import LiveConsumer
 from hmi.live.publisher import Publisher

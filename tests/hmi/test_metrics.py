@@ -5,13 +5,13 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from devices import inventory
 from devices.commands.submit import Order, Origin, submit
-from devices.database import Database
+from devices.db.thread import Database
 from devices.links.link import unguarded
 from devices.models import Link, Unit
-from devices.scanning.holding import Holding
-from devices.scanning.orders import OrderBook
+from devices.scanning.link_config import OrderBook
+from devices.scanning.owned_link import Holding
 from devices.scanning.poller import Services
-from devices.simulator.com_me import ComMe
+from devices.simulator.families.com_me import ComMe
 from hmi.accounts.tokens import issue_token
 from tests.support.alarms import happen
 from tests.support.bench import with_timeout

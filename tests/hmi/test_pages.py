@@ -2,7 +2,7 @@ import pytest
 from django.core.management import call_command
 
 from devices.models import Command
-from devices.simulator.com_me import ComMe
+from devices.simulator.families.com_me import ComMe
 from hmi.models import Change
 from tests.support.plant import add_unit
 

@@ -6,10 +6,10 @@ import io
 import pytest
 from python_calamine import CalamineWorkbook
 
-from devices.catalog.cells import Cell, Sighting, to_json
-from devices.catalog.srx.plc import ENVIRONMENT
+from devices.catalog.families.srx.plc import ENVIRONMENT
 from devices.models import Command, Survey
-from devices.simulator.srx import Srx
+from devices.simulator.families.srx import Srx
+from devices.writes.values import Cell, Sighting, to_json
 from hmi.models import Load
 from tests.support.clock import FakeClock
 from tests.support.plant import add_unit

@@ -8,10 +8,9 @@ from types import SimpleNamespace
 import pytest
 
 from devices.links.tcp import cause_of
-from hmi import environment, tuning
 from hmi.cli import use_utf8_unless_at_a_terminal
-from hmi.errors import BadEnvironment
-from hmi.runtime import event_loop, output
+from hmi.runtime import environment, event_loop, gc_settings, output
+from hmi.runtime.errors import BadEnvironment
 from hmi.web.options import ServeOptions
 from hmi.web.server import Server
 
@@ -98,9 +97,9 @@ def test_windows_own_words_for_a_network_failure_are_kept():
 
 def test_threads_take_turns_in_no_less_than_windows_can_count(monkeypatch):
     intervals = []
-    monkeypatch.setattr(tuning, "sys", SimpleNamespace(platform="win32", setswitchinterval=intervals.append))
-    monkeypatch.setattr(tuning, "gc", SimpleNamespace(collect=int, freeze=int, set_threshold=max))
-    tuning.keep_time()
+    monkeypatch.setattr(gc_settings, "sys", SimpleNamespace(platform="win32", setswitchinterval=intervals.append))
+    monkeypatch.setattr(gc_settings, "gc", SimpleNamespace(collect=int, freeze=int, set_threshold=max))
+    gc_settings.keep_time()
     assert intervals == [0.001]
 
 

@@ -14,11 +14,11 @@ from django.utils import translation
 import devices.errors
 from devices.catalog import catalog_for
 from devices.catalog.japanese import NAMES
-from devices.drivers.writing import check_writable
 from devices.errors import Refused
 from devices.messages import Message
 from devices.models import Command
 from devices.translation import translate
+from devices.writes.execution import check_writable
 from hmi.i18n.po_files import PoFile
 from hmi.management.commands import translations
 from hmi.recipes.files import BadFile

@@ -10,7 +10,7 @@ from django.contrib.sessions.models import Session
 from django.db.models import F, Value
 from django.utils import timezone
 
-from devices import messaging
+from devices import channel_layer
 from devices.commands.submit import Origin
 from devices.errors import Refused
 from devices.models import Survey
@@ -19,11 +19,11 @@ from historian.models import Alarm, Block, Notification, Retention, Route
 from historian.samples.retention import prune
 from historian.samples.times import DAY, HOUR
 from hmi.accounts.lockouts import shorten_lockouts
-from hmi.health import Health
-from hmi.jobs import JOBS
+from hmi.background.jobs import JOBS
+from hmi.background.system_alarms import Health
+from hmi.loads import loading
 from hmi.models import Broker, JobRun
 from hmi.mqtt import lease
-from hmi.recipes import loads
 from tests.support.alarms import happen
 from tests.support.clock import START_MS, FakeClock
 from tests.support.history import compact_all, record
@@ -98,7 +98,7 @@ def test_the_log_of_notifications_outlasts_a_clock_that_is_ahead(db, ahead):
 
 def test_notifications_that_were_queued_in_the_future_are_sent(unit, ahead, monkeypatch):
     sent = []
-    monkeypatch.setattr("historian.alarms.outlets.send", lambda url, title, body: sent.append(title) or "")
+    monkeypatch.setattr("historian.alarms.senders.send", lambda url, title, body: sent.append(title) or "")
     route = Route.objects.create(name="Hook", least_priority=3)
     ahead(lambda: (happen(unit), notifications.send_test(route)))
     notifications.deliver()
@@ -123,10 +123,10 @@ def test_an_mqtt_lease_from_the_future_is_taken_over(db):
 
 def test_a_preview_from_the_future_cannot_be_started(unit, person):
     manager = person("recipe_manager")
-    load = loads.preview(*loads.of_recipe(save(unit, manager, sv=200), 2), manager)
+    load = loading.preview(*loading.of_recipe(save(unit, manager, sv=200), 2), manager)
     Survey.objects.update(state="done", created_at=timezone.now() + YEARS)
     with pytest.raises(Refused, match="out of date"):
-        loads.start(load, Origin(manager, "api"), live=True)
+        loading.start(load, Origin(manager, "api"), live=True)
 
 
 def test_a_session_from_the_future_still_ends_when_idle(as_role, ahead):
@@ -159,27 +159,27 @@ def test_jobs_that_last_ran_in_the_future_are_missed_when_they_stop(db):
 
 async def test_messages_go_on_through_a_step_of_the_clock(monkeypatch):
     heard = []
-    listening = asyncio.create_task(messaging.listen("stepped", heard.append))
+    listening = asyncio.create_task(channel_layer.listen("stepped", heard.append))
 
     async def arrives():
         before = len(heard)
-        await messaging.broadcast("stepped", {})
+        await channel_layer.broadcast("stepped", {})
         await asyncio.sleep(0.01)
         return len(heard) > before
 
     await eventually(arrives)
     later = time.time() + YEARS.total_seconds()
     monkeypatch.setattr(time, "time", lambda: later)
-    await messaging.broadcast("stepped", {"after": "the step"})
+    await channel_layer.broadcast("stepped", {"after": "the step"})
     await eventually(lambda: "after" in heard[-1])
     listening.cancel()
 
 
 def test_a_step_of_the_clock_makes_no_job_look_late(db, monkeypatch):
     JobRun.objects.bulk_create(JobRun(name, timezone.now()) for name in JOBS)
-    monkeypatch.setattr("hmi.health.JOBS", {"prune_history": JOBS["prune_history"]})
+    monkeypatch.setattr("hmi.background.system_alarms.JOBS", {"prune_history": JOBS["prune_history"]})
     (health := Health(clock := FakeClock())).check()
-    monkeypatch.setattr("hmi.health.Now", lambda: Value(timezone.now() + YEARS))
+    monkeypatch.setattr("hmi.background.system_alarms.Now", lambda: Value(timezone.now() + YEARS))
     for clock.now in (10, 100):
         health.check()
     assert not Alarm.objects.exists()

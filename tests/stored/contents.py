@@ -9,19 +9,20 @@ from django.contrib.auth.models import Permission, User
 from django.contrib.sessions.backends.db import SessionStore
 from django.utils import timezone
 
-from devices.catalog.cells import Aim, Cell, Sighting, to_json
-from devices.commands import errands, ledger
+from devices.commands import bulk_queue, queue
 from devices.commands.submit import Order, Origin, submit
 from devices.models import Machine
 from devices.scanning import leases
-from devices.simulator.com_me import ComMe
+from devices.simulator.families.com_me import ComMe
+from devices.writes.values import Aim, Cell, Sighting, to_json
 from historian import runs
 from historian.alarms import actions, notifications
 from historian.models import Loss, Notification, Retention, Route, Run, Watcher
 from historian.samples.times import from_ms
 from hmi.accounts import people, tokens
+from hmi.loads import loading
 from hmi.models import BackupAttempt, BackupSchedule, Broker, Download, JobRun, Site, Snapshot, TrendView
-from hmi.recipes import library, loads
+from hmi.recipes import library
 from tests.support import alarms, history, recipes
 from tests.support.clock import START_MS, FakeClock
 from tests.support.plant import PASSWORD, add_unit
@@ -94,25 +95,25 @@ def _alarms(unit):
 def _commands(operator):
     origin = Origin(operator, "api", "127.0.0.1")
     command = submit(Order("Line 1", "sv", "210.5", 1, reason="試作\tA\\B"), origin)
-    ledger.claim(command, OWNER, "200.0")
-    ledger.end(command, OWNER, "confirmed", "", before="200.0", after="210.5")
+    queue.claim(command, OWNER, "200.0")
+    queue.end(command, OWNER, "confirmed", "", before="200.0", after="210.5")
     submit(Order("Line 1", "p", "30", 1), origin)
 
 
 def _recipes(unit, admin, approver):
     version = recipes.save(unit, admin, given=recipes.values(measure="°C", sv="215.5"))
     library.approve(version, approver)
-    load = loads.preview(*loads.of_recipe(version, None), admin)
+    load = loading.preview(*loading.of_recipe(version, None), admin)
     survey = load.deliveries.get().preview
     seen = [Sighting(aim.cell, Decimal("210.5"), "°C", live=True, differs=True) for aim in survey.aims]
-    errands.claim(survey, OWNER)
-    errands.end(survey, "done", seen=to_json(seen), progress=1)
-    loads.start(load, Origin(admin, "api"), live=True)
+    bulk_queue.claim(survey, OWNER)
+    bulk_queue.end(survey, "done", seen=to_json(seen), progress=1)
+    loading.start(load, Origin(admin, "api"), live=True)
     batch = load.deliveries.get().batch
-    errands.claim(batch, OWNER)
-    sent = errands.begin_step(batch, [(aim.cell, aim.value, Decimal("210.5")) for aim in batch.aims], 1)
-    errands.end_step(dict.fromkeys(sent.values(), ("confirmed", None, "")))
-    errands.end(batch, "done", seen=to_json(seen))
+    bulk_queue.claim(batch, OWNER)
+    sent = bulk_queue.begin_step(batch, [(aim.cell, aim.value, Decimal("210.5")) for aim in batch.aims], 1)
+    bulk_queue.end_step(dict.fromkeys(sent.values(), ("confirmed", None, "")))
+    bulk_queue.end(batch, "done", seen=to_json(seen))
     aims = [Aim(Cell("sv", 1, 2), Decimal("180.0"), "°C"), Aim(Cell("pv_bias", 2), Decimal("-1.5"), "°C")]
     facts = {"unit_name": unit.name, "model": unit.model, "username": "admin", "taken_at": from_ms(START_MS)}
     Snapshot.objects.create(name="As commissioned", rows=to_json(aims), count=len(aims), **facts)

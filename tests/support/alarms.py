@@ -1,10 +1,10 @@
 """Alarms in the test database."""
 
-from historian.alarms.findings import Finding
-from historian.alarms.kinds import Subject, Words
-from historian.alarms.states import Condition
+from historian.alarms.conditions import Finding
 from historian.alarms.store import store
 from historian.models import Alarm, Entry
+from historian.models.alarm_kinds import Subject, Words
+from historian.models.alarm_states import Condition
 from tests.support.clock import START_MS
 
 

@@ -18,9 +18,9 @@ from django.db.utils import ConnectionHandler
 from django.test import override_settings
 
 import hmi.migrations
-from hmi import environment
 from hmi.backups import container, restoring, saving, tables, upgrading
 from hmi.backups.contents import Contents
+from hmi.runtime import environment
 
 on_posix = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such modes or limits")
 

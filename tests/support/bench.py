@@ -6,15 +6,15 @@ from decimal import Decimal
 
 import pytest
 
-from devices.drivers.driver import Driver
+from devices.drivers.base import Driver
 from devices.drivers.reading import read_item
 from devices.drivers.target import Target
-from devices.drivers.writing import carry_out, plan_write
 from devices.links.endpoint import Endpoint, Scheme
 from devices.links.link import Link
 from devices.simulator.device import Device
 from devices.simulator.wires.ports import HAS_PTY, served
 from devices.simulator.wires.wire import Wire
+from devices.writes.execution import carry_out, plan_write
 
 
 def make_wire(devices, scheme, *, place="", port=0, baud=19200, **settings):

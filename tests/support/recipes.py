@@ -7,9 +7,10 @@ from asgiref.sync import sync_to_async
 from django.db import connections
 
 from devices.commands.submit import Origin
+from hmi.loads import loading
+from hmi.loads.results import Standing
 from hmi.models import Load, Recipe
-from hmi.recipes import library, loads
-from hmi.recipes.accounts import Standing
+from hmi.recipes import library
 from hmi.recipes.values import Slot, Value
 from tests.support.waiting import eventually
 
@@ -41,11 +42,11 @@ async def settled(load):
 
 
 async def previewed(prepared, user):
-    return await settled(await do(loads.preview, *prepared, user))
+    return await settled(await do(loading.preview, *prepared, user))
 
 
 async def started(standing, user, live=False):
-    await do(loads.start, standing.load, Origin(user, "test"), live=live)
+    await do(loading.start, standing.load, Origin(user, "test"), live=live)
     return await settled(standing.load)
 
 

@@ -6,7 +6,7 @@ from contextlib import asynccontextmanager
 from asgiref.sync import sync_to_async
 from django.db import connections
 
-from devices.commands.ledger import settle_abandoned
+from devices.commands.queue import settle_abandoned
 from devices.commands.submit import Order, Origin, submit
 from devices.scanning.scanner import Scanner
 from tests.support.waiting import eventually

@@ -7,8 +7,8 @@ import httpx
 import pytest
 import websockets
 
-from devices.simulator.com_me import ComMe
 from devices.simulator.device import Fate
+from devices.simulator.families.com_me import ComMe
 from tests.support.ports import free_port
 from tests.support.site import next_unit
 from tests.support.waiting import eventually

@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from devices.catalog.forms import Text
 from devices.catalog.items import Item
-from devices.catalog.places import Place
+from devices.catalog.points import Place
 from devices.errors import BadReply
 from devices.protocols import rkc, rkc_text
 from devices.protocols.rkc import ACK, ENQ, EOT, NAK, Block

@@ -12,7 +12,7 @@ from django.views.decorators.http import require_http_methods, require_POST, req
 from historian.alarms import actions
 from historian.models import Alarm
 from hmi.accounts.audit import user_of
-from hmi.pages.dialogs import ask
+from hmi.pages.common.dialogs import ask
 
 for_supervisors = permission_required("historian.configure_alarm", raise_exception=True)
 

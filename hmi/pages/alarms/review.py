@@ -12,13 +12,13 @@ from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_safe
 
 from devices.errors import Refused
-from historian.alarms.kinds import Kind, Priority
 from historian.alarms.performance import FLOOD_ABOVE, WINDOW, Performance, measure
 from historian.alarms.timeline import DEEPEST, WRITE, Timeline
 from historian.exports.sheets import Format
-from hmi.downloads import download
+from historian.models.alarm_kinds import Kind, Priority
 from hmi.forms import PeriodForm, format_field
-from hmi.live.board import abnormal_alarms, urgency
+from hmi.live.alarm_summary import abnormal_alarms, urgency
+from hmi.web.downloads import download
 
 _PAGE = 50
 _SHIFT = timedelta(hours=8)

@@ -12,13 +12,13 @@ from django_htmx.http import HttpResponseClientRefresh
 from devices.errors import Refused
 from devices.messages import Message
 from devices.models import Unit
-from historian.alarms import notifications, outlets
-from historian.alarms.kinds import Priority
+from historian.alarms import notifications, senders
 from historian.models import Notification, Route
+from historian.models.alarm_kinds import Priority
 from hmi.accounts.audit import record_change
 from hmi.forms import ModelForm
 from hmi.pages.alarms.current import for_supervisors
-from hmi.pages.dialogs import ask
+from hmi.pages.common.dialogs import ask
 
 
 class RouteForm(ModelForm[Route]):
@@ -43,7 +43,7 @@ class RouteForm(ModelForm[Route]):
     def clean_address(self) -> str:
         if url := self.cleaned_data["address"]:
             try:
-                self.instance.service, self.instance.url = outlets.service_of(url), url
+                self.instance.service, self.instance.url = senders.service_of(url), url
             except Refused as refusal:
                 raise forms.ValidationError(str(refusal)) from None
         return str(url)

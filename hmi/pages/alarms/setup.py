@@ -15,13 +15,13 @@ from devices.errors import Refused
 from devices.messages import Message
 from devices.models import Unit
 from historian.alarms import actions
-from historian.alarms.kinds import LIMITS, OF_A_LOOP, OF_A_UNIT, Kind, Priority, default_priority
 from historian.alarms.setup import alarms_of, configure, settings_of
-from historian.alarms.states import State
 from historian.models import Alarm
+from historian.models.alarm_kinds import LIMITS, OF_A_LOOP, OF_A_UNIT, Kind, Priority, default_priority
+from historian.models.alarm_states import State
 from historian.models.alarms import LONGEST_DELAY
 from hmi.accounts.audit import record_change, user_of
-from hmi.pages.lookup import chosen_unit
+from hmi.pages.common.lookup import chosen_unit
 
 _UNCHANGED = ("", _("Unchanged"))
 

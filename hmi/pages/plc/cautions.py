@@ -5,12 +5,12 @@ from contextlib import suppress
 
 from django.utils.translation import gettext as _
 
+from devices.catalog.families.srx import CATALOG
+from devices.catalog.families.srx.plc import PLACEMENT, VITAL_MONITORS, Block, is_updated
 from devices.catalog.readings import Unread
-from devices.catalog.srx import CATALOG
-from devices.catalog.srx.plc import PLACEMENT, VITAL_MONITORS, Block, is_updated
-from devices.drivers.srx_plc.options import block_of
+from devices.drivers.families.srx_plc.options import block_of
 from devices.models import Unit
-from hmi.pages.words import name_of
+from hmi.pages.common.words import name_of
 
 _LAST_START_WITH_WR = 9944
 # What a Q series CPU has, unless its parameters say otherwise.

@@ -7,15 +7,15 @@ from typing import Any
 from django import forms
 from django.utils.translation import gettext as _
 
+from devices.catalog.families.srx import CATALOG
+from devices.catalog.families.srx.plc import ENVIRONMENT
 from devices.catalog.forms import Choice, Flags
 from devices.catalog.items import Item
 from devices.catalog.layout import Site
-from devices.catalog.places import Place
+from devices.catalog.points import Place
 from devices.catalog.readings import Readings
-from devices.catalog.srx import CATALOG
-from devices.catalog.srx.plc import ENVIRONMENT
 from devices.translation import translate
-from hmi.pages.words import name_of
+from hmi.pages.common.words import name_of
 
 _REGISTERS = re.compile(r"([DRW])([0-9A-F]{1,6})(?:-\1?([0-9A-F]{1,6}))?")
 

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 from django.utils.translation import gettext as _
 
+from devices.catalog.families.srx.plc import Block, Entry, is_updated, item_of
 from devices.catalog.forms import Number
 from devices.catalog.items import Scope
-from devices.catalog.srx.plc import Block, Entry, is_updated, item_of
 from devices.models import Unit
 from devices.translation import translate
 from historian.exports.sheets import Cell, Table
-from hmi.pages.words import name_of
+from hmi.pages.common.words import name_of
 
 
 class Line(NamedTuple):

@@ -14,22 +14,22 @@ from django.utils.translation import gettext as _
 from django.views.decorators.http import require_http_methods, require_POST
 from django_htmx.http import HttpResponseClientRedirect
 
-from devices.catalog.cells import Aim, Cell
-from devices.catalog.srx.plc import ALL_MONITORS, DEVICES, ENVIRONMENT, PLACEMENT, Block
+from devices.catalog.families.srx.plc import ALL_MONITORS, DEVICES, ENVIRONMENT, PLACEMENT, Block
 from devices.clock import CLOCK_TOLERANCE
-from devices.commands.errands import request_survey, settle_abandoned
-from devices.drivers.srx_plc import options
+from devices.commands.bulk_queue import request_survey, settle_abandoned
+from devices.drivers.families.srx_plc import options
 from devices.errors import Refused
 from devices.models import Command, Survey, Unit
 from devices.translation import translate
+from devices.writes.values import Aim, Cell
 from historian.exports.sheets import Format
 from hmi.accounts.audit import user_of
-from hmi.downloads import download
-from hmi.pages.lookup import unit_or_404
+from hmi.loads import loading
+from hmi.pages.common.lookup import unit_or_404
 from hmi.pages.plc import register_map
 from hmi.pages.plc.cautions import cautions
 from hmi.pages.plc.form import EnvironmentForm
-from hmi.recipes import loads
+from hmi.web.downloads import download
 
 for_engineers = permission_required("devices.configure", raise_exception=True)
 
@@ -50,7 +50,7 @@ def plc(request: HttpRequest, unit_id: int) -> HttpResponseBase:
     surveys = Survey.objects.filter(unit=unit, topic=_TOPIC)
     if request.method == "GET":
         now = timezone.now()
-        surveys = surveys.filter(created_at__range=(now - loads.PREVIEW_LASTS, now + CLOCK_TOLERANCE))
+        surveys = surveys.filter(created_at__range=(now - loading.PREVIEW_LASTS, now + CLOCK_TOLERANCE))
     if changed and changed.ended_at and changed.ended_at < timezone.now() + CLOCK_TOLERANCE:
         surveys = surveys.filter(created_at__gt=changed.ended_at)
     survey = surveys.order_by("pk").last()
@@ -100,7 +100,7 @@ def _preview(request: HttpRequest, unit: Unit, form: EnvironmentForm) -> HttpRes
     ):
         raise Refused(_("Read the warnings beside the map, and confirm them to go on."))
     title = _("PLC environment of %s, in force after a power cycle") % unit
-    return redirect("load", loads.preview(*loads.of_change(title, {unit: aims}), user_of(request)).pk)
+    return redirect("load", loading.preview(*loading.of_change(title, {unit: aims}), user_of(request)).pk)
 
 
 def _with_map(

@@ -1,6 +1,9 @@
 from django.urls import path
 
-from hmi.pages.recipes import areas, editor, library, loads, runs, snapshots
+from hmi.pages.loads import loads
+from hmi.pages.recipes import areas, editor, library
+from hmi.pages.runs import runs
+from hmi.pages.snapshots import snapshots
 
 urlpatterns = [
     path("recipes/", library.recipes, name="recipes"),

@@ -15,19 +15,20 @@ from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_http_methods, require_safe
 from django_htmx.http import HttpResponseClientRefresh
 
-from devices.catalog.cells import Cell, Sighting
 from devices.clock import CLOCK_TOLERANCE, is_recent
-from devices.commands.errands import settle_abandoned
+from devices.commands.bulk_queue import settle_abandoned
 from devices.errors import Refused
 from devices.models import Command, Errand, Survey, Unit
 from devices.translation import translate
+from devices.writes.values import Cell, Sighting
 from hmi.accounts.audit import origin_of, user_of
 from hmi.accounts.roles import may_survey
+from hmi.loads import loading
 from hmi.models import Load
-from hmi.pages.dialogs import ask
-from hmi.pages.lookup import number_in, page_of, unit_or_404
-from hmi.pages.recipes.loads import to_load
-from hmi.recipes import drift, loads
+from hmi.pages.common.dialogs import ask
+from hmi.pages.common.lookup import number_in, page_of, unit_or_404
+from hmi.pages.loads.loads import to_load
+from hmi.recipes import drift
 from hmi.recipes.areas import TOPIC, profile, request_areas
 
 _FRESH_FOR = timedelta(minutes=5)
@@ -85,9 +86,9 @@ def switch(request: HttpRequest, unit_id: int, area: int) -> HttpResponse:
     form.fields["channels"].choices = [(loop.number, str(loop)) for loop in loops]  # type: ignore[attr-defined]
 
     def act(form: SwitchForm) -> HttpResponse:
-        load, shares = loads.of_switch({unit: form.cleaned_data["channels"], **channels}, area)
+        load, shares = loading.of_switch({unit: form.cleaned_data["channels"], **channels}, area)
         return to_load(
-            loads.start_unseen(load, shares, origin_of(request, "page"), form.cleaned_data["reason"], live=True)
+            loading.start_unseen(load, shares, origin_of(request, "page"), form.cleaned_data["reason"], live=True)
         )
 
     context = {"unit": unit, "holdings": holdings, "others": list(channels), "count": len(chosen)}

@@ -7,13 +7,13 @@ from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import get_object_or_404, render
 from django.views.decorators.http import require_safe
 
-from devices.commands.errands import settle_abandoned
+from devices.commands.bulk_queue import settle_abandoned
 from devices.models import Errand, Survey, Unit, zone_name
 from hmi.accounts.audit import user_of
 from hmi.models import Recipe, Site, Version
-from hmi.pages.lookup import number_in, unit_or_404
+from hmi.pages.common.lookup import number_in, unit_or_404
+from hmi.pages.common.words import name_of
 from hmi.pages.recipes.library import for_editors
-from hmi.pages.words import name_of
 from hmi.recipes import library
 from hmi.recipes.files import recipe_items
 from hmi.recipes.values import Value, captured, rows_of

@@ -21,13 +21,13 @@ from devices.models import Unit
 from devices.translation import translate
 from historian.exports.sheets import Format
 from hmi.accounts.audit import record_change, user_of
-from hmi.downloads import recipe_file
 from hmi.forms import ServingUnitField, area_field
 from hmi.models import Part, Recipe, Site, Version
-from hmi.pages.dialogs import ask
-from hmi.pages.lookup import number_in, page_of
+from hmi.pages.common.dialogs import ask
+from hmi.pages.common.lookup import number_in, page_of
 from hmi.recipes import library
 from hmi.recipes.files import LARGEST_FILE
+from hmi.web.downloads import recipe_file
 
 for_editors = permission_required("hmi.change_recipe", raise_exception=True)
 

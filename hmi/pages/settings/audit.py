@@ -14,16 +14,16 @@ from django.shortcuts import render
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_safe
 
-from devices.catalog.places import parse_number
-from devices.commands.ledger import settle_abandoned
+from devices.catalog.points import parse_number
+from devices.commands.queue import settle_abandoned
+from devices.db.fields import english_of
 from devices.errors import Refused
 from devices.models import Command
-from devices.models.fields import english_of
 from historian.exports.sheets import XLSX_ROWS, Cell, Format, Table
-from hmi.downloads import download
 from hmi.forms import PeriodForm, format_field
 from hmi.models import Change
-from hmi.pages.lookup import page_of
+from hmi.pages.common.lookup import page_of
+from hmi.web.downloads import download
 
 _for_auditors = permission_required("devices.view_command", raise_exception=True)
 

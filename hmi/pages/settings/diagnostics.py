@@ -7,9 +7,9 @@ from devices.commissioning import fetch_trace
 from devices.errors import Unavailable
 from devices.models import Link, Unit, Worker
 from historian.samples.retention import disk_use
-from hmi.jobs import JOBS
+from hmi.background.jobs import JOBS
 from hmi.models import JobRun
-from hmi.pages.lookup import page_of
+from hmi.pages.common.lookup import page_of
 from hmi.pages.settings.units import for_engineers
 
 

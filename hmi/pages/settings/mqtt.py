@@ -14,8 +14,8 @@ from django.utils.translation import gettext_lazy as _
 from django.views.decorators.debug import sensitive_post_parameters
 from django.views.decorators.http import require_http_methods
 
+from devices.channel_layer import announce
 from devices.messages import Message
-from devices.messaging import announce
 from hmi.accounts.audit import record_change
 from hmi.forms import ModelForm
 from hmi.models import Broker

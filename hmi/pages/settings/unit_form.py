@@ -9,7 +9,7 @@ from django import forms
 from django.utils.translation import gettext_lazy as _
 
 from devices.catalog import MODELS, catalog_for
-from devices.catalog.srx.plc import DEVICES, Block
+from devices.catalog.families.srx.plc import DEVICES, Block
 from devices.commissioning import beside_its_neighbours
 from devices.drivers.search import SPEEDS
 from devices.drivers.target import Target

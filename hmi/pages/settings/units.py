@@ -16,8 +16,8 @@ from devices.links.serial_port import port_names
 from devices.messages import Message
 from devices.models import Unit, validate_label, zone_name
 from hmi.accounts.audit import record_change
-from hmi.pages.dialogs import ask
-from hmi.pages.lookup import page_of, unit_or_404
+from hmi.pages.common.dialogs import ask
+from hmi.pages.common.lookup import page_of, unit_or_404
 from hmi.pages.settings.unit_form import UnitForm
 
 for_engineers = permission_required("devices.change_unit", raise_exception=True)

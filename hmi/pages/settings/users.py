@@ -22,8 +22,8 @@ from hmi.accounts.audit import record_change, user_of
 from hmi.accounts.roles import ROLE_NAMES, roles_of
 from hmi.accounts.tokens import issue_token
 from hmi.models import ApiToken
-from hmi.pages.dialogs import ask
-from hmi.pages.lookup import page_of
+from hmi.pages.common.dialogs import ask
+from hmi.pages.common.lookup import page_of
 
 _ADMIN = "auth.change_user"
 _MOST_TOKENS = 50

@@ -19,8 +19,8 @@ from devices.messages import Message
 from devices.models import Channel, Machine, Module, Unit, validate_label
 from hmi.accounts.audit import record_change
 from hmi.forms import ModelForm
-from hmi.pages.dialogs import ask
-from hmi.pages.lookup import unit_or_404
+from hmi.pages.common.dialogs import ask
+from hmi.pages.common.lookup import unit_or_404
 from hmi.pages.settings.units import for_engineers
 
 _AUDITED = {"name": Message("name"), "machine": Message("machine"), "hidden": Message("hidden")}

@@ -8,10 +8,10 @@ from typing import TypeAlias
 from devices.catalog.banks import INDEX_WORDS
 from devices.catalog.forms import Choice, Duration, Number
 from devices.catalog.items import Item
-from devices.catalog.places import decimals_of, describe_choices
+from devices.catalog.points import decimals_of, describe_choices
 from devices.errors import Refused
 from devices.messages import Message
-from hmi.recipes.files import limits
+from hmi.recipes.files import ranges
 from hmi.recipes.files.numbers import as_thousands, number_in, plain, split_number
 from hmi.recipes.files.problems import quoted
 from hmi.recipes.files.units import StatedUnits, unit_named
@@ -60,12 +60,12 @@ def value_of(cell: Cell, item: Item, mark: str, units: StatedUnits) -> Decimal:
     if isinstance(cell, Unusable):
         raise Refused(cell.refusal)
     value = cell if isinstance(cell, Decimal) else _typed(cell, item, form, mark, units)
-    if takes := limits.breach(value, form):
+    if takes := ranges.breach(value, form):
         raise Refused(
             Message("{cell} does not fit {key}, which takes {takes}.", cell=quoted(cell), key=item.key, takes=takes)
         )
     # 30.0 stays as it was typed, and 30.000 does not pass for more precise.
-    decimals = max(decimals_of(value.normalize()), min(decimals_of(value), limits.most_decimals(form), 1))
+    decimals = max(decimals_of(value.normalize()), min(decimals_of(value), ranges.most_decimals(form), 1))
     return round(value, decimals) + 0  # -0.0 becomes 0.0
 
 
@@ -103,7 +103,7 @@ def _typed(text: str, item: Item, form: Number, mark: str, units: StatedUnits) -
     if value is None or (rest and not unit):
         raise Refused(Message("{text} is not {expected}.", text=quoted(text), expected=_expected(form)))
     thousands = as_thousands(digits)
-    if thousands and not limits.breach(thousands, form) and not _surely_decimals(digits, form, mark):
+    if thousands and not ranges.breach(thousands, form) and not _surely_decimals(digits, form, mark):
         raise Refused(
             Message(
                 "{text} could be {thousands} or {value}. Write {thousands} or {digits}0.",
@@ -120,7 +120,7 @@ def _typed(text: str, item: Item, form: Number, mark: str, units: StatedUnits) -
 
 def _surely_decimals(digits: str, form: Number, mark: str) -> bool:
     """Even among decimal commas, a round 1,200 is more likely pasted from elsewhere than a way to write 1,2."""
-    return limits.most_decimals(form) >= 3 and digits[-4] == mark and not (mark == "," and digits.endswith("0"))
+    return ranges.most_decimals(form) >= 3 and digits[-4] == mark and not (mark == "," and digits.endswith("0"))
 
 
 def _expected(form: Number) -> str:

@@ -4,7 +4,7 @@ import json
 from decimal import Decimal
 
 from devices.catalog.items import Catalog, Item
-from devices.catalog.places import decimals_of
+from devices.catalog.points import decimals_of
 from hmi.recipes.files.document import FORMAT, VERSION
 from hmi.recipes.files.headings import CHANNEL, PATTERN, SEGMENT
 from hmi.recipes.files.items import recipe_items

@@ -10,10 +10,10 @@ from devices.catalog.items import Catalog
 from devices.messages import Message
 from hmi.recipes.files.archive import DAMAGED, Archive
 from hmi.recipes.files.cells import Cell, Unusable
+from hmi.recipes.files.inspection import Findings, survey
 from hmi.recipes.files.numbers import plain
 from hmi.recipes.files.problems import BadFile, quoted
 from hmi.recipes.files.sheet import Sheet
-from hmi.recipes.files.survey import Findings, survey
 from hmi.recipes.files.table import NO_HEADER, Row, find_header, read_table
 
 

@@ -5,9 +5,9 @@ import pytest
 
 from devices.catalog import MODELS, catalog_for, reference
 from devices.catalog.forms import Text
-from devices.catalog.places import parse_number
+from devices.catalog.points import parse_number
 from devices.errors import Refused
-from devices.simulator.com_me import ComMe
+from devices.simulator.families.com_me import ComMe
 from devices.simulator.running import device_class
 
 DOCS = Path(__file__).parents[3] / "docs"

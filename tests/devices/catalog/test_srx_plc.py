@@ -1,6 +1,6 @@
 """The register map, against section 5.4.4 of the manual."""
 
-from devices.catalog.srx.plc import Block
+from devices.catalog.families.srx.plc import Block
 
 MANUAL = {
     **{"pv": 1030, "sv_monitor": 1040, "mv": 1050, "current": 1060, "tio_state": 1070, "program_state": 1080},

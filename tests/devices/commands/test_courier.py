@@ -5,7 +5,7 @@ import asyncio
 import pytest
 from django.db import OperationalError
 
-from devices.commands import ledger
+from devices.commands import queue
 from devices.scanning import leases
 from devices.simulator.device import Fate
 from devices.simulator.wires.wire import Mishap
@@ -137,12 +137,12 @@ async def test_an_owner_that_cannot_renew_its_lease_reads_on_and_writes_nothing(
 
 
 async def test_a_claim_that_may_or_may_not_have_been_stored_sends_nothing(scan, unit, engineer, device, monkeypatch):
-    claim = ledger.claim
+    claim = queue.claim
 
     def claim_and_fail(*arguments):
         claim(*arguments)
         raise OperationalError("The connection was lost.")
 
-    monkeypatch.setattr(ledger, "claim", claim_and_fail)
+    monkeypatch.setattr(queue, "claim", claim_and_fail)
     command = await ended(await order(engineer, unit, "sv", 200, 1))
     assert (command.state, device.writes) == ("refused", [])

@@ -4,7 +4,7 @@ import pytest
 from django.db import IntegrityError, transaction
 from django.db.models import ProtectedError
 
-from devices.commands import ledger
+from devices.commands import queue
 from devices.commands.submit import KeyReused, Order, Origin, rehearse, submit
 from devices.models import Command, Link
 from hmi.accounts.role_names import ROLES
@@ -98,7 +98,7 @@ def test_a_flood_of_commands_is_refused(ask, monkeypatch):
 
 def test_a_command_is_claimed_once_and_only_by_its_links_owner(ask):
     command = ask("operator")
-    assert [ledger.claim(command, owner, "160.0") for owner in ("another", "owner", "owner")] == [False, True, False]
+    assert [queue.claim(command, owner, "160.0") for owner in ("another", "owner", "owner")] == [False, True, False]
 
 
 def test_a_command_from_before_the_clock_was_set_back_is_never_sent(ask):
@@ -109,22 +109,22 @@ def test_a_command_from_before_the_clock_was_set_back_is_never_sent(ask):
     )
     command._state.adding = True
     command.save()
-    assert not ledger.claim(command, "owner", "160.0")
-    ledger.settle_abandoned()
+    assert not queue.claim(command, "owner", "160.0")
+    queue.settle_abandoned()
     assert Command.objects.get(pk=command.pk).state == "expired"
 
 
 def test_a_command_past_its_deadline_cannot_be_claimed_and_is_seen_to_expire(ask, settings):
     settings.COMMAND_SECONDS = -1
     command = ask("operator")
-    assert not ledger.claim(command, "owner", "160.0")
-    ledger.settle_abandoned()
+    assert not queue.claim(command, "owner", "160.0")
+    queue.settle_abandoned()
     assert Command.objects.get().state == "expired"
 
 
 def test_a_command_whose_scanner_died_is_unknown(ask):
-    ledger.claim(ask("operator"), "owner", "160.0")
-    ledger.settle_abandoned()
+    queue.claim(ask("operator"), "owner", "160.0")
+    queue.settle_abandoned()
     assert Command.objects.get().state == "unknown"
 
 

@@ -7,16 +7,16 @@ from decimal import Decimal
 import pytest
 
 from devices import commissioning
-from devices.catalog.cells import Aim, Cell
-from devices.commands.errands import submit_batch
+from devices.commands.bulk_queue import submit_batch
 from devices.commands.submit import Origin
 from devices.drivers.target import Target
 from devices.errors import BadTarget, Refused
 from devices.frames import Row
 from devices.models import Link
-from devices.simulator.srx import Srx
-from devices.simulator.srx_plc import side_by_side
-from hmi.recipes import loads
+from devices.simulator.families.srx import Srx
+from devices.simulator.families.srx_plc import side_by_side
+from devices.writes.values import Aim, Cell
+from hmi.loads import loading
 from tests.support.plc import commands_to, hurry, writes_to
 from tests.support.recipes import do, fates, loaded, save
 from tests.support.scanning import ended, order, scanning
@@ -66,7 +66,7 @@ async def test_a_read_only_unit_refuses_at_once_by_every_way_in(add, wire, perso
     assert api.status_code == 422
     assert all(b"This unit is read-only" in response.content for response in (api, dialog, zones))
     with pytest.raises(Refused, match="read-only"):
-        await do(loads.preview, *loads.of_recipe(save(unit, engineer, sv=200), None), engineer)
+        await do(loading.preview, *loading.of_recipe(save(unit, engineer, sv=200), None), engineer)
     with pytest.raises(Refused, match="read-only"):
         await do(submit_batch, unit, [Aim(Cell("sv", 1), Decimal(1))], Origin(engineer, "test"), "", may_be_live=True)
     for page in ("", "channels/1/", "parameters/", "setup/", "plc/"):
@@ -95,7 +95,7 @@ async def test_a_recipe_loads_in_one_round(add, wire, person):
     version = save(unit, manager, sv=210, p=12, i=90, ev1=5)
     async with scanning() as scan:
         await scan.next_report(unit)
-        standing = await loaded(loads.of_recipe(version, None), manager, live=True)
+        standing = await loaded(loading.of_recipe(version, None), manager, live=True)
     assert (fates(standing), wire.devices[0].get("i", 2)) == ({"confirmed": 8}, 90)
     assert (commands_to(wire).count(1), commands_to(wire)[-3:]) == (1, [2, 1, 2])
 

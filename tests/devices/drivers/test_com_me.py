@@ -8,7 +8,7 @@ from devices.catalog.forms import Text
 from devices.catalog.layout import FittedModule
 from devices.errors import Refused, StartingUp, WrongModel
 from devices.links.endpoint import DIRECT_SCHEMES
-from devices.simulator.com_me import ComMe
+from devices.simulator.families.com_me import ComMe
 
 MODULES = "Z-TIO:0,Z-TIO:2/2,Z-TIO:15,Z-DIO:1,Z-CT:2"
 

@@ -8,10 +8,10 @@ import pytest
 from devices.catalog import MODELS
 from devices.catalog.forms import Text
 from devices.drivers.scan import UnitScan
-from devices.drivers.writing import Verdict
 from devices.errors import Refused, WrongModel
 from devices.frames import Quality, Row, Status
 from devices.simulator.running import device_class
+from devices.writes.execution import Verdict
 
 ROUTES = [
     (model, scheme)

@@ -6,15 +6,15 @@ from decimal import Decimal
 import pytest
 
 from devices.catalog.banks import banks_of
-from devices.catalog.cells import Aim, Cell
 from devices.catalog.forms import Number
-from devices.drivers.loading import Loader
-from devices.drivers.surveying import Surveyor
 from devices.links.link import unguarded
-from devices.simulator.com_me import ComMe
 from devices.simulator.device import Fate
+from devices.simulator.families.com_me import ComMe
 from devices.simulator.running import device_class
-from hmi.recipes.snapshots import is_restored
+from devices.writes.bulk_planner import Loader
+from devices.writes.bulk_reader import Surveyor
+from devices.writes.values import Aim, Cell
+from hmi.snapshots.snapshots import is_restored
 
 
 def aims(numbers, bank=None, **items):

@@ -5,7 +5,7 @@ import pytest
 from devices.drivers.scan import UnitScan
 from devices.errors import StartingUp
 from devices.frames import Quality, Row, Status
-from devices.simulator.com_me import ComMe
+from devices.simulator.families.com_me import ComMe
 
 
 @pytest.fixture

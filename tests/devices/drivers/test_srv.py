@@ -5,13 +5,13 @@ import pytest
 
 from devices.drivers.scan import UnitScan
 from devices.drivers.target import Target
-from devices.drivers.writing import Verdict, carry_out
 from devices.errors import NoReply, Refused, StartingUp, Unscaled
 from devices.frames import Quality, Row
 from devices.links.link import Link
-from devices.simulator.srv import Srv
+from devices.simulator.families.srv import Srv
 from devices.simulator.wires.framing import TcpFraming
 from devices.simulator.wires.wire import Mishap
+from devices.writes.execution import Verdict, carry_out
 
 
 @pytest.fixture

@@ -3,13 +3,13 @@ from decimal import Decimal
 import pytest
 
 from devices.catalog.banks import bank_of
-from devices.catalog.srx import CATALOG
+from devices.catalog.families.srx import CATALOG
 from devices.drivers.scan import UnitScan
-from devices.drivers.writing import Verdict, carry_out
 from devices.errors import Refused, Unscaled
 from devices.frames import Quality, Row, Status
-from devices.simulator.srx import Srx
+from devices.simulator.families.srx import Srx
 from devices.simulator.wires.framing import RkcFraming, RtuFraming
+from devices.writes.execution import Verdict, carry_out
 
 
 @pytest.fixture

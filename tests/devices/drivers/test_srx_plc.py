@@ -5,15 +5,15 @@ from decimal import Decimal
 
 import pytest
 
-from devices.catalog.srx import CATALOG
+from devices.catalog.families.srx import CATALOG
 from devices.drivers.scan import UnitScan
 from devices.drivers.target import Target
-from devices.drivers.writing import Verdict, carry_out
 from devices.errors import BadTarget, NoReply, NotSent, Refused, StartingUp, Unavailable, Unscaled, WrongModel
 from devices.frames import Quality, Row, Status
 from devices.links.link import Link
-from devices.simulator.srx import Srx
+from devices.simulator.families.srx import Srx
 from devices.simulator.wires.wire import Mishap
+from devices.writes.execution import Verdict, carry_out
 from tests.devices.drivers.test_loading import aims, held, load
 from tests.support.plc import commands_to, is_command, registers, writes_to
 

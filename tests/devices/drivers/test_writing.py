@@ -4,12 +4,12 @@ from decimal import Decimal
 import pytest
 
 from devices.drivers.target import Target
-from devices.drivers.writing import Changed, Verdict, carry_out
 from devices.errors import NotSent, Refused
 from devices.links.link import Link
-from devices.simulator.com_me import ComMe
 from devices.simulator.device import Fate
+from devices.simulator.families.com_me import ComMe
 from devices.simulator.wires.wire import Mishap
+from devices.writes.execution import Changed, Verdict, carry_out
 
 PROTOCOLS = ["modbus-tcp", "modbus-rtu", "rkc"]
 

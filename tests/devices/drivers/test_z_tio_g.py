@@ -6,8 +6,8 @@ from devices.drivers.scan import UnitScan
 from devices.drivers.target import Target
 from devices.errors import BadTarget, Refused
 from devices.frames import Frame, Row
+from devices.simulator.families.z_tio_g import ZTioG
 from devices.simulator.wires.framing import RkcFraming, RtuFraming
-from devices.simulator.z_tio_g import ZTioG
 
 
 @pytest.fixture

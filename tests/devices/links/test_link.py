@@ -12,7 +12,7 @@ from devices.links.link import Link
 from devices.links.serial_port import configure
 from devices.links.turns import urgently
 from devices.protocols import modbus
-from devices.simulator.com_me import ComMe
+from devices.simulator.families.com_me import ComMe
 from devices.simulator.wires.wire import Mishap
 
 SERIAL = ["modbus-rtu", "rkc"]

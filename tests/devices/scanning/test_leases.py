@@ -6,7 +6,7 @@ from django.db.models import F
 
 from devices.models import Link, Survey, Unit, Worker
 from devices.scanning.leases import WRITING_SECONDS, Lessee, release
-from devices.simulator.com_me import ComMe
+from devices.simulator.families.com_me import ComMe
 from tests.support.clock import FakeClock
 from tests.support.plant import add_unit
 

@@ -14,8 +14,8 @@ from devices.errors import NoReply
 from devices.links.endpoint import Endpoint
 from devices.links.link import Link
 from devices.scanning import poller
-from devices.scanning.line import Line
-from devices.scanning.orders import UnitOrders
+from devices.scanning.bus_scheduler import Line
+from devices.scanning.link_config import UnitOrders
 
 SCAN_SECONDS = 0.08
 # A timeout, the silence after it, and the closing EOT.

@@ -2,7 +2,7 @@ import pytest
 
 from devices.frames import Row
 from devices.models import Unit
-from devices.simulator.com_me import ComMe
+from devices.simulator.families.com_me import ComMe
 from devices.simulator.wires.ports import served
 from tests.support.bench import make_wire, with_timeout
 from tests.support.plant import add_unit

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from devices.simulator.com_me import ComMe
+from devices.simulator.families.com_me import ComMe
 from devices.simulator.wires.framing import RkcFraming, RtuFraming, TcpFraming
 from tests.support.clock import FakeClock
 from tests.support.services import program

@@ -7,7 +7,7 @@ import pytest
 from pymcprotocol.mcprotocolerror import MCProtocolError, UnsupportedComandError
 
 from devices.protocols import melsec
-from devices.simulator.srx import Srx
+from devices.simulator.families.srx import Srx
 from devices.simulator.wires.framing import MelsecFraming
 from devices.simulator.wires.melsec import Plc
 from devices.simulator.wires.ports import served

@@ -6,9 +6,9 @@ import pytest
 
 from devices.drivers.scan import UnitScan
 from devices.frames import Report
-from devices.simulator.com_me import ComMe
+from devices.simulator.families.com_me import ComMe
 from devices.simulator.running import device_class
-from historian.alarms.watch import Brief, Watch
+from historian.alarms.evaluator import Brief, Watch
 from historian.models import Entry
 from tests.support.bench import bench_for
 from tests.support.clock import FakeClock

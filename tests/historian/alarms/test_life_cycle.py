@@ -6,9 +6,9 @@ from django.utils import timezone
 
 from devices.errors import Refused
 from historian.alarms import actions
-from historian.alarms.states import State, Step, next_state
 from historian.alarms.store import store
 from historian.models import Alarm, Entry
+from historian.models.alarm_states import State, Step, next_state
 from historian.samples.times import from_ms
 from tests.support.alarms import finding, happen, steps
 from tests.support.clock import START_MS

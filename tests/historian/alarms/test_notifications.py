@@ -10,11 +10,11 @@ from aiosmtpd.controller import Controller
 from django.utils import timezone
 
 from devices.errors import Refused
-from devices.simulator.com_me import ComMe
-from historian.alarms import actions, notifications, outlets
-from historian.alarms.kinds import Priority
+from devices.simulator.families.com_me import ComMe
+from historian.alarms import actions, notifications, senders
 from historian.alarms.store import store
 from historian.models import Notification, Route
+from historian.models.alarm_kinds import Priority
 from tests.support.alarms import finding, happen
 from tests.support.plant import add_unit
 from tests.support.ports import free_port
@@ -139,7 +139,7 @@ def test_mail_keeps_a_name_as_text(unit, wait):
     server.start()
     try:
         url = f"mailto://127.0.0.1:{server.port}?from=ondo@plant.example&to=shift@plant.example"
-        Route.objects.create(name="Mail", url=url, service=outlets.service_of(url), least_priority=Priority.LOW)
+        Route.objects.create(name="Mail", url=url, service=senders.service_of(url), least_priority=Priority.LOW)
         unit.loops().filter(number=1).update(name="<b>押出機</b>")
         happen(unit)
         wait(10)
@@ -152,13 +152,13 @@ def test_mail_keeps_a_name_as_text(unit, wait):
 
 def test_a_redirect_is_a_failure(webhook):
     webhook.status = 302
-    assert "302" in outlets.send(webhook.url, "Title", "Body")
+    assert "302" in senders.send(webhook.url, "Title", "Body")
 
 
 def test_a_web_address_is_taken_as_it_was_pasted(webhook):
     path = "/hooks/a-b/?key=x%2By%3D&format=long&template=7"
     url = f"http://127.0.0.1:{webhook.server_port}{path}"
-    assert (outlets.service_of(url), outlets.send(url, "Title", "Body")) == ("JSON", "")
+    assert (senders.service_of(url), senders.send(url, "Title", "Body")) == ("JSON", "")
     assert (webhook.paths, titles(webhook)) == ([path], ["Title"])
 
 
@@ -179,8 +179,8 @@ def test_a_slow_receiver_is_waited_for(monkeypatch, url, service, seconds):
         raise requests.ConnectionError
 
     monkeypatch.setattr(requests.Session, "send", note)
-    assert outlets.service_of(url).startswith(service)
-    assert outlets.send(url, "Title", "Body")
+    assert senders.service_of(url).startswith(service)
+    assert senders.send(url, "Title", "Body")
     assert asked == [("https" if url.startswith("https") else "http", seconds)]
 
 
@@ -190,4 +190,4 @@ def test_a_slow_receiver_is_waited_for(monkeypatch, url, service, seconds):
 )
 def test_other_urls_are_refused(url):
     with pytest.raises(Refused):
-        outlets.service_of(url)
+        senders.service_of(url)

@@ -5,10 +5,10 @@ from django.utils import timezone
 
 from devices.models import Command
 from historian.alarms import actions
-from historian.alarms.kinds import Priority
 from historian.alarms.performance import measure
 from historian.alarms.store import store
 from historian.alarms.timeline import Timeline
+from historian.models.alarm_kinds import Priority
 from historian.samples.times import from_ms
 from tests.support.alarms import finding, happen
 from tests.support.clock import START_MS

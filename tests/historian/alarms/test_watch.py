@@ -11,11 +11,11 @@ from devices.models import Link
 from historian.alarms import annunciator as annunciator_module
 from historian.alarms import store
 from historian.alarms.annunciator import Annunciator
-from historian.alarms.kinds import Subject
-from historian.alarms.limits import Limit
+from historian.alarms.evaluator import Brief, Watch
+from historian.alarms.pv_limits import Limit
 from historian.alarms.setup import configure
-from historian.alarms.watch import Brief, Watch
 from historian.models import Alarm
+from historian.models.alarm_kinds import Subject
 from historian.samples.recorder import Recorder
 from tests.support.alarms import steps
 from tests.support.clock import FakeClock

@@ -7,16 +7,17 @@ from django.contrib.auth.models import User
 from django.db import DatabaseError, IntegrityError
 
 from devices.clock import Clock
-from devices.commands import errands, ledger
+from devices.commands import bulk_queue, queue
 from devices.commands.submit import Order, Origin, submit
 from devices.models import Batch, Command, Link, Unit
 from devices.scanning import leases
 from historian.alarms import notifications
 from historian.models import Notice, Notification, Route
 from hmi.backups.errors import BackupError
-from hmi.environment import SIMULATED_MARKER
+from hmi.loads import loading
 from hmi.models import Version
-from hmi.recipes import loads, snapshots
+from hmi.runtime.environment import SIMULATED_MARKER
+from hmi.snapshots import snapshots
 from tests.stored.contents import OWNER
 from tests.support import alarms
 from tests.support.backups import disk_full_after, on_posix, rewritten
@@ -97,18 +98,18 @@ def test_nothing_that_was_under_way_is_taken_up_again(make_site, tmp_path):
     with site():
         origin, unit = Origin(User.objects.get(username="admin"), "api"), Unit.objects.get()
         queued, sending = (submit(Order("Line 1", "sv", value, 1), origin) for value in ("150", "160"))
-        assert ledger.claim(sending, OWNER, "")
-        loads.start_unseen(*loads.of_recipe(Version.objects.get(), None), origin, live=True)
+        assert queue.claim(sending, OWNER, "")
+        loading.start_unseen(*loading.of_recipe(Version.objects.get(), None), origin, live=True)
         snapshots.take(unit, "Now", "admin")
         alarms.happen(unit, channel=2)
         notifications.send_test(Route.objects.get())
-        assert (len(ledger.waiting(OWNER)), len(errands.waiting(OWNER))) == (1, 2)
+        assert (len(queue.waiting(OWNER)), len(bulk_queue.waiting(OWNER))) == (1, 2)
     restored.restore(site.back_up(tmp_path / "b"))
     assert "Commands: 2, loads and readings: 2, notifications: 2." in restored.said[0]
     with restored():
         assert Link.objects.get().owner == ""
         assert leases.Lessee(OWNER, None, Clock()).renew().held
-        assert (ledger.waiting(OWNER), errands.waiting(OWNER)) == ([], [])
+        assert (queue.waiting(OWNER), bulk_queue.waiting(OWNER)) == ([], [])
         assert [Command.objects.get(pk=command.pk).state for command in (queued, sending)] == ["unknown"] * 2
         assert Batch.objects.latest("pk").state == "interrupted"
         assert set(Notification.objects.values_list("state", flat=True)) == {"sent", "failed"}

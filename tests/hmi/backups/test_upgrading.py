@@ -5,12 +5,12 @@ from django.db import IntegrityError, connection, transaction
 from django.db.migrations.loader import MigrationLoader
 from filelock import FileLock
 
-from devices import sealing
+from devices.db import append_only
 from hmi.backups.contents import Contents
 from hmi.backups.errors import BackupError, BadBackup
 from hmi.backups.schema import Schema
 from hmi.backups.upgrading import upgrade
-from hmi.environment import SERVE_LOCK
+from hmi.runtime.environment import SERVE_LOCK
 from tests.support.backups import later_release, more_migrations
 
 MIGRATED = "SELECT DISTINCT origin FROM hmi_change WHERE subject LIKE 'User%'"
@@ -112,7 +112,7 @@ def test_opening_a_site_that_is_up_to_date_only_reads(full_site):
 
 def test_opening_a_site_makes_a_missing_trigger_again(full_site):
     with full_site(), transaction.atomic():
-        sealing.unseal_all()
+        append_only.unseal_all()
     full_site.upgrade()
     with pytest.raises(IntegrityError, match="audit trail cannot be changed"):
         full_site.query("DELETE FROM hmi_change")

@@ -15,7 +15,7 @@ from devices import inventory
 from devices.frames import Quality, Report
 from devices.models import Unit
 from historian.models import Alarm
-from hmi.live.board import Board
+from hmi.live.alarm_summary import Board
 from hmi.models import Broker
 from hmi.mqtt import bridge, connection, lease
 from tests.support.alarms import happen

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 
 from devices.catalog import MODELS, catalog_for
 from hmi.cli import main
-from hmi.recipes.files import BadFile, Entry, Sheet, limits, read_recipe, recipe_items, recipe_json, recipe_rows
+from hmi.recipes.files import BadFile, Entry, Sheet, ranges, read_recipe, recipe_items, recipe_json, recipe_rows
 from hmi.recipes.files.sheet import in_order
 
 COM_ME = catalog_for("com-me")
@@ -160,7 +160,7 @@ def sheets(draw):
     for item in draw(st.lists(st.sampled_from(recipe_items(catalog)), min_size=1, max_size=6)):
         form = item.form
         channel = draw(st.integers(1, 2))
-        value = draw(st.decimals(limits.lowest(form), limits.highest(form), places=min(3, limits.most_decimals(form))))
+        value = draw(st.decimals(ranges.lowest(form), ranges.highest(form), places=min(3, ranges.most_decimals(form))))
         indexes = {name: draw(st.integers(1, count)) for name, count in item.indexes.items()}
         entries[channel, item.key, *indexes.values()] = Entry(channel, item.key, value, **indexes)
     degrees = draw(st.sampled_from(["", "°C"] if catalog.model == "z-tio-g" else ["", "°C", "°F"]))

@@ -14,7 +14,7 @@ from historian.models import Run
 from historian.samples.retention import prune
 from historian.samples.times import DAY, from_ms
 from hmi.models import Part, Recipe, Version
-from hmi.recipes import snapshot_files
+from hmi.snapshots import snapshot_files
 from tests.support.alarms import happen
 from tests.support.clock import START_MS
 from tests.support.history import compact_all, record

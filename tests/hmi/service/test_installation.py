@@ -11,11 +11,11 @@ import pytest
 from click.testing import CliRunner
 from filelock import FileLock
 
-from hmi import environment
 from hmi.cli import main
-from hmi.service import record, steps, systemd, windows_plan
+from hmi.runtime import environment, service_record
+from hmi.runtime.service_record import ServiceRecord
+from hmi.service import steps, systemd, windows_plan
 from hmi.service.manager import ServiceManager
-from hmi.service.record import ServiceRecord
 from hmi.service.steps import Step
 from hmi.service.supervisor import Supervisor
 from hmi.web.options import ServeOptions
@@ -72,8 +72,8 @@ def _a_computer_of_its_own(tmp_path, monkeypatch):
     for name in ("ONDO_DATA", "DJANGO_SETTINGS_MODULE", *environment.VARIABLES):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path / "home"))
-    monkeypatch.setattr(record, "RECORD_FILE", tmp_path / "etc" / "service.json")
-    monkeypatch.setattr(record, "DEFAULT_DATA_FOLDER", tmp_path / "var")
+    monkeypatch.setattr(service_record, "RECORD_FILE", tmp_path / "etc" / "service.json")
+    monkeypatch.setattr(service_record, "DEFAULT_DATA_FOLDER", tmp_path / "var")
 
 
 @pytest.fixture

@@ -1,0 +1,153 @@
+"""The registers that an SRX fills in a PLC (SRX PLC/Host Communication Instruction Manual, section 5.3)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from typing import NamedTuple
+
+from devices.catalog.families.srx import CATALOG
+from devices.catalog.items import Item, Scope
+
+# In the order of the codes of `plc_register_type`.
+DEVICES = ("D", "R", "W")
+ENVIRONMENT = tuple(item for item in CATALOG if item.group == "PLC environment")
+# Those of the environment that make a Block, in its order.
+PLACEMENT = ("plc_register_type", "plc_first_register", "plc_channels")
+
+HEADER_WORDS = 30
+TRANSFER_WORDS = 16
+# In the order of their registers, and of the bits of `plc_monitors`. The running pattern has no item of its own.
+MONITORS = (
+    *("pv", "sv_monitor", "mv", "current", "tio_state", "program_state"),
+    *("pattern_monitor", "segment", "segment_time_left", "time_signals", "time_signals_upper"),
+)
+SETTINGS = (
+    *("program_mode", "sv", "p", "i", "d", "pv_bias", "ev1", "ev2", "autotune", "manual_output", "hba"),
+    *("run", "pattern", "hold", "step", "program_start"),
+)
+ALL_MONITORS = (1 << len(MONITORS)) - 1
+# Without these, a scan cannot be told from an old or a burnt-out one.
+VITAL_MONITORS = ("pv", "sv_monitor", "tio_state")
+
+
+class Header(IntEnum):
+    """Offsets from the first register."""
+
+    COMMAND = 0
+    STATE = 1
+    FLAG = 2
+    ERROR = 5
+    UNITS = 6
+    BLOCK_CHANNELS = 7
+    MODULES = 8
+    CHANNELS = 9
+    ADDRESS = 10
+    COUNT = 11
+    SPECIFIED_COMMAND = 12
+    SPECIFIED_STATE = 13
+    DATA = 14
+
+
+class Request(IntEnum):
+    """For both kinds of transfer. While one is carried out, the state word beside it shows one more."""
+
+    NONE = 0
+    TO_SRX = 1
+    TO_PLC = 2
+
+
+IDLE = 1
+
+_HEADER_NAMES = {
+    Header.COMMAND: ("Request command", "RW"),
+    Header.STATE: ("SRX communication state", "RO"),
+    Header.FLAG: ("SRX normal communication flag", "RO"),
+    Header.ERROR: ("PLC communication error code", "RO"),
+    Header.UNITS: ("Unit recognition flag", "RO"),
+    Header.BLOCK_CHANNELS: ("Channels in the PLC's block", "RO"),
+    Header.MODULES: ("TIO modules connected", "RO"),
+    Header.CHANNELS: ("TIO channels connected", "RO"),
+    Header.ADDRESS: ("Start address", "RW"),
+    Header.COUNT: ("Number of transfer words", "RW"),
+    Header.SPECIFIED_COMMAND: ("Control word 1 (request command)", "RW"),
+    Header.SPECIFIED_STATE: ("Control word 2 (SRX communication state)", "RO"),
+}
+_INTERNAL = range(3, 5)
+
+
+class Entry(NamedTuple):
+    """One line of the register map. `key` is that of a line with one register for each channel."""
+
+    registers: range
+    name: str
+    access: str
+    key: str = ""
+
+
+@dataclass(frozen=True)
+class Block:
+    """As it leaves the factory, unless stated."""
+
+    device: str = "D"
+    start: int = 1000
+    channels: int = 10
+
+    def __str__(self) -> str:
+        return self.span(self.registers)
+
+    @classmethod
+    def as_set(cls, register_type: int, start: int, channels: int) -> "Block":
+        return cls(DEVICES[register_type], start, channels)
+
+    @property
+    def registers(self) -> range:
+        return range(self.start, self.start + self.offset(SETTINGS[-1]) + self.channels)
+
+    @property
+    def query(self) -> str:
+        return f"device={self.device}&start={self.start}&channels={self.channels}"
+
+    def offset(self, key: str, channel: int = 1) -> int:
+        return HEADER_WORDS + _POSITIONS[key] * self.channels + channel - 1
+
+    def label(self, register: int) -> str:
+        """As the PLC's programming tools write it: W registers are numbered in hexadecimal."""
+        return f"W{register:X}" if self.device == "W" else f"{self.device}{register}"
+
+    def span(self, registers: range) -> str:
+        return "-".join(dict.fromkeys(map(self.label, (registers[0], registers[-1]))))
+
+    def shared(self, device: str, registers: range) -> range:
+        """Those of `registers` that the block covers."""
+        own = self.registers
+        return range(max(own.start, registers.start), min(own.stop, registers.stop) if device == self.device else 0)
+
+    def entries(self) -> Iterator[Entry]:
+        def at(offset: int, count: int = 1) -> range:
+            return range(self.start + offset, self.start + offset + count)
+
+        for offset, (name, access) in _HEADER_NAMES.items():
+            if offset == _INTERNAL.stop:
+                yield Entry(at(_INTERNAL.start, len(_INTERNAL)), "Used internally: leave alone", "")
+            yield Entry(at(offset), name, access)
+        yield Entry(at(Header.DATA, TRANSFER_WORDS), "Transfer data", "RW")
+        for key in _POSITIONS:
+            yield Entry(at(self.offset(key), self.channels), item_of(key).name, item_of(key).access, key)
+
+
+_POSITIONS = {key: position for position, key in enumerate((*MONITORS, *SETTINGS))}
+_PATTERN_MONITOR = replace(CATALOG["pattern"], name="Running pattern (monitor)", read_only=True)
+
+
+def item_of(key: str) -> Item:
+    return _PATTERN_MONITOR if key == "pattern_monitor" else CATALOG[key]
+
+
+def channel_of(item: Item, number: int | None) -> int:
+    """A module's value stands at its first channel."""
+    return 2 * (number or 1) - 1 if item.scope is Scope.MODULE else number or 1
+
+
+def is_updated(key: str, monitors: int) -> bool:
+    """A monitor that `plc_monitors` leaves out keeps its registers, and whatever they last held."""
+    return key not in MONITORS or bool(monitors >> MONITORS.index(key) & 1)

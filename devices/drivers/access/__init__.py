@@ -1,0 +1,1 @@
+"""How each protocol reaches a unit's items."""

@@ -1,0 +1,42 @@
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from typing import TypeAlias
+
+from devices.catalog.items import Item
+from devices.catalog.points import Held
+from devices.frames import Counts, Row, Shape
+from devices.links.link import Guard
+
+Numbers: TypeAlias = Sequence[int | None]
+Values: TypeAlias = Mapping[int | None, Decimal]
+# The items of a fast scan, each with the row of a frame whose decimals it has.
+Sampled: TypeAlias = tuple[tuple[Item, Row], ...]
+
+
+class PointMoved(Exception):
+    """A reply shows its decimal point somewhere else than the scan expected."""
+
+
+class Access(ABC):
+    """How one protocol reaches the items of one unit."""
+
+    @abstractmethod
+    def check_reachable(self, item: Item) -> None:
+        """Raises Refused if this protocol cannot carry the item."""
+
+    @abstractmethod
+    async def read(self, item: Item, numbers: Numbers, bank: int | None = None) -> dict[int | None, Held]:
+        """A number that the device leaves out reads as 0, as a module that is not there does."""
+
+    @abstractmethod
+    async def sample(self, items: Sampled, shape: Shape) -> Counts:
+        """One line of counts for each item, in as few requests as will do."""
+
+    @abstractmethod
+    def check_fits(self, item: Item, value: Decimal) -> None:
+        """Raises Refused if the value cannot be put on the wire unchanged."""
+
+    @abstractmethod
+    async def write(self, item: Item, values: Values, bank: int | None, *, patience: float, guard: Guard) -> None:
+        """Sends each value once. Values have exactly the device's decimals."""

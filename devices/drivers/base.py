@@ -1,0 +1,224 @@
+"""What a family must say about itself. Reading, scanning and writing are built on this and nothing else."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from contextlib import AbstractAsyncContextManager, nullcontext, suppress
+from typing import TYPE_CHECKING, ClassVar, TypeAlias, TypeVar
+
+from devices.catalog.items import Catalog, Item
+from devices.catalog.layout import Layout
+from devices.catalog.points import Held, Place
+from devices.catalog.readings import Readings, Unread
+from devices.clock import Clock
+from devices.drivers.access.base import Access, Numbers
+from devices.drivers.options import Option
+from devices.errors import NoReply, NotSent, Rejected, StartingUp, WrongModel
+from devices.frames import Column, Counts, Shape
+from devices.links.endpoint import Scheme
+from devices.links.link import Guard, Link
+from devices.messages import Message, sentences
+from devices.protocols.modbus import Fault
+
+if TYPE_CHECKING:
+    from devices.writes.execution import Plan
+
+T = TypeVar("T")
+
+Banked: TypeAlias = tuple[Item, int | None]
+# Makes one fast scan, and returns a frame's counts.
+Sampler: TypeAlias = Callable[[], Awaitable[Counts]]
+
+_READ_BACK_MARGIN = 0.5
+_STARTUP_SECONDS = 12
+
+
+class Driver(ABC):
+    catalog: ClassVar[Catalog]
+    schemes: ClassVar[frozenset[Scheme]]
+    highest_address: ClassVar[int]
+    # What its Modbus slave address adds to its switch.
+    slave_offset: ClassVar[int] = 1
+    factory_baud: ClassVar[int] = 19200
+    options: ClassVar[Mapping[str, Option[object]]] = {}
+    # The slow tier: the key of each item, and the seconds between two reads of it.
+    watched: Mapping[str, float]
+    # Live values beside the loops, likewise.
+    signals: ClassVar[Mapping[str, float]] = {}
+    # Items that change what a count means and can change in STOP, where each scan reads them again.
+    scaling: ClassVar[tuple[str, ...]] = ()
+    # How long PV is in doubt after its scale has changed.
+    rescale_seconds: ClassVar[float] = 0
+    # By key: what else a person should know when a write is acknowledged and has no effect.
+    when_ignored: ClassVar[Mapping[str, str]] = {}
+    # The keys of items that take no longer to write together than one of them takes alone.
+    one_round: ClassVar[frozenset[str]] = frozenset()
+    # How many times the usual time a command has to be sent in.
+    slowness: ClassVar[int] = 1
+    needs_tending: ClassVar[bool] = False
+
+    def __init__(self, link: Link, address: int, stated: Mapping[str, str], clock: Clock) -> None:
+        self.link = link
+        self.address = address
+        self.clock = clock
+        # What discovery found odd, for the engineer.
+        self.remarks: list[str] = []
+        self._stated = stated
+        self._layout: Layout | None = None
+        self.access = self.make_access()
+
+    @abstractmethod
+    def make_access(self) -> Access: ...
+
+    @abstractmethod
+    async def discover(self) -> Layout:
+        """Raises StartingUp until the unit can be trusted, and WrongModel if it is something else."""
+
+    @abstractmethod
+    def column(self, pv: Place) -> Column:
+        """What the counts of one channel mean, given the place of its PV."""
+
+    @abstractmethod
+    def sampler(self, pvs: list[Place], shape: Shape) -> Sampler:
+        """Built again whenever a watched item changes, so that a scan itself evaluates no rule."""
+
+    def signals_for(self, readings: Readings) -> Mapping[str, float]:
+        return self.signals
+
+    def still_valid(self, readings: Readings) -> bool:
+        """False if the watched items show that the unit must be discovered again."""
+        return True
+
+    def shortest_period(self, layout: Layout) -> float:
+        """Polling faster than this gives nothing new."""
+        return 0
+
+    async def fetch(self, item: Item, numbers: Numbers, bank: int | None) -> Mapping[int | None, Held]:
+        return await self.access.read(item, numbers, bank)
+
+    async def fetch_many(self, wanted: Mapping[Banked, Numbers]) -> Mapping[Banked, Mapping[int | None, Held]]:
+        """All of one area, or of one channel's programs, or of one item. A family may do it in fewer requests."""
+        return {(item, bank): await self.fetch(item, numbers, bank) for (item, bank), numbers in wanted.items()}
+
+    @classmethod
+    def check_scannable(cls, stated: Mapping[str, str]) -> None:
+        """Raises BadTarget for a route that is meant for set-up only."""
+
+    @classmethod
+    def check_permitted(cls, stated: Mapping[str, str], item: Item) -> None:
+        """Raises Refused if a unit with these options takes no write to `item`, whoever asks."""
+
+    @classmethod
+    def for_one_command(cls, stated: Mapping[str, str], *, writing: bool) -> Mapping[str, str]:
+        """The options for one read or write from the command line, which is its user's own act."""
+        return stated
+
+    async def wait_for_values(self) -> None:
+        """Waits until a scan would not have to, so that it does not keep the line from other units meanwhile."""
+
+    async def tend(self) -> None:
+        """Called each second if `needs_tending`, for reads that are too slow to be a part of a scan."""
+
+    def spares(self, item: Item) -> bool:
+        """True where writes wear the memory out, so that a value already held is not sent."""
+        return False
+
+    async def check_item(self, item: Item) -> None:
+        """Raises Refused for an item that cannot be truly read here."""
+        self.access.check_reachable(item)
+
+    async def check_plan(self, plan: "Plan") -> None:
+        """Raises Refused for what the catalog's rules cannot express. It must not write."""
+
+    def unlocked(self, plan: "Plan", guard: Guard) -> AbstractAsyncContextManager[None]:
+        """Surrounds a write and its read-back, for a family that needs a mode entered and left."""
+        return nullcontext()
+
+    async def send(self, plan: "Plan", guard: Guard) -> None:
+        _, patience = self.read_back_window(plan)
+        await self.access.write(plan.item, plan.changes, plan.bank, patience=patience, guard=guard)
+
+    async def send_many(self, plans: Sequence["Plan"], guard: Guard) -> None:
+        """Grouped as for `fetch_many`."""
+        for index, plan in enumerate(plans):
+            try:
+                await self.send(plan, guard)
+            except NotSent as failure:
+                if index:
+                    raise NoReply(Message("Only part of it was sent. {failure}", failure=failure)) from failure
+                raise
+
+    async def read_back(self, plan: "Plan") -> Mapping[int | None, Held]:
+        return await self.fetch(plan.item, list(plan.values), plan.bank)
+
+    def read_back_window(self, plan: "Plan") -> tuple[float, float]:
+        """Seconds after a write: before the first a match proves nothing, and after the second none will come."""
+        modules = [place.site.module for place in plan.places.values()]
+        fitted = plan.layout.modules if None in modules else [module for module in modules if module]
+        settle = max((self.catalog.kinds[module.kind].settle_seconds for module in fitted), default=0)
+        return 0, settle + _READ_BACK_MARGIN
+
+    def stated(self, option: Option[T]) -> T | None:
+        return option.parse(self._stated[option.name]) if option.name in self._stated else None
+
+    async def layout(self) -> Layout:
+        if self._layout is None:
+            try:
+                self._layout = await self.discover()
+            except Rejected as refusal:
+                if refusal.code not in (None, Fault.FUNCTION, Fault.ADDRESS, Fault.VALUE):
+                    raise
+                raise self.wrong_model(str(refusal)) from refusal
+        return self._layout
+
+    async def layout_once_started(self) -> Layout:
+        """For a person who is waiting anyway, and would only ask again."""
+        for _ in range(_STARTUP_SECONDS):
+            with suppress(StartingUp):
+                return await self.layout()
+            await self.clock.sleep(1)
+        return await self.layout()
+
+    def forget(self) -> None:
+        """After an outage the unit may have restarted, or be another one."""
+        self._layout = None
+
+    def wrong_model(self, evidence: str) -> WrongModel:
+        return WrongModel(
+            sentences(
+                Message(
+                    "The device at {endpoint} does not answer as a {model} would.",
+                    endpoint=self.link.endpoint,
+                    model=self.catalog.model,
+                ),
+                evidence,
+                Message("Check the model and the address."),
+            )
+        )
+
+    async def refresh(self, readings: Readings, item: Item, bank: int | None = None) -> bool:
+        """`reread` for a scan, which a family may answer with what `tend` last fetched."""
+        return await self.reread(readings, item, bank)
+
+    async def reread(self, readings: Readings, item: Item, bank: int | None = None) -> bool:
+        """Reads the item wherever it is fitted, and says whether it has changed."""
+        numbers = list((await self.layout()).sites(item))
+        return readings.store(item, await self.fetch(item, numbers, bank) if numbers else {}, bank)
+
+    async def resolve(self, readings: Readings, question: Callable[[], T], among: Numbers = ()) -> T:
+        """Answers a question about `readings`, first reading whatever its rules turn out to need.
+
+        Reading a bank can move a selector, so that is done only for the numbers `among`.
+        """
+        fetched = set()
+        while True:
+            try:
+                return question()
+            except Unread as unread:
+                item, bank = unread.item, unread.bank
+                if (item, bank) in fetched:
+                    raise self.wrong_model(Message("It gives no {key} where one is needed.", key=item.key)) from None
+                fetched.add((item, bank))
+                if bank and among:
+                    readings.merge(item, await self.fetch(item, among, bank), bank)
+                else:
+                    await self.reread(readings, item, bank)

@@ -1,0 +1,166 @@
+"""The COM-ME-1 with Z-TIO-A/B, Z-DIO and Z-CT modules."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+
+from devices.catalog.families.com_me import AREA_SELECTOR, AREA_WINDOW_OFFSET, CATALOG
+from devices.catalog.families.com_me.common import OWN_LOOP
+from devices.catalog.layout import FittedModule, Layout
+from devices.catalog.points import Held, Place
+from devices.catalog.readings import Readings, Unread
+from devices.drivers.access.base import Access, Numbers
+from devices.drivers.access.modbus import AreaWindow, ModbusAccess
+from devices.drivers.access.rkc import RkcAccess
+from devices.drivers.base import Banked, Driver, Sampler
+from devices.drivers.families.srz import SrzJudge
+from devices.errors import Rejected, StartingUp
+from devices.frames import Column, Counts, Row, Shape
+from devices.links.endpoint import DIRECT_SCHEMES
+from devices.links.link import Guard
+from devices.messages import Message
+from devices.writes.execution import Plan
+
+# Modbus has no model codes. These items cannot be 0 on a real channel, and read 0 on any other.
+_WITNESSES = {"Z-TIO": ("area", 8), "Z-DIO": ("do_distribution_channel", 99), "Z-CT": ("ct_hba_factor", 100)}
+_MOST_MODULES = 31
+_HIGHEST_RKC_ADDRESS = 99
+
+
+class ComMe(Driver):
+    catalog = CATALOG
+    schemes = frozenset(DIRECT_SCHEMES)
+    highest_address = 255
+    slave_offset = 0
+    scaling = ("decimal_point", "temperature_unit")
+    rescale_seconds = CATALOG["decimal_point"].busy_seconds
+    watched = {
+        **dict.fromkeys(("system_state", "module_error", "autotune"), 5),
+        **dict.fromkeys(("module_count", "unit_error", "run", "module_run", "area", "operation_mode", "manual"), 15),
+        **dict.fromkeys(("input_type", "temperature_unit", "decimal_point", "sv", "sv_high", "sv_low"), 30),
+        **dict.fromkeys(("input_error_high", "input_error_low", "control_action", "ct_assignment"), 60),
+        **dict.fromkeys(("ev1_type", "ev2_type", "ev3_type", "ev4_type"), 60),
+        **dict.fromkeys(("manual_output", "output_high", "output_low", "output_high_cool"), 60),
+        **dict.fromkeys(("ev1", "ev2", "ev3", "ev4", "hba", "p", "i", "d", "pid_time_decimals"), 120),
+    }
+    signals = {"di_state": 2, "do_state": 2, **dict.fromkeys(("ct_current", "ct_hba_state", "ct_overcurrent_state"), 4)}
+    _modules_reported = 0
+
+    def make_access(self) -> Access:
+        # Unlike the modules' own addresses, the COM-ME's is its switch as it stands (section 5.1).
+        if self.link.endpoint.scheme.speaks_rkc:
+            return RkcAccess(self.link, CATALOG, min(self.address, _HIGHEST_RKC_ADDRESS), label_digits=3)
+        slave = max(self.address, 1) if self.link.endpoint.scheme.on_serial_line else self.address
+        return ModbusAccess(self.link, slave, spans_items=True, window=AreaWindow(AREA_SELECTOR, AREA_WINDOW_OFFSET))
+
+    async def discover(self) -> Layout:
+        state, reported = await self._unit_item("system_state"), await self._unit_item("module_count")
+        if state not in (0, 1) or not 0 <= reported <= _MOST_MODULES:
+            raise self.wrong_model(
+                Message(
+                    "It gives {state} as its state and {reported} as its number of modules.",
+                    state=state,
+                    reported=reported,
+                )
+            )
+        if not state:
+            raise StartingUp(
+                Message(
+                    "The COM-ME is starting up: it collects its modules' data for about 10 s after power-on. If this "
+                    "lasts, check that the model really is com-me."
+                )
+            )
+        modules = [module for kind in _WITNESSES for module in await self._modules(kind)]
+        if not modules:
+            raise self.wrong_model(
+                Message("It reports {reported} modules, and none shows in its data.", reported=reported)
+            )
+        self._modules_reported = reported
+        self.remarks = []
+        if len(modules) != reported:
+            self.remarks.append(
+                Message(
+                    "The COM-ME reports {reported} modules and {modules} were found. Check the modules' address "
+                    "switches, and on the RKC protocol the items tio_slots, dio_slots and ct_slots.",
+                    reported=reported,
+                    modules=len(modules),
+                )
+            )
+        return Layout(tuple(modules))
+
+    def still_valid(self, readings: Readings) -> bool:
+        state, reported = (readings.held(CATALOG[key], None) for key in ("system_state", "module_count"))
+        return state == 1 and reported == self._modules_reported
+
+    def column(self, pv: Place) -> Column:
+        return Column(
+            pv.channel or 0,
+            pv.decimals,
+            pv.unit,
+            heats=not pv.beside("mv").absence,
+            cools=not pv.beside("mv_cool").absence,
+            has_ct=bool(pv.setting("ct_assignment")),
+        )
+
+    def sampler(self, pvs: list[Place], shape: Shape) -> Sampler:
+        rows = {Row.PV: "pv", Row.SV: "sv_monitor", Row.MV: "mv", Row.MV_COOL: "mv_cool", Row.CURRENT: "current"}
+        wanted = [row for row in rows if any(column.has(row) for column in shape.columns)]
+        items = (
+            *((CATALOG[rows[row]], row) for row in wanted),
+            (CATALOG["event_state"], Row.STATUS),
+            (CATALOG["mode_state"], Row.STATUS),
+        )
+        judge = SrzJudge(pvs)
+
+        async def sample() -> Counts:
+            lines = await self.access.sample(items, shape)
+            counts = shape.blank()
+            counts[wanted] = lines[:-2]
+            judge(counts, events=lines[-2], modes=lines[-1])
+            return counts
+
+        return sample
+
+    async def fetch_many(self, wanted: Mapping[Banked, Numbers]) -> Mapping[Banked, Mapping[int | None, Held]]:
+        if not isinstance(self.access, ModbusAccess):
+            return await super().fetch_many(wanted)
+        (bank,) = {bank for _, bank in wanted}
+        held = await self.access.read_items({item: numbers for (item, _), numbers in wanted.items()}, bank)
+        return {(item, bank): values for item, values in held.items()}
+
+    async def send_many(self, plans: Sequence[Plan], guard: Guard) -> None:
+        if not isinstance(access := self.access, ModbusAccess):
+            return await super().send_many(plans, guard)
+        # The second channel of a heat/cool pair has no PID items, and ignores writes to them (section 8.5).
+        void = [access.register(plan.item, n) for plan in plans for n in _second_channels_without(plan)]
+        _, patience = self.read_back_window(plans[0])
+        changes = {plan.item: plan.changes for plan in plans}
+        return await access.write_items(changes, plans[0].bank, patience=patience, guard=guard, void=void)
+
+    async def _unit_item(self, key: str) -> int:
+        return int((await self.access.read(CATALOG[key], [None]))[None])
+
+    async def _modules(self, kind: str) -> list[FittedModule]:
+        key, highest = _WITNESSES[kind]
+        size, slots = CATALOG.kinds[kind].channels, CATALOG.kinds[kind].slots
+        try:
+            witness = await self.access.read(CATALOG[key], range(1, slots * size + 1))
+        except Rejected as refusal:
+            if refusal.code is not None:
+                raise
+            return []  # in the RKC protocol, EOT is how a kind of module is said to be absent
+        if stray := [value for value in witness.values() if not 0 <= int(value) <= highest]:
+            raise self.wrong_model(Message("It gives {stray} for {key}.", stray=stray[0], key=key))
+        numbers = (range(address * size + 1, (address + 1) * size + 1) for address in range(slots))
+        fitted = (tuple(channel for channel in module if witness[channel]) for module in numbers)
+        return [FittedModule(kind, address, channels) for address, channels in enumerate(fitted) if channels]
+
+
+def _second_channels_without(plan: Plan) -> Iterator[int]:
+    for number, site in plan.layout.sites(plan.item).items():
+        place = Place(plan.readings, plan.item, site, plan.bank)
+        with suppress(Unread):
+            if number and number % 2 == 0 and not OWN_LOOP[0].condition(place) and place.absence:
+                yield number
+
+
+DRIVER = ComMe

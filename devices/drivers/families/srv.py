@@ -1,0 +1,133 @@
+"""The SRV. It serves a copy of its modules' data, renewed every 100 ms for each channel."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from devices.catalog.families.srv import CATALOG
+from devices.catalog.families.srv.ranges import LINEAR_RANGES, TEMPERATURE_RANGES
+from devices.catalog.families.srv_srx.rules import LINEAR
+from devices.catalog.items import Item
+from devices.catalog.layout import FittedModule, Layout
+from devices.catalog.points import Held, Place
+from devices.drivers.access.base import Access, Numbers
+from devices.drivers.access.modbus import ModbusAccess
+from devices.drivers.base import Sampler
+from devices.drivers.families.srv_srx import WATCHED, GridDriver, GridJudge
+from devices.errors import Refused
+from devices.frames import Column, Counts, Row, Shape, Status
+from devices.links.endpoint import Scheme
+from devices.messages import Message
+from devices.writes.execution import Plan
+
+_ALL_CHANNELS = range(1, 63)
+_SECONDS_PER_CHANNEL = 0.1
+_SAMPLING_SECONDS = 0.5
+_RISEN, _RUN, _SILENT, _FAULT = 1 << 11, 1 << 12, 1 << 13, 1 << 15
+_ROWS = {Row.PV: "pv", Row.SV: "sv_monitor", Row.MV: "mv", Row.MV_COOL: "mv_cool", Row.CURRENT: "current"}
+_LINEAR_SOURCES = {"input_decimals": "decimal_point", "input_low": "scale_low", "input_high": "scale_high"}
+
+
+class Srv(GridDriver):
+    catalog = CATALOG
+    schemes = frozenset({Scheme.MODBUS_TCP})
+    highest_address = 30
+    scaling = ("input_decimals", "input_kind")
+    watched = {**WATCHED, "heat_cool": 60}
+    signals = {"di_state": 2, "do_state": 2}
+    when_ignored = {
+        "run": Message(
+            "A RUN/STOP contact may be open. The request stays armed for when it closes: write 0 to undo it."
+        )
+    }
+
+    def make_access(self) -> Access:
+        return ModbusAccess(self.link, 0, spans_items=False)
+
+    async def find_modules(self, reported: int) -> Layout:
+        # An integral time is never 0 on a real channel. An empty address may read 0, or be marked as silent.
+        times, states = await self.counts("i", _ALL_CHANNELS), await self.counts("tio_state", _ALL_CHANNELS)
+        actions = await self.initial_counts("control_action", _ALL_CHANNELS)
+        firsts = [channel for channel in _ALL_CHANNELS[::2] if times[channel]]
+        if len(firsts) != reported:
+            firsts = [channel for channel in firsts if not states[channel] & _SILENT]
+        if not firsts:
+            raise self.wrong_model(
+                Message("It reports {reported} modules, and none shows in its data.", reported=reported)
+            )
+        if len(firsts) != reported:
+            self.remarks.append(
+                Message("The SRV reports {reported} modules, and {found} answer.", reported=reported, found=len(firsts))
+            )
+        alone = {channel for channel in firsts if actions[channel] >= 2 or not times[channel + 1]}
+        return Layout(tuple(FittedModule("V-TIO", n // 2, (n,) if n in alone else (n, n + 1)) for n in firsts))
+
+    def shortest_period(self, layout: Layout) -> float:
+        return max(_SAMPLING_SECONDS, round(_SECONDS_PER_CHANNEL * len(layout.sites(CATALOG["pv"])), 1))
+
+    async def fetch(self, item: Item, numbers: Numbers, bank: int | None) -> Mapping[int | None, Held]:
+        if item.key == "run":
+            # Its register holds only the request, which a contact can overrule.
+            states = await self.counts("tio_state", [2 * (number or 0) - 1 for number in numbers])
+            return {number: int(bool(state & _RUN)) for number, state in zip(numbers, states.values(), strict=True)}
+        if item.key == "heat_cool":
+            sites = (await self.layout()).sites(item)
+            return {n: int(len(module.channels) == 1) for n in numbers if (module := sites[n].module)}
+        return await super().fetch(item, numbers, bank)
+
+    async def input_fact(self, key: str, channels: Numbers) -> Mapping[int | None, int]:
+        # A block of zeros would pass for range 0, and put PV ten times off. A real LBA time is never 0.
+        witness, ranges = (
+            await self.initial_counts("lba_time", channels),
+            await self.initial_counts("input_type", channels),
+        )
+        ranges = {channel: number for channel, number in ranges.items() if witness[channel]}
+        units = await self.initial_counts("temperature_unit", channels) if key != "input_decimals" else {}
+        facts: dict[int | None, int] = {}
+        for channel, number in ranges.items():
+            if known := TEMPERATURE_RANGES.get(number):
+                low, high = known.counts(fahrenheit=bool(units.get(channel)))
+                by_key = {"input_decimals": known.decimals, "input_low": low, "input_high": high}
+                facts[channel] = by_key.get(key, units.get(channel, 0))
+        if linear := [channel for channel, number in ranges.items() if number in LINEAR_RANGES]:
+            source = _LINEAR_SOURCES.get(key)
+            facts |= await self.counts(source, linear) if source else dict.fromkeys(linear, LINEAR)
+        return facts
+
+    def column(self, pv: Place) -> Column:
+        return replace(super().column(pv), cools=bool(pv.setting("heat_cool")))
+
+    def sampler(self, pvs: list[Place], shape: Shape) -> Sampler:
+        wanted = [row for row in _ROWS if any(column.has(row) for column in shape.columns)]
+        items = (*((CATALOG[_ROWS[row]], row) for row in wanted), (CATALOG["tio_state"], Row.STATUS))
+        judge = GridJudge(pvs)
+
+        async def sample() -> Counts:
+            lines, counts = await self.access.sample(items, shape), shape.blank()
+            counts[wanted], states = lines[:-1], lines[-1]
+            counts[Row.STATUS] = np.where(states & _RISEN, Status.RISE_COMPLETE, 0)
+            modules = states[judge.leaders]
+            judge(counts, states, running=modules & _RUN, silent=(states | modules) & _SILENT, faulty=modules & _FAULT)
+            await self.find_welded_relays(counts, shape)
+            return counts
+
+        return sample
+
+    def spares(self, item: Item) -> bool:
+        """What is read of RUN is not the request, and what is read of an initial setting may be a false 0."""
+        return not (item.momentary or item.needs_initial_mode or item.key == "run")
+
+    async def check_plan(self, plan: Plan) -> None:
+        await super().check_plan(plan)
+        firsts = {place.site.module.channels[0] for place in plan.places.values() if place.site.module}
+        if firsts and any(state & _SILENT for state in (await self.counts("tio_state", sorted(firsts))).values()):
+            raise Refused(Message("That module is not answering the V-TIO-P/Q, so a write could not be verified."))
+
+    def read_back_window(self, plan: Plan) -> tuple[float, float]:
+        """Within a cycle the copy may merely echo the write. Initial setting mode doubles the cycle."""
+        cycle = self.shortest_period(plan.layout) * (2 if plan.item.needs_initial_mode else 1)
+        return cycle, 2 * cycle + _SAMPLING_SECONDS
+
+
+DRIVER = Srv

@@ -1,0 +1,161 @@
+"""The SRX's two kinds of transfer (SRX PLC/Host Communication Instruction Manual, section 5.2)."""
+
+import asyncio
+import math
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager, suppress
+
+from devices.catalog.families.srx.plc import IDLE, SETTINGS, TRANSFER_WORDS, Header, Request
+from devices.drivers.families.srx_plc.options import Writes
+from devices.drivers.families.srx_plc.registers import Look, Registers
+from devices.errors import BadReply, DeviceError, NoReply, NotSent, Refused, Rejected, Unavailable
+from devices.links.link import Guard, unguarded
+from devices.messages import Message, sentences
+
+_REGISTER_ERROR = 1
+
+
+def check_allowed(allowed: Writes, needed: Writes) -> None:
+    if allowed >= needed:
+        return
+    why = Message("because the PLC's ladder program may own the handshake")
+    if needed is Writes.YES:
+        raise Refused(
+            Message("This unit is read-only, {why}. An engineer can allow writes in its set-up (writes=yes).", why=why)
+        )
+    raise Refused(
+        Message(
+            "Reading this means writing a request to the PLC, and the unit is read-only, {why}. An engineer can allow "
+            "that in its set-up (writes=requests).",
+            why=why,
+        )
+    )
+
+
+@asynccontextmanager
+async def nothing_sent() -> AsyncIterator[None]:
+    """Whatever is lost in here, no new value has reached the PLC."""
+    try:
+        yield
+    except Unavailable as failure:
+        raise NotSent(str(failure)) from failure
+
+
+class Handshake:
+    """Every write to the PLC is made here. The caller of a transfer holds `turn`."""
+
+    def __init__(self, registers: Registers, allowed: Writes) -> None:
+        self.allowed = allowed
+        self.turn = asyncio.Lock()
+        self.ended_at = -math.inf
+        self._registers = registers
+        self._clock = registers.clock
+
+    def check(self, needed: Writes) -> None:
+        check_allowed(self.allowed, needed)
+        stated, found = self._registers.stated.channels, self._registers.block.channels
+        if stated != found:
+            raise Refused(
+                Message(
+                    "The SRX's block has room for {found} channels, and {stated} were stated. Ondo writes nothing to "
+                    "the PLC until they agree.",
+                    found=found,
+                    stated=stated,
+                )
+            )
+
+    async def copy_settings(self) -> Sequence[int]:
+        """Command 2."""
+        await self._begin(Writes.REQUESTS)
+        look = await self._request(Header.COMMAND, Request.TO_PLC)
+        words = await self._registers.read_settings()
+        # This command clears the error once every register has been written.
+        if look[Header.ERROR] & _REGISTER_ERROR or not any(words):
+            raise BadReply(
+                Message(
+                    "The SRX could not write its settings to {block}. Does the PLC have them?",
+                    block=self._registers.block,
+                )
+            )
+        if not (await self._registers.look()).settings_at_rest:
+            raise BadReply(Message("Something else began a transfer at the same time. Does the ladder program own it?"))
+        return words
+
+    async def apply_settings(self, copy: Sequence[int], changed: Sequence[int], guard: Guard) -> None:
+        """Command 1, which makes the SRX take every setting of every channel."""
+        first = self._registers.block.offset(SETTINGS[0])
+        async with nothing_sent():
+            await self._begin(Writes.YES)
+        await self._write(first, changed, guard)
+        try:
+            await self._request(Header.COMMAND, Request.TO_SRX)
+        except DeviceError as failure:
+            # Left there, the new values would go with whatever command 1 comes next.
+            with suppress(DeviceError):
+                if (await self._registers.look()).settings_at_rest:
+                    await self._write(first, copy)
+            raise NoReply(str(failure)) from failure
+
+    async def read_specified(self, address: int) -> Sequence[int]:
+        """The 16 words from a Modbus register on."""
+        await self._begin(Writes.REQUESTS)
+        await self._write(Header.ADDRESS, [address, TRANSFER_WORDS])
+        look = await self._request(Header.SPECIFIED_COMMAND, Request.TO_PLC)
+        if look[Header.ADDRESS] != address:
+            raise BadReply(
+                Message("Something else changed the start address meanwhile. Does the ladder program own it?")
+            )
+        return look.words[Header.DATA : Header.DATA + TRANSFER_WORDS]
+
+    async def write_specified(self, address: int, words: Sequence[int], guard: Guard, needed: Writes) -> None:
+        async with nothing_sent():
+            await self._begin(needed)
+            await self._write(Header.ADDRESS, [address, len(words)], guard)
+            await self._write(Header.DATA, words, guard)
+        await self._request(Header.SPECIFIED_COMMAND, Request.TO_SRX, guard)
+
+    async def _begin(self, needed: Writes) -> None:
+        """Waits for a live SRX with nothing to do, which also lets the monitors through between two transfers."""
+        self.check(needed)
+        asked_at = self._clock.monotonic()
+        while not (look := await self._registers.current(since=asked_at)).at_rest:
+            if look.time > asked_at + self._registers.transfer_seconds:
+                raise NotSent(
+                    Message("Another request to the SRX has not ended. Does the ladder program own the handshake?")
+                )
+            await self._registers.pause()
+
+    async def _request(self, command: Header, request: Request, guard: Guard = unguarded) -> Look:
+        """The command is written last and alone. Its state is still at rest just afterwards, so both must say so."""
+        registers, state = self._registers, command + 1
+        await self._write(command, [request], guard)
+        deadline = self._clock.monotonic() + registers.transfer_seconds
+        try:
+            while True:
+                await registers.pause()
+                if not (look := await registers.look())[command] and look[state] == IDLE:
+                    return look
+                if look.time > deadline:
+                    raise await self._give_up(command, begun=look[state] > IDLE)
+        except (NotSent, Rejected) as failure:  # of a look; the request has gone
+            raise NoReply(str(failure)) from failure
+        finally:
+            self.ended_at = self._clock.monotonic()
+
+    async def _give_up(self, command: Header, *, begun: bool) -> NoReply:
+        """A request that stayed in the PLC would be carried out whenever the SRX came back."""
+        late = Message(
+            "The SRX did not finish the transfer within {transfer_seconds} s.",
+            transfer_seconds=self._registers.transfer_seconds,
+        )
+        if not begun:
+            with suppress(DeviceError):
+                await self._write(command, [Request.NONE])
+                return NoReply(sentences(late, Message("The request was taken back.")))
+        return NoReply(sentences(late, Message("The request is still in the PLC, and may yet be carried out.")))
+
+    async def _write(self, offset: int, words: Sequence[int], guard: Guard = unguarded) -> None:
+        try:
+            await self._registers.write(offset, words, guard)
+        except Rejected as refusal:  # by the PLC, which says nothing about the SRX's items
+            raise Refused(str(refusal)) from refusal

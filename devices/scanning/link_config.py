@@ -1,0 +1,62 @@
+"""What a scanner needs to know of the site's links and units."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+
+from devices.db.prepared import Prepared
+from devices.links.endpoint import Scheme
+from devices.models import Unit
+
+
+@dataclass(frozen=True)
+class UnitOrders:
+    """A change to any field that is compared restarts that unit's poll."""
+
+    id: int
+    name: str
+    model: str
+    address: int
+    options: dict[str, str]
+    period: float
+    discoveries_asked: int = 0
+    edition: int = field(default=0, compare=False)
+    also_watched: Sequence[str] = field(default=(), compare=False)
+
+
+@dataclass(frozen=True)
+class LinkOrders:
+    id: int
+    url: str
+    place: str
+    worker: str
+    owner: str
+    trace_wanted: bool
+    units: dict[int, UnitOrders]
+
+    @cached_property
+    def movable(self) -> bool:
+        """True if any scanner can reach it."""
+        return not self.worker and Scheme(self.url.partition(":")[0].strip().lower()).on_socket
+
+
+class OrderBook:
+    """The links that have a unit in service. While nothing changes, it gives the very same list."""
+
+    def __init__(self) -> None:
+        self._of_a_link = [f"link__{each.name}" for each in fields(LinkOrders) if each.name != "units"]
+        self._of_a_unit = [each.name for each in fields(UnitOrders)]
+        self._units = Unit.objects.in_service().order_by("pk").values(*self._of_a_link, *self._of_a_unit)
+        self._query = Prepared(self._units)
+        self._seen: object = None
+        self._links: list[LinkOrders] = []
+
+    def links(self) -> list[LinkOrders]:
+        if (rows := self._query.rows()) != self._seen:
+            links: dict[int, LinkOrders] = {}
+            for unit in self._units.all():
+                link = {name.removeprefix("link__"): unit.pop(name) for name in self._of_a_link}
+                orders = links.setdefault(link["id"], LinkOrders(**link, units={}))
+                orders.units[unit["id"]] = UnitOrders(**unit | {"period": float(unit["period"])})
+            self._seen, self._links = rows, list(links.values())
+        return self._links

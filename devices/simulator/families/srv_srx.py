@@ -1,0 +1,159 @@
+"""What the simulated SRV and SRX share."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Mapping
+from decimal import Decimal
+from functools import cached_property, partial
+
+from devices.catalog.families.srv_srx.rules import FAHRENHEIT, LINEAR
+from devices.catalog.items import Item
+from devices.catalog.layout import Layout
+from devices.catalog.points import Place
+from devices.clock import SYSTEM_CLOCK, Clock
+from devices.simulator.device import Device, Fate
+from devices.simulator.physics.events import EventSetup, Side, Watch
+from devices.simulator.physics.loop import Loop, Setup
+from devices.simulator.physics.pid import Tuning
+
+_EVENT_TYPES = {
+    1: (Watch.PV, Side.HIGH),
+    2: (Watch.PV, Side.LOW),
+    **{code: (Watch.DEVIATION, side) for code, side in enumerate((Side.HIGH, Side.LOW, Side.OUTSIDE, Side.INSIDE), 3)},
+}
+_INPUT_FACTS = ("input_decimals", "input_kind", "input_low", "input_high")
+_CANCELS_AUTOTUNING = ("sv", "pv_bias", "at_bias", "manual", "operation_mode")
+
+
+class GridDevice(Device):
+    def __init__(self, layout: Layout, *, address: int = 0, clock: Clock = SYSTEM_CLOCK) -> None:
+        super().__init__(layout, address=address, clock=clock)
+        # The manuals leave open what initial settings read as outside their mode.
+        self.hides_initial_settings = False
+        # The address switches of modules that have stopped answering.
+        self.silent: set[int] = set()
+        self._inputs: dict[int | None, tuple[int, ...]] = {}
+        self.take_up_inputs()
+        self.step(self.step_seconds)
+
+    @abstractmethod
+    def input_as_set(self, pv: Place) -> tuple[int, int, int, int]:
+        """Decimals, kind, and the counts at both ends, as they would be after a power cycle."""
+
+    def take_up_inputs(self) -> None:
+        self._inputs = {channel: self.input_as_set(self.place("pv", channel)) for channel in self.loops}
+        self.settings_changed(self.place("initial_mode"))
+
+    def power_cycle(self) -> None:
+        self.set("autotune", 0)
+        self.set("initial_mode", 0)
+        self.take_up_inputs()
+
+    def held(self, item: Item, number: int | None, bank: int | None) -> int:
+        if item.key in _INPUT_FACTS:
+            return self._inputs[number][_INPUT_FACTS.index(item.key)]
+        return super().held(item, number, bank)
+
+    def read(self, item: Item, number: int | None, bank: int | None = None) -> int | None:
+        hidden = item.needs_initial_mode and self.hides_initial_settings and not self._in_initial_mode
+        return None if hidden else super().read(item, number, bank)
+
+    def refusal(self, place: Place, count: int) -> Fate | None:
+        if place.item.needs_initial_mode and not self._in_initial_mode:
+            return Fate.LOCKED
+        if place.item.key == "initial_mode" and count and any(map(self.running, self.loops)):
+            return Fate.LOCKED
+        return super().refusal(place, count)
+
+    def store(self, place: Place, count: int) -> None:
+        if place.item.key in _CANCELS_AUTOTUNING and count != place.held:
+            self.poke(place.beside("autotune"), 0)
+        if count not in place.item.momentary:
+            self.poke(place, count)
+
+    def first_value(self, place: Place) -> Decimal:
+        return Decimal(2) if place.item.key.startswith("cycle_time") else super().first_value(place)
+
+    def stepped(self, channel: int, seconds: float) -> None:
+        loop, setup = self.loops[channel], self.setup_of(channel)
+        if setup.autotune and (loop.tuned or loop.zone.burnout or not setup.running):
+            for key, value in zip("pid", loop.tuned or (), strict=False):
+                place = self.place(key, channel)
+                self.poke(place, max(1, round(min(Decimal(value), place.high).scaleb(place.decimals))))
+            loop.tuned = None
+            self.poke(self.place("autotune", channel), 0)
+
+    def running(self, channel: int) -> bool:
+        return bool(self.place("pv", channel).setting("run"))
+
+    def loop(self, place: Place) -> Loop:
+        return self.loops[place.channel or 0]
+
+    def setup(self, pv: Place) -> Setup:
+        def number(key: str) -> float:
+            return float(pv.setting(key)) if key in self.catalog else 0
+
+        low, high, mode = number("input_low"), number("input_high"), number("operation_mode")
+        heat_cool = number("control_action") >= 2
+        band = number("p") * ((high - low) / 100 if number("input_kind") == LINEAR else 1)
+        limits = -number("output_low") if heat_cool else number("output_low"), number("output_high")
+        return Setup(
+            sv=number("sv"),
+            tuning=Tuning(band, number("i"), number("d"), *limits, direct=not number("control_action")),
+            scale=(low, high),
+            running=self.running(pv.channel or 0),
+            controlling=mode == 3,
+            judging_events=mode >= 2,
+            manual_output=number("manual_output") if number("manual") else None,
+            heat_cool=heat_cool,
+            autotune=bool(number("autotune")),
+            ramp_up=number("ramp") / 60,
+            ramp_down=number("ramp") / 60,
+            fahrenheit=number("input_kind") == FAHRENHEIT,
+            bias=number("pv_bias"),
+            events={
+                event: EventSetup(*_EVENT_TYPES[kind], number(f"ev{event}"), number(f"ev{event}_gap"))
+                for event in (1, 2)
+                if (kind := int(number(f"ev{event}_type")))
+            },
+            heater_break_amperes=number("hba"),
+            heater_break_samples=int(number("hba_delay")),
+            loop_break_seconds=number("lba_time") * number("lba_use"),
+        )
+
+    @cached_property
+    def monitors(self) -> Mapping[str, Callable[[Place], float]]:
+        return self.make_monitors()
+
+    def make_monitors(self) -> dict[str, Callable[[Place], float]]:
+        bits = {"burnout": 0, "ev1_state": 1, "ev2_state": 2, "lba_state": 4}
+        return {
+            "pv": lambda place: self.loop(place).pv,
+            "sv_monitor": lambda place: self.loop(place).sv,
+            "mv": lambda place: self.loop(place).mv,
+            "current": lambda place: self.loop(place).current,
+            "event_state": self.event_state,
+            **{key: partial(self._state_bit, bit) for key, bit in bits.items()},
+            "hba_state": lambda place: self.loop(place).heater_break + 2 * self.loop(place).heater_welded,
+            "module_count": lambda _: len(self.layout.of_kind(self.catalog["pv"].module)),
+            "channel_count": lambda _: len(self.loops),
+        }
+
+    def event_state(self, place: Place) -> int:
+        loop = self.loop(place)
+        events = (event in loop.events and loop.events[event].on for event in (1, 2))
+        states = (loop.zone.burnout, *events, loop.heater_break or loop.heater_welded, loop.loop_break)
+        return sum(state << bit for bit, state in enumerate(states))
+
+    def module_states(self, place: Place) -> tuple[bool, bool]:
+        """Whether it is silent and whether it has an error, which show on its first channel only."""
+        module = place.site.module
+        if module is None or place.channel != module.channels[0]:
+            return False, False
+        return module.address in self.silent, bool(place.setting("module_error"))
+
+    def _state_bit(self, bit: int, place: Place) -> int:
+        return self.event_state(place) >> bit & 1
+
+    @property
+    def _in_initial_mode(self) -> bool:
+        return bool(self.held(self.catalog["initial_mode"], None, None))

@@ -1,0 +1,1 @@
+"""Checking, ordering, sending and reading back writes. Nothing here needs Django."""

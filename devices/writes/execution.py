@@ -1,0 +1,240 @@
+"""A write: checked against the device as it is now, sent once, and read back."""
+
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+from enum import StrEnum
+
+from devices.catalog.items import Item
+from devices.catalog.layout import Layout
+from devices.catalog.points import Place
+from devices.catalog.readings import Readings
+from devices.drivers.access.base import Values
+from devices.drivers.base import Banked, Driver
+from devices.errors import DeviceError, NotSent, Refused, Rejected, Unavailable
+from devices.links.link import Guard, unguarded
+from devices.messages import Message, sentences
+
+_READ_BACK_PAUSE = 0.1
+
+
+class Verdict(StrEnum):
+    CONFIRMED = "confirmed"
+    REFUSED = "refused"
+    UNKNOWN = "unknown"
+
+
+class Changed(Refused):
+    """The device no longer holds the value that the writer last saw."""
+
+    def __init__(self, message: str, now: Decimal) -> None:
+        super().__init__(message)
+        self.now = now
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A write that has passed every check. Nothing of it has been sent."""
+
+    item: Item
+    bank: int | None
+    layout: Layout
+    readings: Readings
+    places: Mapping[int | None, Place]
+    values: Values
+    before: Values
+    # Those of `values` that go on the wire.
+    changes: Values
+
+
+@dataclass(frozen=True)
+class Outcome:
+    verdict: Verdict
+    message: str
+    after: Values = field(default_factory=dict)
+    # What someone whose write was confirmed should still know.
+    caveat: str = ""
+
+
+def check_writable(item: Item) -> None:
+    if item.read_only:
+        raise Refused(Message("{key} is read-only.", key=item.key))
+
+
+async def plan_write(
+    driver: Driver, item: Item, values: Values, bank: int | None = None, expected: Decimal | None = None
+) -> Plan:
+    """Every fact is read afresh: with yesterday's decimal point a setpoint is ten times off."""
+    check_writable(item)
+    await driver.check_item(item)
+    layout = await driver.layout()
+    readings = Readings(driver.catalog)
+    places = {number: Place(readings, item, layout.site(item, number), bank) for number in values}
+
+    def checked() -> Plan:
+        exact = {number: _checked(driver, place, values[number], expected) for number, place in places.items()}
+        before = {number: place.value for number, place in places.items()}
+        changes = {n: value for n, value in exact.items() if value != before[n] or not driver.spares(item)}
+        for place in places.values():
+            place.describe(place.value)  # so that the outcome can be put into words with the link down
+        return Plan(item, bank, layout, readings, places, exact, before, changes)
+
+    plan = await driver.resolve(readings, checked, among=list(values))
+    await driver.check_plan(plan)
+    return plan
+
+
+def _checked(driver: Driver, place: Place, value: Decimal, expected: Decimal | None) -> Decimal:
+    place.check_state(value)
+    if expected is not None and place.value != expected:
+        now = place.describe(place.value)
+        raise Changed(
+            Message(
+                "{place} has changed since you saw it, and is now {now}. Nothing was written.", place=place, now=now
+            ),
+            place.value,
+        )
+    place.check_range(value)
+    exact = place.exact(value)
+    driver.access.check_fits(place.item, exact)
+    return exact
+
+
+async def carry_out(driver: Driver, plan: Plan, guard: Guard = unguarded) -> Outcome:
+    """Raises NotSent if nothing left this computer. Every other end is an Outcome."""
+    if not plan.changes:
+        return Outcome(
+            Verdict.CONFIRMED,
+            Message("The device already holds this value."),
+            plan.before,
+            Message("Nothing was written."),
+        )
+    try:
+        async with driver.unlocked(plan, guard):
+            return await _send_and_verify(driver, plan, guard)
+    except NotSent:
+        raise
+    except Refused as refusal:
+        return Outcome(Verdict.REFUSED, str(refusal))
+    except DeviceError as failure:
+        return Outcome(Verdict.UNKNOWN, str(failure))
+
+
+async def carry_out_together(driver: Driver, plans: Sequence[Plan], guard: Guard = unguarded) -> list[Outcome]:
+    """For items of one area, one channel's programs or one round. As `carry_out`, with an outcome for each plan."""
+
+    async def read() -> None:
+        wanted: dict[Banked, list[int | None]] = {}
+        for plan in plans:
+            wanted.setdefault((plan.item, plan.bank), []).extend(plan.values)
+        held = await driver.fetch_many(wanted)
+        for plan in plans:
+            plan.readings.merge(plan.item, held[plan.item, plan.bank], plan.bank)
+
+    try:
+        trouble = await _trouble_in(driver.send_many(plans, guard))
+    except NotSent:
+        raise
+    except Refused as refusal:
+        return [Outcome(Verdict.REFUSED, str(refusal))] * len(plans)
+    try:
+        afters = await _read_back(driver, plans, read, *driver.read_back_window(plans[0]))
+    except DeviceError as failure:
+        return [_unread(trouble or failure)] * len(plans)
+    return [_judge(driver, plan, after, trouble) for plan, after in zip(plans, afters, strict=True)]
+
+
+async def _trouble_in(sending: Awaitable[None]) -> DeviceError | None:
+    """A failure after which only reading back can tell what the device holds."""
+    try:
+        await sending
+    except NotSent:
+        raise
+    except (Rejected, Unavailable) as failure:
+        return failure
+    return None
+
+
+async def _send_and_verify(driver: Driver, plan: Plan, guard: Guard) -> Outcome:
+    async def read() -> None:
+        plan.readings.merge(plan.item, await driver.read_back(plan), plan.bank)
+
+    trouble = await _trouble_in(driver.send(plan, guard))
+    earliest, latest = driver.read_back_window(plan)
+    if isinstance(trouble, Rejected) and len(plan.changes) == 1:
+        earliest = latest = 0
+    else:
+        # Waiting out a busy module here keeps the next write, from any process, from being dropped.
+        earliest = max(earliest, plan.item.busy_seconds)
+    try:
+        (after,) = await _read_back(driver, [plan], read, earliest, max(earliest, latest))
+    except DeviceError as failure:
+        if isinstance(trouble, Rejected) and len(plan.changes) == 1:
+            return Outcome(Verdict.REFUSED, str(trouble))
+        return _unread(trouble or failure)
+    return _judge(driver, plan, after, trouble)
+
+
+def _unread(cause: DeviceError) -> Outcome:
+    return Outcome(Verdict.UNKNOWN, Message("It was sent once and could not be read back. {cause}", cause=cause))
+
+
+async def _read_back(
+    driver: Driver, plans: Sequence[Plan], read: Callable[[], Awaitable[None]], earliest: float, latest: float
+) -> list[Values]:
+    """Repeats the read, never the write, until the device agrees or has had its time."""
+    clock = driver.clock
+    deadline = clock.monotonic() + latest
+    await clock.sleep(earliest)
+    while True:
+        last_try = clock.monotonic() >= deadline
+        try:
+            await read()
+        except DeviceError:
+            if last_try:
+                raise
+        else:
+            afters: list[Values] = [{number: place.value for number, place in plan.places.items()} for plan in plans]
+            if last_try or afters == [plan.values for plan in plans] or _is_momentary(plans[0]):
+                return afters
+        await clock.sleep(max(_READ_BACK_PAUSE, latest / 20))
+
+
+def _is_momentary(plan: Plan) -> bool:
+    return all(value in plan.item.momentary for value in plan.values.values())
+
+
+def _judge(driver: Driver, plan: Plan, after: Values, trouble: DeviceError | None) -> Outcome:
+    wrong = [number for number, value in plan.values.items() if after[number] != value]
+    place = plan.places[wrong[0] if wrong else next(iter(after))]
+    holds = Message("{place} is {value}.", place=place, value=place.describe(place.value))
+    if isinstance(trouble, Rejected) and (wrong or after == plan.before):
+        return Outcome(Verdict.REFUSED, sentences(trouble, holds), after)
+    if not wrong:
+        restart = Message("It takes effect after a power cycle.") if plan.item.needs_power_cycle else ""
+        return Outcome(Verdict.CONFIRMED, Message("Read back: {holds}", holds=holds), after, restart)
+    if trouble:
+        return Outcome(
+            Verdict.UNKNOWN,
+            Message("It was sent once and not acknowledged. {trouble} For now {holds}", trouble=trouble, holds=holds),
+            after,
+        )
+    if _is_momentary(plan):
+        return Outcome(
+            Verdict.CONFIRMED,
+            Message("Acknowledged."),
+            after,
+            Message("This order clears itself, so it cannot be read back."),
+        )
+    if not driver.link.surely_ours:
+        return Outcome(
+            Verdict.UNKNOWN,
+            Message("It was acknowledged, but another scanner may have written since. For now {holds}", holds=holds),
+            after,
+        )
+    if_ignored = driver.when_ignored.get(plan.item.key, "")
+    return Outcome(
+        Verdict.REFUSED,
+        sentences(Message("The device acknowledged the write and ignored it: {holds}", holds=holds), if_ignored),
+        after,
+    )

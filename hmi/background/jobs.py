@@ -1,0 +1,72 @@
+"""Work that is done now and then, by Celery or by the web process. Each job is safe to run twice."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+from django.contrib.sessions.backends.db import SessionStore
+from django.db.models.functions import Now
+
+from devices.commands.queue import settle_abandoned
+from devices.db.thread import Database, DatabaseAway
+from historian import runs
+from historian.alarms import notifications
+from historian.alarms.actions import end_shelves
+from historian.samples.compaction import compact_at_leisure
+from historian.samples.retention import prune
+from hmi.accounts.lockouts import shorten_lockouts
+from hmi.backups import automatic
+from hmi.loads.loading import clear_old_previews
+from hmi.models import Download, JobRun, Site
+from hmi.snapshots import snapshots
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Job:
+    run: Callable[[], object]
+    every_seconds: float
+
+
+JOBS = {
+    "settle_commands": Job(settle_abandoned, 10),
+    "settle_errands": Job(snapshots.collect, 10),
+    "settle_runs": Job(runs.settle, 60),
+    "clear_previews": Job(clear_old_previews, 3600),
+    "end_shelves": Job(end_shelves, 5),
+    "notify": Job(notifications.deliver, 3),
+    "clear_notifications": Job(notifications.clear_log, 3600),
+    "compact_history": Job(compact_at_leisure, 60),
+    "prune_history": Job(prune, 3600),
+    "clear_downloads": Job(Download.clear_old, 3600),
+    "clear_sessions": Job(SessionStore.clear_expired, 3600),
+    "shorten_lockouts": Job(shorten_lockouts, 60),
+    "back_up": Job(automatic.start_if_due, 5),
+}
+
+
+def perform(name: str) -> None:
+    Site.load().activate()
+    JOBS[name].run()
+    JobRun(name, Now()).save()
+
+
+async def run_jobs_here() -> None:
+    await asyncio.gather(*(_repeat(name, job) for name, job in JOBS.items()))
+
+
+async def _repeat(name: str, job: Job) -> None:
+    database = Database(name)
+    try:
+        while True:
+            try:
+                with suppress(DatabaseAway):
+                    await database(perform, name)
+            except Exception:
+                log.exception("The job %s failed.", name)
+            await asyncio.sleep(job.every_seconds)
+    finally:
+        await database.close()

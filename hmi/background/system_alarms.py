@@ -1,0 +1,93 @@
+"""Alarms about the parts of Ondo that cannot speak for themselves once they have stopped. Web servers raise them."""
+
+import asyncio
+from contextlib import suppress
+from datetime import datetime
+from typing import NamedTuple
+
+from django.db.models import DurationField, ExpressionWrapper, F
+from django.db.models.functions import Now
+
+from devices.clock import SYSTEM_CLOCK, Clock
+from devices.db.thread import Database, DatabaseAway
+from devices.models import Unit, Worker
+from historian.alarms.conditions import Finding
+from historian.alarms.store import store
+from historian.models import Alarm
+from historian.models.alarm_kinds import Kind, Subject, Words
+from historian.models.alarm_states import Condition
+from hmi.background.jobs import JOBS
+from hmi.backups import automatic
+from hmi.models import JobRun
+
+_CHECK_SECONDS = 5
+# Longer than a standby worker needs to take over, or any worker to start.
+_GRACE_SECONDS = {Kind.NO_SCANNER: 20, Kind.JOBS: 60, Kind.BACKUP: 15}
+_MISSED_TURNS = 3
+_MOST_NAMED = 5
+
+
+async def watch_health() -> None:
+    database, health = Database("health"), Health()
+    try:
+        while True:
+            await asyncio.sleep(_CHECK_SECONDS)
+            try:
+                await database(health.check)
+            except DatabaseAway:
+                health = Health()  # nothing could work meanwhile, so everything gets its time again
+    finally:
+        with suppress(DatabaseAway):
+            await database.close()
+
+
+class _Finish(NamedTuple):
+    """When a job last finished: as it is stored, and on this process's monotonic clock, which no step can move."""
+
+    stored: datetime
+    monotonic: float
+
+
+class Health:
+    def __init__(self, clock: Clock = SYSTEM_CLOCK) -> None:
+        self._clock = clock
+        self._failing_since: dict[Kind, float] = {}
+        self._finishes: dict[str, _Finish] = {}
+
+    def check(self) -> None:
+        standing = set(Alarm.objects.filter(unit=None, condition=Condition.ON).values_list("kind", flat=True))
+        troubles = {
+            Kind.NO_SCANNER: _listed(_units_without_a_scanner()),
+            Kind.JOBS: _listed(self._late_jobs()),
+            Kind.BACKUP: automatic.trouble(),
+        }
+        now, findings = self._clock.monotonic(), []
+        for kind, words in troubles.items():
+            if not words:
+                self._failing_since.pop(kind, None)
+            due = bool(words) and now - self._failing_since.setdefault(kind, now) >= _GRACE_SECONDS[kind]
+            if (due and kind not in standing) or (not words and kind in standing):
+                condition = Condition.ON if due else Condition.OFF
+                findings.append(Finding(self._clock.epoch_ms(), Subject(None, kind), condition, words or Words()))
+        if findings:
+            store(findings)
+
+    def _late_jobs(self) -> list[str]:
+        now = self._clock.monotonic()
+        runs = JobRun.objects.annotate(age=ExpressionWrapper(Now() - F("finished_at"), DurationField()))
+        for name, finished_at, age in runs.values_list("name", "finished_at", "age"):
+            if name not in self._finishes or self._finishes[name].stored != finished_at:
+                self._finishes[name] = _Finish(finished_at, now - max(0, age.total_seconds()))
+        return [
+            name
+            for name, job in JOBS.items()
+            if name not in self._finishes or now - self._finishes[name].monotonic > _MISSED_TURNS * job.every_seconds
+        ]
+
+
+def _listed(names: list[str]) -> Words | None:
+    return Words("", ", ".join(names[:_MOST_NAMED]) + (", …" if names[_MOST_NAMED:] else "")) if names else None
+
+
+def _units_without_a_scanner() -> list[str]:
+    return list(Unit.objects.in_service().exclude(link__owner__in=Worker.alive()).values_list("name", flat=True))

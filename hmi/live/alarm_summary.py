@@ -1,0 +1,176 @@
+"""The alarms that are not normal, as this web process last saw them, for all of its browsers."""
+
+import asyncio
+import json
+from collections import Counter
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from django.utils import translation
+
+from devices.channel_layer import listen
+from devices.clock import SYSTEM_CLOCK, Clock
+from devices.db.prepared import Prepared
+from devices.db.thread import Database, DatabaseAway
+from devices.models import Unit
+from historian.alarms.transitions import ALARMS_CHANGED
+from historian.models import Alarm
+from historian.models.alarm_kinds import Priority, Subject, Words, default_priority
+from historian.models.alarm_states import ANNUNCIATED, WAITING, Condition, State
+from historian.samples.times import from_ms, to_ms
+
+# Messages can be lost, so the database is asked this often in any case.
+_RELOAD_SECONDS = 2
+_BETWEEN_RELOADS = 0.1
+# A scanner repeats its unstored alarms each second.
+_UNSTORED_SECONDS = 3
+# While these give the same rows, nothing needs loading.
+_SHOWN = (Prepared(Alarm.objects.abnormal().order_by("pk")), Prepared(Unit.objects.values_list("pk", "name")))
+
+
+class Scope(NamedTuple):
+    """The alarms that a page lists, besides the most urgent. With no units, it lists all."""
+
+    units: frozenset[int] | None
+    channel: int | None = None
+
+    def covers(self, alarm: Alarm) -> bool:
+        return self.units is None or (alarm.unit_id in self.units and self.channel in (None, alarm.channel))
+
+
+EVERYTHING, BANNER = Scope(None), Scope(frozenset())
+
+
+def abnormal_alarms() -> list[Alarm]:
+    return list(Alarm.objects.abnormal().select_related("unit").defer("unit__last_readings").order_by("pk"))
+
+
+def urgency(alarm: Alarm) -> tuple[Any, ...]:
+    """Unacknowledged before acknowledged, then by priority, then newest first."""
+    state = (alarm.state not in ANNUNCIATED, alarm.state not in WAITING)
+    return *state, alarm.priority, alarm.state == State.RETURNED, -to_ms(alarm.raised_at) if alarm.raised_at else 0
+
+
+class Board:
+    def __init__(self, clock: Clock = SYSTEM_CLOCK) -> None:
+        self.clock = clock
+        # Changes whenever a browser's view would.
+        self.version = 0
+        self.watchers: set[Callable[[], None]] = set()
+        self._stored: list[Alarm] | None = None
+        self._units: dict[int, Unit] = {}
+        self._current = True
+        self._unstored: dict[str, tuple[float, list[list[Any]]]] = {}
+        self._seen: object = None
+        self._rows: object = None
+        self._texts: dict[tuple[str, Scope], str] = {}
+
+    async def run(self) -> None:
+        database, look = Database("the alarm list"), asyncio.Event()
+
+        def hear(message: dict[str, Any]) -> None:
+            if "unstored" in message:
+                self.hear_unstored(message["owner"], message["unstored"])
+            else:
+                look.set()
+
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                tasks.create_task(listen(ALARMS_CHANGED, hear))
+                while True:
+                    look.clear()
+                    try:
+                        self.accept(*await database(self._load))
+                    except DatabaseAway:
+                        self.accept(None)
+                    await asyncio.sleep(_BETWEEN_RELOADS)
+                    with suppress(TimeoutError):
+                        await asyncio.wait_for(look.wait(), _RELOAD_SECONDS)
+        finally:
+            await database.close()
+
+    def accept(self, stored: list[Alarm] | None, units: dict[int, Unit] | None = None) -> None:
+        """None when the database could not be asked."""
+        self._current = stored is not None
+        self._stored = self._stored if stored is None else stored
+        self._units = units or self._units
+        self._publish()
+
+    def hear_unstored(self, owner: str, rows: list[list[Any]]) -> None:
+        self._unstored[owner] = (self.clock.monotonic(), rows)
+        self._publish()
+
+    def with_unstored(self, stored: list[Alarm]) -> list[Alarm]:
+        """Most urgent first. An alarm that its scanner could not store yet has no id."""
+        alarms, now = {alarm.key: alarm for alarm in stored}, self.clock.monotonic()
+        for heard_at, rows in list(self._unstored.values()):
+            for time, *parts in rows if now - heard_at < _UNSTORED_SECONDS else ():
+                subject, words = Subject(*parts[:4]), Words(*parts[4:])
+                known = alarms.get(subject.key)
+                if known is None or known.state in (State.RETURNED, State.SUPPRESSED):
+                    alarm = alarms[subject.key] = Alarm(key=subject.key, **subject._asdict(), **words._asdict())
+                    alarm.unit, alarm.raised_at = self._units.get(subject.unit_id or 0), from_ms(time)
+                    alarm.priority = known.priority if known else default_priority(subject.kind)
+                    alarm.state, alarm.condition = State.UNACKNOWLEDGED, Condition.ON
+        return sorted(alarms.values(), key=urgency)
+
+    def text(self, language: str, scope: Scope) -> str:
+        """JSON for a browser. The banner needs only counts and the first alarm."""
+        if (language, scope) not in self._texts:
+            alarms = self.with_unstored(self._stored or [])
+            shown = [alarm for alarm in alarms if alarm.state in ANNUNCIATED]
+            newest = {p.word: [a.raised_at for a in shown if a.priority == p and a.state in WAITING] for p in Priority}
+            with translation.override(language):
+                view = {
+                    "current": self._current and self._stored is not None,
+                    "counts": Counter(Priority(alarm.priority).word for alarm in shown),
+                    "waiting": sum(map(len, newest.values())),
+                    "newest": {word: to_ms(max(filter(None, times))) for word, times in newest.items() if times},
+                    "setAside": len(alarms) - len(shown),
+                    "alarms": [
+                        _row(alarm) for n, alarm in enumerate(alarms) if scope.covers(alarm) or (shown and not n)
+                    ],
+                }
+            self._texts[language, scope] = json.dumps(view, ensure_ascii=False, separators=(",", ":"))
+        return self._texts[language, scope]
+
+    def _load(self) -> tuple[list[Alarm], dict[int, Unit]]:
+        if (rows := [query.rows() for query in _SHOWN]) != self._rows or self._stored is None:
+            self._loaded, self._rows = (abnormal_alarms(), Unit.objects.only("name").in_bulk()), rows
+        return self._loaded
+
+    def _publish(self) -> None:
+        now = self.clock.monotonic()
+        self._unstored = {owner: told for owner, told in self._unstored.items() if now - told[0] < _UNSTORED_SECONDS}
+        facts = [
+            (a.key, a.state, a.condition, a.priority, a.raised_at, a.shelved_until, str(a.unit))
+            for a in self._stored or []
+        ]
+        seen = (self._current, self._stored is None, facts, [rows for _, rows in self._unstored.values()])
+        if seen != self._seen:
+            self._seen, self._texts, self.version = seen, {}, self.version + 1
+            for changed in self.watchers:
+                changed()
+
+
+def _row(alarm: Alarm) -> dict[str, Any]:
+    return {
+        "id": alarm.pk,
+        "key": alarm.key,
+        "unitId": alarm.unit_id,
+        "unit": str(alarm.unit or "Ondo"),
+        "channel": alarm.channel,
+        "priority": Priority(alarm.priority).word,
+        "state": alarm.state,
+        "active": alarm.condition != Condition.OFF,
+        "message": alarm.message,
+        "what": alarm.headline,
+        "raised": alarm.raised_at and to_ms(alarm.raised_at),
+        "until": alarm.shelved_until and to_ms(alarm.shelved_until),
+        "user": alarm.username,
+        "comment": alarm.comment,
+    }
+
+
+board = Board()

@@ -1,0 +1,1 @@
+"""Loads: many values for one or more units, previewed and then written."""

@@ -1,0 +1,155 @@
+"""One page for every load, from its preview to the outcome of each value."""
+
+from typing import Any
+
+from django import forms
+from django.contrib import messages
+from django.contrib.auth.decorators import permission_required
+from django.core.exceptions import PermissionDenied
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.urls import reverse
+from django.utils.translation import gettext_lazy as _
+from django.views.decorators.http import require_http_methods, require_safe
+from django_htmx.http import HttpResponseClientRedirect, HttpResponseClientRefresh
+
+from devices.commands.bulk_queue import settle_abandoned
+from devices.commands.submit import Forbidden
+from devices.errors import Refused
+from devices.models import Survey
+from devices.translation import translate
+from hmi.accounts.audit import origin_of, user_of
+from hmi.forms import area_field
+from hmi.loads import loading as loading
+from hmi.loads.results import Account, Fate, Standing
+from hmi.models import Load, Version
+from hmi.pages.common.dialogs import ask
+from hmi.pages.common.lookup import is_htmx, page_of
+from hmi.pages.recipes.library import TargetsForm
+from hmi.recipes import drift
+
+_LINES_PER_PAGE = 200
+
+
+class ChooseForm(TargetsForm):
+    verb = _("Preview")
+    advice = _("Nothing is written yet. You first see the device against the recipe.")
+
+    area = area_field(_("Into"))
+
+    def __init__(self, data: Any, version: Version) -> None:
+        super().__init__(data, version)
+        if not all(unit.catalog.areas for unit in self.units):
+            return
+        running = {area for unit in self.units for area in drift.running_areas(unit).values()}
+        choices = [("", str(_("The values in use (live)")))]
+        for area in range(1, self.units[0].catalog.areas + 1):
+            holds = dict.fromkeys(str(holding.version) for unit in self.units for holding in drift.held(unit, area))
+            notes = [*([str(_("running, so live"))] if area in running else []), *holds]
+            choices.append((str(area), ": ".join(filter(None, (_("Area %d") % area, ", ".join(notes))))))
+            if not notes:
+                self.initial.setdefault("area", area)
+        self.fields["area"].choices = choices  # type: ignore[attr-defined]
+
+
+class StepForm(forms.Form):
+    step = forms.ChoiceField(choices=[(step, step) for step in ("start", "cancel", "finish", "restore", "again")])
+    live = forms.BooleanField(required=False)
+    reason = forms.CharField(max_length=200, required=False)
+
+
+def to_load(load: Load) -> HttpResponse:
+    return HttpResponseClientRedirect(reverse("load", args=[load.pk]))
+
+
+@require_http_methods(["GET", "POST"])
+@permission_required("hmi.load_recipe", raise_exception=True)
+def choose(request: HttpRequest, version_id: int) -> HttpResponse:
+    version = get_object_or_404(Version, pk=version_id)
+
+    def act(form: ChooseForm) -> HttpResponse:
+        return to_load(
+            loading.preview(*loading.of_recipe(version, form.cleaned_data["area"], form.targets), user_of(request))
+        )
+
+    return ask(request, ChooseForm(request.POST or None, version), _("Load %s") % version, act)
+
+
+@require_safe
+def loads(request: HttpRequest) -> HttpResponse:
+    page = page_of(request, Load.objects.exclude(started_at=None).select_related("user"), 25)
+    return render(request, "loads/list.html", {"page": page, "standings": [Standing.of(load) for load in page]})
+
+
+@require_http_methods(["GET", "POST"])
+def load(request: HttpRequest, load_id: int) -> HttpResponse:
+    found, form = get_object_or_404(Load, pk=load_id), StepForm(request.POST)
+    if form.is_valid():
+        try:
+            found = _take_step(request, found, **form.cleaned_data)
+        except Forbidden as refusal:
+            raise PermissionDenied from refusal
+        except Refused as refusal:
+            messages.error(request, translate(refusal))
+        return redirect("load", found.pk)
+    standing = Standing.of(found)
+    if is_htmx(request):
+        return _progress(request, standing.progress, under_way=standing.under_way)
+    context = {"load": found, "standing": standing, "may_start": loading.may_start(user_of(request), found)}
+    return render(request, "loads/load.html", context if standing.under_way else context | _details(request, standing))
+
+
+@require_safe
+def survey_progress(request: HttpRequest, survey_id: int) -> HttpResponse:
+    settle_abandoned()
+    survey = get_object_or_404(Survey.objects.defer("wanted", "seen"), pk=survey_id)
+    return _progress(request, survey.progress, under_way=survey.under_way)
+
+
+def _progress(request: HttpRequest, share: float, *, under_way: bool) -> HttpResponse:
+    return (
+        render(request, "_progress.html", {"url": request.path, "share": share})
+        if under_way
+        else HttpResponseClientRefresh()
+    )
+
+
+def _take_step(request: HttpRequest, load: Load, step: str, live: bool, reason: str) -> Load:
+    user = user_of(request)
+    if step == "cancel":
+        loading.cancel(load, user)
+    elif not loading.may_start(user, load):
+        raise PermissionDenied
+    elif step == "start":
+        loading.start(load, origin_of(request, "page"), reason, live=live)
+    else:
+        return loading.preview(*(loading.of_undoing if step == "restore" else loading.of_the_rest)(load), user)
+    return load
+
+
+def _details(request: HttpRequest, standing: Standing) -> dict[str, Any]:
+    lines = [(account, line) for account in standing.accounts for line in account.lines]
+    changing = [(account, line) for account, line in lines if line.fate is not Fate.UNCHANGED]
+    page = page_of(request, lines if "all" in request.GET else changing, _LINES_PER_PAGE)
+    names = {account.delivery.unit: _names(account) for account in standing.accounts}
+    rows = [
+        (
+            a.delivery.unit,
+            line,
+            names[a.delivery.unit].get(line.cell.number) if a.delivery.unit.catalog.is_of_a_loop(line.item) else "",
+        )
+        for a, line in page
+    ]
+    deliveries = [account.delivery for account in standing.accounts]
+    return {
+        "page": page,
+        "rows": rows,
+        "changing": len(changing),
+        "dangers": list(dict.fromkeys(line.item for _account, line in changing if line.item.danger)),
+        "wrote": any(line.fate in (Fate.CONFIRMED, Fate.UNKNOWN) for _account, line in lines),
+        "switch": deliveries[0] if standing.load.version and deliveries[0].area and not standing.live else None,
+    }
+
+
+def _names(account: Account) -> dict[int | None, str]:
+    return {loop.number: str(loop) for loop in account.delivery.unit.loops()}

@@ -1,0 +1,1 @@
+"""The live plant: overview, units, faceplates, parameters and the dialogs that write."""

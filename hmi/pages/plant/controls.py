@@ -1,0 +1,119 @@
+"""What a person can change from a page, worked out from the catalog."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import TypeVar
+
+from django.contrib.auth.models import User
+from django.utils.translation import gettext as _
+
+from devices.catalog.forms import Choice
+from devices.catalog.items import Item, Scope
+from devices.catalog.points import Place
+from devices.catalog.readings import Unread
+from devices.commands.submit import may_write
+from devices.errors import Refused
+from devices.messages import Message
+from devices.models import Channel, Unit
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Control:
+    """Its facts are those that the scanner last saw. One that it does not watch is None."""
+
+    place: Place
+    allowed: bool
+    # Why the unit takes it from nobody.
+    barred: str = ""
+
+    @property
+    def obstacle(self) -> str:
+        """Why it cannot be changed now, as far as that is known."""
+        if not self.allowed:
+            return _("Needs an engineer")
+        if self.barred:
+            return self.barred
+        if self.choices:
+            others = [needs for code, _label, needs in self.choices if code != self.value]
+            return others[0] if others and all(others) else ""
+        return self._needs(self.value or Decimal(0))
+
+    def _needs(self, value: Decimal) -> str:
+        needs = _if_known(lambda: self.place.lock(value))
+        return Message("To be changed, it needs {needs}.", needs=needs) if needs else ""
+
+    @property
+    def item(self) -> Item:
+        return self.place.item
+
+    @property
+    def present(self) -> bool:
+        return not _if_known(lambda: self.place.absence)
+
+    @property
+    def value(self) -> Decimal | None:
+        return None if self.item.momentary else _if_known(lambda: self.place.value)
+
+    @property
+    def words(self) -> str:
+        return "" if self.value is None else self.describe(self.value)
+
+    @property
+    def unit(self) -> str:
+        return _if_known(lambda: self.place.unit) or ""
+
+    @property
+    def limits(self) -> tuple[Decimal, Decimal] | None:
+        return _if_known(lambda: (self.place.low, self.place.high))
+
+    @property
+    def choices(self) -> list[tuple[int, str, str]]:
+        """Each with what it needs first, if it cannot be chosen now."""
+        if not isinstance(self.item.form, Choice):
+            return []
+        return [
+            (code, label, self._needs(Decimal(code)))
+            for code, label in self.item.labels.items()
+            if code in (self.item.momentary or [code])
+        ]
+
+    def describe(self, value: Decimal) -> str:
+        return _if_known(lambda: self.place.describe(self.place.exact(value))) or f"{value:f}"
+
+
+def control_for(user: User, unit: Unit, item: Item, number: int | None) -> Control:
+    place, allowed = unit.place(item, number), may_write(user, item)
+    try:
+        unit.target.check_permitted(item)
+    except Refused:
+        return Control(place, allowed, _("The unit is read-only"))
+    return Control(place, allowed)
+
+
+def unit_controls(user: User, unit: Unit) -> list[Control]:
+    return [control_for(user, unit, item, None) for item in _everyday(unit) if item.scope is Scope.UNIT]
+
+
+def loop_controls(user: User, unit: Unit, channel: Channel) -> list[Control]:
+    """Those of the loop itself, SV first, and then those of its module."""
+    site = unit.layout.sites(unit.catalog["pv"]).get(channel.number)
+    if site is None or site.module is None:
+        return []
+    items = [item for item in _everyday(unit) if site.module.kind in item.kinds or item.scope is Scope.UNIT]
+    items.sort(key=lambda item: (item.key != "sv", [Scope.CHANNEL, Scope.MODULE, Scope.UNIT].index(item.scope)))
+    controls = [control_for(user, unit, item, site.number(item)) for item in items]
+    return [control for control in controls if control.present]
+
+
+def _everyday(unit: Unit) -> list[Item]:
+    return [item for item in unit.catalog if (item.operator or item.key == "autotune") and not item.indexes]
+
+
+def _if_known(fact: Callable[[], T]) -> T | None:
+    try:
+        return fact()
+    except (Unread, Refused):
+        return None

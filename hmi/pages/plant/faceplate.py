@@ -1,0 +1,101 @@
+"""One loop's faceplate, and what Ondo itself keeps about the loop."""
+
+from collections.abc import Callable
+
+from django.contrib.auth.decorators import permission_required
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import render
+from django.utils.translation import gettext_lazy as _
+from django.views.decorators.http import require_http_methods, require_safe
+from django_htmx.http import HttpResponseClientRefresh
+
+from devices.commands.queue import settle_abandoned
+from devices.messages import Message
+from devices.models import Channel, Unit
+from hmi.accounts.audit import record_change, user_of
+from hmi.forms import ModelForm
+from hmi.pages.common.lookup import loop_or_404
+from hmi.pages.plant.controls import loop_controls
+from hmi.pages.plant.programs import program_of
+from hmi.pages.plant.zones import limits_of
+
+_RECENT_WRITES = 5
+
+
+class BandForm(ModelForm[Channel]):
+    title = _("Operator band")
+    audited_as = Message("operator band")
+    advice = _("Operators and supervisors can set SV only inside it. Leave an end empty for the device's own limit.")
+
+    class Meta:
+        model = Channel
+        fields = ["band_low", "band_high"]
+        labels = {"band_low": _("Lowest SV"), "band_high": _("Highest SV")}
+
+
+class NameForm(ModelForm[Channel]):
+    title = _("Name")
+    audited_as = Message("name")
+    advice = _("Leave it empty to go by the channel number.")
+
+    class Meta:
+        model = Channel
+        fields = ["name"]
+        labels = {"name": _("Name")}
+
+
+@require_safe
+def faceplate(request: HttpRequest, unit_id: int, number: int) -> HttpResponse:
+    unit, channel = loop_or_404(unit_id, number)
+    neighbours = {
+        "previous": unit.loops().filter(number__lt=number, hidden=False).last(),
+        "next": unit.loops().filter(number__gt=number, hidden=False).first(),
+    }
+    return render(request, "plant/faceplate.html", _settings(request, unit, channel) | neighbours)
+
+
+@require_safe
+def controls(request: HttpRequest, unit_id: int, number: int) -> HttpResponse:
+    return render(request, "plant/_loop_settings.html", _settings(request, *loop_or_404(unit_id, number)))
+
+
+@require_http_methods(["GET", "POST"])
+@permission_required("devices.set_band", raise_exception=True)
+def band(request: HttpRequest, unit_id: int, number: int) -> HttpResponse:
+    return _edit(request, unit_id, number, BandForm, lambda channel: channel.band)
+
+
+@require_http_methods(["GET", "POST"])
+@permission_required("devices.change_channel", raise_exception=True)
+def name(request: HttpRequest, unit_id: int, number: int) -> HttpResponse:
+    return _edit(request, unit_id, number, NameForm, lambda channel: channel.name)
+
+
+def _settings(request: HttpRequest, unit: Unit, channel: Channel) -> dict[str, object]:
+    settle_abandoned()
+    return {
+        "unit": unit,
+        "channel": channel,
+        "controls": loop_controls(user_of(request), unit, channel),
+        "limits": limits_of([channel]),
+        "program": program_of(user_of(request), unit, channel),
+        "writes": unit.commands.filter(unit.commands_concerning([channel.number]))[:_RECENT_WRITES],
+    }
+
+
+def _edit(
+    request: HttpRequest, unit_id: int, number: int, kind: type[BandForm | NameForm], words: Callable[[Channel], str]
+) -> HttpResponse:
+    unit, channel = loop_or_404(unit_id, number)
+    heading, before = f"{channel}: {kind.title}", words(channel)
+    form = kind(request.POST if request.method == "POST" else None, instance=channel)
+    if not form.is_valid():
+        return render(request, "dialogs/form.html", {"form": form, "heading": heading})
+    channel.save(update_fields=kind.Meta.fields)
+    record_change(
+        request,
+        Message("{unit}, channel {number}: {field}", unit=unit, number=number, field=kind.audited_as),
+        before,
+        words(channel),
+    )
+    return HttpResponseClientRefresh()

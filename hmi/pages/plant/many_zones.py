@@ -1,0 +1,115 @@
+"""One action on many zones, of one unit or several, with one preview."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable
+from decimal import Decimal
+from typing import NamedTuple
+
+from django import forms
+from django.contrib.auth.decorators import permission_required
+from django.http import Http404, HttpRequest, HttpResponse
+from django.utils.translation import gettext_lazy as _
+from django.views.decorators.http import require_http_methods
+
+from devices.catalog.layout import runs
+from devices.catalog.points import parse_number
+from devices.catalog.readings import Unread
+from devices.errors import Refused
+from devices.models import Unit
+from devices.writes.values import Aim, Cell
+from hmi.accounts.audit import user_of
+from hmi.loads import loading
+from hmi.pages.common.dialogs import ask
+from hmi.pages.common.lookup import unit_or_404
+from hmi.pages.loads.loads import to_load
+from hmi.pages.plant.controls import control_for
+
+_ZONE = re.compile(r"([0-9]{1,9})\.([0-9]{1,3})")
+_MOST_ZONES = 2000
+
+
+def _set(key: str) -> Callable[[Unit, list[int], Decimal], list[Aim]]:
+    def aims(unit: Unit, channels: list[int], value: Decimal) -> list[Aim]:
+        if key not in unit.catalog:
+            raise Refused(_("%s has no memory areas.") % unit)
+        return [Aim(Cell(key, channel), value) for channel in channels]
+
+    return aims
+
+
+def _shift(unit: Unit, channels: list[int], by: Decimal) -> list[Aim]:
+    try:
+        now = {channel: unit.place(unit.catalog["sv"], channel).value for channel in channels}
+    except Unread:
+        raise Refused(_("The set values of %s have not been read yet.") % unit) from None
+    return [Aim(Cell("sv", channel), value + by, expected=value) for channel, value in now.items()]
+
+
+def _run(unit: Unit, channels: list[int], value: Decimal) -> list[Aim]:
+    """No device stops less than a module, and no zone is ever stopped that was not chosen."""
+    sites = unit.layout.sites(unit.catalog["pv"])
+    modules = {module for channel in channels if (module := unit.layout.site(unit.catalog["pv"], channel).module)}
+    if others := sorted({n for module in modules for n in module.channels} - set(channels)):
+        words = _("RUN and STOP act on whole modules. On %(unit)s, choose channels %(others)s too.")
+        raise Refused(words % {"unit": unit, "others": runs(others)})
+    item = unit.catalog["module_run" if "module_run" in unit.catalog and len(channels) < len(sites) else "run"]
+    return [Aim(Cell(item.key, number), value) for number in dict.fromkeys(sites[n].number(item) for n in channels)]
+
+
+class Action(NamedTuple):
+    """With a `value`, it asks for none."""
+
+    title: object
+    aims: Callable[[Unit, list[int], Decimal], list[Aim]]
+    value: Decimal | None = None
+
+
+ACTIONS = {
+    "set": Action(_("Set SV"), _set("sv")),
+    "shift": Action(_("Shift SV"), _shift),
+    "area": Action(_("Area"), _set("area")),
+    "run": Action("RUN", _run, Decimal(1)),
+    "stop": Action("STOP", _run, Decimal(0)),
+    "autotune": Action(_("Autotune"), _set("autotune"), Decimal(1)),
+}
+
+
+class ValueForm(forms.Form):
+    value = forms.CharField(label=_("New value"), max_length=60, required=False)
+
+
+@require_http_methods(["GET", "POST"])
+@permission_required("devices.operate", raise_exception=True)
+def many_zones(request: HttpRequest, action: str) -> HttpResponse:
+    numbers = defaultdict(list)
+    for unit_id, channel in dict.fromkeys(_ZONE.findall(request.GET.get("zones", ""))[:_MOST_ZONES]):
+        numbers[int(unit_id)].append(int(channel))
+    if action not in ACTIONS or not numbers:
+        raise Http404
+    zones, (title, aims_for, fixed) = {unit_or_404(pk): sorted(own) for pk, own in numbers.items()}, ACTIONS[action]
+
+    def act(form: ValueForm) -> HttpResponse:
+        value = parse_number(form.cleaned_data["value"]) if fixed is None else fixed
+        aims = {unit: aims_for(unit, channels, value) for unit, channels in zones.items()}
+        heading = f"{title} {value:{'+' if action == 'shift' else ''}f}" if fixed is None else str(title)
+        return to_load(loading.preview(*loading.of_change(heading, aims), user_of(request)))
+
+    context = {
+        "zones": [(unit, runs(channels)) for unit, channels in zones.items()],
+        "asks": fixed is None,
+        "limits": _common_limits(request, zones) if action == "set" else None,
+    }
+    form = ValueForm(request.POST if request.method == "POST" else None)
+    return ask(request, form, title, act, "dialogs/many_zones.html", context)
+
+
+def _common_limits(request: HttpRequest, zones: dict[Unit, list[int]]) -> tuple[Decimal, Decimal] | None:
+    user = user_of(request)
+    ends: list[tuple[Decimal | None, Decimal | None]] = []
+    for unit, channels in zones.items():
+        for loop in unit.loops().filter(number__in=channels, fitted=True):
+            ends.append(control_for(user, unit, unit.catalog["sv"], loop.number).limits or (None, None))
+            ends += [] if user.has_perm("devices.configure") else [(loop.band_low, loop.band_high)]
+    lows, highs = ([end[side] for end in ends if end[side] is not None] for side in (0, 1))
+    return (max(lows), min(highs)) if lows and highs else None  # type: ignore[type-var, return-value]

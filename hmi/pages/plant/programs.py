@@ -1,0 +1,35 @@
+"""Running an SRX's program from the faceplate."""
+
+from contextlib import suppress
+from typing import Any
+
+from django.contrib.auth.models import User
+from django.utils.translation import gettext as _
+from django.utils.translation import pgettext
+
+from devices.catalog.readings import Unread
+from devices.errors import Refused
+from devices.models import Channel, Unit
+from hmi.pages.plant.controls import control_for
+
+_RESET, _RUN = 0, 1
+
+
+def program_of(user: User, unit: Unit, channel: Channel) -> dict[str, Any] | None:
+    if "program_mode" not in unit.catalog or not channel.fitted:
+        return None
+    mode, pattern, hold, step = (
+        control_for(user, unit, unit.catalog[key], channel.number)
+        for key in ("program_mode", "pattern", "hold", "step")
+    )
+    holding = (_("Release"), hold, 0) if hold.value else (pgettext("program", "Hold"), hold, 1)
+    program = {
+        "mode": mode,
+        "pattern": pattern,
+        "segments": range(1, unit.catalog["segment_level"].indexes["segment"] + 1),
+        "buttons": [(_("Run"), mode, _RUN), holding, (_("Step"), step, 1), (_("Reset"), mode, _RESET)],
+    }
+    with suppress(Unread, Refused):
+        left = unit.place(unit.catalog["segment_time_left"], channel.number)
+        program |= {"decimals": left.decimals, "time_unit": left.unit}
+    return program

@@ -1,0 +1,107 @@
+"""The dialog for a write: enter a value, confirm it, and watch it to its end."""
+
+from dataclasses import replace
+from typing import Any
+from uuid import uuid4
+
+from django import forms
+from django.core.exceptions import PermissionDenied
+from django.http import Http404, HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, render
+from django.utils.translation import gettext as _
+from django.views.decorators.http import require_http_methods, require_safe
+from django_htmx.http import trigger_client_event
+
+from devices.catalog.items import Scope
+from devices.catalog.points import parse_number
+from devices.commands.queue import settle_abandoned
+from devices.commands.submit import KeyReused, Order, rehearse, submit
+from devices.errors import Refused
+from devices.models import Command, Unit
+from hmi.accounts.audit import origin_of, user_of
+from hmi.pages.common.lookup import unit_or_404
+from hmi.pages.plant.controls import Control, control_for
+
+
+class WriteForm(forms.Form):
+    value = forms.CharField(max_length=60)
+    # The value that the dialog showed when it opened.
+    expected = forms.CharField(max_length=60, required=False)
+    reason = forms.CharField(max_length=500, required=False)
+    # Given out with the confirmation, so that pressing its button twice writes once.
+    key = forms.UUIDField(required=False)
+
+
+@require_http_methods(["GET", "POST"])
+def dialog(request: HttpRequest, unit_id: int, key: str) -> HttpResponse:
+    unit = unit_or_404(unit_id)
+    control = _control(request, unit, key)
+    context: dict[str, Any] = {"unit": unit, "control": control, "subject": _subject(unit, control)}
+    if control.item.key == "sv" and not user_of(request).has_perm("devices.configure"):
+        context["band"] = unit.loops().get(number=control.place.number or 0).band
+    if request.method == "GET":
+        if not control.allowed:
+            raise PermissionDenied
+        form = WriteForm(initial={"expected": control.value, "value": request.GET.get("value")})
+        return render(request, "dialogs/enter.html", context | {"form": form})
+    form = context["form"] = WriteForm(request.POST)
+    if form.is_valid():
+        return _go_on(request, unit, control, form, context)
+    return render(request, "dialogs/enter.html", context)
+
+
+@require_safe
+def outcome(request: HttpRequest, command_id: int) -> HttpResponse:
+    settle_abandoned([command_id])
+    return _outcome(request, get_object_or_404(Command, pk=command_id))
+
+
+def _go_on(
+    request: HttpRequest, unit: Unit, control: Control, form: WriteForm, context: dict[str, Any]
+) -> HttpResponse:
+    entered = form.cleaned_data
+    number = control.place.number
+    order = Order(
+        unit.name, control.item.key, entered["value"], number, expected=entered["expected"], reason=entered["reason"]
+    )
+    origin = origin_of(request, "page")
+    try:
+        command = (
+            submit(order, replace(origin, idempotency_key=str(entered["key"])))
+            if entered["key"]
+            else rehearse(order, origin)
+        )
+    except KeyReused as refusal:
+        form.add_error("value", str(refusal))
+        return render(request, "dialogs/enter.html", context)
+    if command is None:
+        before = control.describe(parse_number(order.expected)) if order.expected else ""
+        after = control.describe(parse_number(order.value))
+        return render(request, "dialogs/confirm.html", context | {"before": before, "after": after, "key": uuid4()})
+    if command.barrier == Command.Barrier.ROLE:
+        raise PermissionDenied(command.message)
+    if command.barrier:
+        form.add_error("value", command.message)
+        return render(request, "dialogs/enter.html", context)
+    return _outcome(request, command)
+
+
+def _outcome(request: HttpRequest, command: Command) -> HttpResponse:
+    response = render(request, "dialogs/outcome.html", {"command": command})
+    return response if command.under_way else trigger_client_event(response, "settings-changed")
+
+
+def _control(request: HttpRequest, unit: Unit, key: str) -> Control:
+    try:
+        number = int(request.GET["channel"]) if request.GET.get("channel") else None
+        return control_for(user_of(request), unit, unit.catalog[key], number)
+    except (KeyError, ValueError, Refused):
+        raise Http404 from None
+
+
+def _subject(unit: Unit, control: Control) -> str:
+    site, scope = control.place.site, control.item.scope
+    if scope is Scope.UNIT or site.module is None:
+        return _("All of %s") % unit
+    module = unit.modules.get(kind=site.module.kind, address=site.module.address)
+    return f"{unit}, {module.channels.get(number=site.channel) if scope is Scope.CHANNEL and site.channel else module}"

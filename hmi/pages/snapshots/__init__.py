@@ -1,0 +1,1 @@
+"""Snapshots of a unit's settings."""

@@ -1,0 +1,81 @@
+from urllib.parse import parse_qsl, urlencode
+
+from django import forms
+from django.contrib import messages
+from django.core.exceptions import PermissionDenied
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404, redirect, render
+from django.urls import reverse
+from django.utils.translation import gettext_lazy as _
+from django.views.decorators.http import require_http_methods, require_POST, require_safe
+from django_htmx.http import HttpResponseClientRedirect
+
+from devices.errors import Refused
+from devices.models import Channel, zone_name
+from devices.translation import translate
+from historian.samples.series import MOST_SERIES, Source
+from historian.samples.times import now_ms
+from hmi.accounts.audit import user_of
+from hmi.forms import ModelForm
+from hmi.models import TrendView
+from hmi.web.series_refs import key_of, parse_sources
+
+_MOST_VIEWS_EACH = 100
+_PARTS_OF_A_VIEW = ("series", "span", "start", "end", "earlier")
+
+
+class ViewForm(ModelForm[TrendView]):
+    advice = _("Everyone can open it. A view of yours with the same name is replaced.")
+
+    class Meta:
+        model = TrendView
+        fields = ["name", "query"]
+        widgets = {"query": forms.HiddenInput}
+
+    def clean_query(self) -> str:
+        parts = parse_qsl(self.cleaned_data["query"])
+        return urlencode([(name, value) for name, value in parts if name in _PARTS_OF_A_VIEW])
+
+
+@require_safe
+def trend(request: HttpRequest) -> HttpResponse:
+    sources: list[Source] = []
+    for text in list(dict.fromkeys(request.GET.getlist("series")))[:MOST_SERIES]:
+        try:
+            sources += parse_sources([text])
+        except Refused as refusal:
+            messages.warning(request, translate(refusal))
+    loops = Channel.objects.filter(module__unit__in={source.unit for source in sources}, module__controls=True)
+    names = {(unit, number): name for unit, number, name in loops.values_list("module__unit", "number", "name")}
+    series = [
+        {
+            "key": key_of(source),
+            "unit": source.unit.name,
+            "name": zone_name(names.get((source.unit.pk, source.channel), ""), source.channel),
+        }
+        for source in sources
+    ]
+    start = {"series": series, "now": now_ms(), "mostSeries": MOST_SERIES}
+    return render(request, "trends/trend.html", {"start": start, "views": TrendView.objects.select_related("owner")})
+
+
+@require_http_methods(["GET", "POST"])
+def save_view(request: HttpRequest) -> HttpResponse:
+    user = user_of(request)
+    form = ViewForm(request.POST or None, initial={"query": request.GET.urlencode()})
+    if form.is_valid():
+        name, query = form.cleaned_data["name"], form.cleaned_data["query"]
+        if user.trend_views.exclude(name=name).count() < _MOST_VIEWS_EACH:
+            user.trend_views.update_or_create(name=name, defaults={"query": query})
+            return HttpResponseClientRedirect(f"{reverse('trend')}?{query}")
+        form.add_error(None, _("You have %d views, which is the limit. Delete one first.") % _MOST_VIEWS_EACH)
+    return render(request, "dialogs/form.html", {"form": form, "heading": _("Save this view"), "action": request.path})
+
+
+@require_POST
+def delete_view(request: HttpRequest, view_id: int) -> HttpResponse:
+    view, user = get_object_or_404(TrendView, pk=view_id), user_of(request)
+    if view.owner_id != user.pk and not user.has_perm("hmi.delete_trendview"):
+        raise PermissionDenied
+    view.delete()
+    return redirect(f"{reverse('trend')}?{view.query}")

@@ -1,0 +1,1 @@
+"""Snapshots: every setting of a unit, taken, compared and restored."""
