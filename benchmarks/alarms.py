@@ -60,8 +60,8 @@ def main(postgres: str | None) -> None:
                 broken_at = machines.break_every_sensor()
                 while True:
                     socket.send("ack")
-                    board = json.loads(socket.recv())["alarms"]
-                    if board and board["counts"].get("high") == _FLOOD:
+                    alarm_summary = json.loads(socket.recv())["alarms"]
+                    if alarm_summary and alarm_summary["counts"].get("high") == _FLOOD:
                         break
                 _report_flood(units, broken_at, time.time())
         _history(units)
@@ -69,27 +69,27 @@ def main(postgres: str | None) -> None:
 
 
 def _report_flood(units: list[int], broken_at: float, shown_at: float) -> None:
-    from historian.models import Entry, JournalEntry
+    from historian.models import AlarmEvent, JournalEntry
 
     time.sleep(3 * _PERIOD)
     scans = [JournalEntry.objects.filter(unit=unit, time__gt=1000 * (broken_at - 3)).order_by("time") for unit in units]
     longest = max(b - a for each in scans for a, b in pairwise(each.values_list("time", flat=True)))
     click.echo(
-        f"{_FLOOD} sensors broke at once. {Entry.objects.filter(step='raised', kind='burnout').count()} were "
+        f"{_FLOOD} sensors broke at once. {AlarmEvent.objects.filter(step='raised', kind='burnout').count()} were "
         f"journalled, and all were on a browser's socket {shown_at - broken_at:.2f} s later.\n"
         f"The longest time between two scans of a unit was {longest} ms, at a period of {_PERIOD} s.\n"
     )
 
 
 def _history(units: list[int]) -> None:
-    from historian.models import Entry
+    from historian.models import AlarmEvent
 
     def page(client: httpx.Client, query: str) -> None:
         client.get(f"/alarms/history/?{query}").raise_for_status()
 
     queries, columns = [query.format(unit=units[0]) for query in _FILTERS], []
     for rows in (100_000, 1_000_000):
-        _add_entries(units, Entry.objects.count(), rows)
+        _add_entries(units, AlarmEvent.objects.count(), rows)
         with process("hmi", "serve", "--port", str(port := free_port())), admin_client(port) as client:
             columns.append([median_ms(partial(page, client, query), 15) for query in queries])
     table = [(query or "(none)", few, many, many / few) for query, few, many in zip(_FILTERS, *columns, strict=True)]
@@ -97,14 +97,14 @@ def _history(units: list[int]) -> None:
 
 
 def _add_entries(units: list[int], first: int, last: int) -> None:
-    from historian.models import Entry
+    from historian.models import AlarmEvent
     from historian.models.alarm_kinds import OF_A_LOOP, default_priority
 
     random, now = Random(first), timezone.now()
     for start in range(first, last, 20_000):
         with transaction.atomic():
-            Entry.objects.bulk_create(
-                Entry(
+            AlarmEvent.objects.bulk_create(
+                AlarmEvent(
                     time=now - timedelta(seconds=30 * n),
                     cleared_at=now,
                     acknowledged_at=now,

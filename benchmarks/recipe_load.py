@@ -49,12 +49,12 @@ def _load(wire: Wire, url: str, name: str) -> tuple[object, ...]:
     from django.contrib.auth.models import User
 
     from devices import inventory
-    from devices.commands.submit import Origin
+    from devices.commands.submit import Actor
     from devices.links import link
     from devices.models import Unit
     from hmi.accounts.roles import set_roles
     from hmi.loads import loading
-    from hmi.loads.results import Standing
+    from hmi.loads.results import LoadStatus
     from hmi.models import Load, Recipe
     from hmi.recipes import library
     from hmi.recipes.values import Slot, Value
@@ -67,21 +67,21 @@ def _load(wire: Wire, url: str, name: str) -> tuple[object, ...]:
     slots = [Slot(channel, item.key) for item in device.catalog if item.in_area for channel in _CHANNELS]
     # Manual reset exists wherever P does, once I is 0.
     fitted = [
-        s for s in slots if not device.place("p" if s.item == "manual_reset" else s.item, s.channel, _AREA).absence
+        s for s in slots if not device.point("p" if s.item == "manual_reset" else s.item, s.channel, _AREA).absence
     ]
     values = [Value(slot, Decimal({"i": 0, "response": 1}.get(slot.item, 7))) for slot in fitted]
     version = library.save_version(Recipe(name=name), {unit: values}, user)
 
     def requests_until(state: str) -> int:
-        wait_for(lambda: Standing.of(Load.objects.get(pk=load.pk)).state == state)
+        wait_for(lambda: LoadStatus.of(Load.objects.get(pk=load.pk)).state == state)
         count, counted[:] = len(counted), []
         return count
 
     counted: list[object] = []
-    with _counting(link.Link, counted):
+    with _counting(link.OpenLink, counted):
         load = loading.preview(*loading.of_recipe(version, _AREA), user)
         preview = requests_until("ready")
-        loading.start(load, Origin(user, "benchmark"), live=False)
+        loading.start(load, Actor(user, "benchmark"), live=False)
         written = requests_until("done")
     if wrong := [value for value in values if device.get(value.slot.item, value.slot.channel, _AREA) != value.value]:
         raise click.ClickException(f"The device does not hold {wrong[0]}.")

@@ -14,9 +14,9 @@ from dataclasses import dataclass
 from tabulate import tabulate
 
 from devices.catalog.readings import Readings
-from devices.drivers.scan import Picture
+from devices.drivers.scan import ScanContext
 from devices.drivers.target import Target
-from devices.links.link import Link
+from devices.links.link import OpenLink
 
 SCANS = 5
 BITS_PER_BYTE = 10
@@ -45,16 +45,16 @@ LINES = (
 async def measure(line: Line, url: str, baud: int) -> tuple[float, float]:
     """The median time of a scan of all the line's units, and its floor."""
     targets = [Target(url, line.model, address) for address in range(line.units)]
-    link = Link(targets[0].endpoint)
+    link = OpenLink(targets[0].endpoint)
     drivers = [target.driver(link) for target in targets]
-    pictures = [await Picture.take(driver, Readings(driver.catalog)) for driver in drivers]
+    pictures = [await ScanContext.take(driver, Readings(driver.catalog)) for driver in drivers]
     marks: list[str] = []
     link.trace.follower = lambda entry: marks.append(entry.split()[1])
     bytes_before, times = link.counters.bytes_sent + link.counters.bytes_received, []
     for _ in range(SCANS):
         started = time.perf_counter()
-        for picture in pictures:
-            await picture.sample()
+        for scan_context in pictures:
+            await scan_context.sample()
         times.append(time.perf_counter() - started)
     link.close()
     size = link.counters.bytes_sent + link.counters.bytes_received - bytes_before

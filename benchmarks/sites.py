@@ -61,9 +61,9 @@ def add_unit(name: str, url: str, period: str = "1") -> "Unit":
 
 def scan_times(unit: "Unit", start: float, end: float | None = None) -> list[float]:
     """Of those that history holds, in seconds since 1970."""
-    from historian.samples.series import Source, read_series
+    from historian.samples.series import SeriesRef, read_series
 
-    (series,) = read_series([Source(unit, 1, "pv")], round(1000 * start), round(1000 * (end or time.time())))
+    (series,) = read_series([SeriesRef(unit, 1, "pv")], round(1000 * start), round(1000 * (end or time.time())))
     return [moment / 1000 for moment in series.trace.times[series.trace.true].tolist()]
 
 

@@ -9,4 +9,4 @@ class DevicesConfig(AppConfig):
         from devices.db import append_only
 
         # After every migration, because SQLite drops a table's triggers whenever the table is altered.
-        post_migrate.connect(append_only.seal_all, sender=self)
+        post_migrate.connect(append_only.create_triggers, sender=self)

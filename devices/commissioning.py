@@ -14,10 +14,10 @@ from django.db import transaction
 from devices import inventory
 from devices.catalog.layout import Layout
 from devices.drivers.families.srx_plc.options import block_of
-from devices.drivers.scan import Picture, UnitScan
+from devices.drivers.scan import ScanContext, UnitScan
 from devices.drivers.target import Target
 from devices.errors import BadTarget, Unavailable
-from devices.links.link import Link as OpenLink
+from devices.links.link import OpenLink
 from devices.messages import Message
 from devices.models import Link, Unit, Worker
 from devices.scanning.remarks import remarks_on
@@ -31,10 +31,10 @@ def commission(name: str, target: Target, period: Decimal, worker: str = "") -> 
     save = partial(_save_new, name=name, target=target, period=period, worker=worker)
     if _needs_the_scanner(save):
         return _through_the_scanner(save())
-    picture, remarks = asyncio.run(_first_scan(target, float(period)))
+    scan_context, remarks = asyncio.run(_first_scan(target, float(period)))
     with transaction.atomic():
         unit = save()
-        inventory.record_scan(unit.pk, picture.layout, picture.readings.to_json(), remarks)
+        inventory.record_scan(unit.pk, scan_context.layout, scan_context.readings.to_json(), remarks)
     unit.refresh_from_db()
     return unit
 
@@ -45,8 +45,8 @@ def probe(name: str, target: Target, period: Decimal, worker: str = "") -> tuple
     if _needs_the_scanner(save):
         inventory.remove_unit(unit := _through_the_scanner(save()))
         return unit.layout, unit.remarks
-    picture, remarks = asyncio.run(_first_scan(target, float(period)))
-    return picture.layout, remarks
+    scan_context, remarks = asyncio.run(_first_scan(target, float(period)))
+    return scan_context.layout, remarks
 
 
 def beside_its_neighbours(target: Target, unit: Unit | None = None) -> Target:
@@ -91,7 +91,7 @@ def fetch_trace(link: Link) -> Link:
     return links.get()
 
 
-async def _first_scan(target: Target, period: float) -> tuple[Picture, str]:
+async def _first_scan(target: Target, period: float) -> tuple[ScanContext, str]:
     link = OpenLink(target.endpoint)
     driver = target.driver(link)
     scan = UnitScan(driver)
@@ -100,9 +100,9 @@ async def _first_scan(target: Target, period: float) -> tuple[Picture, str]:
         await scan.frame()
         started = time.monotonic()
         await scan.frame()
-        assert scan.picture
+        assert scan.scan_context
         seconds = time.monotonic() - started
-        return scan.picture, remarks_on(driver, scan.picture, period, seconds if seconds > period else None)
+        return scan.scan_context, remarks_on(driver, scan.scan_context, period, seconds if seconds > period else None)
     finally:
         link.close()
 

@@ -190,13 +190,13 @@ class Report:
     # True for the first frame after an outage or a start.
     after_gap: bool = False
     # Changes whenever the unit's stored settings have.
-    revision: int = 0
+    settings_version: int = 0
     signals: Signals = field(default_factory=dict)
     # The rest stays in the scanner's process.
     settings: Settings | None = None
     # The keys of the settings that Ondo's own writes may have changed since the last report.
     written: frozenset[str] = frozenset()
-    edition: int = 0
+    config_version: int = 0
     # True for the first report since this scanner took the unit.
     first: bool = False
 

@@ -71,7 +71,7 @@ def accept_changes(unit: Unit) -> int:
     Channel.objects.filter(module__unit=unit).update(new=False)
     channels, _ = Channel.objects.filter(module__unit=unit, fitted=False).delete()
     unit.modules.filter(fitted=False).delete()
-    unit.announce_edition()
+    unit.announce_config_version()
     return channels
 
 

@@ -28,7 +28,7 @@ _SETTLING = timedelta(minutes=5)
 
 
 @dataclass
-class Zone:
+class ZoneStatistics:
     """Times are in milliseconds. A zone whose unit of measure changed has one of these for each."""
 
     unit_id: int
@@ -82,20 +82,20 @@ def span_of(run: Run) -> tuple[datetime, datetime]:
     return run.started_at, run.ended_at or max(timezone.now(), run.started_at + timedelta(seconds=1))
 
 
-def zones_of(run: Run) -> list[Zone] | None:
+def zones_of(run: Run) -> list[ZoneStatistics] | None:
     """None for a long run until it has been settled."""
     if run.figures is not None:
-        return [Zone(**zone) for zone in run.figures]
+        return [ZoneStatistics(**zone) for zone in run.figures]
     first, last = span_of(run)
     return _work_out(run) if last - first <= LONGEST_AT_ONCE else None
 
 
-def _work_out(run: Run) -> list[Zone]:
+def _work_out(run: Run) -> list[ZoneStatistics]:
     first, last = map(to_ms, span_of(run))
-    found: list[Zone] = []
+    found: list[ZoneStatistics] = []
     for unit in run.units.all():
         names, margin = dict(unit.loops().values_list("number", "name")), reach_of(unit)
-        zones: dict[int, dict[str, Zone]] = {channel: {} for channel in names}
+        zones: dict[int, dict[str, ZoneStatistics]] = {channel: {} for channel in names}
         for start in range(first, last, 4 * HOUR):
             end = min(last, start + 4 * HOUR)
             with one_moment():
@@ -104,7 +104,7 @@ def _work_out(run: Run) -> list[Zone]:
             lasting = _lasting(scans, start, end)
             for channel, name in names.items():
                 for scale, usable in scans.usable(channel, Row.PV).items():
-                    blank = Zone(unit.pk, unit.name, channel, zone_name(name, channel), scale.measure)
+                    blank = ZoneStatistics(unit.pk, unit.name, channel, zone_name(name, channel), scale.measure)
                     if (counted := usable & (lasting > 0)).any():
                         pv, sv = (scans.line(channel, row)[counted].astype(np.int64) for row in (Row.PV, Row.SV))
                         _add(
@@ -116,7 +116,7 @@ def _work_out(run: Run) -> list[Zone]:
                             run.tolerance,
                         )
         for channel, name in names.items():
-            found += zones[channel].values() or [Zone(unit.pk, unit.name, channel, zone_name(name, channel))]
+            found += zones[channel].values() or [ZoneStatistics(unit.pk, unit.name, channel, zone_name(name, channel))]
     return found
 
 
@@ -130,7 +130,7 @@ def _lasting(scans: Scans, start: int, end: int) -> Times:
     return lasting
 
 
-def _add(zone: Zone, pv: Times, sv: Times, lasting: Times, scale: Scale, tolerance: Decimal) -> None:
+def _add(zone: ZoneStatistics, pv: Times, sv: Times, lasting: Times, scale: Scale, tolerance: Decimal) -> None:
     step = 10**scale.decimals
     ends = [end for end in (zone.low, zone.high, int(pv.min()) / step, int(pv.max()) / step) if end is not None]
     zone.low, zone.high, zone.decimals = min(ends), max(ends), max(zone.decimals, scale.decimals)

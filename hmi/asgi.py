@@ -14,15 +14,15 @@ from django.conf import settings
 
 from hmi.background.jobs import run_jobs_here
 from hmi.background.scanning import scan_until_cancelled
-from hmi.background.system_alarms import watch_health
-from hmi.live.alarm_summary import board
+from hmi.background.system_alarms import watch_system_alarms
+from hmi.live.alarm_summary import alarm_summary
 from hmi.live.consumer import LiveConsumer
 from hmi.live.hub import hub
 from hmi.live.sessions import watch_logins
 from hmi.mqtt.bridge import Bridge
 from hmi.runtime.supervision import keep_running
 from hmi.web.admission import Admission
-from hmi.web.rate_limit import Limits
+from hmi.web.rate_limit import RateLimit
 
 
 async def _lifespan(scope: Any, receive: Any, send: Any) -> None:
@@ -30,10 +30,10 @@ async def _lifespan(scope: Any, receive: Any, send: Any) -> None:
     import_module(settings.ROOT_URLCONF)  # or the first request would hold up scans while it loads
     duties = [
         hub.run,
-        board.run,
+        alarm_summary.run,
         watch_logins,
-        watch_health,
-        Bridge(hub, board).run,
+        watch_system_alarms,
+        Bridge(hub, alarm_summary).run,
         *([] if settings.REDIS_URL else [scan_until_cancelled, run_jobs_here]),
     ]
     tasks = [asyncio.create_task(keep_running(duty)) for duty in duties]
@@ -55,4 +55,4 @@ async def _sockets(scope: Any, receive: Any, send: Any) -> None:
         await send({"type": "websocket.close"})
 
 
-application = Limits(ProtocolTypeRouter({"http": Admission(_django), "websocket": _sockets, "lifespan": _lifespan}))
+application = RateLimit(ProtocolTypeRouter({"http": Admission(_django), "websocket": _sockets, "lifespan": _lifespan}))

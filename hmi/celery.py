@@ -12,7 +12,7 @@ from kombu.exceptions import OperationalError
 
 from hmi.background.jobs import JOBS, perform
 from hmi.background.scanning import scan_until_cancelled
-from hmi.runtime.gc_settings import keep_time
+from hmi.runtime.gc_settings import tune_for_scanning
 from hmi.runtime.supervision import keep_running
 
 _STOP_SECONDS = 30
@@ -72,7 +72,7 @@ class ScannerStep(bootsteps.StartStopStep):  # type: ignore[misc]
     """
 
     def start(self, worker: Any) -> None:
-        keep_time()
+        tune_for_scanning()
         self._stopping = threading.Event()
         name = worker.hostname.partition("@")[2]
         self._thread = threading.Thread(target=lambda: asyncio.run(self._scan(name)), name="scanner", daemon=True)

@@ -176,7 +176,7 @@ LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
     "formatters": {"plain": {"format": "{asctime} {levelname} {message}", "style": "{"}},
-    "filters": {"quiet": {"()": "hmi.runtime.logs.Quiet"}},
+    "filters": {"quiet": {"()": "hmi.runtime.logs.RepeatFilter"}},
     "handlers": {
         "stderr": {"class": "logging.StreamHandler", "formatter": "plain", "filters": ["quiet"]},
         "nowhere": {"class": "logging.NullHandler"},

@@ -58,7 +58,7 @@ urlpatterns = [
     path("units/<int:unit_id>/signals/", signals.signals, name="signals"),
     path("units/<int:unit_id>/parameters/", parameters.parameters, name="parameters"),
     path("", include("hmi.pages.plc")),
-    path("parameters/<int:survey_id>/", parameters.reading, name="parameter-reading"),
+    path("parameters/<int:bulk_read_id>/", parameters.reading, name="parameter-reading"),
     path("units/<int:unit_id>/channels/<int:number>/autotuning/", autotuning.autotuning, name="autotuning"),
     path("zones/<str:action>/", many_zones.many_zones, name="many-zones"),
     path("search/", search.loops, name="search"),

@@ -16,7 +16,7 @@ from devices.catalog.items import Catalog
 from devices.errors import BadReply, Refused, Rejected
 from devices.protocols import rkc_text
 from devices.protocols.rkc import ACK, NAK, Poll, Select, bcc, blocks
-from devices.writes.values import Aim, Cell, to_json
+from devices.writes.values import PointRef, WantedValue, to_json
 from hmi.models import Snapshot
 from hmi.recipes.files import BadFile, read_recipe, recipe_json, recipe_rows
 from hmi.snapshots import snapshot_files
@@ -122,10 +122,14 @@ def snapshot() -> Target:
         second = snapshot_files.read(b"".join(snapshot_files.write(first)), "engineer")
         assert all(getattr(first, name) == getattr(second, name) for name in ("rows", "name", "model", "taken_at"))
 
-    cells = {"com-me": Cell("sv", 1, 2), "srv": Cell("p", 2), "srx": Cell("segment_level", 1, 3)}
+    cells = {"com-me": PointRef("sv", 1, 2), "srv": PointRef("p", 2), "srx": PointRef("segment_level", 1, 3)}
     facts = {"name": "A", "unit_name": "B", "count": 1, "taken_at": datetime(2026, 1, 1, tzinfo=UTC)}
     seeds = [
-        b"".join(snapshot_files.write(Snapshot(model=model, rows=to_json([Aim(cell, Decimal("21.5"), "°C")]), **facts)))
+        b"".join(
+            snapshot_files.write(
+                Snapshot(model=model, rows=to_json([WantedValue(cell, Decimal("21.5"), "°C")]), **facts)
+            )
+        )
         for model, cell in cells.items()
     ]
     return [*seeds, seeds[0].replace(b'"21.5"', b"2.15e1"), seeds[0].decode().encode("utf-16")], check

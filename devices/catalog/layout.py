@@ -22,7 +22,7 @@ class FittedModule:
     channels: tuple[int, ...]
 
 
-class Site(NamedTuple):
+class Location(NamedTuple):
     """The module and channel that one value belongs to. Both are None for the whole unit."""
 
     module: FittedModule | None = None
@@ -44,19 +44,19 @@ class Layout:
     def of_kind(self, kind: str) -> list[FittedModule]:
         return [module for module in self.modules if module.kind == kind]
 
-    def sites(self, item: Item) -> dict[int | None, Site]:
+    def locations(self, item: Item) -> dict[int | None, Location]:
         """Where `item` exists on this unit, by the manual's number, in rising order."""
-        if (alike := (item.scope, item.points, *item.kinds.items())) not in self._sites:
-            self._sites[alike] = {site.number(item): site for site in self._find(item)}
-        return self._sites[alike]
+        if (alike := (item.scope, item.points, *item.kinds.items())) not in self._locations:
+            self._locations[alike] = {location.number(item): location for location in self._find(item)}
+        return self._locations[alike]
 
-    def site(self, item: Item, number: int | None) -> Site:
-        sites = self.sites(item)
-        if number in sites:
-            return sites[number]
-        if None in sites:
+    def location(self, item: Item, number: int | None) -> Location:
+        locations = self.locations(item)
+        if number in locations:
+            return locations[number]
+        if None in locations:
             raise Refused(Message("{key} belongs to the whole unit and takes no channel.", key=item.key))
-        fitted = runs([number for number in sites if number is not None])
+        fitted = format_ranges([number for number in locations if number is not None])
         if not fitted:
             raise Refused(
                 Message(
@@ -84,21 +84,21 @@ class Layout:
         )
 
     @cached_property
-    def _sites(self) -> dict[object, dict[int | None, Site]]:
+    def _locations(self) -> dict[object, dict[int | None, Location]]:
         return {}
 
-    def _find(self, item: Item) -> list[Site]:
+    def _find(self, item: Item) -> list[Location]:
         if item.scope is Scope.UNIT:
-            return [Site(None, point) for point in range(1, item.points + 1)] if item.points else [Site()]
+            return [Location(None, point) for point in range(1, item.points + 1)] if item.points else [Location()]
         modules = [module for kind in item.kinds for module in self.of_kind(kind)]
         if points := item.points:
-            return [Site(module, module.address * points + n) for module in modules for n in range(1, points + 1)]
+            return [Location(module, module.address * points + n) for module in modules for n in range(1, points + 1)]
         if item.scope is Scope.MODULE:
-            return [Site(module) for module in modules]
-        return [Site(module, channel) for module in modules for channel in module.channels]
+            return [Location(module) for module in modules]
+        return [Location(module, channel) for module in modules for channel in module.channels]
 
 
-def runs(numbers: Iterable[int]) -> str:
+def format_ranges(numbers: Iterable[int]) -> str:
     """Rising numbers in short: `1-4, 9`."""
     groups = [[number for _, number in run] for _, run in groupby(enumerate(numbers), lambda n: n[1] - n[0])]
     return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in groups)

@@ -8,7 +8,7 @@ from typing import Protocol, TypeAlias
 from devices.catalog.banks import describe_indexes, indexes_of
 from devices.catalog.forms import Choice, Flags, Number
 from devices.catalog.items import Catalog, Item
-from devices.catalog.layout import Site
+from devices.catalog.layout import Location
 from devices.catalog.rules import Amount, amount
 from devices.errors import Refused, Unscaled
 from devices.messages import Message, listed, sentences
@@ -23,7 +23,7 @@ _TO_ASCII = {ord("\N{MINUS SIGN}"): ord("-")} | {
 _MOST_DECIMALS = 4
 
 
-class Source(Protocol):
+class Memory(Protocol):
     """A device's memory, or a copy of part of it."""
 
     @property
@@ -55,27 +55,27 @@ def decimals_of(value: Decimal) -> int:
 
 
 @dataclass(frozen=True)
-class Place:
-    source: Source
+class Point:
+    source: Memory
     item: Item
-    site: Site
+    location: Location
     bank: int | None = None
 
     def __str__(self) -> str:
-        place = self.item.key
+        point = self.item.key
         if self.number is not None:
-            place = Message("{key} on {scope} {number}", key=place, scope=self.item.scope.word, number=self.number)
+            point = Message("{key} on {scope} {number}", key=point, scope=self.item.scope.word, number=self.number)
         if indexes := indexes_of(self.item, self.bank):
-            place = Message("{place} in {indexes}", place=place, indexes=describe_indexes(indexes))
-        return place
+            point = Message("{point} in {indexes}", point=point, indexes=describe_indexes(indexes))
+        return point
 
     @property
     def channel(self) -> int | None:
-        return self.site.channel
+        return self.location.channel
 
     @property
     def number(self) -> int | None:
-        return self.site.number(self.item)
+        return self.location.number(self.item)
 
     @property
     def held(self) -> Held:
@@ -92,9 +92,9 @@ class Place:
         if not 0 <= decimals <= _MOST_DECIMALS:
             raise Unscaled(
                 Message(
-                    "The device reports {decimals} decimals for {place}, which cannot be right.",
+                    "The device reports {decimals} decimals for {point}, which cannot be right.",
                     decimals=decimals,
-                    place=self,
+                    point=self,
                 )
             )
         return decimals
@@ -126,13 +126,13 @@ class Place:
         binding = (rule for rule in self.item.writable if rule.to_write is None or value in rule.to_write)
         return next((Message(rule.needs) for rule in binding if not rule.condition(self)), None)
 
-    def beside(self, key: str, *, leader: bool = False) -> "Place":
-        site = self.site
-        if leader and site.channel is not None and site.channel % 2 == 0:
-            site = site._replace(channel=site.channel - 1)
+    def beside(self, key: str, *, leader: bool = False) -> "Point":
+        location = self.location
+        if leader and location.channel is not None and location.channel % 2 == 0:
+            location = location._replace(channel=location.channel - 1)
         other = self.source.catalog[key]
         banked_alike = (other.in_area, other.indexes) == (self.item.in_area, self.item.indexes)
-        return Place(self.source, other, site, self.bank if banked_alike else None)
+        return Point(self.source, other, location, self.bank if banked_alike else None)
 
     def setting(self, key: str, *, leader: bool = False) -> Decimal:
         return self.beside(key, leader=leader).value
@@ -143,9 +143,9 @@ class Place:
         if exact != value:
             raise Refused(
                 Message(
-                    "{value} is finer than {place} can hold: it goes in steps of {step}.",
+                    "{value} is finer than {point} can hold: it goes in steps of {step}.",
                     value=value,
-                    place=self,
+                    point=self,
                     step=self._step,
                 )
             )
@@ -157,9 +157,9 @@ class Place:
             choices = describe_choices(form)
             raise Refused(
                 Message(
-                    "{value} is out of range for {place}. The choices are {choices}.",
+                    "{value} is out of range for {point}. The choices are {choices}.",
                     value=value,
-                    place=self,
+                    point=self,
                     choices=choices,
                 )
             )
@@ -167,14 +167,14 @@ class Place:
         if not low <= value <= high:
             span = Message("{low} to {high}", low=low, high=f"{high} {self.unit}".rstrip())
             raise Refused(
-                Message("{value} is out of range for {place}, which takes {span}.", value=value, place=self, span=span)
+                Message("{value} is out of range for {point}, which takes {span}.", value=value, point=self, span=span)
             )
 
     def check_state(self, value: Decimal) -> None:
         if needs := self.absence:
-            raise Refused(Message("The device would ignore {place}: it needs {needs}.", place=self, needs=needs))
+            raise Refused(Message("The device would ignore {point}: it needs {needs}.", point=self, needs=needs))
         if needs := self.lock(value):
-            raise Refused(Message("{place} cannot be changed now: it needs {needs}.", place=self, needs=needs))
+            raise Refused(Message("{point} cannot be changed now: it needs {needs}.", point=self, needs=needs))
 
     def describe(self, value: Decimal) -> str:
         """A value as a person reads it: with its unit, or in words."""

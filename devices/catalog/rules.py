@@ -144,24 +144,24 @@ class Lookup(Quantity):
         return f"by `{self.key}`"
 
 
-class Condition(Rule[bool]):
-    def __and__(self, other: "Condition") -> "Condition":
+class Predicate(Rule[bool]):
+    def __and__(self, other: "Predicate") -> "Predicate":
         return _Joined(self, other, "and")
 
-    def __or__(self, other: "Condition") -> "Condition":
+    def __or__(self, other: "Predicate") -> "Predicate":
         return _Joined(self, other, "or")
 
-    def __invert__(self) -> "Condition":
+    def __invert__(self) -> "Predicate":
         return _Worded(self, f"not ({self})", expected=False)
 
-    def called(self, name: str) -> "Condition":
+    def called(self, name: str) -> "Predicate":
         return _Worded(self, name, expected=True)
 
 
 @dataclass(frozen=True)
-class _Joined(Condition):
-    left: Condition
-    right: Condition
+class _Joined(Predicate):
+    left: Predicate
+    right: Predicate
     word: str
 
     def __call__(self, context: Context) -> bool:
@@ -174,8 +174,8 @@ class _Joined(Condition):
 
 
 @dataclass(frozen=True)
-class _Worded(Condition):
-    of: Condition
+class _Worded(Predicate):
+    of: Predicate
     words: str
     expected: bool
 
@@ -187,7 +187,7 @@ class _Worded(Condition):
 
 
 @dataclass(frozen=True)
-class Is(Condition):
+class Is(Predicate):
     """With `leader`, looks at the odd channel of the pair, which decides for both."""
 
     key: str
@@ -204,7 +204,7 @@ class Is(Condition):
 
 
 @dataclass(frozen=True)
-class HasBit(Condition):
+class HasBit(Predicate):
     key: str
     bit: int
 
@@ -215,7 +215,7 @@ class HasBit(Condition):
         return f"bit {self.bit} of `{self.key}` is set"
 
 
-class OddChannel(Condition):
+class OddChannel(Predicate):
     def __call__(self, context: Context) -> bool:
         return context.channel is not None and context.channel % 2 == 1
 
@@ -225,7 +225,7 @@ class OddChannel(Condition):
 
 @dataclass(frozen=True)
 class When(Quantity):
-    condition: Condition
+    condition: Predicate
     then: Amount
     otherwise: Amount
 
@@ -238,7 +238,7 @@ class When(Quantity):
 
 @dataclass(frozen=True)
 class UnitWhen(Rule[str]):
-    condition: Condition
+    condition: Predicate
     then: "str | UnitWhen"
     otherwise: "str | UnitWhen"
     words: str = ""
@@ -255,6 +255,6 @@ class UnitWhen(Rule[str]):
 class Requirement:
     """`needs` finishes the sentence "This item needs ...". With `to_write`, it binds those values only."""
 
-    condition: Condition
+    condition: Predicate
     needs: str
     to_write: Collection[int] | None = None

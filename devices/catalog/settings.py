@@ -3,7 +3,7 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from devices.catalog.layout import Layout
-from devices.catalog.points import Place
+from devices.catalog.points import Point
 from devices.catalog.readings import Readings
 
 # Live values beside the loops, such as contacts and CT currents: counts by item and number.
@@ -17,6 +17,6 @@ class Settings:
     layout: Layout
     readings: Readings
 
-    def place(self, key: str, number: int | None, bank: int | None = None) -> Place:
+    def point(self, key: str, number: int | None, bank: int | None = None) -> Point:
         item = self.readings.catalog[key]
-        return Place(self.readings, item, self.layout.site(item, number), bank)
+        return Point(self.readings, item, self.layout.location(item, number), bank)

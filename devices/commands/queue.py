@@ -15,7 +15,7 @@ NEVER_SENT = Message("It was never sent.")
 
 State = Command.State
 
-# For commands and errands alike. One from the future is left by a clock that has been set back, and may be any age.
+# For commands and bulk jobs alike. One from the future is left by a clock that has been set back, and may be any age.
 IN_TIME = Q(created_at__lte=Now(), expires_at__gt=Now())
 
 
@@ -24,16 +24,16 @@ def still_attended() -> Q:
 
 
 @dataclass(frozen=True)
-class Waiting:
+class QueuedCommand:
     command: Command
     seconds_left: float
 
 
-def waiting(owner: str) -> list[Waiting]:
+def waiting(owner: str) -> list[QueuedCommand]:
     """The commands queued for an owner's links, oldest first. Time left is by the database's clock."""
     queued = Command.objects.filter(IN_TIME, state=State.QUEUED, unit__link__owner=owner)
     timed = queued.annotate(left=ExpressionWrapper(F("expires_at") - Now(), DurationField())).order_by("pk")
-    return [Waiting(command, command.left.total_seconds()) for command in timed]
+    return [QueuedCommand(command, command.left.total_seconds()) for command in timed]
 
 
 def note_delay(command: Command, cause: str) -> None:

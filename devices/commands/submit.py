@@ -21,7 +21,7 @@ from devices.errors import Refused
 from devices.messages import Message
 from devices.models import Command, Unit
 from devices.writes.execution import check_writable
-from devices.writes.values import Aim, Cell
+from devices.writes.values import PointRef, WantedValue
 
 MOST_QUEUED_PER_UNIT = 256
 
@@ -35,7 +35,7 @@ class KeyReused(Refused):
 
 
 @dataclass(frozen=True)
-class Order:
+class WriteRequest:
     """What someone asks for, as they gave it."""
 
     unit_name: str
@@ -50,50 +50,50 @@ class Order:
 
 
 @dataclass(frozen=True)
-class Origin:
+class Actor:
     user: User
     via: str
     client_address: str = ""
     idempotency_key: str = ""
 
 
-def submit(order: Order, origin: Origin) -> Command:
+def submit(write_request: WriteRequest, actor: Actor) -> Command:
     """Returns a queued or a refused command, or the earlier one with the same idempotency key."""
-    command = _record(_checked(order, origin))
+    command = _record(_checked(write_request, actor))
     if command.under_way:
         transaction.on_commit(lambda: announce(LOOK_FOR_COMMANDS))
     return command
 
 
-def rehearse(order: Order, origin: Origin) -> Command | None:
+def validate(write_request: WriteRequest, actor: Actor) -> Command | None:
     """Checks an order before its author confirms it. Queues nothing; a refusal is recorded and returned."""
-    command = _checked(order, origin)
-    return _record(command) if command.barrier else None
+    command = _checked(write_request, actor)
+    return _record(command) if command.refused_by else None
 
 
-def _checked(order: Order, origin: Origin) -> Command:
-    asked = {field: _storable(field, value) for field, value in asdict(order).items()}
+def _checked(write_request: WriteRequest, actor: Actor) -> Command:
+    asked = {field: _storable(field, value) for field, value in asdict(write_request).items()}
     unit = (
-        Unit.objects.in_service().filter(name=order.unit_name).first()
-        if asked["unit_name"] == order.unit_name
+        Unit.objects.in_service().filter(name=write_request.unit_name).first()
+        if asked["unit_name"] == write_request.unit_name
         else None
     )
     with suppress(Refused):
-        asked["item"] = unit.catalog.find(order.item).key if unit else asked["item"]
+        asked["item"] = unit.catalog.find(write_request.item).key if unit else asked["item"]
     command = Command(
         **asked,
         unit=unit,
-        user=origin.user,
-        username=origin.user.get_username(),
-        via=origin.via,
-        client_address=_storable("client_address", origin.client_address),
-        idempotency_key=_storable("idempotency_key", origin.idempotency_key),
+        user=actor.user,
+        username=actor.user.get_username(),
+        via=actor.via,
+        client_address=_storable("client_address", actor.client_address),
+        idempotency_key=_storable("idempotency_key", actor.idempotency_key),
         expires_at=Now() + timedelta(seconds=settings.COMMAND_SECONDS * (unit.target.family.slowness if unit else 1)),
     )
     try:
-        _check(order, unit, origin.user)
+        _check(write_request, unit, actor.user)
     except Refused as refusal:
-        command.barrier = Command.Barrier.ROLE if isinstance(refusal, Forbidden) else Command.Barrier.CHECK
+        command.refused_by = Command.RefusedBy.ROLE if isinstance(refusal, Forbidden) else Command.RefusedBy.CHECK
         command.state, command.ended_at = Command.State.REFUSED, Now()
         command.message = str(refusal)
     return command
@@ -115,44 +115,46 @@ def may_write(user: User, item: Item, bank: int | None = None) -> bool:
     return user.has_perm("devices.configure") or (item.operator and bank is None and user.has_perm("devices.operate"))
 
 
-def _check(order: Order, unit: Unit | None, user: User) -> None:
+def _check(write_request: WriteRequest, unit: Unit | None, user: User) -> None:
     """Raises Refused for all that can be known without asking the device, which has the last word."""
     user = _afresh(user)
     if not (user.has_perm("devices.operate") or user.has_perm("devices.configure")):
         raise Forbidden(Message("Your role does not allow writing to devices."))
     if unit is None:
-        raise Refused(Message("There is no unit named {unit_name}.", unit_name=repr(order.unit_name)))
-    item = unit.catalog.find(order.item)
+        raise Refused(Message("There is no unit named {unit_name}.", unit_name=repr(write_request.unit_name)))
+    item = unit.catalog.find(write_request.item)
     check_writable(item)
-    bank = bank_of(unit.catalog, item, area=order.area, pattern=order.pattern, segment=order.segment)
+    bank = bank_of(
+        unit.catalog, item, area=write_request.area, pattern=write_request.pattern, segment=write_request.segment
+    )
     if not may_write(user, item, bank):
-        if order.area:
+        if write_request.area:
             raise Forbidden(Message("Only an engineer may change {key} outside the running area.", key=item.key))
         raise Forbidden(Message("Only an engineer may change {key}.", key=item.key))
     unit.target.check_permitted(item)
-    value = parse_number(order.value)
-    if order.expected:
-        parse_number(order.expected)
-    place = unit.place(item, order.channel, bank)
-    for rule in (place.check_range, place.exact):
+    value = parse_number(write_request.value)
+    if write_request.expected:
+        parse_number(write_request.expected)
+    point = unit.point(item, write_request.channel, bank)
+    for rule in (point.check_range, point.exact):
         with suppress(Unread):
             rule(value)
-    _check_bands(user, unit, [Aim(Cell(item.key, order.channel, bank), value)])
+    _check_bands(user, unit, [WantedValue(PointRef(item.key, write_request.channel, bank), value)])
     if unit.commands.filter(state=Command.State.QUEUED, expires_at__gt=Now()).count() >= MOST_QUEUED_PER_UNIT:
         raise Refused(Message("{most} commands are already waiting for {unit}.", most=MOST_QUEUED_PER_UNIT, unit=unit))
 
 
-def check_role(user: User, unit: Unit, aims: Sequence[Aim], permission: str = "") -> None:
+def check_role(user: User, unit: Unit, wanted_values: Sequence[WantedValue], permission: str = "") -> None:
     user = _afresh(user)
     if not permission:
-        for key, bank in {(aim.cell.item, aim.cell.bank) for aim in aims}:
+        for key, bank in {(wanted_value.ref.item, wanted_value.ref.bank) for wanted_value in wanted_values}:
             if not may_write(user, unit.catalog.find(key), bank):
                 raise Forbidden(Message("Your role does not allow changing {key}.", key=key))
-        _check_bands(user, unit, aims)
+        _check_bands(user, unit, wanted_values)
     elif not user.has_perm(permission):
         raise Forbidden(Message("Your role does not allow this."))
     target = unit.target
-    for key in {aim.cell.item for aim in aims if aim.cell.item in unit.catalog}:
+    for key in {wanted_value.ref.item for wanted_value in wanted_values if wanted_value.ref.item in unit.catalog}:
         target.check_permitted(unit.catalog[key])
 
 
@@ -161,8 +163,12 @@ def _afresh(user: User) -> User:
     return User.objects.get(pk=user.pk)
 
 
-def _check_bands(user: User, unit: Unit, aims: Sequence[Aim]) -> None:
-    values = {aim.cell.number or 0: aim.value for aim in aims if aim.cell.item == "sv" and aim.value is not None}
+def _check_bands(user: User, unit: Unit, wanted_values: Sequence[WantedValue]) -> None:
+    values = {
+        wanted_value.ref.number or 0: wanted_value.value
+        for wanted_value in wanted_values
+        if wanted_value.ref.item == "sv" and wanted_value.value is not None
+    }
     for channel in unit.loops().filter(number__in=values) if not user.has_perm("devices.configure") else ():
         if not channel.in_band(value := values[channel.number]):
             raise Refused(
@@ -177,7 +183,7 @@ def _check_bands(user: User, unit: Unit, aims: Sequence[Aim]) -> None:
 
 def _earlier(command: Command) -> Command:
     earlier = Command.objects.get(user=command.user, idempotency_key=command.idempotency_key)
-    if any(getattr(earlier, field.name) != getattr(command, field.name) for field in fields(Order)):
+    if any(getattr(earlier, field.name) != getattr(command, field.name) for field in fields(WriteRequest)):
         raise KeyReused(
             Message("This idempotency key was used for command {pk}, which asked for something else.", pk=earlier.pk)
         )

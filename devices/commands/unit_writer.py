@@ -13,15 +13,15 @@ from devices.catalog.banks import bank_of
 from devices.catalog.items import Item
 from devices.catalog.points import parse_number
 from devices.commands import queue
-from devices.commands.queue import State, Waiting
-from devices.db.thread import Database, DatabaseAway
+from devices.commands.queue import QueuedCommand, State
+from devices.db.thread import DatabaseThread, DatabaseUnavailable
 from devices.drivers.base import Driver
 from devices.errors import DeviceError, NotSent, Refused
 from devices.links.link import Guard
 from devices.links.turns import urgently
 from devices.messages import Message, sentences
 from devices.models import Command
-from devices.writes.execution import Changed, Outcome, Plan, carry_out, carry_out_together, plan_write
+from devices.writes.execution import Plan, ValueChanged, WriteOutcome, execute, execute_together, plan_write
 
 log = logging.getLogger(__name__)
 
@@ -33,13 +33,13 @@ class _Due(NamedTuple):
     deadline: float
 
 
-class Courier:
+class UnitWriter:
     """`outage` says why the unit cannot be written to now. `touched` is told of each item that may have changed."""
 
     def __init__(
         self,
         driver: Driver,
-        database: Database,
+        database: DatabaseThread,
         owner: str,
         *,
         outage: Callable[[], str],
@@ -55,7 +55,7 @@ class Courier:
         self._taken: set[int] = set()
         # Held from a command's claim until its outcome is recorded.
         self.sending = asyncio.Lock()
-        # Held by whatever must not come between the requests of a batch's step, and by each such step.
+        # Held by whatever must not come between the requests of a bulk write's step, and by each such step.
         self.turn = asyncio.Lock()
         self.dangerous_writes = 0
 
@@ -63,7 +63,7 @@ class Courier:
     def busy(self) -> bool:
         return bool(self._taken)
 
-    def offer(self, waiting: Waiting) -> None:
+    def offer(self, waiting: QueuedCommand) -> None:
         if waiting.command.pk not in self._taken:
             self._taken.add(waiting.command.pk)
             self._queue.append(_Due(waiting.command, monotonic() + waiting.seconds_left))
@@ -105,7 +105,7 @@ class Courier:
     def _can_join(self, command: Command, others: list[Command]) -> bool:
         """A second write to one place waits, so that it is checked against the first."""
         return all(
-            {command.item, other.item} <= self._driver.one_round
+            {command.item, other.item} <= self._driver.grouped_items
             and (command.item, command.channel) != (other.item, other.channel)
             for other in others
         ) and (self._needs_the_turn(others[0]) or not self._needs_the_turn(command))
@@ -113,7 +113,7 @@ class Courier:
     async def _plan_or_refuse(self, command: Command, deadline: float) -> Plan | None:
         try:
             return await self._plan_when_possible(command, deadline)
-        except Changed as change:
+        except ValueChanged as change:
             await self._touched(self._driver.catalog[command.item])
             await self._end(command, State.REFUSED, str(change), before=change.now)
         except Refused as refusal:
@@ -132,7 +132,7 @@ class Courier:
             except DeviceError as failure:
                 cause = str(failure)
             if cause != noted:
-                with suppress(DatabaseAway):
+                with suppress(DatabaseUnavailable):
                     await self._database(queue.note_delay, command, noted := cause)
             await asyncio.sleep(_RETRY_SECONDS)
         await self._end(command, State.EXPIRED, sentences(queue.RAN_OUT, noted))
@@ -152,14 +152,14 @@ class Courier:
 
         try:
             planned = [(due, plan) for due, plan in planned if await self._claim(due.command, plan)]
-            outcomes = await self._carry_out([plan for _, plan in planned], in_time)
-        except (NotSent, DatabaseAway) as cause:
+            outcomes = await self._execute([plan for _, plan in planned], in_time)
+        except (NotSent, DatabaseUnavailable) as cause:
             for (command, deadline), plan in planned:
                 state = State.EXPIRED if monotonic() >= deadline else State.REFUSED
                 await self._end(command, state, sentences(queue.NEVER_SENT, cause), before=plan.before[command.channel])
         except asyncio.CancelledError:
             message = Message("The scanner was stopped while it was being sent. Look at the value.")
-            with suppress(DatabaseAway):
+            with suppress(DatabaseUnavailable):
                 for (command, _), plan in planned:
                     before = str(plan.before[command.channel])
                     await self._database(queue.end, command, self._owner, State.UNKNOWN, message, before=before)
@@ -170,21 +170,21 @@ class Courier:
                 await self._touched(plan.item)
                 message = sentences(outcome.message, outcome.caveat)
                 values = {"before": plan.before[command.channel], "after": outcome.after.get(command.channel)}
-                await self._end(command, outcome.verdict, message, **values)
+                await self._end(command, outcome.status, message, **values)
 
     async def _claim(self, command: Command, plan: Plan) -> bool:
         return await self._database(queue.claim, command, self._owner, str(plan.before[command.channel]))
 
-    async def _carry_out(self, plans: list[Plan], guard: Guard) -> list[Outcome]:
+    async def _execute(self, plans: list[Plan], guard: Guard) -> list[WriteOutcome]:
         if len(plans) > 1:
-            return await carry_out_together(self._driver, plans, guard)
-        return [await carry_out(self._driver, plan, guard) for plan in plans]
+            return await execute_together(self._driver, plans, guard)
+        return [await execute(self._driver, plan, guard) for plan in plans]
 
     async def _end(
         self, command: Command, state: str, message: str, *, before: Decimal | None = None, after: Decimal | None = None
     ) -> None:
         texts = {name: str(value) for name, value in (("before", before), ("after", after)) if value is not None}
         while True:
-            with suppress(DatabaseAway):
+            with suppress(DatabaseUnavailable):
                 return await self._database(queue.end, command, self._owner, state, message, **texts)
             await asyncio.sleep(_RETRY_SECONDS)

@@ -17,7 +17,7 @@ _TRIGGER_NAMES = {
 }
 
 
-class Sealed(models.Model):
+class AppendOnly(models.Model):
     """A row can never be deleted. Its `open_fields` can change while `open_while` holds for the OLD row."""
 
     open_fields: tuple[str, ...] = ()
@@ -27,28 +27,28 @@ class Sealed(models.Model):
         abstract = True
 
 
-def seal_all(using: str = "default", **_: Any) -> None:
+def create_triggers(using: str = "default", **_: Any) -> None:
     connection = connections[using]
     with transaction.atomic(using), connection.cursor() as cursor:
         if connection.vendor == "postgresql":
             cursor.execute(_FUNCTION)
-        for model in _sealed_models(using):
+        for model in _append_only_models(using):
             table = model._meta.db_table
             columns = [column.name for column in connection.introspection.get_table_description(cursor, table)]
             for statement in _triggers(connection.vendor, model, columns):
                 cursor.execute(statement)
 
 
-def all_sealed() -> bool:
+def triggers_exist() -> bool:
     connection = connections["default"]
     with connection.cursor() as cursor:
         cursor.execute(_TRIGGER_NAMES[connection.vendor])
         present = {name for (name,) in cursor.fetchall()}
-    tables = [model._meta.db_table for model in _sealed_models("default")]
+    tables = [model._meta.db_table for model in _append_only_models("default")]
     return all(_trigger_name(table, event) in present for table in tables for event in ("DELETE", "UPDATE"))
 
 
-def unseal_all() -> None:
+def drop_triggers() -> None:
     """For migrations, which may have to rewrite sealed rows or their columns. Seal again before the commit."""
     connection = connections["default"]
     if not connection.in_atomic_block:
@@ -63,16 +63,16 @@ def unseal_all() -> None:
                 cursor.execute(f"DROP TRIGGER {name}")
 
 
-def _sealed_models(using: str) -> list[type[Sealed]]:
+def _append_only_models(using: str) -> list[type[AppendOnly]]:
     tables = connections[using].introspection.table_names()
-    return [model for model in apps.get_models() if issubclass(model, Sealed) and model._meta.db_table in tables]
+    return [model for model in apps.get_models() if issubclass(model, AppendOnly) and model._meta.db_table in tables]
 
 
 def _trigger_name(table: str, event: str) -> str:
     return f"{table}_no_{event.lower()}"
 
 
-def _triggers(vendor: str, model: type[Sealed], columns: list[str]) -> Iterator[str]:
+def _triggers(vendor: str, model: type[AppendOnly], columns: list[str]) -> Iterator[str]:
     table, on_postgresql = model._meta.db_table, vendor == "postgresql"
     differs = "IS DISTINCT FROM" if on_postgresql else "IS NOT"
     edits = [f'NEW."{column}" {differs} OLD."{column}"' for column in columns if column not in model.open_fields]

@@ -5,7 +5,7 @@ from django.db import connection
 from django.db.models import QuerySet
 
 
-class Prepared:
+class PreparedQuery:
     """A query that is asked every second. The ORM takes far longer to build one than the database to answer it."""
 
     def __init__(self, query: "QuerySet[Any, Any]") -> None:

@@ -18,11 +18,11 @@ log = logging.getLogger(__name__)
 _FROZEN_SECONDS = 5
 
 
-class DatabaseAway(Exception):
+class DatabaseUnavailable(Exception):
     """The database could not be reached, or could not store what it was given."""
 
 
-class Database:
+class DatabaseThread:
     """A thread and a connection of its own, so that one slow duty does not hold up another."""
 
     def __init__(self, duty: str) -> None:
@@ -47,7 +47,7 @@ class Database:
                 log.error("The database fails for %s: %s", self._duty, str(error).partition("\n")[0])
             self._away = True
             connections.close_all()
-            raise DatabaseAway(str(error)) from error
+            raise DatabaseUnavailable(str(error)) from error
         if self._away:
             log.info("The database works again for %s.", self._duty)
         self._away = False

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, ClassVar, TypeAlias, TypeVar
 
 from devices.catalog.items import Catalog, Item
 from devices.catalog.layout import Layout
-from devices.catalog.points import Held, Place
+from devices.catalog.points import Held, Point
 from devices.catalog.readings import Readings, Unread
 from devices.clock import Clock
 from devices.drivers.access.base import Access, Numbers
@@ -15,7 +15,7 @@ from devices.drivers.options import Option
 from devices.errors import NoReply, NotSent, Rejected, StartingUp, WrongModel
 from devices.frames import Column, Counts, Shape
 from devices.links.endpoint import Scheme
-from devices.links.link import Guard, Link
+from devices.links.link import Guard, OpenLink
 from devices.messages import Message, sentences
 from devices.protocols.modbus import Fault
 
@@ -51,12 +51,12 @@ class Driver(ABC):
     # By key: what else a person should know when a write is acknowledged and has no effect.
     when_ignored: ClassVar[Mapping[str, str]] = {}
     # The keys of items that take no longer to write together than one of them takes alone.
-    one_round: ClassVar[frozenset[str]] = frozenset()
+    grouped_items: ClassVar[frozenset[str]] = frozenset()
     # How many times the usual time a command has to be sent in.
     slowness: ClassVar[int] = 1
-    needs_tending: ClassVar[bool] = False
+    needs_background_poll: ClassVar[bool] = False
 
-    def __init__(self, link: Link, address: int, stated: Mapping[str, str], clock: Clock) -> None:
+    def __init__(self, link: OpenLink, address: int, stated: Mapping[str, str], clock: Clock) -> None:
         self.link = link
         self.address = address
         self.clock = clock
@@ -74,11 +74,11 @@ class Driver(ABC):
         """Raises StartingUp until the unit can be trusted, and WrongModel if it is something else."""
 
     @abstractmethod
-    def column(self, pv: Place) -> Column:
+    def column(self, pv: Point) -> Column:
         """What the counts of one channel mean, given the place of its PV."""
 
     @abstractmethod
-    def sampler(self, pvs: list[Place], shape: Shape) -> Sampler:
+    def sampler(self, pvs: list[Point], shape: Shape) -> Sampler:
         """Built again whenever a watched item changes, so that a scan itself evaluates no rule."""
 
     def signals_for(self, readings: Readings) -> Mapping[str, float]:
@@ -115,10 +115,10 @@ class Driver(ABC):
     async def wait_for_values(self) -> None:
         """Waits until a scan would not have to, so that it does not keep the line from other units meanwhile."""
 
-    async def tend(self) -> None:
-        """Called each second if `needs_tending`, for reads that are too slow to be a part of a scan."""
+    async def background_poll(self) -> None:
+        """Called each second if `needs_background_poll`, for reads that are too slow to be a part of a scan."""
 
-    def spares(self, item: Item) -> bool:
+    def skips_unchanged(self, item: Item) -> bool:
         """True where writes wear the memory out, so that a value already held is not sent."""
         return False
 
@@ -152,7 +152,7 @@ class Driver(ABC):
 
     def read_back_window(self, plan: "Plan") -> tuple[float, float]:
         """Seconds after a write: before the first a match proves nothing, and after the second none will come."""
-        modules = [place.site.module for place in plan.places.values()]
+        modules = [point.location.module for point in plan.points.values()]
         fitted = plan.layout.modules if None in modules else [module for module in modules if module]
         settle = max((self.catalog.kinds[module.kind].settle_seconds for module in fitted), default=0)
         return 0, settle + _READ_BACK_MARGIN
@@ -196,12 +196,12 @@ class Driver(ABC):
         )
 
     async def refresh(self, readings: Readings, item: Item, bank: int | None = None) -> bool:
-        """`reread` for a scan, which a family may answer with what `tend` last fetched."""
+        """`reread` for a scan, which a family may answer with what `background_poll` last fetched."""
         return await self.reread(readings, item, bank)
 
     async def reread(self, readings: Readings, item: Item, bank: int | None = None) -> bool:
         """Reads the item wherever it is fitted, and says whether it has changed."""
-        numbers = list((await self.layout()).sites(item))
+        numbers = list((await self.layout()).locations(item))
         return readings.store(item, await self.fetch(item, numbers, bank) if numbers else {}, bank)
 
     async def resolve(self, readings: Readings, question: Callable[[], T], among: Numbers = ()) -> T:

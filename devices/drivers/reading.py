@@ -5,11 +5,11 @@ from decimal import Decimal
 
 from devices.catalog.forms import Text
 from devices.catalog.items import Item
-from devices.catalog.points import Place
+from devices.catalog.points import Point
 from devices.catalog.readings import Readings
-from devices.drivers.access.base import Numbers, PointMoved
+from devices.drivers.access.base import DecimalPointMoved, Numbers
 from devices.drivers.base import Driver
-from devices.drivers.scan import Picture
+from devices.drivers.scan import ScanContext
 from devices.errors import BadReply, Unscaled
 from devices.frames import Frame, Quality, Row
 from devices.messages import Message
@@ -22,7 +22,7 @@ _MEASURED = {"pv": Row.PV, "mv": Row.MV, "mv_cool": Row.MV_COOL}
 
 
 @dataclass(frozen=True)
-class Reading:
+class ItemReading:
     """`value` is None where the device's number is not a true one, and `words` then says why."""
 
     number: int | None
@@ -31,53 +31,53 @@ class Reading:
     quality: str = GOOD
 
 
-async def read_item(driver: Driver, item: Item, numbers: Numbers = (), bank: int | None = None) -> list[Reading]:
+async def read_item(driver: Driver, item: Item, numbers: Numbers = (), bank: int | None = None) -> list[ItemReading]:
     """Without `numbers`, reads the item wherever it is fitted."""
     await driver.check_item(item)
     layout = await driver.layout()
-    numbers = list(numbers) or list(layout.sites(item)) or [None]
+    numbers = list(numbers) or list(layout.locations(item)) or [None]
     readings = Readings(driver.catalog)
-    places = [Place(readings, item, layout.site(item, number), bank) for number in numbers]
+    points = [Point(readings, item, layout.location(item, number), bank) for number in numbers]
     if item.key in _MEASURED:
-        found = await _measured(driver, readings, _MEASURED[item.key], places)
+        found = await _measured(driver, readings, _MEASURED[item.key], points)
     else:
-        found = await driver.resolve(readings, lambda: [_reading(place) for place in places], among=numbers)
+        found = await driver.resolve(readings, lambda: [_reading(point) for point in points], among=numbers)
     if all(reading.quality == Quality.UNSCALED.word for reading in found):
         raise Unscaled(found[0].words)
     return found
 
 
-def _reading(place: Place) -> Reading:
-    if isinstance(place.item.form, Text):
-        return Reading(place.number, str(place.held), str(place.held))
+def _reading(point: Point) -> ItemReading:
+    if isinstance(point.item.form, Text):
+        return ItemReading(point.number, str(point.held), str(point.held))
     try:
-        if needs := place.absence:
-            return Reading(place.number, None, f"Not fitted: it needs {needs}", NOT_FITTED)
-        return Reading(place.number, place.value, place.describe(place.value))
+        if needs := point.absence:
+            return ItemReading(point.number, None, f"Not fitted: it needs {needs}", NOT_FITTED)
+        return ItemReading(point.number, point.value, point.describe(point.value))
     except Unscaled as reason:
-        return Reading(place.number, None, str(reason), Quality.UNSCALED.word)
+        return ItemReading(point.number, None, str(reason), Quality.UNSCALED.word)
 
 
-async def _measured(driver: Driver, readings: Readings, row: Row, places: list[Place]) -> list[Reading]:
-    picture = await Picture.take(driver, readings)
+async def _measured(driver: Driver, readings: Readings, row: Row, points: list[Point]) -> list[ItemReading]:
+    scan_context = await ScanContext.take(driver, readings)
     try:
-        frame = Frame(driver.clock.epoch_ms(), picture.shape, await picture.sample())
-    except PointMoved as evidence:
+        frame = Frame(driver.clock.epoch_ms(), scan_context.shape, await scan_context.sample())
+    except DecimalPointMoved as evidence:
         raise BadReply(
             Message("The unit's decimals disagree with its own settings. {evidence}", evidence=evidence)
         ) from None
-    return [_from_frame(frame, row, place.channel or 0, picture.doubts) for place in places]
+    return [_from_frame(frame, row, point.channel or 0, scan_context.scale_errors) for point in points]
 
 
-def _from_frame(frame: Frame, row: Row, channel: int, doubts: dict[int, str]) -> Reading:
+def _from_frame(frame: Frame, row: Row, channel: int, scale_errors: dict[int, str]) -> ItemReading:
     column = frame.shape.columns[frame.shape.positions[channel]]
     value, quality = frame.value(row, channel), frame.quality(channel)
     reason = quality.word.replace("_", " ").capitalize()
     if not column.has(row):
-        return Reading(channel, None, "Not fitted", NOT_FITTED)
+        return ItemReading(channel, None, "Not fitted", NOT_FITTED)
     if value is None:
-        return Reading(channel, None, doubts.get(channel, reason), quality.word)
+        return ItemReading(channel, None, scale_errors.get(channel, reason), quality.word)
     words = f"{value} {column.unit_of(row)}".rstrip()
     if row is Row.PV and quality is not Quality.GOOD:
-        return Reading(channel, value, f"{words} ({reason.lower()})", quality.word)
-    return Reading(channel, value, words)
+        return ItemReading(channel, value, f"{words} ({reason.lower()})", quality.word)
+    return ItemReading(channel, value, words)

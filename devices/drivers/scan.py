@@ -7,10 +7,10 @@ import numpy as np
 
 from devices.catalog.items import Item
 from devices.catalog.layout import Layout
-from devices.catalog.points import Place
+from devices.catalog.points import Point
 from devices.catalog.readings import Readings
 from devices.catalog.settings import Settings, Signals
-from devices.drivers.access.base import PointMoved
+from devices.drivers.access.base import DecimalPointMoved
 from devices.drivers.base import Driver, Sampler
 from devices.drivers.signals import SignalScan
 from devices.errors import BadReply, DeviceError, StartingUp, Unscaled
@@ -23,47 +23,47 @@ _TUNED = ("p", "i", "d")
 _ERROR_CODES = {"unit_error", "module_error"}
 
 
-class Picture:
+class ScanContext:
     """All that is known about a unit between two outages."""
 
     def __init__(self, driver: Driver, layout: Layout, readings: Readings) -> None:
         pv = driver.catalog["pv"]
-        places = [Place(readings, pv, site) for site in layout.sites(pv).values()]
+        points = [Point(readings, pv, location) for location in layout.locations(pv).values()]
         self.layout = layout
         self.readings = readings
         self.settings = Settings(layout, readings)
         # Why a channel's scale is in doubt.
-        self.doubts: dict[int, str] = {}
-        self.shape = Shape(tuple(self._column(driver, place) for place in places))
-        self._sampler: Sampler = driver.sampler(places, self.shape)
+        self.scale_errors: dict[int, str] = {}
+        self.shape = Shape(tuple(self._column(driver, point) for point in points))
+        self._sampler: Sampler = driver.sampler(points, self.shape)
 
     @classmethod
-    async def take(cls, driver: Driver, readings: Readings) -> "Picture":
+    async def take(cls, driver: Driver, readings: Readings) -> "ScanContext":
         layout = await driver.layout()
         return await driver.resolve(readings, lambda: cls(driver, layout, readings))
 
     async def sample(self) -> Counts:
         counts = await self._sampler() if self.shape.columns else self.shape.blank()
-        for channel in self.doubts:
-            doubt(counts, self.shape.positions[channel])
+        for channel in self.scale_errors:
+            mark_unscaled(counts, self.shape.positions[channel])
         return counts
 
-    def _column(self, driver: Driver, pv: Place) -> Column:
+    def _column(self, driver: Driver, pv: Point) -> Column:
         try:
             return driver.column(pv)
         except Unscaled as reason:
-            self.doubts[pv.channel or 0] = str(reason)
+            self.scale_errors[pv.channel or 0] = str(reason)
             return Column(pv.channel or 0, decimals=0, unit="")
 
 
-def doubt(counts: Counts, position: int) -> None:
+def mark_unscaled(counts: Counts, position: int) -> None:
     counts[Row.QUALITY, position] = max(counts[Row.QUALITY, position], Quality.UNSCALED)
 
 
 class UnitScan:
     def __init__(self, driver: Driver) -> None:
         # Replaced whenever a setting or the layout changes, so that its identity says whether one has.
-        self.picture: Picture | None = None
+        self.scan_context: ScanContext | None = None
         # What Ondo's own writes may have changed, as of the last frame.
         self.written_keys: frozenset[str] = frozenset()
         self._signals = SignalScan(driver)
@@ -95,33 +95,33 @@ class UnitScan:
         try:
             return await self._frame()
         except DeviceError:
-            self.picture = self._previous = None
+            self.scan_context = self._previous = None
             self._driver.forget()
             raise
 
     async def _frame(self) -> Frame:
         self.written_keys = frozenset(self._asked)
-        picture = self.picture or await self._start()
+        scan_context = self.scan_context or await self._start()
         time = self._clock.epoch_ms()
         try:
-            counts = await picture.sample()
+            counts = await scan_context.sample()
             # Settings are read after the values, so a change of scale is seen before those values are used.
-            changed = await self._follow_up(picture, counts)
-        except PointMoved:
+            changed = await self._follow_up(scan_context, counts)
+        except DecimalPointMoved:
             changed = {"decimal_point"}
         if changed:
-            previous, picture = picture, await self._retake(picture, changed)
-            if picture.shape != previous.shape or changed - {"sv", "area"}:
-                self._note_rescaling(previous.shape, picture.shape)
-                time, counts = self._clock.epoch_ms(), await self._sample_again(picture)
+            previous, scan_context = scan_context, await self._retake(scan_context, changed)
+            if scan_context.shape != previous.shape or changed - {"sv", "area"}:
+                self._note_rescaling(previous.shape, scan_context.shape)
+                time, counts = self._clock.epoch_ms(), await self._sample_again(scan_context)
                 self._stopped = _any_stopped(counts)
         await self._signals.advance()
         self._previous = counts
         if self._rescaling:
-            self._hide_rescaling(picture.shape, counts)
-        return Frame(time, picture.shape, counts)
+            self._hide_rescaling(scan_context.shape, counts)
+        return Frame(time, scan_context.shape, counts)
 
-    async def _start(self) -> Picture:
+    async def _start(self) -> ScanContext:
         readings = Readings(self._driver.catalog)
         self._asked.clear()
         for key in self._driver.watched:
@@ -130,14 +130,14 @@ class UnitScan:
         self._signals = SignalScan(self._driver)
         return await self._take(readings)
 
-    async def _take(self, readings: Readings) -> Picture:
+    async def _take(self, readings: Readings) -> ScanContext:
         if not self._driver.still_valid(readings):
             raise StartingUp(Message("The unit has restarted, or its modules have changed."))
-        self.picture = await Picture.take(self._driver, readings)
-        self._signals.follow(self.picture.settings)
-        return self.picture
+        self.scan_context = await ScanContext.take(self._driver, readings)
+        self._signals.follow(self.scan_context.settings)
+        return self.scan_context
 
-    async def _follow_up(self, picture: Picture, counts: Counts) -> set[str]:
+    async def _follow_up(self, scan_context: ScanContext, counts: Counts) -> set[str]:
         driver, previous = self._driver, self._previous
         self.written_keys |= self._asked
         keys, self._asked = self._asked | self._overdue(), set()
@@ -148,18 +148,20 @@ class UnitScan:
             keys.update(driver.scaling)
         if previous is not None and previous[Row.SV].tobytes() != counts[Row.SV].tobytes():
             keys.update(driver.watched.keys() & {"sv"})
-        changed = {key for key in driver.watched if key in keys and await self._refresh(picture.readings, key)}
+        changed = {key for key in driver.watched if key in keys and await self._refresh(scan_context.readings, key)}
         if not changed:
             return changed
         if "sv" in changed:
             # That is also how a change of scale shows, if STOP and RUN both fell between two scans.
             suspects = [key for key in (*driver.scaling, "area") if key in driver.watched.keys() - keys]
-            changed.update([key for key in suspects if await self._refresh(picture.readings, key)])
+            changed.update([key for key in suspects if await self._refresh(scan_context.readings, key)])
         # A switch of area changes all that it holds, and a unit's error code repeats those of its modules.
         implied = [key for key in driver.watched if driver.catalog[key].in_area] if "area" in changed else []
         implied += driver.watched.keys() & _ERROR_CODES if changed & _ERROR_CODES else ()
         implied += _TUNED if "autotune" in changed else ()
-        changed.update([key for key in implied if key not in changed and await self._refresh(picture.readings, key)])
+        changed.update(
+            [key for key in implied if key not in changed and await self._refresh(scan_context.readings, key)]
+        )
         return changed
 
     def _overdue(self) -> set[str]:
@@ -172,14 +174,14 @@ class UnitScan:
         self._due[key] = self._clock.monotonic() + self._driver.watched[key]
         return await self._driver.refresh(readings, self._driver.catalog[key])
 
-    async def _retake(self, picture: Picture, changed: set[str]) -> Picture:
+    async def _retake(self, scan_context: ScanContext, changed: set[str]) -> ScanContext:
         rescaled = changed & {"decimal_point", *self._driver.scaling}
-        return await (self._start() if rescaled else self._take(picture.readings))
+        return await (self._start() if rescaled else self._take(scan_context.readings))
 
-    async def _sample_again(self, picture: Picture) -> Counts:
+    async def _sample_again(self, scan_context: ScanContext) -> Counts:
         try:
-            return await picture.sample()
-        except PointMoved as evidence:
+            return await scan_context.sample()
+        except DecimalPointMoved as evidence:
             raise BadReply(
                 Message("The unit's decimals disagree with its own settings. {evidence}", evidence=evidence)
             ) from None
@@ -195,7 +197,7 @@ class UnitScan:
         now = self._clock.monotonic()
         self._rescaling = {channel: until for channel, until in self._rescaling.items() if until > now}
         for channel in self._rescaling.keys() & shape.positions:
-            doubt(counts, shape.positions[channel])
+            mark_unscaled(counts, shape.positions[channel])
 
 
 def _any_stopped(counts: Counts) -> bool:

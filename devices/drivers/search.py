@@ -9,7 +9,7 @@ from devices.catalog import MODELS
 from devices.drivers.target import Target
 from devices.errors import BadReply, BadTarget, DeviceError, NoReply, NotSent, Rejected
 from devices.links.endpoint import Endpoint, Scheme
-from devices.links.link import Link
+from devices.links.link import OpenLink
 from devices.messages import Message
 from devices.protocols import modbus, rkc
 
@@ -45,7 +45,7 @@ def attempts(
 
 async def make(attempt: Attempt) -> list[Target]:
     """Raises NotSent if the port cannot be opened."""
-    link = Link(Endpoint.parse(f"{attempt.url}&timeout={_SECONDS}"), _no_writes)
+    link = OpenLink(Endpoint.parse(f"{attempt.url}&timeout={_SECONDS}"), _no_writes)
     try:
         answering = [address for address in attempt.addresses if await _answers(link, address)]
     finally:
@@ -57,7 +57,7 @@ def _no_writes() -> None:
     raise NotSent(Message("A search never writes."))
 
 
-async def _answers(link: Link, address: int) -> bool:
+async def _answers(link: OpenLink, address: int) -> bool:
     """A refusal is an answer too. Slave 0 would be a broadcast."""
     try:
         if link.endpoint.scheme.speaks_rkc:
@@ -74,7 +74,7 @@ async def _answers(link: Link, address: int) -> bool:
 
 
 async def _identify(url: str, address: int) -> Sequence[Target]:
-    link, found = Link(Endpoint.parse(url), _no_writes), []
+    link, found = OpenLink(Endpoint.parse(url), _no_writes), []
     try:
         for target in _candidates(url, address):
             with suppress(DeviceError):

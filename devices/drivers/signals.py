@@ -25,7 +25,7 @@ class SignalScan:
         self._wanted = {
             key: (numbers, seconds * pace)
             for key, seconds in driver.signals_for(settings.readings).items()
-            if (numbers := list(settings.layout.sites(driver.catalog[key])))
+            if (numbers := list(settings.layout.locations(driver.catalog[key])))
         }
         self.signals = {key: counts for key, counts in self.signals.items() if key in self._wanted}
 

@@ -9,7 +9,7 @@ from devices.catalog.items import Item
 from devices.clock import SYSTEM_CLOCK, Clock
 from devices.errors import BadTarget
 from devices.links.endpoint import Endpoint, Scheme
-from devices.links.link import Link
+from devices.links.link import OpenLink
 from devices.messages import Message, sentences
 
 if TYPE_CHECKING:
@@ -112,5 +112,5 @@ class Target:
     def for_one_command(self, *, writing: bool) -> "Target":
         return replace(self, options=self.family.for_one_command(self.options, writing=writing))
 
-    def driver(self, link: Link, clock: Clock = SYSTEM_CLOCK) -> "Driver":
+    def driver(self, link: OpenLink, clock: Clock = SYSTEM_CLOCK) -> "Driver":
         return self.family(link, self.address, self.options, clock)

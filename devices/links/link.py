@@ -9,7 +9,7 @@ from devices.links.endpoint import Endpoint
 from devices.links.serial_port import SerialStream
 from devices.links.stream import Stream
 from devices.links.tcp import TcpStream
-from devices.links.trace import Counters, Trace
+from devices.links.trace import Counters, WireTrace
 from devices.links.turns import Turns
 from devices.messages import Message, sentences
 from devices.protocols.dialogue import Dialogue
@@ -27,13 +27,13 @@ def unguarded() -> None:
     pass
 
 
-class Link:
+class OpenLink:
     """Runs one exchange at a time, and never repeats one."""
 
     def __init__(self, endpoint: Endpoint, write_guard: Guard = unguarded) -> None:
         self.endpoint = endpoint
         self.counters = Counters()
-        self.trace = Trace(as_text=endpoint.scheme.speaks_rkc)
+        self.trace = WireTrace(as_text=endpoint.scheme.speaks_rkc)
         self._write_guard = write_guard
         self._turns = Turns()
         self._stream: Stream | None = None

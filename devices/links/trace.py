@@ -31,7 +31,7 @@ class Counters:
 _Entry: TypeAlias = tuple[float, str, bytes, object]
 
 
-class Trace:
+class WireTrace:
     """Entries are put into words only when someone asks, so that keeping them costs a scan nothing."""
 
     def __init__(self, *, as_text: bool) -> None:

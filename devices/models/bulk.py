@@ -10,10 +10,10 @@ from django.utils.translation import gettext_lazy as _
 
 from devices.db.fields import MessageField
 from devices.models.plant import Unit
-from devices.writes.values import Aim, Sighting, aims_from, sightings_from
+from devices.writes.values import ReadResult, WantedValue, read_results_from, wanted_values_from
 
 
-class Errand(models.Model):
+class BulkJob(models.Model):
     class State(models.TextChoices):
         QUEUED = "queued", _("Waiting for the link")
         RUNNING = "running", _("Under way")
@@ -45,15 +45,15 @@ class Errand(models.Model):
         return self.state in self.UNDER_WAY
 
     @cached_property
-    def aims(self) -> list[Aim]:
-        return aims_from(self.wanted)
+    def wanted_values(self) -> list[WantedValue]:
+        return wanted_values_from(self.wanted)
 
     @cached_property
-    def sightings(self) -> list[Sighting]:
-        return sightings_from(self.seen)
+    def read_results(self) -> list[ReadResult]:
+        return read_results_from(self.seen)
 
 
-class Survey(Errand):
+class BulkRead(BulkJob):
     topic = models.CharField(max_length=100, blank=True, help_text="Lets a page find its latest.")
 
     class Meta:
@@ -63,7 +63,7 @@ class Survey(Errand):
         return f"Survey of {self.unit}"
 
 
-class Batch(Errand):
+class BulkWrite(BulkJob):
     """Each value that it sends gets a Command."""
 
     user = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
@@ -76,7 +76,7 @@ class Batch(Errand):
         default_permissions = ()
         constraints = [
             models.UniqueConstraint(
-                fields=["unit"], condition=Q(state__in=["queued", "running"]), name="one_batch_at_a_time"
+                fields=["unit"], condition=Q(state__in=["queued", "running"]), name="one_bulk_write_at_a_time"
             )
         ]
 

@@ -5,13 +5,13 @@ from django.db.models.functions import Now
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from devices.db.append_only import Sealed
+from devices.db.append_only import AppendOnly
 from devices.db.fields import MessageField
-from devices.models.bulk import Batch
+from devices.models.bulk import BulkWrite
 from devices.models.plant import Unit
 
 
-class Command(Sealed):
+class Command(AppendOnly):
     """One attempt to write to a device, refused ones included. These rows are the audit trail.
 
     Values are text, so that they keep exactly the digits that were typed or read.
@@ -25,7 +25,7 @@ class Command(Sealed):
         EXPIRED = "expired", _("Expired")
         UNKNOWN = "unknown", _("Unknown")
 
-    class Barrier(models.TextChoices):
+    class RefusedBy(models.TextChoices):
         """What stopped it: a role or a check before it was queued, or the link before its load could send it."""
 
         ROLE = "role"
@@ -36,7 +36,7 @@ class Command(Sealed):
     # Those that have changed the device, or may have.
     SENT = (State.CONFIRMED, State.UNKNOWN)
 
-    open_fields = ("state", "barrier", "claimed_by", "before", "after", "message", "ended_at")
+    open_fields = ("state", "refused_by", "claimed_by", "before", "after", "message", "ended_at")
     open_while = "OLD.state IN ('queued', 'sending')"
 
     user = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
@@ -48,7 +48,7 @@ class Command(Sealed):
     expires_at = models.DateTimeField()
 
     unit = models.ForeignKey(Unit, models.PROTECT, null=True, related_name="commands")
-    batch = models.ForeignKey(Batch, models.PROTECT, null=True, related_name="commands")
+    bulk_write = models.ForeignKey(BulkWrite, models.PROTECT, null=True, related_name="commands")
     unit_name = models.CharField(max_length=100)
     item = models.CharField(max_length=60)
     channel = models.IntegerField(null=True)
@@ -60,7 +60,7 @@ class Command(Sealed):
     reason = models.CharField(max_length=500, blank=True)
 
     state = models.CharField(max_length=10, choices=State, default=State.QUEUED)
-    barrier = models.CharField(max_length=10, choices=Barrier, blank=True)
+    refused_by = models.CharField(max_length=10, choices=RefusedBy, blank=True)
     claimed_by = models.CharField(max_length=150, blank=True)
     before = models.CharField(max_length=60, blank=True)
     after = models.CharField(max_length=60, blank=True)
@@ -94,7 +94,7 @@ class Command(Sealed):
         return f"{self.item} = {self.value} on {self.unit_name}"
 
     @property
-    def place(self) -> str:
+    def where(self) -> str:
         names = ("channel", "area", "pattern", "segment")
         indexes = (f"{gettext(name)} {n}" for name in names if (n := getattr(self, name)))
         return ", ".join([self.item, *indexes])

@@ -15,7 +15,7 @@ from django.utils.translation import gettext, gettext_noop
 from devices.catalog import catalog_for
 from devices.catalog.items import Catalog, Item, Scope
 from devices.catalog.layout import FittedModule, Layout
-from devices.catalog.points import Place
+from devices.catalog.points import Point
 from devices.catalog.readings import Readings
 from devices.db.fields import MessageField
 from devices.drivers.target import Target
@@ -67,7 +67,7 @@ class Unit(models.Model):
     remarks = MessageField(blank=True, help_text="What the scanner has to tell the engineer.")
     problem = MessageField(blank=True, help_text="Why its last scan failed, if it did.")
     also_watched = models.JSONField(default=list, blank=True, help_text="Keys to read beside its family's own.")
-    edition = models.PositiveIntegerField(default=0, help_text="Counts changes that its watchers must look up.")
+    config_version = models.PositiveIntegerField(default=0, help_text="Counts changes that its watchers must look up.")
     discoveries_asked = models.PositiveIntegerField(default=0)
     discoveries_made = models.PositiveIntegerField(default=0)
     removed_at = models.DateTimeField(null=True, blank=True)
@@ -123,23 +123,23 @@ class Unit(models.Model):
     def loops(self) -> "models.QuerySet[Channel]":
         return Channel.objects.filter(module__unit=self, module__controls=True)
 
-    def announce_edition(self) -> None:
-        Unit.objects.filter(pk=self.pk).update(edition=F("edition") + 1)
+    def announce_config_version(self) -> None:
+        Unit.objects.filter(pk=self.pk).update(config_version=F("config_version") + 1)
 
     def commands_concerning(self, loops: Collection[int]) -> Q:
         """Selects the commands to these loops, their modules and the whole unit. Modules and CTs have numbers too."""
         pv = self.catalog["pv"]
-        sites = [site for number, site in self.layout.sites(pv).items() if number in loops]
+        locations = [location for number, location in self.layout.locations(pv).items() if number in loops]
         keys: dict[frozenset[int | None], list[str]] = {}
         for item in self.catalog:
             if pv.module in item.kinds and item.scope is not Scope.UNIT and not item.points:
-                keys.setdefault(frozenset(site.number(item) for site in sites), []).append(item.key)
+                keys.setdefault(frozenset(location.number(item) for location in locations), []).append(item.key)
         parts = (Q(item__in=group, channel__in=numbers) for numbers, group in keys.items())
         return Q(unit=self) & reduce(or_, parts, Q(channel=None))
 
-    def place(self, item: Item, number: int | None, bank: int | None = None) -> Place:
+    def point(self, item: Item, number: int | None, bank: int | None = None) -> Point:
         """Its rules raise Unread where they need something that the scanner does not watch."""
-        return Place(self.readings, item, self.layout.site(item, number), bank)
+        return Point(self.readings, item, self.layout.location(item, number), bank)
 
 
 class Machine(models.Model):

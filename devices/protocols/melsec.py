@@ -77,15 +77,15 @@ def frame(subheader: bytes, route: bytes, body: bytes) -> bytes:
     return HEAD.pack(subheader, route, len(body)) + body
 
 
-def read(area: Area, first: int, count: int) -> "Request":
-    return Request(area, first, count, None)
+def read(area: Area, first: int, count: int) -> "MelsecRequest":
+    return MelsecRequest(area, first, count, None)
 
 
-def write(area: Area, first: int, words: Sequence[int]) -> "Request":
-    return Request(area, first, len(words), pack(words))
+def write(area: Area, first: int, words: Sequence[int]) -> "MelsecRequest":
+    return MelsecRequest(area, first, len(words), pack(words))
 
 
-class Request(Dialogue[tuple[int, ...]]):
+class MelsecRequest(Dialogue[tuple[int, ...]]):
     """Its result is the unsigned words that were read."""
 
     def __init__(self, area: Area, first: int, count: int, data: bytes | None) -> None:

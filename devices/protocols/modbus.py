@@ -69,7 +69,7 @@ def has_valid_crc(frame: bytes) -> bool:
     return len(frame) >= 4 and FramerRTU.check_CRC(frame[:-2], int.from_bytes(frame[-2:]))
 
 
-class Request(Dialogue[bytes]):
+class ModbusRequest(Dialogue[bytes]):
     """One request. With a `transaction` it is framed for TCP, without one for RTU."""
 
     def __init__(self, pdu: bytes, words: Sequence[int], slave: int, transaction: int | None) -> None:
@@ -151,13 +151,13 @@ class Request(Dialogue[bytes]):
         return self.done
 
 
-def read(register: int, count: int, *, slave: int, transaction: int | None = None) -> Request:
+def read(register: int, count: int, *, slave: int, transaction: int | None = None) -> ModbusRequest:
     if not 1 <= count <= MOST_READ:
         raise ValueError(f"One request reads 1 to {MOST_READ} registers, not {count}.")
-    return Request(_REQUEST_START.pack(Function.READ, register, count), (), slave, transaction)
+    return ModbusRequest(_REQUEST_START.pack(Function.READ, register, count), (), slave, transaction)
 
 
-def write(register: int, words: Sequence[int], *, slave: int, transaction: int | None = None) -> Request:
+def write(register: int, words: Sequence[int], *, slave: int, transaction: int | None = None) -> ModbusRequest:
     count = len(words)
     if not 1 <= count <= MOST_WRITTEN:
         raise ValueError(f"One request writes 1 to {MOST_WRITTEN} registers, not {count}.")
@@ -165,4 +165,4 @@ def write(register: int, words: Sequence[int], *, slave: int, transaction: int |
         pdu = _REQUEST_START.pack(Function.WRITE_ONE, register, words[0])
     else:
         pdu = _REQUEST_START.pack(Function.WRITE_MANY, register, count) + struct.pack(f">B{count}H", 2 * count, *words)
-    return Request(pdu, words, slave, transaction)
+    return ModbusRequest(pdu, words, slave, transaction)

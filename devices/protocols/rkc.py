@@ -39,7 +39,7 @@ def _framed(checked: bytes) -> bytes:
 
 
 @dataclass(frozen=True)
-class Block:
+class RkcBlock:
     text: str
     last: bool
     intact: bool
@@ -51,7 +51,7 @@ class Tokenizer:
     def __init__(self) -> None:
         self._block: bytearray | None = None
 
-    def feed(self, data: bytes) -> Iterator[Block | bytes]:
+    def feed(self, data: bytes) -> Iterator[RkcBlock | bytes]:
         for byte in (data[index : index + 1] for index in range(len(data))):
             block = self._block
             if block is None:
@@ -64,14 +64,14 @@ class Tokenizer:
                 self._block = None
                 text = block[:-1].decode("latin-1")
                 legible = text.isascii() and text.isprintable()
-                yield Block(text, last=block[-1:] == ETX, intact=legible and bcc(bytes(block)) == byte)
+                yield RkcBlock(text, last=block[-1:] == ETX, intact=legible and bcc(bytes(block)) == byte)
             elif byte == EOT:
                 self._block = None
-                yield Block("", last=True, intact=False)
+                yield RkcBlock("", last=True, intact=False)
                 yield EOT
             elif len(block) >= LONGEST_BLOCK:
                 self._block = None
-                yield Block("", last=True, intact=False)
+                yield RkcBlock("", last=True, intact=False)
             else:
                 block += byte
 
@@ -104,7 +104,7 @@ class Poll(Dialogue[str]):
 
     def feed(self, data: bytes) -> bytes:
         for token in self._tokens.feed(data):
-            if isinstance(token, Block):
+            if isinstance(token, RkcBlock):
                 return self._take(token) if token.intact else self._ask_again()
             if token == EOT and self._text is None and not self._repeats:
                 raise Rejected(
@@ -122,7 +122,7 @@ class Poll(Dialogue[str]):
         self._tokens = Tokenizer()
         return NAK
 
-    def _take(self, block: Block) -> bytes:
+    def _take(self, block: RkcBlock) -> bytes:
         text = block.text.removeprefix(self._heading)
         if text == block.text:
             text = text.removeprefix(self._identifier)

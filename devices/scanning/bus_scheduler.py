@@ -12,7 +12,7 @@ _LONGEST_RATION = 7
 _SMOOTHING = 0.2
 
 
-class Line:
+class BusScheduler:
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
         self._scanning = asyncio.Lock()

@@ -13,29 +13,32 @@ from django.db.models import F
 from django.db.models.functions import Now
 
 from devices.clock import Clock
-from devices.db.prepared import Prepared
+from devices.db.prepared import PreparedQuery
 from devices.links.serial_port import port_exists
-from devices.models import Batch, Command, Errand, Link, Survey, Worker
-from devices.scanning.link_config import LinkOrders, OrderBook
+from devices.models import BulkJob, BulkRead, BulkWrite, Command, Link, Worker
+from devices.scanning.link_config import ConfigCache, LinkConfig
 
 # An owner stops writing this long after it began its last heartbeat, well before another can take over.
 WRITING_SECONDS = 3.5
 # Whatever kept a scanner from looking for longer than this may have kept the others from beating.
 _LONGEST_LOOK_AWAY = 2
 
-_BEATS = Prepared(Worker.objects.values_list("owner", "beats"))
-_UNDER_WAY = Prepared(
+_BEATS = PreparedQuery(Worker.objects.values_list("owner", "beats"))
+_UNDER_WAY = PreparedQuery(
     Command.objects.filter(state__in=Command.UNDER_WAY)
     .order_by()
     .values_list("unit", "state")
     .union(
-        *(model.objects.filter(state__in=Errand.UNDER_WAY).values_list("unit", "state") for model in (Batch, Survey))
+        *(
+            model.objects.filter(state__in=BulkJob.UNDER_WAY).values_list("unit", "state")
+            for model in (BulkWrite, BulkRead)
+        )
     )
 )
 
 
 class Renewal(NamedTuple):
-    held: dict[int, LinkOrders]
+    held: dict[int, LinkConfig]
     # Held beyond its share, and not being written to. They are to be closed, and then given up.
     spare: list[int]
     anything_queued: bool
@@ -48,14 +51,14 @@ class _Beat(NamedTuple):
     repeated: bool
 
 
-class Lessee:
+class LeaseManager:
     """`worker` is the name of a scan worker, or None for the only scanner of a site."""
 
     def __init__(self, owner: str, worker: str | None, clock: Clock) -> None:
         self._owner = owner
         self._worker = worker
         self._clock = clock
-        self._book = OrderBook()
+        self._cache = ConfigCache()
         self._beats: dict[str, _Beat] = {}
         self._looked_at = clock.monotonic()
         self._owners: set[str] = set()
@@ -89,13 +92,13 @@ class Lessee:
                     Link.objects.filter(owner=owner).exclude(owner__in=Worker.objects.values("owner")).update(owner="")
 
     def _take_a_share(self) -> Renewal:
-        links, under_way = self._book.links(), _UNDER_WAY.rows()
+        links, under_way = self._cache.links(), _UNDER_WAY.rows()
         movable = [link for link in links if link.movable]
         mine = [link for link in movable if link.owner == self._owner]
         room = self._share_of(movable) - len(mine)
         tied = [link.id for link in links if not link.owner and not link.movable and self._reaches(link)]
         if self._take([link.id for link in movable if not link.owner], room) + self._take(tied, len(tied)):
-            links = self._book.links()
+            links = self._cache.links()
         self._owners = {link.owner for link in links if link.owner}
         busy = {unit for unit, state in under_way if state != Command.State.QUEUED}
         return Renewal(
@@ -104,14 +107,14 @@ class Lessee:
             any(state == Command.State.QUEUED for _, state in under_way),
         )
 
-    def _share_of(self, links: list[LinkOrders]) -> int:
+    def _share_of(self, links: list[LinkConfig]) -> int:
         """What does not divide evenly stays with those that have the most."""
         held = Counter(link.owner for link in links)
         workers = {self._owner, *(owner for owner, beat in self._beats.items() if beat.repeated or held[owner])}
         share, left_over = divmod(len(links), len(workers))
         return share + (sorted(workers, key=lambda owner: (-held[owner], owner)).index(self._owner) < left_over)
 
-    def _reaches(self, link: LinkOrders) -> bool:
+    def _reaches(self, link: LinkConfig) -> bool:
         if self._worker is None or link.worker:
             return self._worker in (None, link.worker)
         return port_exists(link.place)

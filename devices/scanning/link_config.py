@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 
-from devices.db.prepared import Prepared
+from devices.db.prepared import PreparedQuery
 from devices.links.endpoint import Scheme
 from devices.models import Unit
 
 
 @dataclass(frozen=True)
-class UnitOrders:
+class UnitConfig:
     """A change to any field that is compared restarts that unit's poll."""
 
     id: int
@@ -20,19 +20,19 @@ class UnitOrders:
     options: dict[str, str]
     period: float
     discoveries_asked: int = 0
-    edition: int = field(default=0, compare=False)
+    config_version: int = field(default=0, compare=False)
     also_watched: Sequence[str] = field(default=(), compare=False)
 
 
 @dataclass(frozen=True)
-class LinkOrders:
+class LinkConfig:
     id: int
     url: str
     place: str
     worker: str
     owner: str
     trace_wanted: bool
-    units: dict[int, UnitOrders]
+    units: dict[int, UnitConfig]
 
     @cached_property
     def movable(self) -> bool:
@@ -40,23 +40,23 @@ class LinkOrders:
         return not self.worker and Scheme(self.url.partition(":")[0].strip().lower()).on_socket
 
 
-class OrderBook:
+class ConfigCache:
     """The links that have a unit in service. While nothing changes, it gives the very same list."""
 
     def __init__(self) -> None:
-        self._of_a_link = [f"link__{each.name}" for each in fields(LinkOrders) if each.name != "units"]
-        self._of_a_unit = [each.name for each in fields(UnitOrders)]
+        self._of_a_link = [f"link__{each.name}" for each in fields(LinkConfig) if each.name != "units"]
+        self._of_a_unit = [each.name for each in fields(UnitConfig)]
         self._units = Unit.objects.in_service().order_by("pk").values(*self._of_a_link, *self._of_a_unit)
-        self._query = Prepared(self._units)
+        self._query = PreparedQuery(self._units)
         self._seen: object = None
-        self._links: list[LinkOrders] = []
+        self._links: list[LinkConfig] = []
 
-    def links(self) -> list[LinkOrders]:
+    def links(self) -> list[LinkConfig]:
         if (rows := self._query.rows()) != self._seen:
-            links: dict[int, LinkOrders] = {}
+            links: dict[int, LinkConfig] = {}
             for unit in self._units.all():
                 link = {name.removeprefix("link__"): unit.pop(name) for name in self._of_a_link}
-                orders = links.setdefault(link["id"], LinkOrders(**link, units={}))
-                orders.units[unit["id"]] = UnitOrders(**unit | {"period": float(unit["period"])})
+                config = links.setdefault(link["id"], LinkConfig(**link, units={}))
+                config.units[unit["id"]] = UnitConfig(**unit | {"period": float(unit["period"])})
             self._seen, self._links = rows, list(links.values())
         return self._links

@@ -8,19 +8,19 @@ from dataclasses import dataclass
 from typing import Any
 
 from devices.catalog.items import Item
-from devices.commands.bulk_runner import Porter
-from devices.commands.unit_writer import Courier
-from devices.db.thread import Database
+from devices.commands.bulk_runner import BulkJobRunner
+from devices.commands.unit_writer import UnitWriter
+from devices.db.thread import DatabaseThread
 from devices.drivers.base import Driver
 from devices.drivers.scan import UnitScan
 from devices.errors import DeviceError
 from devices.frames import Frame, Report
 from devices.messages import Message
-from devices.scanning.bus_scheduler import Line
-from devices.scanning.link_config import UnitOrders
+from devices.scanning.bus_scheduler import BusScheduler
+from devices.scanning.link_config import UnitConfig
 from devices.scanning.remarks import remarks_on
 from devices.scanning.schedule import last_due
-from devices.scanning.unit_state import Clerk, Findings
+from devices.scanning.unit_state import UnitState, UnitStateWriter
 
 log = logging.getLogger(__name__)
 
@@ -37,8 +37,8 @@ class Services:
 
     owner: str
     publish: Callable[[Report], None]
-    commands: Database
-    settings: Database
+    commands: DatabaseThread
+    settings: DatabaseThread
 
 
 @dataclass
@@ -50,47 +50,48 @@ class ScanCounts:
 
 
 class Poller:
-    def __init__(self, orders: UnitOrders, driver: Driver, line: Line, services: Services) -> None:
-        self.orders = orders
+    def __init__(self, config: UnitConfig, driver: Driver, scheduler: BusScheduler, services: Services) -> None:
+        self.config = config
         self.counts = ScanCounts()
-        self.courier = Courier(
+        self.writer = UnitWriter(
             driver, services.commands, services.owner, outage=lambda: self._problem, touched=self._touched
         )
-        self.porter = Porter(
-            driver, self.courier, services.commands, services.owner, outage=lambda: self._problem, touched=self._touched
+        self.bulk_runner = BulkJobRunner(
+            driver, self.writer, services.commands, services.owner, outage=lambda: self._problem, touched=self._touched
         )
         self._driver = driver
         self._clock = driver.clock
-        self._line = line
+        self._scheduler = scheduler
         self._services = services
         self._scan = UnitScan(driver)
         self._problem: str = Message("The unit has not been scanned yet.")
         self._failures = self._connects = 0
         self._scan_now = asyncio.Event()
-        self._clerk = Clerk(orders, services.settings, self._clock)
+        self._state_writer = UnitStateWriter(config, services.settings, self._clock)
         self._progress = asyncio.Condition()
         self._scans_begun = self._scans_done = 0
         self._tasks = [
-            asyncio.create_task(work()) for work in (self._poll, self._clerk.run, self.courier.run, self.porter.run)
+            asyncio.create_task(work())
+            for work in (self._poll, self._state_writer.run, self.writer.run, self.bulk_runner.run)
         ]
 
-    def follow(self, orders: UnitOrders) -> None:
+    def follow(self, config: UnitConfig) -> None:
         """For what can change without a restart of the poll."""
-        self.orders = orders
+        self.config = config
 
     async def stop(self) -> None:
         """Lets a write that is on its way finish first, if it does so soon."""
         with suppress(TimeoutError):
-            await asyncio.wait_for(self.courier.sending.acquire(), _FINISHING_SECONDS)
+            await asyncio.wait_for(self.writer.sending.acquire(), _FINISHING_SECONDS)
         for task in self._tasks:
             task.cancel()
         await asyncio.wait(self._tasks)
-        self._line.leave(self.orders.id)
+        self._scheduler.leave(self.config.id)
 
     @property
     def _period(self) -> float:
-        picture = self._scan.picture
-        return max(self.orders.period, self._driver.shortest_period(picture.layout) if picture else 0)
+        scan_context = self._scan.scan_context
+        return max(self.config.period, self._driver.shortest_period(scan_context.layout) if scan_context else 0)
 
     async def _poll(self) -> None:
         due, loop = self._clock.monotonic(), asyncio.get_running_loop()
@@ -99,7 +100,7 @@ class Poller:
             answering = not self._problem  # discovery is slow by nature, and misses nothing
             await self._attempt()
             now, period = self._clock.monotonic(), self._period
-            latest = last_due(self.orders.id, period, now)
+            latest = last_due(self.config.id, period, now)
             if self._failures:
                 due = now + _RETRY_SECONDS[min(self._failures, len(_RETRY_SECONDS)) - 1]
             elif not answering:
@@ -120,19 +121,19 @@ class Poller:
         except DeviceError as failure:
             self._failed(str(failure))
         except Exception as error:
-            log.exception("%s: the scan failed.", self.orders.name)
+            log.exception("%s: the scan failed.", self.config.name)
             self._start_afresh()
             self._failed(Message("Ondo failed to scan it ({name}); see the log.", name=type(error).__name__))
         else:
             self._scanned(frame)
-        self._clerk.note(self._findings())
+        self._state_writer.note(self._state())
         self._scans_done = self._scans_begun
         async with self._progress:
             self._progress.notify_all()
 
     async def _frame(self) -> Frame:
-        link, known = self._driver.link, self._scan.picture is not None
-        self._scan.also_watch(self.orders.also_watched)
+        link, known = self._driver.link, self._scan.scan_context is not None
+        self._scan.also_watch(self.config.also_watched)
         frame = await self._scan.frame()
         if known and link.counters.connects != self._connects and not link.endpoint.scheme.on_serial_line:
             # The unit hung up between two scans, so it may have restarted with other modules or scales.
@@ -147,49 +148,49 @@ class Poller:
 
     def _turn(self) -> AbstractAsyncContextManager[None]:
         if self._failures:
-            return self._line.retry()
+            return self._scheduler.retry()
         # A first scan includes discovery, which is too long to keep the line for.
-        return self._line.scan(self.orders.id, self._period) if self._scan.picture else nullcontext()
+        return self._scheduler.scan(self.config.id, self._period) if self._scan.scan_context else nullcontext()
 
     def _scanned(self, frame: Frame) -> None:
         self.counts.made += 1
         after_gap = bool(self._problem)
         if self._failures:
-            log.info("%s: answering again.", self.orders.name)
+            log.info("%s: answering again.", self.config.name)
         self._problem, self._failures = "", 0
-        interval = max(self._period, self._line.round_seconds)
+        interval = max(self._period, self._scheduler.round_seconds)
         scan = self._scan
         # A scan can come upon a write before the writer has told of it.
         written = (
             frozenset(self._driver.watched)
-            if self.courier.sending.locked() or self.porter.writing
+            if self.writer.sending.locked() or self.bulk_runner.writing
             else scan.written_keys
         )
-        settings = scan.picture.settings if scan.picture else None
+        settings = scan.scan_context.settings if scan.scan_context else None
         self._publish(frame, interval, after_gap=after_gap, signals=scan.signals, settings=settings, written=written)
 
     def _failed(self, problem: str) -> None:
         if not self._failures:
-            log.warning("%s: %s", self.orders.name, problem)
+            log.warning("%s: %s", self.config.name, problem)
         self._problem = problem
         self._failures += 1
         self.counts.failed += 1
-        self._line.leave(self.orders.id)
+        self._scheduler.leave(self.config.id)
         self._publish(None, self._period, problem=problem)
 
     def _publish(self, frame: Frame | None, interval: float, **rest: Any) -> None:
         known: dict[str, Any] = {
-            "revision": self._clerk.revision,
-            "edition": self.orders.edition,
+            "revision": self._state_writer.settings_version,
+            "config_version": self.config.config_version,
             "first": not self._scans_done,
         }
-        self._services.publish(Report(self.orders.id, frame, interval, **known, **rest))
+        self._services.publish(Report(self.config.id, frame, interval, **known, **rest))
 
-    def _findings(self) -> Findings:
-        if (picture := self._scan.picture) is None:
-            return Findings(None, self._problem)
-        overload = self._line.round_seconds if self._line.load > 1 else None
-        return Findings(picture, remarks_on(self._driver, picture, self.orders.period, overload))
+    def _state(self) -> UnitState:
+        if (scan_context := self._scan.scan_context) is None:
+            return UnitState(None, self._problem)
+        overload = self._scheduler.round_seconds if self._scheduler.load > 1 else None
+        return UnitState(scan_context, remarks_on(self._driver, scan_context, self.config.period, overload))
 
     async def _touched(self, item: Item) -> None:
         """A write shows on the screens at once. One that can move limits is not over until they are stored."""
@@ -203,4 +204,4 @@ class Poller:
                 async with asyncio.timeout(_CATCH_UP_SECONDS):
                     async with self._progress:
                         await self._progress.wait_for(lambda: self._scans_done > begun)
-                    await self._clerk.caught_up()
+                    await self._state_writer.caught_up()

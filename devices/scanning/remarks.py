@@ -1,17 +1,17 @@
 import math
 
 from devices.drivers.base import Driver
-from devices.drivers.scan import Picture
+from devices.drivers.scan import ScanContext
 from devices.messages import Message, lines
 
 # Room for the slow tier and for writes.
 _HEADROOM = 1.1
 
 
-def remarks_on(driver: Driver, picture: Picture, period: float, round_seconds: float | None) -> str:
+def remarks_on(driver: Driver, scan_context: ScanContext, period: float, round_seconds: float | None) -> str:
     """What an engineer should know about a unit. `round_seconds` is given when its line is overloaded."""
-    remarks = [*driver.remarks, *dict.fromkeys(picture.doubts.values())]
-    if (shortest := driver.shortest_period(picture.layout)) > period:
+    remarks = [*driver.remarks, *dict.fromkeys(scan_context.scale_errors.values())]
+    if (shortest := driver.shortest_period(scan_context.layout)) > period:
         remarks.append(
             Message(
                 "It renews its data every {shortest} s, so it is scanned no more often than that.", shortest=shortest

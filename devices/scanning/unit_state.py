@@ -6,32 +6,32 @@ from typing import NamedTuple
 
 from devices import inventory
 from devices.clock import Clock
-from devices.db.thread import Database, DatabaseAway
-from devices.drivers.scan import Picture
-from devices.scanning.link_config import UnitOrders
+from devices.db.thread import DatabaseThread, DatabaseUnavailable
+from devices.drivers.scan import ScanContext
+from devices.scanning.link_config import UnitConfig
 
 
-class Findings(NamedTuple):
+class UnitState(NamedTuple):
     """A unit's settings and remarks, or else its problem."""
 
-    picture: Picture | None = None
-    words: str = ""
+    scan_context: ScanContext | None = None
+    text: str = ""
 
 
-class Clerk:
-    def __init__(self, orders: UnitOrders, database: Database, clock: Clock) -> None:
+class UnitStateWriter:
+    def __init__(self, config: UnitConfig, database: DatabaseThread, clock: Clock) -> None:
         # Changes whenever something has been stored.
-        self.revision = 0
-        self._orders = orders
+        self.settings_version = 0
+        self._config = config
         self._database = database
         self._clock = clock
-        self._found = self._stored = Findings()
+        self._found = self._stored = UnitState()
         self._behind = asyncio.Event()
         self._up_to_date = asyncio.Event()
 
-    def note(self, findings: Findings) -> None:
-        self._found = findings
-        if findings != self._stored:
+    def note(self, state: UnitState) -> None:
+        self._found = state
+        if state != self._stored:
             self._up_to_date.clear()
             self._behind.set()
 
@@ -41,17 +41,17 @@ class Clerk:
     async def run(self) -> None:
         while await self._behind.wait():
             self._behind.clear()
-            with suppress(DatabaseAway):  # the next scan notes it again
+            with suppress(DatabaseUnavailable):  # the next scan notes it again
                 await self._store(self._found)
             if self._found == self._stored:
                 self._up_to_date.set()
 
-    async def _store(self, findings: Findings) -> None:
-        (picture, words), before, unit = findings, self._stored.picture, self._orders.id
-        if picture:
-            moved = None if before and before.layout == picture.layout else picture.layout
-            readings = picture.readings.to_json()
-            await self._database(inventory.record_scan, unit, moved, readings, words, self._orders.discoveries_asked)
+    async def _store(self, state: UnitState) -> None:
+        (scan_context, text), before, unit = state, self._stored.scan_context, self._config.id
+        if scan_context:
+            moved = None if before and before.layout == scan_context.layout else scan_context.layout
+            readings = scan_context.readings.to_json()
+            await self._database(inventory.record_scan, unit, moved, readings, text, self._config.discoveries_asked)
         else:
-            await self._database(inventory.record_problem, unit, words)
-        self._stored, self.revision = findings, self._clock.epoch_ms()
+            await self._database(inventory.record_problem, unit, text)
+        self._stored, self.settings_version = state, self._clock.epoch_ms()

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 from devices.catalog.forms import Text
 from devices.catalog.items import Catalog, Item, Scope
 from devices.catalog.layout import Layout
-from devices.catalog.points import Place, count_of
+from devices.catalog.points import Point, count_of
 from devices.clock import SYSTEM_CLOCK, Clock
 from devices.errors import BadTarget, Refused
 from devices.links.endpoint import Scheme
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 _MOST_STEPS_AT_ONCE = 2000
 
 
-class Fate(Enum):
+class WriteEffect(Enum):
     """What became of a write. Each protocol has its own way of telling the host, or of not telling it."""
 
     STORED = auto()
@@ -41,7 +41,7 @@ class Write(NamedTuple):
     number: int | None
     raw: int
     bank: int | None
-    fate: Fate
+    effect: WriteEffect
 
 
 class Device(ABC):
@@ -65,7 +65,7 @@ class Device(ABC):
         self.writes: list[Write] | None = None
         self.loops = {
             channel: Loop(Zone(random=Random(channel)))
-            for channel in layout.sites(self.catalog["pv"])
+            for channel in layout.locations(self.catalog["pv"])
             if channel is not None
         }
         self._memory: dict[tuple[Item, int | None, int | None], int] = {}
@@ -96,24 +96,24 @@ class Device(ABC):
     def power_cycle(self) -> None: ...
 
     @abstractmethod
-    def setup(self, pv: Place) -> Setup:
+    def setup(self, pv: Point) -> Setup:
         """The settings of one channel, given the place of its PV."""
 
     @property
     @abstractmethod
-    def monitors(self) -> Mapping[str, Callable[[Place], float]]:
+    def monitors(self) -> Mapping[str, Callable[[Point], float]]:
         """For each item that the device works out for itself, its value in its own unit."""
 
-    def text(self, place: Place) -> str:
+    def text(self, point: Point) -> str:
         return ""
 
-    def first_value(self, place: Place) -> Decimal:
+    def first_value(self, point: Point) -> Decimal:
         """What a setting holds before anyone has written it."""
-        return place.factory or Decimal(0)
+        return point.factory or Decimal(0)
 
-    def store(self, place: Place, count: int) -> None:
+    def store(self, point: Point, count: int) -> None:
         """Takes a write that has passed every check. A family adds the side effects."""
-        self.poke(place, count)
+        self.poke(point, count)
 
     def stepped(self, channel: int, seconds: float) -> None:
         """Called after each step of a channel's loop."""
@@ -130,59 +130,59 @@ class Device(ABC):
 
     def labels(self, item: Item) -> list[int | None]:
         """The channel numbers in an RKC reply."""
-        return list(self.layout.sites(item))
+        return list(self.layout.locations(item))
 
-    def refusal(self, place: Place, count: int) -> Fate | None:
-        value = Decimal(count).scaleb(-place.decimals)
-        if place.absence:
-            return Fate.NO_SUCH_FUNCTION
-        if place.lock(value):
-            return Fate.LOCKED
+    def refusal(self, point: Point, count: int) -> WriteEffect | None:
+        value = Decimal(count).scaleb(-point.decimals)
+        if point.absence:
+            return WriteEffect.NO_SUCH_FUNCTION
+        if point.lock(value):
+            return WriteEffect.LOCKED
         try:
-            place.check_range(value)
+            point.check_range(value)
         except Refused:
-            return Fate.OUT_OF_RANGE
+            return WriteEffect.OUT_OF_RANGE
         return None
 
-    def place(self, key: str, number: int | None = None, bank: int | None = None) -> Place:
+    def point(self, key: str, number: int | None = None, bank: int | None = None) -> Point:
         item = self.catalog[key]
-        return Place(self, item, self.layout.site(item, number), bank)
+        return Point(self, item, self.layout.location(item, number), bank)
 
     def held(self, item: Item, number: int | None, bank: int | None) -> int:
         if monitor := self.monitors.get(item.key):
-            place = self.place(item.key, number)
-            return round(monitor(place) * 10.0**place.decimals)
-        cell = self._cell(item, number, bank)
-        if cell not in self._memory:
-            place = self.place(item.key, number, bank)
-            self._memory[cell] = int(self.first_value(place).scaleb(place.decimals))
-        return self._memory[cell]
+            point = self.point(item.key, number)
+            return round(monitor(point) * 10.0**point.decimals)
+        ref = self._ref(item, number, bank)
+        if ref not in self._memory:
+            point = self.point(item.key, number, bank)
+            self._memory[ref] = int(self.first_value(point).scaleb(point.decimals))
+        return self._memory[ref]
 
     def read(self, item: Item, number: int | None, bank: int | None = None) -> int | None:
         """The count that a host sees, or None where there is nothing and it is sent a 0."""
-        cell = (item, number, bank)
-        if cell not in self._absent:
-            fitted = number in self.layout.sites(item)
-            self._absent[cell] = not fitted or bool(self.place(item.key, number, bank).absence)
-        return None if self._absent[cell] else self.held(item, number, bank)
+        ref = (item, number, bank)
+        if ref not in self._absent:
+            fitted = number in self.layout.locations(item)
+            self._absent[ref] = not fitted or bool(self.point(item.key, number, bank).absence)
+        return None if self._absent[ref] else self.held(item, number, bank)
 
-    def write(self, item: Item, number: int | None, count: int, bank: int | None = None) -> Fate:
+    def write(self, item: Item, number: int | None, count: int, bank: int | None = None) -> WriteEffect:
         if item.read_only or isinstance(item.form, Text):
-            fate = Fate.READ_ONLY
-        elif number not in self.layout.sites(item):
-            fate = Fate.NOT_FITTED
+            effect = WriteEffect.READ_ONLY
+        elif number not in self.layout.locations(item):
+            effect = WriteEffect.NOT_FITTED
         else:
-            place = self.place(item.key, number, bank)
-            fate = self.refusal(place, count) or Fate.STORED
-            if fate is Fate.STORED:
-                self.store(place, count)
+            point = self.point(item.key, number, bank)
+            effect = self.refusal(point, count) or WriteEffect.STORED
+            if effect is WriteEffect.STORED:
+                self.store(point, count)
         if self.writes is not None:
-            self.writes.append(Write(item.key, number, count, bank, fate))
-        return fate
+            self.writes.append(Write(item.key, number, count, bank, effect))
+        return effect
 
     def get(self, key: str, number: int | None = None, bank: int | None = None) -> Decimal:
         self.advance()
-        return self.place(key, number, bank).value
+        return self.point(key, number, bank).value
 
     def set(self, key: str, value: Decimal | int | str, number: int | None = None, bank: int | None = None) -> None:
         """Changes a setting from the outside, with its side effects and without the device's refusals.
@@ -192,31 +192,31 @@ class Device(ABC):
         self.advance()
         item = self.catalog[key]
         everywhere = number is None and item.scope is not Scope.UNIT
-        for each in self.layout.sites(item) if everywhere else [number]:
-            place = self.place(key, each, bank)
-            self.store(place, count_of(place.exact(Decimal(value))))
+        for each in self.layout.locations(item) if everywhere else [number]:
+            point = self.point(key, each, bank)
+            self.store(point, count_of(point.exact(Decimal(value))))
 
-    def poke(self, place: Place, count: int | None) -> None:
-        """Changes one cell and nothing else. None puts it back to its first value."""
-        cell = self._cell(place.item, place.number, place.bank)
+    def poke(self, point: Point, count: int | None) -> None:
+        """Changes one point and nothing else. None puts it back to its first value."""
+        ref = self._ref(point.item, point.number, point.bank)
         if count is None:
-            self._memory.pop(cell, None)
+            self._memory.pop(ref, None)
         else:
-            self._memory[cell] = count
-        self.settings_changed(place)
+            self._memory[ref] = count
+        self.settings_changed(point)
 
-    def remembers(self, place: Place) -> bool:
-        """False for a cell that will take its first value when it is next looked at."""
-        return self._cell(place.item, place.number, place.bank) in self._memory
+    def remembers(self, point: Point) -> bool:
+        """False for a point that will take its first value when it is next looked at."""
+        return self._ref(point.item, point.number, point.bank) in self._memory
 
-    def settings_changed(self, place: Place) -> None:
+    def settings_changed(self, point: Point) -> None:
         self._absent.clear()
-        for channel in place.site.module.channels if place.site.module else self.loops:
+        for channel in point.location.module.channels if point.location.module else self.loops:
             self._setups.pop(channel, None)
 
     def setup_of(self, channel: int) -> Setup:
         if channel not in self._setups:
-            self._setups[channel] = self.setup(self.place("pv", channel))
+            self._setups[channel] = self.setup(self.point("pv", channel))
         return self._setups[channel]
 
     def settle(self) -> None:
@@ -240,7 +240,7 @@ class Device(ABC):
             loop.step(seconds, self.setup_of(channel))
             self.stepped(channel, seconds)
 
-    def _cell(self, item: Item, number: int | None, bank: int | None) -> tuple[Item, int | None, int | None]:
+    def _ref(self, item: Item, number: int | None, bank: int | None) -> tuple[Item, int | None, int | None]:
         if item.in_area:
             return item, number, bank or self.held(self.catalog["area"], number, None)
         return item, number, bank

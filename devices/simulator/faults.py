@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from devices.errors import Refused
 from devices.simulator.device import Device
 from devices.simulator.physics.zone import Zone
-from devices.simulator.wires.wire import Mishap, Wire
+from devices.simulator.wires.wire import Wire, WireFault
 
 _ORDER = re.compile(r"([a-z-]+)(?:[ :=]+(\d{1,4}(?:\.\d+)?))?", re.ASCII)
 
@@ -41,7 +41,7 @@ def _clear(wire: Wire, device: Device, _: float) -> None:
         partner.advance()
         partner.connected = True
     wire.unplugged = False
-    wire.mishaps.clear()
+    wire.wire_faults.clear()
     for loop in device.loops.values():
         loop.zone.burnout = loop.zone.heater_broken = loop.zone.relay_welded = False
 
@@ -52,8 +52,10 @@ _FAULTS = {
     "welded-relay": _on_zone("relay_welded", "keep the heater on"),
     "link-loss": _Fault("", "pull the cable", lambda wire, *_: setattr(wire, "unplugged", True)),
     "plc-link-loss": _Fault("", "pull the cable between the SRX and its PLC", _cut_from_plc),
-    "late-reply": _Fault("SECONDS", "delay the next reply", lambda wire, _, s: wire.mishaps.append(Mishap(late_by=s))),
-    "bad-reply": _Fault("", "damage the next reply", lambda wire, *_: wire.mishaps.append(Mishap(damaged=True))),
+    "late-reply": _Fault(
+        "SECONDS", "delay the next reply", lambda wire, _, s: wire.wire_faults.append(WireFault(late_by=s))
+    ),
+    "bad-reply": _Fault("", "damage the next reply", lambda wire, *_: wire.wire_faults.append(WireFault(damaged=True))),
     "power-cycle": _Fault("", "switch the unit off and on", lambda _, device, __: device.power_cycle()),
     "clear": _Fault("", "mend everything", _clear),
 }

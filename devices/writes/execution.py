@@ -7,7 +7,7 @@ from enum import StrEnum
 
 from devices.catalog.items import Item
 from devices.catalog.layout import Layout
-from devices.catalog.points import Place
+from devices.catalog.points import Point
 from devices.catalog.readings import Readings
 from devices.drivers.access.base import Values
 from devices.drivers.base import Banked, Driver
@@ -18,13 +18,13 @@ from devices.messages import Message, sentences
 _READ_BACK_PAUSE = 0.1
 
 
-class Verdict(StrEnum):
+class WriteStatus(StrEnum):
     CONFIRMED = "confirmed"
     REFUSED = "refused"
     UNKNOWN = "unknown"
 
 
-class Changed(Refused):
+class ValueChanged(Refused):
     """The device no longer holds the value that the writer last saw."""
 
     def __init__(self, message: str, now: Decimal) -> None:
@@ -40,7 +40,7 @@ class Plan:
     bank: int | None
     layout: Layout
     readings: Readings
-    places: Mapping[int | None, Place]
+    points: Mapping[int | None, Point]
     values: Values
     before: Values
     # Those of `values` that go on the wire.
@@ -48,8 +48,8 @@ class Plan:
 
 
 @dataclass(frozen=True)
-class Outcome:
-    verdict: Verdict
+class WriteOutcome:
+    status: WriteStatus
     message: str
     after: Values = field(default_factory=dict)
     # What someone whose write was confirmed should still know.
@@ -69,42 +69,42 @@ async def plan_write(
     await driver.check_item(item)
     layout = await driver.layout()
     readings = Readings(driver.catalog)
-    places = {number: Place(readings, item, layout.site(item, number), bank) for number in values}
+    points = {number: Point(readings, item, layout.location(item, number), bank) for number in values}
 
     def checked() -> Plan:
-        exact = {number: _checked(driver, place, values[number], expected) for number, place in places.items()}
-        before = {number: place.value for number, place in places.items()}
-        changes = {n: value for n, value in exact.items() if value != before[n] or not driver.spares(item)}
-        for place in places.values():
-            place.describe(place.value)  # so that the outcome can be put into words with the link down
-        return Plan(item, bank, layout, readings, places, exact, before, changes)
+        exact = {number: _checked(driver, point, values[number], expected) for number, point in points.items()}
+        before = {number: point.value for number, point in points.items()}
+        changes = {n: value for n, value in exact.items() if value != before[n] or not driver.skips_unchanged(item)}
+        for point in points.values():
+            point.describe(point.value)  # so that the outcome can be put into words with the link down
+        return Plan(item, bank, layout, readings, points, exact, before, changes)
 
     plan = await driver.resolve(readings, checked, among=list(values))
     await driver.check_plan(plan)
     return plan
 
 
-def _checked(driver: Driver, place: Place, value: Decimal, expected: Decimal | None) -> Decimal:
-    place.check_state(value)
-    if expected is not None and place.value != expected:
-        now = place.describe(place.value)
-        raise Changed(
+def _checked(driver: Driver, point: Point, value: Decimal, expected: Decimal | None) -> Decimal:
+    point.check_state(value)
+    if expected is not None and point.value != expected:
+        now = point.describe(point.value)
+        raise ValueChanged(
             Message(
-                "{place} has changed since you saw it, and is now {now}. Nothing was written.", place=place, now=now
+                "{point} has changed since you saw it, and is now {now}. Nothing was written.", point=point, now=now
             ),
-            place.value,
+            point.value,
         )
-    place.check_range(value)
-    exact = place.exact(value)
-    driver.access.check_fits(place.item, exact)
+    point.check_range(value)
+    exact = point.exact(value)
+    driver.access.check_fits(point.item, exact)
     return exact
 
 
-async def carry_out(driver: Driver, plan: Plan, guard: Guard = unguarded) -> Outcome:
+async def execute(driver: Driver, plan: Plan, guard: Guard = unguarded) -> WriteOutcome:
     """Raises NotSent if nothing left this computer. Every other end is an Outcome."""
     if not plan.changes:
-        return Outcome(
-            Verdict.CONFIRMED,
+        return WriteOutcome(
+            WriteStatus.CONFIRMED,
             Message("The device already holds this value."),
             plan.before,
             Message("Nothing was written."),
@@ -115,13 +115,13 @@ async def carry_out(driver: Driver, plan: Plan, guard: Guard = unguarded) -> Out
     except NotSent:
         raise
     except Refused as refusal:
-        return Outcome(Verdict.REFUSED, str(refusal))
+        return WriteOutcome(WriteStatus.REFUSED, str(refusal))
     except DeviceError as failure:
-        return Outcome(Verdict.UNKNOWN, str(failure))
+        return WriteOutcome(WriteStatus.UNKNOWN, str(failure))
 
 
-async def carry_out_together(driver: Driver, plans: Sequence[Plan], guard: Guard = unguarded) -> list[Outcome]:
-    """For items of one area, one channel's programs or one round. As `carry_out`, with an outcome for each plan."""
+async def execute_together(driver: Driver, plans: Sequence[Plan], guard: Guard = unguarded) -> list[WriteOutcome]:
+    """For items of one area, one channel's programs or one round. As `execute`, with an outcome for each plan."""
 
     async def read() -> None:
         wanted: dict[Banked, list[int | None]] = {}
@@ -136,7 +136,7 @@ async def carry_out_together(driver: Driver, plans: Sequence[Plan], guard: Guard
     except NotSent:
         raise
     except Refused as refusal:
-        return [Outcome(Verdict.REFUSED, str(refusal))] * len(plans)
+        return [WriteOutcome(WriteStatus.REFUSED, str(refusal))] * len(plans)
     try:
         afters = await _read_back(driver, plans, read, *driver.read_back_window(plans[0]))
     except DeviceError as failure:
@@ -155,7 +155,7 @@ async def _trouble_in(sending: Awaitable[None]) -> DeviceError | None:
     return None
 
 
-async def _send_and_verify(driver: Driver, plan: Plan, guard: Guard) -> Outcome:
+async def _send_and_verify(driver: Driver, plan: Plan, guard: Guard) -> WriteOutcome:
     async def read() -> None:
         plan.readings.merge(plan.item, await driver.read_back(plan), plan.bank)
 
@@ -170,13 +170,15 @@ async def _send_and_verify(driver: Driver, plan: Plan, guard: Guard) -> Outcome:
         (after,) = await _read_back(driver, [plan], read, earliest, max(earliest, latest))
     except DeviceError as failure:
         if isinstance(trouble, Rejected) and len(plan.changes) == 1:
-            return Outcome(Verdict.REFUSED, str(trouble))
+            return WriteOutcome(WriteStatus.REFUSED, str(trouble))
         return _unread(trouble or failure)
     return _judge(driver, plan, after, trouble)
 
 
-def _unread(cause: DeviceError) -> Outcome:
-    return Outcome(Verdict.UNKNOWN, Message("It was sent once and could not be read back. {cause}", cause=cause))
+def _unread(cause: DeviceError) -> WriteOutcome:
+    return WriteOutcome(
+        WriteStatus.UNKNOWN, Message("It was sent once and could not be read back. {cause}", cause=cause)
+    )
 
 
 async def _read_back(
@@ -194,7 +196,7 @@ async def _read_back(
             if last_try:
                 raise
         else:
-            afters: list[Values] = [{number: place.value for number, place in plan.places.items()} for plan in plans]
+            afters: list[Values] = [{number: point.value for number, point in plan.points.items()} for plan in plans]
             if last_try or afters == [plan.values for plan in plans] or _is_momentary(plans[0]):
                 return afters
         await clock.sleep(max(_READ_BACK_PAUSE, latest / 20))
@@ -204,37 +206,37 @@ def _is_momentary(plan: Plan) -> bool:
     return all(value in plan.item.momentary for value in plan.values.values())
 
 
-def _judge(driver: Driver, plan: Plan, after: Values, trouble: DeviceError | None) -> Outcome:
+def _judge(driver: Driver, plan: Plan, after: Values, trouble: DeviceError | None) -> WriteOutcome:
     wrong = [number for number, value in plan.values.items() if after[number] != value]
-    place = plan.places[wrong[0] if wrong else next(iter(after))]
-    holds = Message("{place} is {value}.", place=place, value=place.describe(place.value))
+    point = plan.points[wrong[0] if wrong else next(iter(after))]
+    holds = Message("{point} is {value}.", point=point, value=point.describe(point.value))
     if isinstance(trouble, Rejected) and (wrong or after == plan.before):
-        return Outcome(Verdict.REFUSED, sentences(trouble, holds), after)
+        return WriteOutcome(WriteStatus.REFUSED, sentences(trouble, holds), after)
     if not wrong:
         restart = Message("It takes effect after a power cycle.") if plan.item.needs_power_cycle else ""
-        return Outcome(Verdict.CONFIRMED, Message("Read back: {holds}", holds=holds), after, restart)
+        return WriteOutcome(WriteStatus.CONFIRMED, Message("Read back: {holds}", holds=holds), after, restart)
     if trouble:
-        return Outcome(
-            Verdict.UNKNOWN,
+        return WriteOutcome(
+            WriteStatus.UNKNOWN,
             Message("It was sent once and not acknowledged. {trouble} For now {holds}", trouble=trouble, holds=holds),
             after,
         )
     if _is_momentary(plan):
-        return Outcome(
-            Verdict.CONFIRMED,
+        return WriteOutcome(
+            WriteStatus.CONFIRMED,
             Message("Acknowledged."),
             after,
             Message("This order clears itself, so it cannot be read back."),
         )
     if not driver.link.surely_ours:
-        return Outcome(
-            Verdict.UNKNOWN,
+        return WriteOutcome(
+            WriteStatus.UNKNOWN,
             Message("It was acknowledged, but another scanner may have written since. For now {holds}", holds=holds),
             after,
         )
     if_ignored = driver.when_ignored.get(plan.item.key, "")
-    return Outcome(
-        Verdict.REFUSED,
+    return WriteOutcome(
+        WriteStatus.REFUSED,
         sentences(Message("The device acknowledged the write and ignored it: {holds}", holds=holds), if_ignored),
         after,
     )

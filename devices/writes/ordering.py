@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 from itertools import groupby
 
 from devices.catalog.items import Catalog, Item
-from devices.writes.values import Cell
+from devices.writes.values import PointRef
 
 # Each resets, rescales or bounds some that follow it (Z-TIO-G Instruction Manual, section 9.3.1).
 _FOUNDATIONS = (
@@ -18,31 +18,31 @@ _LAST = ("sv", "link_area", "operation_mode", "ct_lock")
 # A pattern is pointed at its segments once they are in place.
 _PATTERN_ITEMS = {"pattern"}
 
-_CELLS_AT_ONCE = 320
+_POINTS_AT_ONCE = 320
 
 
-def in_steps(catalog: Catalog, cells: Iterable[Cell], one_round: Collection[str] = ()) -> list[list[Cell]]:
-    """The cells of one step can be written together and then read back together.
+def in_steps(catalog: Catalog, refs: Iterable[PointRef], grouped_items: Collection[str] = ()) -> list[list[PointRef]]:
+    """The points of one step can be written together and then read back together.
 
-    The items of `one_round` make a single step, where the set value would have been.
+    The items of `grouped_items` make a single step, where the set value would have been.
     """
     position = {item.key: index for index, item in enumerate(catalog)}
 
-    def step_of(cell: Cell) -> tuple[int, ...]:
-        item = catalog[cell.item]
-        if item.key in one_round:
+    def step_of(ref: PointRef) -> tuple[int, ...]:
+        item = catalog[ref.item]
+        if item.key in grouped_items:
             return _stage(catalog["sv"]), -1, -1, 0
         if item.indexes:
-            return _stage(item), 1, cell.number or 0, item.indexes.keys() == _PATTERN_ITEMS
-        return (_stage(item), 0, cell.bank or 0, 0) if item.in_area else (_stage(item), -1, position[item.key], 0)
+            return _stage(item), 1, ref.number or 0, item.indexes.keys() == _PATTERN_ITEMS
+        return (_stage(item), 0, ref.bank or 0, 0) if item.in_area else (_stage(item), -1, position[item.key], 0)
 
-    ordered = sorted(cells, key=lambda cell: (step_of(cell), position[cell.item], cell.bank or 0, cell.number or 0))
+    ordered = sorted(refs, key=lambda ref: (step_of(ref), position[ref.item], ref.bank or 0, ref.number or 0))
     steps = [list(step) for _, step in groupby(ordered, step_of)]
-    return [part for step in steps for part in ([step] if step[0].item in one_round else _in_parts(step))]
+    return [part for step in steps for part in ([step] if step[0].item in grouped_items else _in_parts(step))]
 
 
-def _in_parts(step: list[Cell]) -> list[list[Cell]]:
-    return [step[start : start + _CELLS_AT_ONCE] for start in range(0, len(step), _CELLS_AT_ONCE)]
+def _in_parts(step: list[PointRef]) -> list[list[PointRef]]:
+    return [step[start : start + _POINTS_AT_ONCE] for start in range(0, len(step), _POINTS_AT_ONCE)]
 
 
 def _stage(item: Item) -> int:

@@ -7,26 +7,26 @@ from typing import Any, NamedTuple
 from devices.messages import deserialize, serialize
 
 
-class Cell(NamedTuple):
+class PointRef(NamedTuple):
     item: str
     number: int | None
     bank: int | None = None
 
 
-class Aim(NamedTuple):
-    """With no value, the cell is only to be read. `measure` is the unit that the value was meant in, if known."""
+class WantedValue(NamedTuple):
+    """With no value, the point is only to be read. `measure` is the unit that the value was meant in, if known."""
 
-    cell: Cell
+    ref: PointRef
     value: Decimal | None = None
     measure: str = ""
     # What the device must still hold, if someone has seen and agreed to that.
     expected: Decimal | None = None
 
 
-class Sighting(NamedTuple):
-    """A cell as the device has it. `note` is why it has no value or is locked, or a text item's text."""
+class ReadResult(NamedTuple):
+    """A point as the device has it. `note` is why it has no value or is locked, or a text item's text."""
 
-    cell: Cell
+    ref: PointRef
     value: Decimal | None = None
     unit: str = ""
     low: Decimal | None = None
@@ -35,29 +35,29 @@ class Sighting(NamedTuple):
     note: str = ""
     # Control uses it now.
     live: bool = False
-    # The rest compares it with an aim.
+    # The rest compares it with an wanted value.
     differs: bool = False
     problem: str = ""
     # It can be written only after a power cycle.
     later: bool = False
 
 
-def to_json(rows: Iterable[Aim | Sighting]) -> list[list[Any]]:
-    return [[*cell, *map(_storable, rest)] for cell, *rest in rows]
+def to_json(rows: Iterable[WantedValue | ReadResult]) -> list[list[Any]]:
+    return [[*ref, *map(_storable, rest)] for ref, *rest in rows]
 
 
-def aims_from(rows: Iterable[list[Any]]) -> list[Aim]:
-    return [Aim(Cell(*row[:3]), _number(row[3]), row[4], _number(row[5])) for row in rows]
+def wanted_values_from(rows: Iterable[list[Any]]) -> list[WantedValue]:
+    return [WantedValue(PointRef(*row[:3]), _number(row[3]), row[4], _number(row[5])) for row in rows]
 
 
-def sightings_from(rows: Iterable[list[Any]]) -> list[Sighting]:
-    return list(map(_sighting_from, rows))
+def read_results_from(rows: Iterable[list[Any]]) -> list[ReadResult]:
+    return list(map(_read_result_from, rows))
 
 
-def _sighting_from(row: list[Any]) -> Sighting:
+def _read_result_from(row: list[Any]) -> ReadResult:
     item, number, bank, value, unit, low, high, factory, note, live, differs, problem, later = row
-    return Sighting(
-        cell=Cell(item, number, bank),
+    return ReadResult(
+        ref=PointRef(item, number, bank),
         value=_number(value),
         unit=unit,
         low=_number(low),

@@ -11,7 +11,7 @@ from django.utils.translation import gettext as _
 from devices.clock import CLOCK_TOLERANCE
 from devices.errors import Refused
 from historian.alarms.transitions import Transitions
-from historian.models import Alarm, Entry
+from historian.models import Alarm, AlarmEvent
 from historian.models.alarm_states import State, Step
 
 LONGEST_SHELF = timedelta(days=7)
@@ -22,7 +22,9 @@ def acknowledge(ids: Collection[int], username: str, comment: str = "", now: dat
     """Returns those that needed it. It covers each time that they were raised since they were last acknowledged."""
     now = now or timezone.now()
     done = take_step(_locked(ids), Step.ACKNOWLEDGE, now, username, comment)
-    unseen = Entry.objects.filter(alarm__in=done, step=Step.RAISE, acknowledged_at=None, state=State.UNACKNOWLEDGED)
+    unseen = AlarmEvent.objects.filter(
+        alarm__in=done, step=Step.RAISE, acknowledged_at=None, state=State.UNACKNOWLEDGED
+    )
     unseen.update(acknowledged_at=now, username=username, comment=comment)
     return done
 

@@ -2,21 +2,21 @@
 
 from typing import NamedTuple
 
-from historian.models.alarm_kinds import Subject, Words
+from historian.models.alarm_kinds import AlarmKey, AlarmText
 from historian.models.alarm_states import Condition
 
 
-class Sign(NamedTuple):
+class ActiveCondition(NamedTuple):
     """A condition that is not off."""
 
     condition: Condition
-    words: Words
+    words: AlarmText
 
 
-class Finding(NamedTuple):
+class ConditionChange(NamedTuple):
     """A change of condition, or with none, an event. `time` is in milliseconds since 1970."""
 
     time: int
-    subject: Subject
+    alarm_key: AlarmKey
     condition: Condition | None
-    words: Words = Words()
+    words: AlarmText = AlarmText()

@@ -13,9 +13,9 @@ from devices.errors import Refused
 from devices.frames import Frame, Quality, Row, Status
 from devices.messages import Message
 from historian.alarms.device_alarms import name_of
-from historian.models.alarm_kinds import Kind, Subject, Words
+from historian.models.alarm_kinds import AlarmKey, AlarmText, Kind
 
-Events = Iterator[tuple[Subject, Words]]
+Events = Iterator[tuple[AlarmKey, AlarmText]]
 
 # The codes of two events. A change of mode has its status bit's name, and `on` or `off`.
 TUNING_STARTED, TUNING_ENDED = "autotune_on", "autotune_off"
@@ -50,15 +50,15 @@ class ModeChanges:
         for bit, (kind, *names) in _FLAGS.items() if changed else ():
             for state, name in zip((0, bit.value), names, strict=True):
                 moved = [n for n, status in changed.items() if status & bit.value == state != before[n] & bit.value]
-                words = Words(name or "", code=f"{bit.name}_{'on' if state else 'off'}".lower())
+                words = AlarmText(name or "", code=f"{bit.name}_{'on' if state else 'off'}".lower())
                 if bit is Status.AUTOTUNE:
                     for channel in moved:
-                        yield Subject(self._unit, kind, channel), words._replace(value=_tuning(settings, channel))
+                        yield AlarmKey(self._unit, kind, channel), words._replace(value=_tuning(settings, channel))
                     continue
                 if name is not None:
                     whole_unit = len(moved) == len(now) > 1
                     yield from (
-                        (Subject(self._unit, kind, channel), words) for channel in ([None] if whole_unit else moved)
+                        (AlarmKey(self._unit, kind, channel), words) for channel in ([None] if whole_unit else moved)
                     )
 
 
@@ -87,24 +87,24 @@ class SettingChanges:
             for number, held in values.items():
                 explained = (item.in_area and number in switched) or (item.key in _TUNED and number in tuned)
                 if before[item].get(number, held) != held and not explained:
-                    words = Words(item.name, _described(settings, item, number), _described(old, item, number))
-                    yield self._subject(settings, item, number), words
+                    words = AlarmText(item.name, _described(settings, item, number), _described(old, item, number))
+                    yield self._alarm_key(settings, item, number), words
 
-    def _subject(self, settings: Settings, item: Item, number: int | None) -> Subject:
-        module = settings.place(item.key, number).site.module
+    def _alarm_key(self, settings: Settings, item: Item, number: int | None) -> AlarmKey:
+        module = settings.point(item.key, number).location.module
         if settings.readings.catalog.is_of_a_loop(item):
-            return Subject(self._unit, Kind.SETTING, number)
-        return Subject(self._unit, Kind.SETTING, part=name_of(module) if module else "")
+            return AlarmKey(self._unit, Kind.SETTING, number)
+        return AlarmKey(self._unit, Kind.SETTING, part=name_of(module) if module else "")
 
 
 def _tuning(settings: Settings, channel: int) -> str:
     with suppress(Unread, Refused):
-        return ", ".join(f"{key.upper()} {settings.place(key, channel).value}" for key in _TUNED)
+        return ", ".join(f"{key.upper()} {settings.point(key, channel).value}" for key in _TUNED)
     return ""
 
 
 def _described(settings: Settings, item: Item, number: int | None) -> str:
-    place = settings.place(item.key, number)
+    point = settings.point(item.key, number)
     with suppress(Unread, Refused):
-        return place.describe(place.value)
-    return f"{place.held} (unscaled)"
+        return point.describe(point.value)
+    return f"{point.held} (unscaled)"

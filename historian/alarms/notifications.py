@@ -12,7 +12,7 @@ from django.utils.translation import gettext as _
 
 from devices.clock import CLOCK_TOLERANCE
 from historian.alarms import senders
-from historian.models import Entry, Notice, Notification, Route
+from historian.models import AlarmEvent, Notification, NotificationRoute, PendingNotification
 from historian.models.alarm_kinds import Priority
 from historian.samples.retention import believed_now
 
@@ -27,26 +27,26 @@ LOG_KEPT = timedelta(days=90)
 _MOST_LINES = 30
 
 
-def queue(raised: Sequence[Entry]) -> None:
+def queue(raised: Sequence[AlarmEvent]) -> None:
     """A route that is limited to some units still hears of Ondo's own alarms."""
     now = timezone.now()
-    for route in Route.objects.filter(enabled=True).prefetch_related("units") if raised else ():
+    for route in NotificationRoute.objects.filter(enabled=True).prefetch_related("units") if raised else ():
         units = {unit.pk for unit in route.units.all()}
-        Notice.objects.bulk_create(
-            Notice(route=route, entry=entry, due_at=now + timedelta(seconds=route.delay))
+        PendingNotification.objects.bulk_create(
+            PendingNotification(route=route, entry=entry, due_at=now + timedelta(seconds=route.delay))
             for entry in raised
             if (entry.priority or 0) <= route.least_priority and (not units or entry.unit_id in {None, *units})
         )
 
 
-def send_test(route: Route) -> Notification:
+def send_test(route: NotificationRoute) -> Notification:
     return _post(route, _("Test"), _("This is a test of the route “%s”.") % route, timezone.now(), is_test=True)
 
 
 def deliver(now: datetime | None = None) -> None:
     now = now or timezone.now()
     _bring_back_from_the_future(now)
-    waiting = Notice.objects.filter(message=None, due_at__lte=now - GATHERING)
+    waiting = PendingNotification.objects.filter(message=None, due_at__lte=now - GATHERING)
     for route_id in set(waiting.values_list("route", flat=True)):
         _gather(route_id, now)
     for message in Notification.objects.filter(state=Notification.State.WAITING, next_try__lte=now).order_by("pk"):
@@ -56,9 +56,13 @@ def deliver(now: datetime | None = None) -> None:
 def _bring_back_from_the_future(now: datetime) -> None:
     """What was queued before the clock was set back would otherwise wait until that time comes again."""
     latest = now + CLOCK_TOLERANCE
-    for route_id, delay in Notice.objects.filter(message=None).values_list("route", "route__delay").distinct():
+    for route_id, delay in (
+        PendingNotification.objects.filter(message=None).values_list("route", "route__delay").distinct()
+    ):
         wait = timedelta(seconds=delay)
-        if (early := Notice.objects.filter(route=route_id, message=None, due_at__gt=latest + wait)).exists():
+        if (
+            early := PendingNotification.objects.filter(route=route_id, message=None, due_at__gt=latest + wait)
+        ).exists():
             early.update(due_at=now + wait)
     too_late = Q(created_at__gt=latest) | Q(next_try__gt=latest + timedelta(seconds=max(RETRY_SECONDS)))
     if (early_messages := Notification.objects.filter(too_late, state=Notification.State.WAITING)).exists():
@@ -73,11 +77,11 @@ def clear_log() -> None:
 
 @transaction.atomic
 def _gather(route_id: int, now: datetime) -> None:
-    route = Route.objects.filter(pk=route_id).select_for_update().first()
+    route = NotificationRoute.objects.filter(pk=route_id).select_for_update().first()
     recent = Notification.objects.filter(route=route_id, is_test=False, created_at__lte=now)
     if route is None or recent.filter(created_at__gt=now - BETWEEN_MESSAGES).exists():
         return
-    told = Notice.objects.filter(
+    told = PendingNotification.objects.filter(
         message__in=recent.filter(created_at__gt=now - HOLD_OFF).exclude(state=Notification.State.FAILED)
     )
     held_off, fresh = set(told.values_list("entry__alarm", flat=True)), {}
@@ -91,11 +95,11 @@ def _gather(route_id: int, now: datetime) -> None:
             fresh[notice.entry.alarm_id] = notice
     if fresh:
         message = _post(route, *_words([notice.entry for notice in fresh.values()]), now)
-        Notice.objects.filter(pk__in=[notice.pk for notice in fresh.values()]).update(message=message)
-    Notice.objects.filter(pk__in=[notice.pk for notice in due], message=None).delete()
+        PendingNotification.objects.filter(pk__in=[notice.pk for notice in fresh.values()]).update(message=message)
+    PendingNotification.objects.filter(pk__in=[notice.pk for notice in due], message=None).delete()
 
 
-def _words(entries: list[Entry]) -> tuple[str, str]:
+def _words(entries: list[AlarmEvent]) -> tuple[str, str]:
     entries.sort(key=lambda entry: (entry.priority, entry.time))
     cleared = _("Cleared")
     lines = [
@@ -108,11 +112,11 @@ def _words(entries: list[Entry]) -> tuple[str, str]:
     return _headline(entries[0]) if len(entries) == 1 else _("%d alarms") % len(entries), "\n".join(lines)
 
 
-def _headline(entry: Entry) -> str:
+def _headline(entry: AlarmEvent) -> str:
     return " ".join((f"{entry.unit}: {entry.message}" if entry.unit else entry.message).split())
 
 
-def _post(route: Route, title: str, body: str, now: datetime, *, is_test: bool = False) -> Notification:
+def _post(route: NotificationRoute, title: str, body: str, now: datetime, *, is_test: bool = False) -> Notification:
     title = f"Ondo{' (simulated)' if settings.SIMULATED else ''}: {title}"
     return route.messages.create(
         route_name=route.name, created_at=now, next_try=now, title=title, body=body, is_test=is_test

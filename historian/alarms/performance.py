@@ -11,7 +11,7 @@ from django.utils.translation import gettext as _
 
 from devices.errors import Refused
 from devices.models import Unit
-from historian.models import Alarm, Entry
+from historian.models import Alarm, AlarmEvent
 from historian.models.alarm_kinds import Priority
 from historian.models.alarm_states import State, Step
 
@@ -30,7 +30,7 @@ class Tally(NamedTuple):
     times: int
 
 
-class Share(NamedTuple):
+class PriorityShare(NamedTuple):
     priority: Priority
     times: int
     percent: float
@@ -50,7 +50,7 @@ class Performance:
     # With the most times that each was raised within one minute.
     chattering: list[Tally]
     stale: list[Alarm]
-    mix: list[Share]
+    mix: list[PriorityShare]
     median_time_to_acknowledge: timedelta | None
 
 
@@ -58,7 +58,7 @@ def measure(start: datetime, end: datetime, unit: Unit | None = None) -> Perform
     end = min(end, timezone.now())
     if not timedelta() < end - start <= LONGEST:
         raise Refused(_("Choose a period in the past, of a month at most."))
-    entries = Entry.objects.filter(step=Step.RAISE, state=State.UNACKNOWLEDGED, time__gte=start, time__lt=end)
+    entries = AlarmEvent.objects.filter(step=Step.RAISE, state=State.UNACKNOWLEDGED, time__gte=start, time__lt=end)
     standing = Alarm.objects.abnormal().filter(state__in=[State.UNACKNOWLEDGED, State.ACKNOWLEDGED])
     if unit:
         entries, standing = entries.filter(unit=unit), standing.filter(unit=unit)
@@ -83,7 +83,10 @@ def measure(start: datetime, end: datetime, unit: Unit | None = None) -> Perform
         frequent=_tallies(Counter({alarm: len(raised) for alarm, raised in times.items()})),
         chattering=[tally for tally in _tallies(bursts) if tally.times >= CHATTER],
         stale=list(standing.filter(raised_at__lt=end - STALE_AFTER).select_related("unit").order_by("raised_at")),
-        mix=[Share(p, priorities[p], 100 * priorities[p] / max(1, total), target) for p, target in TARGET_MIX.items()],
+        mix=[
+            PriorityShare(p, priorities[p], 100 * priorities[p] / max(1, total), target)
+            for p, target in TARGET_MIX.items()
+        ],
         median_time_to_acknowledge=timedelta(seconds=median(waits)) if waits else None,
     )
 

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from devices.frames import Frame, Quality, Row, Shape
-from historian.alarms.conditions import Sign
-from historian.alarms.device_alarms import Signs, is_controlling, shown
-from historian.models.alarm_kinds import LIMITS, Kind, Subject, Words
+from historian.alarms.conditions import ActiveCondition
+from historian.alarms.device_alarms import ActiveConditions, is_controlling, shown
+from historian.models.alarm_kinds import LIMITS, AlarmKey, AlarmText, Kind
 from historian.models.alarm_states import Condition
 
 # Long enough that the last digit's flicker is no rate to speak of.
@@ -41,19 +41,19 @@ class Limit(NamedTuple):
         return self._replace(value=value, deadband=deadband, measure=measure)
 
 
-class LimitJudge:
+class LimitEvaluator:
     """For frames of one shape. Its arrays have a line for each kind of limit and a column for each channel."""
 
-    def __init__(self, unit: int, limits: Mapping[Subject, Limit], shape: Shape) -> None:
+    def __init__(self, unit: int, limits: Mapping[AlarmKey, Limit], shape: Shape) -> None:
         self.shape = shape
         self._unit = unit
-        self._limits: dict[Subject, Limit] = {}
+        self._limits: dict[AlarmKey, Limit] = {}
         self._trip, self._reset = np.full((2, len(LIMITS), len(shape.columns)), np.inf)
-        for subject, stated in limits.items():
-            if (position := shape.positions.get(subject.channel or 0)) is not None:
-                column, line = shape.columns[position], LIMITS.index(Kind(subject.kind))
-                limit = self._limits[subject] = stated.in_measure(column.unit, subject.kind)
-                trip = -limit.value if subject.kind == Kind.LOW else limit.value
+        for alarm_key, stated in limits.items():
+            if (position := shape.positions.get(alarm_key.channel or 0)) is not None:
+                column, line = shape.columns[position], LIMITS.index(Kind(alarm_key.kind))
+                limit = self._limits[alarm_key] = stated.in_measure(column.unit, alarm_key.kind)
+                trip = -limit.value if alarm_key.kind == Kind.LOW else limit.value
                 self._trip[line, position] = trip.scaleb(column.decimals)
                 self._reset[line, position] = (trip - limit.deadband).scaleb(column.decimals)
         self._set = np.isfinite(self._trip)
@@ -70,17 +70,22 @@ class LimitJudge:
         zones[np.isnan(amounts) & self._set & (quality != Quality.UNUSED.value)] = _UNKNOWN
         self.zones = zones
 
-    def signs(self, frame: Frame, standing: Collection[Subject]) -> Signs:
+    def active_conditions(self, frame: Frame, standing: Collection[AlarmKey]) -> ActiveConditions:
         for line, position in np.argwhere((self.zones == _BEYOND) | (self.zones == _IN_DEADBAND)).tolist():
-            subject = Subject(self._unit, LIMITS[line], self.shape.channels[position])
-            if self.zones[line, position] == _BEYOND or subject in standing:
+            alarm_key = AlarmKey(self._unit, LIMITS[line], self.shape.channels[position])
+            if self.zones[line, position] == _BEYOND or alarm_key in standing:
                 stopped = not is_controlling(int(frame.counts[Row.STATUS, position]))
-                condition = Condition.SUPPRESSED if stopped and subject.kind in _EXPECTED_WHEN_STOPPED else Condition.ON
-                yield subject, Sign(condition, self._words(frame, subject, self._amounts[line, position]))
+                condition = (
+                    Condition.SUPPRESSED if stopped and alarm_key.kind in _EXPECTED_WHEN_STOPPED else Condition.ON
+                )
+                yield (
+                    alarm_key,
+                    ActiveCondition(condition, self._words(frame, alarm_key, self._amounts[line, position])),
+                )
 
-    def cannot_judge(self, subject: Subject) -> bool:
-        position = self.shape.positions[subject.channel or 0]
-        return bool(self.zones[LIMITS.index(Kind(subject.kind)), position] == _UNKNOWN)
+    def cannot_evaluate(self, alarm_key: AlarmKey) -> bool:
+        position = self.shape.positions[alarm_key.channel or 0]
+        return bool(self.zones[LIMITS.index(Kind(alarm_key.kind)), position] == _UNKNOWN)
 
     def _rates(self, pv: NDArray[np.float64], now: float) -> NDArray[np.float64]:
         earlier = self._earlier
@@ -90,11 +95,11 @@ class LimitJudge:
         then, old = earlier[0]
         return abs(pv - old) * (60 / (now - then) if now - then >= RATE_SECONDS else np.nan)
 
-    def _words(self, frame: Frame, subject: Subject, amount: float) -> Words:
-        channel, limit = subject.channel or 0, f"{self._limits[subject].value.normalize():f}"
-        if subject.kind == Kind.RATE:
+    def _words(self, frame: Frame, alarm_key: AlarmKey, amount: float) -> AlarmText:
+        channel, limit = alarm_key.channel or 0, f"{self._limits[alarm_key].value.normalize():f}"
+        if alarm_key.kind == Kind.RATE:
             column = self.shape.columns[self.shape.positions[channel]]
-            return Words("", f"{amount / 10**column.decimals:.{column.decimals}f} {column.unit}/min", limit)
-        if subject.kind == Kind.DEVIATION:
+            return AlarmText("", f"{amount / 10**column.decimals:.{column.decimals}f} {column.unit}/min", limit)
+        if alarm_key.kind == Kind.DEVIATION:
             limit = f"{frame.value(Row.SV, channel)} ± {limit}"
-        return Words("", shown(frame, Row.PV, channel), limit)
+        return AlarmText("", shown(frame, Row.PV, channel), limit)

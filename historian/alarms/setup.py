@@ -13,7 +13,7 @@ from devices.errors import Refused
 from devices.models import Unit
 from historian.alarms.transitions import ALARMS_CHANGED, ensure
 from historian.models import Alarm
-from historian.models.alarm_kinds import LIMITS, OF_A_LOOP, Kind, Priority, Subject
+from historian.models.alarm_kinds import LIMITS, OF_A_LOOP, AlarmKey, Kind, Priority
 
 LIMIT_FIELDS = ("limit", "deadband", "on_delay", "off_delay")
 
@@ -22,7 +22,9 @@ def alarms_of(unit: Unit, kind: str, channels: Collection[int]) -> list[Alarm]:
     """Locked, and made if need be. A kind that belongs to no loop gives all that the unit has of it."""
     if kind in OF_A_LOOP and not channels:
         raise Refused(_("Choose at least one zone."))
-    ensure([Subject(unit.pk, kind, channel) for channel in channels] if kind in OF_A_LOOP else [Subject(unit.pk, kind)])
+    ensure(
+        [AlarmKey(unit.pk, kind, channel) for channel in channels] if kind in OF_A_LOOP else [AlarmKey(unit.pk, kind)]
+    )
     alarms = Alarm.objects.filter(unit=unit, kind=kind).select_for_update().order_by("pk")
     return list(alarms.filter(channel__in=channels) if kind in OF_A_LOOP else alarms)
 
@@ -41,7 +43,7 @@ def configure(unit: Unit, kind: str, channels: Collection[int], changes: Mapping
         if kind in (Kind.DEVIATION, Kind.RATE) and alarm.limit is not None and alarm.limit <= alarm.deadband:
             raise Refused(_("This limit must be above its deadband, or the alarm could never clear."))
         alarm.save(update_fields=[*changes, "measure"])
-    unit.announce_edition()
+    unit.announce_config_version()
     transaction.on_commit(lambda: announce(ALARMS_CHANGED))
     return changed
 
@@ -59,5 +61,5 @@ def settings_of(alarm: Alarm) -> str:
 
 def _measure_of(unit: Unit, channel: int | None) -> str:
     with suppress(Unread, Refused):
-        return unit.place(unit.catalog["pv"], channel).unit
+        return unit.point(unit.catalog["pv"], channel).unit
     return ""

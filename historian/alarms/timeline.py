@@ -13,7 +13,7 @@ from django.utils.translation import gettext as _
 from devices.errors import Refused
 from devices.models import Command, Unit
 from historian.exports.sheets import Cell, Table
-from historian.models import Entry
+from historian.models import AlarmEvent
 from historian.models.alarm_kinds import Kind, Priority
 from historian.models.alarm_states import State, Step
 
@@ -23,7 +23,7 @@ MOST_EXPORTED = 200_000
 
 
 @dataclass(frozen=True)
-class Line:
+class TimelineRow:
     """`step` and `priority` are empty for an event or a write."""
 
     time: datetime
@@ -67,7 +67,7 @@ class Timeline:
     user: str = ""
     every_step: bool = False
 
-    def lines(self, offset: int, limit: int) -> list[Line]:
+    def lines(self, offset: int, limit: int) -> list[TimelineRow]:
         """Newest first."""
         if offset > DEEPEST:
             raise Refused(_("That is too far down the list. Narrow the time instead."))
@@ -97,7 +97,7 @@ class Timeline:
     def _sources(self) -> list[QuerySet[Any]]:
         sources: list[QuerySet[Any]] = []
         if self.kind != WRITE:
-            entries = Entry.objects.filter(self._common("time"), **_given(kind=self.kind, priority=self.priority))
+            entries = AlarmEvent.objects.filter(self._common("time"), **_given(kind=self.kind, priority=self.priority))
             entries = entries if self.every_step else entries.exclude(step__in=[Step.CLEAR, Step.ACKNOWLEDGE])
             entries = entries.order_by("-time", "-pk")
             whole_unit = [entries.filter(channel=None)] if self.unit else []
@@ -119,15 +119,19 @@ def _given(**filters: object) -> dict[str, Any]:
     return {name: value for name, value in filters.items() if value}
 
 
-def _merged(sources: list[Iterator[Entry | Command]]) -> Iterator[Entry | Command]:
-    return heapq.merge(*sources, key=lambda row: row.time if isinstance(row, Entry) else row.created_at, reverse=True)
+def _merged(sources: list[Iterator[AlarmEvent | Command]]) -> Iterator[AlarmEvent | Command]:
+    return heapq.merge(
+        *sources, key=lambda row: row.time if isinstance(row, AlarmEvent) else row.created_at, reverse=True
+    )
 
 
-def _line(row: Entry | Command) -> Line:
+def _line(row: AlarmEvent | Command) -> TimelineRow:
     if isinstance(row, Command):
         change = f"{row.before} → {row.after or row.value}{' ?' if row.state == Command.State.UNKNOWN else ''}"
-        return Line(row.created_at, row.unit, row.loop, WRITE, f"{row.place}: {change}", row.username, row.reason)
+        return TimelineRow(
+            row.created_at, row.unit, row.loop, WRITE, f"{row.where}: {change}", row.username, row.reason
+        )
     spans = (None if end is None else end - row.time for end in (row.cleared_at, row.acknowledged_at))
     priority = Priority(row.priority) if row.priority else None
     said = (row.message, row.username, row.comment)
-    return Line(row.time, row.unit, row.channel, Kind(row.kind), *said, row.step, row.state, priority, *spans)
+    return TimelineRow(row.time, row.unit, row.channel, Kind(row.kind), *said, row.step, row.state, priority, *spans)

@@ -8,8 +8,8 @@ from django.db import transaction
 
 from devices.channel_layer import announce
 from historian.alarms import notifications
-from historian.models import Alarm, Entry
-from historian.models.alarm_kinds import Subject, default_priority
+from historian.models import Alarm, AlarmEvent
+from historian.models.alarm_kinds import AlarmKey, default_priority
 from historian.models.alarm_states import STEP_TO, Condition, State, Step, next_state
 
 ALARMS_CHANGED = "alarms"
@@ -35,13 +35,15 @@ def locked(keys: Iterable[str]) -> dict[str, Alarm]:
     return {alarm.key: alarm for alarm in Alarm.objects.filter(key__in=set(keys)).select_for_update().order_by("pk")}
 
 
-def ensure(subjects: Collection[Subject]) -> None:
+def ensure(alarm_keys: Collection[AlarmKey]) -> None:
     """A module's or a CT's alarm starts with the priority that was set for its kind on the whole unit."""
-    wholes = Alarm.objects.filter(key__in={subject._replace(part="").key for subject in subjects if subject.part})
+    wholes = Alarm.objects.filter(
+        key__in={alarm_key._replace(part="").key for alarm_key in alarm_keys if alarm_key.part}
+    )
     priorities = dict(wholes.values_list("key", "priority"))
     rows = [
         Alarm(key=s.key, priority=priorities.get(s._replace(part="").key, default_priority(s.kind)), **s._asdict())
-        for s in sorted(subjects, key=lambda subject: subject.key)
+        for s in sorted(alarm_keys, key=lambda alarm_key: alarm_key.key)
     ]
     Alarm.objects.bulk_create(rows, ignore_conflicts=True)
 
@@ -51,8 +53,8 @@ class Transitions:
 
     def __init__(self) -> None:
         self._changed: dict[int, Alarm] = {}
-        self._entries: list[Entry] = []
-        self._open: dict[int, Entry] = {}
+        self._entries: list[AlarmEvent] = []
+        self._open: dict[int, AlarmEvent] = {}
         self._ended: dict[int, datetime] = {}
 
     def follow(self, alarm: Alarm, condition: Condition, time: datetime) -> None:
@@ -73,7 +75,7 @@ class Transitions:
             self._move(alarm, STEP_TO[Condition(alarm.condition)], time)
         return True
 
-    def note(self, entry: Entry) -> None:
+    def note(self, entry: AlarmEvent) -> None:
         self._entries.append(entry)
 
     def save(self) -> None:
@@ -81,11 +83,11 @@ class Transitions:
         for alarm, time in self._ended.items():
             by_time[time].append(alarm)
         for time, alarms in by_time.items():
-            Entry.objects.filter(alarm__in=alarms, step=Step.RAISE, cleared_at=None).update(cleared_at=time)
+            AlarmEvent.objects.filter(alarm__in=alarms, step=Step.RAISE, cleared_at=None).update(cleared_at=time)
         Alarm.objects.bulk_create(
             self._changed.values(), update_conflicts=True, unique_fields=["id"], update_fields=_CHANGING
         )
-        Entry.objects.bulk_create(self._entries)
+        AlarmEvent.objects.bulk_create(self._entries)
         notifications.queue([e for e in self._entries if (e.step, e.state) == (Step.RAISE, State.UNACKNOWLEDGED)])
         if self._changed:
             transaction.on_commit(lambda: announce(ALARMS_CHANGED))
@@ -99,7 +101,9 @@ class Transitions:
         alarm.state = state or alarm.state
         if alarm.state != State.SHELVED:
             alarm.shelved_at = alarm.shelved_until = None
-        entry = Entry(alarm_id=alarm.pk, time=time, step=step, **{name: getattr(alarm, name) for name in _COPIED}, **by)
+        entry = AlarmEvent(
+            alarm_id=alarm.pk, time=time, step=step, **{name: getattr(alarm, name) for name in _COPIED}, **by
+        )
         if step is Step.RAISE:
             self._open[alarm.pk] = entry
         self._changed[alarm.pk] = alarm

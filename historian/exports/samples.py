@@ -17,7 +17,7 @@ from historian.models import Block
 from historian.samples.reading import SAMPLE, count_scans
 from historian.samples.replay import reach_of
 from historian.samples.scans import Times
-from historian.samples.series import Source, by_unit, check_span, read_traces
+from historian.samples.series import SeriesRef, by_unit, check_span, read_traces
 from historian.samples.times import DAY, HOUR, MINUTE, SECOND, from_ms, now_ms
 from historian.samples.traces import Trace
 
@@ -40,7 +40,7 @@ class Statistic(StrEnum):
 class Export:
     """Raises Refused when it is made, before anything is read. `interval` is None for every scan."""
 
-    sources: Sequence[Source]
+    sources: Sequence[SeriesRef]
     start: int
     end: int
     form: Format
@@ -128,7 +128,7 @@ class Export:
         return next(fitting, SAMPLE)
 
     @cached_property
-    def _columns(self) -> list[tuple[Source, str]]:
+    def _columns(self) -> list[tuple[SeriesRef, str]]:
         """A series whose unit of measure changed has a column for each, so that no heading is ever wrong."""
         margin = max(reach_of(source.unit) for source in self.sources) if self.interval else 0
         measures = {
@@ -158,7 +158,7 @@ class Export:
             yield from zip(map(from_ms, times.tolist()), *cells, strict=True)
             advanced((end - self.start) / (self.end - self.start))
 
-    def _every_scan(self, traces: dict[Source, Trace]) -> tuple[Times, list[list[Cell]]]:
+    def _every_scan(self, traces: dict[SeriesRef, Trace]) -> tuple[Times, list[list[Cell]]]:
         """A row for each scan of each unit. Two scans of one unit at one time, from a clock set back, get two."""
         keys = {}
         for source, trace in traces.items():

@@ -1,21 +1,21 @@
-from historian.models.alarms import Alarm, Entry, Watcher
-from historian.models.notifications import Notice, Notification, Route
+from historian.models.alarms import Alarm, AlarmCursor, AlarmEvent
+from historian.models.notifications import Notification, NotificationRoute, PendingNotification
 from historian.models.runs import Run
 from historian.models.samples import Block, Chunk, JournalEntry, Loss, Retention, Rollup, StoredShape
 
 __all__ = [
     "Alarm",
+    "AlarmCursor",
+    "AlarmEvent",
     "Block",
     "Chunk",
-    "Entry",
     "JournalEntry",
     "Loss",
-    "Notice",
     "Notification",
+    "NotificationRoute",
+    "PendingNotification",
     "Retention",
     "Rollup",
-    "Route",
     "Run",
     "StoredShape",
-    "Watcher",
 ]

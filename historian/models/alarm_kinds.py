@@ -59,7 +59,7 @@ def default_priority(kind: str) -> Priority:
     return Priority.HIGH if kind in _HIGH else Priority.LOW if kind in _LOW else Priority.MEDIUM
 
 
-class Subject(NamedTuple):
+class AlarmKey(NamedTuple):
     """What one alarm is about. `part` names a module or a CT. An alarm about Ondo itself has no unit."""
 
     unit_id: int | None
@@ -72,7 +72,7 @@ class Subject(NamedTuple):
         return f"{self.unit_id or ''}/{self.kind}/{self.channel or ''}/{self.part}"
 
 
-class Words(NamedTuple):
+class AlarmText(NamedTuple):
     """An alarm's message in parts, so that it can be put into the reader's language. `what` is in English."""
 
     what: str = ""

@@ -4,18 +4,18 @@ from django.db.models import Q
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
-from devices.db.append_only import Sealed
+from devices.db.append_only import AppendOnly
 from devices.db.fields import MessageField
 from devices.messages import Message
 from devices.models import Unit, zone_name
 from devices.translation import translate
-from historian.models.alarm_kinds import Kind, Priority, Subject, Words
+from historian.models.alarm_kinds import AlarmKey, AlarmText, Kind, Priority
 from historian.models.alarm_states import Condition, State, Step
 
 LONGEST_DELAY = 3600
 
 
-class Worded(models.Model):
+class AlarmFields(models.Model):
     """What an alarm or an event is about, and what it says."""
 
     unit = models.ForeignKey(Unit, models.PROTECT, null=True, db_index=False, related_name="+")
@@ -32,15 +32,15 @@ class Worded(models.Model):
         abstract = True
 
     @property
-    def subject(self) -> Subject:
-        return Subject(self.unit_id, self.kind, self.channel, self.part)
+    def alarm_key(self) -> AlarmKey:
+        return AlarmKey(self.unit_id, self.kind, self.channel, self.part)
 
     @property
-    def words(self) -> Words:
-        return Words(self.what, self.value, self.against, self.code)
+    def words(self) -> AlarmText:
+        return AlarmText(self.what, self.value, self.against, self.code)
 
     @property
-    def place(self) -> str:
+    def where(self) -> str:
         return zone_name(self.zone, self.channel) if self.channel else self.part
 
     @property
@@ -51,8 +51,8 @@ class Worded(models.Model):
     def message(self) -> str:
         """Such as "Zone 3 deviation high, 212.4 °C against 200.0"."""
         what = self.headline
-        if self.place:
-            what = f"{self.place} {what[0].lower() + what[1:] if what[1:2].islower() else what}"
+        if self.where:
+            what = f"{self.where} {what[0].lower() + what[1:] if what[1:2].islower() else what}"
         value = translate(self.value) if isinstance(self.value, Message) else self.value
         parts = {"what": what, "value": value, "against": self.against}
         if self.kind == Kind.SETTING:
@@ -69,7 +69,7 @@ class AlarmQuerySet(models.QuerySet["Alarm"]):
         return self.filter(~Q(state=State.NORMAL), unit__removed_at=None)
 
 
-class Alarm(Worded):
+class Alarm(AlarmFields):
     """One subject's settings and present state. Its row is made when it is first raised or set up."""
 
     key = models.CharField(max_length=100, unique=True, help_text="Its subject, as one value that is never null.")
@@ -112,7 +112,7 @@ class Alarm(Worded):
         return self.message
 
 
-class Entry(Worded, Sealed):
+class AlarmEvent(AlarmFields, AppendOnly):
     """A line of the journal: a step of an alarm, or an event, which has no alarm.
 
     The entry that raised an alarm is later given its end, and who acknowledged it.
@@ -150,8 +150,8 @@ class Entry(Worded, Sealed):
         return self.message
 
 
-class Watcher(models.Model):
-    """Which scanner watches a unit, and how far it has come with its findings, so that none is stored twice."""
+class AlarmCursor(models.Model):
+    """Which scanner watches a unit, and how far it has come with its condition changes, so that none is stored twice."""
 
     unit = models.OneToOneField(Unit, models.CASCADE, primary_key=True, related_name="+")
     owner = models.CharField(max_length=150)

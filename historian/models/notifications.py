@@ -4,10 +4,10 @@ from django.utils.translation import gettext_lazy as _
 
 from devices.models import Unit, validate_label
 from historian.models.alarm_kinds import Priority
-from historian.models.alarms import Entry
+from historian.models.alarms import AlarmEvent
 
 
-class Route(models.Model):
+class NotificationRoute(models.Model):
     """Who is told of which alarms."""
 
     name = models.CharField(_("Name"), max_length=100, unique=True, validators=[validate_label])
@@ -37,7 +37,7 @@ class Notification(models.Model):
         SENT = "sent", _("Sent")
         FAILED = "failed", _("Failed")
 
-    route = models.ForeignKey(Route, models.SET_NULL, null=True, related_name="messages")
+    route = models.ForeignKey(NotificationRoute, models.SET_NULL, null=True, related_name="messages")
     route_name = models.CharField(max_length=100)
     created_at = models.DateTimeField()
     title = models.TextField()
@@ -56,11 +56,11 @@ class Notification(models.Model):
         return self.title
 
 
-class Notice(models.Model):
+class PendingNotification(models.Model):
     """A raised alarm that a route is to be told of. It is stored in the alarm's own transaction."""
 
-    route = models.ForeignKey(Route, models.CASCADE, related_name="notices")
-    entry = models.ForeignKey(Entry, models.PROTECT, db_index=False, related_name="+")
+    route = models.ForeignKey(NotificationRoute, models.CASCADE, related_name="notices")
+    entry = models.ForeignKey(AlarmEvent, models.PROTECT, db_index=False, related_name="+")
     due_at = models.DateTimeField()
     message = models.ForeignKey(Notification, models.CASCADE, null=True, related_name="notices")
 

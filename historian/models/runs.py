@@ -3,11 +3,11 @@ from django.db import models
 from django.db.models import Q
 from django.utils.translation import gettext_lazy as _
 
-from devices.db.append_only import Sealed
+from devices.db.append_only import AppendOnly
 from devices.models import Unit, validate_label
 
 
-class Run(Sealed):
+class Run(AppendOnly):
     """A lot, from when it was started to when it was ended. Its figures are kept, so they outlive the samples."""
 
     open_fields = ("ended_at", "ended_by", "recipes_at_end", "figures")

@@ -41,7 +41,7 @@ class _Stored(NamedTuple):
 _BLOCKS = f"SELECT {quoted(_Stored._fields)} FROM historian_block WHERE unit_id = %s AND hour BETWEEN %s AND %s"
 
 
-class Reading(NamedTuple):
+class SeriesReading(NamedTuple):
     traces: list[Trace]
     # Spans, as first and last time, of which some part could not be decoded.
     damaged: list[tuple[int, int]]
@@ -49,12 +49,12 @@ class Reading(NamedTuple):
     complete: bool
 
 
-def read(unit_id: int, wanted: Wanted, start: int, end: int, fineness: int = SAMPLE) -> Reading:
+def read(unit_id: int, wanted: Wanted, start: int, end: int, fineness: int = SAMPLE) -> SeriesReading:
     """Where samples have been pruned, there are only their rollups."""
     with one_moment():
         span = Span(unit_id, start, end)
         traces, complete = span.traces(wanted, fineness)
-    return Reading(traces, span.report_damage(), complete)
+    return SeriesReading(traces, span.report_damage(), complete)
 
 
 def count_scans(unit_id: int, start: int, end: int) -> int:

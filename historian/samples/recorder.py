@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import islice
 
 from devices.clock import SYSTEM_CLOCK, Clock
-from devices.db.thread import Database, DatabaseAway
+from devices.db.thread import DatabaseThread, DatabaseUnavailable
 from devices.frames import Report
 from historian.models import Loss
 from historian.samples import journal
@@ -30,7 +30,7 @@ class Recorder:
         self._buffer: deque[Report] = deque()
         self._losing: dict[int, Loss] = {}
         self._lost: deque[Loss] = deque()
-        self._database = Database("history")
+        self._database = DatabaseThread("history")
         self._flushing = asyncio.Lock()
 
     @property
@@ -71,7 +71,7 @@ class Recorder:
         async with self._flushing:
             try:
                 await self._write()
-            except DatabaseAway as cause:
+            except DatabaseUnavailable as cause:
                 self.trouble = str(cause)
 
     async def _write(self) -> None:

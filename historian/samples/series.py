@@ -9,7 +9,7 @@ from devices.frames import WORST_USABLE, Row
 from devices.messages import Message
 from devices.models import Unit
 from historian.samples.blocks import field_of
-from historian.samples.reading import SAMPLE, Reading, count_scans, read
+from historian.samples.reading import SAMPLE, SeriesReading, count_scans, read
 from historian.samples.scans import Scale
 from historian.samples.times import DAY, HOUR, MINUTE
 from historian.samples.traces import Statistics, Trace
@@ -23,7 +23,7 @@ _POINTS_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True)
-class Source:
+class SeriesRef:
     unit: Unit
     channel: int
     item: str
@@ -47,7 +47,7 @@ class Source:
 class Series:
     """Its statistics and scales are those of all samples, however much `trace` has been thinned."""
 
-    source: Source
+    source: SeriesRef
     trace: Trace
     scales: list[tuple[int, Scale]]
     statistics: list[Statistics]
@@ -55,7 +55,7 @@ class Series:
     complete: bool
 
 
-def check_span(sources: Sequence[Source], start: int, end: int) -> None:
+def check_span(sources: Sequence[SeriesRef], start: int, end: int) -> None:
     if start >= end:
         raise Refused(Message("The start must be before the end."))
     if not 0 < len(sources) <= MOST_SERIES:
@@ -64,7 +64,7 @@ def check_span(sources: Sequence[Source], start: int, end: int) -> None:
         )
 
 
-def read_series(sources: Sequence[Source], start: int, end: int, points: int | None = None) -> list[Series]:
+def read_series(sources: Sequence[SeriesRef], start: int, end: int, points: int | None = None) -> list[Series]:
     """Every sample from `start` up to `end`, or at most `points` of them with every peak and gap kept."""
     check_span(sources, start, end)
     if points is None and (total := count_samples(sources, start, end)) > MOST_POINTS:
@@ -84,13 +84,13 @@ def read_series(sources: Sequence[Source], start: int, end: int, points: int | N
     return [found[source] for source in sources]
 
 
-def count_samples(sources: Sequence[Source], start: int, end: int) -> int:
+def count_samples(sources: Sequence[SeriesRef], start: int, end: int) -> int:
     return sum(count_scans(unit.pk, start, end) * len(group) for unit, group in by_unit(sources))
 
 
 def read_traces(
-    sources: Sequence[Source], start: int, end: int, fineness: int
-) -> Iterator[tuple[Source, Trace, Reading]]:
+    sources: Sequence[SeriesRef], start: int, end: int, fineness: int
+) -> Iterator[tuple[SeriesRef, Trace, SeriesReading]]:
     for unit, group in by_unit(sources):
         points = 2 * (end - start) / fineness if fineness else (end - start) / float(unit.period * 1000)
         size = max(4, int(_POINTS_AT_ONCE / points))
@@ -100,7 +100,7 @@ def read_traces(
                 yield source, trace, reading
 
 
-def by_unit(sources: Sequence[Source]) -> list[tuple[Unit, list[Source]]]:
+def by_unit(sources: Sequence[SeriesRef]) -> list[tuple[Unit, list[SeriesRef]]]:
     ordered = sorted(set(sources), key=lambda source: (source.unit.pk, source.channel, source.row))
     return [(unit, list(group)) for unit, group in groupby(ordered, lambda source: source.unit)]
 

@@ -3,9 +3,9 @@ from typing import cast
 from django.contrib.auth.models import User
 from django.http import HttpRequest
 
-from devices.commands.submit import Origin
+from devices.commands.submit import Actor
 from devices.messages import Message
-from hmi.models import Change
+from hmi.models import AuditEntry
 
 COMMAND_LINE = Message("(command line)")
 
@@ -19,14 +19,14 @@ def address_of(request: HttpRequest) -> str:
     return str(request.META.get("REMOTE_ADDR", ""))[:64]
 
 
-def origin_of(request: HttpRequest, via: str, idempotency_key: str = "") -> Origin:
-    return Origin(user_of(request), via, address_of(request), idempotency_key)
+def actor_of(request: HttpRequest, via: str, idempotency_key: str = "") -> Actor:
+    return Actor(user_of(request), via, address_of(request), idempotency_key)
 
 
 def record_change(request: HttpRequest | None, subject: str, before: object, after: object) -> None:
     """Without a request, the change came from the command line."""
     if before != after:
-        Change.objects.create(
+        AuditEntry.objects.create(
             username=user_of(request).get_username() if request else COMMAND_LINE,
             client_address=address_of(request) if request else "",
             subject=subject,

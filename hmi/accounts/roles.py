@@ -37,7 +37,7 @@ def create_roles(using: str = "default", **_signal: Any) -> None:
             group.permissions.set(wanted)
 
 
-def may_survey(user: User) -> bool:
+def may_read_stored_values(user: User) -> bool:
     """Reading a stored area or program moves a selector on the device, so it is for those who may write to it."""
     return user.has_perm("devices.operate") or user.has_perm("hmi.load_recipe")
 

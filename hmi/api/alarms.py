@@ -9,14 +9,14 @@ from ninja import Body, Field, Query, Router, Schema
 from devices.errors import Refused
 from devices.messages import Message
 from historian.alarms import actions
-from historian.alarms.timeline import DEEPEST, WRITE, Line, Timeline
+from historian.alarms.timeline import DEEPEST, WRITE, Timeline, TimelineRow
 from historian.exports.sheets import Format
 from historian.models import Alarm
 from historian.models.alarm_kinds import Kind, Priority
 from historian.models.alarm_states import WAITING, Condition
 from hmi.api.common import Id, Moment, Page, Paging, Problem, Remark, Text, iso, require
 from hmi.api.specification import A_FILE, AlarmState
-from hmi.live.alarm_summary import abnormal_alarms, board
+from hmi.live.alarm_summary import abnormal_alarms, alarm_summary
 from hmi.web.downloads import download
 from hmi.web.series_refs import recorded_unit
 
@@ -95,7 +95,7 @@ _ONE = {200: AlarmOut, 403: Problem, 404: Problem}
 @router.get("", response=Page[AlarmOut])
 def list_alarms(request: HttpRequest, paging: Query[Paging]) -> dict[str, Any]:
     """Those that are not in the normal state, most urgent first."""
-    return paging.of(board.with_unstored(abnormal_alarms()), describe)
+    return paging.of(alarm_summary.with_unstored(abnormal_alarms()), describe)
 
 
 @router.get("/history", response={200: Page[TimelineOut], 404: Problem})
@@ -172,7 +172,7 @@ def _one(alarm_id: int) -> dict[str, Any]:
     return describe(get_object_or_404(Alarm, pk=alarm_id))
 
 
-def _describe_line(line: Line) -> dict[str, Any]:
+def _describe_line(line: TimelineRow) -> dict[str, Any]:
     spans = {"duration": line.duration, "time_to_acknowledge": line.time_to_acknowledge}
     return {
         **{name: getattr(line, name) for name in ("channel", "kind", "step", "message", "user", "comment")},

@@ -10,13 +10,13 @@ from devices.catalog.banks import indexes_of
 from devices.commands.bulk_queue import settle_abandoned
 from devices.commands.submit import Forbidden
 from devices.messages import Message
-from devices.models import Survey
-from hmi.accounts.audit import origin_of, user_of
-from hmi.accounts.roles import may_survey
+from devices.models import BulkRead
+from hmi.accounts.audit import actor_of, user_of
+from hmi.accounts.roles import may_read_stored_values
 from hmi.api import loads as loads_api
 from hmi.api.common import Id, Page, Paging, Problem, Remark, find_unit, require
 from hmi.api.recipes import Index, ValueOut, describe_value
-from hmi.api.specification import ErrandState
+from hmi.api.specification import BulkJobState
 from hmi.loads import loading
 from hmi.recipes import areas, drift, library
 
@@ -49,7 +49,7 @@ class SeenOut(Schema):
 
 class ReadingOut(Page[SeenOut]):
     id: int
-    state: ErrandState
+    state: BulkJobState
     progress: float
     message: str
 
@@ -78,17 +78,17 @@ class HoldingsOut(Schema):
 
 
 @router.get("/units/{name}/recipes", response={200: HoldingsOut, 404: Problem})
-def holdings(request: HttpRequest, name: str) -> dict[str, Any]:
+def loaded_recipes(request: HttpRequest, name: str) -> dict[str, Any]:
     unit = find_unit(name)
     running = [
-        _holding(each)
+        _loaded_recipe(each)
         | {
             "matches": each.matches,
-            "differences": [describe_value(d.wanted) | {"actual": d.actual} for d in each.departures],
+            "differences": [describe_value(d.wanted) | {"actual": d.actual} for d in each.mismatches],
         }
         for each in drift.running(unit)
     ]
-    stored = [_holding(each) for area in range(1, unit.catalog.areas + 1) for each in drift.held(unit, area)]
+    stored = [_loaded_recipe(each) for area in range(1, unit.catalog.areas + 1) for each in drift.held(unit, area)]
     return {"running": running, "stored": stored}
 
 
@@ -97,13 +97,13 @@ def switch(request: HttpRequest, name: str, body: SwitchIn) -> Status[dict[str, 
     """Switches channels to a memory area together. Follow it at `/loads/{id}`."""
     require(request, "devices.operate")
     load, shares = loading.of_switch({find_unit(name): set(body.channels)}, body.area)
-    return loads_api.accepted(loading.start_unseen(load, shares, origin_of(request, "api"), body.reason, live=True))
+    return loads_api.accepted(loading.start_unseen(load, shares, actor_of(request, "api"), body.reason, live=True))
 
 
 @router.post("/units/{name}/readings", response={202: ReadingOut, 403: Problem, 404: Problem})
 def read(request: HttpRequest, name: str, body: ReadingIn) -> Status[dict[str, Any]]:
     """Has the scanner read from the device. Follow it at `/readings/{id}`."""
-    if not may_survey(user_of(request)):
+    if not may_read_stored_values(user_of(request)):
         raise Forbidden(Message("Your role does not allow this."))
     unit = find_unit(name)
     if body.what == "areas":
@@ -114,22 +114,33 @@ def read(request: HttpRequest, name: str, body: ReadingIn) -> Status[dict[str, A
 @router.get("/readings/{id}", response={200: ReadingOut, 404: Problem})
 def get_reading(request: HttpRequest, id: Id, paging: Query[Paging]) -> dict[str, Any]:
     settle_abandoned()
-    return _reading(get_object_or_404(Survey, pk=id, topic__in=["capture", areas.TOPIC]), paging)
+    return _reading(get_object_or_404(BulkRead, pk=id, topic__in=["capture", areas.TOPIC]), paging)
 
 
-def _reading(survey: Survey, paging: Paging) -> dict[str, Any]:
-    catalog = survey.unit.catalog
+def _reading(bulk_read: BulkRead, paging: Paging) -> dict[str, Any]:
+    catalog = bulk_read.unit.catalog
     page = paging.of(
-        survey.sightings,
+        bulk_read.read_results,
         lambda seen: (
-            {"item": seen.cell.item, "channel": seen.cell.number, **indexes_of(catalog[seen.cell.item], seen.cell.bank)}
+            {"item": seen.ref.item, "channel": seen.ref.number, **indexes_of(catalog[seen.ref.item], seen.ref.bank)}
             | {"value": seen.value, "measure": seen.unit, "note": seen.note}
         ),
     )
-    return {**page, "id": survey.pk, "state": survey.state, "progress": survey.progress, "message": survey.message}
+    return {
+        **page,
+        "id": bulk_read.pk,
+        "state": bulk_read.state,
+        "progress": bulk_read.progress,
+        "message": bulk_read.message,
+    }
 
 
-def _holding(holding: drift.Holding) -> dict[str, Any]:
-    version = holding.version
+def _loaded_recipe(loaded_recipe: drift.LoadedRecipe) -> dict[str, Any]:
+    version = loaded_recipe.version
     named = {"recipe": version.recipe_id, "name": version.recipe.name, "version": version.number}
-    return {**named, "area": holding.delivery.area, "channels": holding.channels, "complete": holding.complete}
+    return {
+        **named,
+        "area": loaded_recipe.unit_load.area,
+        "channels": loaded_recipe.channels,
+        "complete": loaded_recipe.complete,
+    }

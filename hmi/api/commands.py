@@ -8,16 +8,16 @@ from pydantic import ConfigDict, StrictInt
 
 from devices.catalog.points import parse_number
 from devices.commands.queue import settle_abandoned
-from devices.commands.submit import Order, submit
+from devices.commands.submit import WriteRequest, submit
 from devices.errors import Refused
 from devices.models import Command
-from hmi.accounts.audit import origin_of
+from hmi.accounts.audit import actor_of
 from hmi.api.common import Figure, Id, Page, Paging, Problem, iso, number, require
 from hmi.api.specification import CommandState
 
 router = Router()
 
-_STATUS = {"": 202, Command.Barrier.ROLE: 403, Command.Barrier.CHECK: 422}
+_STATUS = {"": 202, Command.RefusedBy.ROLE: 403, Command.RefusedBy.CHECK: 422}
 
 
 class CommandIn(Schema):
@@ -101,12 +101,12 @@ def create_command(
     request: HttpRequest, body: CommandIn, key: Annotated[str, Header(alias="Idempotency-Key", max_length=200)] = ""
 ) -> Status[dict[str, Any]]:
     """Queues a write. Follow it at `/commands/{id}` until its state is final."""
-    order = Order(
+    write_request = WriteRequest(
         body.unit, body.item, body.value, body.channel, body.area, body.pattern, body.segment,
         expected=body.expected or "", reason=body.reason or "",
     )  # fmt: skip
-    command = submit(order, origin_of(request, "api", key))
-    return Status(_STATUS[command.barrier], describe(command))
+    command = submit(write_request, actor_of(request, "api", key))
+    return Status(_STATUS[command.refused_by], describe(command))
 
 
 @router.get("", response={200: Page[AuditOut], 403: Problem})

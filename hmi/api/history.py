@@ -14,7 +14,7 @@ from devices.messages import Message
 from devices.models import Command
 from historian.exports.samples import Export, Statistic
 from historian.exports.sheets import Format
-from historian.samples.series import ITEMS, MOST_SERIES, Series, Source, by_unit, check_span, read_series
+from historian.samples.series import ITEMS, MOST_SERIES, Series, SeriesRef, by_unit, check_span, read_series
 from historian.samples.times import SECOND, from_ms, iso_texts, to_ms
 from hmi.api import commands
 from hmi.api.common import Moment, Page, Paging, Problem, iso
@@ -36,13 +36,13 @@ class Selection(Schema):
     start: Moment | None = Field(None, description="Default: an hour before the end.")
     end: Moment | None = Field(None, description="Default: now.")
 
-    def resolve(self) -> tuple[list[Source], int, int]:
+    def resolve(self) -> tuple[list[SeriesRef], int, int]:
         if (self.unit is None) != (not self.channel) or not (self.channel or self.series):
             raise Refused(Message("Give `unit` with `channel`, or `series`."))
         sources = parse_sources(self.series)
         if self.unit is not None:
             unit = recorded_unit(self.unit)
-            sources += [Source(unit, channel, item) for channel in self.channel for item in self.item]
+            sources += [SeriesRef(unit, channel, item) for channel in self.channel for item in self.item]
         end = self.end or timezone.now()
         span = to_ms(self.start or end - timedelta(hours=1)), to_ms(end)
         check_span(sources, *span)

@@ -5,12 +5,12 @@ from django.shortcuts import get_object_or_404
 from ninja import Body, Field, Query, Router, Schema, Status
 from pydantic import ConfigDict
 
-from hmi.accounts.audit import origin_of, user_of
+from hmi.accounts.audit import actor_of, user_of
 from hmi.api.common import Id, Page, Paging, Problem, Remark, Text, iso, require
 from hmi.api.recipes import Index, find_version, targets_for
-from hmi.api.specification import ErrandState
+from hmi.api.specification import BulkJobState
 from hmi.loads import loading
-from hmi.loads.results import Fate, Line, Standing
+from hmi.loads.results import LoadStatus, ValueOutcome, ValueResult
 from hmi.models import Load
 
 router = Router()
@@ -34,9 +34,9 @@ class LoadIn(StartIn):
 
 class DeliveryOut(Schema):
     unit: str
-    state: ErrandState | None
+    state: BulkJobState | None
     message: str
-    counts: dict[Fate, int] = Field(description="Empty while it is under way.")
+    counts: dict[ValueOutcome, int] = Field(description="Empty while it is under way.")
     left_out: list[str]
 
 
@@ -61,7 +61,7 @@ class LoadValueOut(Schema):
     before: float | None
     value: float | None
     live: bool
-    outcome: Fate
+    outcome: ValueOutcome
     message: str
 
 
@@ -75,7 +75,7 @@ def create(request: HttpRequest, body: LoadIn) -> Status[dict[str, Any]]:
     version = find_version(body.recipe, body.version)
     load, shares = loading.of_recipe(version, body.area, targets_for(version, body.units))
     if body.start:
-        return accepted(loading.start_unseen(load, shares, origin_of(request, "api"), body.reason, live=body.live))
+        return accepted(loading.start_unseen(load, shares, actor_of(request, "api"), body.reason, live=body.live))
     return accepted(loading.preview(load, shares, user))
 
 
@@ -93,13 +93,15 @@ def get_load(request: HttpRequest, id: Id) -> dict[str, Any]:
 @router.get("/{id}/values", response={200: Page[LoadValueOut], 404: Problem})
 def values(request: HttpRequest, id: Id, paging: Query[Paging]) -> dict[str, Any]:
     """Each value's preview or outcome, with those that need attention first."""
-    accounts = Standing.of(get_object_or_404(Load, pk=id)).accounts
-    return paging.of([(a.delivery.unit.name, line) for a in accounts for line in a.lines], lambda pair: _line(*pair))
+    unit_results = LoadStatus.of(get_object_or_404(Load, pk=id)).unit_results
+    return paging.of(
+        [(a.unit_load.unit.name, line) for a in unit_results for line in a.lines], lambda pair: _line(*pair)
+    )
 
 
 @router.post("/{id}/start", response=ACCEPTED)
 def start(request: HttpRequest, id: Id, body: Body[StartIn] = StartIn()) -> Status[dict[str, Any]]:  # noqa: B008
-    loading.start(load := get_object_or_404(Load, pk=id), origin_of(request, "api"), body.reason, live=body.live)
+    loading.start(load := get_object_or_404(Load, pk=id), actor_of(request, "api"), body.reason, live=body.live)
     return accepted(load)
 
 
@@ -126,28 +128,30 @@ def accepted(load: Load) -> Status[dict[str, Any]]:
 
 
 def describe(load: Load, *, counted: bool = True) -> dict[str, Any]:
-    standing = Standing.of(load)
+    load_status = LoadStatus.of(load)
     units = [
         {
-            "unit": account.delivery.unit.name,
-            "state": account.errand and account.errand.state,
-            "message": account.errand.message if account.errand else "",
-            "counts": account.counts if counted and not standing.under_way else {},
-            "left_out": account.delivery.left_out,
+            "unit": unit_result.unit_load.unit.name,
+            "state": unit_result.bulk_job and unit_result.bulk_job.state,
+            "message": unit_result.bulk_job.message if unit_result.bulk_job else "",
+            "counts": unit_result.counts if counted and not load_status.under_way else {},
+            "left_out": unit_result.unit_load.left_out,
         }
-        for account in standing.accounts
+        for unit_result in load_status.unit_results
     ]
     facts = {"id": load.pk, "title": load.title, "user": load.user.username, "created": iso(load.created_at)}
     live = (
-        standing.live if counted else any(a.delivery.batch and a.delivery.batch.may_be_live for a in standing.accounts)
+        load_status.live
+        if counted
+        else any(a.unit_load.bulk_write and a.unit_load.bulk_write.may_be_live for a in load_status.unit_results)
     )
-    return {**facts, "state": standing.state, "progress": standing.progress, "live": live, "units": units}
+    return {**facts, "state": load_status.state, "progress": load_status.progress, "live": live, "units": units}
 
 
-def _line(unit: str, line: Line) -> dict[str, Any]:
-    place = {"unit": unit, "item": line.cell.item, "channel": line.cell.number, **line.indexes}
+def _line(unit: str, line: ValueResult) -> dict[str, Any]:
+    place = {"unit": unit, "item": line.ref.item, "channel": line.ref.number, **line.indexes}
     return {
         **place,
         **{name: getattr(line, name) for name in ("before", "value", "live", "message")},
-        "outcome": line.fate,
+        "outcome": line.outcome,
     }

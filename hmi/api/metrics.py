@@ -58,8 +58,8 @@ def _units(links: dict[int, Link]) -> Iterator[Metric]:
     compacted = blocks.order_by("-hour", "-last").values("last")[:1]
     units = Unit.objects.in_service().annotate(stored=Coalesce(Subquery(journalled), Subquery(compacted)))
     for pk, name, link, stored in units.values_list("pk", "name", "link", "stored"):
-        snapshot, statistics = hub.snapshots.get(pk), links[link].statistics if link in links else {}
-        up.add_metric([name], bool(snapshot and not snapshot.is_stale(hub.clock.monotonic())))
+        state, statistics = hub.states.get(pk), links[link].statistics if link in links else {}
+        up.add_metric([name], bool(state and not state.is_stale(hub.clock.monotonic())))
         counts = statistics.get("scans", {}).get(str(pk), {})
         for result in ("made", "failed", "missed"):
             scans.add_metric([name, result], int(counts.get(result, 0)))

@@ -8,7 +8,7 @@ from pydantic import ConfigDict, StrictInt
 
 from devices.errors import Refused
 from devices.messages import Message
-from devices.models import Errand, Survey, Unit
+from devices.models import BulkJob, BulkRead, Unit
 from devices.translation import translate
 from historian.exports.sheets import Format
 from hmi.accounts.audit import record_change
@@ -242,7 +242,9 @@ def _save(request: HttpRequest, recipe: Recipe, body: VersionIn) -> HttpResponse
         unit = get_object_or_404(Unit, pk=part.unit) if isinstance(part.unit, int) else find_unit(part.unit)
         if unit in parts:
             raise Refused(Message("{unit} is given twice.", unit=unit))
-        cells = [library.Typed(Slot(v.channel, v.item, v.pattern, v.segment), v.value, v.measure) for v in part.values]
+        cells = [
+            library.TypedValue(Slot(v.channel, v.item, v.pattern, v.segment), v.value, v.measure) for v in part.values
+        ]
         parts[unit], found = library.parse(unit, cells) if part.reading is None else (_captured(unit, part.reading), [])
         doubts += [
             {"part": index, **slot._asdict(), "message": translate(text), "blocks": blocks}
@@ -259,10 +261,10 @@ def _save(request: HttpRequest, recipe: Recipe, body: VersionIn) -> HttpResponse
 
 
 def _captured(unit: Unit, reading: int) -> list[Value]:
-    survey = get_object_or_404(Survey, pk=reading, unit=unit, topic="capture")
-    if survey.state != Errand.State.DONE:
-        raise Refused(Message("That reading is {state}, not done.", state=survey.state))
-    return captured(unit.catalog, survey.sightings)
+    bulk_read = get_object_or_404(BulkRead, pk=reading, unit=unit, topic="capture")
+    if bulk_read.state != BulkJob.State.DONE:
+        raise Refused(Message("That reading is {state}, not done.", state=bulk_read.state))
+    return captured(unit.catalog, bulk_read.read_results)
 
 
 def _recipe(recipe: Recipe) -> dict[str, Any]:

@@ -7,10 +7,10 @@ from ninja import Field, File, Query, Router, Schema, Status, UploadedFile
 
 from devices.catalog import catalog_for
 from devices.catalog.banks import indexes_of
-from devices.models import Errand
+from devices.models import BulkJob
 from hmi.api import loads as loads_api
 from hmi.api.common import Id, Page, Paging, Problem, Text, find_unit, iso, require
-from hmi.api.specification import A_FILE, ErrandState
+from hmi.api.specification import A_FILE, BulkJobState
 from hmi.loads import loading
 from hmi.models import Snapshot
 from hmi.snapshots import snapshot_files, snapshots
@@ -33,7 +33,7 @@ class SnapshotOut(Schema):
     model: str
     user: str
     taken: str
-    state: ErrandState
+    state: BulkJobState
     message: str
     count: int
 
@@ -99,7 +99,7 @@ def compare(request: HttpRequest, id: Id, to: Id, paging: Query[Paging]) -> dict
     return paging.of(
         snapshots.compare(first, _find(request, to)),
         lambda d: (
-            {"item": d.cell.item, "channel": d.cell.number, **indexes_of(catalog[d.cell.item], d.cell.bank)}
+            {"item": d.ref.item, "channel": d.ref.number, **indexes_of(catalog[d.ref.item], d.ref.bank)}
             | {"first": d.first and d.first.value, "second": d.second and d.second.value}
         ),
     )
@@ -120,12 +120,16 @@ def _find(request: HttpRequest, snapshot_id: int) -> Snapshot:
 
 
 def _describe(snapshot: Snapshot) -> dict[str, Any]:
-    survey = snapshot.survey
+    bulk_read = snapshot.bulk_read
     return {
         **{name: getattr(snapshot, name) for name in ("id", "name", "model", "count")},
         "unit": snapshot.unit_name,
         "user": snapshot.username,
         "taken": iso(snapshot.taken_at),
-        "state": Errand.State.DONE if survey is None else survey.state if survey.state != "done" else "running",
-        "message": survey.message if survey else "",
+        "state": BulkJob.State.DONE
+        if bulk_read is None
+        else bulk_read.state
+        if bulk_read.state != "done"
+        else "running",
+        "message": bulk_read.message if bulk_read else "",
     }

@@ -7,7 +7,7 @@ from ninja import NinjaAPI
 from ninja.openapi.schema import OpenAPISchema
 from pydantic import WithJsonSchema
 
-from devices.models import Command, Errand
+from devices.models import BulkJob, Command
 from historian.models.alarm_states import State
 
 _ANY_ROUTE = {
@@ -31,7 +31,7 @@ def _in_place(choices: type[Enum]) -> WithJsonSchema:
 
 AlarmState = Annotated[State, _in_place(State)]
 CommandState = Annotated[Command.State, _in_place(Command.State)]
-ErrandState = Annotated[Errand.State, _in_place(Errand.State)]
+BulkJobState = Annotated[BulkJob.State, _in_place(BulkJob.State)]
 
 
 class Api(NinjaAPI):

@@ -64,13 +64,13 @@ def list_units(request: HttpRequest, paging: Query[Paging]) -> dict[str, Any]:
 def live(request: HttpRequest, name: str) -> dict[str, Any]:
     """The last scan. It never causes one. A value that is not true and current is null."""
     unit = find_unit(name)
-    snapshot = hub.snapshots.get(unit.pk)
-    current = snapshot.frame if snapshot and not snapshot.is_stale(hub.clock.monotonic()) else None
+    state = hub.states.get(unit.pk)
+    current = state.frame if state and not state.is_stale(hub.clock.monotonic()) else None
     return {
-        "time": iso(snapshot.frame.time) if snapshot and snapshot.frame else None,
+        "time": iso(state.frame.time) if state and state.frame else None,
         "problem": ""
         if current
-        else (snapshot and snapshot.report.problem) or Message("No scanner is reporting on this unit."),
+        else (state and state.report.problem) or Message("No scanner is reporting on this unit."),
         "channels": [_loop(channel, current) for channel in unit.loops()],
     }
 

@@ -10,7 +10,7 @@ from django.contrib.sessions.backends.db import SessionStore
 from django.db.models.functions import Now
 
 from devices.commands.queue import settle_abandoned
-from devices.db.thread import Database, DatabaseAway
+from devices.db.thread import DatabaseThread, DatabaseUnavailable
 from historian import runs
 from historian.alarms import notifications
 from historian.alarms.actions import end_shelves
@@ -33,7 +33,7 @@ class Job:
 
 JOBS = {
     "settle_commands": Job(settle_abandoned, 10),
-    "settle_errands": Job(snapshots.collect, 10),
+    "collect_snapshots": Job(snapshots.collect, 10),
     "settle_runs": Job(runs.settle, 60),
     "clear_previews": Job(clear_old_previews, 3600),
     "end_shelves": Job(end_shelves, 5),
@@ -59,11 +59,11 @@ async def run_jobs_here() -> None:
 
 
 async def _repeat(name: str, job: Job) -> None:
-    database = Database(name)
+    database = DatabaseThread(name)
     try:
         while True:
             try:
-                with suppress(DatabaseAway):
+                with suppress(DatabaseUnavailable):
                     await database(perform, name)
             except Exception:
                 log.exception("The job %s failed.", name)

@@ -9,12 +9,12 @@ from django.db.models import DurationField, ExpressionWrapper, F
 from django.db.models.functions import Now
 
 from devices.clock import SYSTEM_CLOCK, Clock
-from devices.db.thread import Database, DatabaseAway
+from devices.db.thread import DatabaseThread, DatabaseUnavailable
 from devices.models import Unit, Worker
-from historian.alarms.conditions import Finding
+from historian.alarms.conditions import ConditionChange
 from historian.alarms.store import store
 from historian.models import Alarm
-from historian.models.alarm_kinds import Kind, Subject, Words
+from historian.models.alarm_kinds import AlarmKey, AlarmText, Kind
 from historian.models.alarm_states import Condition
 from hmi.background.jobs import JOBS
 from hmi.backups import automatic
@@ -27,17 +27,17 @@ _MISSED_TURNS = 3
 _MOST_NAMED = 5
 
 
-async def watch_health() -> None:
-    database, health = Database("health"), Health()
+async def watch_system_alarms() -> None:
+    database, health = DatabaseThread("health"), SystemAlarms()
     try:
         while True:
             await asyncio.sleep(_CHECK_SECONDS)
             try:
                 await database(health.check)
-            except DatabaseAway:
-                health = Health()  # nothing could work meanwhile, so everything gets its time again
+            except DatabaseUnavailable:
+                health = SystemAlarms()  # nothing could work meanwhile, so everything gets its time again
     finally:
-        with suppress(DatabaseAway):
+        with suppress(DatabaseUnavailable):
             await database.close()
 
 
@@ -48,7 +48,7 @@ class _Finish(NamedTuple):
     monotonic: float
 
 
-class Health:
+class SystemAlarms:
     def __init__(self, clock: Clock = SYSTEM_CLOCK) -> None:
         self._clock = clock
         self._failing_since: dict[Kind, float] = {}
@@ -61,16 +61,18 @@ class Health:
             Kind.JOBS: _listed(self._late_jobs()),
             Kind.BACKUP: automatic.trouble(),
         }
-        now, findings = self._clock.monotonic(), []
+        now, condition_changes = self._clock.monotonic(), []
         for kind, words in troubles.items():
             if not words:
                 self._failing_since.pop(kind, None)
             due = bool(words) and now - self._failing_since.setdefault(kind, now) >= _GRACE_SECONDS[kind]
             if (due and kind not in standing) or (not words and kind in standing):
                 condition = Condition.ON if due else Condition.OFF
-                findings.append(Finding(self._clock.epoch_ms(), Subject(None, kind), condition, words or Words()))
-        if findings:
-            store(findings)
+                condition_changes.append(
+                    ConditionChange(self._clock.epoch_ms(), AlarmKey(None, kind), condition, words or AlarmText())
+                )
+        if condition_changes:
+            store(condition_changes)
 
     def _late_jobs(self) -> list[str]:
         now = self._clock.monotonic()
@@ -85,8 +87,8 @@ class Health:
         ]
 
 
-def _listed(names: list[str]) -> Words | None:
-    return Words("", ", ".join(names[:_MOST_NAMED]) + (", …" if names[_MOST_NAMED:] else "")) if names else None
+def _listed(names: list[str]) -> AlarmText | None:
+    return AlarmText("", ", ".join(names[:_MOST_NAMED]) + (", …" if names[_MOST_NAMED:] else "")) if names else None
 
 
 def _units_without_a_scanner() -> list[str]:

@@ -20,7 +20,7 @@ from django.utils.translation import gettext_noop
 
 from devices.clock import is_recent
 from devices.messages import Message, sentences
-from historian.models.alarm_kinds import Words
+from historian.models.alarm_kinds import AlarmText
 from hmi.backups import locks
 from hmi.backups.contents import Contents
 from hmi.backups.errors import BackupError
@@ -66,15 +66,15 @@ def make_if_due() -> None:
         BackupAttempt.objects.filter(pk__in=list(failures[_FAILURES_KEPT:])).delete()
 
 
-def trouble() -> Words | None:
+def trouble() -> AlarmText | None:
     """The words of the alarm, if there is to be one."""
     if not BackupSchedule.load().enabled:
         return None
     ended = BackupAttempt.objects.exclude(state=State.RUNNING).first()
     if ended and ended.state == State.FAILED:
-        return Words(gettext_noop("Backup failed"), ended.problem)
+        return AlarmText(gettext_noop("Backup failed"), ended.problem)
     with timezone.override(Site.load().time_zone or settings.TIME_ZONE):
-        return Words(gettext_noop("Backup overdue")) if is_overdue() else None
+        return AlarmText(gettext_noop("Backup overdue")) if is_overdue() else None
 
 
 def is_overdue() -> bool:

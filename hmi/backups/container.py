@@ -34,7 +34,7 @@ _NULL = -1
 _Name = Annotated[str, Field(max_length=255, pattern=r"^[[:word:].+!-]+$")]
 
 
-class Table(BaseModel):
+class TableHeader(BaseModel):
     name: _Name
     columns: list[_Name] = Field(min_length=1, max_length=2000, fail_fast=True)
     last_id: int = Field(ge=0, lt=2**63, description="The highest id ever given out, even if its row is gone.")
@@ -46,14 +46,14 @@ class Manifest(BaseModel):
     simulated: bool
     secret_key: str = Field(min_length=1, repr=False)
     migrations: list[tuple[_Name, _Name]] = Field(fail_fast=True)
-    tables: list[Table] = Field(fail_fast=True)
+    tables: list[TableHeader] = Field(fail_fast=True)
 
 
 class Writer:
     def __init__(self, stream: BinaryIO) -> None:
         self._stream = stream
 
-    def add(self, table: Table, rows: Iterable[RawRow]) -> int:
+    def add(self, table: TableHeader, rows: Iterable[RawRow]) -> int:
         """For each table of the manifest, in its order. Returns the number of rows."""
         sizes, count = _sizes_of(table), 0
         for row in rows:
@@ -86,7 +86,7 @@ class Reader:
         self._stream = io.BufferedReader(gzip.GzipFile("", "rb", fileobj=file), _BUFFER)
         self.manifest = self._read_manifest()
 
-    def tables(self) -> Iterator[tuple[Table, Iterator[RawRow]]]:
+    def tables(self) -> Iterator[tuple[TableHeader, Iterator[RawRow]]]:
         """Each table's rows must be read before the next table is asked for."""
         for table in self.manifest.tables:
             yield table, self._rows(table)
@@ -102,7 +102,7 @@ class Reader:
         except ValidationError:
             raise damaged("its list of contents makes no sense") from None
 
-    def _rows(self, table: Table) -> Iterator[RawRow]:
+    def _rows(self, table: TableHeader) -> Iterator[RawRow]:
         layout = _sizes_of(table)
         while (mark := self._read(1)) == _ROW:
             sizes = layout.unpack(self._read(layout.size))
@@ -130,7 +130,7 @@ class Reader:
             raise damaged("it fails its checksum") from None
 
 
-def _sizes_of(table: Table) -> struct.Struct:
+def _sizes_of(table: TableHeader) -> struct.Struct:
     return struct.Struct(f"<{len(table.columns)}i")
 
 

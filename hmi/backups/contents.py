@@ -5,14 +5,14 @@ from typing import Any, BinaryIO, NamedTuple
 
 from django.db.models import Field
 
-from hmi.backups.container import Manifest, RawRow, Reader, Table
+from hmi.backups.container import Manifest, RawRow, Reader, TableHeader
 from hmi.backups.errors import BadBackup, damaged
 from hmi.backups.schema import Schema
 from hmi.backups.values import parser_for
 
 
 class Rows(NamedTuple):
-    table: Table
+    table: TableHeader
     fields: list["Field[Any, Any]"]
     values: Iterator[list[object]]
 
@@ -50,7 +50,7 @@ def _schema_of(manifest: Manifest) -> Schema:
     return schema
 
 
-def _parsed(table: Table, fields: list["Field[Any, Any]"], rows: Iterable[RawRow]) -> Iterator[list[object]]:
+def _parsed(table: TableHeader, fields: list["Field[Any, Any]"], rows: Iterable[RawRow]) -> Iterator[list[object]]:
     parsers = list(map(parser_for, fields))
     # SQLite would give a row with no id a new one.
     required = [position for position, field in enumerate(fields) if not field.null]

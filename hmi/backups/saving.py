@@ -9,7 +9,7 @@ from django.conf import settings
 from django.utils import timezone
 
 from hmi.backups import container, tables
-from hmi.backups.container import Manifest, Table
+from hmi.backups.container import Manifest, TableHeader
 from hmi.backups.errors import BackupError
 from hmi.backups.private_files import private_file, writing_to
 from hmi.backups.schema import Schema
@@ -33,7 +33,7 @@ def save(path: Path, schema: Schema, *, overwrite: bool = False) -> dict[str, in
         secret_key=settings.SECRET_KEY,
         migrations=sorted(schema.applied),
         tables=[
-            Table(name=name, columns=columns, last_id=tables.last_id(name))
+            TableHeader(name=name, columns=columns, last_id=tables.last_id(name))
             for name, columns in tables.of_the_site(schema).items()
         ],
     )

@@ -3,9 +3,9 @@
 from django.db.models.functions import Now
 
 from devices.messages import Message, sentences
-from devices.models import Batch, Command, Errand, Survey
+from devices.models import BulkJob, BulkRead, BulkWrite, Command
 from devices.scanning import leases
-from historian.models import Notice, Notification
+from historian.models import Notification, PendingNotification
 from hmi.models import BackupAttempt
 
 _CAUSE = Message("The site was restored from a backup that was made before this had ended.")
@@ -20,16 +20,16 @@ def end_all() -> dict[str, int]:
         message=sentences(_CAUSE, Message("It will not be sent; look at the value.")),
         ended_at=Now(),
     )
-    errands = sum(
-        model.objects.filter(state__in=Errand.UNDER_WAY).update(
-            state=Errand.State.INTERRUPTED, message=_CAUSE, ended_at=Now()
+    bulk_jobs = sum(
+        model.objects.filter(state__in=BulkJob.UNDER_WAY).update(
+            state=BulkJob.State.INTERRUPTED, message=_CAUSE, ended_at=Now()
         )
-        for model in (Batch, Survey)
+        for model in (BulkWrite, BulkRead)
     )
     messages = Notification.objects.filter(state=Notification.State.WAITING).update(
         state=Notification.State.FAILED, problem=_CAUSE
     )
-    notices, _ = Notice.objects.filter(message=None).delete()
+    notices, _ = PendingNotification.objects.filter(message=None).delete()
     # An automatic backup always holds its own row as under way.
     BackupAttempt.objects.filter(state=BackupAttempt.State.RUNNING).delete()
-    return {"commands": commands, "loads and readings": errands, "notifications": messages + notices}
+    return {"commands": commands, "loads and readings": bulk_jobs, "notifications": messages + notices}

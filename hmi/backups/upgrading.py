@@ -33,7 +33,7 @@ def upgrade(say: Say) -> None:
         stack.enter_context(tables.all_or_nothing())
         if older:
             stack.enter_context(keeping_a_copy("upgrade", schema, say))
-            append_only.unseal_all()
+            append_only.drop_triggers()
         migrate_to_today()
     if older:
         say("The database has been upgraded.")
@@ -42,5 +42,5 @@ def upgrade(say: Say) -> None:
 def _repair() -> None:
     """Brings roles and triggers up to date. As a rule it only reads: altering a table would hold up a running site."""
     create_roles()
-    if not append_only.all_sealed():
-        append_only.seal_all()
+    if not append_only.triggers_exist():
+        append_only.create_triggers()

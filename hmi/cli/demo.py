@@ -38,13 +38,13 @@ def _move_to_the_demo_folder() -> None:
 
 
 async def _run(listener: socket.socket) -> None:
-    from devices.db.thread import Database
+    from devices.db.thread import DatabaseThread
     from hmi.demo import recipes, site
 
     click.echo("Starting the simulated plant. The first time, it also simulates the last few days.")
     wires = {demo_unit: demo_unit.wire() for demo_unit in DEMO_UNITS}
     async with AsyncExitStack() as stack:
-        database = Database("the demo")
+        database = DatabaseThread("the demo")
         stack.push_async_callback(database.close)
         for demo_unit, wire in wires.items():
             await database(site.connect, demo_unit, await stack.enter_async_context(running(wire)))

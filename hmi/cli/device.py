@@ -9,14 +9,14 @@ import click
 from devices.catalog import catalog_for, reference
 from devices.catalog.banks import bank_of
 from devices.catalog.items import Item
-from devices.catalog.layout import Layout, runs
+from devices.catalog.layout import Layout, format_ranges
 from devices.catalog.points import parse_number
 from devices.drivers.base import Driver
-from devices.drivers.reading import GOOD, Reading, read_item
+from devices.drivers.reading import GOOD, ItemReading, read_item
 from devices.drivers.target import Target
-from devices.links.link import Link
+from devices.links.link import OpenLink
 from devices.links.trace import TRACE_HEADER
-from devices.writes.execution import Verdict, carry_out, plan_write
+from devices.writes.execution import WriteStatus, execute, plan_write
 from hmi.cli.common import MODEL, json_option, print_json, print_table, takes_target
 
 T = TypeVar("T")
@@ -46,7 +46,7 @@ def _find(target: Target, name: str, where: Mapping[str, int | None]) -> tuple[I
 
 def with_driver(target: Target, work: Callable[[Driver], Awaitable[T]], *, trace: bool = False) -> T:
     async def run() -> T:
-        link = Link(target.endpoint)
+        link = OpenLink(target.endpoint)
         if trace:
             click.echo(TRACE_HEADER, err=True)
             link.trace.follower = lambda line: click.echo(line, err=True)
@@ -63,7 +63,7 @@ def with_driver(target: Target, work: Callable[[Driver], Awaitable[T]], *, trace
 
 
 def print_layout(layout: Layout) -> None:
-    rows = [(module.kind, module.address, runs(module.channels)) for module in layout.modules]
+    rows = [(module.kind, module.address, format_ranges(module.channels)) for module in layout.modules]
     print_table(("Module", "Address", "Channels"), rows)
 
 
@@ -123,20 +123,20 @@ def write(
     numbers: Sequence[int | None] = channels or [None]
     values = dict.fromkeys(numbers, parse_number(text))
 
-    async def send(driver: Driver) -> list[Reading]:
+    async def send(driver: Driver) -> list[ItemReading]:
         plan = await plan_write(driver, item, values, bank)
-        outcome = await carry_out(driver, plan)
-        if outcome.verdict is not Verdict.CONFIRMED:
-            unknown = outcome.verdict is Verdict.UNKNOWN
+        outcome = await execute(driver, plan)
+        if outcome.status is not WriteStatus.CONFIRMED:
+            unknown = outcome.status is WriteStatus.UNKNOWN
             raise click.ClickException(f"The outcome is unknown. {outcome.message}" if unknown else outcome.message)
         if outcome.caveat:
             click.echo(f"Note: {outcome.caveat}", err=True)
-        return [Reading(n, value, plan.places[n].describe(value)) for n, value in outcome.after.items()]
+        return [ItemReading(n, value, plan.points[n].describe(value)) for n, value in outcome.after.items()]
 
     _print_readings(item, with_driver(target, send, trace=trace), as_json)
 
 
-def _print_readings(item: Item, readings: list[Reading], as_json: bool) -> None:
+def _print_readings(item: Item, readings: list[ItemReading], as_json: bool) -> None:
     if as_json:
         values = [
             {"channel": r.number, "value": r.value} | ({} if r.quality == GOOD else {"quality": r.quality})

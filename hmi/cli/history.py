@@ -38,7 +38,7 @@ def export(
     """Write history to a .csv or .xlsx FILE, or with - as CSV to standard output."""
     from historian.exports.samples import Export, Statistic
     from historian.exports.sheets import Format, write
-    from historian.samples.series import Source
+    from historian.samples.series import SeriesRef
     from historian.samples.times import SECOND, now_ms
     from hmi.web.series_refs import parse_sources, recorded_unit
 
@@ -48,7 +48,7 @@ def export(
     if unit is not None:
         found = recorded_unit(unit)
         numbers = channels or [loop.number for loop in found.loops()]
-        sources += [Source(found, number, item) for number in numbers for item in items]
+        sources += [SeriesRef(found, number, item) for number in numbers for item in items]
     form = Format.XLSX if file.suffix.lower() == ".xlsx" else Format.CSV_SEMICOLON if semicolons else Format.CSV
     span = _moment(start), _moment(end) if end else now_ms()
     plan = Export(sources, *span, form, None if interval is None else interval * SECOND, Statistic(statistic))

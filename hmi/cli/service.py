@@ -9,7 +9,7 @@ from hmi.runtime.environment import return_files_to_owner
 from hmi.runtime.service_record import AS_ADMINISTRATOR, ServiceRecord
 from hmi.service import installation
 from hmi.service.manager import ServiceManager, this_computers_manager
-from hmi.service.steps import Step
+from hmi.service.steps import ServiceStep
 from hmi.web.options import ServeOptions
 
 _dry_run = click.option("--dry-run", is_flag=True, help="Print what would be done, and do nothing.")
@@ -84,7 +84,7 @@ def _installed() -> ServiceRecord:
     return record
 
 
-def _carry_out(plan: Callable[[ServiceManager], list[Step]], *, dry_run: bool) -> bool:
+def _carry_out(plan: Callable[[ServiceManager], list[ServiceStep]], *, dry_run: bool) -> bool:
     """Says whether anything was done."""
     manager = this_computers_manager()
     if dry_run:

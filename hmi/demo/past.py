@@ -17,7 +17,7 @@ from devices.simulator.device import Device
 from devices.simulator.physics.loop import Loop
 from devices.simulator.running import device_class
 from historian.alarms.actions import acknowledge
-from historian.alarms.evaluator import Brief, Watch
+from historian.alarms.evaluator import AlarmConfig, AlarmEvaluator
 from historian.alarms.store import store
 from historian.models import Alarm
 from historian.models.alarm_states import WAITING
@@ -65,7 +65,7 @@ _EPISODES = (
 def make_past(unit: Unit, shape: Shape, now: int) -> None:
     """Stores the unit's last days, up to `now`."""
     shape_id = shape_ids([shape.text])[shape.text]
-    watch = Watch(unit.pk, Brief(), {})
+    watch = AlarmEvaluator(unit.pk, AlarmConfig(), {})
     for times, counts in _hours(unit, shape, now):
         _raise_alarms(unit, watch, shape, times, counts)
         timeline = np.array(np.broadcast_arrays(times, _STEP, 0, shape_id))
@@ -74,7 +74,9 @@ def make_past(unit: Unit, shape: Shape, now: int) -> None:
             packed.save()
 
 
-def _raise_alarms(unit: Unit, watch: Watch, shape: Shape, times: NDArray[np.int64], counts: NDArray[np.int32]) -> None:
+def _raise_alarms(
+    unit: Unit, watch: AlarmEvaluator, shape: Shape, times: NDArray[np.int64], counts: NDArray[np.int32]
+) -> None:
     """Those of one hour, each acknowledged a little later."""
     settings = Settings(unit.layout, unit.readings)
     changes = np.flatnonzero(np.diff(counts[:, Row.STATUS :], prepend=0).any(axis=(0, 1)))

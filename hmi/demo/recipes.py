@@ -7,7 +7,7 @@ from django.contrib.auth.models import User
 from django.db import transaction
 from django.utils import timezone
 
-from devices.commands.submit import Origin
+from devices.commands.submit import Actor
 from devices.models import Unit
 from historian import runs
 from historian.models import Run
@@ -49,13 +49,13 @@ def stock_the_library() -> None:
     run = Run(lot="DEMO-0417", tolerance=Decimal(3), note="Simulated")
     runs.end(runs.start(run, [extruder], "operator", ran, ended - timedelta(hours=6)), "operator", ran, ended)
     # The extruder already holds these values, so this load only verifies them.
-    loading.start_unseen(*loading.of_recipe(film, None), Origin(author, "demo"), live=False)
+    loading.start_unseen(*loading.of_recipe(film, None), Actor(author, "demo"), live=False)
 
 
 def _as_running(unit: Unit, warmer: int = 0, **others: int) -> list[Value]:
     values = []
-    for channel in filter(None, unit.layout.sites(unit.catalog["sv"])):
-        values.append(Value(Slot(channel, "sv"), unit.place(unit.catalog["sv"], channel).value + warmer))
+    for channel in filter(None, unit.layout.locations(unit.catalog["sv"])):
+        values.append(Value(Slot(channel, "sv"), unit.point(unit.catalog["sv"], channel).value + warmer))
         values += [
             Value(Slot(channel, key), Decimal(value)) for key, value in ({"p": 18, "i": 60, "d": 4} | others).items()
         ]
@@ -64,7 +64,7 @@ def _as_running(unit: Unit, warmer: int = 0, **others: int) -> list[Value]:
 
 def _program(unit: Unit) -> list[Value]:
     values = []
-    for channel in filter(None, unit.layout.sites(unit.catalog["sv"])):
+    for channel in filter(None, unit.layout.locations(unit.catalog["sv"])):
         values.append(Value(Slot(channel, "end_segment", 2), Decimal(len(_ANNEAL))))
         for segment, (level, minutes) in enumerate(_ANNEAL, 1):
             values.append(Value(Slot(channel, "segment_level", 2, segment), Decimal(level)))

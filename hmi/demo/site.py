@@ -11,7 +11,7 @@ from devices.commissioning import commission
 from devices.drivers.target import Target
 from devices.errors import Unavailable
 from devices.frames import Shape
-from devices.links.link import Link
+from devices.links.link import OpenLink
 from devices.models import Machine, Unit
 from historian.samples.times import now_ms
 from hmi.accounts.role_names import ROLES
@@ -49,8 +49,8 @@ def _commission(name: str, target: Target) -> Unit:
 
 
 def _shape_of(unit: Unit) -> Shape:
-    driver, pv = unit.target.driver(Link(unit.target.endpoint)), unit.catalog["pv"]
-    return Shape(tuple(driver.column(unit.place(pv, number)) for number in unit.layout.sites(pv)))
+    driver, pv = unit.target.driver(OpenLink(unit.target.endpoint)), unit.catalog["pv"]
+    return Shape(tuple(driver.column(unit.point(pv, number)) for number in unit.layout.locations(pv)))
 
 
 def new_logins() -> dict[str, str]:

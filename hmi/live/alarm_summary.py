@@ -11,12 +11,12 @@ from django.utils import translation
 
 from devices.channel_layer import listen
 from devices.clock import SYSTEM_CLOCK, Clock
-from devices.db.prepared import Prepared
-from devices.db.thread import Database, DatabaseAway
+from devices.db.prepared import PreparedQuery
+from devices.db.thread import DatabaseThread, DatabaseUnavailable
 from devices.models import Unit
 from historian.alarms.transitions import ALARMS_CHANGED
 from historian.models import Alarm
-from historian.models.alarm_kinds import Priority, Subject, Words, default_priority
+from historian.models.alarm_kinds import AlarmKey, AlarmText, Priority, default_priority
 from historian.models.alarm_states import ANNUNCIATED, WAITING, Condition, State
 from historian.samples.times import from_ms, to_ms
 
@@ -26,10 +26,10 @@ _BETWEEN_RELOADS = 0.1
 # A scanner repeats its unstored alarms each second.
 _UNSTORED_SECONDS = 3
 # While these give the same rows, nothing needs loading.
-_SHOWN = (Prepared(Alarm.objects.abnormal().order_by("pk")), Prepared(Unit.objects.values_list("pk", "name")))
+_SHOWN = (PreparedQuery(Alarm.objects.abnormal().order_by("pk")), PreparedQuery(Unit.objects.values_list("pk", "name")))
 
 
-class Scope(NamedTuple):
+class AlarmScope(NamedTuple):
     """The alarms that a page lists, besides the most urgent. With no units, it lists all."""
 
     units: frozenset[int] | None
@@ -39,7 +39,7 @@ class Scope(NamedTuple):
         return self.units is None or (alarm.unit_id in self.units and self.channel in (None, alarm.channel))
 
 
-EVERYTHING, BANNER = Scope(None), Scope(frozenset())
+EVERYTHING, BANNER = AlarmScope(None), AlarmScope(frozenset())
 
 
 def abnormal_alarms() -> list[Alarm]:
@@ -52,7 +52,7 @@ def urgency(alarm: Alarm) -> tuple[Any, ...]:
     return *state, alarm.priority, alarm.state == State.RETURNED, -to_ms(alarm.raised_at) if alarm.raised_at else 0
 
 
-class Board:
+class AlarmSummary:
     def __init__(self, clock: Clock = SYSTEM_CLOCK) -> None:
         self.clock = clock
         # Changes whenever a browser's view would.
@@ -64,10 +64,10 @@ class Board:
         self._unstored: dict[str, tuple[float, list[list[Any]]]] = {}
         self._seen: object = None
         self._rows: object = None
-        self._texts: dict[tuple[str, Scope], str] = {}
+        self._texts: dict[tuple[str, AlarmScope], str] = {}
 
     async def run(self) -> None:
-        database, look = Database("the alarm list"), asyncio.Event()
+        database, look = DatabaseThread("the alarm list"), asyncio.Event()
 
         def hear(message: dict[str, Any]) -> None:
             if "unstored" in message:
@@ -82,7 +82,7 @@ class Board:
                     look.clear()
                     try:
                         self.accept(*await database(self._load))
-                    except DatabaseAway:
+                    except DatabaseUnavailable:
                         self.accept(None)
                     await asyncio.sleep(_BETWEEN_RELOADS)
                     with suppress(TimeoutError):
@@ -106,16 +106,16 @@ class Board:
         alarms, now = {alarm.key: alarm for alarm in stored}, self.clock.monotonic()
         for heard_at, rows in list(self._unstored.values()):
             for time, *parts in rows if now - heard_at < _UNSTORED_SECONDS else ():
-                subject, words = Subject(*parts[:4]), Words(*parts[4:])
-                known = alarms.get(subject.key)
+                alarm_key, words = AlarmKey(*parts[:4]), AlarmText(*parts[4:])
+                known = alarms.get(alarm_key.key)
                 if known is None or known.state in (State.RETURNED, State.SUPPRESSED):
-                    alarm = alarms[subject.key] = Alarm(key=subject.key, **subject._asdict(), **words._asdict())
-                    alarm.unit, alarm.raised_at = self._units.get(subject.unit_id or 0), from_ms(time)
-                    alarm.priority = known.priority if known else default_priority(subject.kind)
+                    alarm = alarms[alarm_key.key] = Alarm(key=alarm_key.key, **alarm_key._asdict(), **words._asdict())
+                    alarm.unit, alarm.raised_at = self._units.get(alarm_key.unit_id or 0), from_ms(time)
+                    alarm.priority = known.priority if known else default_priority(alarm_key.kind)
                     alarm.state, alarm.condition = State.UNACKNOWLEDGED, Condition.ON
         return sorted(alarms.values(), key=urgency)
 
-    def text(self, language: str, scope: Scope) -> str:
+    def text(self, language: str, scope: AlarmScope) -> str:
         """JSON for a browser. The banner needs only counts and the first alarm."""
         if (language, scope) not in self._texts:
             alarms = self.with_unstored(self._stored or [])
@@ -173,4 +173,4 @@ def _row(alarm: Alarm) -> dict[str, Any]:
     }
 
 
-board = Board()
+alarm_summary = AlarmSummary()

@@ -9,7 +9,7 @@ from urllib.parse import parse_qs, urlsplit
 from channels.generic.websocket import AsyncWebsocketConsumer
 from django.conf import settings
 
-from hmi.live.alarm_summary import BANNER, EVERYTHING, Scope, board
+from hmi.live.alarm_summary import BANNER, EVERYTHING, AlarmScope, alarm_summary
 from hmi.live.hub import hub
 from hmi.live.sessions import Login, open_logins
 
@@ -47,7 +47,7 @@ class LiveConsumer(AsyncWebsocketConsumer):
         self._changed_units: set[int] = set()
         self._changed = asyncio.Event()
         self._acknowledged = asyncio.Event()
-        self._board_version = 0
+        self._alarm_summary_version = 0
         self._closing_code: int | None = None
         self._clean_ups: list[Callable[[], object]] = []
 
@@ -71,14 +71,14 @@ class LiveConsumer(AsyncWebsocketConsumer):
         units = topic.units
         await self.accept()
         open_logins[self._log_out] = Login(self.scope["session"].session_key or "", user.pk, user.password)
-        self._changed_units = units & hub.snapshots.keys()
+        self._changed_units = units & hub.states.keys()
         sender = asyncio.create_task(self._send_changes(topic))
-        board.watchers.add(self._changed.set)
+        alarm_summary.watchers.add(self._changed.set)
         self._clean_ups = [
             hub.watch(units, self._note),
             sender.cancel,
             lambda: open_logins.pop(self._log_out),
-            lambda: board.watchers.discard(self._changed.set),
+            lambda: alarm_summary.watchers.discard(self._changed.set),
         ]
 
     async def receive(self, text_data: str | None = None, bytes_data: bytes | None = None) -> None:
@@ -116,18 +116,22 @@ class LiveConsumer(AsyncWebsocketConsumer):
         units, self._changed_units = self._changed_units, set()
         self._changed.clear()
         self._acknowledged.clear()
-        texts = ",".join(hub.snapshots[unit].text(topic.channel, topic.language) for unit in units)
-        alarms = "null" if self._board_version == board.version else board.text(topic.language, _scope_of(topic))
-        self._board_version = board.version
+        texts = ",".join(hub.states[unit].text(topic.channel, topic.language) for unit in units)
+        alarms = (
+            "null"
+            if self._alarm_summary_version == alarm_summary.version
+            else alarm_summary.text(topic.language, _scope_of(topic))
+        )
+        self._alarm_summary_version = alarm_summary.version
         times = f'"now":{hub.clock.monotonic():.3f},"clock":{hub.clock.epoch_ms()}'
         await self.send(f'{{{times},"units":[{texts}],"alarms":{alarms}}}')
         await self._acknowledged.wait()
 
 
-def _scope_of(topic: _Topic) -> Scope:
+def _scope_of(topic: _Topic) -> AlarmScope:
     if topic.alarms == "all":
         return EVERYTHING
-    return Scope(frozenset(topic.units), topic.channel) if topic.alarms == "shown" else BANNER
+    return AlarmScope(frozenset(topic.units), topic.channel) if topic.alarms == "shown" else BANNER
 
 
 def _topic(query: bytes) -> _Topic | None:

@@ -7,13 +7,13 @@ from devices.channel_layer import listen
 from devices.clock import SYSTEM_CLOCK, Clock
 from devices.frames import Report
 from hmi.live.publisher import REPORTS, decode
-from hmi.live.state import Snapshot
+from hmi.live.state import LiveState
 
 
 class Hub:
     def __init__(self, clock: Clock = SYSTEM_CLOCK) -> None:
         self.clock = clock
-        self.snapshots: dict[int, Snapshot] = {}
+        self.states: dict[int, LiveState] = {}
         self.watchers: dict[int, set[Callable[[int], None]]] = defaultdict(set)
 
     async def run(self) -> None:
@@ -21,11 +21,11 @@ class Hub:
 
     def accept(self, reports: Iterable[Report]) -> None:
         for report in reports:
-            last = self.snapshots.get(report.unit_id)
+            last = self.states.get(report.unit_id)
             if report.frame is None and last:
-                self.snapshots[report.unit_id] = Snapshot(report, last.frame, last.received_at)
+                self.states[report.unit_id] = LiveState(report, last.frame, last.received_at)
             else:
-                self.snapshots[report.unit_id] = Snapshot(report, report.frame, self.clock.monotonic())
+                self.states[report.unit_id] = LiveState(report, report.frame, self.clock.monotonic())
             for changed in self.watchers.get(report.unit_id, ()):
                 changed(report.unit_id)
 

@@ -46,7 +46,7 @@ def _encode(report: Report) -> tuple[Any, ...]:
     frame = report.frame and (report.frame.time, report.frame.shape.text, report.frame.packed)
     signals = [(key, list(counts.items())) for key, counts in report.signals.items()]
     problem = serialize(report.problem)
-    return report.unit_id, frame, report.interval, problem, report.after_gap, report.revision, signals
+    return report.unit_id, frame, report.interval, problem, report.after_gap, report.settings_version, signals
 
 
 def decode(message: dict[str, Any]) -> list[Report]:
@@ -54,7 +54,7 @@ def decode(message: dict[str, Any]) -> list[Report]:
 
 
 def _decode(
-    unit_id: int, frame: Any, interval: float, problem: str, after_gap: bool, revision: int, signals: Any
+    unit_id: int, frame: Any, interval: float, problem: str, after_gap: bool, settings_version: int, signals: Any
 ) -> Report:
     unpacked = frame and Frame.unpack(frame[0], Shape.parse(frame[1]), frame[2])
     return Report(
@@ -63,6 +63,6 @@ def _decode(
         interval,
         deserialize(problem),
         after_gap,
-        revision,
+        settings_version,
         {key: dict(pairs) for key, pairs in signals},
     )

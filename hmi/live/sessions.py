@@ -9,7 +9,7 @@ from django.contrib.auth.models import User
 from django.contrib.sessions.models import Session
 from django.utils import timezone
 
-from devices.db.thread import Database, DatabaseAway
+from devices.db.thread import DatabaseThread, DatabaseUnavailable
 
 _CHECK_SECONDS = 2
 
@@ -25,11 +25,11 @@ open_logins: dict[Callable[[], None], Login] = {}
 
 
 async def watch_logins() -> None:
-    database = Database("sessions")
+    database = DatabaseThread("sessions")
     try:
         while True:
             await asyncio.sleep(_CHECK_SECONDS)
-            with suppress(DatabaseAway):  # live values go on without the database
+            with suppress(DatabaseUnavailable):  # live values go on without the database
                 ended = await database(ended_logins, set(open_logins.values())) if open_logins else set()
                 for close in [close for close, login in open_logins.items() if login in ended]:
                     close()

@@ -20,7 +20,7 @@ _QUALITY_WORDS = [quality.word for quality in Quality]
 
 
 @dataclass(frozen=True)
-class Snapshot:
+class LiveState:
     """`frame` outlives an outage, so that a page can show the last values with their age."""
 
     report: Report
@@ -44,7 +44,7 @@ class Snapshot:
                 "staleAfter": stale_after(report.interval),
                 "problem": report.problem and _translated(report.problem, language),
                 "afterGap": report.after_gap,
-                "revision": report.revision,
+                "revision": report.settings_version,
                 "time": self.frame and self.frame.time,
                 "loops": loop_rows(self.frame, channel) if self.frame and channel != NOTHING else [],
                 "signals": {} if channel is None else _signals(report.signals, channel),

@@ -15,25 +15,25 @@ from django.utils.translation import gettext as _
 from devices.catalog.readings import Unread
 from devices.clock import is_recent
 from devices.commands import bulk_queue
-from devices.commands.submit import Forbidden, Origin, check_role
+from devices.commands.submit import Actor, Forbidden, check_role
 from devices.errors import Refused
-from devices.models import Errand, Survey, Unit
-from devices.writes.values import Aim, Cell
-from hmi.loads.results import Fate, account_of
-from hmi.models import Delivery, Load, Site, Version
+from devices.models import BulkJob, BulkRead, Unit
+from devices.writes.values import PointRef, WantedValue
+from hmi.loads.results import ValueOutcome, results_of
+from hmi.models import Load, Site, UnitLoad, Version
 from hmi.recipes import library
 
 PREVIEW_LASTS = timedelta(minutes=15)
 
 _PERMISSIONS = {Load.Purpose.RECIPE: "hmi.load_recipe", Load.Purpose.SNAPSHOT: "devices.configure"}
-_SURVEYS_KEPT = timedelta(days=2)
+_BULK_READS_KEPT = timedelta(days=2)
 
 
-class Share(NamedTuple):
-    """What goes to one unit. `delivery` is not saved yet."""
+class UnitValues(NamedTuple):
+    """What goes to one unit. `unit_load` is not saved yet."""
 
-    delivery: Delivery
-    aims: Sequence[Aim]
+    unit_load: UnitLoad
+    wanted_values: Sequence[WantedValue]
 
 
 def permission_for(load: Load) -> str:
@@ -47,141 +47,161 @@ def may_start(user: User, load: Load) -> bool:
 
 def of_recipe(
     version: Version, area: int | None, targets: Mapping[Unit, Unit] | None = None
-) -> tuple[Load, list[Share]]:
+) -> tuple[Load, list[UnitValues]]:
     """Into a stored area, whatever is not kept in areas is left out, since it would take effect at once."""
     _check_loadable(version)
-    parts, shares = list(version.parts.select_related("unit")), []
+    parts, values_by_unit = list(version.parts.select_related("unit")), []
     for part, (unit, values) in zip(
         parts, library.moved({p.unit: p.values for p in parts}, targets or {}).items(), strict=True
     ):
         if area and not unit.catalog.areas:
             raise Refused(_("%s has no memory areas.") % unit)
         left_out = sorted({value.slot.item for value in values if area and not unit.catalog[value.slot.item].in_area})
-        aims = [value.aim(unit.catalog, area) for value in values if value.slot.item not in left_out]
+        wanted_values = [value.wanted_value(unit.catalog, area) for value in values if value.slot.item not in left_out]
         channels = sorted({value.slot.channel for value in values})
         held_in = area or _running_area(unit, channels)
-        shares.append(Share(Delivery(unit=unit, part=part, area=held_in, channels=channels, left_out=left_out), aims))
+        values_by_unit.append(
+            UnitValues(
+                UnitLoad(unit=unit, part=part, area=held_in, channels=channels, left_out=left_out), wanted_values
+            )
+        )
     title = " → ".join([str(version), _("area %d") % area]) if area else str(version)
-    return Load(purpose=Load.Purpose.RECIPE, title=title, version=version), shares
+    return Load(purpose=Load.Purpose.RECIPE, title=title, version=version), values_by_unit
 
 
-def of_change(title: str, aims: Mapping[Unit, Sequence[Aim]]) -> tuple[Load, list[Share]]:
+def of_change(title: str, wanted_values: Mapping[Unit, Sequence[WantedValue]]) -> tuple[Load, list[UnitValues]]:
     return Load(purpose=Load.Purpose.CHANGE, title=title[:300]), [
-        Share(Delivery(unit=u), own) for u, own in aims.items()
+        UnitValues(UnitLoad(unit=u), own) for u, own in wanted_values.items()
     ]
 
 
-def of_switch(units: Mapping[Unit, Collection[int]], area: int) -> tuple[Load, list[Share]]:
+def of_switch(units: Mapping[Unit, Collection[int]], area: int) -> tuple[Load, list[UnitValues]]:
     """With no channels, all of a unit's."""
-    aims = {}
+    wanted_values = {}
     for unit, channels in units.items():
         if not 1 <= area <= unit.catalog.areas:
             raise Refused(_("%(unit)s has no memory area %(area)d.") % {"unit": unit, "area": area})
-        numbers = channels or unit.layout.sites(unit.catalog["area"])
-        aims[unit] = [Aim(Cell("area", number), Decimal(area)) for number in numbers]
-    return of_change(_("Switch to area %d") % area, aims)
+        numbers = channels or unit.layout.locations(unit.catalog["area"])
+        wanted_values[unit] = [WantedValue(PointRef("area", number), Decimal(area)) for number in numbers]
+    return of_change(_("Switch to area %d") % area, wanted_values)
 
 
-def of_the_rest(load: Load) -> tuple[Load, list[Share]]:
+def of_the_rest(load: Load) -> tuple[Load, list[UnitValues]]:
     """The same values again. Those that the device already holds will not be sent."""
-    shares = []
+    values_by_unit = []
     for old in _ended(load):
-        if (errand := old.batch or old.preview) is None:
+        if (bulk_job := old.bulk_write or old.preview) is None:
             raise Refused(_("The preview is not complete, or is out of date. Make a new one."))
         same = {name: getattr(old, name) for name in ("unit", "part", "area", "channels", "left_out")}
-        shares.append(Share(Delivery(**same), [aim._replace(expected=None) for aim in errand.aims]))
-    return Load(purpose=load.purpose, title=load.title, version=load.version, undoes=load.undoes), shares
+        values_by_unit.append(
+            UnitValues(
+                UnitLoad(**same), [wanted_value._replace(expected=None) for wanted_value in bulk_job.wanted_values]
+            )
+        )
+    return Load(purpose=load.purpose, title=load.title, version=load.version, undoes=load.undoes), values_by_unit
 
 
-def of_undoing(load: Load) -> tuple[Load, list[Share]]:
+def of_undoing(load: Load) -> tuple[Load, list[UnitValues]]:
     """The values from before it. After a write with side effects, that is all of them and not only those sent."""
-    shares = []
+    values_by_unit = []
     for old in _ended(load):
-        lines = account_of(old).lines
-        sent = [line for line in lines if line.fate in (Fate.CONFIRMED, Fate.UNKNOWN, Fate.REFUSED)]
+        lines = results_of(old).lines
+        sent = [
+            line
+            for line in lines
+            if line.outcome in (ValueOutcome.CONFIRMED, ValueOutcome.UNKNOWN, ValueOutcome.REFUSED)
+        ]
         touched = lines if any(line.item.danger and not line.item.operator for line in sent) else sent
-        if aims := [Aim(line.cell, line.before, line.unit) for line in touched if line.before is not None]:
-            shares.append(Share(Delivery(unit=old.unit), aims))
-    if not shares:
+        if wanted_values := [
+            WantedValue(line.ref, line.before, line.unit) for line in touched if line.before is not None
+        ]:
+            values_by_unit.append(UnitValues(UnitLoad(unit=old.unit), wanted_values))
+    if not values_by_unit:
         raise Refused(_("Nothing was written, so there is nothing to restore."))
-    return Load(purpose=load.purpose, title=(_("Restore what was before: %s") % load)[:300], undoes=load), shares
+    return Load(
+        purpose=load.purpose, title=(_("Restore what was before: %s") % load)[:300], undoes=load
+    ), values_by_unit
 
 
 @transaction.atomic
-def preview(load: Load, shares: Sequence[Share], user: User) -> Load:
-    _save(load, shares, user)
-    for delivery, aims in shares:
-        delivery.preview = bulk_queue.request_survey(delivery.unit, aims)
-        delivery.save()
+def preview(load: Load, values_by_unit: Sequence[UnitValues], user: User) -> Load:
+    _save(load, values_by_unit, user)
+    for unit_load, wanted_values in values_by_unit:
+        unit_load.preview = bulk_queue.request_bulk_read(unit_load.unit, wanted_values)
+        unit_load.save()
     return load
 
 
 @transaction.atomic
-def start(load: Load, origin: Origin, reason: str = "", *, live: bool) -> None:
+def start(load: Load, actor: Actor, reason: str = "", *, live: bool) -> None:
     """Writes what the preview showed, and only if the device still holds what it showed."""
-    shares = []
-    for delivery in load.deliveries.select_related("unit", "preview"):
-        survey = delivery.preview
-        fresh = survey is not None and is_recent(survey.created_at, PREVIEW_LASTS, timezone.now())
-        if survey is None or survey.state != Errand.State.DONE or not fresh:
+    values_by_unit = []
+    for unit_load in load.unit_loads.select_related("unit", "preview"):
+        bulk_read = unit_load.preview
+        fresh = bulk_read is not None and is_recent(bulk_read.created_at, PREVIEW_LASTS, timezone.now())
+        if bulk_read is None or bulk_read.state != BulkJob.State.DONE or not fresh:
             raise Refused(_("The preview is not complete, or is out of date. Make a new one."))
-        if problem := next((seen.problem for seen in survey.sightings if seen.problem), None):
+        if problem := next((seen.problem for seen in bulk_read.read_results if seen.problem), None):
             raise Refused(problem)
-        if not live and any(seen.live and seen.differs for seen in survey.sightings):
+        if not live and any(seen.live and seen.differs for seen in bulk_read.read_results):
             raise Refused(_("This changes what is running. Confirm that it is a live load."))
-        pairs = zip(survey.aims, survey.sightings, strict=True)
-        shares.append(Share(delivery, [aim._replace(expected=seen.value) for aim, seen in pairs]))
-    _submit(load, shares, origin, reason, live=live)
+        pairs = zip(bulk_read.wanted_values, bulk_read.read_results, strict=True)
+        values_by_unit.append(
+            UnitValues(unit_load, [wanted_value._replace(expected=seen.value) for wanted_value, seen in pairs])
+        )
+    _submit(load, values_by_unit, actor, reason, live=live)
 
 
 @transaction.atomic
-def start_unseen(load: Load, shares: Sequence[Share], origin: Origin, reason: str = "", *, live: bool) -> Load:
+def start_unseen(
+    load: Load, values_by_unit: Sequence[UnitValues], actor: Actor, reason: str = "", *, live: bool
+) -> Load:
     """With no preview. Each unit's values are still all checked before any of them is written."""
-    _save(load, shares, origin.user)
-    _submit(load, shares, origin, reason, live=live)
+    _save(load, values_by_unit, actor.user)
+    _submit(load, values_by_unit, actor, reason, live=live)
     return load
 
 
 def cancel(load: Load, user: User) -> None:
     if not (may_start(user, load) or user.has_perm("devices.operate")):
         raise Forbidden(_("Your role does not allow this."))
-    for delivery in load.deliveries.all():
-        if errand := delivery.batch or delivery.preview:
-            bulk_queue.cancel(errand)
+    for unit_load in load.unit_loads.all():
+        if bulk_job := unit_load.bulk_write or unit_load.preview:
+            bulk_queue.cancel(bulk_job)
 
 
 def clear_old_previews() -> None:
-    old = timezone.now() - _SURVEYS_KEPT
+    old = timezone.now() - _BULK_READS_KEPT
     Load.objects.filter(started_at=None, created_at__lt=old).delete()
-    Survey.objects.filter(created_at__lt=old, snapshots=None).only("pk").delete()
+    BulkRead.objects.filter(created_at__lt=old, snapshots=None).only("pk").delete()
 
 
-def _save(load: Load, shares: Sequence[Share], user: User) -> None:
-    for delivery, aims in shares:
-        check_role(user, delivery.unit, aims, permission_for(load))
-        if delivery.unit.removed_at:
-            raise Refused(_("%s has been removed. Choose another unit.") % delivery.unit)
+def _save(load: Load, values_by_unit: Sequence[UnitValues], user: User) -> None:
+    for unit_load, wanted_values in values_by_unit:
+        check_role(user, unit_load.unit, wanted_values, permission_for(load))
+        if unit_load.unit.removed_at:
+            raise Refused(_("%s has been removed. Choose another unit.") % unit_load.unit)
     load.user = user
     load.save()
-    for delivery, _aims in shares:
-        delivery.load = load
+    for unit_load, _wanted_values in values_by_unit:
+        unit_load.load = load
 
 
-def _submit(load: Load, shares: Sequence[Share], origin: Origin, reason: str, *, live: bool) -> None:
+def _submit(load: Load, values_by_unit: Sequence[UnitValues], actor: Actor, reason: str, *, live: bool) -> None:
     if load.version:
         _check_loadable(Version.objects.get(pk=load.version.pk))
     if not Load.objects.filter(pk=load.pk, started_at=None).update(started_at=Now()):
         raise Refused(_("This load has already been started."))
     why = ": ".join(filter(None, (load.title, reason)))
-    for delivery, aims in shares:
-        unit = delivery.unit
-        delivery.batch = bulk_queue.submit_batch(
-            unit, aims, origin, why, may_be_live=live, permission=permission_for(load)
+    for unit_load, wanted_values in values_by_unit:
+        unit = unit_load.unit
+        unit_load.bulk_write = bulk_queue.submit_bulk_write(
+            unit, wanted_values, actor, why, may_be_live=live, permission=permission_for(load)
         )
-        delivery.save()
-        if delivery.part:
+        unit_load.save()
+        if unit_load.part:
             # The scanner then keeps these current, which is how drift is seen.
-            keys = {value.slot.item for value in delivery.part.values if not unit.catalog[value.slot.item].indexes}
+            keys = {value.slot.item for value in unit_load.part.values if not unit.catalog[value.slot.item].indexes}
             Unit.objects.filter(pk=unit.pk).update(also_watched=sorted({*unit.also_watched, *keys}))
     load.refresh_from_db()
 
@@ -193,17 +213,17 @@ def _check_loadable(version: Version) -> None:
         raise Refused(_("%s must be approved by a second person before it is loaded.") % version)
 
 
-def _ended(load: Load) -> list[Delivery]:
+def _ended(load: Load) -> list[UnitLoad]:
     bulk_queue.settle_abandoned()
-    deliveries = list(load.deliveries.select_related("unit", "batch", "part"))
-    if any(delivery.batch and delivery.batch.under_way for delivery in deliveries):
+    unit_loads = list(load.unit_loads.select_related("unit", "bulk_write", "part"))
+    if any(unit_load.bulk_write and unit_load.bulk_write.under_way for unit_load in unit_loads):
         raise Refused(_("This load has not ended."))
-    return deliveries
+    return unit_loads
 
 
 def _running_area(unit: Unit, channels: Sequence[int]) -> int | None:
     """If the channels all run the same one."""
     with suppress(Unread, Refused, KeyError):
-        if len(areas := {int(unit.place(unit.catalog["area"], channel).value) for channel in channels}) == 1:
+        if len(areas := {int(unit.point(unit.catalog["area"], channel).value) for channel in channels}) == 1:
             return areas.pop()
     return None

@@ -12,12 +12,12 @@ from django.utils.translation import gettext_lazy as _
 from devices.catalog.banks import bank_of, indexes_of
 from devices.catalog.items import Item
 from devices.commands import bulk_queue, queue
-from devices.models import Batch, Command, Errand, Survey
-from devices.writes.values import Aim, Cell, Sighting
-from hmi.models import Delivery, Load
+from devices.models import BulkJob, BulkRead, BulkWrite, Command
+from devices.writes.values import PointRef, ReadResult, WantedValue
+from hmi.models import Load, UnitLoad
 
 
-class Fate(models.TextChoices):
+class ValueOutcome(models.TextChoices):
     PROBLEM = "problem", _("Cannot be written")
     UNKNOWN = "unknown", _("Unknown")
     REFUSED = "refused", _("Refused")
@@ -29,111 +29,126 @@ class Fate(models.TextChoices):
     UNCHANGED = "unchanged", _("Already so")
 
 
-class Line(NamedTuple):
-    cell: Cell
+class ValueResult(NamedTuple):
+    ref: PointRef
     item: Item
     before: Decimal | None
     value: Decimal | None
     unit: str
     live: bool
-    fate: Fate
+    outcome: ValueOutcome
     message: str
 
     @property
     def indexes(self) -> dict[str, int]:
-        return indexes_of(self.item, self.cell.bank)
+        return indexes_of(self.item, self.ref.bank)
 
 
 @dataclass
-class Account:
-    delivery: Delivery
-    errand: Batch | Survey | None
+class UnitLoadResults:
+    unit_load: UnitLoad
+    bulk_job: BulkWrite | BulkRead | None
 
     @cached_property
-    def lines(self) -> list[Line]:
+    def lines(self) -> list[ValueResult]:
         """Those that need attention first."""
-        errand, catalog = self.errand, self.delivery.unit.catalog
-        if errand is None or (isinstance(errand, Survey) and not errand.seen):
+        bulk_job, catalog = self.bulk_job, self.unit_load.unit.catalog
+        if bulk_job is None or (isinstance(bulk_job, BulkRead) and not bulk_job.seen):
             return []
-        sent = _commands(errand) if isinstance(errand, Batch) else {}
+        sent = _commands(bulk_job) if isinstance(bulk_job, BulkWrite) else {}
         # A write with side effects may have reset values that were as they should be.
-        upset = errand.state != Errand.State.DONE and any(
-            catalog[cell.item].writable and catalog[cell.item].danger for cell in sent
+        upset = bulk_job.state != BulkJob.State.DONE and any(
+            catalog[ref.item].writable and catalog[ref.item].danger for ref in sent
         )
-        sightings = errand.sightings or [Sighting(aim.cell, differs=True) for aim in errand.aims]
-        lines = [
-            self._line(aim, seen._replace(differs=seen.differs or upset), sent.get(aim.cell))
-            for aim, seen in zip(errand.aims, sightings, strict=True)
+        read_results = bulk_job.read_results or [
+            ReadResult(wanted_value.ref, differs=True) for wanted_value in bulk_job.wanted_values
         ]
-        order = {fate: index for index, fate in enumerate(Fate)}
-        return sorted(lines, key=lambda line: order[line.fate])
+        lines = [
+            self._line(wanted_value, seen._replace(differs=seen.differs or upset), sent.get(wanted_value.ref))
+            for wanted_value, seen in zip(bulk_job.wanted_values, read_results, strict=True)
+        ]
+        order = {outcome: index for index, outcome in enumerate(ValueOutcome)}
+        return sorted(lines, key=lambda line: order[line.outcome])
 
     @property
-    def counts(self) -> dict[Fate, int]:
-        return dict(Counter(line.fate for line in self.lines))
+    def counts(self) -> dict[ValueOutcome, int]:
+        return dict(Counter(line.outcome for line in self.lines))
 
     @property
     def live(self) -> bool:
-        return any(line.live and line.fate is not Fate.UNCHANGED for line in self.lines)
+        return any(line.live and line.outcome is not ValueOutcome.UNCHANGED for line in self.lines)
 
-    def _line(self, aim: Aim, seen: Sighting, command: Command | None) -> Line:
+    def _line(self, wanted_value: WantedValue, seen: ReadResult, command: Command | None) -> ValueResult:
         message = command.message if command else seen.problem
         if command:
-            fate = Fate.NOT_SENT if command.barrier == Command.Barrier.LINK else Fate(command.state)
+            outcome = (
+                ValueOutcome.NOT_SENT if command.refused_by == Command.RefusedBy.LINK else ValueOutcome(command.state)
+            )
         elif not seen.differs and not seen.later and not message:
-            fate = Fate.UNCHANGED
-        elif isinstance(self.errand, Batch):
-            fate = Fate.UNCHANGED if self.errand.state == Errand.State.DONE else Fate.NOT_SENT
+            outcome = ValueOutcome.UNCHANGED
+        elif isinstance(self.bulk_job, BulkWrite):
+            outcome = ValueOutcome.UNCHANGED if self.bulk_job.state == BulkJob.State.DONE else ValueOutcome.NOT_SENT
         else:
-            fate = Fate.PROBLEM if message else Fate.LATER if seen.later else Fate.CHANGES
-        item = self.delivery.unit.catalog[aim.cell.item]
-        return Line(aim.cell, item, seen.value, aim.value, seen.unit, seen.live, fate, message)
+            outcome = ValueOutcome.PROBLEM if message else ValueOutcome.LATER if seen.later else ValueOutcome.CHANGES
+        item = self.unit_load.unit.catalog[wanted_value.ref.item]
+        return ValueResult(
+            wanted_value.ref, item, seen.value, wanted_value.value, seen.unit, seen.live, outcome, message
+        )
 
 
-def account_of(delivery: Delivery) -> Account:
-    return Account(delivery, delivery.batch or delivery.preview)
+def results_of(unit_load: UnitLoad) -> UnitLoadResults:
+    return UnitLoadResults(unit_load, unit_load.bulk_write or unit_load.preview)
 
 
 @dataclass
-class Standing:
+class LoadStatus:
     """A whole load. Its state is `previewing`, `ready`, `blocked`, `running`, `done` or `stopped`."""
 
     load: Load
-    accounts: list[Account]
+    unit_results: list[UnitLoadResults]
 
     @classmethod
-    def of(cls, load: Load) -> "Standing":
+    def of(cls, load: Load) -> "LoadStatus":
         bulk_queue.settle_abandoned()
         queue.settle_abandoned()
-        deliveries = load.deliveries.select_related("unit", "batch", "preview")
-        bulky = (f"{errand}__{field}" for errand in ("batch", "preview") for field in ("wanted", "seen"))
-        return cls(load, [account_of(delivery) for delivery in deliveries.defer(*bulky)])
+        unit_loads = load.unit_loads.select_related("unit", "bulk_write", "preview")
+        bulky = (f"{bulk_job}__{field}" for bulk_job in ("bulk_write", "preview") for field in ("wanted", "seen"))
+        return cls(load, [results_of(unit_load) for unit_load in unit_loads.defer(*bulky)])
 
     @cached_property
     def under_way(self) -> bool:
-        return any(account.errand and account.errand.under_way for account in self.accounts)
+        return any(unit_result.bulk_job and unit_result.bulk_job.under_way for unit_result in self.unit_results)
 
     @cached_property
     def state(self) -> str:
-        whole = all(account.errand and account.errand.state == Errand.State.DONE for account in self.accounts)
+        whole = all(
+            unit_result.bulk_job and unit_result.bulk_job.state == BulkJob.State.DONE
+            for unit_result in self.unit_results
+        )
         if self.load.started_at:
             return "running" if self.under_way else "done" if whole else "stopped"
         if self.under_way:
             return "previewing"
-        return "ready" if whole and not any(Fate.PROBLEM in account.counts for account in self.accounts) else "blocked"
+        return (
+            "ready"
+            if whole and not any(ValueOutcome.PROBLEM in unit_result.counts for unit_result in self.unit_results)
+            else "blocked"
+        )
 
     @property
     def progress(self) -> float:
-        return sum(account.errand.progress for account in self.accounts if account.errand) / len(self.accounts)
+        return sum(unit_result.bulk_job.progress for unit_result in self.unit_results if unit_result.bulk_job) / len(
+            self.unit_results
+        )
 
     @property
     def live(self) -> bool:
-        return not self.under_way and any(account.live for account in self.accounts)
+        return not self.under_way and any(unit_result.live for unit_result in self.unit_results)
 
 
-def _commands(batch: Batch) -> dict[Cell, Command]:
-    catalog, cells = batch.unit.catalog, {}
-    for command in batch.commands.all():
+def _commands(bulk_write: BulkWrite) -> dict[PointRef, Command]:
+    catalog, refs = bulk_write.unit.catalog, {}
+    for command in bulk_write.commands.all():
         indexes = {"area": command.area, "pattern": command.pattern, "segment": command.segment}
-        cells[Cell(command.item, command.channel, bank_of(catalog, catalog[command.item], **indexes))] = command
-    return cells
+        refs[PointRef(command.item, command.channel, bank_of(catalog, catalog[command.item], **indexes))] = command
+    return refs

@@ -1,7 +1,7 @@
-from hmi.models.accounts import ApiToken, Change
+from hmi.models.accounts import ApiToken, AuditEntry
 from hmi.models.backups import BackupAttempt, BackupSchedule
 from hmi.models.jobs import JobRun
-from hmi.models.loads import Delivery, Load
+from hmi.models.loads import Load, UnitLoad
 from hmi.models.mqtt import Broker
 from hmi.models.recipes import Part, Recipe, Snapshot, Version
 from hmi.models.site import Site
@@ -9,11 +9,10 @@ from hmi.models.trends import Download, TrendView
 
 __all__ = [
     "ApiToken",
+    "AuditEntry",
     "BackupAttempt",
     "BackupSchedule",
     "Broker",
-    "Change",
-    "Delivery",
     "Download",
     "JobRun",
     "Load",
@@ -22,5 +21,6 @@ __all__ = [
     "Site",
     "Snapshot",
     "TrendView",
+    "UnitLoad",
     "Version",
 ]

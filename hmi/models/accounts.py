@@ -2,7 +2,7 @@ from django.conf import settings
 from django.db import models
 from django.db.models.functions import Now
 
-from devices.db.append_only import Sealed
+from devices.db.append_only import AppendOnly
 from devices.db.fields import MessageField
 
 
@@ -18,7 +18,7 @@ class ApiToken(models.Model):
         return f"A token of {self.user}"
 
 
-class Change(Sealed):
+class AuditEntry(AppendOnly):
     """The audit trail of what is set in Ondo itself, such as operator bands and roles."""
 
     username = models.CharField(max_length=150)

@@ -2,7 +2,7 @@ from django.conf import settings
 from django.db import models
 from django.db.models.functions import Now
 
-from devices.models import Batch, Survey, Unit
+from devices.models import BulkRead, BulkWrite, Unit
 from hmi.models.recipes import Part, Version
 
 
@@ -31,17 +31,17 @@ class Load(models.Model):
         return self.title
 
 
-class Delivery(models.Model):
+class UnitLoad(models.Model):
     """A load's share for one unit."""
 
-    load = models.ForeignKey(Load, models.CASCADE, related_name="deliveries")
+    load = models.ForeignKey(Load, models.CASCADE, related_name="unit_loads")
     unit = models.ForeignKey(Unit, models.PROTECT, related_name="+")
     part = models.ForeignKey(Part, models.PROTECT, null=True, related_name="+")
     area = models.PositiveSmallIntegerField(null=True, help_text="The memory area that then holds the recipe.")
     channels = models.JSONField(default=list)
     left_out = models.JSONField(default=list, help_text="The keys of items that cannot go where this goes.")
-    preview = models.ForeignKey(Survey, models.SET_NULL, null=True, related_name="+")
-    batch = models.OneToOneField(Batch, models.PROTECT, null=True, related_name="delivery")
+    preview = models.ForeignKey(BulkRead, models.SET_NULL, null=True, related_name="+")
+    bulk_write = models.OneToOneField(BulkWrite, models.PROTECT, null=True, related_name="unit_load")
 
     class Meta:
         ordering = ["pk"]

@@ -5,8 +5,8 @@ from django.db import models
 from django.db.models.functions import Now
 from django.utils.translation import gettext_lazy as _
 
-from devices.db.append_only import Sealed
-from devices.models import Survey, Unit, validate_label
+from devices.db.append_only import AppendOnly
+from devices.models import BulkRead, Unit, validate_label
 from hmi.recipes.values import Value, values_from
 
 
@@ -33,7 +33,7 @@ class Recipe(models.Model):
         return self.versions.all()[0]
 
 
-class Version(Sealed):
+class Version(AppendOnly):
     open_fields = ("approver_id", "approved_at")
     open_while = "OLD.approved_at IS NULL"
 
@@ -57,7 +57,7 @@ class Version(Sealed):
         return f"{self.recipe} v{self.number}"
 
 
-class Part(Sealed):
+class Part(AppendOnly):
     """A version's values for one unit."""
 
     version = models.ForeignKey(Version, models.PROTECT, related_name="parts")
@@ -78,14 +78,14 @@ class Part(Sealed):
 
 
 class Snapshot(models.Model):
-    """Every setting of a unit at one time. It has no rows until its survey is done."""
+    """Every setting of a unit at one time. It has no rows until its bulk read is done."""
 
     name = models.CharField(_("Name"), max_length=100, validators=[validate_label])
     unit_name = models.CharField(max_length=100)
     model = models.CharField(max_length=20)
     username = models.CharField(max_length=150)
     taken_at = models.DateTimeField(db_default=Now())
-    survey = models.ForeignKey(Survey, models.PROTECT, null=True, related_name="snapshots")
+    bulk_read = models.ForeignKey(BulkRead, models.PROTECT, null=True, related_name="snapshots")
     count = models.PositiveIntegerField(default=0)
     rows = models.JSONField(default=list, help_text="Aims, as devices.writes.values writes them.")
 

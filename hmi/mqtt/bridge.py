@@ -10,16 +10,16 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 from devices.channel_layer import listen
-from devices.db.thread import Database, DatabaseAway
+from devices.db.thread import DatabaseThread, DatabaseUnavailable
 from devices.models import Channel, Unit, zone_name
 from devices.scanning.leases import WRITING_SECONDS
 from historian.models import Alarm
-from hmi.live.alarm_summary import Board, abnormal_alarms
+from hmi.live.alarm_summary import AlarmSummary, abnormal_alarms
 from hmi.live.hub import Hub
 from hmi.models import Broker
 from hmi.mqtt import lease
 from hmi.mqtt.feed import Plant
-from hmi.mqtt.lease import Standing
+from hmi.mqtt.lease import ConnectionStatus
 from hmi.mqtt.payloads import AlarmList, Listing
 
 if TYPE_CHECKING:
@@ -34,9 +34,9 @@ _IDLE_SECONDS = 10
 class Bridge:
     """While the database is away it goes on publishing over the connection that it has, and makes no new one."""
 
-    def __init__(self, hub: Hub, board: Board) -> None:
+    def __init__(self, hub: Hub, alarm_summary: AlarmSummary) -> None:
         self.owner = f"{socket.gethostname()[:100]}:{os.getpid()}:{secrets.token_hex(3)}"
-        self._board = board
+        self._alarm_summary = alarm_summary
         self._plant = Plant(hub)
         self._connection: Connection | None = None
         self._stored: list[Alarm] = []
@@ -45,34 +45,34 @@ class Bridge:
         self._look = asyncio.Event()
 
     async def run(self) -> None:
-        database = Database("MQTT")
+        database = DatabaseThread("MQTT")
         try:
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(listen(BROKER_CHANGED, lambda _: self._look.set()))
                 while True:
                     self._look.clear()
                     in_use = True
-                    with suppress(DatabaseAway):
+                    with suppress(DatabaseUnavailable):
                         in_use = await self._tick(database)
                     with suppress(TimeoutError):
                         async with asyncio.timeout(TICK_SECONDS if in_use else _IDLE_SECONDS):
                             await self._look.wait()
         finally:
-            with suppress(DatabaseAway):
+            with suppress(DatabaseUnavailable):
                 await self._stand_down(database)
             await database.close()
 
-    async def _tick(self, database: Database) -> bool:
+    async def _tick(self, database: DatabaseThread) -> bool:
         """Says whether MQTT is turned on."""
         asked_at, had = self._plant.hub.clock.monotonic(), self._connection
-        revision, standing = (had.revision, had.standing) if had else (None, Standing())
-        broker = await database(lease.renew, self.owner, revision, standing)
+        revision, status = (had.revision, had.status) if had else (None, ConnectionStatus())
+        broker = await database(lease.renew, self.owner, revision, status)
         if broker is None or broker.owner != self.owner:
             await self._stand_down(database)
             return broker is not None
         self._plant.confirmed_until = asked_at + WRITING_SECONDS
         self._plant.units = await database(_listings)
-        if (version := self._board.version) != self._stored_version:
+        if (version := self._alarm_summary.version) != self._stored_version:
             self._stored, self._stored_version = await database(abnormal_alarms), version
             self._list_alarms()
         if broker.revision != revision:
@@ -87,12 +87,12 @@ class Bridge:
         if self._connection:
             await self._connection.stop()
         self._connection = Connection(broker, self._plant)
-        self._board.watchers.add(self._alarms_changed)
+        self._alarm_summary.watchers.add(self._alarms_changed)
 
-    async def _stand_down(self, database: Database) -> None:
+    async def _stand_down(self, database: DatabaseThread) -> None:
         if self._connection:
             self._unwatch()
-            self._board.watchers.discard(self._alarms_changed)
+            self._alarm_summary.watchers.discard(self._alarms_changed)
             await self._connection.stop()
             self._connection = self._stored_version = None
             await database(lease.release, self.owner)
@@ -102,7 +102,7 @@ class Bridge:
         self._list_alarms()  # at once, for those that a scanner cannot store while the database is away
 
     def _list_alarms(self) -> None:
-        self._plant.alarms = AlarmList.of(self._board.with_unstored(self._stored))
+        self._plant.alarms = AlarmList.of(self._alarm_summary.with_unstored(self._stored))
         self._wake()
 
     def _wake(self, *_: Any) -> None:

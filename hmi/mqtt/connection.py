@@ -16,8 +16,8 @@ from django.utils.translation import gettext_noop
 
 from hmi.models import Broker
 from hmi.mqtt.failures import explain
-from hmi.mqtt.feed import Feed, Message, Plant
-from hmi.mqtt.lease import Standing
+from hmi.mqtt.feed import Feed, MqttMessage, Plant
+from hmi.mqtt.lease import ConnectionStatus
 from hmi.mqtt.tls import tls_context
 
 log = logging.getLogger(__name__)
@@ -49,7 +49,7 @@ class Connection:
 
     def __init__(self, broker: Broker, plant: Plant) -> None:
         self.revision = broker.revision
-        self.standing = Standing()
+        self.status = ConnectionStatus()
         self._broker = broker
         self._plant = plant
         self._failures = 0
@@ -84,20 +84,20 @@ class Connection:
                 runner.get_loop().set_exception_handler(lambda _, context: log.debug("MQTT: %s", context))
                 runner.run(self._session())
         except* (aiomqtt.MqttError, ValidationError) as failure:
-            self._failed(explain(failure, was_connected=self.standing.connected))
+            self._failed(explain(failure, was_connected=self.status.connected))
         except* Exception as bug:
-            self._failed(Standing(problem=gettext_noop("Ondo failed to publish; see the log.")), bug)
+            self._failed(ConnectionStatus(problem=gettext_noop("Ondo failed to publish; see the log.")), bug)
         finally:
             if self._client:
                 self._client.hang_up()
             self._client = self._waker = None
 
-    def _failed(self, standing: Standing, bug: BaseException | None = None) -> None:
-        new = not self._failures or (bug is not None and standing != self.standing)
+    def _failed(self, status: ConnectionStatus, bug: BaseException | None = None) -> None:
+        new = not self._failures or (bug is not None and status != self.status)
         if new and not self._stopping.is_set():
-            log.warning("MQTT at %s: %s", self._broker, f"{standing.problem} {standing.detail}".strip(), exc_info=bug)
+            log.warning("MQTT at %s: %s", self._broker, f"{status.problem} {status.detail}".strip(), exc_info=bug)
         self._failures += 1
-        self.standing = standing
+        self.status = status
 
     async def _session(self) -> None:
         broker, feed = self._broker, Feed(self._plant, self._broker.prefix)
@@ -115,7 +115,7 @@ class Connection:
         )
         # Not `async with`: after a failure, an orderly DISCONNECT would make the broker discard the will.
         await client.__aenter__()
-        self.standing = Standing(connected=True)
+        self.status = ConnectionStatus(connected=True)
         async with asyncio.TaskGroup() as tasks:
             listening = tasks.create_task(_until_lost(client))
             await self._publish(client, feed)
@@ -143,6 +143,6 @@ async def _until_lost(client: _Client) -> None:
         pass
 
 
-async def _send(client: _Client, messages: Iterator[Message]) -> None:
+async def _send(client: _Client, messages: Iterator[MqttMessage]) -> None:
     while window := list(islice(messages, _WINDOW)):
         await asyncio.gather(*(client.publish(topic, payload, 1, retain) for topic, payload, retain in window))

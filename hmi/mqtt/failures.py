@@ -6,7 +6,7 @@ import ssl
 from aiomqtt.exceptions import MqttCodeError, MqttConnectError
 from django.utils.translation import gettext_noop
 
-from hmi.mqtt.lease import Standing
+from hmi.mqtt.lease import ConnectionStatus
 
 _CAUSES: tuple[tuple[type[BaseException], str], ...] = (
     (ssl.SSLCertVerificationError, gettext_noop("The broker's certificate is not trusted.")),
@@ -18,20 +18,20 @@ _CAUSES: tuple[tuple[type[BaseException], str], ...] = (
 )
 
 
-def explain(error: BaseException, *, was_connected: bool) -> Standing:
+def explain(error: BaseException, *, was_connected: bool) -> ConnectionStatus:
     while isinstance(error, BaseExceptionGroup):
         error = error.exceptions[0]
     # aiomqtt turns every error into one of its own, and keeps the first only as its context.
     cause = error.__cause__ or error.__context__ or error
     if isinstance(error, MqttConnectError):
-        return Standing(problem=gettext_noop("The broker refused the login."), detail=str(error.rc))
+        return ConnectionStatus(problem=gettext_noop("The broker refused the login."), detail=str(error.rc))
     if was_connected:
         if isinstance(cause, TimeoutError) and not isinstance(error, MqttCodeError):
-            return Standing(problem=gettext_noop("The broker has stopped answering."))
+            return ConnectionStatus(problem=gettext_noop("The broker has stopped answering."))
         lost = gettext_noop("The connection was lost. If this repeats, another client may have the same client ID.")
-        return Standing(problem=lost)
+        return ConnectionStatus(problem=lost)
     if isinstance(cause, TimeoutError) and not cause.args:  # a socket's timeout has a text, and asyncio's has none
         silent = gettext_noop("The broker does not answer. Check whether it needs TLS or a client certificate.")
-        return Standing(problem=silent)
+        return ConnectionStatus(problem=silent)
     problem = next((words for kind, words in _CAUSES if isinstance(cause, kind)), gettext_noop("It cannot connect."))
-    return Standing(problem=problem, detail=str(getattr(cause, "verify_message", cause)))
+    return ConnectionStatus(problem=problem, detail=str(getattr(cause, "verify_message", cause)))

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from hmi.live.hub import Hub
-from hmi.live.state import Snapshot
+from hmi.live.state import LiveState
 from hmi.mqtt import payloads
 from hmi.mqtt.payloads import AlarmList, Listing
 from hmi.mqtt.topics import alarms_topic, status_topic, values_topic
@@ -13,7 +13,7 @@ from hmi.mqtt.topics import alarms_topic, status_topic, values_topic
 _REPEAT_SECONDS = payloads.RETAINED_SECONDS / 3
 
 
-class Message(NamedTuple):
+class MqttMessage(NamedTuple):
     topic: str
     payload: str
     retain: bool = False
@@ -34,9 +34,9 @@ class Plant:
         return self.hub.clock.monotonic() < self.confirmed_until
 
 
-class _Said(NamedTuple):
+class _Published(NamedTuple):
     unit: Listing
-    snapshot: Snapshot | None
+    state: LiveState | None
     problem: str
 
 
@@ -45,14 +45,14 @@ class Feed:
         self._plant = plant
         self._clock = plant.hub.clock
         self._prefix = prefix
-        self._said: dict[int, _Said] = {}
+        self._said: dict[int, _Published] = {}
         self._retained: dict[str, tuple[object, float]] = {}
 
     @property
-    def will(self) -> Message:
-        return Message(status_topic(self._prefix), payloads.offline(), retain=True)
+    def will(self) -> MqttMessage:
+        return MqttMessage(status_topic(self._prefix), payloads.offline(), retain=True)
 
-    def news(self) -> Iterator[Message]:
+    def news(self) -> Iterator[MqttMessage]:
         units, alarms, now = self._plant.units, self._plant.alarms, self._clock.epoch_ms()
         for unit_id, said in list(self._said.items()):
             if unit_id not in units or units[unit_id].name != said.unit.name:
@@ -68,36 +68,36 @@ class Feed:
         )
         for unit_id, unit in units.items():
             seen, last = self._look(unit_id, unit), self._said.get(unit_id)
-            if not last or last.problem != seen.problem or (not seen.problem and last.snapshot is not seen.snapshot):
+            if not last or last.problem != seen.problem or (not seen.problem and last.state is not seen.state):
                 self._said[unit_id] = seen
                 yield self._values(seen)
 
-    def farewell(self) -> Iterator[Message]:
+    def farewell(self) -> Iterator[MqttMessage]:
         for unit_id in list(self._said):
             yield self._withdraw(unit_id, "Ondo has stopped publishing.")
-        yield Message(alarms_topic(self._prefix), payloads.alarms_unknown(), retain=True)
+        yield MqttMessage(alarms_topic(self._prefix), payloads.alarms_unknown(), retain=True)
         yield self.will
 
-    def _look(self, unit_id: int, unit: Listing) -> _Said:
-        snapshot = self._plant.hub.snapshots.get(unit_id)
-        if snapshot and not snapshot.is_stale(self._clock.monotonic()):
-            return _Said(unit, snapshot, "")
-        return _Said(unit, snapshot, (snapshot and snapshot.report.problem) or "No scanner is reporting on this unit.")
+    def _look(self, unit_id: int, unit: Listing) -> _Published:
+        state = self._plant.hub.states.get(unit_id)
+        if state and not state.is_stale(self._clock.monotonic()):
+            return _Published(unit, state, "")
+        return _Published(unit, state, (state and state.report.problem) or "No scanner is reporting on this unit.")
 
-    def _withdraw(self, unit_id: int, reason: str) -> Message:
+    def _withdraw(self, unit_id: int, reason: str) -> MqttMessage:
         """A subscriber keeps showing the last thing that it heard."""
         return self._values(self._said.pop(unit_id)._replace(problem=reason))
 
-    def _values(self, said: _Said) -> Message:
-        unit, snapshot, problem = said
-        if snapshot and snapshot.frame and not problem:
-            payload = payloads.current_values(unit, snapshot.frame, snapshot.report.interval)
+    def _values(self, said: _Published) -> MqttMessage:
+        unit, state, problem = said
+        if state and state.frame and not problem:
+            payload = payloads.current_values(unit, state.frame, state.report.interval)
         else:
-            payload = payloads.stale_values(unit, snapshot, problem)
-        return Message(values_topic(self._prefix, unit.name), payload)
+            payload = payloads.stale_values(unit, state, problem)
+        return MqttMessage(values_topic(self._prefix, unit.name), payload)
 
-    def _retain(self, topic: str, facts: object, payload: Callable[[], str]) -> Iterator[Message]:
+    def _retain(self, topic: str, facts: object, payload: Callable[[], str]) -> Iterator[MqttMessage]:
         now, (told, due) = self._clock.monotonic(), self._retained.get(topic, (None, 0))
         if now >= due or told != facts:
             self._retained[topic] = facts, now + _REPEAT_SECONDS
-            yield Message(topic, payload(), retain=True)
+            yield MqttMessage(topic, payload(), retain=True)

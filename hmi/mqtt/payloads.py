@@ -13,7 +13,7 @@ from historian.models import Alarm
 from historian.models.alarm_kinds import Priority
 from historian.models.alarm_states import WAITING, Condition
 from historian.samples.times import to_ms
-from hmi.live.state import MISSING, STALE, Snapshot, status_words
+from hmi.live.state import MISSING, STALE, LiveState, status_words
 
 FORMAT = 1
 RETAINED_SECONDS = 30
@@ -49,7 +49,7 @@ def current_values(unit: Listing, frame: Frame, interval: float) -> str:
     return _values(unit, frame.time, frame.time + round(stale_after(interval) * 1000), "", missing | fields)
 
 
-def stale_values(unit: Listing, last: Snapshot | None, problem: str) -> str:
+def stale_values(unit: Listing, last: LiveState | None, problem: str) -> str:
     frame = last.frame if last else None
     channels = [*unit.loops, *(frame.shape.channels if frame else ())]
     fields = dict.fromkeys(channels, f'"quality":"{STALE}",{_NOTHING}')
@@ -108,7 +108,7 @@ def _alarm(alarm: Alarm) -> dict[str, Any]:
         "id": alarm.pk,
         "unit": alarm.unit.name if alarm.unit else None,
         "channel": alarm.channel,
-        "place": alarm.place,
+        "place": alarm.where,
         "kind": alarm.kind,
         "what": alarm.headline,
         "priority": Priority(alarm.priority).word,

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from devices.catalog.banks import banks_of
-from devices.commands.bulk_queue import request_survey
+from devices.commands.bulk_queue import request_bulk_read
 from devices.errors import Refused
 from devices.messages import Message
-from devices.models import Survey, Unit
-from devices.writes.values import Aim, Cell, Sighting
+from devices.models import BulkRead, Unit
+from devices.writes.values import PointRef, ReadResult, WantedValue
 
 TOPIC = "areas"
 
@@ -25,27 +25,30 @@ class Stage(NamedTuple):
     ends: float | None
 
 
-def request_areas(unit: Unit) -> Survey:
+def request_areas(unit: Unit) -> BulkRead:
     catalog = unit.catalog
     if not catalog.areas:
         raise Refused(Message("{unit} has no memory areas.", unit=unit))
     items = [item for item in catalog if item.in_area or item.key in _CONTEXT]
-    cells = (
-        Cell(item.key, n, bank) for item in items for bank in banks_of(catalog, item) for n in unit.layout.sites(item)
+    refs = (
+        PointRef(item.key, n, bank)
+        for item in items
+        for bank in banks_of(catalog, item)
+        for n in unit.layout.locations(item)
     )
-    return request_survey(unit, [Aim(cell) for cell in cells], TOPIC)
+    return request_bulk_read(unit, [WantedValue(ref) for ref in refs], TOPIC)
 
 
-def profile(seen: Mapping[Cell, Sighting], channel: int, first: int) -> list[Stage]:
+def profile(seen: Mapping[PointRef, ReadResult], channel: int, first: int) -> list[Stage]:
     """From `first` along its links, once round a loop. An area's soak begins when its ramp has ended."""
 
     def number(key: str, area: int | None) -> float:
-        return float(found.value or 0) if (found := seen.get(Cell(key, channel, area))) else 0
+        return float(found.value or 0) if (found := seen.get(PointRef(key, channel, area))) else 0
 
     stages: list[Stage] = []
     area, now, level = first, 0.0, number("sv", first)
-    while area and Cell("sv", channel, area) in seen:
-        sv, soak = number("sv", area), seen[Cell("soak_time", channel, area)]
+    while area and PointRef("sv", channel, area) in seen:
+        sv, soak = number("sv", area), seen[PointRef("soak_time", channel, area)]
         rate = number("ramp_up" if sv > level else "ramp_down", area) / (number("ramp_unit_time", None) or 60)
         reached = now + (abs(sv - level) / rate if rate else 0)
         link, again = int(number("link_area", area)), any(stage.area == area for stage in stages)

@@ -12,11 +12,11 @@ from django.utils.translation import gettext as _
 
 from devices.catalog.banks import bank_of, banks_of
 from devices.catalog.readings import Unread
-from devices.commands.bulk_queue import MOST_CELLS, request_survey
+from devices.commands.bulk_queue import MOST_POINTS, request_bulk_read
 from devices.errors import Refused
 from devices.messages import Message
-from devices.models import Survey, Unit
-from devices.writes.values import Aim, Cell
+from devices.models import BulkRead, Unit
+from devices.writes.values import PointRef, WantedValue
 from historian.exports.sheets import Format, Table, write
 from hmi.models import Part, Recipe, Version
 from hmi.recipes.files import parse_cell, read_recipe, recipe_items, recipe_json, recipe_rows
@@ -27,13 +27,13 @@ from hmi.recipes.values import Slot, Value, degrees_of, from_sheet, rows_of, to_
 Parts = Mapping[Unit, Sequence[Value]]
 
 
-class Typed(NamedTuple):
+class TypedValue(NamedTuple):
     slot: Slot
     text: str
     measure: str = ""
 
 
-class Doubt(NamedTuple):
+class ValueProblem(NamedTuple):
     """One that does not block depends on the device's present settings, which may change before a load."""
 
     slot: Slot
@@ -41,14 +41,14 @@ class Doubt(NamedTuple):
     blocks: bool
 
 
-class Difference(NamedTuple):
+class RecipeDifference(NamedTuple):
     unit: Unit
     slot: Slot
     first: Value | None
     second: Value | None
 
 
-def parse(unit: Unit, cells: Iterable[Typed]) -> tuple[list[Value], list[Doubt]]:
+def parse(unit: Unit, cells: Iterable[TypedValue]) -> tuple[list[Value], list[ValueProblem]]:
     """An empty cell is no value."""
     values: dict[Slot, Value] = {}
     doubts = []
@@ -58,9 +58,9 @@ def parse(unit: Unit, cells: Iterable[Typed]) -> tuple[list[Value], list[Doubt]]
                 value = _parsed(unit, slot, text, measure)
                 if values.setdefault(value.slot, value) is not value:
                     raise Refused(_("It is given twice."))
-                doubts += [Doubt(slot, warning, blocks=False) for warning in _against_the_device(unit, value)]
+                doubts += [ValueProblem(slot, warning, blocks=False) for warning in _against_the_device(unit, value)]
         except Refused as refusal:
-            doubts.append(Doubt(slot, str(refusal), blocks=True))
+            doubts.append(ValueProblem(slot, str(refusal), blocks=True))
     return list(values.values()), doubts
 
 
@@ -74,8 +74,8 @@ def _parsed(unit: Unit, slot: Slot, text: str, measure: str) -> Value:
 
 def _against_the_device(unit: Unit, value: Value) -> Iterator[str]:
     try:
-        place = unit.place(unit.catalog[value.slot.item], value.slot.channel)
-        for rule in (place.check_range, place.exact):
+        point = unit.point(unit.catalog[value.slot.item], value.slot.channel)
+        for rule in (point.check_range, point.exact):
             with suppress(Unread):
                 rule(value.value)
     except Refused as refusal:
@@ -85,8 +85,8 @@ def _against_the_device(unit: Unit, value: Value) -> Iterator[str]:
 @transaction.atomic
 def save_version(recipe: Recipe, parts: Parts, author: User, note: str = "", based_on: int | None = None) -> Version:
     """With `based_on`, it is refused if someone else has saved since that version."""
-    if not any(parts.values()) or max(map(len, parts.values())) > MOST_CELLS:
-        raise Refused(_("A recipe needs at least one value, and takes %d for each unit.") % MOST_CELLS)
+    if not any(parts.values()) or max(map(len, parts.values())) > MOST_POINTS:
+        raise Refused(_("A recipe needs at least one value, and takes %d for each unit.") % MOST_POINTS)
     if recipe.archived:
         raise Refused(_("This recipe is archived."))
     recipe.name = recipe.name.strip()
@@ -115,7 +115,7 @@ def _with_degrees(unit: Unit, values: Sequence[Value]) -> Iterator[Value]:
         measure, possible = value.measure, units_of(unit.catalog[value.slot.item])
         if not measure and "°C" in possible:
             with suppress(Unread, Refused):
-                present = unit.place(unit.catalog["pv"], value.slot.channel).unit
+                present = unit.point(unit.catalog["pv"], value.slot.channel).unit
                 measure = next(iter(stated)) if len(stated) == 1 and present else present
         yield value._replace(measure=measure if not measure.startswith("°") or measure in possible else "")
 
@@ -158,7 +158,7 @@ def moved(parts: Parts, targets: Mapping[Unit, Unit]) -> dict[Unit, Sequence[Val
     return result
 
 
-def compare(first: Version, second: Version) -> list[Difference]:
+def compare(first: Version, second: Version) -> list[RecipeDifference]:
     """Two recipes for one unit each are compared whatever those units are."""
     old, new = parts_of(first), parts_of(second)
     if len(old) == len(new) == 1:
@@ -167,7 +167,7 @@ def compare(first: Version, second: Version) -> list[Difference]:
     for unit in old | new:
         before, after = ({value.slot: value for value in side.get(unit, ())} for side in (old, new))
         found += [
-            Difference(unit, slot, before.get(slot), after.get(slot))
+            RecipeDifference(unit, slot, before.get(slot), after.get(slot))
             for slot in after | before
             if _amount(before.get(slot)) != _amount(after.get(slot))
         ]
@@ -185,13 +185,17 @@ def approve(version: Version, approver: User) -> None:
     version.refresh_from_db()
 
 
-def request_capture(unit: Unit, area: int | None = None, *, programs: bool = False) -> Survey:
+def request_capture(unit: Unit, area: int | None = None, *, programs: bool = False) -> BulkRead:
     """Reads what a recipe can hold: from a stored area, or as it is running."""
-    catalog, aims = unit.catalog, []
+    catalog, wanted_values = unit.catalog, []
     for item in recipe_items(catalog):
         if (item.in_area or not area) and (programs or not item.indexes):
             banks = banks_of(catalog, item) if item.indexes else [bank_of(catalog, item, area=area)]
-            aims += [Aim(Cell(item.key, number, bank)) for bank in banks for number in unit.layout.sites(item)]
-    if not aims:
+            wanted_values += [
+                WantedValue(PointRef(item.key, number, bank))
+                for bank in banks
+                for number in unit.layout.locations(item)
+            ]
+    if not wanted_values:
         raise Refused(_("%s has no memory areas.") % unit)
-    return request_survey(unit, aims, "capture")
+    return request_bulk_read(unit, wanted_values, "capture")

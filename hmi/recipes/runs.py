@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from devices.catalog.layout import runs as in_short
+from devices.catalog.layout import format_ranges as in_short
 from devices.models import Unit
 from historian import runs
 from historian.models import Run
@@ -23,12 +23,12 @@ def running_on(units: Iterable[Unit]) -> list[dict[str, Any]]:
     return [
         {
             "unit": unit.name,
-            "channels": in_short(holding.channels),
-            "recipe": holding.version.recipe.name,
-            "recipe_id": holding.version.recipe_id,
-            "version": holding.version.number,
-            "matches": holding.matches,
+            "channels": in_short(loaded_recipe.channels),
+            "recipe": loaded_recipe.version.recipe.name,
+            "recipe_id": loaded_recipe.version.recipe_id,
+            "version": loaded_recipe.version.number,
+            "matches": loaded_recipe.matches,
         }
         for unit in units
-        for holding in drift.running(unit)
+        for loaded_recipe in drift.running(unit)
     ]

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from devices.catalog.banks import bank_of, indexes_of
 from devices.catalog.items import Catalog
-from devices.writes.values import Aim, Cell, Sighting
-from hmi.recipes.files import Entry, Sheet
+from devices.writes.values import PointRef, ReadResult, WantedValue
+from hmi.recipes.files import Sheet, SheetEntry
 
 
 class Slot(NamedTuple):
@@ -27,10 +27,10 @@ class Value(NamedTuple):
     value: Decimal
     measure: str = ""
 
-    def aim(self, catalog: Catalog, area: int | None) -> Aim:
+    def wanted_value(self, catalog: Catalog, area: int | None) -> WantedValue:
         slot, item = self.slot, catalog.find(self.slot.item)
         bank = bank_of(catalog, item, area=area, pattern=slot.pattern, segment=slot.segment)
-        return Aim(Cell(item.key, slot.channel, bank), self.value, self.measure)
+        return WantedValue(PointRef(item.key, slot.channel, bank), self.value, self.measure)
 
 
 def rows_of(values: Iterable[Value]) -> list[list[Any]]:
@@ -41,13 +41,13 @@ def values_from(rows: Iterable[list[Any]]) -> list[Value]:
     return [Value(Slot(*row[:4]), Decimal(row[4]), row[5]) for row in rows]
 
 
-def captured(catalog: Catalog, sightings: Iterable[Sighting]) -> list[Value]:
+def captured(catalog: Catalog, read_results: Iterable[ReadResult]) -> list[Value]:
     """Functions that a channel lacks are left out."""
     values = []
-    for seen in sightings:
+    for seen in read_results:
         if seen.value is not None:
-            indexes = indexes_of(catalog[seen.cell.item], seen.cell.bank)
-            slot = Slot(seen.cell.number or 0, seen.cell.item, indexes.get("pattern"), indexes.get("segment"))
+            indexes = indexes_of(catalog[seen.ref.item], seen.ref.bank)
+            slot = Slot(seen.ref.number or 0, seen.ref.item, indexes.get("pattern"), indexes.get("segment"))
             values.append(Value(slot, seen.value, seen.unit))
     return values
 
@@ -62,5 +62,5 @@ def from_sheet(sheet: Sheet) -> list[Value]:
 
 def to_sheet(values: Sequence[Value]) -> Sheet:
     """A file states one unit for all its channels, so a mix is stated as none."""
-    entries = tuple(Entry(slot.channel, slot.item, value, slot.pattern, slot.segment) for slot, value, _ in values)
+    entries = tuple(SheetEntry(slot.channel, slot.item, value, slot.pattern, slot.segment) for slot, value, _ in values)
     return Sheet(entries, degrees.pop() if len(degrees := degrees_of(values)) == 1 else "")

@@ -4,7 +4,7 @@ import gc
 import sys
 
 
-def keep_time() -> None:
+def tune_for_scanning() -> None:
     # A thread that packs history would otherwise hold up each step of a scan for 5 ms.
     # Windows counts whole milliseconds, and would take less as none.
     sys.setswitchinterval(0.001 if sys.platform == "win32" else 0.0005)

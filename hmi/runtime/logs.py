@@ -20,7 +20,7 @@ def is_damage(error: BaseException | None) -> bool:
     return code & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
-class Quiet(logging.Filter):
+class RepeatFilter(logging.Filter):
     """An outage of the database is one line instead of a traceback, and no line comes over and over."""
 
     def __init__(self, monotonic: Callable[[], float] = time.monotonic) -> None:

@@ -19,7 +19,7 @@ from hmi.runtime.errors import BadEnvironment
 from hmi.runtime.service_record import ServiceRecord
 from hmi.service import steps
 from hmi.service.manager import ServiceManager
-from hmi.service.steps import Step
+from hmi.service.steps import ServiceStep
 from hmi.service.supervisor import ENDED
 from hmi.web.options import ServeOptions
 
@@ -39,7 +39,7 @@ def choose_data_folder(stated: Path | None) -> Path:
     return installed.data_folder if installed else records.DEFAULT_DATA_FOLDER
 
 
-def install(manager: ServiceManager, record: ServiceRecord, options: ServeOptions) -> list[Step]:
+def install(manager: ServiceManager, record: ServiceRecord, options: ServeOptions) -> list[ServiceStep]:
     """Over an installed service, it changes the options and keeps the data."""
     folder = record.data_folder
     _check_may_take_over(folder)
@@ -48,13 +48,17 @@ def install(manager: ServiceManager, record: ServiceRecord, options: ServeOption
     plan = manager.prepare_account(options)
     if manager.is_running():
         plan.append(manager.stop())
-    plan.append(Step(f"Check that nothing else listens on {options.host}:{options.port}", lambda: _check_port(options)))
-    plan.append(Step(f"Make the data folder {folder}", lambda: _make(folder)))
+    plan.append(
+        ServiceStep(f"Check that nothing else listens on {options.host}:{options.port}", lambda: _check_port(options))
+    )
+    plan.append(ServiceStep(f"Make the data folder {folder}", lambda: _make(folder)))
     if not _holds_a_site(folder) and _holds_a_site(earlier) and not (earlier / SIMULATED_MARKER).exists():
-        plan.append(Step(f"Copy the site in {earlier} there, and leave the original", lambda: _copy(earlier, folder)))
+        plan.append(
+            ServiceStep(f"Copy the site in {earlier} there, and leave the original", lambda: _copy(earlier, folder))
+        )
     if variables := [name for name in VARIABLES if os.environ.get(name)]:
         description = f"Save {', '.join(variables)} in {folder / SETTINGS_FILE}"
-        plan.append(Step(description, lambda: _save_variables(variables, folder / SETTINGS_FILE)))
+        plan.append(ServiceStep(description, lambda: _save_variables(variables, folder / SETTINGS_FILE)))
     return [
         *plan,
         *manager.hand_over(folder),
@@ -64,7 +68,7 @@ def install(manager: ServiceManager, record: ServiceRecord, options: ServeOption
     ]
 
 
-def start(manager: ServiceManager, record: ServiceRecord) -> Step:
+def start(manager: ServiceManager, record: ServiceRecord) -> ServiceStep:
     starting = manager.start()
 
     def perform() -> None:
@@ -72,10 +76,10 @@ def start(manager: ServiceManager, record: ServiceRecord) -> Step:
         starting.perform()
         _wait_until_it_answers(record, logged_before)
 
-    return Step(f"{starting.description}, and wait until it answers at {record.url}", perform)
+    return ServiceStep(f"{starting.description}, and wait until it answers at {record.url}", perform)
 
 
-def remove(manager: ServiceManager) -> list[Step]:
+def remove(manager: ServiceManager) -> list[ServiceStep]:
     return [manager.stop(), *manager.unregister(), steps.delete(records.RECORD_FILE)]
 
 

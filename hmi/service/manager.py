@@ -6,7 +6,7 @@ from pathlib import Path
 
 from hmi.runtime.errors import BadEnvironment
 from hmi.runtime.service_record import ServiceRecord
-from hmi.service.steps import Step
+from hmi.service.steps import ServiceStep
 from hmi.web.options import ServeOptions
 
 
@@ -23,24 +23,24 @@ class ServiceManager(ABC):
         """Where the person who is installing has kept a site until now."""
 
     @abstractmethod
-    def prepare_account(self, options: ServeOptions) -> list[Step]:
+    def prepare_account(self, options: ServeOptions) -> list[ServiceStep]:
         """Makes sure that there is an account for the service, and that it can run this Ondo."""
 
     @abstractmethod
-    def hand_over(self, folder: Path) -> list[Step]:
+    def hand_over(self, folder: Path) -> list[ServiceStep]:
         """Closes the data folder to all but the service's account and administrators."""
 
     @abstractmethod
-    def register(self, record: ServiceRecord, options: ServeOptions) -> list[Step]: ...
+    def register(self, record: ServiceRecord, options: ServeOptions) -> list[ServiceStep]: ...
 
     @abstractmethod
-    def unregister(self) -> list[Step]: ...
+    def unregister(self) -> list[ServiceStep]: ...
 
     @abstractmethod
-    def start(self) -> Step: ...
+    def start(self) -> ServiceStep: ...
 
     @abstractmethod
-    def stop(self) -> Step:
+    def stop(self) -> ServiceStep:
         """The step ends once the service has."""
 
 

@@ -11,14 +11,14 @@ from typing import NamedTuple
 from hmi.runtime.errors import BadEnvironment
 
 
-class Step(NamedTuple):
+class ServiceStep(NamedTuple):
     description: str
     perform: Callable[[], object]
     # Shown by a dry run only.
     detail: str = ""
 
 
-def run(*command: str, may_fail: bool = False) -> Step:
+def run(*command: str, may_fail: bool = False) -> ServiceStep:
     quoted = subprocess.list2cmdline(command) if sys.platform == "win32" else shlex.join(command)
 
     def perform() -> None:
@@ -26,7 +26,7 @@ def run(*command: str, may_fail: bool = False) -> Step:
         if done.returncode and not may_fail:
             raise BadEnvironment(f"`{quoted}` failed: {(done.stderr or done.stdout).strip()}")
 
-    return Step(f"Run {quoted}", perform)
+    return ServiceStep(f"Run {quoted}", perform)
 
 
 def output_of(*command: str) -> "subprocess.CompletedProcess[str]":
@@ -39,7 +39,7 @@ def output_of(*command: str) -> "subprocess.CompletedProcess[str]":
         return subprocess.CompletedProcess(command, 127, "", f"{command[0]}: {error.strerror}")
 
 
-def write_public_file(path: Path, text: str) -> Step:
+def write_public_file(path: Path, text: str) -> ServiceStep:
     def perform() -> None:
         if not path.parent.exists():
             path.parent.mkdir(parents=True)
@@ -47,8 +47,8 @@ def write_public_file(path: Path, text: str) -> Step:
         path.write_text(text, encoding="utf-8")
         path.chmod(0o644)
 
-    return Step(f"Write {path}", perform, textwrap.indent(text, "    "))
+    return ServiceStep(f"Write {path}", perform, textwrap.indent(text, "    "))
 
 
-def delete(path: Path) -> Step:
-    return Step(f"Delete {path}", lambda: path.unlink(missing_ok=True))
+def delete(path: Path) -> ServiceStep:
+    return ServiceStep(f"Delete {path}", lambda: path.unlink(missing_ok=True))

@@ -14,7 +14,7 @@ from hmi.runtime.errors import BadEnvironment
 from hmi.runtime.service_record import ServiceRecord
 from hmi.service import steps
 from hmi.service.manager import ServiceManager
-from hmi.service.steps import Step
+from hmi.service.steps import ServiceStep
 from hmi.web.options import ServeOptions
 
 ACCOUNT = "ondo"
@@ -76,39 +76,41 @@ class Systemd(ServiceManager):
             return Path(pwd.getpwnam(os.environ["SUDO_USER"]).pw_dir, ".local", "share", "ondo")
         return user_data_path("ondo", appauthor=False)
 
-    def prepare_account(self, options: ServeOptions) -> list[Step]:
-        check = Step(f"Check that the account {ACCOUNT} can run {sys.executable}", lambda: _check_access(options))
+    def prepare_account(self, options: ServeOptions) -> list[ServiceStep]:
+        check = ServiceStep(
+            f"Check that the account {ACCOUNT} can run {sys.executable}", lambda: _check_access(options)
+        )
         with suppress(KeyError):
             pwd.getpwnam(ACCOUNT)
             return [check]
         without_a_login = ("--no-create-home", "--home-dir", "/nonexistent", "--shell", "/usr/sbin/nologin")
         return [steps.run("useradd", "--system", "--user-group", *without_a_login, ACCOUNT), check]
 
-    def hand_over(self, folder: Path) -> list[Step]:
+    def hand_over(self, folder: Path) -> list[ServiceStep]:
         return [
-            Step(f"Check that the account {ACCOUNT} can reach {folder}", lambda: _check_reaches(folder)),
+            ServiceStep(f"Check that the account {ACCOUNT} can reach {folder}", lambda: _check_reaches(folder)),
             steps.run("chown", "-R", "-h", f"{ACCOUNT}:", str(folder)),
             steps.run("chmod", "700", str(folder)),
         ]
 
-    def register(self, record: ServiceRecord, options: ServeOptions) -> list[Step]:
+    def register(self, record: ServiceRecord, options: ServeOptions) -> list[ServiceStep]:
         return [
             steps.write_public_file(UNIT_FILE, unit_text(record, options)),
             steps.run("systemctl", "daemon-reload"),
             steps.run("systemctl", "enable", UNIT_FILE.name),
         ]
 
-    def unregister(self) -> list[Step]:
+    def unregister(self) -> list[ServiceStep]:
         return [
             steps.run("systemctl", "disable", UNIT_FILE.name, may_fail=True),
             steps.delete(UNIT_FILE),
             steps.run("systemctl", "daemon-reload"),
         ]
 
-    def start(self) -> Step:
+    def start(self) -> ServiceStep:
         return steps.run("systemctl", "start", UNIT_FILE.name)
 
-    def stop(self) -> Step:
+    def stop(self) -> ServiceStep:
         return steps.run("systemctl", "stop", UNIT_FILE.name, may_fail=not UNIT_FILE.exists())
 
 

@@ -19,7 +19,7 @@ from platformdirs import user_data_path
 from hmi.runtime.errors import BadEnvironment
 from hmi.runtime.service_record import ServiceRecord
 from hmi.service.manager import ServiceManager
-from hmi.service.steps import Step
+from hmi.service.steps import ServiceStep
 from hmi.service.windows_plan import (
     ACCOUNT,
     DESCRIPTION,
@@ -47,7 +47,7 @@ class WindowsServices(ServiceManager):
     def users_data_folder(self) -> Path:
         return user_data_path("ondo", appauthor=False)
 
-    def prepare_account(self, options: ServeOptions) -> list[Step]:
+    def prepare_account(self, options: ServeOptions) -> list[ServiceStep]:
         if "WindowsApps" in Path(sys.base_prefix).parts:
             raise BadEnvironment("A service cannot use the Microsoft Store's Python. Install the one from python.org.")
         # Python is installed under the user's own folder by default, where no other account may look.
@@ -60,24 +60,24 @@ class WindowsServices(ServiceManager):
         ]
         return grant_reading([Path(path) for path in needed if path], Path.home().parent)
 
-    def hand_over(self, folder: Path) -> list[Step]:
+    def hand_over(self, folder: Path) -> list[ServiceStep]:
         return make_private(folder)
 
-    def register(self, record: ServiceRecord, options: ServeOptions) -> list[Step]:
+    def register(self, record: ServiceRecord, options: ServeOptions) -> list[ServiceStep]:
         python = Path(sys.base_prefix, "python.exe")
         command = subprocess.list2cmdline(host_command(python, sysconfig.get_path("purelib"), sys.executable))
         description = f"Register the service {NAME}: as {ACCOUNT}, started with Windows and again after a failure"
         firewall = [] if options.is_local else [open_firewall(options.port)]
-        return [Step(description, lambda: _register(command), f"    {command}"), close_firewall(), *firewall]
+        return [ServiceStep(description, lambda: _register(command), f"    {command}"), close_firewall(), *firewall]
 
-    def unregister(self) -> list[Step]:
-        return [Step(f"Delete the service {NAME}", _delete), close_firewall()]
+    def unregister(self) -> list[ServiceStep]:
+        return [ServiceStep(f"Delete the service {NAME}", _delete), close_firewall()]
 
-    def start(self) -> Step:
-        return Step(f"Start the service {NAME}", self._start)
+    def start(self) -> ServiceStep:
+        return ServiceStep(f"Start the service {NAME}", self._start)
 
-    def stop(self) -> Step:
-        return Step(f"Stop the service {NAME}", self._stop)
+    def stop(self) -> ServiceStep:
+        return ServiceStep(f"Stop the service {NAME}", self._stop)
 
     def _start(self) -> None:
         if not self.is_running():

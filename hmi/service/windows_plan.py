@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import PurePath
 
 from hmi.service import steps
-from hmi.service.steps import Step
+from hmi.service.steps import ServiceStep
 
 NAME = "Ondo"
 DESCRIPTION = "An HMI for RKC temperature controllers."
@@ -22,7 +22,7 @@ def host_command(base_python: PurePath, site_packages: str, python: str) -> list
     return [str(base_python), "-I", "-S", "-c", _HOST, site_packages, python]
 
 
-def grant_reading(paths: Iterable[PurePath], users_folder: PurePath) -> list[Step]:
+def grant_reading(paths: Iterable[PurePath], users_folder: PurePath) -> list[ServiceStep]:
     """For those that lie in some user's own folder. Others are open to every account already."""
     private = sorted({path for path in paths if path.is_relative_to(users_folder)})
     outermost = [path for path in private if not any(other in path.parents for other in private)]
@@ -32,7 +32,7 @@ def grant_reading(paths: Iterable[PurePath], users_folder: PurePath) -> list[Ste
     ]
 
 
-def make_private(folder: PurePath) -> list[Step]:
+def make_private(folder: PurePath) -> list[ServiceStep]:
     grants = [f"{_SYSTEM}:(OI)(CI)F", f"{_ADMINISTRATORS}:(OI)(CI)F", f"{_SERVICE}:(OI)(CI)M"]
     return [
         steps.run("icacls", str(folder), "/setowner", _ADMINISTRATORS, "/T", "/Q"),
@@ -41,10 +41,10 @@ def make_private(folder: PurePath) -> list[Step]:
     ]
 
 
-def open_firewall(port: int) -> Step:
+def open_firewall(port: int) -> ServiceStep:
     rule = (f"name={NAME}", "dir=in", "action=allow", "protocol=TCP", f"localport={port}")
     return steps.run(*_FIREWALL, "add", "rule", *rule, may_fail=True)  # another firewall may have taken its place
 
 
-def close_firewall() -> Step:
+def close_firewall() -> ServiceStep:
     return steps.run(*_FIREWALL, "delete", "rule", f"name={NAME}", may_fail=True)

@@ -11,10 +11,10 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, StrictInt, Val
 from devices.catalog import catalog_for
 from devices.catalog.banks import bank_of, indexes_of
 from devices.catalog.points import parse_number
-from devices.commands.bulk_queue import MOST_CELLS
+from devices.commands.bulk_queue import MOST_POINTS
 from devices.errors import DeviceError, Refused
 from devices.messages import Message
-from devices.writes.values import Aim, Cell, to_json
+from devices.writes.values import PointRef, WantedValue, to_json
 from hmi.models import Snapshot
 from hmi.snapshots.snapshots import values_of
 
@@ -47,7 +47,7 @@ class _File(_Head):
     unit: _Name
     model: _Name
     taken: AwareDatetime = Field(gt=datetime(1971, 1, 1, tzinfo=UTC), lt=datetime(3000, 1, 1, tzinfo=UTC))
-    values: list[_Value] = Field(min_length=1, max_length=MOST_CELLS, fail_fast=True)
+    values: list[_Value] = Field(min_length=1, max_length=MOST_POINTS, fail_fast=True)
 
 
 def write(snapshot: Snapshot) -> Iterator[bytes]:
@@ -88,23 +88,25 @@ def read(data: bytes, username: str) -> Snapshot:
                 "This is not an Ondo snapshot. {cause}.", cause=f"{where}: {first['msg']}" if where else first["msg"]
             )
         ) from None
-    aims = _aims(file)
+    wanted_values = _wanted_values(file)
     facts = {"name": file.name, "unit_name": file.unit, "model": file.model, "taken_at": file.taken}
-    return Snapshot(**facts, username=username, rows=to_json(aims), count=len(aims))
+    return Snapshot(**facts, username=username, rows=to_json(wanted_values), count=len(wanted_values))
 
 
-def _aims(file: _File) -> list[Aim]:
-    aims: dict[Cell, Aim] = {}
+def _wanted_values(file: _File) -> list[WantedValue]:
+    wanted_values: dict[PointRef, WantedValue] = {}
     for position, entry in enumerate(file.values, 1):
         try:
             catalog = catalog_for(file.model)
             item = catalog.find(entry.item)
             bank = bank_of(catalog, item, area=entry.area, pattern=entry.pattern, segment=entry.segment)
-            aim = Aim(Cell(item.key, entry.channel, bank), parse_number(str(entry.value)), entry.unit)
-            if aims.setdefault(aim.cell, aim) is not aim:
+            wanted_value = WantedValue(
+                PointRef(item.key, entry.channel, bank), parse_number(str(entry.value)), entry.unit
+            )
+            if wanted_values.setdefault(wanted_value.ref, wanted_value) is not wanted_value:
                 raise Refused(Message("It is given twice."))
         except DeviceError as refusal:
             raise Refused(
                 Message("Value {position} ({key}): {cause}", position=position, key=entry.item, cause=refusal)
             ) from None
-    return list(aims.values())
+    return list(wanted_values.values())

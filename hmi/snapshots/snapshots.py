@@ -12,11 +12,11 @@ from devices.catalog.forms import Number
 from devices.catalog.items import Item
 from devices.commands import bulk_queue
 from devices.errors import Refused
-from devices.links.link import Link
-from devices.models import Errand, Unit
-from devices.writes.values import Aim, Cell, aims_from, to_json
-from hmi.loads.loading import Share
-from hmi.models import Delivery, Load, Snapshot
+from devices.links.link import OpenLink
+from devices.models import BulkJob, Unit
+from devices.writes.values import PointRef, WantedValue, to_json, wanted_values_from
+from hmi.loads.loading import UnitValues
+from hmi.models import Load, Snapshot, UnitLoad
 
 _LINK_GROUPS = ("Network", "Serial line", "Module count", "PLC environment")
 _CALIBRATION_GROUPS = ("Output calibration",)
@@ -28,10 +28,10 @@ _COMMANDS = (
 )
 
 
-class Difference(NamedTuple):
-    cell: Cell
-    first: Aim | None
-    second: Aim | None
+class SnapshotDifference(NamedTuple):
+    ref: PointRef
+    first: WantedValue | None
+    second: WantedValue | None
 
 
 def is_restored(item: Item) -> bool:
@@ -43,15 +43,15 @@ def is_restored(item: Item) -> bool:
 @transaction.atomic
 def take(unit: Unit, name: str, username: str) -> Snapshot:
     items = [item for item in unit.catalog if not item.read_only and isinstance(item.form, Number)]
-    cells = (
-        Cell(i.key, number, bank)
+    refs = (
+        PointRef(i.key, number, bank)
         for i in items
         for bank in banks_of(unit.catalog, i)
-        for number in unit.layout.sites(i)
+        for number in unit.layout.locations(i)
     )
     snapshot = Snapshot(name=name, unit_name=unit.name, model=unit.model, username=username)
-    snapshot.clean_fields(exclude=["survey", "rows", "taken_at"])
-    snapshot.survey = bulk_queue.request_survey(unit, [Aim(cell) for cell in cells], "snapshot")
+    snapshot.clean_fields(exclude=["bulk_read", "rows", "taken_at"])
+    snapshot.bulk_read = bulk_queue.request_bulk_read(unit, [WantedValue(ref) for ref in refs], "snapshot")
     snapshot.save()
     snapshot.refresh_from_db()
     return snapshot
@@ -60,41 +60,58 @@ def take(unit: Unit, name: str, username: str) -> Snapshot:
 def collect() -> None:
     """Fills in those whose unit has been read."""
     bulk_queue.settle_abandoned()
-    for snapshot in Snapshot.objects.filter(survey__state=Errand.State.DONE).select_related("survey"):
-        assert snapshot.survey
-        aims = [Aim(seen.cell, seen.value, seen.unit) for seen in snapshot.survey.sightings if seen.value is not None]
-        Snapshot.objects.filter(pk=snapshot.pk).update(rows=to_json(aims), count=len(aims), survey=None)
+    for snapshot in Snapshot.objects.filter(bulk_read__state=BulkJob.State.DONE).select_related("bulk_read"):
+        assert snapshot.bulk_read
+        wanted_values = [
+            WantedValue(seen.ref, seen.value, seen.unit)
+            for seen in snapshot.bulk_read.read_results
+            if seen.value is not None
+        ]
+        Snapshot.objects.filter(pk=snapshot.pk).update(
+            rows=to_json(wanted_values), count=len(wanted_values), bulk_read=None
+        )
 
 
-def values_of(snapshot: Snapshot) -> list[Aim]:
+def values_of(snapshot: Snapshot) -> list[WantedValue]:
     if not snapshot.count:
         raise Refused(_("This snapshot has not been read from its unit."))
-    return aims_from(snapshot.rows)
+    return wanted_values_from(snapshot.rows)
 
 
-def compare(first: Snapshot, second: Snapshot) -> list[Difference]:
+def compare(first: Snapshot, second: Snapshot) -> list[SnapshotDifference]:
     if first.model != second.model:
         raise Refused(_("These snapshots are of different models."))
-    old, new = ({aim.cell: aim for aim in values_of(snapshot)} for snapshot in (first, second))
-    return [Difference(cell, old.get(cell), new.get(cell)) for cell in old | new if old.get(cell) != new.get(cell)]
+    old, new = (
+        {wanted_value.ref: wanted_value for wanted_value in values_of(snapshot)} for snapshot in (first, second)
+    )
+    return [SnapshotDifference(ref, old.get(ref), new.get(ref)) for ref in old | new if old.get(ref) != new.get(ref)]
 
 
-def of_restoring(snapshot: Snapshot, unit: Unit, modules: Collection[tuple[str, int]] = ()) -> tuple[Load, list[Share]]:
+def of_restoring(
+    snapshot: Snapshot, unit: Unit, modules: Collection[tuple[str, int]] = ()
+) -> tuple[Load, list[UnitValues]]:
     """Onto the whole unit, or only the `modules` given by kind and address. Its preview is the comparison."""
     if snapshot.model != unit.model:
         raise Refused(_("This snapshot is of a %s.") % snapshot.model)
-    values = [aim for aim in values_of(snapshot) if not modules or _module_of(unit, aim.cell) in modules]
-    keys, access = {aim.cell.item for aim in values}, unit.target.driver(Link(unit.target.endpoint)).access
+    values = [
+        wanted_value
+        for wanted_value in values_of(snapshot)
+        if not modules or _module_of(unit, wanted_value.ref) in modules
+    ]
+    keys, access = (
+        {wanted_value.ref.item for wanted_value in values},
+        unit.target.driver(OpenLink(unit.target.endpoint)).access,
+    )
     restored = set()
     for item in filter(is_restored, (unit.catalog[key] for key in keys)):
         with suppress(Refused):
             access.check_reachable(item)
             restored.add(item.key)
-    delivery = Delivery(unit=unit, left_out=sorted(keys - restored))
+    unit_load = UnitLoad(unit=unit, left_out=sorted(keys - restored))
     load = Load(purpose=Load.Purpose.SNAPSHOT, title=_("Snapshot") + f" {snapshot} → {unit}")
-    return load, [Share(delivery, [aim for aim in values if aim.cell.item in restored])]
+    return load, [UnitValues(unit_load, [wanted_value for wanted_value in values if wanted_value.ref.item in restored])]
 
 
-def _module_of(unit: Unit, cell: Cell) -> tuple[str, int] | None:
-    site = unit.layout.sites(unit.catalog[cell.item]).get(cell.number)
-    return (site.module.kind, site.module.address) if site and site.module else None
+def _module_of(unit: Unit, ref: PointRef) -> tuple[str, int] | None:
+    location = unit.layout.locations(unit.catalog[ref.item]).get(ref.number)
+    return (location.module.kind, location.module.address) if location and location.module else None

@@ -13,7 +13,7 @@ from urllib.parse import parse_qs
 from asgiref.sync import sync_to_async
 from django.db import close_old_connections
 
-from hmi.web.rate_limit import Message, Receive, Send, refuse
+from hmi.web.rate_limit import AsgiMessage, Receive, Send, refuse
 
 STALLED_SECONDS = 45
 
@@ -37,7 +37,7 @@ DOWNLOADS = Lane(places=4, longest_wait_seconds=60)
 STATIC_FILES = Lane(places=16, longest_wait_seconds=60)
 
 
-def lane_of(scope: Message) -> Lane:
+def lane_of(scope: AsgiMessage) -> Lane:
     path = scope["path"]
     if _WITHOUT_A_DATABASE.match(path):
         return STATIC_FILES
@@ -53,14 +53,14 @@ class Admission:
         self._application = application
         self._places = {lane: asyncio.Semaphore(lane.places) for lane in (PAGES, ACTIONS, DOWNLOADS, STATIC_FILES)}
 
-    async def __call__(self, scope: Message, receive: Receive, send: Send) -> None:
+    async def __call__(self, scope: AsgiMessage, receive: Receive, send: Send) -> None:
         if scope["path"] == "/healthz":
             await self._application(scope, receive, send)
             return
         lane = lane_of(scope)
         async with AsyncExitStack() as place:
 
-            async def receive_and_wait() -> Message:
+            async def receive_and_wait() -> AsgiMessage:
                 """Django starts on a request once it has the whole body, so a slow upload holds no place."""
                 message = await receive()
                 if message["type"] != "http.request" or message.get("more_body"):
@@ -73,7 +73,7 @@ class Admission:
                     return {"type": "http.disconnect"}
                 return message
 
-            async def send_and_leave(message: Message) -> None:
+            async def send_and_leave(message: AsgiMessage) -> None:
                 if lane is DOWNLOADS:
                     await _send_unless_stalled(send, message)
                     return
@@ -86,7 +86,7 @@ class Admission:
             await self._application(scope, receive_and_wait, send_and_leave)
 
 
-async def _send_unless_stalled(send: Send, message: Message) -> None:
+async def _send_unless_stalled(send: Send, message: AsgiMessage) -> None:
     try:
         async with asyncio.timeout(STALLED_SECONDS):
             await send(message)

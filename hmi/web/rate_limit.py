@@ -11,9 +11,9 @@ from django.conf import settings
 
 from devices.clock import SYSTEM_CLOCK, Clock
 
-Message: TypeAlias = dict[str, Any]
-Receive: TypeAlias = Callable[[], Awaitable[Message]]
-Send: TypeAlias = Callable[[Message], Awaitable[None]]
+AsgiMessage: TypeAlias = dict[str, Any]
+Receive: TypeAlias = Callable[[], Awaitable[AsgiMessage]]
+Send: TypeAlias = Callable[[AsgiMessage], Awaitable[None]]
 
 LOGINS_PER_MINUTE = 60
 OPEN_SOCKETS = 500
@@ -42,14 +42,14 @@ class _Allowance:
         return math.ceil(60 - second) if self._spent[address] > self.most else 0
 
 
-class Limits:
+class RateLimit:
     def __init__(self, application: Callable[..., Awaitable[None]], clock: Clock = SYSTEM_CLOCK) -> None:
         self._application = application
         self._requests = _Allowance(settings.REQUESTS_PER_MINUTE, clock)
         self._logins = _Allowance(LOGINS_PER_MINUTE, clock)
         self._sockets: Counter[str] = Counter()
 
-    async def __call__(self, scope: Message, receive: Receive, send: Send) -> None:
+    async def __call__(self, scope: AsgiMessage, receive: Receive, send: Send) -> None:
         address = (scope.get("client") or [""])[0]
         if scope["type"] == "websocket":
             await self._socket(address, scope, receive, send)
@@ -58,7 +58,7 @@ class Limits:
         else:
             await self._application(scope, receive, send)
 
-    async def _socket(self, address: str, scope: Message, receive: Receive, send: Send) -> None:
+    async def _socket(self, address: str, scope: AsgiMessage, receive: Receive, send: Send) -> None:
         if self._requests.seconds_to_wait(address) or self._sockets[address] >= OPEN_SOCKETS:
             await send({"type": "websocket.close"})
             return
@@ -68,7 +68,7 @@ class Limits:
         finally:
             self._sockets -= Counter([address])
 
-    async def _request(self, address: str, scope: Message, receive: Receive, send: Send) -> None:
+    async def _request(self, address: str, scope: AsgiMessage, receive: Receive, send: Send) -> None:
         path = scope["path"]
         what, allowance = (
             ("logins", self._logins) if (scope["method"], path) == ("POST", _LOGIN) else ("requests", self._requests)
@@ -86,7 +86,7 @@ class Limits:
         )
         too_large, received = f"The request is larger than {most // 1024:,} KiB.", 0
 
-        async def receive_within_the_limit() -> Message:
+        async def receive_within_the_limit() -> AsgiMessage:
             nonlocal received
             message = await receive()
             received += len(message.get("body", b""))
@@ -101,7 +101,7 @@ class Limits:
             await self._application(scope, receive_within_the_limit, send)
 
 
-async def refuse(scope: Message, send: Send, status: int, words: str, *headers: tuple[bytes, bytes]) -> None:
+async def refuse(scope: AsgiMessage, send: Send, status: int, words: str, *headers: tuple[bytes, bytes]) -> None:
     for_a_program = scope["path"].startswith("/api/")
     kind, body = (b"application/json", json.dumps({"detail": words})) if for_a_program else (b"text/plain", words)
     await send({"type": "http.response.start", "status": status, "headers": [(b"content-type", kind), *headers]})

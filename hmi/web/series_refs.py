@@ -9,7 +9,7 @@ from django.db.models import F
 from devices.errors import Refused
 from devices.messages import Message
 from devices.models import Unit
-from historian.samples.series import Source
+from historian.samples.series import SeriesRef
 
 _BY_ID = re.compile(r"(\d{1,15})\.(\d{1,9})\.(\w+)", re.ASCII)
 _BY_NAME = re.compile(r"([^/]+)/([0-9]{1,9})/(\w+)")
@@ -31,7 +31,7 @@ def recorded_unit(name: str | int) -> Unit:
     return unit
 
 
-def parse_sources(texts: Sequence[str]) -> list[Source]:
+def parse_sources(texts: Sequence[str]) -> list[SeriesRef]:
     """`NAME/CHANNEL/ITEM`, or `ID.CHANNEL.ITEM`, which outlives renaming."""
     find, sources = cache(recorded_unit), []
     by_id = Unit.objects.defer("last_readings").in_bulk(
@@ -39,9 +39,9 @@ def parse_sources(texts: Sequence[str]) -> list[Source]:
     )
     for text in texts:
         if match := _BY_ID.fullmatch(text):
-            sources.append(Source(by_id.get(int(match[1])) or find(int(match[1])), int(match[2]), match[3]))
+            sources.append(SeriesRef(by_id.get(int(match[1])) or find(int(match[1])), int(match[2]), match[3]))
         elif match := _BY_NAME.fullmatch(text):
-            sources.append(Source(find(match[1]), int(match[2]), match[3]))
+            sources.append(SeriesRef(find(match[1]), int(match[2]), match[3]))
         else:
             raise Refused(
                 Message(
@@ -51,5 +51,5 @@ def parse_sources(texts: Sequence[str]) -> list[Source]:
     return sources
 
 
-def key_of(source: Source) -> str:
+def key_of(source: SeriesRef) -> str:
     return f"{source.unit.pk}.{source.channel}.{source.item}"

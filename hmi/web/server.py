@@ -9,7 +9,7 @@ import uvicorn
 from django.conf import settings
 
 from hmi.runtime.errors import BadEnvironment
-from hmi.runtime.gc_settings import keep_time
+from hmi.runtime.gc_settings import tune_for_scanning
 from hmi.web.options import BACKLOG
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ class Server(uvicorn.Server):
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         await super().startup(sockets)
-        keep_time()
+        tune_for_scanning()
         self._started()
 
     async def on_tick(self, counter: int) -> bool:

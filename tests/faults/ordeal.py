@@ -8,7 +8,7 @@ from itertools import count
 
 import httpx
 
-from devices.simulator.wires.wire import Mishap
+from devices.simulator.wires.wire import WireFault
 from tests.support.waiting import eventually
 
 _WRITE_ONE = 6
@@ -68,7 +68,7 @@ class Ordeal:
                 struck.set()
             return struck.is_set()
 
-        self.wires[unit].mishaps.append(Mishap(when=when))
+        self.wires[unit].wire_faults.append(WireFault(when=when))
         await struck.wait()
         self._break_a_sensor()
 

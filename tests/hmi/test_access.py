@@ -7,11 +7,11 @@ from django.contrib.auth.models import User
 from django.test import Client
 from django.urls import URLResolver, get_resolver
 
-from devices.models import Batch, Command, Survey
-from historian.models import Alarm, Entry, Notification, Route, Run
+from devices.models import BulkRead, BulkWrite, Command
+from historian.models import Alarm, AlarmEvent, Notification, NotificationRoute, Run
 from hmi.accounts.tokens import issue_token
 from hmi.loads import loading
-from hmi.models import Change, Load, Part, Recipe, Snapshot, Version
+from hmi.models import AuditEntry, Load, Part, Recipe, Snapshot, Version
 from hmi.recipes import runs
 from tests.support.alarms import happen
 from tests.support.plant import PASSWORD
@@ -33,7 +33,7 @@ A_REQUEST = {
     "units": ["Line 1"],
 }
 MODELS = {"recipe_id": Recipe, "version_id": Version, "load_id": Load, "snapshot_id": Snapshot, "run_id": Run}
-MODELS |= {"route_id": Route, "alarm_id": Alarm, "part_id": Part, "survey_id": Survey}
+MODELS |= {"route_id": NotificationRoute, "alarm_id": Alarm, "part_id": Part, "bulk_read_id": BulkRead}
 KNOWN = {}
 
 
@@ -63,27 +63,36 @@ def stocked(unit, person):
     """One of everything that a route can name, ready to be acted on."""
     version = save(unit, person("recipe_manager"), sv=200)
     loading.preview(*loading.of_recipe(version, 2), person("recipe_manager"))
-    Survey.objects.update(
+    BulkRead.objects.update(
         state="done", seen=[["sv", n, 2, "1", "", None, None, None, "", False, True, "", False] for n in (1, 2)]
     )
     Snapshot.objects.create(name="Old", model="com-me", count=1, rows=[["p", 1, 1, "5", "", None]])
     runs.start(Run(lot="1"), [unit], "operator")
-    Route.objects.create(name="Hook")
+    NotificationRoute.objects.create(name="Hook")
     happen(unit)
     KNOWN.update({name: model.objects.get().pk for name, model in MODELS.items()})
 
 
 def assert_nothing_changed(unit):
-    assert (Batch.objects.count(), Survey.objects.count(), Entry.objects.count(), Version.objects.count()) == (
+    assert (
+        BulkWrite.objects.count(),
+        BulkRead.objects.count(),
+        AlarmEvent.objects.count(),
+        Version.objects.count(),
+    ) == (
         0,
         1,
         1,
         1,
     )
     assert (Run.objects.get().ended_at, Version.objects.get().approver, Snapshot.objects.count()) == (None, None, 1)
-    assert (Survey.objects.get().state, Route.objects.count(), Notification.objects.count()) == ("done", 1, 0)
+    assert (BulkRead.objects.get().state, NotificationRoute.objects.count(), Notification.objects.count()) == (
+        "done",
+        1,
+        0,
+    )
     assert not Command.objects.exclude(state="refused").exists()
-    assert not Change.objects.exists()
+    assert not AuditEntry.objects.exists()
     assert not unit.loops().exclude(name="", band_low=None).exists()
 
 
@@ -100,14 +109,14 @@ def test_a_viewer_changes_nothing(as_role, unit, stocked):
     statuses = {response.status_code for _, response in attempts(as_role("viewer"), unit)}
     assert max(statuses) < 500
     assert_nothing_changed(unit)
-    assert set(Command.objects.values_list("via", "barrier")) == {("api", "role"), ("page", "role")}
+    assert set(Command.objects.values_list("via", "refused_by")) == {("api", "role"), ("page", "role")}
 
 
 @pytest.mark.parametrize("role", ["operator", "admin"])
 def test_the_same_attempts_do_write_for_those_who_may(as_role, unit, stocked, role, settings):
     settings.COMMAND_SECONDS = 300
     assert max(response.status_code for _, response in attempts(as_role(role), unit)) < 500
-    assert Batch.objects.exists()
+    assert BulkWrite.objects.exists()
     assert set(Command.objects.values_list("via", "state")) == {("api", "queued"), ("page", "queued")}
 
 

@@ -7,11 +7,11 @@ from django.utils import timezone
 
 from devices import inventory
 from devices.models import Link, Unit, Worker
-from historian.models import Alarm, Notification, Route
+from historian.models import Alarm, Notification, NotificationRoute
 from hmi.background.jobs import JOBS, perform
-from hmi.background.system_alarms import Health
-from hmi.live.alarm_summary import BANNER, EVERYTHING, Board, abnormal_alarms
-from hmi.models import Change, JobRun
+from hmi.background.system_alarms import SystemAlarms
+from hmi.live.alarm_summary import BANNER, EVERYTHING, AlarmSummary, abnormal_alarms
+from hmi.models import AuditEntry, JobRun
 from tests.support.alarms import happen
 from tests.support.clock import START_MS, FakeClock
 
@@ -73,8 +73,8 @@ def test_limits_are_set_for_many_zones_at_once_and_audited(as_role, unit):
         (Decimal(5), 0),
         (Decimal(5), 30),
     ]
-    assert (Change.objects.count(), Unit.objects.get().edition) == (3, 2)
-    assert Change.objects.first().after == "priority medium, limit 5 °C, deadband 1, on 30 s, off 0 s"
+    assert (AuditEntry.objects.count(), Unit.objects.get().config_version) == (3, 2)
+    assert AuditEntry.objects.first().after == "priority medium, limit 5 °C, deadband 1, on 30 s, off 0 s"
 
 
 def test_a_routes_url_is_never_shown_again(as_role, unit):
@@ -83,12 +83,15 @@ def test_a_routes_url_is_never_shown_again(as_role, unit):
         supervisor.post("/alarms/routes/new/", form | {"address": url})
         for url in ("no://s3cret", "json://127.0.0.1:9/s3cret")
     ]
-    path = f"/alarms/routes/{Route.objects.get().pk}/"
+    path = f"/alarms/routes/{NotificationRoute.objects.get().pk}/"
     supervisor.post(path, form | {"delay": 5})
     supervisor.post(f"{path}test/")
     pages += [supervisor.get(each) for each in (path, "/alarms/routes/", "/settings/audit/changes/")]
     assert "s3cret" not in "".join(page.text for page in pages)
-    assert (Route.objects.get().url, Route.objects.get().delay) == ("json://127.0.0.1:9/s3cret", 5)
+    assert (NotificationRoute.objects.get().url, NotificationRoute.objects.get().delay) == (
+        "json://127.0.0.1:9/s3cret",
+        5,
+    )
     assert Notification.objects.get().is_test
 
 
@@ -109,27 +112,27 @@ def test_the_history_page_exports_what_it_shows(as_role, unit):
 
 
 def test_the_banner_has_counts_and_the_most_urgent_and_keeps_them_without_a_database(unit):
-    board = Board(FakeClock())
+    alarm_summary = AlarmSummary(FakeClock())
     happen(unit, kind="event_1", second=9)
     happen(unit)
-    board.accept(abnormal_alarms(), {unit.pk: unit})
-    banner, version = json.loads(board.text("en", BANNER)), board.version
+    alarm_summary.accept(abnormal_alarms(), {unit.pk: unit})
+    banner, version = json.loads(alarm_summary.text("en", BANNER)), alarm_summary.version
     assert (banner["counts"], [alarm["message"] for alarm in banner["alarms"]]) == (
         {"medium": 1, "low": 1},
         ["Zone 1 heater break"],
     )
-    board.accept(abnormal_alarms())
-    assert board.version == version
+    alarm_summary.accept(abnormal_alarms())
+    assert alarm_summary.version == version
 
-    board.accept(None)
-    board.hear_unstored("scanner", [[START_MS, unit.pk, "burnout", 2, "", "", "", ""]])
-    banner = json.loads(board.text("en", EVERYTHING))
+    alarm_summary.accept(None)
+    alarm_summary.hear_unstored("scanner", [[START_MS, unit.pk, "burnout", 2, "", "", "", ""]])
+    banner = json.loads(alarm_summary.text("en", EVERYTHING))
     assert (banner["current"], banner["waiting"], banner["alarms"][0]["id"]) == (False, 3, None)
 
 
 def test_late_jobs_and_a_missing_scanner_are_alarms_until_they_are_back(unit):
     clock = FakeClock()
-    health = Health(clock)
+    health = SystemAlarms(clock)
 
     def standing_at(second):
         clock.now = second

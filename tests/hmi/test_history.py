@@ -6,7 +6,7 @@ from django.utils import timezone
 from devices import inventory
 from devices.models import Command, Unit
 from historian.models import Retention
-from hmi.models import Change, TrendView
+from hmi.models import AuditEntry, TrendView
 from tests.support.history import compact_all, record
 
 SPAN = "start=2026-01-01T09:00:00+09:00&end=2026-01-01T00:00:02Z"
@@ -96,4 +96,4 @@ def test_shorter_retention_needs_an_admin_and_a_second_word(as_role):
     asked = admin.post("/settings/storage/", shorter)
     assert ("will be deleted" in asked.text, Retention.load().raw_days) == (True, 366)
     admin.post("/settings/storage/", {**shorter, "confirmed": str(asked.context["shorter"])})
-    assert (Retention.load().raw_days, Change.objects.get().after) == (30, "samples 30 days, summaries 400 days")
+    assert (Retention.load().raw_days, AuditEntry.objects.get().after) == (30, "samples 30 days, summaries 400 days")

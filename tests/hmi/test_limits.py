@@ -4,9 +4,9 @@ import httpx
 import pytest
 from django.db import OperationalError
 
-from hmi.runtime.logs import Quiet
+from hmi.runtime.logs import RepeatFilter
 from hmi.web import rate_limit
-from hmi.web.rate_limit import Limits
+from hmi.web.rate_limit import RateLimit
 from tests.support.clock import FakeClock
 
 
@@ -26,7 +26,7 @@ def clock():
 @pytest.fixture
 def computer(clock, settings):
     settings.REQUESTS_PER_MINUTE = 100
-    guarded = Limits(swallow, clock)
+    guarded = RateLimit(swallow, clock)
     return lambda address="127.0.0.1": httpx.AsyncClient(
         transport=httpx.ASGITransport(guarded, client=(address, 1)), base_url="http://127.0.0.1"
     )
@@ -69,14 +69,14 @@ async def test_a_computer_has_only_so_many_sockets_at_once(monkeypatch):
         await send({"type": "websocket.accept"})
         await guarded(scope, receive, send)
 
-    guarded = Limits(accept_and_open_another)
+    guarded = RateLimit(accept_and_open_another)
     for _ in range(2):
         await guarded(scope, None, send)
     assert said == ["websocket.accept", "websocket.accept", "websocket.close"] * 2
 
 
 def test_a_line_that_repeats_is_left_out_of_the_log_for_a_while(clock):
-    quiet = Quiet(clock.monotonic)
+    quiet = RepeatFilter(clock.monotonic)
 
     def logged(words, times):
         records = [logging.makeLogRecord({"msg": words}) for _ in range(times)]
@@ -95,6 +95,6 @@ def test_an_outage_of_the_database_is_logged_without_a_traceback_and_a_bug_with_
     outage, bug = (
         logging.makeLogRecord({"exc_info": (type(e), e, None)}) for e in (OperationalError("gone"), KeyError())
     )
-    assert all(Quiet().filter(record) for record in (outage, bug))
+    assert all(RepeatFilter().filter(record) for record in (outage, bug))
     assert [bool(record.exc_info) for record in (outage, bug)] == [False, True]
     assert outage.getMessage().endswith("gone")

@@ -108,7 +108,7 @@ async def test_values_still_flow_after_the_group_has_expired(hub, monkeypatch):
 
     def arrives(pv):
         publisher.publish(report(pv=pv))
-        return 1 in hub.snapshots and hub.snapshots[1].frame.counts[0, 0] == pv
+        return 1 in hub.states and hub.states[1].frame.counts[0, 0] == pv
 
     await eventually(lambda: arrives(1))
     layer.groups.clear()  # which is all that expiry does

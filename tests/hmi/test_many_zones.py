@@ -1,6 +1,6 @@
 import pytest
 
-from devices.models import Survey
+from devices.models import BulkRead
 
 
 @pytest.fixture
@@ -12,20 +12,23 @@ def ask(as_role, unit):
     return for_zones
 
 
-def aims():
-    return [(aim.cell.item, aim.cell.number, aim.value, aim.expected) for aim in Survey.objects.get().aims]
+def wanted_values():
+    return [
+        (wanted_value.ref.item, wanted_value.ref.number, wanted_value.value, wanted_value.expected)
+        for wanted_value in BulkRead.objects.get().wanted_values
+    ]
 
 
 def test_a_shift_starts_from_each_zones_own_sv_and_expects_to_find_it(ask):
     ask("shift", [1, 2], "-5")
-    assert aims() == [("sv", 1, 155, 160), ("sv", 2, 160, 165)]
+    assert wanted_values() == [("sv", 1, 155, 160), ("sv", 2, 160, 165)]
 
 
 def test_stop_never_reaches_a_zone_that_was_not_chosen(ask):
     assert "choose channels 3-4 too" in ask("stop", [1, 2]).text
-    assert not Survey.objects.exists()
+    assert not BulkRead.objects.exists()
     ask("stop", [1, 2, 3, 4])
-    assert aims() == [("module_run", 1, 0, None)]
+    assert wanted_values() == [("module_run", 1, 0, None)]
 
 
 def test_a_value_that_is_no_number_is_explained(ask):

@@ -4,12 +4,12 @@ from django.test.utils import CaptureQueriesContext
 from prometheus_client.parser import text_string_to_metric_families
 
 from devices import inventory
-from devices.commands.submit import Order, Origin, submit
-from devices.db.thread import Database
+from devices.commands.submit import Actor, WriteRequest, submit
+from devices.db.thread import DatabaseThread
 from devices.links.link import unguarded
 from devices.models import Link, Unit
-from devices.scanning.link_config import OrderBook
-from devices.scanning.owned_link import Holding
+from devices.scanning.link_config import ConfigCache
+from devices.scanning.owned_link import OwnedLink
 from devices.scanning.poller import Services
 from devices.simulator.families.com_me import ComMe
 from hmi.accounts.tokens import issue_token
@@ -42,7 +42,7 @@ def test_metrics_need_a_token_even_from_someone_who_is_logged_in(as_role, unit, 
 
 def test_commands_and_alarms_are_counted(scrape, unit, person):
     for role in ("viewer", "viewer", "operator"):
-        submit(Order(unit.name, "sv", "200", 1), Origin(person(role), "test"))
+        submit(WriteRequest(unit.name, "sv", "200", 1), Actor(person(role), "test"))
     priority = happen(unit, channel=1).get_priority_display().lower()
     happen(unit, channel=2)
     happen(unit, "off", 1, channel=2)
@@ -87,9 +87,9 @@ async def scanned(simulate, committing):
         clock.now += 3
         wire.unplugged = len(reports) >= 4
 
-    database = Database("test")
-    holding = Holding(unit.link.url, Services("test", take_long, database, database), unguarded, clock)
-    await holding.follow(OrderBook().links()[0])
+    database = DatabaseThread("test")
+    holding = OwnedLink(unit.link.url, Services("test", take_long, database, database), unguarded, clock)
+    await holding.follow(ConfigCache().links()[0])
     await eventually(lambda: reports and reports[-1].problem)
     statistics, made, failed = holding.statistics(), 4, len(reports) - 4
     await holding.close()

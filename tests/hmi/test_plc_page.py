@@ -7,13 +7,13 @@ import pytest
 from python_calamine import CalamineWorkbook
 
 from devices.catalog.families.srx.plc import ENVIRONMENT
-from devices.models import Command, Survey
+from devices.models import BulkRead, Command
 from devices.simulator.families.srx import Srx
-from devices.writes.values import Cell, Sighting, to_json
+from devices.writes.values import PointRef, ReadResult, to_json
 from hmi.models import Load
 from tests.support.clock import FakeClock
 from tests.support.plant import add_unit
-from tests.support.recipes import do, fates, settled, started
+from tests.support.recipes import do, outcomes, settled, started
 from tests.support.scanning import scanning
 from tests.support.waiting import eventually
 
@@ -32,8 +32,8 @@ def page(db, device, as_role):
     unit.loops().filter(number=2).update(name="=炉 2")
     path, client = f"/units/{unit.pk}/plc/", as_role("engineer")
     client.post(f"{path}read/")
-    seen = [Sighting(Cell(item.key, None), device.get(item.key)) for item in ENVIRONMENT]
-    Survey.objects.update(state="done", seen=to_json(seen))
+    seen = [ReadResult(PointRef(item.key, None), device.get(item.key)) for item in ENVIRONMENT]
+    BulkRead.objects.update(state="done", seen=to_json(seen))
     return lambda **typed: client.post(path, AS_IT_IS | typed)
 
 
@@ -41,7 +41,7 @@ def page(db, device, as_role):
 def test_it_is_for_engineers(db, device, as_role, role):
     path, client = f"/units/{add_unit(device, 'rkc+tcp://127.0.0.1:9').pk}/plc/", as_role(role)
     attempts = (client.get(path), client.post(path, {"format": "csv"}), client.post(f"{path}read/"))
-    assert ([response.status_code for response in attempts], Survey.objects.count()) == ([403] * 3, 0)
+    assert ([response.status_code for response in attempts], BulkRead.objects.count()) == ([403] * 3, 0)
 
 
 def test_other_families_have_no_such_page(unit, as_role):
@@ -106,9 +106,9 @@ async def test_a_change_goes_through_a_load_and_waits_for_a_power_cycle(committi
     async with scanning() as scan:
         await scan.next_report(unit)
         await do(client.post, f"{path}read/")
-        await eventually(Survey.objects.filter(state="done").exists)
+        await eventually(BulkRead.objects.filter(state="done").exists)
         await do(client.post, path, AS_IT_IS | {"plc_first_register": 3000, "preview": "yes"})
-        standing = await started(await settled(Load.objects.get()), person("engineer"), live=True)
-    assert (fates(standing), device.get("plc_first_register")) == ({"confirmed": 1}, 3000)
+        load_status = await started(await settled(Load.objects.get()), person("engineer"), live=True)
+    assert (outcomes(load_status), device.get("plc_first_register")) == ({"confirmed": 1}, 3000)
     assert "power cycle" in Command.objects.get().message
-    assert (await do(client.get, path)).context["survey"] is None
+    assert (await do(client.get, path)).context["bulk_read"] is None

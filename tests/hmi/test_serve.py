@@ -44,7 +44,7 @@ async def test_clients_that_have_reset_are_passed_over_and_a_closed_listener_is_
 
 
 async def test_a_server_that_has_lost_its_listener_ends_with_an_error(monkeypatch):
-    monkeypatch.setattr("hmi.web.server.keep_time", lambda: None)
+    monkeypatch.setattr("hmi.web.server.tune_for_scanning", lambda: None)
     listener = ServeOptions("127.0.0.1", 0).listen()
 
     def lose_it():
@@ -99,7 +99,7 @@ def test_threads_take_turns_in_no_less_than_windows_can_count(monkeypatch):
     intervals = []
     monkeypatch.setattr(gc_settings, "sys", SimpleNamespace(platform="win32", setswitchinterval=intervals.append))
     monkeypatch.setattr(gc_settings, "gc", SimpleNamespace(collect=int, freeze=int, set_threshold=max))
-    gc_settings.keep_time()
+    gc_settings.tune_for_scanning()
     assert intervals == [0.001]
 
 

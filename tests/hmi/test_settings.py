@@ -6,7 +6,7 @@ from django.contrib.sessions.models import Session
 from django.utils import timezone
 
 from devices.models import Channel, Unit
-from hmi.models import Change, Site
+from hmi.models import AuditEntry, Site
 
 ENGINEERS = ["/settings/units/new/", "/settings/units/search/", "/settings/diagnostics/"]
 ADMINS = ["/settings/users/", "/settings/users/new/", "/settings/site/"]
@@ -27,7 +27,7 @@ def test_the_sites_name_and_zone_apply_at_once_and_are_recorded(as_role):
     )
     assert "· Works 2</title>" in page.text
     assert 'data-time-zone="Europe/Berlin"' in page.text
-    assert "name=Works 2" in Change.objects.get().after
+    assert "name=Works 2" in AuditEntry.objects.get().after
 
 
 def test_an_admin_cannot_lock_themselves_out(as_role):

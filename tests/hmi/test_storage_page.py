@@ -5,7 +5,7 @@ from django.utils import timezone
 
 from historian.models import Retention
 from historian.samples.times import HOUR, now_ms
-from hmi.models import BackupAttempt, BackupSchedule, Change
+from hmi.models import AuditEntry, BackupAttempt, BackupSchedule
 
 PAGE, SCHEDULE = "/settings/storage/", "/settings/storage/backups/"
 
@@ -18,7 +18,7 @@ def test_only_an_admin_schedules_backups_and_the_first_is_made_at_once(as_role, 
     assert as_role("engineer").post(SCHEDULE, form(tmp_path)).status_code == 403
     assert as_role("admin").post(SCHEDULE, form(f'"{tmp_path}"')).status_code == 302
     assert BackupSchedule.objects.get().wanted_now
-    assert Change.objects.get().after == f"daily at 03:30 to {tmp_path}, keeping 5"
+    assert AuditEntry.objects.get().after == f"daily at 03:30 to {tmp_path}, keeping 5"
     assert list(tmp_path.iterdir()) == []
 
 

@@ -109,10 +109,10 @@ def test_no_error_that_a_page_can_show_is_raised_with_unmarked_words():
 
 def test_a_real_refusal_is_said_in_japanese_with_its_parts(unit):
     with pytest.raises(Refused) as refusal:
-        unit.place(unit.catalog["ev1_type"], 1).check_range(Decimal(99))
+        unit.point(unit.catalog["ev1_type"], 1).check_range(Decimal(99))
     assert japanese(refusal.value).startswith("99 は チャネル 1 の ev1_type の設定範囲外です。")
     assert not re.search("[a-z]{3}", japanese(refusal.value).replace("ev1_type", ""))
-    assert japanese(str(unit.place(unit.catalog["sv"], 1, 2))) == "チャネル 1 の sv (エリア 2)"
+    assert japanese(str(unit.point(unit.catalog["sv"], 1, 2))) == "チャネル 1 の sv (エリア 2)"
 
 
 @pytest.mark.parametrize("name", ["High", "No. 1 oven", "{unit} 100%s", "<b>炉</b>"])

@@ -11,16 +11,16 @@ from django.db.models import F, Value
 from django.utils import timezone
 
 from devices import channel_layer
-from devices.commands.submit import Origin
+from devices.commands.submit import Actor
 from devices.errors import Refused
-from devices.models import Survey
+from devices.models import BulkRead
 from historian.alarms import actions, notifications
-from historian.models import Alarm, Block, Notification, Retention, Route
+from historian.models import Alarm, Block, Notification, NotificationRoute, Retention
 from historian.samples.retention import prune
 from historian.samples.times import DAY, HOUR
 from hmi.accounts.lockouts import shorten_lockouts
 from hmi.background.jobs import JOBS
-from hmi.background.system_alarms import Health
+from hmi.background.system_alarms import SystemAlarms
 from hmi.loads import loading
 from hmi.models import Broker, JobRun
 from hmi.mqtt import lease
@@ -90,7 +90,7 @@ def test_pruning_keeps_up_on_a_pc_that_is_on_for_eight_hours_five_days_a_week(db
 
 def test_the_log_of_notifications_outlasts_a_clock_that_is_ahead(db, ahead):
     prune()
-    notifications.send_test(Route.objects.create(name="Hook"))
+    notifications.send_test(NotificationRoute.objects.create(name="Hook"))
     Notification.objects.update(state="sent")
     ahead(notifications.clear_log)
     assert Notification.objects.exists()
@@ -99,7 +99,7 @@ def test_the_log_of_notifications_outlasts_a_clock_that_is_ahead(db, ahead):
 def test_notifications_that_were_queued_in_the_future_are_sent(unit, ahead, monkeypatch):
     sent = []
     monkeypatch.setattr("historian.alarms.senders.send", lambda url, title, body: sent.append(title) or "")
-    route = Route.objects.create(name="Hook", least_priority=3)
+    route = NotificationRoute.objects.create(name="Hook", least_priority=3)
     ahead(lambda: (happen(unit), notifications.send_test(route)))
     notifications.deliver()
     notifications.deliver(timezone.now() + timedelta(seconds=10))
@@ -118,15 +118,15 @@ def test_a_shelf_from_the_future_ends(unit, ahead, by):
 def test_an_mqtt_lease_from_the_future_is_taken_over(db):
     Broker(pk=1, enabled=True, host="127.0.0.1", owner="dead", lease_until=timezone.now() + YEARS).save()
     assert not Broker.attended().exists()
-    assert lease.renew("alive", None, lease.Standing()).owner == "alive"
+    assert lease.renew("alive", None, lease.ConnectionStatus()).owner == "alive"
 
 
 def test_a_preview_from_the_future_cannot_be_started(unit, person):
     manager = person("recipe_manager")
     load = loading.preview(*loading.of_recipe(save(unit, manager, sv=200), 2), manager)
-    Survey.objects.update(state="done", created_at=timezone.now() + YEARS)
+    BulkRead.objects.update(state="done", created_at=timezone.now() + YEARS)
     with pytest.raises(Refused, match="out of date"):
-        loading.start(load, Origin(manager, "api"), live=True)
+        loading.start(load, Actor(manager, "api"), live=True)
 
 
 def test_a_session_from_the_future_still_ends_when_idle(as_role, ahead):
@@ -151,7 +151,7 @@ def test_a_lockout_from_the_future_lasts_no_longer_than_any_other(client, person
 
 def test_jobs_that_last_ran_in_the_future_are_missed_when_they_stop(db):
     JobRun.objects.bulk_create(JobRun(name, timezone.now() + YEARS) for name in JOBS)
-    health = Health(clock := FakeClock())
+    health = SystemAlarms(clock := FakeClock())
     for clock.now in (0, 10, 70):
         health.check()
     assert "notify" in Alarm.objects.get(kind="jobs").value
@@ -178,7 +178,7 @@ async def test_messages_go_on_through_a_step_of_the_clock(monkeypatch):
 def test_a_step_of_the_clock_makes_no_job_look_late(db, monkeypatch):
     JobRun.objects.bulk_create(JobRun(name, timezone.now()) for name in JOBS)
     monkeypatch.setattr("hmi.background.system_alarms.JOBS", {"prune_history": JOBS["prune_history"]})
-    (health := Health(clock := FakeClock())).check()
+    (health := SystemAlarms(clock := FakeClock())).check()
     monkeypatch.setattr("hmi.background.system_alarms.Now", lambda: Value(timezone.now() + YEARS))
     for clock.now in (10, 100):
         health.check()

@@ -10,14 +10,14 @@ from django.contrib.sessions.backends.db import SessionStore
 from django.utils import timezone
 
 from devices.commands import bulk_queue, queue
-from devices.commands.submit import Order, Origin, submit
+from devices.commands.submit import Actor, WriteRequest, submit
 from devices.models import Machine
 from devices.scanning import leases
 from devices.simulator.families.com_me import ComMe
-from devices.writes.values import Aim, Cell, Sighting, to_json
+from devices.writes.values import PointRef, ReadResult, WantedValue, to_json
 from historian import runs
 from historian.alarms import actions, notifications
-from historian.models import Loss, Notification, Retention, Route, Run, Watcher
+from historian.models import AlarmCursor, Loss, Notification, NotificationRoute, Retention, Run
 from historian.samples.times import from_ms
 from hmi.accounts import people, tokens
 from hmi.loads import loading
@@ -34,7 +34,7 @@ def fill(url="modbus-tcp://127.0.0.1:9"):
     """Returns the admin's API token. Nothing is left under way."""
     users = {role: people.add_user(role, PASSWORD, [role]) for role in ("admin", "operator")}
     unit = add_unit(ComMe.example("Z-TIO:0", clock=FakeClock()), url, period="1")
-    leases.Lessee(OWNER, None, FakeClock()).renew()
+    leases.LeaseManager(OWNER, None, FakeClock()).renew()
     _settings(unit, users["operator"])
     _logins(users["operator"])
     _history(unit)
@@ -83,37 +83,49 @@ def _history(unit):
 
 
 def _alarms(unit):
-    route = Route.objects.create(name="Night shift", url="json://127.0.0.1:9", service="JSON", least_priority=3)
+    route = NotificationRoute.objects.create(
+        name="Night shift", url="json://127.0.0.1:9", service="JSON", least_priority=3
+    )
     route.units.add(unit)
     alarm = alarms.happen(unit, second=1)
     actions.acknowledge([alarm.pk], "operator", "Heater ordered", from_ms(START_MS + 3000))
     notifications._gather(route.pk, timezone.now() + timedelta(minutes=1))
     Notification.objects.update(state=Notification.State.SENT, tries=1)
-    Watcher.objects.update_or_create(unit=unit, defaults={"owner": OWNER, "since": 2**40, "sequence": 2**40})
+    AlarmCursor.objects.update_or_create(unit=unit, defaults={"owner": OWNER, "since": 2**40, "sequence": 2**40})
 
 
 def _commands(operator):
-    origin = Origin(operator, "api", "127.0.0.1")
-    command = submit(Order("Line 1", "sv", "210.5", 1, reason="試作\tA\\B"), origin)
+    origin = Actor(operator, "api", "127.0.0.1")
+    command = submit(WriteRequest("Line 1", "sv", "210.5", 1, reason="試作\tA\\B"), origin)
     queue.claim(command, OWNER, "200.0")
     queue.end(command, OWNER, "confirmed", "", before="200.0", after="210.5")
-    submit(Order("Line 1", "p", "30", 1), origin)
+    submit(WriteRequest("Line 1", "p", "30", 1), origin)
 
 
 def _recipes(unit, admin, approver):
     version = recipes.save(unit, admin, given=recipes.values(measure="°C", sv="215.5"))
     library.approve(version, approver)
     load = loading.preview(*loading.of_recipe(version, None), admin)
-    survey = load.deliveries.get().preview
-    seen = [Sighting(aim.cell, Decimal("210.5"), "°C", live=True, differs=True) for aim in survey.aims]
-    bulk_queue.claim(survey, OWNER)
-    bulk_queue.end(survey, "done", seen=to_json(seen), progress=1)
-    loading.start(load, Origin(admin, "api"), live=True)
-    batch = load.deliveries.get().batch
-    bulk_queue.claim(batch, OWNER)
-    sent = bulk_queue.begin_step(batch, [(aim.cell, aim.value, Decimal("210.5")) for aim in batch.aims], 1)
+    bulk_read = load.unit_loads.get().preview
+    seen = [
+        ReadResult(wanted_value.ref, Decimal("210.5"), "°C", live=True, differs=True)
+        for wanted_value in bulk_read.wanted_values
+    ]
+    bulk_queue.claim(bulk_read, OWNER)
+    bulk_queue.end(bulk_read, "done", seen=to_json(seen), progress=1)
+    loading.start(load, Actor(admin, "api"), live=True)
+    bulk_write = load.unit_loads.get().bulk_write
+    bulk_queue.claim(bulk_write, OWNER)
+    sent = bulk_queue.begin_step(
+        bulk_write,
+        [(wanted_value.ref, wanted_value.value, Decimal("210.5")) for wanted_value in bulk_write.wanted_values],
+        1,
+    )
     bulk_queue.end_step(dict.fromkeys(sent.values(), ("confirmed", None, "")))
-    bulk_queue.end(batch, "done", seen=to_json(seen))
-    aims = [Aim(Cell("sv", 1, 2), Decimal("180.0"), "°C"), Aim(Cell("pv_bias", 2), Decimal("-1.5"), "°C")]
+    bulk_queue.end(bulk_write, "done", seen=to_json(seen))
+    wanted_values = [
+        WantedValue(PointRef("sv", 1, 2), Decimal("180.0"), "°C"),
+        WantedValue(PointRef("pv_bias", 2), Decimal("-1.5"), "°C"),
+    ]
     facts = {"unit_name": unit.name, "model": unit.model, "username": "admin", "taken_at": from_ms(START_MS)}
-    Snapshot.objects.create(name="As commissioned", rows=to_json(aims), count=len(aims), **facts)
+    Snapshot.objects.create(name="As commissioned", rows=to_json(wanted_values), count=len(wanted_values), **facts)

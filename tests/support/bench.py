@@ -10,11 +10,11 @@ from devices.drivers.base import Driver
 from devices.drivers.reading import read_item
 from devices.drivers.target import Target
 from devices.links.endpoint import Endpoint, Scheme
-from devices.links.link import Link
+from devices.links.link import OpenLink
 from devices.simulator.device import Device
 from devices.simulator.wires.ports import HAS_PTY, served
 from devices.simulator.wires.wire import Wire
-from devices.writes.execution import carry_out, plan_write
+from devices.writes.execution import execute, plan_write
 
 
 def make_wire(devices, scheme, *, place="", port=0, baud=19200, **settings):
@@ -50,7 +50,7 @@ class Bench:
         return await plan_write(self.driver, self.device.catalog.find(key), values, bank, expected)
 
     async def write(self, key, value, *numbers, **options):
-        return await carry_out(self.driver, await self.plan(key, value, *numbers, **options))
+        return await execute(self.driver, await self.plan(key, value, *numbers, **options))
 
 
 @asynccontextmanager
@@ -59,7 +59,7 @@ async def bench_for(device, scheme="modbus-tcp", *, timeout=5, model=None, optio
     wire = make_wire([device], scheme, **settings)
     async with served(wire) as url:
         target = Target(with_timeout(url, timeout), model or device.catalog.model, device.address, options or {})
-        link = Link(target.endpoint)
+        link = OpenLink(target.endpoint)
         try:
             yield Bench(device, wire, target.driver(link, device.clock), target.url)
         finally:

@@ -4,7 +4,7 @@ import math
 
 from historian.samples import journal
 from historian.samples.compaction import compact
-from historian.samples.series import Source, read_series
+from historian.samples.series import SeriesRef, read_series
 from historian.samples.times import DAY
 from tests.support.clock import START_MS
 from tests.support.frames import report
@@ -22,7 +22,7 @@ def compact_all():
 
 def series(unit, start=0, end=10, points=None, item="pv", channel=1):
     span = (START_MS + round(second * 1000) for second in (start, end))
-    return read_series([Source(unit, channel, item)], *span, points)[0]
+    return read_series([SeriesRef(unit, channel, item)], *span, points)[0]
 
 
 def points(*arguments, **options):

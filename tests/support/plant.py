@@ -16,6 +16,6 @@ def add_unit(device, url="modbus-tcp://127.0.0.1:9", name="Line 1", period="0.05
     unit = inventory.save_unit(Unit(), name=name, target=target, period=Decimal(period))
     readings = Readings(device.catalog)
     for item in (device.catalog[key] for key in target.family.watched):
-        readings.store(item, {number: device.read(item, number) or 0 for number in device.layout.sites(item)})
+        readings.store(item, {number: device.read(item, number) or 0 for number in device.layout.locations(item)})
     inventory.record_scan(unit.pk, device.layout, readings.to_json(), "")
     return Unit.objects.get(pk=unit.pk)

@@ -6,9 +6,9 @@ from decimal import Decimal
 from asgiref.sync import sync_to_async
 from django.db import connections
 
-from devices.commands.submit import Origin
+from devices.commands.submit import Actor
 from hmi.loads import loading
-from hmi.loads.results import Standing
+from hmi.loads.results import LoadStatus
 from hmi.models import Load, Recipe
 from hmi.recipes import library
 from hmi.recipes.values import Slot, Value
@@ -34,30 +34,30 @@ def do(work, *arguments, **options):
 
 
 async def settled(load):
-    def standing():
-        found = Standing.of(Load.objects.get(pk=load.pk))
+    def load_status():
+        found = LoadStatus.of(Load.objects.get(pk=load.pk))
         return None if found.under_way else found
 
-    return await eventually(standing)
+    return await eventually(load_status)
 
 
 async def previewed(prepared, user):
     return await settled(await do(loading.preview, *prepared, user))
 
 
-async def started(standing, user, live=False):
-    await do(loading.start, standing.load, Origin(user, "test"), live=live)
-    return await settled(standing.load)
+async def started(load_status, user, live=False):
+    await do(loading.start, load_status.load, Actor(user, "test"), live=live)
+    return await settled(load_status.load)
 
 
 async def loaded(prepared, user, live=False):
     return await started(await previewed(prepared, user), user, live)
 
 
-def fates(standing):
-    return dict(Counter(line.fate.value for account in standing.accounts for line in account.lines))
+def outcomes(load_status):
+    return dict(Counter(line.outcome.value for unit_result in load_status.unit_results for line in unit_result.lines))
 
 
-def message(standing):
-    (account,) = standing.accounts
-    return account.errand.message or account.lines[0].message
+def message(load_status):
+    (unit_result,) = load_status.unit_results
+    return unit_result.bulk_job.message or unit_result.lines[0].message

@@ -7,7 +7,7 @@ from asgiref.sync import sync_to_async
 from django.db import connections
 
 from devices.commands.queue import settle_abandoned
-from devices.commands.submit import Order, Origin, submit
+from devices.commands.submit import Actor, WriteRequest, submit
 from devices.scanning.scanner import Scanner
 from tests.support.waiting import eventually
 
@@ -42,7 +42,9 @@ async def scanning(**settings):
 @sync_to_async
 def order(user, unit, item, value, channel=None, key="", **rest):
     try:
-        return submit(Order(unit.name, item, str(value), channel, **rest), Origin(user, "test", idempotency_key=key))
+        return submit(
+            WriteRequest(unit.name, item, str(value), channel, **rest), Actor(user, "test", idempotency_key=key)
+        )
     finally:
         connections.close_all()
 

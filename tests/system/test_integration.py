@@ -10,7 +10,7 @@ import httpx
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from devices.simulator.device import Fate
+from devices.simulator.device import WriteEffect
 from devices.simulator.faults import inject
 from tests.support.mqtt import retained, subscribed
 from tests.support.ports import free_port
@@ -73,7 +73,7 @@ async def test_one_pc_runs_the_examples_through_a_stalled_broker_and_leaves_a_wi
         status, said = await run_example(site, write_setpoint, "viewer")
         assert (status, said.startswith("Not sent")) == (1, True)
         assert await run_example(site, write_setpoint, "operator") == (0, "Changed from 160.0 to 210.5")
-        assert wire.devices[0].writes == [("sv", 1, 2105, None, Fate.STORED)]
+        assert wire.devices[0].writes == [("sv", 1, 2105, None, WriteEffect.STORED)]
 
         async def stored():
             return (await site.get("history", unit="Line 1", channel=1, item="sv"))["series"][0]["points"][-1][1] > 160

@@ -3,7 +3,7 @@
 import os
 import signal
 
-from devices.simulator.wires.wire import Mishap
+from devices.simulator.wires.wire import WireFault
 from tests.support.waiting import eventually
 
 RECIPE = {"p": 25, "sv": 210, "link_area": 3}
@@ -43,7 +43,7 @@ async def test_a_worker_killed_at_each_step_leaves_an_exact_account_and_nothing_
         def kill(request, register=register, pid=worker.process.pid):
             return request[7:10] == b"\x06" + register and not os.kill(pid, signal.SIGKILL)
 
-        wire.mishaps.append(Mishap(lost=True, when=kill))
+        wire.wire_faults.append(WireFault(lost=True, when=kill))
         device.writes.clear()
         load = await plant.api("POST", "loads", json={"recipe": made.json()["recipe"], "area": area, "start": True})
         await worker.process.wait()

@@ -7,7 +7,7 @@ import httpx
 import pytest
 import websockets
 
-from devices.simulator.device import Fate
+from devices.simulator.device import WriteEffect
 from devices.simulator.families.com_me import ComMe
 from tests.support.ports import free_port
 from tests.support.site import next_unit
@@ -35,7 +35,7 @@ async def test_from_an_empty_folder_to_a_recorded_write(new_site, simulate):
         220,
         123.4,
     )
-    assert wire.devices[0].writes == [("sv", 13, 1234, None, Fate.STORED)]
+    assert wire.devices[0].writes == [("sv", 13, 1234, None, WriteEffect.STORED)]
 
     async def recorded():
         (series,) = (await site.get("history", unit=name, channel=13, item="sv"))["series"]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from devices.simulator.device import Fate
+from devices.simulator.device import WriteEffect
 from tests.support.site import next_unit
 from tests.support.waiting import eventually
 
@@ -29,7 +29,7 @@ async def test_a_value_reaches_a_websocket_and_a_write_reaches_the_device(plant,
         wire.devices[0].set("sv", "187.5", 2)
         await next_unit(live, lambda unit: unit["loops"] and unit["loops"][1][5] == 1875)
     assert (await plant.write("sv", 205, 1))["state"] == "confirmed"
-    assert wire.devices[0].writes == [("sv", 1, 2050, None, Fate.STORED)]
+    assert wire.devices[0].writes == [("sv", 1, 2050, None, WriteEffect.STORED)]
     web_check = re.search(r'python, -c, "(.*)"', COMPOSE)[1].replace(":8000", f":{plant.port}")
     assert await (await plant.start("-c", web_check, program=[sys.executable])).process.wait() == 0
     for role in ("scan", "jobs"):

@@ -14,7 +14,7 @@ Values: TypeAlias = Mapping[int | None, Decimal]
 Sampled: TypeAlias = tuple[tuple[Item, Row], ...]
 
 
-class PointMoved(Exception):
+class DecimalPointMoved(Exception):
     """A reply shows its decimal point somewhere else than the scan expected."""
 
 

@@ -16,7 +16,7 @@ from devices.catalog.points import Held, count_of
 from devices.drivers.access.base import Access, Numbers, Sampled, Values
 from devices.errors import BadReply, NoReply, NotSent, Refused, Rejected, StartingUp, Unavailable
 from devices.frames import Counts, Shape
-from devices.links.link import Guard, Link, unguarded
+from devices.links.link import Guard, OpenLink, unguarded
 from devices.messages import Message
 from devices.protocols import modbus
 
@@ -66,7 +66,7 @@ class _SamplePlan:
 class ModbusAccess(Access):
     """With `spans_items`, a read may run across several items and the unused registers between them."""
 
-    def __init__(self, link: Link, slave: int, *, spans_items: bool, window: AreaWindow | None = None) -> None:
+    def __init__(self, link: OpenLink, slave: int, *, spans_items: bool, window: AreaWindow | None = None) -> None:
         self._link = link
         self._slave = slave
         self._spans_items = spans_items

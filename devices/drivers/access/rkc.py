@@ -5,10 +5,10 @@ import numpy as np
 from devices.catalog.forms import Text
 from devices.catalog.items import Catalog, Item, Scope
 from devices.catalog.points import Held, count_of, decimals_of
-from devices.drivers.access.base import Access, Numbers, PointMoved, Sampled, Values
+from devices.drivers.access.base import Access, DecimalPointMoved, Numbers, Sampled, Values
 from devices.errors import NoReply, NotSent, Refused
 from devices.frames import Counts, Shape
-from devices.links.link import Guard, Link
+from devices.links.link import Guard, OpenLink
 from devices.messages import Message
 from devices.protocols import rkc, rkc_text
 
@@ -16,7 +16,7 @@ _LOWER_BITS = 16
 
 
 class RkcAccess(Access):
-    def __init__(self, link: Link, catalog: Catalog, address: int, *, label_digits: int) -> None:
+    def __init__(self, link: OpenLink, catalog: Catalog, address: int, *, label_digits: int) -> None:
         self._link = link
         self._catalog = catalog
         self._address = address
@@ -51,7 +51,7 @@ class RkcAccess(Access):
                 # A channel that is unused or gone comes as a bare 0, which is 0 at any scale.
                 if value := Decimal(polled.get(column.channel, 0)):
                     if decimals_of(value) != column.decimals_of(row):
-                        raise PointMoved(
+                        raise DecimalPointMoved(
                             Message(
                                 "Channel {channel} gives {value} for {key}.",
                                 channel=column.channel,

@@ -6,13 +6,13 @@ from contextlib import suppress
 from devices.catalog.families.com_me import AREA_SELECTOR, AREA_WINDOW_OFFSET, CATALOG
 from devices.catalog.families.com_me.common import OWN_LOOP
 from devices.catalog.layout import FittedModule, Layout
-from devices.catalog.points import Held, Place
+from devices.catalog.points import Held, Point
 from devices.catalog.readings import Readings, Unread
 from devices.drivers.access.base import Access, Numbers
 from devices.drivers.access.modbus import AreaWindow, ModbusAccess
 from devices.drivers.access.rkc import RkcAccess
 from devices.drivers.base import Banked, Driver, Sampler
-from devices.drivers.families.srz import SrzJudge
+from devices.drivers.families.srz import SrzStatusDecoder
 from devices.errors import Rejected, StartingUp
 from devices.frames import Column, Counts, Row, Shape
 from devices.links.endpoint import DIRECT_SCHEMES
@@ -26,7 +26,7 @@ _MOST_MODULES = 31
 _HIGHEST_RKC_ADDRESS = 99
 
 
-class ComMe(Driver):
+class ComMeDriver(Driver):
     catalog = CATALOG
     schemes = frozenset(DIRECT_SCHEMES)
     highest_address = 255
@@ -91,7 +91,7 @@ class ComMe(Driver):
         state, reported = (readings.held(CATALOG[key], None) for key in ("system_state", "module_count"))
         return state == 1 and reported == self._modules_reported
 
-    def column(self, pv: Place) -> Column:
+    def column(self, pv: Point) -> Column:
         return Column(
             pv.channel or 0,
             pv.decimals,
@@ -101,7 +101,7 @@ class ComMe(Driver):
             has_ct=bool(pv.setting("ct_assignment")),
         )
 
-    def sampler(self, pvs: list[Place], shape: Shape) -> Sampler:
+    def sampler(self, pvs: list[Point], shape: Shape) -> Sampler:
         rows = {Row.PV: "pv", Row.SV: "sv_monitor", Row.MV: "mv", Row.MV_COOL: "mv_cool", Row.CURRENT: "current"}
         wanted = [row for row in rows if any(column.has(row) for column in shape.columns)]
         items = (
@@ -109,13 +109,13 @@ class ComMe(Driver):
             (CATALOG["event_state"], Row.STATUS),
             (CATALOG["mode_state"], Row.STATUS),
         )
-        judge = SrzJudge(pvs)
+        decoder = SrzStatusDecoder(pvs)
 
         async def sample() -> Counts:
             lines = await self.access.sample(items, shape)
             counts = shape.blank()
             counts[wanted] = lines[:-2]
-            judge(counts, events=lines[-2], modes=lines[-1])
+            decoder(counts, events=lines[-2], modes=lines[-1])
             return counts
 
         return sample
@@ -156,11 +156,11 @@ class ComMe(Driver):
 
 
 def _second_channels_without(plan: Plan) -> Iterator[int]:
-    for number, site in plan.layout.sites(plan.item).items():
-        place = Place(plan.readings, plan.item, site, plan.bank)
+    for number, location in plan.layout.locations(plan.item).items():
+        point = Point(plan.readings, plan.item, location, plan.bank)
         with suppress(Unread):
-            if number and number % 2 == 0 and not OWN_LOOP[0].condition(place) and place.absence:
+            if number and number % 2 == 0 and not OWN_LOOP[0].condition(point) and point.absence:
                 yield number
 
 
-DRIVER = ComMe
+DRIVER = ComMeDriver

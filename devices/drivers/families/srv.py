@@ -10,11 +10,11 @@ from devices.catalog.families.srv.ranges import LINEAR_RANGES, TEMPERATURE_RANGE
 from devices.catalog.families.srv_srx.rules import LINEAR
 from devices.catalog.items import Item
 from devices.catalog.layout import FittedModule, Layout
-from devices.catalog.points import Held, Place
+from devices.catalog.points import Held, Point
 from devices.drivers.access.base import Access, Numbers
 from devices.drivers.access.modbus import ModbusAccess
 from devices.drivers.base import Sampler
-from devices.drivers.families.srv_srx import WATCHED, GridDriver, GridJudge
+from devices.drivers.families.srv_srx import WATCHED, SrvSrxDriver, SrvSrxStatusDecoder
 from devices.errors import Refused
 from devices.frames import Column, Counts, Row, Shape, Status
 from devices.links.endpoint import Scheme
@@ -29,7 +29,7 @@ _ROWS = {Row.PV: "pv", Row.SV: "sv_monitor", Row.MV: "mv", Row.MV_COOL: "mv_cool
 _LINEAR_SOURCES = {"input_decimals": "decimal_point", "input_low": "scale_low", "input_high": "scale_high"}
 
 
-class Srv(GridDriver):
+class SrvDriver(SrvSrxDriver):
     catalog = CATALOG
     schemes = frozenset({Scheme.MODBUS_TCP})
     highest_address = 30
@@ -64,7 +64,7 @@ class Srv(GridDriver):
         return Layout(tuple(FittedModule("V-TIO", n // 2, (n,) if n in alone else (n, n + 1)) for n in firsts))
 
     def shortest_period(self, layout: Layout) -> float:
-        return max(_SAMPLING_SECONDS, round(_SECONDS_PER_CHANNEL * len(layout.sites(CATALOG["pv"])), 1))
+        return max(_SAMPLING_SECONDS, round(_SECONDS_PER_CHANNEL * len(layout.locations(CATALOG["pv"])), 1))
 
     async def fetch(self, item: Item, numbers: Numbers, bank: int | None) -> Mapping[int | None, Held]:
         if item.key == "run":
@@ -72,8 +72,8 @@ class Srv(GridDriver):
             states = await self.counts("tio_state", [2 * (number or 0) - 1 for number in numbers])
             return {number: int(bool(state & _RUN)) for number, state in zip(numbers, states.values(), strict=True)}
         if item.key == "heat_cool":
-            sites = (await self.layout()).sites(item)
-            return {n: int(len(module.channels) == 1) for n in numbers if (module := sites[n].module)}
+            locations = (await self.layout()).locations(item)
+            return {n: int(len(module.channels) == 1) for n in numbers if (module := locations[n].module)}
         return await super().fetch(item, numbers, bank)
 
     async def input_fact(self, key: str, channels: Numbers) -> Mapping[int | None, int]:
@@ -95,32 +95,34 @@ class Srv(GridDriver):
             facts |= await self.counts(source, linear) if source else dict.fromkeys(linear, LINEAR)
         return facts
 
-    def column(self, pv: Place) -> Column:
+    def column(self, pv: Point) -> Column:
         return replace(super().column(pv), cools=bool(pv.setting("heat_cool")))
 
-    def sampler(self, pvs: list[Place], shape: Shape) -> Sampler:
+    def sampler(self, pvs: list[Point], shape: Shape) -> Sampler:
         wanted = [row for row in _ROWS if any(column.has(row) for column in shape.columns)]
         items = (*((CATALOG[_ROWS[row]], row) for row in wanted), (CATALOG["tio_state"], Row.STATUS))
-        judge = GridJudge(pvs)
+        decoder = SrvSrxStatusDecoder(pvs)
 
         async def sample() -> Counts:
             lines, counts = await self.access.sample(items, shape), shape.blank()
             counts[wanted], states = lines[:-1], lines[-1]
             counts[Row.STATUS] = np.where(states & _RISEN, Status.RISE_COMPLETE, 0)
-            modules = states[judge.leaders]
-            judge(counts, states, running=modules & _RUN, silent=(states | modules) & _SILENT, faulty=modules & _FAULT)
+            modules = states[decoder.leaders]
+            decoder(
+                counts, states, running=modules & _RUN, silent=(states | modules) & _SILENT, faulty=modules & _FAULT
+            )
             await self.find_welded_relays(counts, shape)
             return counts
 
         return sample
 
-    def spares(self, item: Item) -> bool:
+    def skips_unchanged(self, item: Item) -> bool:
         """What is read of RUN is not the request, and what is read of an initial setting may be a false 0."""
         return not (item.momentary or item.needs_initial_mode or item.key == "run")
 
     async def check_plan(self, plan: Plan) -> None:
         await super().check_plan(plan)
-        firsts = {place.site.module.channels[0] for place in plan.places.values() if place.site.module}
+        firsts = {point.location.module.channels[0] for point in plan.points.values() if point.location.module}
         if firsts and any(state & _SILENT for state in (await self.counts("tio_state", sorted(firsts))).values()):
             raise Refused(Message("That module is not answering the V-TIO-P/Q, so a write could not be verified."))
 
@@ -130,4 +132,4 @@ class Srv(GridDriver):
         return cycle, 2 * cycle + _SAMPLING_SECONDS
 
 
-DRIVER = Srv
+DRIVER = SrvDriver

@@ -12,7 +12,7 @@ import numpy as np
 from devices.catalog.families.srv_srx.rules import PENDING, UNREADABLE
 from devices.catalog.items import Item
 from devices.catalog.layout import Layout
-from devices.catalog.points import Held, Place, count_of
+from devices.catalog.points import Held, Point, count_of
 from devices.catalog.readings import Readings
 from devices.drivers.access.base import Numbers
 from devices.drivers.base import Driver
@@ -43,7 +43,7 @@ _ALARM_BITS = {2: Status.EVENT_1, 4: Status.EVENT_2, 8: Status.HEATER_BREAK, 16:
 _ALARM_STATUS = np.array([sum(flag for bit, flag in _ALARM_BITS.items() if state & bit) for state in range(32)])
 
 
-class GridDriver(Driver):
+class SrvSrxDriver(Driver):
     options: ClassVar[Mapping[str, Option[object]]] = {DECIMALS.name: DECIMALS}
     scaling: ClassVar[tuple[str, ...]] = ("input_decimals",)
     _modules_reported = 0
@@ -109,12 +109,12 @@ class GridDriver(Driver):
             welded = [position for position in alarmed if states[shape.channels[position]] == _WELDED]
             counts[Row.STATUS, welded] ^= (Status.HEATER_BREAK | Status.RELAY_WELDED).value
 
-    def column(self, pv: Place) -> Column:
+    def column(self, pv: Point) -> Column:
         return Column(pv.channel or 0, pv.decimals, pv.unit, has_ct=bool(pv.setting("hba")))
 
     async def check_item(self, item: Item) -> None:
         await super().check_item(item)
-        channels = list((await self.layout()).sites(self.catalog["pv"]))
+        channels = list((await self.layout()).locations(self.catalog["pv"]))
         if item.needs_initial_mode and not await self.input_fact("input_kind", channels):
             raise Refused(
                 Message(
@@ -127,7 +127,7 @@ class GridDriver(Driver):
     async def check_plan(self, plan: Plan) -> None:
         if plan.item.needs_initial_mode or (plan.item.key == "initial_mode" and any(plan.values.values())):
             run = self.catalog["run"]
-            states = await self.fetch(run, list(plan.layout.sites(run)), None)
+            states = await self.fetch(run, list(plan.layout.locations(run)), None)
             if running := [str(number) for number, state in states.items() if state]:
                 raise Refused(
                     Message(
@@ -192,14 +192,14 @@ async def _to_its_end(work: Awaitable[None]) -> None:
         raise
 
 
-class GridJudge:
+class SrvSrxStatusDecoder:
     """Looks at the channels' settings once, and then judges each scan with array operations alone."""
 
-    def __init__(self, pvs: list[Place]) -> None:
+    def __init__(self, pvs: list[Point]) -> None:
         modes = np.array([int(pv.setting("operation_mode")) for pv in pvs])
         channels = [pv.channel for pv in pvs]
         # Some bits are valid only on a module's first channel.
-        self.leaders = [channels.index(pv.site.module.channels[0]) for pv in pvs if pv.site.module]
+        self.leaders = [channels.index(pv.location.module.channels[0]) for pv in pvs if pv.location.module]
         self._unused = np.where(modes == 0, Quality.UNUSED, Quality.GOOD)
         self._low, self._high = np.array([_error_points(pv) for pv in pvs]).T
         self._standing = np.where(modes != _CONTROL_MODE, Status.CONTROL_OFF, 0) | [
@@ -219,7 +219,7 @@ class GridJudge:
         quality[silent != 0] = Quality.MODULE_SILENT
 
 
-def _error_points(pv: Place) -> tuple[int, int]:
+def _error_points(pv: Point) -> tuple[int, int]:
     with suppress(Unscaled):
         low, high = (int(pv.setting(f"input_error_{end}").scaleb(pv.decimals)) for end in ("low", "high"))
         if low < high:

@@ -10,11 +10,11 @@ from devices.catalog.families.srx import CATALOG
 from devices.catalog.families.srx.plc import PLACEMENT
 from devices.catalog.items import Item
 from devices.catalog.layout import FittedModule, Layout
-from devices.catalog.points import Held, Place, decimals_of
+from devices.catalog.points import Held, Point, decimals_of
 from devices.catalog.readings import Readings
 from devices.drivers.access.base import Access, Numbers
 from devices.drivers.base import Banked, Sampler
-from devices.drivers.families.srv_srx import WATCHED, GridDriver, GridJudge
+from devices.drivers.families.srv_srx import WATCHED, SrvSrxDriver, SrvSrxStatusDecoder
 from devices.drivers.families.srx_access import SrxModbusAccess, SrxRkcAccess
 from devices.errors import Rejected
 from devices.frames import Counts, Row, Shape, Status
@@ -35,7 +35,7 @@ _POSITION = ("pattern", "segment", "pattern_runs", "end_state")
 UNDO_SECONDS = 0.6
 
 
-class Srx(GridDriver):
+class SrxDriver(SrvSrxDriver):
     catalog = CATALOG
     schemes = SERIAL_SCHEMES
     highest_address = 15
@@ -127,7 +127,7 @@ class Srx(GridDriver):
         lows = highs if all(highs.values()) else await self.initial_counts("scale_low", channels)
         return [channel for channel in channels if highs[channel] or lows[channel]]
 
-    def sampler(self, pvs: list[Place], shape: Shape) -> Sampler:
+    def sampler(self, pvs: list[Point], shape: Shape) -> Sampler:
         rows = {Row.PV: "pv", Row.SV: "sv_monitor", Row.MV: "mv", Row.CURRENT: "current"}
         wanted = [row for row in rows if any(column.has(row) for column in shape.columns)]
         # TIO state 1 also tells of silent modules, but is among the initial settings, which may be unreadable.
@@ -135,7 +135,7 @@ class Srx(GridDriver):
         flags = ("program_mode", "event_state", "tio_state")[: 3 if readable else 2]
         items = (*((CATALOG[rows[row]], row) for row in wanted), *((CATALOG[key], Row.STATUS) for key in flags))
         modules = [pv.beside("run").number for pv in pvs]
-        judge = GridJudge(pvs)
+        decoder = SrvSrxStatusDecoder(pvs)
 
         async def sample() -> Counts:
             lines, counts = await self.access.sample(items, shape), shape.blank()
@@ -145,8 +145,8 @@ class Srx(GridDriver):
             counts[Row.STATUS] = np.where(
                 modes == _RESET, Status.CONTROL_OFF, np.where(modes == _MAN, Status.MANUAL, 0)
             )
-            first = states[judge.leaders]
-            judge(
+            first = states[decoder.leaders]
+            decoder(
                 counts,
                 states,
                 running=np.array([running[n] for n in modules]),
@@ -168,11 +168,11 @@ class Srx(GridDriver):
             return await super().read_back(plan)
         # A step clears itself, so what shows that it was taken is that the program is somewhere else.
         now = {key: await self.counts(key, list(plan.values)) for key in _POSITION}
-        return {n: int(any(now[key][n] != place.setting(key) for key in now)) for n, place in plan.places.items()}
+        return {n: int(any(now[key][n] != point.setting(key) for key in now)) for n, point in plan.points.items()}
 
     def read_back_window(self, plan: Plan) -> tuple[float, float]:
         """How often the X-TIO-R renews its copy is not stated, so the SRV's 100 ms for each channel is allowed."""
-        return UNDO_SECONDS, max(1.5, 0.2 * len(plan.layout.sites(CATALOG["pv"])))
+        return UNDO_SECONDS, max(1.5, 0.2 * len(plan.layout.locations(CATALOG["pv"])))
 
 
-DRIVER = Srx
+DRIVER = SrxDriver

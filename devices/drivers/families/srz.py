@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from devices.catalog.points import Place, count_of
+from devices.catalog.points import Point, count_of
 from devices.errors import Unscaled
 from devices.frames import Counts, Quality, Row, Status
 
@@ -25,10 +25,10 @@ _MODE_STATUS = np.array(
 )
 
 
-class SrzJudge:
+class SrzStatusDecoder:
     """Looks at the channels' settings once, and then judges each scan with array operations alone."""
 
-    def __init__(self, pvs: list[Place]) -> None:
+    def __init__(self, pvs: list[Point]) -> None:
         modes = [pv.setting("operation_mode") for pv in pvs]
         self._when_stateless = np.array([Quality.MODULE_SILENT if mode else Quality.UNUSED for mode in modes])
         self._faults = np.array([Quality.MODULE_FAULT if pv.setting("module_error") else 0 for pv in pvs])
@@ -54,11 +54,11 @@ class SrzJudge:
         pv = counts[Row.PV]
         facts = (events.tobytes(), modes.tobytes(), (pv > self._high).tobytes(), (pv < self._low).tobytes())
         if facts != self._facts:
-            self._judge(counts, events, modes)
-            self._facts, self._verdict = facts, counts[Row.STATUS :].copy()
-        counts[Row.STATUS :] = self._verdict
+            self._decoder(counts, events, modes)
+            self._facts, self._status = facts, counts[Row.STATUS :].copy()
+        counts[Row.STATUS :] = self._status
 
-    def _judge(self, counts: Counts, events: Counts, modes: Counts) -> None:
+    def _decoder(self, counts: Counts, events: Counts, modes: Counts) -> None:
         loop_break = events & self._event_4_is_loop_break
         counts[Row.STATUS] = (
             (events & _EVENT_BITS ^ loop_break)
@@ -84,11 +84,11 @@ class SrzJudge:
             counts[Row.STATUS] ^= alarmed ^ self._heater_faults
 
 
-def _break_current(pv: Place) -> int:
+def _break_current(pv: Point) -> int:
     return count_of(pv.setting("hba")) if "hba" in pv.source.catalog else _NO_LIMIT
 
 
-def _error_points(pv: Place) -> tuple[int, int]:
+def _error_points(pv: Point) -> tuple[int, int]:
     """The counts past which PV is out of range. The points themselves count as out."""
     try:
         step = 10**pv.decimals

@@ -17,12 +17,12 @@ from devices.catalog.families.z_tio_g import (
 )
 from devices.catalog.items import Item
 from devices.catalog.layout import FittedModule, Layout
-from devices.catalog.points import Held, Place, count_of
-from devices.drivers.access.base import Access, Numbers, PointMoved, Values
+from devices.catalog.points import Held, Point, count_of
+from devices.drivers.access.base import Access, DecimalPointMoved, Numbers, Values
 from devices.drivers.access.modbus import AreaWindow, ModbusAccess
 from devices.drivers.access.rkc import RkcAccess
 from devices.drivers.base import Driver, Sampler
-from devices.drivers.families.srz import SrzJudge
+from devices.drivers.families.srz import SrzStatusDecoder
 from devices.drivers.options import Option, yes_or_no
 from devices.errors import BadTarget, NotSent, Refused
 from devices.frames import Column, Counts, Row, Shape
@@ -109,7 +109,7 @@ def _pair(item: Item, channel: int | None) -> range:
     return range(first, first + 2)
 
 
-class ZTioG(Driver):
+class ZTioGDriver(Driver):
     catalog = CATALOG
     schemes = SERIAL_SCHEMES
     highest_address = 15
@@ -151,11 +151,11 @@ class ZTioG(Driver):
             raise self.wrong_model(Message("Its voltage input does not have three decimals."))
         return Layout((FittedModule("Z-TIO-G", self.address, _CHANNELS),))
 
-    def column(self, pv: Place) -> Column:
+    def column(self, pv: Point) -> Column:
         return Column(pv.channel or 0, pv.decimals, pv.unit)
 
-    def sampler(self, pvs: list[Place], shape: Shape) -> Sampler:
-        judge, access = SrzJudge(pvs), self.access
+    def sampler(self, pvs: list[Point], shape: Shape) -> Sampler:
+        decoder, access = SrzStatusDecoder(pvs), self.access
         lines: Sampler
         if isinstance(access, DoubleWordAccess):
             lines = _ModbusLines(access, shape, bool(pvs[0].setting("word_order")), bool(self.stated(MAPPING)))
@@ -167,7 +167,7 @@ class ZTioG(Driver):
         async def sample() -> Counts:
             counts = shape.blank()
             counts[Row.PV], counts[Row.SV], counts[Row.MV], events, modes = await lines()
-            judge(counts, events, modes)
+            decoder(counts, events, modes)
             return counts
 
         return sample
@@ -196,7 +196,7 @@ class _ModbusLines:
         pv, setting = np.array([join_words(words[n : n + 2], self._low_first) for n in range(0, 8, 2)]).reshape(2, 2)
         monitor, mv, events, modes = np.array([modbus.from_word(word) for word in words[8:]]).reshape(4, 2)
         if max(*abs(pv), *abs(setting)) > _LARGEST_COUNT:
-            raise PointMoved(Message("Its word order or its data map is not what it was."))
+            raise DecimalPointMoved(Message("Its word order or its data map is not what it was."))
         # The monitor lacks the third decimal, so the setting stands for it whenever the two agree.
         monitor *= self._coarseness
         sv = np.where(abs(monitor - setting) < self._coarseness, setting, monitor)
@@ -212,4 +212,4 @@ class _ModbusLines:
         return await self._access.read_words(wanted) == wanted
 
 
-DRIVER = ZTioG
+DRIVER = ZTioGDriver

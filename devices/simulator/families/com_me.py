@@ -8,11 +8,11 @@ from devices.catalog.families.com_me import AREA_SELECTOR, AREA_WINDOW_OFFSET, C
 from devices.catalog.families.com_me.common import SPAN, TEMPERATURE_INPUT
 from devices.catalog.items import Item
 from devices.catalog.layout import FittedModule, Layout
-from devices.catalog.points import Place
+from devices.catalog.points import Point
 from devices.clock import SYSTEM_CLOCK, Clock
 from devices.errors import BadTarget
 from devices.links.endpoint import DIRECT_SCHEMES
-from devices.simulator.device import Fate
+from devices.simulator.device import WriteEffect
 from devices.simulator.families.srz import SrzDevice
 from devices.simulator.modules import parse_modules
 from devices.simulator.physics.loop import Loop
@@ -87,7 +87,7 @@ class ComMe(SrzDevice):
         self.set("autotune", 0)
         if not self.get("run_hold"):
             self.set("run", 0)
-        for number in self.layout.sites(CATALOG["module_run"]):
+        for number in self.layout.locations(CATALOG["module_run"]):
             if not self.get("module_run_hold", number):
                 self.set("module_run", 0, number)
 
@@ -108,55 +108,58 @@ class ComMe(SrzDevice):
     def read(self, item: Item, number: int | None, bank: int | None = None) -> int | None:
         return super().read(item, number, bank) if self._collected or item.key == "system_state" else None
 
-    def refusal(self, place: Place, count: int) -> Fate | None:
-        request, until = self._busy.get(place.site.module, (0, 0))
+    def refusal(self, point: Point, count: int) -> WriteEffect | None:
+        request, until = self._busy.get(point.location.module, (0, 0))
         if not self._collected or (request != self._requests and self.clock.monotonic() < until):
-            return Fate.LOCKED
-        if place.item.key in ("scale_high", "scale_low") and TEMPERATURE_INPUT(place):
-            low, high = self._sensor_range(place)
-            if not low <= Decimal(count).scaleb(-place.decimals) <= high:
-                return super().refusal(place, count) or Fate.OUT_OF_RANGE
-        return super().refusal(place, count)
+            return WriteEffect.LOCKED
+        if point.item.key in ("scale_high", "scale_low") and TEMPERATURE_INPUT(point):
+            low, high = self._sensor_range(point)
+            if not low <= Decimal(count).scaleb(-point.decimals) <= high:
+                return super().refusal(point, count) or WriteEffect.OUT_OF_RANGE
+        return super().refusal(point, count)
 
-    def write(self, item: Item, number: int | None, count: int, bank: int | None = None) -> Fate:
-        fate = super().write(item, number, count, bank)
-        if fate is Fate.STORED and item.busy_seconds:
-            self._busy[self.layout.site(item, number).module] = (self._requests, self.clock.monotonic() + _BUSY_SECONDS)
-        return fate
+    def write(self, item: Item, number: int | None, count: int, bank: int | None = None) -> WriteEffect:
+        effect = super().write(item, number, count, bank)
+        if effect is WriteEffect.STORED and item.busy_seconds:
+            self._busy[self.layout.location(item, number).module] = (
+                self._requests,
+                self.clock.monotonic() + _BUSY_SECONDS,
+            )
+        return effect
 
-    def store(self, place: Place, count: int) -> None:
-        key = place.item.key
+    def store(self, point: Point, count: int) -> None:
+        key = point.item.key
         if key == "run":
-            self.poke(place, count)
+            self.poke(point, count)
             self.set("module_run", count)
             if not count:
                 self.set("ct_lock", 0)
         elif key == "module_counting" and count == 2:
             for slots in _SLOT_COUNTS:
-                self.poke(self.place(slots), None)
-            self.poke(place, 0)
+                self.poke(self.point(slots), None)
+            self.poke(point, 0)
         elif key == "ct_auto_set" and count:
-            self._set_ct_alarms(place)
-        elif place.item.module == "Z-TIO":
-            super().store(place, count)
-        elif count not in place.item.momentary:
-            self.poke(place, count)
+            self._set_ct_alarms(point)
+        elif point.item.module == "Z-TIO":
+            super().store(point, count)
+        elif count not in point.item.momentary:
+            self.poke(point, count)
 
-    def first_value(self, place: Place) -> Decimal:
-        match place.item.key:
+    def first_value(self, point: Point) -> Decimal:
+        match point.item.key:
             case "scale_low" | "scale_high" as key:
-                return self._sensor_range(place)[key == "scale_high"]
+                return self._sensor_range(point)[key == "scale_high"]
             case "decimal_point":
-                return min(Decimal(1), place.high)
+                return min(Decimal(1), point.high)
             case "ct_assignment":
-                return Decimal(((place.channel or 0) - 1) % 4 + 1)
+                return Decimal(((point.channel or 0) - 1) % 4 + 1)
             case "ct_source_module" | "ct_source_channel" as key:
-                module, position = divmod((place.channel or 0) - 1, 4)
+                module, position = divmod((point.channel or 0) - 1, 4)
                 return Decimal(module if key == "ct_source_module" else position + 1)
             case "cycle_time" | "do_cycle_time":
                 return Decimal(2)
             case "start_point":
-                return SPAN.percent(3)(place)
+                return SPAN.percent(3)(point)
             case "backup_state" | "module_backup_state":
                 return Decimal(1)
             case "ambient_peak":
@@ -165,21 +168,21 @@ class ComMe(SrzDevice):
                 return Decimal(
                     max((module.address + 1 for module in self.layout.of_kind(_SLOT_COUNTS[key])), default=0)
                 )
-        return super().first_value(place)
+        return super().first_value(point)
 
-    def text(self, place: Place) -> str:
-        module = place.site.module
-        if place.item.key.endswith("model_code"):
+    def text(self, point: Point) -> str:
+        module = point.location.module
+        if point.item.key.endswith("model_code"):
             return f"{module.kind if module else 'COM-ME-1'} SIMULATED"
-        return "SIM-1.00" if place.item.key.endswith("rom_version") else f"SIM{place.number or 0:05}"
+        return "SIM-1.00" if point.item.key.endswith("rom_version") else f"SIM{point.number or 0:05}"
 
-    def running(self, place: Place) -> bool:
-        return bool(place.setting("module_run"))
+    def running(self, point: Point) -> bool:
+        return bool(point.setting("module_run"))
 
-    def on_temperature_input(self, place: Place) -> bool:
-        return TEMPERATURE_INPUT(place)
+    def on_temperature_input(self, point: Point) -> bool:
+        return TEMPERATURE_INPUT(point)
 
-    def make_monitors(self) -> dict[str, Callable[[Place], float]]:
+    def make_monitors(self) -> dict[str, Callable[[Point], float]]:
         return {
             **super().make_monitors(),
             "system_state": lambda _: self._collected,
@@ -187,7 +190,7 @@ class ComMe(SrzDevice):
             "unit_error": self._unit_error,
             "do_state": self._digital_outputs,
             "ct_current": self._ct_current,
-            "ct_load_current": lambda place: self._ct_current(place) * self._ct_duty(place),
+            "ct_load_current": lambda point: self._ct_current(point) * self._ct_duty(point),
             "ct_hba_state": self._ct_heater_state,
             "ct_overcurrent_state": self._ct_overcurrent,
         }
@@ -196,47 +199,47 @@ class ComMe(SrzDevice):
     def _collected(self) -> bool:
         return self.clock.monotonic() >= self._ready_at
 
-    def _sensor_range(self, place: Place) -> tuple[Decimal, Decimal]:
-        low, high = map(Decimal, _RANGES.get(int(place.setting("input_type")), (0, 100)))
-        return (low * 9 // 5 + 32, high * 9 // 5 + 32) if place.beside("pv").unit == "°F" else (low, high)
+    def _sensor_range(self, point: Point) -> tuple[Decimal, Decimal]:
+        low, high = map(Decimal, _RANGES.get(int(point.setting("input_type")), (0, 100)))
+        return (low * 9 // 5 + 32, high * 9 // 5 + 32) if point.beside("pv").unit == "°F" else (low, high)
 
-    def _unit_error(self, _: Place) -> int:
+    def _unit_error(self, _: Point) -> int:
         errors = 0
-        for number in self.layout.sites(CATALOG["module_error"]):
+        for number in self.layout.locations(CATALOG["module_error"]):
             errors |= self.held(CATALOG["module_error"], number, None)
         return errors
 
-    def _digital_outputs(self, place: Place) -> int:
+    def _digital_outputs(self, point: Point) -> int:
         """Only the manual assignment is simulated."""
-        by_hand = sum(0xF << 4 * half for half in (0, 1) if place.setting(f"do_assignment_{half + 1}") == 1)
-        return int(place.setting("do_manual")) & by_hand
+        by_hand = sum(0xF << 4 * half for half in (0, 1) if point.setting(f"do_assignment_{half + 1}") == 1)
+        return int(point.setting("do_manual")) & by_hand
 
-    def _ct_loop(self, place: Place) -> Loop | None:
-        return self.loops.get(int(place.setting("ct_source_module") * 4 + place.setting("ct_source_channel")))
+    def _ct_loop(self, point: Point) -> Loop | None:
+        return self.loops.get(int(point.setting("ct_source_module") * 4 + point.setting("ct_source_channel")))
 
-    def _ct_current(self, place: Place) -> float:
-        return loop.current if (loop := self._ct_loop(place)) else 0
+    def _ct_current(self, point: Point) -> float:
+        return loop.current if (loop := self._ct_loop(point)) else 0
 
-    def _ct_duty(self, place: Place) -> float:
-        return min(1, max(0, loop.mv / 100)) if (loop := self._ct_loop(place)) else 0
+    def _ct_duty(self, point: Point) -> float:
+        return min(1, max(0, loop.mv / 100)) if (loop := self._ct_loop(point)) else 0
 
-    def _ct_heater_state(self, place: Place) -> int:
-        limit, current = float(place.setting("ct_hba")), self._ct_current(place)
-        if not limit or not place.setting("ct_hba_use"):
+    def _ct_heater_state(self, point: Point) -> int:
+        limit, current = float(point.setting("ct_hba")), self._ct_current(point)
+        if not limit or not point.setting("ct_hba_use"):
             return 0
-        return int(current < limit) if self._ct_duty(place) else 2 * (current > limit)
+        return int(current < limit) if self._ct_duty(point) else 2 * (current > limit)
 
-    def _ct_overcurrent(self, place: Place) -> bool:
-        limit = place.setting("ct_overcurrent")
-        return bool(limit and place.setting("ct_overcurrent_use")) and self._ct_current(place) >= limit
+    def _ct_overcurrent(self, point: Point) -> bool:
+        limit = point.setting("ct_overcurrent")
+        return bool(limit and point.setting("ct_overcurrent_use")) and self._ct_current(point) >= limit
 
-    def _set_ct_alarms(self, place: Place) -> None:
-        current, selection = self._ct_current(place), int(place.setting("ct_auto_selection"))
-        failed = current < place.setting("ct_auto_current")
-        self.poke(place, 2 * failed)
+    def _set_ct_alarms(self, point: Point) -> None:
+        current, selection = self._ct_current(point), int(point.setting("ct_auto_selection"))
+        failed = current < point.setting("ct_auto_current")
+        self.poke(point, 2 * failed)
         for bit, key in enumerate(("ct_hba", "ct_overcurrent")):
             if selection >> bit & 1 and not failed:
-                alarm, tenths = place.beside(key), current * float(place.setting(f"{key}_factor")) / 10
+                alarm, tenths = point.beside(key), current * float(point.setting(f"{key}_factor")) / 10
                 self.poke(alarm, round(min(tenths, float(alarm.high) * 10)))
 
 

@@ -10,11 +10,11 @@ from devices.catalog.families.srv.ranges import TEMPERATURE_RANGES
 from devices.catalog.families.srv_srx.rules import LINEAR
 from devices.catalog.items import Item
 from devices.catalog.layout import FittedModule, Layout
-from devices.catalog.points import Place
+from devices.catalog.points import Point
 from devices.clock import SYSTEM_CLOCK, Clock
 from devices.links.endpoint import Scheme
 from devices.protocols.modbus import Fault, Function
-from devices.simulator.families.srv_srx import GridDevice
+from devices.simulator.families.srv_srx import SrvSrxDevice
 from devices.simulator.modules import parse_modules
 from devices.simulator.wires.modbus import ModbusSlave, Refusal
 
@@ -22,7 +22,7 @@ _READ_AND_WRITE = 0x17
 _MOST_READ_AND_WRITTEN = 118
 
 
-class Srv(GridDevice):
+class Srv(SrvSrxDevice):
     """A module given one channel is a heat/cool one."""
 
     catalog = CATALOG
@@ -58,13 +58,13 @@ class Srv(GridDevice):
         return device
 
     def modbus(self) -> ModbusSlave:
-        return _Slave(self, slave=0)
+        return _SrvSlave(self, slave=0)
 
     def power_cycle(self) -> None:
         super().power_cycle()
         self.ready_at = self.clock.monotonic() + 7 + 0.25 * len(self.loops) + 0.7 * (31 - len(self.layout.modules))
 
-    def input_as_set(self, pv: Place) -> tuple[int, int, int, int]:
+    def input_as_set(self, pv: Point) -> tuple[int, int, int, int]:
         unit = int(pv.setting("temperature_unit"))
         if known := TEMPERATURE_RANGES.get(int(pv.setting("input_type"))):
             return known.decimals, unit, *known.counts(fahrenheit=bool(unit))
@@ -84,23 +84,23 @@ class Srv(GridDevice):
             self._copy[item, number] = super().read(item, number)
         return self._copy[item, number]
 
-    def first_value(self, place: Place) -> Decimal:
-        cools = place.site.module is not None and len(place.site.module.channels) == 1
+    def first_value(self, point: Point) -> Decimal:
+        cools = point.location.module is not None and len(point.location.module.channels) == 1
         own = {"input_type": 3, "control_action": 2 if cools else 1, "heat_cool": cools, "output_low": 100 * cools}
-        return Decimal(own[place.item.key]) if place.item.key in own else super().first_value(place)
+        return Decimal(own[point.item.key]) if point.item.key in own else super().first_value(point)
 
     def running(self, channel: int) -> bool:
         return super().running(channel) and (channel - 1) // 2 not in self.open_contacts
 
-    def make_monitors(self) -> dict[str, Callable[[Place], float]]:
-        return {**super().make_monitors(), "mv_cool": lambda place: self.loop(place).mv_cool, "tio_state": self._state}
+    def make_monitors(self) -> dict[str, Callable[[Point], float]]:
+        return {**super().make_monitors(), "mv_cool": lambda point: self.loop(point).mv_cool, "tio_state": self._state}
 
-    def _state(self, place: Place) -> int:
-        channel, (silent, faulty) = place.channel or 0, self.module_states(place)
-        return self.event_state(place) | (channel % 2 and self.running(channel)) << 12 | silent << 13 | faulty << 15
+    def _state(self, point: Point) -> int:
+        channel, (silent, faulty) = point.channel or 0, self.module_states(point)
+        return self.event_state(point) | (channel % 2 and self.running(channel)) << 12 | silent << 13 | faulty << 15
 
 
-class _Slave(ModbusSlave):
+class _SrvSlave(ModbusSlave):
     device: Srv
     functions_on_tcp = (*Function, _READ_AND_WRITE)
 

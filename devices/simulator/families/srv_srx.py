@@ -8,23 +8,26 @@ from functools import cached_property, partial
 from devices.catalog.families.srv_srx.rules import FAHRENHEIT, LINEAR
 from devices.catalog.items import Item
 from devices.catalog.layout import Layout
-from devices.catalog.points import Place
+from devices.catalog.points import Point
 from devices.clock import SYSTEM_CLOCK, Clock
-from devices.simulator.device import Device, Fate
-from devices.simulator.physics.events import EventSetup, Side, Watch
+from devices.simulator.device import Device, WriteEffect
+from devices.simulator.physics.events import EventInput, EventSetup, Side
 from devices.simulator.physics.loop import Loop, Setup
 from devices.simulator.physics.pid import Tuning
 
 _EVENT_TYPES = {
-    1: (Watch.PV, Side.HIGH),
-    2: (Watch.PV, Side.LOW),
-    **{code: (Watch.DEVIATION, side) for code, side in enumerate((Side.HIGH, Side.LOW, Side.OUTSIDE, Side.INSIDE), 3)},
+    1: (EventInput.PV, Side.HIGH),
+    2: (EventInput.PV, Side.LOW),
+    **{
+        code: (EventInput.DEVIATION, side)
+        for code, side in enumerate((Side.HIGH, Side.LOW, Side.OUTSIDE, Side.INSIDE), 3)
+    },
 }
 _INPUT_FACTS = ("input_decimals", "input_kind", "input_low", "input_high")
 _CANCELS_AUTOTUNING = ("sv", "pv_bias", "at_bias", "manual", "operation_mode")
 
 
-class GridDevice(Device):
+class SrvSrxDevice(Device):
     def __init__(self, layout: Layout, *, address: int = 0, clock: Clock = SYSTEM_CLOCK) -> None:
         super().__init__(layout, address=address, clock=clock)
         # The manuals leave open what initial settings read as outside their mode.
@@ -36,12 +39,12 @@ class GridDevice(Device):
         self.step(self.step_seconds)
 
     @abstractmethod
-    def input_as_set(self, pv: Place) -> tuple[int, int, int, int]:
+    def input_as_set(self, pv: Point) -> tuple[int, int, int, int]:
         """Decimals, kind, and the counts at both ends, as they would be after a power cycle."""
 
     def take_up_inputs(self) -> None:
-        self._inputs = {channel: self.input_as_set(self.place("pv", channel)) for channel in self.loops}
-        self.settings_changed(self.place("initial_mode"))
+        self._inputs = {channel: self.input_as_set(self.point("pv", channel)) for channel in self.loops}
+        self.settings_changed(self.point("initial_mode"))
 
     def power_cycle(self) -> None:
         self.set("autotune", 0)
@@ -57,38 +60,38 @@ class GridDevice(Device):
         hidden = item.needs_initial_mode and self.hides_initial_settings and not self._in_initial_mode
         return None if hidden else super().read(item, number, bank)
 
-    def refusal(self, place: Place, count: int) -> Fate | None:
-        if place.item.needs_initial_mode and not self._in_initial_mode:
-            return Fate.LOCKED
-        if place.item.key == "initial_mode" and count and any(map(self.running, self.loops)):
-            return Fate.LOCKED
-        return super().refusal(place, count)
+    def refusal(self, point: Point, count: int) -> WriteEffect | None:
+        if point.item.needs_initial_mode and not self._in_initial_mode:
+            return WriteEffect.LOCKED
+        if point.item.key == "initial_mode" and count and any(map(self.running, self.loops)):
+            return WriteEffect.LOCKED
+        return super().refusal(point, count)
 
-    def store(self, place: Place, count: int) -> None:
-        if place.item.key in _CANCELS_AUTOTUNING and count != place.held:
-            self.poke(place.beside("autotune"), 0)
-        if count not in place.item.momentary:
-            self.poke(place, count)
+    def store(self, point: Point, count: int) -> None:
+        if point.item.key in _CANCELS_AUTOTUNING and count != point.held:
+            self.poke(point.beside("autotune"), 0)
+        if count not in point.item.momentary:
+            self.poke(point, count)
 
-    def first_value(self, place: Place) -> Decimal:
-        return Decimal(2) if place.item.key.startswith("cycle_time") else super().first_value(place)
+    def first_value(self, point: Point) -> Decimal:
+        return Decimal(2) if point.item.key.startswith("cycle_time") else super().first_value(point)
 
     def stepped(self, channel: int, seconds: float) -> None:
         loop, setup = self.loops[channel], self.setup_of(channel)
         if setup.autotune and (loop.tuned or loop.zone.burnout or not setup.running):
             for key, value in zip("pid", loop.tuned or (), strict=False):
-                place = self.place(key, channel)
-                self.poke(place, max(1, round(min(Decimal(value), place.high).scaleb(place.decimals))))
+                point = self.point(key, channel)
+                self.poke(point, max(1, round(min(Decimal(value), point.high).scaleb(point.decimals))))
             loop.tuned = None
-            self.poke(self.place("autotune", channel), 0)
+            self.poke(self.point("autotune", channel), 0)
 
     def running(self, channel: int) -> bool:
-        return bool(self.place("pv", channel).setting("run"))
+        return bool(self.point("pv", channel).setting("run"))
 
-    def loop(self, place: Place) -> Loop:
-        return self.loops[place.channel or 0]
+    def loop(self, point: Point) -> Loop:
+        return self.loops[point.channel or 0]
 
-    def setup(self, pv: Place) -> Setup:
+    def setup(self, pv: Point) -> Setup:
         def number(key: str) -> float:
             return float(pv.setting(key)) if key in self.catalog else 0
 
@@ -121,38 +124,38 @@ class GridDevice(Device):
         )
 
     @cached_property
-    def monitors(self) -> Mapping[str, Callable[[Place], float]]:
+    def monitors(self) -> Mapping[str, Callable[[Point], float]]:
         return self.make_monitors()
 
-    def make_monitors(self) -> dict[str, Callable[[Place], float]]:
+    def make_monitors(self) -> dict[str, Callable[[Point], float]]:
         bits = {"burnout": 0, "ev1_state": 1, "ev2_state": 2, "lba_state": 4}
         return {
-            "pv": lambda place: self.loop(place).pv,
-            "sv_monitor": lambda place: self.loop(place).sv,
-            "mv": lambda place: self.loop(place).mv,
-            "current": lambda place: self.loop(place).current,
+            "pv": lambda point: self.loop(point).pv,
+            "sv_monitor": lambda point: self.loop(point).sv,
+            "mv": lambda point: self.loop(point).mv,
+            "current": lambda point: self.loop(point).current,
             "event_state": self.event_state,
             **{key: partial(self._state_bit, bit) for key, bit in bits.items()},
-            "hba_state": lambda place: self.loop(place).heater_break + 2 * self.loop(place).heater_welded,
+            "hba_state": lambda point: self.loop(point).heater_break + 2 * self.loop(point).heater_welded,
             "module_count": lambda _: len(self.layout.of_kind(self.catalog["pv"].module)),
             "channel_count": lambda _: len(self.loops),
         }
 
-    def event_state(self, place: Place) -> int:
-        loop = self.loop(place)
+    def event_state(self, point: Point) -> int:
+        loop = self.loop(point)
         events = (event in loop.events and loop.events[event].on for event in (1, 2))
         states = (loop.zone.burnout, *events, loop.heater_break or loop.heater_welded, loop.loop_break)
         return sum(state << bit for bit, state in enumerate(states))
 
-    def module_states(self, place: Place) -> tuple[bool, bool]:
+    def module_states(self, point: Point) -> tuple[bool, bool]:
         """Whether it is silent and whether it has an error, which show on its first channel only."""
-        module = place.site.module
-        if module is None or place.channel != module.channels[0]:
+        module = point.location.module
+        if module is None or point.channel != module.channels[0]:
             return False, False
-        return module.address in self.silent, bool(place.setting("module_error"))
+        return module.address in self.silent, bool(point.setting("module_error"))
 
-    def _state_bit(self, bit: int, place: Place) -> int:
-        return self.event_state(place) >> bit & 1
+    def _state_bit(self, bit: int, point: Point) -> int:
+        return self.event_state(point) >> bit & 1
 
     @property
     def _in_initial_mode(self) -> bool:

@@ -10,11 +10,11 @@ from devices.catalog.families.srv_srx.rules import LINEAR
 from devices.catalog.families.srx import CATALOG
 from devices.catalog.items import Item
 from devices.catalog.layout import FittedModule, Layout
-from devices.catalog.points import Place
+from devices.catalog.points import Point
 from devices.clock import SYSTEM_CLOCK, Clock
 from devices.errors import BadTarget
 from devices.links.endpoint import Scheme
-from devices.simulator.families.srv_srx import GridDevice
+from devices.simulator.families.srv_srx import SrvSrxDevice
 from devices.simulator.families.srx_plc import SrxPartner
 from devices.simulator.families.srx_program import Program
 from devices.simulator.families.srx_wires import SrxSlave, SrxStation
@@ -31,7 +31,7 @@ _KIND_CODES = {"X-TIO": 1, "X-DI": 3, "X-DO": 4}
 _FIRING = ((400, 5), (650, 20), (650, 15), (820, 15), (820, 20), (400, 45))
 
 
-class Srx(GridDevice):
+class Srx(SrvSrxDevice):
     catalog = CATALOG
     schemes = (Scheme.RKC, Scheme.MODBUS_RTU, Scheme.RKC_OVER_TCP, Scheme.MODBUS_RTU_OVER_TCP, Scheme.MELSEC)
     reply_seconds = 0.006
@@ -92,7 +92,7 @@ class Srx(GridDevice):
         if self._partner:
             self._partner.restart()
 
-    def input_as_set(self, pv: Place) -> tuple[int, int, int, int]:
+    def input_as_set(self, pv: Point) -> tuple[int, int, int, int]:
         kind = LINEAR if pv.setting("input_type") >= 14 else int(pv.setting("temperature_unit"))
         return (
             int(pv.setting("decimal_point")),
@@ -101,27 +101,27 @@ class Srx(GridDevice):
             int(pv.beside("scale_high").held),
         )
 
-    def first_value(self, place: Place) -> Decimal:
+    def first_value(self, point: Point) -> Decimal:
         own = {"scale_low": -200, "scale_high": 1372}
-        return Decimal(own[place.item.key]) if place.item.key in own else super().first_value(place)
+        return Decimal(own[point.item.key]) if point.item.key in own else super().first_value(point)
 
     def labels(self, item: Item) -> list[int | None]:
         return [] if item.indexes else super().labels(item)
 
-    def store(self, place: Place, count: int) -> None:
-        key, channel = place.item.key, place.channel or 0
+    def store(self, point: Point, count: int) -> None:
+        key, channel = point.item.key, point.channel or 0
         if key == "step":
             if count and (linked := self._programs[channel].step()):
-                self.poke(place.beside("pattern"), linked)
+                self.poke(point.beside("pattern"), linked)
             return
         if key == "program_mode" and (count == _RESET or channel not in self._programs):
             self._programs.pop(channel, None)
             if count == _RUN:
-                start = self.loop(place).pv if place.setting("program_start") else 0
-                self._programs[channel] = Program(place.beside("pattern"), start=start, sv=start)
-        super().store(place, count)
+                start = self.loop(point).pv if point.setting("program_start") else 0
+                self._programs[channel] = Program(point.beside("pattern"), start=start, sv=start)
+        super().store(point, count)
 
-    def setup(self, pv: Place) -> Setup:
+    def setup(self, pv: Point) -> Setup:
         setup, mode = super().setup(pv), pv.setting("program_mode")
         if mode == _RESET:
             return replace(setup, sv=0, running=False)
@@ -135,9 +135,9 @@ class Srx(GridDevice):
         super().stepped(channel, seconds)
         going = self._in_program(channel) and self.running(channel) and not self.held(CATALOG["hold"], channel, None)
         if going and (linked := self._programs[channel].advance(seconds, self.loops[channel].pv)):
-            self.poke(self.place("pattern", channel), linked)
+            self.poke(self.point("pattern", channel), linked)
 
-    def make_monitors(self) -> dict[str, Callable[[Place], float]]:
+    def make_monitors(self) -> dict[str, Callable[[Point], float]]:
         position = {
             "segment": ("segment", 1),
             "segment_time_left": ("time_left", 0),
@@ -162,24 +162,24 @@ class Srx(GridDevice):
     def _in_program(self, channel: int) -> bool:
         return self.held(CATALOG["program_mode"], channel, None) == _RUN
 
-    def _of_program(self, attribute: str, otherwise: float, place: Place) -> float:
-        return float(getattr(self._programs.get(place.channel or 0), attribute, otherwise))
+    def _of_program(self, attribute: str, otherwise: float, point: Point) -> float:
+        return float(getattr(self._programs.get(point.channel or 0), attribute, otherwise))
 
-    def _state(self, place: Place) -> int:
-        silent, faulty = self.module_states(place)
-        return self.event_state(place) | silent << 8 | faulty << 9
+    def _state(self, point: Point) -> int:
+        silent, faulty = self.module_states(point)
+        return self.event_state(point) | silent << 8 | faulty << 9
 
-    def _program_state(self, place: Place) -> int:
+    def _program_state(self, point: Point) -> int:
         bits = {"end_state": 0, "pattern_end_state": 1, "wait_state": 2, "autotune": 3, "hold": 7}
-        return sum(int(place.setting(key)) << bit for key, bit in bits.items())
+        return sum(int(point.setting(key)) << bit for key, bit in bits.items())
 
-    def _kind(self, place: Place) -> int:
-        modules, rank = sorted(self.layout.modules, key=lambda module: module.address), (place.number or 1) - 1
+    def _kind(self, point: Point) -> int:
+        modules, rank = sorted(self.layout.modules, key=lambda module: module.address), (point.number or 1) - 1
         return _KIND_CODES[modules[rank].kind] if rank < len(modules) else 0
 
 
-def _same_as(key: str, place: Place) -> float:
-    return float(place.setting(key))
+def _same_as(key: str, point: Point) -> float:
+    return float(point.setting(key))
 
 
 DEVICE = Srx

@@ -11,16 +11,16 @@ from devices.catalog.families.srx.plc import (
     PLACEMENT,
     SETTINGS,
     TRANSFER_WORDS,
-    Block,
-    Header,
-    Request,
+    PlcBlock,
+    PlcHeader,
+    PlcRequest,
     channel_of,
     is_updated,
 )
 from devices.catalog.items import Item, Scope
 from devices.protocols.melsec import Area
 from devices.protocols.modbus import from_word
-from devices.simulator.device import Device, Fate
+from devices.simulator.device import Device, WriteEffect
 from devices.simulator.wires.melsec import Plc, PlcPartner
 from devices.simulator.wires.modbus import Refusal
 
@@ -28,10 +28,10 @@ from devices.simulator.wires.modbus import Refusal
 _CYCLE_SECONDS = 0.25
 # For each command word and request: seconds with no channels, and with sixty.
 _SECONDS = {
-    (Header.COMMAND, Request.TO_SRX): (3, 7),
-    (Header.COMMAND, Request.TO_PLC): (2, 4),
-    (Header.SPECIFIED_COMMAND, Request.TO_SRX): (3, 3),
-    (Header.SPECIFIED_COMMAND, Request.TO_PLC): (2, 2),
+    (PlcHeader.COMMAND, PlcRequest.TO_SRX): (3, 7),
+    (PlcHeader.COMMAND, PlcRequest.TO_PLC): (2, 4),
+    (PlcHeader.SPECIFIED_COMMAND, PlcRequest.TO_SRX): (3, 3),
+    (PlcHeader.SPECIFIED_COMMAND, PlcRequest.TO_PLC): (2, 2),
 }
 _UNDEFINED = 0x5A5A
 _SETTING_ERROR = 1 << 7
@@ -39,8 +39,8 @@ _AUTOMATIC_CLEARING = 2
 
 
 class Transfer(NamedTuple):
-    command: Header
-    request: Request
+    command: PlcHeader
+    request: PlcRequest
 
 
 class SrxPartner(PlcPartner):
@@ -64,9 +64,9 @@ class SrxPartner(PlcPartner):
         """Only now does a changed environment apply."""
         device = self._device
         for item, count in self._saved.items():
-            device.poke(device.place(item.key), count)
+            device.poke(device.point(item.key), count)
         self._saved.clear()
-        self.block = Block.as_set(*(int(device.get(key)) for key in PLACEMENT))
+        self.block = PlcBlock.as_set(*(int(device.get(key)) for key in PLACEMENT))
         self.query = self.block.query
         self._monitors = int(device.get("plc_monitors"))
         self._clears_errors = bool(int(device.get("plc_error_clearing")) & _AUTOMATIC_CLEARING)
@@ -99,66 +99,68 @@ class SrxPartner(PlcPartner):
     def _begin(self, transfer: Transfer) -> float:
         self._under_way = transfer
         self._put(transfer.command + 1, transfer.request + 1)
-        if transfer == (Header.COMMAND, Request.TO_PLC):
+        if transfer == (PlcHeader.COMMAND, PlcRequest.TO_PLC):
             self._error = False
             self._put(self.block.offset(SETTINGS[0]), *[_UNDEFINED] * len(SETTINGS) * self.block.channels)
-        elif transfer.request is Request.TO_PLC:
-            self._put(Header.DATA, *[_UNDEFINED] * TRANSFER_WORDS)
+        elif transfer.request is PlcRequest.TO_PLC:
+            self._put(PlcHeader.DATA, *[_UNDEFINED] * TRANSFER_WORDS)
         least, most = _SECONDS[transfer]
         return least + (most - least) * self.block.channels / 60
 
     def _finish(self, transfer: Transfer) -> None:
-        if transfer.command is Header.COMMAND:
-            self._take_settings() if transfer.request is Request.TO_SRX else self._write_rows(SETTINGS)
-        elif transfer.request is Request.TO_SRX:
+        if transfer.command is PlcHeader.COMMAND:
+            self._take_settings() if transfer.request is PlcRequest.TO_SRX else self._write_rows(SETTINGS)
+        elif transfer.request is PlcRequest.TO_SRX:
             self._take_specified()
         else:
-            first = self._get(Header.ADDRESS)
-            self._put(Header.DATA, *map(self._slave.read_register, range(first, first + TRANSFER_WORDS)))
+            first = self._get(PlcHeader.ADDRESS)
+            self._put(PlcHeader.DATA, *map(self._slave.read_register, range(first, first + TRANSFER_WORDS)))
         self._under_way = None
         self.transfers.append(transfer)
-        self._put(Header.ERROR, self._error)
-        self._put(transfer.command, Request.NONE, IDLE)
+        self._put(PlcHeader.ERROR, self._error)
+        self._put(transfer.command, PlcRequest.NONE, IDLE)
 
     def _take_settings(self) -> None:
         """Every one, whether or not anybody has filled its register."""
         self._rejected.clear()
         for item in (CATALOG[key] for key in SETTINGS):
-            for number, channel in self._places(item):
+            for number, channel in self._points(item):
                 word = self._get(self.block.offset(item.key, channel))
                 count = from_word(word, unsigned=getattr(item.form, "unsigned", False))
-                if self._device.write(item, number, count) is Fate.OUT_OF_RANGE:
+                if self._device.write(item, number, count) is WriteEffect.OUT_OF_RANGE:
                     self._rejected.add(channel)
 
     def _take_specified(self) -> None:
         """There is no result code."""
-        first, count = self._get(Header.ADDRESS), self._get(Header.COUNT)
+        first, count = self._get(PlcHeader.ADDRESS), self._get(PlcHeader.COUNT)
         for index in range(count if count <= TRANSFER_WORDS else 0):
             item, _ = self._slave.registers.get(first + index, (None, None))
             if item and item.scope is Scope.UNIT and not item.read_only:
                 self._saved.setdefault(item, self._device.held(item, None, None))
             with suppress(Refusal):
-                self._slave.write_register(first + index, self._get(Header.DATA + index))
+                self._slave.write_register(first + index, self._get(PlcHeader.DATA + index))
 
     def _write_monitors(self) -> None:
         device = self._device
         self._error &= not self._clears_errors
         self._write_rows([key for key in MONITORS if is_updated(key, self._monitors)])
         modules = len(device.layout.of_kind("X-TIO"))
-        self._put(Header.STATE, IDLE, self._flag)
-        self._put(Header.ERROR, self._error, 1 << device.address % 4, self.block.channels, modules, len(device.loops))
-        self._put(Header.SPECIFIED_STATE, IDLE)
+        self._put(PlcHeader.STATE, IDLE, self._flag)
+        self._put(
+            PlcHeader.ERROR, self._error, 1 << device.address % 4, self.block.channels, modules, len(device.loops)
+        )
+        self._put(PlcHeader.SPECIFIED_STATE, IDLE)
 
     def _write_rows(self, keys: Sequence[str]) -> None:
         for key in keys:
             item, row = CATALOG["pattern" if key == "pattern_monitor" else key], [0] * self.block.channels
-            for number, channel in self._places(item):
+            for number, channel in self._points(item):
                 marked = _SETTING_ERROR if key == "tio_state" and channel in self._rejected else 0
                 row[channel - 1] = (self._device.read(item, number) or 0) & 0xFFFF | marked
             self._put(self.block.offset(key), *row)
 
-    def _places(self, item: Item) -> Iterator[tuple[int | None, int]]:
-        for rank, number in enumerate(self._device.layout.sites(item), 1):
+    def _points(self, item: Item) -> Iterator[tuple[int | None, int]]:
+        for rank, number in enumerate(self._device.layout.locations(item), 1):
             if (channel := channel_of(item, rank)) <= self.block.channels:
                 yield number, channel
 
@@ -176,9 +178,9 @@ class SrxPartner(PlcPartner):
 
 def side_by_side(devices: Sequence[Device]) -> None:
     """Sets up units for one PLC: each with room for all its channels, from the next free thousand."""
-    start = Block.start
+    start = PlcBlock.start
     for device in devices:
-        block = Block(start=start, channels=max(Block.channels, len(device.loops)))
+        block = PlcBlock(start=start, channels=max(PlcBlock.channels, len(device.loops)))
         device.set("plc_first_register", block.start)
         device.set("plc_channels", block.channels)
         start += -(-len(block.registers) // 1000) * 1000

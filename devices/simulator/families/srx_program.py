@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from devices.catalog.points import Place
+from devices.catalog.points import Point
 
 _ENDLESS = 1000
 _MOST_SEGMENTS_AT_ONCE = 64
@@ -12,7 +12,7 @@ _MOST_SEGMENTS_AT_ONCE = 64
 class Program:
     """`running` is the place of the item that names the running pattern."""
 
-    running: Place
+    running: Point
     segment: int = 1
     runs: int = 0
     elapsed: float = 0
@@ -56,6 +56,6 @@ class Program:
         return None if again else linked or None
 
     def _stored(self, key: str) -> float:
-        place, pattern = self.running.beside(key), int(self.running.value)
-        bank = (pattern - 1) * 16 + self.segment if "segment" in place.item.indexes else pattern
-        return float(replace(place, bank=bank).value)
+        point, pattern = self.running.beside(key), int(self.running.value)
+        bank = (pattern - 1) * 16 + self.segment if "segment" in point.item.indexes else pattern
+        return float(replace(point, bank=bank).value)

@@ -7,10 +7,10 @@ from math import prod
 from devices.catalog.families.srx import CATALOG, WINDOW_CHANNELS, WINDOW_STRIDE
 from devices.catalog.families.srx.digital import WORD_PAIRS
 from devices.catalog.items import Item, Scope
-from devices.catalog.points import Place
+from devices.catalog.points import Point
 from devices.protocols import modbus
 from devices.protocols.modbus import Fault
-from devices.simulator.device import Device, Fate
+from devices.simulator.device import Device, WriteEffect
 from devices.simulator.wires.modbus import ModbusSlave, Refusal
 from devices.simulator.wires.rkc import RkcStation
 
@@ -37,10 +37,10 @@ class SrxSlave(ModbusSlave):
                 and item.scope is not Scope.UNIT
                 and (item.scope is Scope.MODULE or item.points)
             ):
-                self._place_by_rank(item, item.register)
+                self._point_by_rank(item, item.register)
 
-    def _place_by_rank(self, item: Item, first: int) -> None:
-        numbers, stride = list(self.device.layout.sites(item)), 2 if item.key in WORD_PAIRS else 1
+    def _point_by_rank(self, item: Item, first: int) -> None:
+        numbers, stride = list(self.device.layout.locations(item)), 2 if item.key in WORD_PAIRS else 1
         for rank in range(self.device.size(item)):
             number = numbers[rank] if rank < len(numbers) else 0
             self.registers[first + stride * rank] = item, number
@@ -67,7 +67,7 @@ class SrxSlave(ModbusSlave):
         if stored := self._stored(register):
             item, channel, bank = stored
             count = modbus.from_word(word, unsigned=getattr(item.form, "unsigned", False))
-            if self.device.write(item, channel, count, bank) is Fate.OUT_OF_RANGE:
+            if self.device.write(item, channel, count, bank) is WriteEffect.OUT_OF_RANGE:
                 raise Refusal(Fault.VALUE)
         elif register in self._second_words:
             key, number = self._second_words[register]
@@ -87,7 +87,7 @@ class SrxSlave(ModbusSlave):
 class SrxStation(RkcStation):
     """A value out of range is acknowledged, shows for half a second, and is then undone."""
 
-    acknowledged: Sequence[Fate] = (Fate.STORED, Fate.NO_SUCH_FUNCTION, Fate.LOCKED)
+    acknowledged: Sequence[WriteEffect] = (WriteEffect.STORED, WriteEffect.NO_SUCH_FUNCTION, WriteEffect.LOCKED)
 
     def __init__(self, device: Device) -> None:
         super().__init__(device, address=device.address, label_digits=2, block_limit=int(device.get("block_length")))
@@ -97,19 +97,19 @@ class SrxStation(RkcStation):
         text, until = self._doomed.get((item, number), ("", 0))
         return text if self.device.clock.monotonic() < until else super().spell(item, number, bank)
 
-    def count(self, place: Place, text: str) -> int | None:
-        malformed = not text.strip("-.") or len(text.partition(".")[2]) > place.decimals
-        return None if malformed else super().count(place, text)
+    def count(self, point: Point, text: str) -> int | None:
+        malformed = not text.strip("-.") or len(text.partition(".")[2]) > point.decimals
+        return None if malformed else super().count(point, text)
 
     def store(self, item: Item, number: int | None, text: str, bank: int | None) -> bool:
         if item.indexes:
             return False
         if super().store(item, number, text, bank):
             return True
-        if item.read_only or item.group == "PLC environment" or number not in self.device.layout.sites(item):
+        if item.read_only or item.group == "PLC environment" or number not in self.device.layout.locations(item):
             return False
-        place = self.device.place(item.key, number)
-        if (count := self.count(place, text)) is not None:
-            shown = f"{Decimal(count).scaleb(-place.decimals):f}"
+        point = self.device.point(item.key, number)
+        if (count := self.count(point, text)) is not None:
+            shown = f"{Decimal(count).scaleb(-point.decimals):f}"
             self._doomed[item, number] = shown, self.device.clock.monotonic() + _UNDO_SECONDS
         return count is not None

@@ -10,19 +10,19 @@ from collections.abc import Callable, Mapping
 from decimal import Decimal
 from functools import cached_property, partial
 
-from devices.catalog.points import Place
+from devices.catalog.points import Point
 from devices.simulator.device import Device
 from devices.simulator.families import srz_effects
-from devices.simulator.physics.events import EventSetup, Side, Watch
+from devices.simulator.physics.events import EventInput, EventSetup, Side
 from devices.simulator.physics.loop import Loop, Setup
 from devices.simulator.physics.pid import Tuning
 
 _SIDES = (Side.HIGH, Side.LOW, Side.OUTSIDE, Side.INSIDE)
 _EVENT_TYPES = {
-    **{code: (Watch.DEVIATION, side) for first in (1, 14) for code, side in enumerate(_SIDES, first)},
+    **{code: (EventInput.DEVIATION, side) for first in (1, 14) for code, side in enumerate(_SIDES, first)},
     **{
         code: (watch, side)
-        for first, watch in ((5, Watch.PV), (7, Watch.SV), (10, Watch.MV), (12, Watch.MV_COOL))
+        for first, watch in ((5, EventInput.PV), (7, EventInput.SV), (10, EventInput.MV), (12, EventInput.MV_COOL))
         for code, side in enumerate(_SIDES[:2], first)
     },
 }
@@ -33,35 +33,35 @@ _HEAT_COOL_ACTIONS = (2, 3, 4)
 
 class SrzDevice(Device):
     @abstractmethod
-    def running(self, place: Place) -> bool: ...
+    def running(self, point: Point) -> bool: ...
 
     @abstractmethod
-    def on_temperature_input(self, place: Place) -> bool: ...
+    def on_temperature_input(self, point: Point) -> bool: ...
 
     @cached_property
-    def monitors(self) -> Mapping[str, Callable[[Place], float]]:
+    def monitors(self) -> Mapping[str, Callable[[Point], float]]:
         return self.make_monitors()
 
-    def make_monitors(self) -> dict[str, Callable[[Place], float]]:
+    def make_monitors(self) -> dict[str, Callable[[Point], float]]:
         return {
-            "pv": lambda place: self.loop(place).pv if self._in_use(place) else 0,
-            "sv_monitor": lambda place: self.loop(place).sv,
-            "mv": lambda place: self.loop(place).mv,
-            "mv_cool": lambda place: self.loop(place).mv_cool,
-            "current": lambda place: self.loop(place).current if place.setting("ct_assignment") else 0,
+            "pv": lambda point: self.loop(point).pv if self._in_use(point) else 0,
+            "sv_monitor": lambda point: self.loop(point).sv,
+            "mv": lambda point: self.loop(point).mv,
+            "mv_cool": lambda point: self.loop(point).mv_cool,
+            "current": lambda point: self.loop(point).current if point.setting("ct_assignment") else 0,
             "event_state": self._event_state,
             "mode_state": self._mode_state,
-            "burnout": lambda place: self._event_state(place) >> 6 & 1,
-            "hba_state": lambda place: self._event_state(place) >> 4 & 1,
+            "burnout": lambda point: self._event_state(point) >> 6 & 1,
+            "hba_state": lambda point: self._event_state(point) >> 4 & 1,
             **{f"ev{bit + 1}_state": partial(self._event_bit, bit) for bit in range(4)},
             "output_state": self._output_state,
-            "soak_time_monitor": lambda place: self._soaked[place.channel] // self._soak_unit(place),
+            "soak_time_monitor": lambda point: self._soaked[point.channel] // self._soak_unit(point),
         }
 
-    def loop(self, place: Place) -> Loop:
-        return self.loops[place.channel or 0]
+    def loop(self, point: Point) -> Loop:
+        return self.loops[point.channel or 0]
 
-    def setup(self, pv: Place) -> Setup:
+    def setup(self, pv: Point) -> Setup:
         number = partial(self._number, pv)
         mode, unit_time = pv.setting("operation_mode"), number("ramp_unit_time")
         heat_cool = pv.setting("control_action") in _HEAT_COOL_ACTIONS
@@ -99,42 +99,42 @@ class SrzDevice(Device):
             loop_break_seconds=number("lba_time") if number("ev4_type") == _SPECIAL_TYPE else 0,
         )
 
-    def store(self, place: Place, count: int) -> None:
-        key = place.item.key
+    def store(self, point: Point, count: int) -> None:
+        key = point.item.key
         if key == "interlock_release":
-            for event in self.loop(place).events.values() if count else ():
+            for event in self.loop(point).events.values() if count else ():
                 event.release()
-        elif count != place.held:
-            if key == "manual" and count and not place.setting("mv_transfer"):
-                loop = self.loop(place)
+        elif count != point.held:
+            if key == "manual" and count and not point.setting("mv_transfer"):
+                loop = self.loop(point)
                 self.poke(
-                    place.beside("manual_output"), round(10 * (loop.mv if loop.mv > 0 else -max(loop.mv_cool, 0)))
+                    point.beside("manual_output"), round(10 * (loop.mv if loop.mv > 0 else -max(loop.mv_cool, 0)))
                 )
             if key == "area":
-                self._soaked.pop(place.channel, None)
-            srz_effects.store(self, place, count)
+                self._soaked.pop(point.channel, None)
+            srz_effects.store(self, point, count)
 
     def stepped(self, channel: int, seconds: float) -> None:
         loop, setup = self.loops[channel], self.setup_of(channel)
         if setup.autotune and (loop.tuned or loop.zone.burnout or not setup.running):
-            self._end_autotuning(self.place("autotune", channel))
+            self._end_autotuning(self.point("autotune", channel))
         if setup.running and loop.sv == setup.sv and self.held(self.catalog["link_area"], channel, None):
-            self._soak(self.place("area", channel), seconds)
+            self._soak(self.point("area", channel), seconds)
 
     @cached_property
     def _soaked(self) -> dict[int | None, float]:
         return defaultdict(float)
 
-    def _soak(self, area: Place, seconds: float) -> None:
+    def _soak(self, area: Point, seconds: float) -> None:
         self._soaked[area.channel] += seconds
         if self._soaked[area.channel] >= self._number(area, "soak_time") * self._soak_unit(area):
             del self._soaked[area.channel]
             self.poke(area, int(area.setting("link_area")))
 
-    def _soak_unit(self, place: Place) -> int:
-        return 1 if place.setting("soak_time_unit") else 60
+    def _soak_unit(self, point: Point) -> int:
+        return 1 if point.setting("soak_time_unit") else 60
 
-    def _end_autotuning(self, autotune: Place) -> None:
+    def _end_autotuning(self, autotune: Point) -> None:
         loop = self.loop(autotune)
         if loop.tuned:
             band, integral, derivative = loop.tuned
@@ -142,34 +142,34 @@ class SrzDevice(Device):
                 low, high = self.setup_of(autotune.channel or 0).scale
                 band *= 100 / (high - low)
             for key, value in (("p", band), ("i", integral), ("d", derivative), ("lba_time", 2 * integral)):
-                place = autotune.beside(key)
-                self.poke(place, max(1, round(min(Decimal(value), place.high).scaleb(place.decimals))))
+                point = autotune.beside(key)
+                self.poke(point, max(1, round(min(Decimal(value), point.high).scaleb(point.decimals))))
         loop.tuned = None
         self.poke(autotune, 0)
 
-    def _number(self, place: Place, key: str) -> float:
+    def _number(self, point: Point, key: str) -> float:
         """0 for a function that this module or channel lacks."""
-        if key not in self.catalog or place.beside(key).absence:
+        if key not in self.catalog or point.beside(key).absence:
             return 0
-        return float(place.setting(key))
+        return float(point.setting(key))
 
-    def _event_setup(self, pv: Place, event: int) -> EventSetup | None:
+    def _event_setup(self, pv: Point, event: int) -> EventSetup | None:
         limit, kind, gap, delay, hold, interlock = (
             self._number(pv, f"ev{event}{part}") for part in ("", "_type", "_gap", "_delay", "_hold", "_interlock")
         )
         if event == 3 and kind == _SPECIAL_TYPE:
-            return EventSetup(Watch.DEVIATION, Side.INSIDE, limit, delay=delay, interlock=True)
+            return EventSetup(EventInput.DEVIATION, Side.INSIDE, limit, delay=delay, interlock=True)
         if kind not in _EVENT_TYPES:
             return None
         return EventSetup(*_EVENT_TYPES[int(kind)], limit, gap, delay, bool(hold), bool(interlock))
 
-    def _in_use(self, place: Place) -> bool:
-        return self.held(self.catalog["operation_mode"], place.channel, None) != _UNUSED
+    def _in_use(self, point: Point) -> bool:
+        return self.held(self.catalog["operation_mode"], point.channel, None) != _UNUSED
 
-    def _event_state(self, place: Place) -> int:
-        loop = self.loop(place)
+    def _event_state(self, point: Point) -> int:
+        loop = self.loop(point)
         on = {number for number, event in loop.events.items() if event.on}
-        risen = 3 in on and place.setting("ev3_type") == _SPECIAL_TYPE
+        risen = 3 in on and point.setting("ev3_type") == _SPECIAL_TYPE
         bits = (
             1 in on,
             2 in on,
@@ -177,21 +177,21 @@ class SrzDevice(Device):
             4 in on or loop.loop_break,
             loop.heater_break or loop.heater_welded,
             risen,
-            loop.zone.burnout and self._in_use(place),
+            loop.zone.burnout and self._in_use(point),
         )
         return sum(state << bit for bit, state in enumerate(bits))
 
-    def _event_bit(self, bit: int, place: Place) -> int:
-        return self._event_state(place) >> bit & 1
+    def _event_bit(self, bit: int, point: Point) -> int:
+        return self._event_state(point) >> bit & 1
 
-    def _mode_state(self, place: Place) -> int:
-        if not self._in_use(place):
+    def _mode_state(self, point: Point) -> int:
+        if not self._in_use(point):
             return 0
-        setup = self.setup_of(place.channel or 0)
-        remote = self.held(self.catalog["remote"], place.channel, None)
+        setup = self.setup_of(point.channel or 0)
+        remote = self.held(self.catalog["remote"], point.channel, None)
         return (2 if setup.running else 1) | (setup.manual_output is not None) << 2 | remote << 3
 
-    def _output_state(self, place: Place) -> int:
-        channels = place.site.module.channels if place.site.module else ()
+    def _output_state(self, point: Point) -> int:
+        channels = point.location.module.channels if point.location.module else ()
         phase = 100 * (self.clock.monotonic() % 2) / 2
         return sum((self.loops[channel].mv > phase) << bit for bit, channel in enumerate(channels))

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from devices.catalog.forms import Number
 from devices.catalog.items import Scope
-from devices.catalog.points import Place
+from devices.catalog.points import Point
 from devices.catalog.rules import Quantity
 from devices.simulator.device import Device
 
@@ -40,21 +40,21 @@ _CANCELS_AUTOTUNING = (
 )  # fmt: skip
 
 
-def store(device: Device, place: Place, count: int) -> None:
-    key = place.item.key
-    rescaled = {other: other.value for other in _cells(place, _floating(device))} if key in _RESCALING else {}
-    device.poke(place, count)
+def store(device: Device, point: Point, count: int) -> None:
+    key = point.item.key
+    rescaled = {other: other.value for other in _refs(point, _floating(device))} if key in _RESCALING else {}
+    device.poke(point, count)
     for other, value in rescaled.items():
         device.poke(other, max(-0x8000, min(0x7FFF, int(value.scaleb(other.decimals)))))
-    for other in _cells(place, _RESETS.get(key, ())):
+    for other in _refs(point, _RESETS.get(key, ())):
         device.poke(other, None)
     spans_changed = key in ("scale_high", "scale_low", *_RESCALING)
-    for other in _cells(place, _floating(device) if spans_changed else _CLAMPS.get(key, ())):
+    for other in _refs(point, _floating(device) if spans_changed else _CLAMPS.get(key, ())):
         if device.remembers(other) or not spans_changed:
             low, high = sorted((other.low, other.high))
             device.poke(other, int(min(high, max(low, other.value)).scaleb(other.decimals)))
-    if key in _CANCELS_AUTOTUNING and place.bank in (None, place.setting("area")):
-        device.poke(place.beside("autotune"), 0)
+    if key in _CANCELS_AUTOTUNING and point.bank in (None, point.setting("area")):
+        device.poke(point.beside("autotune"), 0)
 
 
 def _floating(device: Device) -> list[str]:
@@ -67,9 +67,9 @@ def _floating(device: Device) -> list[str]:
     ]
 
 
-def _cells(place: Place, keys: Iterable[str]) -> Iterator[Place]:
+def _refs(point: Point, keys: Iterable[str]) -> Iterator[Point]:
     """Each of `keys` on the same channel, in every memory area."""
-    catalog = place.source.catalog
-    for other in (place.beside(key) for key in keys if key in catalog):
+    catalog = point.source.catalog
+    for other in (point.beside(key) for key in keys if key in catalog):
         for bank in range(1, catalog.areas + 1) if other.item.in_area else [None]:
             yield replace(other, bank=bank)

@@ -15,13 +15,13 @@ from devices.catalog.families.z_tio_g import (
 )
 from devices.catalog.families.z_tio_g.inherited import RTD
 from devices.catalog.layout import FittedModule, Layout
-from devices.catalog.points import Place
+from devices.catalog.points import Point
 from devices.clock import SYSTEM_CLOCK, Clock
 from devices.errors import BadTarget
 from devices.links.endpoint import Scheme
 from devices.protocols import modbus
 from devices.protocols.modbus import Fault
-from devices.simulator.device import Device, Fate
+from devices.simulator.device import Device, WriteEffect
 from devices.simulator.families.srz import SrzDevice
 from devices.simulator.physics.zone import Zone
 from devices.simulator.wires.modbus import AreaSlave, ModbusSlave, Refusal
@@ -71,11 +71,11 @@ class ZTioG(SrzDevice):
         return device
 
     def modbus(self) -> ModbusSlave:
-        return _Slave(self)
+        return _ZTioGSlave(self)
 
     def rkc(self) -> RkcStation:
         station = RkcStation(self, address=self.address, label_digits=2, block_limit=136)
-        station.acknowledged = (Fate.STORED,)
+        station.acknowledged = (WriteEffect.STORED,)
         return station
 
     def power_cycle(self) -> None:
@@ -83,26 +83,26 @@ class ZTioG(SrzDevice):
         if not self.get("module_run_hold"):
             self.set("run", 0)
 
-    def store(self, place: Place, count: int) -> None:
-        if place.channel is None:
-            self.poke(place, count)
+    def store(self, point: Point, count: int) -> None:
+        if point.channel is None:
+            self.poke(point, count)
         else:
-            super().store(place, count)
+            super().store(point, count)
 
-    def first_value(self, place: Place) -> Decimal:
-        return {"cycle_time": Decimal(2), "backup_state": Decimal(1)}.get(place.item.key) or super().first_value(place)
+    def first_value(self, point: Point) -> Decimal:
+        return {"cycle_time": Decimal(2), "backup_state": Decimal(1)}.get(point.item.key) or super().first_value(point)
 
-    def text(self, place: Place) -> str:
-        return "Z-TIO-G SIMULATED" if place.item.key == "model_code" else "SIM-1.00"
+    def text(self, point: Point) -> str:
+        return "Z-TIO-G SIMULATED" if point.item.key == "model_code" else "SIM-1.00"
 
-    def running(self, place: Place) -> bool:
-        return bool(place.setting("run"))
+    def running(self, point: Point) -> bool:
+        return bool(point.setting("run"))
 
-    def on_temperature_input(self, place: Place) -> bool:
-        return RTD(place)
+    def on_temperature_input(self, point: Point) -> bool:
+        return RTD(point)
 
 
-class _Slave(AreaSlave):
+class _ZTioGSlave(AreaSlave):
     """With double words and the data map. A single word loses the third decimal."""
 
     def __init__(self, device: Device) -> None:
@@ -134,11 +134,14 @@ class _Slave(AreaSlave):
                 self.write_register(register, word)
             elif not _DOUBLES[register][2] and register + 1 in written:
                 low, high = (word, written[register + 1])[:: 1 if self._low_first else -1]
-                if self.device.write(*_DOUBLES[register][:2], modbus.from_word(high) << 16 | low) is Fate.OUT_OF_RANGE:
+                if (
+                    self.device.write(*_DOUBLES[register][:2], modbus.from_word(high) << 16 | low)
+                    is WriteEffect.OUT_OF_RANGE
+                ):
                     raise Refusal(Fault.VALUE)
 
     def counts_per_word(self, key: str, number: int | None) -> int:
-        return 10 if key in _FINE and self.device.place("pv", number).decimals == 3 else 1
+        return 10 if key in _FINE and self.device.point("pv", number).decimals == 3 else 1
 
     @property
     def _low_first(self) -> int:

@@ -2,7 +2,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 
-class Watch(Enum):
+class EventInput(Enum):
     DEVIATION = auto()
     PV = auto()
     SV = auto()
@@ -19,7 +19,7 @@ class Side(Enum):
 
 @dataclass(frozen=True)
 class EventSetup:
-    watch: Watch
+    watch: EventInput
     side: Side
     limit: float
     gap: float = 0

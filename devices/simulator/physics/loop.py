@@ -3,7 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass, field
 
-from devices.simulator.physics.events import Event, EventSetup, Watch
+from devices.simulator.physics.events import Event, EventInput, EventSetup
 from devices.simulator.physics.pid import Autotuner, Pid, Tuning
 from devices.simulator.physics.zone import Zone
 
@@ -109,17 +109,17 @@ class Loop:
         for number, event in active.items():
             self.events[number].step(seconds, event, self._watched(event.watch))
 
-    def _watched(self, watch: Watch) -> float:
+    def _watched(self, watch: EventInput) -> float:
         match watch:
-            case Watch.DEVIATION:
+            case EventInput.DEVIATION:
                 return self.pv - self.sv
-            case Watch.PV:
+            case EventInput.PV:
                 return self.pv
-            case Watch.SV:
+            case EventInput.SV:
                 return self.sv
-            case Watch.MV:
+            case EventInput.MV:
                 return self.mv
-            case Watch.MV_COOL:
+            case EventInput.MV_COOL:
                 return self.mv_cool
 
     def _judge_heater(self, seconds: float, setup: Setup) -> None:

@@ -8,7 +8,7 @@ from devices.catalog.forms import Number
 from devices.catalog.items import Item, Scope
 from devices.protocols import modbus
 from devices.protocols.modbus import Fault, Function
-from devices.simulator.device import Device, Fate
+from devices.simulator.device import Device, WriteEffect
 
 _ADDRESS_AND_COUNT = struct.Struct(">HH")
 
@@ -97,7 +97,7 @@ class ModbusSlave:
             count = modbus.from_word(word, unsigned=isinstance(item.form, Number) and item.form.unsigned)
             if (
                 self.device.write(item, number, count * self.counts_per_word(item.key, number), bank)
-                is Fate.OUT_OF_RANGE
+                is WriteEffect.OUT_OF_RANGE
             ):
                 raise Refusal(Fault.VALUE)
 

@@ -6,11 +6,11 @@ from decimal import Decimal
 
 from devices.catalog.forms import Text
 from devices.catalog.items import Item
-from devices.catalog.points import Place
+from devices.catalog.points import Point
 from devices.errors import BadReply
 from devices.protocols import rkc, rkc_text
-from devices.protocols.rkc import ACK, ENQ, EOT, NAK, Block
-from devices.simulator.device import Device, Fate
+from devices.protocols.rkc import ACK, ENQ, EOT, NAK, RkcBlock
+from devices.simulator.device import Device, WriteEffect
 
 _HEADING = re.compile(r"(?:K(\d))?([A-Za-z]\w)(.*)", re.ASCII)
 _HOST_TIMEOUT = 3
@@ -21,7 +21,7 @@ class RkcStation:
     """Listens to every byte on the line, and answers when its address is called."""
 
     # Whether a write that is ignored draws ACK is not stated. These take the more awkward reading.
-    acknowledged: Collection[Fate] = (Fate.STORED, Fate.NO_SUCH_FUNCTION)
+    acknowledged: Collection[WriteEffect] = (WriteEffect.STORED, WriteEffect.NO_SUCH_FUNCTION)
 
     def __init__(self, device: Device, *, address: int, label_digits: int, block_limit: int) -> None:
         self.device = device
@@ -51,27 +51,27 @@ class RkcStation:
     def spell(self, item: Item, number: int | None, bank: int | None) -> str:
         device = self.device
         if isinstance(item.form, Text):
-            return device.text(device.place(item.key, number)).ljust(item.width)
+            return device.text(device.point(item.key, number)).ljust(item.width)
         whole = self._lower_halves.get(item.key, item)
         count = device.read(whole, number, bank)
         if count is None:
             return "0"
         if whole.upper_bits:
             count = count % _HALF if item is whole else count // _HALF
-        return rkc_text.spell(item.form, Decimal(count).scaleb(-device.place(item.key, number, bank).decimals))
+        return rkc_text.spell(item.form, Decimal(count).scaleb(-device.point(item.key, number, bank).decimals))
 
-    def count(self, place: Place, text: str) -> int | None:
+    def count(self, point: Point, text: str) -> int | None:
         """None draws NAK. Surplus decimals are cut off, not rounded."""
         if len(text) > rkc_text.LONGEST_NUMBER:
             return None
         try:
-            value = Decimal(0) if text in (".", "-.") else rkc_text.interpret(place.item.form, text)
+            value = Decimal(0) if text in (".", "-.") else rkc_text.interpret(point.item.form, text)
         except BadReply:
             return None
-        return int(Decimal(value).scaleb(place.decimals))
+        return int(Decimal(value).scaleb(point.decimals))
 
     def parse_fields(self, item: Item, data: str) -> dict[int | None, str]:
-        if None in self.device.layout.sites(item):
+        if None in self.device.layout.locations(item):
             return {None: data.strip()}
         if not re.match(rf"\d{{{self._label_digits}}} ", data):
             raise BadReply(data)
@@ -88,13 +88,13 @@ class RkcStation:
         self._blocks: list[bytes] = []
         self._polled: tuple[Item, int | None] | None = None
 
-    def _take(self, token: Block | bytes) -> bytes:
+    def _take(self, token: RkcBlock | bytes) -> bytes:
         if token == EOT:
             self._reset()
             return b""
         if self._polled:
             return self._go_on(token, *self._polled)
-        if isinstance(token, Block):
+        if isinstance(token, RkcBlock):
             return self._receive(token) if self._heard == self._address else b""
         if token == ENQ:
             heard, self._heard = self._heard, "--"
@@ -122,13 +122,13 @@ class RkcStation:
         self._blocks = rkc.blocks(f"{item.identifier}{data}", self.block_limit)
         return self._blocks[0]
 
-    def _go_on(self, token: Block | bytes, item: Item, bank: int | None) -> bytes:
+    def _go_on(self, token: RkcBlock | bytes, item: Item, bank: int | None) -> bytes:
         if token == ACK:
             del self._blocks[0]
             return self._blocks[0] if self._blocks else self._send(self.next_item(item), bank)
         return self._blocks[0] if token == NAK else self.hang_up()
 
-    def _receive(self, block: Block) -> bytes:
+    def _receive(self, block: RkcBlock) -> bytes:
         if not block.intact or len(self._selected_text) > rkc.LONGEST_TEXT:
             return NAK
         self._selected_text += block.text
@@ -147,9 +147,9 @@ class RkcStation:
 
     def store(self, item: Item, number: int | None, text: str, bank: int | None) -> bool:
         device = self.device
-        if item.read_only or number not in device.layout.sites(item):
+        if item.read_only or number not in device.layout.locations(item):
             return False
-        if (count := self.count(device.place(item.key, number, bank), text)) is None:
+        if (count := self.count(device.point(item.key, number, bank), text)) is None:
             return False
         whole = self._lower_halves.get(item.key, item)
         if whole.upper_bits:

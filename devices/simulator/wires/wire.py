@@ -29,7 +29,7 @@ async def _until(moment: float) -> None:
 
 
 @dataclass
-class Mishap:
+class WireFault:
     """Befalls the reply to one request: the next whose bytes satisfy `when`."""
 
     late_by: float = 0
@@ -56,7 +56,7 @@ class Wire:
         self.echo = echo
         # With the cable out, nothing is answered and nothing is closed.
         self.unplugged = False
-        self.mishaps: list[Mishap] = []
+        self.wire_faults: list[WireFault] = []
         self.requests: deque[bytes] = deque(maxlen=10_000)
         # Times that the host spoke during a reply, or sooner after one than the manuals allow.
         self.discourtesies = 0
@@ -110,22 +110,22 @@ class Wire:
             self.requests.append(data)
             line_free = max(line_free, arrived) + self._line_seconds(data)
             if reply := framing.feed(data):
-                await self._reply(send, self._mishap(data), reply, line_free)
+                await self._reply(send, self._wire_fault(data), reply, line_free)
 
-    def _mishap(self, request: bytes) -> Mishap:
-        mishap = next((mishap for mishap in self.mishaps if mishap.when(request)), None)
-        if mishap:
-            self.mishaps.remove(mishap)
-        return mishap or Mishap()
+    def _wire_fault(self, request: bytes) -> WireFault:
+        wire_fault = next((wire_fault for wire_fault in self.wire_faults if wire_fault.when(request)), None)
+        if wire_fault:
+            self.wire_faults.remove(wire_fault)
+        return wire_fault or WireFault()
 
-    async def _reply(self, send: Send, mishap: Mishap, reply: bytes, asked_at: float) -> None:
-        if mishap.lost:
+    async def _reply(self, send: Send, wire_fault: WireFault, reply: bytes, asked_at: float) -> None:
+        if wire_fault.lost:
             return
-        if mishap.damaged:
+        if wire_fault.damaged:
             middle = len(reply) * 2 // 3
             reply = reply[:middle] + bytes([reply[middle] ^ 1]) + reply[middle + 1 :]
-        if mishap.late_by:
-            await asyncio.sleep(mishap.late_by)
+        if wire_fault.late_by:
+            await asyncio.sleep(wire_fault.late_by)
         if not self.paced:
             self._send_last(send, reply)
             return

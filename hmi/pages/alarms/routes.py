@@ -13,7 +13,7 @@ from devices.errors import Refused
 from devices.messages import Message
 from devices.models import Unit
 from historian.alarms import notifications, senders
-from historian.models import Notification, Route
+from historian.models import Notification, NotificationRoute
 from historian.models.alarm_kinds import Priority
 from hmi.accounts.audit import record_change
 from hmi.forms import ModelForm
@@ -21,7 +21,7 @@ from hmi.pages.alarms.current import for_supervisors
 from hmi.pages.common.dialogs import ask
 
 
-class RouteForm(ModelForm[Route]):
+class RouteForm(ModelForm[NotificationRoute]):
     address = forms.CharField(
         label=_("Apprise URL"),
         max_length=2000,
@@ -37,7 +37,7 @@ class RouteForm(ModelForm[Route]):
     field_order = ["name", "address"]
 
     class Meta:
-        model = Route
+        model = NotificationRoute
         fields = ["name", "least_priority", "units", "delay", "enabled"]
 
     def clean_address(self) -> str:
@@ -53,14 +53,16 @@ class RouteForm(ModelForm[Route]):
 @for_supervisors
 def routes(request: HttpRequest) -> HttpResponse:
     page = Paginator(Notification.objects.all(), 30).get_page(request.GET.get("page"))
-    return render(request, "alarms/routes.html", {"routes": Route.objects.prefetch_related("units"), "page": page})
+    return render(
+        request, "alarms/routes.html", {"routes": NotificationRoute.objects.prefetch_related("units"), "page": page}
+    )
 
 
 @sensitive_post_parameters("address")
 @require_http_methods(["GET", "POST"])
 @for_supervisors
 def edit(request: HttpRequest, route_id: int | None = None) -> HttpResponse:
-    route = Route() if route_id is None else get_object_or_404(Route, pk=route_id)
+    route = NotificationRoute() if route_id is None else get_object_or_404(NotificationRoute, pk=route_id)
     before = _summary(route) if route.pk else ""
 
     def save(form: RouteForm) -> HttpResponse:
@@ -76,20 +78,20 @@ def edit(request: HttpRequest, route_id: int | None = None) -> HttpResponse:
 @require_POST
 @for_supervisors
 def test(request: HttpRequest, route_id: int) -> HttpResponse:
-    notifications.send_test(get_object_or_404(Route, pk=route_id))
+    notifications.send_test(get_object_or_404(NotificationRoute, pk=route_id))
     return redirect("routes")
 
 
 @require_POST
 @for_supervisors
 def delete(request: HttpRequest, route_id: int) -> HttpResponse:
-    route = get_object_or_404(Route, pk=route_id)
+    route = get_object_or_404(NotificationRoute, pk=route_id)
     record_change(request, Message("Notification route {route}", route=route), _summary(route), "deleted")
     route.delete()
     return HttpResponseClientRefresh()
 
 
-def _summary(route: Route) -> str:
+def _summary(route: NotificationRoute) -> str:
     units = ", ".join(unit.name for unit in route.units.all()) or "all units"
     use = "in use" if route.enabled else "not in use"
     return f"{route.service}, down to {Priority(route.least_priority).word}, {units}, after {route.delay} s, {use}"

@@ -10,7 +10,7 @@ from django.urls import reverse
 from django.utils import timezone
 from django.utils.translation import get_language
 
-from devices.catalog.layout import runs
+from devices.catalog.layout import format_ranges
 from devices.translation import translate
 from historian.samples.times import from_ms
 from hmi.pages.common import words
@@ -79,5 +79,5 @@ def link(context: template.Context, route: str, text: str, section: str = "", **
 register.filter(words.name_of)
 register.filter(words.value_of)
 register.filter("translated", translate)
-register.filter("in_short", runs)
+register.filter("in_short", format_ranges)
 register.filter(has_signals)

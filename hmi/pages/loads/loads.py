@@ -16,12 +16,12 @@ from django_htmx.http import HttpResponseClientRedirect, HttpResponseClientRefre
 from devices.commands.bulk_queue import settle_abandoned
 from devices.commands.submit import Forbidden
 from devices.errors import Refused
-from devices.models import Survey
+from devices.models import BulkRead
 from devices.translation import translate
-from hmi.accounts.audit import origin_of, user_of
+from hmi.accounts.audit import actor_of, user_of
 from hmi.forms import area_field
 from hmi.loads import loading as loading
-from hmi.loads.results import Account, Fate, Standing
+from hmi.loads.results import LoadStatus, UnitLoadResults, ValueOutcome
 from hmi.models import Load, Version
 from hmi.pages.common.dialogs import ask
 from hmi.pages.common.lookup import is_htmx, page_of
@@ -44,7 +44,9 @@ class ChooseForm(TargetsForm):
         running = {area for unit in self.units for area in drift.running_areas(unit).values()}
         choices = [("", str(_("The values in use (live)")))]
         for area in range(1, self.units[0].catalog.areas + 1):
-            holds = dict.fromkeys(str(holding.version) for unit in self.units for holding in drift.held(unit, area))
+            holds = dict.fromkeys(
+                str(loaded_recipe.version) for unit in self.units for loaded_recipe in drift.held(unit, area)
+            )
             notes = [*([str(_("running, so live"))] if area in running else []), *holds]
             choices.append((str(area), ": ".join(filter(None, (_("Area %d") % area, ", ".join(notes))))))
             if not notes:
@@ -78,7 +80,7 @@ def choose(request: HttpRequest, version_id: int) -> HttpResponse:
 @require_safe
 def loads(request: HttpRequest) -> HttpResponse:
     page = page_of(request, Load.objects.exclude(started_at=None).select_related("user"), 25)
-    return render(request, "loads/list.html", {"page": page, "standings": [Standing.of(load) for load in page]})
+    return render(request, "loads/list.html", {"page": page, "load_statuses": [LoadStatus.of(load) for load in page]})
 
 
 @require_http_methods(["GET", "POST"])
@@ -92,18 +94,20 @@ def load(request: HttpRequest, load_id: int) -> HttpResponse:
         except Refused as refusal:
             messages.error(request, translate(refusal))
         return redirect("load", found.pk)
-    standing = Standing.of(found)
+    load_status = LoadStatus.of(found)
     if is_htmx(request):
-        return _progress(request, standing.progress, under_way=standing.under_way)
-    context = {"load": found, "standing": standing, "may_start": loading.may_start(user_of(request), found)}
-    return render(request, "loads/load.html", context if standing.under_way else context | _details(request, standing))
+        return _progress(request, load_status.progress, under_way=load_status.under_way)
+    context = {"load": found, "load_status": load_status, "may_start": loading.may_start(user_of(request), found)}
+    return render(
+        request, "loads/load.html", context if load_status.under_way else context | _details(request, load_status)
+    )
 
 
 @require_safe
-def survey_progress(request: HttpRequest, survey_id: int) -> HttpResponse:
+def bulk_read_progress(request: HttpRequest, bulk_read_id: int) -> HttpResponse:
     settle_abandoned()
-    survey = get_object_or_404(Survey.objects.defer("wanted", "seen"), pk=survey_id)
-    return _progress(request, survey.progress, under_way=survey.under_way)
+    bulk_read = get_object_or_404(BulkRead.objects.defer("wanted", "seen"), pk=bulk_read_id)
+    return _progress(request, bulk_read.progress, under_way=bulk_read.under_way)
 
 
 def _progress(request: HttpRequest, share: float, *, under_way: bool) -> HttpResponse:
@@ -121,35 +125,35 @@ def _take_step(request: HttpRequest, load: Load, step: str, live: bool, reason: 
     elif not loading.may_start(user, load):
         raise PermissionDenied
     elif step == "start":
-        loading.start(load, origin_of(request, "page"), reason, live=live)
+        loading.start(load, actor_of(request, "page"), reason, live=live)
     else:
         return loading.preview(*(loading.of_undoing if step == "restore" else loading.of_the_rest)(load), user)
     return load
 
 
-def _details(request: HttpRequest, standing: Standing) -> dict[str, Any]:
-    lines = [(account, line) for account in standing.accounts for line in account.lines]
-    changing = [(account, line) for account, line in lines if line.fate is not Fate.UNCHANGED]
+def _details(request: HttpRequest, load_status: LoadStatus) -> dict[str, Any]:
+    lines = [(unit_result, line) for unit_result in load_status.unit_results for line in unit_result.lines]
+    changing = [(unit_result, line) for unit_result, line in lines if line.outcome is not ValueOutcome.UNCHANGED]
     page = page_of(request, lines if "all" in request.GET else changing, _LINES_PER_PAGE)
-    names = {account.delivery.unit: _names(account) for account in standing.accounts}
+    names = {unit_result.unit_load.unit: _names(unit_result) for unit_result in load_status.unit_results}
     rows = [
         (
-            a.delivery.unit,
+            a.unit_load.unit,
             line,
-            names[a.delivery.unit].get(line.cell.number) if a.delivery.unit.catalog.is_of_a_loop(line.item) else "",
+            names[a.unit_load.unit].get(line.ref.number) if a.unit_load.unit.catalog.is_of_a_loop(line.item) else "",
         )
         for a, line in page
     ]
-    deliveries = [account.delivery for account in standing.accounts]
+    unit_loads = [unit_result.unit_load for unit_result in load_status.unit_results]
     return {
         "page": page,
         "rows": rows,
         "changing": len(changing),
-        "dangers": list(dict.fromkeys(line.item for _account, line in changing if line.item.danger)),
-        "wrote": any(line.fate in (Fate.CONFIRMED, Fate.UNKNOWN) for _account, line in lines),
-        "switch": deliveries[0] if standing.load.version and deliveries[0].area and not standing.live else None,
+        "dangers": list(dict.fromkeys(line.item for _unit_result, line in changing if line.item.danger)),
+        "wrote": any(line.outcome in (ValueOutcome.CONFIRMED, ValueOutcome.UNKNOWN) for _unit_result, line in lines),
+        "switch": unit_loads[0] if load_status.load.version and unit_loads[0].area and not load_status.live else None,
     }
 
 
-def _names(account: Account) -> dict[int | None, str]:
-    return {loop.number: str(loop) for loop in account.delivery.unit.loops()}
+def _names(unit_result: UnitLoadResults) -> dict[int | None, str]:
+    return {loop.number: str(loop) for loop in unit_result.unit_load.unit.loops()}

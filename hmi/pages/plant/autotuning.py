@@ -11,9 +11,9 @@ from django.views.decorators.http import require_safe
 from devices.clock import CLOCK_TOLERANCE
 from devices.models import Unit
 from historian.alarms.events import TUNING_ENDED, TUNING_STARTED
-from historian.models import Entry
+from historian.models import AlarmEvent
 from historian.models.alarm_kinds import Kind
-from historian.samples.series import Source, read_series
+from historian.samples.series import SeriesRef, read_series
 from historian.samples.times import now_ms, to_ms
 from hmi.pages.common.lookup import loop_or_404
 
@@ -25,7 +25,7 @@ def autotuning(request: HttpRequest, unit_id: int, number: int) -> HttpResponse:
     unit, _channel = loop_or_404(unit_id, number)
     now = timezone.now()
     lately = (now - _SHOWN_FOR, now + CLOCK_TOLERANCE)
-    entries = Entry.objects.filter(unit=unit, channel=number, kind=Kind.MODE, time__range=lately).order_by("-time")
+    entries = AlarmEvent.objects.filter(unit=unit, channel=number, kind=Kind.MODE, time__range=lately).order_by("-time")
     started = entries.filter(code=TUNING_STARTED).first()
     ended = started and entries.filter(code=TUNING_ENDED, time__gte=started.time).first()
     context: dict[str, object] = {"started": started, "ended": ended, "url": request.path}
@@ -37,9 +37,9 @@ def autotuning(request: HttpRequest, unit_id: int, number: int) -> HttpResponse:
     return render(request, "plant/_autotuning.html", context)
 
 
-def _swings(unit: Unit, channel: int, started: Entry) -> int:
+def _swings(unit: Unit, channel: int, started: AlarmEvent) -> int:
     """No device tells how far it is. It works by switching the output between its limits a few times."""
     start = to_ms(started.time)
-    (series,) = read_series([Source(unit, channel, "mv")], start, max(now_ms(), start + 1), 2000)
+    (series,) = read_series([SeriesRef(unit, channel, "mv")], start, max(now_ms(), start + 1), 2000)
     output = series.trace.values[series.trace.true]
     return int(np.count_nonzero(np.diff(output > (output.min() + output.max()) / 2))) if len(output) else 0

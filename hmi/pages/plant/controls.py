@@ -10,7 +10,7 @@ from django.utils.translation import gettext as _
 
 from devices.catalog.forms import Choice
 from devices.catalog.items import Item, Scope
-from devices.catalog.points import Place
+from devices.catalog.points import Point
 from devices.catalog.readings import Unread
 from devices.commands.submit import may_write
 from devices.errors import Refused
@@ -24,7 +24,7 @@ T = TypeVar("T")
 class Control:
     """Its facts are those that the scanner last saw. One that it does not watch is None."""
 
-    place: Place
+    point: Point
     allowed: bool
     # Why the unit takes it from nobody.
     barred: str = ""
@@ -42,20 +42,20 @@ class Control:
         return self._needs(self.value or Decimal(0))
 
     def _needs(self, value: Decimal) -> str:
-        needs = _if_known(lambda: self.place.lock(value))
+        needs = _if_known(lambda: self.point.lock(value))
         return Message("To be changed, it needs {needs}.", needs=needs) if needs else ""
 
     @property
     def item(self) -> Item:
-        return self.place.item
+        return self.point.item
 
     @property
     def present(self) -> bool:
-        return not _if_known(lambda: self.place.absence)
+        return not _if_known(lambda: self.point.absence)
 
     @property
     def value(self) -> Decimal | None:
-        return None if self.item.momentary else _if_known(lambda: self.place.value)
+        return None if self.item.momentary else _if_known(lambda: self.point.value)
 
     @property
     def words(self) -> str:
@@ -63,11 +63,11 @@ class Control:
 
     @property
     def unit(self) -> str:
-        return _if_known(lambda: self.place.unit) or ""
+        return _if_known(lambda: self.point.unit) or ""
 
     @property
     def limits(self) -> tuple[Decimal, Decimal] | None:
-        return _if_known(lambda: (self.place.low, self.place.high))
+        return _if_known(lambda: (self.point.low, self.point.high))
 
     @property
     def choices(self) -> list[tuple[int, str, str]]:
@@ -81,16 +81,16 @@ class Control:
         ]
 
     def describe(self, value: Decimal) -> str:
-        return _if_known(lambda: self.place.describe(self.place.exact(value))) or f"{value:f}"
+        return _if_known(lambda: self.point.describe(self.point.exact(value))) or f"{value:f}"
 
 
 def control_for(user: User, unit: Unit, item: Item, number: int | None) -> Control:
-    place, allowed = unit.place(item, number), may_write(user, item)
+    point, allowed = unit.point(item, number), may_write(user, item)
     try:
         unit.target.check_permitted(item)
     except Refused:
-        return Control(place, allowed, _("The unit is read-only"))
-    return Control(place, allowed)
+        return Control(point, allowed, _("The unit is read-only"))
+    return Control(point, allowed)
 
 
 def unit_controls(user: User, unit: Unit) -> list[Control]:
@@ -99,12 +99,12 @@ def unit_controls(user: User, unit: Unit) -> list[Control]:
 
 def loop_controls(user: User, unit: Unit, channel: Channel) -> list[Control]:
     """Those of the loop itself, SV first, and then those of its module."""
-    site = unit.layout.sites(unit.catalog["pv"]).get(channel.number)
-    if site is None or site.module is None:
+    location = unit.layout.locations(unit.catalog["pv"]).get(channel.number)
+    if location is None or location.module is None:
         return []
-    items = [item for item in _everyday(unit) if site.module.kind in item.kinds or item.scope is Scope.UNIT]
+    items = [item for item in _everyday(unit) if location.module.kind in item.kinds or item.scope is Scope.UNIT]
     items.sort(key=lambda item: (item.key != "sv", [Scope.CHANNEL, Scope.MODULE, Scope.UNIT].index(item.scope)))
-    controls = [control_for(user, unit, item, site.number(item)) for item in items]
+    controls = [control_for(user, unit, item, location.number(item)) for item in items]
     return [control for control in controls if control.present]
 
 

@@ -12,12 +12,12 @@ from django.http import Http404, HttpRequest, HttpResponse
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_http_methods
 
-from devices.catalog.layout import runs
+from devices.catalog.layout import format_ranges
 from devices.catalog.points import parse_number
 from devices.catalog.readings import Unread
 from devices.errors import Refused
 from devices.models import Unit
-from devices.writes.values import Aim, Cell
+from devices.writes.values import PointRef, WantedValue
 from hmi.accounts.audit import user_of
 from hmi.loads import loading
 from hmi.pages.common.dialogs import ask
@@ -29,39 +29,42 @@ _ZONE = re.compile(r"([0-9]{1,9})\.([0-9]{1,3})")
 _MOST_ZONES = 2000
 
 
-def _set(key: str) -> Callable[[Unit, list[int], Decimal], list[Aim]]:
-    def aims(unit: Unit, channels: list[int], value: Decimal) -> list[Aim]:
+def _set(key: str) -> Callable[[Unit, list[int], Decimal], list[WantedValue]]:
+    def wanted_values(unit: Unit, channels: list[int], value: Decimal) -> list[WantedValue]:
         if key not in unit.catalog:
             raise Refused(_("%s has no memory areas.") % unit)
-        return [Aim(Cell(key, channel), value) for channel in channels]
+        return [WantedValue(PointRef(key, channel), value) for channel in channels]
 
-    return aims
+    return wanted_values
 
 
-def _shift(unit: Unit, channels: list[int], by: Decimal) -> list[Aim]:
+def _shift(unit: Unit, channels: list[int], by: Decimal) -> list[WantedValue]:
     try:
-        now = {channel: unit.place(unit.catalog["sv"], channel).value for channel in channels}
+        now = {channel: unit.point(unit.catalog["sv"], channel).value for channel in channels}
     except Unread:
         raise Refused(_("The set values of %s have not been read yet.") % unit) from None
-    return [Aim(Cell("sv", channel), value + by, expected=value) for channel, value in now.items()]
+    return [WantedValue(PointRef("sv", channel), value + by, expected=value) for channel, value in now.items()]
 
 
-def _run(unit: Unit, channels: list[int], value: Decimal) -> list[Aim]:
+def _run(unit: Unit, channels: list[int], value: Decimal) -> list[WantedValue]:
     """No device stops less than a module, and no zone is ever stopped that was not chosen."""
-    sites = unit.layout.sites(unit.catalog["pv"])
-    modules = {module for channel in channels if (module := unit.layout.site(unit.catalog["pv"], channel).module)}
+    locations = unit.layout.locations(unit.catalog["pv"])
+    modules = {module for channel in channels if (module := unit.layout.location(unit.catalog["pv"], channel).module)}
     if others := sorted({n for module in modules for n in module.channels} - set(channels)):
         words = _("RUN and STOP act on whole modules. On %(unit)s, choose channels %(others)s too.")
-        raise Refused(words % {"unit": unit, "others": runs(others)})
-    item = unit.catalog["module_run" if "module_run" in unit.catalog and len(channels) < len(sites) else "run"]
-    return [Aim(Cell(item.key, number), value) for number in dict.fromkeys(sites[n].number(item) for n in channels)]
+        raise Refused(words % {"unit": unit, "others": format_ranges(others)})
+    item = unit.catalog["module_run" if "module_run" in unit.catalog and len(channels) < len(locations) else "run"]
+    return [
+        WantedValue(PointRef(item.key, number), value)
+        for number in dict.fromkeys(locations[n].number(item) for n in channels)
+    ]
 
 
 class Action(NamedTuple):
     """With a `value`, it asks for none."""
 
     title: object
-    aims: Callable[[Unit, list[int], Decimal], list[Aim]]
+    wanted_values: Callable[[Unit, list[int], Decimal], list[WantedValue]]
     value: Decimal | None = None
 
 
@@ -87,16 +90,19 @@ def many_zones(request: HttpRequest, action: str) -> HttpResponse:
         numbers[int(unit_id)].append(int(channel))
     if action not in ACTIONS or not numbers:
         raise Http404
-    zones, (title, aims_for, fixed) = {unit_or_404(pk): sorted(own) for pk, own in numbers.items()}, ACTIONS[action]
+    zones, (title, wanted_values_for, fixed) = (
+        {unit_or_404(pk): sorted(own) for pk, own in numbers.items()},
+        ACTIONS[action],
+    )
 
     def act(form: ValueForm) -> HttpResponse:
         value = parse_number(form.cleaned_data["value"]) if fixed is None else fixed
-        aims = {unit: aims_for(unit, channels, value) for unit, channels in zones.items()}
+        wanted_values = {unit: wanted_values_for(unit, channels, value) for unit, channels in zones.items()}
         heading = f"{title} {value:{'+' if action == 'shift' else ''}f}" if fixed is None else str(title)
-        return to_load(loading.preview(*loading.of_change(heading, aims), user_of(request)))
+        return to_load(loading.preview(*loading.of_change(heading, wanted_values), user_of(request)))
 
     context = {
-        "zones": [(unit, runs(channels)) for unit, channels in zones.items()],
+        "zones": [(unit, format_ranges(channels)) for unit, channels in zones.items()],
         "asks": fixed is None,
         "limits": _common_limits(request, zones) if action == "set" else None,
     }

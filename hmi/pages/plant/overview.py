@@ -54,7 +54,7 @@ def unit(request: HttpRequest, unit_id: int) -> HttpResponse:
     context = _zones(request, list(shown_zones().filter(module__unit=unit))) | {
         "unit": unit,
         "controls": unit_controls(user_of(request), unit),
-        "holdings": drift.running(unit),
+        "loaded_recipes": drift.running(unit),
         "run": unit.runs.filter(ended_at=None).first(),
     }
     return render(request, "plant/_unit_settings.html" if is_htmx(request) else "plant/unit.html", context)

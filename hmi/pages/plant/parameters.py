@@ -13,16 +13,16 @@ from django.views.decorators.http import require_http_methods
 from devices.catalog.banks import bank_of
 from devices.catalog.forms import Choice
 from devices.catalog.items import Item
-from devices.catalog.layout import runs
+from devices.catalog.layout import format_ranges
 from devices.catalog.points import parse_number
-from devices.commands.bulk_queue import request_survey, settle_abandoned
+from devices.commands.bulk_queue import request_bulk_read, settle_abandoned
 from devices.commands.submit import may_write
 from devices.errors import Refused
-from devices.models import Survey, Unit
+from devices.models import BulkRead, Unit
 from devices.translation import translate
-from devices.writes.values import Aim, Cell, Sighting
+from devices.writes.values import PointRef, ReadResult, WantedValue
 from hmi.accounts.audit import user_of
-from hmi.accounts.roles import may_survey
+from hmi.accounts.roles import may_read_stored_values
 from hmi.loads import loading
 from hmi.pages.common.lookup import unit_or_404
 from hmi.pages.common.words import name_of
@@ -34,7 +34,7 @@ _MOST_FOUND = 40
 _TOPIC = "parameters"
 
 
-class Selection(forms.Form):
+class ParameterSelection(forms.Form):
     """Whatever is wrong with it falls back to the default."""
 
     group = forms.CharField(required=False)
@@ -49,7 +49,7 @@ class Selection(forms.Form):
         self.is_valid()
         self.unit, self.asked = unit, self.cleaned_data
         self.groups: dict[str, list[Item]] = {}
-        for item in (item for item in unit.catalog if unit.layout.sites(item)):
+        for item in (item for item in unit.catalog if unit.layout.locations(item)):
             self.groups.setdefault(f"{item.module}/{item.group}", []).append(item)
         default = next((name for name, items in self.groups.items() if unit.catalog["p"] in items), "")
         self.chosen = "" if self.asked.get("q") else self.asked.get("group") or default
@@ -64,7 +64,7 @@ class Selection(forms.Form):
 
     @property
     def pages(self) -> list[list[int]]:
-        numbers = sorted({n for item in self.items for n in self.unit.layout.sites(item) if n})
+        numbers = sorted({n for item in self.items for n in self.unit.layout.locations(item) if n})
         return [numbers[start : start + _COLUMNS] for start in range(0, len(numbers), _COLUMNS)]
 
     @property
@@ -75,32 +75,32 @@ class Selection(forms.Form):
         indexes = {name: min(count, self.asked.get(name) or 1) for name, count in item.indexes.items()}
         return bank_of(self.unit.catalog, item, area=self.asked.get("area") if item.in_area else None, **indexes)
 
-    def cells(self) -> Iterator[Cell]:
+    def cells(self) -> Iterator[PointRef]:
         page = self.page
         for item in self.items:
-            sites = self.unit.layout.sites(item)
-            numbers = [n for n in sites if n is None or n in page or len(sites) <= _COLUMNS]
-            yield from (Cell(item.key, number, self.bank(item)) for number in numbers)
+            locations = self.unit.layout.locations(item)
+            numbers = [n for n in locations if n is None or n in page or len(locations) <= _COLUMNS]
+            yield from (PointRef(item.key, number, self.bank(item)) for number in numbers)
 
 
 @require_http_methods(["GET", "POST"])
 def parameters(request: HttpRequest, unit_id: int) -> HttpResponse:
     unit = unit_or_404(unit_id)
-    selection, may_read = Selection(request, unit), may_survey(user_of(request))
+    selection, may_read = ParameterSelection(request, unit), may_read_stored_values(user_of(request))
     if request.method == "POST":
         if not may_read:
             raise PermissionDenied
         try:
-            survey = request_survey(unit, [Aim(cell) for cell in selection.cells()], _TOPIC)
+            bulk_read = request_bulk_read(unit, [WantedValue(cell) for cell in selection.cells()], _TOPIC)
         except Refused as refusal:
             return render(request, "plant/_parameters.html", {"problem": str(refusal)})
-        return _table(request, survey)
+        return _table(request, bulk_read)
     items = selection.items
     context = {
         "unit": unit,
         "selection": selection,
         "groups": [(name, items[0].module, items[0].group) for name, items in selection.groups.items()],
-        "pages": [(page[0], runs(page), page == selection.page) for page in selection.pages],
+        "pages": [(page[0], format_ranges(page), page == selection.page) for page in selection.pages],
         "areas": range(1, unit.catalog.areas + 1) if any(item.in_area for item in items) else (),
         "indexes": [
             (name, range(1, 17), selection.asked.get(name))
@@ -112,72 +112,75 @@ def parameters(request: HttpRequest, unit_id: int) -> HttpResponse:
 
 
 @require_http_methods(["GET", "POST"])
-def reading(request: HttpRequest, survey_id: int) -> HttpResponse:
+def reading(request: HttpRequest, bulk_read_id: int) -> HttpResponse:
     settle_abandoned()
-    survey = get_object_or_404(Survey, pk=survey_id, topic=_TOPIC)
+    bulk_read = get_object_or_404(BulkRead, pk=bulk_read_id, topic=_TOPIC)
     if request.method == "GET":
-        return _table(request, survey)
+        return _table(request, bulk_read)
     try:
-        if not (aims := list(_edits(request, survey))):
+        if not (wanted_values := list(_edits(request, bulk_read))):
             raise Refused(_("Nothing has been changed."))
         return to_load(
             loading.preview(
-                *loading.of_change(_("Parameters of %s") % survey.unit, {survey.unit: aims}), user_of(request)
+                *loading.of_change(_("Parameters of %s") % bulk_read.unit, {bulk_read.unit: wanted_values}),
+                user_of(request),
             )
         )
     except Refused as refusal:
-        return _table(request, survey, str(refusal))
+        return _table(request, bulk_read, str(refusal))
 
 
-def _edits(request: HttpRequest, survey: Survey) -> Iterator[Aim]:
+def _edits(request: HttpRequest, bulk_read: BulkRead) -> Iterator[WantedValue]:
     """A value for all of an item's channels wins over those for single ones."""
-    unit, for_all = survey.unit, {}
-    for seen in survey.sightings:
-        key, number, bank = seen.cell
+    unit, for_all = bulk_read.unit, {}
+    for seen in bulk_read.read_results:
+        key, number, bank = seen.ref
         try:
             if text := request.POST.get(f"{key}.all", "").strip():
                 for_all[key] = (bank, parse_number(text))
             elif (text := request.POST.get(f"{key}.{number}", "").strip()) and (
                 value := parse_number(text)
             ) != seen.value:
-                yield Aim(seen.cell, value)
+                yield WantedValue(seen.ref, value)
         except Refused as refusal:
             raise Refused(f"{name_of(unit.catalog[key])} {number or ''}: {translate(refusal)}") from None
-    absent = {seen.cell for seen in survey.sightings if seen.value is None}
+    absent = {seen.ref for seen in bulk_read.read_results if seen.value is None}
     for key, (bank, value) in for_all.items():
-        cells = (Cell(key, number, bank) for number in unit.layout.sites(unit.catalog[key]))
-        yield from (Aim(cell, value) for cell in cells if cell not in absent)
+        cells = (PointRef(key, number, bank) for number in unit.layout.locations(unit.catalog[key]))
+        yield from (WantedValue(cell, value) for cell in cells if cell not in absent)
 
 
-def _table(request: HttpRequest, survey: Survey, problem: str = "") -> HttpResponse:
-    unit, user = survey.unit, user_of(request)
+def _table(request: HttpRequest, bulk_read: BulkRead, problem: str = "") -> HttpResponse:
+    unit, user = bulk_read.unit, user_of(request)
     names = {loop.number: str(loop) for loop in unit.loops()}
-    by_item: dict[Item, list[Sighting]] = {}
-    for seen in survey.sightings:
-        by_item.setdefault(unit.catalog[seen.cell.item], []).append(seen)
+    by_item: dict[Item, list[ReadResult]] = {}
+    for seen in bulk_read.read_results:
+        by_item.setdefault(unit.catalog[seen.ref.item], []).append(seen)
     tables: dict[tuple[str, ...], list[dict[str, Any]]] = {}
     for item, own in by_item.items():
         row = {
             "item": item,
-            "editable": may_write(user, item, own[0].cell.bank),
+            "editable": may_write(user, item, own[0].ref.bank),
             "choices": list(item.labels.items()) if isinstance(item.form, Choice) else None,
             "flags": [] if isinstance(item.form, Choice) else [(1 << bit, label) for bit, label in item.labels.items()],
             "cells": [(seen, _typed(request, seen)) for seen in own],
             "for_all": request.POST.get(f"{item.key}.all", ""),
             "lock": next((seen.note for seen in own if seen.value is not None and seen.note), ""),
         }
-        tables.setdefault(tuple(_heading(unit, item, seen.cell.number, names) for seen in own), []).append(row)
-    return render(request, "plant/_parameters.html", {"survey": survey, "tables": tables.items(), "problem": problem})
+        tables.setdefault(tuple(_heading(unit, item, seen.ref.number, names) for seen in own), []).append(row)
+    return render(
+        request, "plant/_parameters.html", {"bulk_read": bulk_read, "tables": tables.items(), "problem": problem}
+    )
 
 
-def _typed(request: HttpRequest, seen: Sighting) -> str:
-    return request.POST.get(f"{seen.cell.item}.{seen.cell.number}", "" if seen.value is None else f"{seen.value:f}")
+def _typed(request: HttpRequest, seen: ReadResult) -> str:
+    return request.POST.get(f"{seen.ref.item}.{seen.ref.number}", "" if seen.value is None else f"{seen.value:f}")
 
 
 def _heading(unit: Unit, item: Item, number: int | None, names: dict[int, str]) -> str:
-    site = unit.layout.sites(item).get(number)
+    location = unit.layout.locations(item).get(number)
     if unit.catalog.is_of_a_loop(item):
         return f"{number}\n{names.get(number or 0, '')}"
-    if site and site.module and site.channel is None:
-        return f"{site.module.kind} {site.module.address}"
+    if location and location.module and location.channel is None:
+        return f"{location.module.kind} {location.module.address}"
     return str(number or unit.name)

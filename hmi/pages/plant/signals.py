@@ -13,7 +13,7 @@ from hmi.pages.common.lookup import unit_or_404
 
 
 def has_signals(unit: Unit) -> bool:
-    return any(unit.layout.sites(unit.catalog[key]) for key in unit.target.family.signals)
+    return any(unit.layout.locations(unit.catalog[key]) for key in unit.target.family.signals)
 
 
 @require_safe
@@ -21,8 +21,10 @@ def signals(request: HttpRequest, unit_id: int) -> HttpResponse:
     unit = unit_or_404(unit_id)
     modules: dict[str, dict[str, list[Any]]] = {}
     for item in (unit.catalog[key] for key in unit.target.family.signals):
-        for number, site in unit.layout.sites(item).items():
-            module = modules.setdefault(f"{site.module.kind} {site.module.address}" if site.module else "", {})
+        for number, location in unit.layout.locations(item).items():
+            module = modules.setdefault(
+                f"{location.module.kind} {location.module.address}" if location.module else "", {}
+            )
             if item.key == "ct_current":
                 module.setdefault("currents", []).append(number)
             elif not item.key.startswith("ct_"):

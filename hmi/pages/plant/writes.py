@@ -15,10 +15,10 @@ from django_htmx.http import trigger_client_event
 from devices.catalog.items import Scope
 from devices.catalog.points import parse_number
 from devices.commands.queue import settle_abandoned
-from devices.commands.submit import KeyReused, Order, rehearse, submit
+from devices.commands.submit import KeyReused, WriteRequest, submit, validate
 from devices.errors import Refused
 from devices.models import Command, Unit
-from hmi.accounts.audit import origin_of, user_of
+from hmi.accounts.audit import actor_of, user_of
 from hmi.pages.common.lookup import unit_or_404
 from hmi.pages.plant.controls import Control, control_for
 
@@ -38,7 +38,7 @@ def dialog(request: HttpRequest, unit_id: int, key: str) -> HttpResponse:
     control = _control(request, unit, key)
     context: dict[str, Any] = {"unit": unit, "control": control, "subject": _subject(unit, control)}
     if control.item.key == "sv" and not user_of(request).has_perm("devices.configure"):
-        context["band"] = unit.loops().get(number=control.place.number or 0).band
+        context["band"] = unit.loops().get(number=control.point.number or 0).band
     if request.method == "GET":
         if not control.allowed:
             raise PermissionDenied
@@ -60,27 +60,27 @@ def _go_on(
     request: HttpRequest, unit: Unit, control: Control, form: WriteForm, context: dict[str, Any]
 ) -> HttpResponse:
     entered = form.cleaned_data
-    number = control.place.number
-    order = Order(
+    number = control.point.number
+    write_request = WriteRequest(
         unit.name, control.item.key, entered["value"], number, expected=entered["expected"], reason=entered["reason"]
     )
-    origin = origin_of(request, "page")
+    actor = actor_of(request, "page")
     try:
         command = (
-            submit(order, replace(origin, idempotency_key=str(entered["key"])))
+            submit(write_request, replace(actor, idempotency_key=str(entered["key"])))
             if entered["key"]
-            else rehearse(order, origin)
+            else validate(write_request, actor)
         )
     except KeyReused as refusal:
         form.add_error("value", str(refusal))
         return render(request, "dialogs/enter.html", context)
     if command is None:
-        before = control.describe(parse_number(order.expected)) if order.expected else ""
-        after = control.describe(parse_number(order.value))
+        before = control.describe(parse_number(write_request.expected)) if write_request.expected else ""
+        after = control.describe(parse_number(write_request.value))
         return render(request, "dialogs/confirm.html", context | {"before": before, "after": after, "key": uuid4()})
-    if command.barrier == Command.Barrier.ROLE:
+    if command.refused_by == Command.RefusedBy.ROLE:
         raise PermissionDenied(command.message)
-    if command.barrier:
+    if command.refused_by:
         form.add_error("value", command.message)
         return render(request, "dialogs/enter.html", context)
     return _outcome(request, command)
@@ -100,8 +100,8 @@ def _control(request: HttpRequest, unit: Unit, key: str) -> Control:
 
 
 def _subject(unit: Unit, control: Control) -> str:
-    site, scope = control.place.site, control.item.scope
-    if scope is Scope.UNIT or site.module is None:
+    location, scope = control.point.location, control.item.scope
+    if scope is Scope.UNIT or location.module is None:
         return _("All of %s") % unit
-    module = unit.modules.get(kind=site.module.kind, address=site.module.address)
-    return f"{unit}, {module.channels.get(number=site.channel) if scope is Scope.CHANNEL and site.channel else module}"
+    module = unit.modules.get(kind=location.module.kind, address=location.module.address)
+    return f"{unit}, {module.channels.get(number=location.channel) if scope is Scope.CHANNEL and location.channel else module}"

@@ -65,7 +65,7 @@ def _device_events(unit: Unit, channels: list[int]) -> Iterator[tuple[int, str, 
     for key in (key for key in ("ev1", "ev2", "ev3", "ev4") if key in unit.catalog):
         for channel in channels:
             with suppress(Unread, Refused):
-                event_type = unit.place(unit.catalog[f"{key}_type"], channel)
+                event_type = unit.point(unit.catalog[f"{key}_type"], channel)
                 yield channel, event_type.describe(event_type.value), event_type.setting(key)
 
 
@@ -74,6 +74,6 @@ def _own_limits(unit: Unit, alarms: list[Alarm]) -> Iterator[tuple[int, str, Dec
         with suppress(Unread, Refused):
             if alarm.limit is not None and alarm.channel:
                 limit = Limit(alarm.limit, alarm.measure).in_measure(
-                    unit.place(unit.catalog["pv"], alarm.channel).unit, alarm.kind
+                    unit.point(unit.catalog["pv"], alarm.channel).unit, alarm.kind
                 )
                 yield alarm.channel, _AS_EVENTS[Kind(alarm.kind)], limit.value

@@ -6,7 +6,7 @@ from contextlib import suppress
 from django.utils.translation import gettext as _
 
 from devices.catalog.families.srx import CATALOG
-from devices.catalog.families.srx.plc import PLACEMENT, VITAL_MONITORS, Block, is_updated
+from devices.catalog.families.srx.plc import PLACEMENT, VITAL_MONITORS, PlcBlock, is_updated
 from devices.catalog.readings import Unread
 from devices.drivers.families.srx_plc.options import block_of
 from devices.models import Unit
@@ -17,7 +17,7 @@ _LAST_START_WITH_WR = 9944
 _USUAL_REGISTERS = {"D": 12288, "R": 32768, "W": 8192}
 
 
-def cautions(unit: Unit, block: Block, monitors: int, reserved: Iterable[tuple[str, range]]) -> Iterator[str]:
+def cautions(unit: Unit, block: PlcBlock, monitors: int, reserved: Iterable[tuple[str, range]]) -> Iterator[str]:
     for device, registers in reserved:
         if shared := block.shared(device, registers):
             yield _("The SRX would overwrite %s, which the ladder program uses.") % block.span(shared)
@@ -25,7 +25,7 @@ def cautions(unit: Unit, block: Block, monitors: int, reserved: Iterable[tuple[s
         if shared := block.shared(theirs.device, theirs.registers):
             words = _("%(registers)s is in the block of %(unit)s too. Two units on one PLC must not overlap.")
             yield words % {"registers": block.span(shared), "unit": other}
-    if (fitted := len(unit.layout.sites(CATALOG["pv"]))) > block.channels:
+    if (fitted := len(unit.layout.locations(CATALOG["pv"]))) > block.channels:
         words = _("The unit has %(fitted)d channels, and the block has room for only %(room)d.")
         yield words % {"fitted": fitted, "room": block.channels}
     if block.start > _LAST_START_WITH_WR:
@@ -36,11 +36,11 @@ def cautions(unit: Unit, block: Block, monitors: int, reserved: Iterable[tuple[s
         yield _("Ondo cannot watch the unit through the PLC without these monitors: %s.") % ", ".join(lacking)
 
 
-def _other_blocks(unit: Unit) -> Iterator[tuple[Unit, Block]]:
+def _other_blocks(unit: Unit) -> Iterator[tuple[Unit, PlcBlock]]:
     """A unit on a host link does not say which PLC it is wired to, so all are compared."""
     for other in Unit.objects.in_service().filter(model=unit.model).exclude(pk=unit.pk).select_related("link"):
         if not other.target.through_a_plc:
             with suppress(Unread, IndexError):
-                yield other, Block.as_set(*(int(other.readings.held(CATALOG[key], None)) for key in PLACEMENT))
+                yield other, PlcBlock.as_set(*(int(other.readings.held(CATALOG[key], None)) for key in PLACEMENT))
         elif not unit.target.through_a_plc or other.link == unit.link:
             yield other, block_of(other.options)

@@ -11,8 +11,8 @@ from devices.catalog.families.srx import CATALOG
 from devices.catalog.families.srx.plc import ENVIRONMENT
 from devices.catalog.forms import Choice, Flags
 from devices.catalog.items import Item
-from devices.catalog.layout import Site
-from devices.catalog.points import Place
+from devices.catalog.layout import Location
+from devices.catalog.points import Point
 from devices.catalog.readings import Readings
 from devices.translation import translate
 from hmi.pages.common.words import name_of
@@ -70,9 +70,9 @@ def _field(item: Item, held: int) -> forms.Field:
     if isinstance(item.form, Choice):
         choices = list((labels | {held: labels.get(held, str(held))}).items())
         return forms.TypedChoiceField(label=label, choices=choices, coerce=int, initial=held)
-    place = Place(Readings(CATALOG), item, Site())
-    label = f"{label} ({place.unit})" if place.unit else label
-    return forms.IntegerField(label=label, min_value=int(place.low), max_value=int(place.high), initial=held)
+    point = Point(Readings(CATALOG), item, Location())
+    label = f"{label} ({point.unit})" if point.unit else label
+    return forms.IntegerField(label=label, min_value=int(point.low), max_value=int(point.high), initial=held)
 
 
 def _registers(text: str) -> tuple[str, range]:

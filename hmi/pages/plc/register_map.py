@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from django.utils.translation import gettext as _
 
-from devices.catalog.families.srx.plc import Block, Entry, is_updated, item_of
+from devices.catalog.families.srx.plc import PlcBlock, PlcEntry, is_updated, item_of
 from devices.catalog.forms import Number
 from devices.catalog.items import Scope
 from devices.models import Unit
@@ -14,18 +14,18 @@ from historian.exports.sheets import Cell, Table
 from hmi.pages.common.words import name_of
 
 
-class Line(NamedTuple):
+class RegisterRow(NamedTuple):
     registers: str
     name: str
     access: str
     note: str
 
 
-def lines(block: Block, monitors: int) -> list[Line]:
-    return [Line(block.span(e.registers), _name(e), e.access, _note(e, monitors)) for e in block.entries()]
+def lines(block: PlcBlock, monitors: int) -> list[RegisterRow]:
+    return [RegisterRow(block.span(e.registers), _name(e), e.access, _note(e, monitors)) for e in block.entries()]
 
 
-def table(unit: Unit, block: Block, monitors: int) -> Table:
+def table(unit: Unit, block: PlcBlock, monitors: int) -> Table:
     """One row for each register."""
     zones = {loop.number: loop.name for loop in unit.loops()}
 
@@ -41,11 +41,11 @@ def table(unit: Unit, block: Block, monitors: int) -> Table:
     return Table(header, list(rows()))
 
 
-def _name(entry: Entry) -> str:
+def _name(entry: PlcEntry) -> str:
     return name_of(item_of(entry.key)) if entry.key else translate(entry.name)
 
 
-def _note(entry: Entry, monitors: int) -> str:
+def _note(entry: PlcEntry, monitors: int) -> str:
     if not entry.key:
         return ""
     if not is_updated(entry.key, monitors):

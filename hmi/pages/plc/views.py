@@ -14,14 +14,14 @@ from django.utils.translation import gettext as _
 from django.views.decorators.http import require_http_methods, require_POST
 from django_htmx.http import HttpResponseClientRedirect
 
-from devices.catalog.families.srx.plc import ALL_MONITORS, DEVICES, ENVIRONMENT, PLACEMENT, Block
+from devices.catalog.families.srx.plc import ALL_MONITORS, DEVICES, ENVIRONMENT, PLACEMENT, PlcBlock
 from devices.clock import CLOCK_TOLERANCE
-from devices.commands.bulk_queue import request_survey, settle_abandoned
+from devices.commands.bulk_queue import request_bulk_read, settle_abandoned
 from devices.drivers.families.srx_plc import options
 from devices.errors import Refused
-from devices.models import Command, Survey, Unit
+from devices.models import BulkRead, Command, Unit
 from devices.translation import translate
-from devices.writes.values import Aim, Cell
+from devices.writes.values import PointRef, WantedValue
 from historian.exports.sheets import Format
 from hmi.accounts.audit import user_of
 from hmi.loads import loading
@@ -47,15 +47,19 @@ def plc(request: HttpRequest, unit_id: int) -> HttpResponseBase:
         return _with_map(request, unit, options.block_of(unit.options), monitors, {})
     settle_abandoned()
     changed = unit.commands.filter(item__in=_KEYS, state__in=Command.SENT).first()
-    surveys = Survey.objects.filter(unit=unit, topic=_TOPIC)
+    bulk_reads = BulkRead.objects.filter(unit=unit, topic=_TOPIC)
     if request.method == "GET":
         now = timezone.now()
-        surveys = surveys.filter(created_at__range=(now - loading.PREVIEW_LASTS, now + CLOCK_TOLERANCE))
+        bulk_reads = bulk_reads.filter(created_at__range=(now - loading.PREVIEW_LASTS, now + CLOCK_TOLERANCE))
     if changed and changed.ended_at and changed.ended_at < timezone.now() + CLOCK_TOLERANCE:
-        surveys = surveys.filter(created_at__gt=changed.ended_at)
-    survey = surveys.order_by("pk").last()
-    held = {seen.cell.item: int(seen.value) for seen in survey.sightings if seen.value is not None} if survey else {}
-    context: dict[str, Any] = {"unit": unit, "survey": survey, "changed": changed}
+        bulk_reads = bulk_reads.filter(created_at__gt=changed.ended_at)
+    bulk_read = bulk_reads.order_by("pk").last()
+    held = (
+        {seen.ref.item: int(seen.value) for seen in bulk_read.read_results if seen.value is not None}
+        if bulk_read
+        else {}
+    )
+    context: dict[str, Any] = {"unit": unit, "bulk_read": bulk_read, "changed": changed}
     if len(held) < len(_KEYS) or held["plc_register_type"] not in range(len(DEVICES)):
         return render(request, "plant/plc.html", context)
     form = EnvironmentForm(request.POST if request.method == "POST" else None, held)
@@ -64,7 +68,7 @@ def plc(request: HttpRequest, unit_id: int) -> HttpResponseBase:
             return _preview(request, unit, form)
         except Refused as refusal:
             form.add_error(None, str(refusal))
-    block = Block.as_set(*(form.values[key] for key in PLACEMENT))
+    block = PlcBlock.as_set(*(form.values[key] for key in PLACEMENT))
     return _with_map(request, unit, block, form.values["plc_monitors"], context | {"form": form}, form)
 
 
@@ -73,7 +77,7 @@ def plc(request: HttpRequest, unit_id: int) -> HttpResponseBase:
 def read(request: HttpRequest, unit_id: int) -> HttpResponse:
     unit = _srx_or_404(unit_id)
     try:
-        request_survey(unit, [Aim(Cell(key, None)) for key in _KEYS], _TOPIC)
+        request_bulk_read(unit, [WantedValue(PointRef(key, None)) for key in _KEYS], _TOPIC)
     except Refused as refusal:
         messages.error(request, translate(refusal))
         return HttpResponseClientRedirect(reverse("unit", args=[unit.pk]))
@@ -91,22 +95,22 @@ def _monitors_seen(unit: Unit) -> int:
 
 
 def _preview(request: HttpRequest, unit: Unit, form: EnvironmentForm) -> HttpResponse:
-    aims = [Aim(Cell(key, None), Decimal(value)) for key, value in form.changes.items()]
-    if not aims:
+    wanted_values = [WantedValue(PointRef(key, None), Decimal(value)) for key, value in form.changes.items()]
+    if not wanted_values:
         raise Refused(_("Nothing has been changed."))
-    block = Block.as_set(*(form.values[key] for key in PLACEMENT))
+    block = PlcBlock.as_set(*(form.values[key] for key in PLACEMENT))
     if any(cautions(unit, block, form.values["plc_monitors"], form.reserved)) and request.POST.get("despite") != str(
         block
     ):
         raise Refused(_("Read the warnings beside the map, and confirm them to go on."))
     title = _("PLC environment of %s, in force after a power cycle") % unit
-    return redirect("load", loading.preview(*loading.of_change(title, {unit: aims}), user_of(request)).pk)
+    return redirect("load", loading.preview(*loading.of_change(title, {unit: wanted_values}), user_of(request)).pk)
 
 
 def _with_map(
     request: HttpRequest,
     unit: Unit,
-    block: Block,
+    block: PlcBlock,
     monitors: int,
     context: dict[str, Any],
     form: EnvironmentForm | None = None,

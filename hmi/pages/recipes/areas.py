@@ -18,11 +18,11 @@ from django_htmx.http import HttpResponseClientRefresh
 from devices.clock import CLOCK_TOLERANCE, is_recent
 from devices.commands.bulk_queue import settle_abandoned
 from devices.errors import Refused
-from devices.models import Command, Errand, Survey, Unit
+from devices.models import BulkJob, BulkRead, Command, Unit
 from devices.translation import translate
-from devices.writes.values import Cell, Sighting
-from hmi.accounts.audit import origin_of, user_of
-from hmi.accounts.roles import may_survey
+from devices.writes.values import PointRef, ReadResult
+from hmi.accounts.audit import actor_of, user_of
+from hmi.accounts.roles import may_read_stored_values
 from hmi.loads import loading
 from hmi.models import Load
 from hmi.pages.common.dialogs import ask
@@ -49,21 +49,23 @@ def areas(request: HttpRequest, unit_id: int) -> HttpResponse:
     if request.method == "POST":
         return _read_again(request, unit)
     settle_abandoned()
-    surveys = Survey.objects.filter(unit=unit, topic=TOPIC).order_by("-pk")
+    bulk_reads = BulkRead.objects.filter(unit=unit, topic=TOPIC).order_by("-pk")
     last, done = (
-        surveys.defer("wanted", "seen").first(),
-        surveys.filter(state=Errand.State.DONE).defer("wanted").first(),
+        bulk_reads.defer("wanted", "seen").first(),
+        bulk_reads.filter(state=BulkJob.State.DONE).defer("wanted").first(),
     )
-    seen = {each.cell: each for each in done.sightings} if done else {}
+    seen = {each.ref: each for each in done.read_results} if done else {}
     running, numbers = drift.running_areas(unit), range(1, unit.catalog.areas + 1)
     in_use = Counter(running.values())
     context = {
         "unit": unit,
         "last": last,
         "done": done,
-        "may_read": may_survey(user_of(request)),
+        "may_read": may_read_stored_values(user_of(request)),
         "outdated": _is_outdated(unit, last),
-        "areas": [{"number": n, "running": in_use[n], "holdings": _holdings(unit, n, seen)} for n in numbers],
+        "areas": [
+            {"number": n, "running": in_use[n], "loaded_recipes": _loaded_recipes(unit, n, seen)} for n in numbers
+        ],
     }
     return render(request, "recipes/areas.html", context | (_tables(request, unit, seen, running) if seen else {}))
 
@@ -73,13 +75,13 @@ def areas(request: HttpRequest, unit_id: int) -> HttpResponse:
 def switch(request: HttpRequest, unit_id: int, area: int) -> HttpResponse:
     """With `?load=`, the other units of that load are switched too."""
     unit = unit_or_404(unit_id)
-    load_id, holdings = number_in(request, "load"), drift.held(unit, area)
-    deliveries = get_object_or_404(Load, pk=load_id).deliveries.filter(area=area) if load_id else ()
-    channels = {delivery.unit: delivery.channels for delivery in deliveries}
+    load_id, loaded_recipes = number_in(request, "load"), drift.held(unit, area)
+    unit_loads = get_object_or_404(Load, pk=load_id).unit_loads.filter(area=area) if load_id else ()
+    channels = {unit_load.unit: unit_load.channels for unit_load in unit_loads}
     loops = list(unit.loops().filter(fitted=True))
     chosen = (
         channels.pop(unit, None)
-        or [n for holding in holdings for n in holding.channels]
+        or [n for loaded_recipe in loaded_recipes for n in loaded_recipe.channels]
         or [loop.number for loop in loops]
     )
     form = SwitchForm(request.POST or None, initial={"channels": chosen})
@@ -88,24 +90,28 @@ def switch(request: HttpRequest, unit_id: int, area: int) -> HttpResponse:
     def act(form: SwitchForm) -> HttpResponse:
         load, shares = loading.of_switch({unit: form.cleaned_data["channels"], **channels}, area)
         return to_load(
-            loading.start_unseen(load, shares, origin_of(request, "page"), form.cleaned_data["reason"], live=True)
+            loading.start_unseen(load, shares, actor_of(request, "page"), form.cleaned_data["reason"], live=True)
         )
 
-    context = {"unit": unit, "holdings": holdings, "others": list(channels), "count": len(chosen)}
+    context = {"unit": unit, "loaded_recipes": loaded_recipes, "others": list(channels), "count": len(chosen)}
     return ask(request, form, _("Switch to area %d") % area, act, "recipes/switch.html", context)
 
 
 @require_safe
 def drift_of(request: HttpRequest, unit_id: int) -> HttpResponse:
     unit = unit_or_404(unit_id)
-    holdings, names = drift.running(unit), {loop.number: str(loop) for loop in unit.loops()}
-    page = page_of(request, [departure for holding in holdings for departure in holding.departures], 200)
+    loaded_recipes, names = drift.running(unit), {loop.number: str(loop) for loop in unit.loops()}
+    page = page_of(
+        request, [mismatch for loaded_recipe in loaded_recipes for mismatch in loaded_recipe.mismatches], 200
+    )
     rows = [(names.get(each.wanted.slot.channel, ""), unit.catalog[each.wanted.slot.item], each) for each in page]
-    return render(request, "recipes/drift.html", {"unit": unit, "holdings": holdings, "page": page, "rows": rows})
+    return render(
+        request, "recipes/drift.html", {"unit": unit, "loaded_recipes": loaded_recipes, "page": page, "rows": rows}
+    )
 
 
 def _read_again(request: HttpRequest, unit: Unit) -> HttpResponse:
-    if not may_survey(user_of(request)):
+    if not may_read_stored_values(user_of(request)):
         raise PermissionDenied
     try:
         request_areas(unit)
@@ -114,7 +120,7 @@ def _read_again(request: HttpRequest, unit: Unit) -> HttpResponse:
     return HttpResponseClientRefresh()
 
 
-def _is_outdated(unit: Unit, last: Survey | None) -> bool:
+def _is_outdated(unit: Unit, last: BulkRead | None) -> bool:
     """A reading that has just failed is not repeated unasked."""
     if last is None or last.under_way:
         return last is None
@@ -123,17 +129,19 @@ def _is_outdated(unit: Unit, last: Survey | None) -> bool:
     return not is_recent(last.created_at, _FRESH_FOR, timezone.now()) or since.exists()
 
 
-def _holdings(unit: Unit, area: int, seen: dict[Cell, Sighting]) -> list[dict[str, Any]]:
+def _loaded_recipes(unit: Unit, area: int, seen: dict[PointRef, ReadResult]) -> list[dict[str, Any]]:
     found = []
-    for holding in drift.held(unit, area):
-        pairs = ((value, seen.get(Cell(value.slot.item, value.slot.channel, area))) for value in holding.values)
+    for loaded_recipe in drift.held(unit, area):
+        pairs = (
+            (value, seen.get(PointRef(value.slot.item, value.slot.channel, area))) for value in loaded_recipe.values
+        )
         changed = sum(actual is not None and actual.value != value.value for value, actual in pairs)
-        found.append({"version": holding.version, "complete": holding.complete, "changed": changed})
+        found.append({"version": loaded_recipe.version, "complete": loaded_recipe.complete, "changed": changed})
     return found
 
 
 def _tables(
-    request: HttpRequest, unit: Unit, seen: dict[Cell, Sighting], running: dict[int | None, int]
+    request: HttpRequest, unit: Unit, seen: dict[PointRef, ReadResult], running: dict[int | None, int]
 ) -> dict[str, Any]:
     items, loops = [item for item in unit.catalog if item.in_area], list(unit.loops().filter(fitted=True))
     if not loops:
@@ -142,8 +150,10 @@ def _tables(
     loop = next((loop for loop in loops if loop.number == number_in(request, "zone")), loops[0])
     first = number_in(request, "from") or running.get(loop.number, 1)
 
-    def cells(key: str, channel: int) -> list[tuple[Sighting | None, bool]]:
-        return [(seen.get(Cell(key, channel, n)), running.get(channel) == n) for n in range(1, unit.catalog.areas + 1)]
+    def cells(key: str, channel: int) -> list[tuple[ReadResult | None, bool]]:
+        return [
+            (seen.get(PointRef(key, channel, n)), running.get(channel) == n) for n in range(1, unit.catalog.areas + 1)
+        ]
 
     return {
         "items": items,

@@ -8,7 +8,7 @@ from django.shortcuts import get_object_or_404, render
 from django.views.decorators.http import require_safe
 
 from devices.commands.bulk_queue import settle_abandoned
-from devices.models import Errand, Survey, Unit, zone_name
+from devices.models import BulkJob, BulkRead, Unit, zone_name
 from hmi.accounts.audit import user_of
 from hmi.models import Recipe, Site, Version
 from hmi.pages.common.lookup import number_in, unit_or_404
@@ -37,19 +37,19 @@ def blank_part(request: HttpRequest, unit_id: int) -> HttpResponse:
 
 
 def _editor(request: HttpRequest, version: Version | None) -> HttpResponse:
-    parts, survey = library.parts_of(version) if version else {}, None
-    if survey_id := number_in(request, "captured"):
+    parts, bulk_read = library.parts_of(version) if version else {}, None
+    if bulk_read_id := number_in(request, "captured"):
         settle_abandoned()
-        survey = get_object_or_404(Survey, pk=survey_id, topic="capture")
-        if survey.state != Errand.State.DONE:
-            return render(request, "recipes/capturing.html", {"survey": survey})
-        parts[survey.unit] = captured(survey.unit.catalog, survey.sightings)
+        bulk_read = get_object_or_404(BulkRead, pk=bulk_read_id, topic="capture")
+        if bulk_read.state != BulkJob.State.DONE:
+            return render(request, "recipes/capturing.html", {"bulk_read": bulk_read})
+        parts[bulk_read.unit] = captured(bulk_read.unit.catalog, bulk_read.read_results)
     editable = user_of(request).has_perm("hmi.change_recipe") and not (version and version.recipe.archived)
     start = {
         "recipe": version and version.recipe_id,
         "latest": version and version.recipe.latest.number,
         "editable": editable,
-        "unsaved": survey is not None,
+        "unsaved": bulk_read is not None,
         "parts": [_part(unit, values) for unit, values in parts.items()],
     }
     context: dict[str, Any] = {

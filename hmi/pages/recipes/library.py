@@ -32,7 +32,7 @@ from hmi.web.downloads import recipe_file
 for_editors = permission_required("hmi.change_recipe", raise_exception=True)
 
 
-class ImportForm(forms.Form):
+class RecipeImportForm(forms.Form):
     verb = _("Import")
     advice = _(
         "CSV, XLSX or JSON, with a channel column and a column for each item. An empty cell leaves a value alone."
@@ -92,23 +92,23 @@ def recipes(request: HttpRequest) -> HttpResponse:
 @require_http_methods(["GET", "POST"])
 @for_editors
 def import_file(request: HttpRequest) -> HttpResponse:
-    def act(form: ImportForm) -> HttpResponse:
+    def act(form: RecipeImportForm) -> HttpResponse:
         file = form.cleaned_data["file"]
         name, note = form.cleaned_data["name"] or PurePath(file.name).stem[:100], _("Imported from %s") % file.name
         return _to(
             library.import_file(name, form.cleaned_data["unit"], file.read(LARGEST_FILE + 1), user_of(request), note)
         )
 
-    return ask(request, ImportForm(request.POST or None, request.FILES or None), _("Import a recipe"), act)
+    return ask(request, RecipeImportForm(request.POST or None, request.FILES or None), _("Import a recipe"), act)
 
 
 @require_http_methods(["GET", "POST"])
 @for_editors
 def capture(request: HttpRequest) -> HttpResponse:
     def act(form: CaptureForm) -> HttpResponse:
-        survey = library.request_capture(**form.cleaned_data)
+        bulk_read = library.request_capture(**form.cleaned_data)
         editor = reverse("recipe", args=[into]) if (into := number_in(request, "into")) else reverse("new-recipe")
-        return HttpResponseClientRedirect(f"{editor}?captured={survey.pk}")
+        return HttpResponseClientRedirect(f"{editor}?captured={bulk_read.pk}")
 
     return ask(request, CaptureForm(request.POST or None, initial=request.GET.dict()), _("Capture from a unit"), act)
 

@@ -12,7 +12,7 @@ from django_htmx.http import HttpResponseClientRefresh
 from devices.models import Unit
 from historian.alarms.timeline import WRITE, Timeline
 from historian.models import Run
-from historian.runs import Zone, span_of, zones_of
+from historian.runs import ZoneStatistics, span_of, zones_of
 from historian.samples.times import to_ms
 from hmi.accounts.audit import user_of
 from hmi.forms import ModelForm
@@ -100,7 +100,7 @@ def _percent(part: int, whole: int) -> float:
     return 1000 * part // whole / 10
 
 
-def _groups(zones: list[Zone]) -> list[dict[str, Any]]:
+def _groups(zones: list[ZoneStatistics]) -> list[dict[str, Any]]:
     groups = []
     for (unit_id, unit), own in groupby(zones, lambda zone: (zone.unit_id, zone.unit)):
         loops = list({f"{unit_id}.{zone.channel}": zone.name for zone in own}.items())

@@ -21,7 +21,7 @@ from devices.errors import Refused
 from devices.models import Command
 from historian.exports.sheets import XLSX_ROWS, Cell, Format, Table
 from hmi.forms import PeriodForm, format_field
-from hmi.models import Change
+from hmi.models import AuditEntry
 from hmi.pages.common.lookup import page_of
 from hmi.web.downloads import download
 
@@ -33,7 +33,7 @@ _WRITE_COLUMNS = {
     "via": _("Through"),
     "client_address": _("Computer"),
     "unit_name": _("Unit"),
-    "place": _("Item"),
+    "where": _("Item"),
     "before": _("Before"),
     "value": _("Asked"),
     "after": _("After"),
@@ -81,14 +81,14 @@ def changes(request: HttpRequest) -> HttpResponseBase:
     form = AuditForm(request.GET)
     del form.fields["unit"], form.fields["state"]
     return _listing(
-        request, form, lambda: form.narrow(Change.objects.all(), ("subject", "before", "after")), _CHANGE_COLUMNS
+        request, form, lambda: form.narrow(AuditEntry.objects.all(), ("subject", "before", "after")), _CHANGE_COLUMNS
     )
 
 
 def _listing(
     request: HttpRequest, form: AuditForm, find: Callable[[], QuerySet[Any]], columns: dict[str, Any]
 ) -> HttpResponseBase:
-    page = page_of(request, rows := find() if form.is_valid() else Change.objects.none())
+    page = page_of(request, rows := find() if form.is_valid() else AuditEntry.objects.none())
     if wanted := form.is_valid() and form.cleaned_data["format"]:
         if wanted != Format.XLSX or page.paginator.count <= XLSX_ROWS:
             cells = ([_cell(row, name) for name in columns] for row in rows.iterator())
@@ -101,7 +101,7 @@ def _listing(
     return render(request, "settings/audit.html", context | {"columns": columns.values(), "lines": lines})
 
 
-def _cell(row: Command | Change, name: str) -> Cell:
+def _cell(row: Command | AuditEntry, name: str) -> Cell:
     cell: Cell = getattr(row, name)
     if isinstance(row, Command) and name in ("before", "value", "after"):
         with suppress(Refused):

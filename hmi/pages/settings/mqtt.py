@@ -20,7 +20,7 @@ from hmi.accounts.audit import record_change
 from hmi.forms import ModelForm
 from hmi.models import Broker
 from hmi.mqtt.bridge import BROKER_CHANGED
-from hmi.mqtt.lease import Standing
+from hmi.mqtt.lease import ConnectionStatus
 from hmi.mqtt.tls import tls_context
 
 _PEM = {"rows": 3, "spellcheck": "false", "autocomplete": "off"}
@@ -99,7 +99,7 @@ def mqtt(request: HttpRequest) -> HttpResponse:
         Broker.objects.get_or_create(pk=broker.pk)
         # Not save(), which would write an old copy of the lease back.
         entered = {name: getattr(broker, name) for name in (*_SHOWN, "password", "key")}
-        Broker.objects.update(**entered, **Standing()._asdict(), revision=F("revision") + 1)
+        Broker.objects.update(**entered, **ConnectionStatus()._asdict(), revision=F("revision") + 1)
         record_change(request, Message("MQTT"), _summary(stored) if stored.revision else "", _summary(broker) + news)
     announce(BROKER_CHANGED)
     messages.success(request, _("Saved."))

@@ -9,7 +9,7 @@ from django import forms
 from django.utils.translation import gettext_lazy as _
 
 from devices.catalog import MODELS, catalog_for
-from devices.catalog.families.srx.plc import DEVICES, Block
+from devices.catalog.families.srx.plc import DEVICES, PlcBlock
 from devices.commissioning import beside_its_neighbours
 from devices.drivers.search import SPEEDS
 from devices.drivers.target import Target
@@ -90,8 +90,8 @@ class UnitForm(forms.Form):
         widget=forms.NumberInput(_only_for(" ".join(DIRECT_SCHEMES))),
     )
     device = _plc_choice(_("Register type"), {name: name for name in DEVICES})
-    start = _plc_text(_("First register (decimal, or hexadecimal as 0x3E8)"), Block.start)
-    channels = _plc_text(_("Channels in the PLC's block"), Block.channels)
+    start = _plc_text(_("First register (decimal, or hexadecimal as 0x3E8)"), PlcBlock.start)
+    channels = _plc_text(_("Channels in the PLC's block"), PlcBlock.channels)
     writes = _plc_choice(_("What Ondo may write to the PLC, if its ladder program leaves the handshake alone"), _WRITES)
     decimals = _plc_text(_("Input decimals (needed if Ondo may write nothing)"), "")
     input = _plc_choice(

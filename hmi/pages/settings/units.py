@@ -50,7 +50,7 @@ def add(request: HttpRequest) -> HttpResponse:
         except (DeviceError, ValidationError) as failure:
             form.add_error(None, failure.messages if isinstance(failure, ValidationError) else str(failure))
         else:
-            loops = layout.sites(form.target.family.catalog["pv"])
+            loops = layout.locations(form.target.family.catalog["pv"])
             zones = [(n, zone_name("", n or 0), names.get(str(n), "")) for n in loops]
             return render(
                 request, "settings/found.html", {"form": form, "layout": layout, "remarks": remarks, "zones": zones}

@@ -14,7 +14,7 @@ from django.views.decorators.http import require_http_methods, require_POST
 from django_htmx.http import HttpResponseClientRefresh
 
 from devices import inventory
-from devices.catalog.layout import runs
+from devices.catalog.layout import format_ranges
 from devices.messages import Message
 from devices.models import Channel, Machine, Module, Unit, validate_label
 from hmi.accounts.audit import record_change
@@ -125,5 +125,5 @@ def _modules(unit: Unit) -> list[dict[str, Any]]:
             "missing": [c.number for c in channels if not c.fitted],
             "new": [c.number for c in channels if c.fitted and c.new],
         }
-        modules.append({"module": module, **{name: runs(numbers) for name, numbers in kinds.items()}})
+        modules.append({"module": module, **{name: format_ranges(numbers) for name, numbers in kinds.items()}})
     return modules

@@ -36,7 +36,7 @@ class TakeForm(forms.Form):
     name = forms.CharField(label=_("Name"), max_length=100)
 
 
-class ImportForm(forms.Form):
+class SnapshotImportForm(forms.Form):
     verb = _("Import")
 
     file = forms.FileField(label=_("File"))
@@ -61,7 +61,7 @@ class RestoreForm(forms.Form):
 @for_engineers
 def snapshots(request: HttpRequest) -> HttpResponse:
     keeping.collect()
-    found = Snapshot.objects.select_related("survey").defer("rows", "survey__wanted", "survey__seen")
+    found = Snapshot.objects.select_related("bulk_read").defer("rows", "bulk_read__wanted", "bulk_read__seen")
     return render(request, "snapshots/list.html", {"page": page_of(request, found)})
 
 
@@ -78,13 +78,13 @@ def take(request: HttpRequest) -> HttpResponse:
 @require_http_methods(["GET", "POST"])
 @for_engineers
 def import_file(request: HttpRequest) -> HttpResponse:
-    def act(form: ImportForm) -> HttpResponse:
+    def act(form: SnapshotImportForm) -> HttpResponse:
         snapshot_files.read(
             form.cleaned_data["file"].read(snapshot_files.LARGEST_FILE + 1), user_of(request).username
         ).save()
         return HttpResponseClientRefresh()
 
-    return ask(request, ImportForm(request.POST or None, request.FILES or None), _("Import a snapshot"), act)
+    return ask(request, SnapshotImportForm(request.POST or None, request.FILES or None), _("Import a snapshot"), act)
 
 
 @require_http_methods(["GET", "POST"])

@@ -13,7 +13,7 @@ from django_htmx.http import HttpResponseClientRedirect
 from devices.errors import Refused
 from devices.models import Channel, zone_name
 from devices.translation import translate
-from historian.samples.series import MOST_SERIES, Source
+from historian.samples.series import MOST_SERIES, SeriesRef
 from historian.samples.times import now_ms
 from hmi.accounts.audit import user_of
 from hmi.forms import ModelForm
@@ -39,7 +39,7 @@ class ViewForm(ModelForm[TrendView]):
 
 @require_safe
 def trend(request: HttpRequest) -> HttpResponse:
-    sources: list[Source] = []
+    sources: list[SeriesRef] = []
     for text in list(dict.fromkeys(request.GET.getlist("series")))[:MOST_SERIES]:
         try:
             sources += parse_sources([text])

@@ -5,13 +5,13 @@ from hmi.recipes.files.export import entry_record, recipe_json, recipe_rows
 from hmi.recipes.files.items import recipe_items
 from hmi.recipes.files.problems import BadFile
 from hmi.recipes.files.reading import LARGEST_FILE, read_recipe
-from hmi.recipes.files.sheet import Entry, Sheet
+from hmi.recipes.files.sheet import Sheet, SheetEntry
 
 __all__ = [
     "LARGEST_FILE",
     "BadFile",
-    "Entry",
     "Sheet",
+    "SheetEntry",
     "entry_record",
     "parse_cell",
     "read_recipe",

@@ -12,7 +12,15 @@ from devices.messages import Message
 from hmi.recipes.files.numbers import plain
 from hmi.recipes.files.problems import BadFile, Problems, quoted
 from hmi.recipes.files.sheet import Sheet, first_readable
-from hmi.recipes.files.table import LAST_HEADER_ROW, MOST_ROWS, NO_HEADER, Header, Row, find_header, read_table
+from hmi.recipes.files.table import (
+    LAST_HEADER_ROW,
+    MOST_ROWS,
+    NO_HEADER,
+    SheetHeader,
+    SheetRow,
+    find_header,
+    read_table,
+)
 
 _SEPARATORS = (",", ";", "\t", "|", "\N{FULLWIDTH COMMA}")
 
@@ -34,7 +42,7 @@ def read_delimited(texts: list[str], catalog: Catalog) -> Sheet:
     )
 
 
-def _read(text: str, separator: str, header: Header, catalog: Catalog) -> Sheet:
+def _read(text: str, separator: str, header: SheetHeader, catalog: Catalog) -> Sheet:
     records = _whole_records(text, separator)
     rows = list(islice(_rows(records), MOST_ROWS + 1))
     sheet = read_table(rows, header, catalog, presumed_mark="." if separator == "," else "")
@@ -64,10 +72,12 @@ def _whole_records(text: str, separator: str) -> list[list[str]]:
     )
 
 
-def _rows(records: Iterable[list[str]]) -> Iterator[Row]:
+def _rows(records: Iterable[list[str]]) -> Iterator[SheetRow]:
     for number, record in enumerate(records, 1):
         if any(record):
-            row = Row(number, {column: text for column, field in enumerate(record) if field and (text := plain(field))})
+            row = SheetRow(
+                number, {column: text for column, field in enumerate(record) if field and (text := plain(field))}
+            )
             if row.cells:
                 yield row
 

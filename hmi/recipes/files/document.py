@@ -14,7 +14,7 @@ from hmi.recipes.files.headings import CHANNEL, PATTERN, SEGMENT, heading_of
 from hmi.recipes.files.items import last_numbers
 from hmi.recipes.files.numbers import plain
 from hmi.recipes.files.problems import BadFile, Problems, quoted
-from hmi.recipes.files.sheet import Entry, Sheet, sheet_of
+from hmi.recipes.files.sheet import Sheet, SheetEntry, sheet_of
 from hmi.recipes.files.units import DEGREES, StatedUnits, unit_named, units_of
 
 FORMAT = "ondo-recipe"
@@ -137,7 +137,7 @@ def _cell(value: object) -> Cell:
 
 class _Reader:
     def __init__(self, catalog: Catalog) -> None:
-        self.entries: list[Entry] = []
+        self.entries: list[SheetEntry] = []
         self.units = StatedUnits()
         self._catalog = catalog
         self._last = last_numbers(catalog)
@@ -170,4 +170,4 @@ class _Reader:
             )
         if cells["value"] != "":
             value = value_of(cells["value"], item, "", self.units)
-            self.entries.append(Entry(channel, item.key, value, pattern, segment))
+            self.entries.append(SheetEntry(channel, item.key, value, pattern, segment))

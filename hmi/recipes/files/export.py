@@ -9,7 +9,7 @@ from hmi.recipes.files.document import FORMAT, VERSION
 from hmi.recipes.files.headings import CHANNEL, PATTERN, SEGMENT
 from hmi.recipes.files.items import recipe_items
 from hmi.recipes.files.numbers import as_thousands
-from hmi.recipes.files.sheet import Entry, Sheet, in_order
+from hmi.recipes.files.sheet import Sheet, SheetEntry, in_order
 from hmi.recipes.files.units import units_of
 
 
@@ -37,7 +37,7 @@ def recipe_json(sheet: Sheet, catalog: Catalog) -> str:
     return f'{json.dumps(head, ensure_ascii=False).removesuffix("}")}, "values": [\n{values}\n]}}\n'
 
 
-def entry_record(entry: Entry) -> dict[str, str | int | float]:
+def entry_record(entry: SheetEntry) -> dict[str, str | int | float]:
     """A device's few digits survive a float, which JSON prints in its shortest form."""
     value = float(entry.value) if decimals_of(entry.value) else int(entry.value)
     indexes = {name: index for name, index in ((PATTERN, entry.pattern), (SEGMENT, entry.segment)) if index}

@@ -29,14 +29,14 @@ _LITERAL_IN_FORMAT = re.compile(r'"[^"]*"|[\\_*].')
 
 
 @dataclass
-class Findings:
+class SheetFacts:
     unusable: dict[Position, Unusable] = field(default_factory=dict)
     percentages: set[Position] = field(default_factory=set)
     # The first cell of each merged range, and its last.
     merged: dict[Position, Position] = field(default_factory=dict)
 
 
-def survey(archive: Archive) -> dict[str, Findings]:
+def inspect_workbook(archive: Archive) -> dict[str, SheetFacts]:
     """What calamine would not tell of each sheet, by its name."""
     if "xl/workbook.xml" not in archive:
         raise BadFile(Message("The file is a zip archive, but not an XLSX workbook. Save it as XLSX or CSV."))
@@ -51,7 +51,7 @@ def survey(archive: Archive) -> dict[str, Findings]:
                 most_sheets=_MOST_SHEETS,
             )
         )
-    surveyor = _Surveyor(archive, book)
+    surveyor = _Inspector(archive, book)
     findings = {}
     for sheet in sheets:
         link = next((value for name, value in sheet.attrib.items() if name.endswith("}id")), None)
@@ -63,7 +63,7 @@ def survey(archive: Archive) -> dict[str, Findings]:
     return findings
 
 
-class _Surveyor:
+class _Inspector:
     def __init__(self, archive: Archive, book: Element) -> None:
         strings = archive.xml("xl/sharedStrings.xml")
         # calamine makes room for as many strings as are announced.
@@ -76,8 +76,8 @@ class _Surveyor:
         self._cells = 0
         self._characters = 0
 
-    def sheet(self, name: str, sheet: Element) -> Findings:
-        findings = Findings()
+    def sheet(self, name: str, sheet: Element) -> SheetFacts:
+        findings = SheetFacts()
         height = width = 0
         for position, cell in _filled_cells(sheet):
             height, width = max(height, position[0] + 1), max(width, position[1] + 1)

@@ -11,7 +11,7 @@ from hmi.recipes.files.problems import BadFile
 
 
 @dataclass(frozen=True)
-class Entry:
+class SheetEntry:
     channel: int
     item: str
     value: Decimal
@@ -21,18 +21,18 @@ class Entry:
 
 @dataclass(frozen=True)
 class Sheet:
-    entries: tuple[Entry, ...]
+    entries: tuple[SheetEntry, ...]
     # "°C", "°F", or "" where the file does not say.
     degrees: str = ""
 
 
-def in_order(entries: Iterable[Entry], catalog: Catalog) -> tuple[Entry, ...]:
+def in_order(entries: Iterable[SheetEntry], catalog: Catalog) -> tuple[SheetEntry, ...]:
     """One order, so that the arrangement of a file's rows and columns makes no difference."""
     rank = {item.key: position for position, item in enumerate(recipe_items(catalog))}
     return tuple(sorted(entries, key=lambda e: (e.channel, e.pattern or 0, e.segment or 0, rank[e.item])))
 
 
-def sheet_of(entries: list[Entry], degrees: str, catalog: Catalog) -> Sheet:
+def sheet_of(entries: list[SheetEntry], degrees: str, catalog: Catalog) -> Sheet:
     if not entries:
         raise BadFile(Message("The file holds no values."))
     return Sheet(in_order(entries, catalog), degrees)

@@ -17,7 +17,7 @@ from hmi.recipes.files.headings import CHANNEL, NOTE, PATTERN, SEGMENT, heading_
 from hmi.recipes.files.items import last_numbers
 from hmi.recipes.files.numbers import decimal_mark
 from hmi.recipes.files.problems import BadFile, Problems, quoted
-from hmi.recipes.files.sheet import Entry, Sheet, sheet_of
+from hmi.recipes.files.sheet import Sheet, SheetEntry, sheet_of
 from hmi.recipes.files.units import StatedUnits, unit_named
 
 MOST_ROWS = 20_000
@@ -30,7 +30,7 @@ NO_HEADER = Message(
 )
 
 
-class Row(NamedTuple):
+class SheetRow(NamedTuple):
     """`number` counts from 1, as a spreadsheet shows it. `cells` has the filled ones, by column from 0."""
 
     number: int
@@ -38,12 +38,12 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Header:
-    row: Row
+class SheetHeader:
+    row: SheetRow
     known_items: int
 
 
-def find_header(rows: Iterable[Row], catalog: Catalog) -> Header | None:
+def find_header(rows: Iterable[SheetRow], catalog: Catalog) -> SheetHeader | None:
     """The first row with a channel and an item, or failing that, with a channel."""
     fallback = None
     for row in rows:
@@ -51,14 +51,14 @@ def find_header(rows: Iterable[Row], catalog: Catalog) -> Header | None:
             break
         texts = [str(cell) for cell in islice(row.cells.values(), MOST_COLUMNS)]
         if CHANNEL in map(role_of, texts):
-            header = Header(row, sum(is_item(text, catalog) for text in texts))
+            header = SheetHeader(row, sum(is_item(text, catalog) for text in texts))
             if header.known_items:
                 return header
             fallback = fallback or header
     return fallback
 
 
-def read_table(rows: Sequence[Row], header: Header, catalog: Catalog, presumed_mark: str = "") -> Sheet:
+def read_table(rows: Sequence[SheetRow], header: SheetHeader, catalog: Catalog, presumed_mark: str = "") -> Sheet:
     if len(rows) > MOST_ROWS or any(max(row.cells) >= MOST_COLUMNS for row in rows):
         raise BadFile(
             Message(
@@ -81,14 +81,14 @@ def read_table(rows: Sequence[Row], header: Header, catalog: Catalog, presumed_m
     return sheet_of(entries, table.units.degrees, catalog)
 
 
-def _is_remark(row: Row) -> bool:
+def _is_remark(row: SheetRow) -> bool:
     """`#1` may be a channel and `#N/A` an error, so a remark needs a space and a word."""
     first = str(row.cells.get(0, ""))
     return first.startswith("# ") and first[2].isalpha()
 
 
 class _Table:
-    def __init__(self, header: Row, catalog: Catalog) -> None:
+    def __init__(self, header: SheetRow, catalog: Catalog) -> None:
         self.problems = Problems()
         self.units = StatedUnits()
         self.items: dict[int, Item] = {}
@@ -103,7 +103,7 @@ class _Table:
             ):
                 self._take_heading(column, str(cell))
 
-    def check_title(self, row: Row) -> None:
+    def check_title(self, row: SheetRow) -> None:
         """Sorting a sheet can push its header below the values, which must not then pass for titles."""
         with suppress(Refused):
             self._index(row, CHANNEL)
@@ -114,7 +114,7 @@ class _Table:
                 )
                 self.problems.add(self._where(row, column), cause)
 
-    def take_units(self, row: Row) -> bool:
+    def take_units(self, row: SheetRow) -> bool:
         """Whether `row` is a second line of the header, with nothing but units."""
         texts = {column: str(cell).strip("()[]-") for column, cell in row.cells.items()}
         units = {column: unit_named(text) or "" for column, text in texts.items() if text}
@@ -125,7 +125,7 @@ class _Table:
                 self.units.note(unit, self.items[column], str(row.cells[column]))
         return True
 
-    def entries(self, row: Row, mark: str) -> list[Entry]:
+    def entries(self, row: SheetRow, mark: str) -> list[SheetEntry]:
         for column in sorted(row.cells.keys() - self._header.cells.keys()):
             cause = Message(
                 "{cell} has no heading above it. Is a separator in the wrong place?", cell=quoted(row.cells[column])
@@ -142,7 +142,7 @@ class _Table:
                     if place:
                         channel, pattern, segment = place
                         self._check_bank(cell, item, pattern, segment)
-                        entries.append(Entry(channel, item.key, value, pattern, segment))
+                        entries.append(SheetEntry(channel, item.key, value, pattern, segment))
                 except Refused as refusal:
                     self.problems.add(self._where(row, column), str(refusal))
         return entries
@@ -168,7 +168,7 @@ class _Table:
             if heading.unit:
                 self.units.note(heading.unit, heading.item, text)
 
-    def _place(self, row: Row) -> tuple[int, int | None, int | None] | None:
+    def _place(self, row: SheetRow) -> tuple[int, int | None, int | None] | None:
         """The row's channel, pattern and segment, or None if there is a problem with them."""
         given = [CHANNEL, *(name for name in (PATTERN, SEGMENT) if self._columns.get(name) in row.cells)]
         numbers = {}
@@ -190,7 +190,7 @@ class _Table:
             )
         return place
 
-    def _index(self, row: Row, name: str) -> int:
+    def _index(self, row: SheetRow, name: str) -> int:
         return index_of(row.cells.get(self._columns[name], ""), name, self._last[name])
 
     def _check_bank(self, cell: Cell, item: Item, pattern: int | None, segment: int | None) -> None:
@@ -201,6 +201,6 @@ class _Table:
                 Message("{cell} cannot be in this row: {refusal}", cell=quoted(cell), refusal=refusal)
             ) from None
 
-    def _where(self, row: Row, column: int) -> str:
+    def _where(self, row: SheetRow, column: int) -> str:
         where = Message("Row {number}, column {column}", number=row.number, column=xl_col_to_name(column))
         return Message("{where} ({key})", where=where, key=self.items[column].key) if column in self.items else where

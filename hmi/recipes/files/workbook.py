@@ -10,16 +10,16 @@ from devices.catalog.items import Catalog
 from devices.messages import Message
 from hmi.recipes.files.archive import DAMAGED, Archive
 from hmi.recipes.files.cells import Cell, Unusable
-from hmi.recipes.files.inspection import Findings, survey
+from hmi.recipes.files.inspection import SheetFacts, inspect_workbook
 from hmi.recipes.files.numbers import plain
 from hmi.recipes.files.problems import BadFile, quoted
 from hmi.recipes.files.sheet import Sheet
-from hmi.recipes.files.table import NO_HEADER, Row, find_header, read_table
+from hmi.recipes.files.table import NO_HEADER, SheetRow, find_header, read_table
 
 
 def read_workbook(data: bytes, catalog: Catalog) -> Sheet:
     archive = Archive(data)
-    findings = survey(archive)
+    findings = inspect_workbook(archive)
     tables = {}
     for name, grid in _grids(archive, list(findings)).items():
         rows = _rows(grid, findings[name])
@@ -51,17 +51,17 @@ def _grids(archive: Archive, names: list[str]) -> dict[str, Sequence[Sequence[ob
         raise BadFile(DAMAGED) from None
 
 
-def _rows(grid: Sequence[Sequence[object]], findings: Findings) -> list[Row]:
+def _rows(grid: Sequence[Sequence[object]], findings: SheetFacts) -> list[SheetRow]:
     cells = {
         (row, column): _cell(value, (row, column) in findings.percentages)
         for row, values in enumerate(grid)
         for column, value in enumerate(values)
         if value != ""
     }
-    rows: dict[int, Row] = {}
+    rows: dict[int, SheetRow] = {}
     for (row, column), cell in sorted((cells | findings.unusable).items()):
         if cell != "":
-            rows.setdefault(row, Row(row + 1, {})).cells[column] = cell
+            rows.setdefault(row, SheetRow(row + 1, {})).cells[column] = cell
     return list(rows.values())
 
 
@@ -79,7 +79,7 @@ def _cell(value: object, is_percentage: bool) -> Cell:
     return f"{number.scaleb(2):f}%" if is_percentage else number
 
 
-def _mark_merged(body: list[Row], findings: Findings) -> None:
+def _mark_merged(body: list[SheetRow], findings: SheetFacts) -> None:
     """A value merged over several cells looks as if it were in each, and is stored only in the first."""
     for row in body:
         for column, cell in row.cells.items():

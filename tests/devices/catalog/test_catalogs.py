@@ -27,7 +27,7 @@ def test_every_rule_evaluates_and_every_factory_value_is_in_range(model, clock):
     device = device_class(model).build(clock=clock)
     for item in device.catalog:
         if not isinstance(item.form, Text) and not item.read_only:
-            place = device.place(item.key, next(iter(device.layout.sites(item))), 1 if item.indexes else None)
+            place = device.point(item.key, next(iter(device.layout.locations(item))), 1 if item.indexes else None)
             place.lock(place.value)
             if not place.absence:
                 place.check_range(place.value)
@@ -54,7 +54,7 @@ def test_the_reference_page_is_the_catalog(model):
 )
 def test_com_me_items_are_as_in_chapter_9_on_a_k_thermocouple(clock, identifier, register, low, high, factory):
     device = ComMe.build("Z-TIO:0,Z-CT:0", clock=clock)
-    place = device.place(device.catalog.find(identifier).key, 1)
+    place = device.point(device.catalog.find(identifier).key, 1)
     assert (place.item.register, str(place.low), str(place.high), str(place.factory)) == (register, low, high, factory)
 
 

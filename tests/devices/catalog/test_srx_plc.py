@@ -1,6 +1,6 @@
 """The register map, against section 5.4.4 of the manual."""
 
-from devices.catalog.families.srx.plc import Block
+from devices.catalog.families.srx.plc import PlcBlock
 
 MANUAL = {
     **{"pv": 1030, "sv_monitor": 1040, "mv": 1050, "current": 1060, "tio_state": 1070, "program_state": 1080},
@@ -12,7 +12,7 @@ MANUAL = {
 
 
 def test_the_factory_block_is_the_manuals():
-    starts = {entry.key or entry.name: entry.registers.start for entry in Block().entries()}
+    starts = {entry.key or entry.name: entry.registers.start for entry in PlcBlock().entries()}
     assert starts.items() >= MANUAL.items()
     assert (starts["SRX normal communication flag"], starts["Start address"], starts["Transfer data"]) == (
         1002,
@@ -22,12 +22,12 @@ def test_the_factory_block_is_the_manuals():
 
 
 def test_the_map_names_every_register_once_and_in_order():
-    block = Block("W", 1000, 60)
+    block = PlcBlock("W", 1000, 60)
     assert [register for entry in block.entries() for register in entry.registers] == list(range(1000, 2650))
     assert str(block) == "W3E8-WA59"
 
 
 def test_blocks_overlap_only_in_the_same_registers():
-    assert list(Block().shared("D", range(1299, 2000))) == [1299]
-    assert not Block().shared("D", range(1300, 2000))
-    assert not Block().shared("R", range(1000, 1300))
+    assert list(PlcBlock().shared("D", range(1299, 2000))) == [1299]
+    assert not PlcBlock().shared("D", range(1300, 2000))
+    assert not PlcBlock().shared("R", range(1000, 1300))

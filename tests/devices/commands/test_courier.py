@@ -7,8 +7,8 @@ from django.db import OperationalError
 
 from devices.commands import queue
 from devices.scanning import leases
-from devices.simulator.device import Fate
-from devices.simulator.wires.wire import Mishap
+from devices.simulator.device import WriteEffect
+from devices.simulator.wires.wire import WireFault
 from tests.support.bench import with_timeout
 from tests.support.plant import add_unit
 from tests.support.scanning import ended, order, scanning
@@ -91,7 +91,7 @@ async def test_a_command_that_missed_its_deadline_is_never_sent(scan, unit, engi
     assert (await ended(await order(engineer, unit, "sv", 200, 1))).state == "expired"
     wire.unplugged, settings.COMMAND_SECONDS = False, 60
     await ended(await order(engineer, unit, "sv", 210, 2))
-    assert device.writes == [("sv", 2, 2100, None, Fate.STORED)]
+    assert device.writes == [("sv", 2, 2100, None, WriteEffect.STORED)]
 
 
 async def test_a_write_that_cannot_be_read_back_is_unknown_and_not_repeated(scan, unit, engineer, wire, device):
@@ -99,7 +99,7 @@ async def test_a_write_that_cannot_be_read_back_is_unknown_and_not_repeated(scan
         wire.unplugged = is_a_write(request)
         return wire.unplugged
 
-    wire.mishaps.append(Mishap(lost=True, when=pull_the_cable))
+    wire.wire_faults.append(WireFault(lost=True, when=pull_the_cable))
     assert (await ended(await order(engineer, unit, "sv", 200, 1))).state == "unknown"
     wire.unplugged = False
     await scan.next_report(unit)
@@ -130,7 +130,7 @@ async def test_an_owner_that_cannot_renew_its_lease_reads_on_and_writes_nothing(
 
     monkeypatch.setattr(leases, "WRITING_SECONDS", -1)
     await eventually(lambda: scan.scanner._writable_until < scan.scanner._clock.monotonic())
-    monkeypatch.setattr(leases.Lessee, "renew", fail)
+    monkeypatch.setattr(leases.LeaseManager, "renew", fail)
     command = await ended(await order(engineer, unit, "sv", 200, 1))
     assert (command.state, device.writes) == ("refused", [])
     await scan.next_report(unit)

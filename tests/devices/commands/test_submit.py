@@ -5,11 +5,11 @@ from django.db import IntegrityError, transaction
 from django.db.models import ProtectedError
 
 from devices.commands import queue
-from devices.commands.submit import KeyReused, Order, Origin, rehearse, submit
+from devices.commands.submit import Actor, KeyReused, WriteRequest, submit, validate
 from devices.models import Command, Link
 from hmi.accounts.role_names import ROLES
 
-SV = Order("Line 1", "sv", "200", 1)
+SV = WriteRequest("Line 1", "sv", "200", 1)
 RUNS = {"operator", "supervisor", "engineer", "admin"}
 SETS_UP = {"engineer", "admin"}
 
@@ -17,25 +17,25 @@ SETS_UP = {"engineer", "admin"}
 @pytest.fixture
 def ask(unit, person):
     Link.objects.update(owner="owner")
-    return lambda role, order=SV, key="": submit(order, Origin(person(role), "test", "127.0.0.1", key))
+    return lambda role, order=SV, key="": submit(order, Actor(person(role), "test", "127.0.0.1", key))
 
 
 @pytest.mark.parametrize(
     ("order", "allowed"),
     [
         (SV, RUNS),
-        (Order("Line 1", "run", "0"), RUNS),
-        (Order("Line 1", "J1", "1", 1), RUNS),
-        (Order("Line 1", "area", "2", 1), RUNS),
-        (Order("Line 1", "interlock_release", "1", 1), RUNS),
-        (Order("Line 1", "sv", "200", 1, area=2), SETS_UP),
-        (Order("Line 1", "p", "20", 1), SETS_UP),
-        (Order("Line 1", "autotune", "1", 1), SETS_UP),
-        (Order("Line 1", "sv_high", "300", 1), SETS_UP),
+        (WriteRequest("Line 1", "run", "0"), RUNS),
+        (WriteRequest("Line 1", "J1", "1", 1), RUNS),
+        (WriteRequest("Line 1", "area", "2", 1), RUNS),
+        (WriteRequest("Line 1", "interlock_release", "1", 1), RUNS),
+        (WriteRequest("Line 1", "sv", "200", 1, area=2), SETS_UP),
+        (WriteRequest("Line 1", "p", "20", 1), SETS_UP),
+        (WriteRequest("Line 1", "autotune", "1", 1), SETS_UP),
+        (WriteRequest("Line 1", "sv_high", "300", 1), SETS_UP),
     ],
 )
 def test_each_role_may_write_what_it_is_meant_to(ask, order, allowed):
-    barriers = {role: ask(role, order).barrier for role in ROLES}
+    barriers = {role: ask(role, order).refused_by for role in ROLES}
     assert barriers == {role: "" if role in allowed else "role" for role in ROLES}
 
 
@@ -43,33 +43,33 @@ def test_the_operator_band_binds_everyone_but_engineers(ask, unit):
     unit.loops().filter(number=1).update(band_low=150, band_high=190)
     assert {role for role in RUNS if ask(role).under_way} == SETS_UP
     assert "150 to 190" in ask("operator").message
-    assert ask("operator", Order("Line 1", "S1", "190.0", 1)).under_way
-    assert not ask("operator", Order("Line 1", "S1", "149.9", 1)).under_way
+    assert ask("operator", WriteRequest("Line 1", "S1", "190.0", 1)).under_way
+    assert not ask("operator", WriteRequest("Line 1", "S1", "149.9", 1)).under_way
 
 
 @pytest.mark.parametrize(
     ("order", "cause"),
     [
-        (Order("Line 2", "sv", "200", 1), "no unit named"),
-        (Order("Line\0", "sv", "200", 1), "no unit named"),
-        (Order("Line 1", "SV", "200", 1), "Did you mean sv"),
-        (Order("Line 1", "pv", "200", 1), "read-only"),
-        (Order("Line 1", "sv", "320.1", 1), "0.0 to 320.0 °C"),
-        (Order("Line 1", "sv", "200.05", 1), "finer"),
-        (Order("Line 1", "sv", "200,5", 1), "Use a point"),
-        (Order("Line 1", "sv", "NaN", 1), "not a number"),
-        (Order("Line 1", "sv", "9" * 1000, 1), "not a number"),
-        (Order("Line 1", "sv", "200", 5), "not fitted"),
-        (Order("Line 1", "sv", "200", 10**30), "not fitted"),
-        (Order("Line 1", "sv", "200"), "give a channel"),
-        (Order("Line 1", "sv", "200", 1, area=9), "no memory area 9"),
-        (Order("Line 1", "sv", "200", 1, expected="soon"), "not a number"),
+        (WriteRequest("Line 2", "sv", "200", 1), "no unit named"),
+        (WriteRequest("Line\0", "sv", "200", 1), "no unit named"),
+        (WriteRequest("Line 1", "SV", "200", 1), "Did you mean sv"),
+        (WriteRequest("Line 1", "pv", "200", 1), "read-only"),
+        (WriteRequest("Line 1", "sv", "320.1", 1), "0.0 to 320.0 °C"),
+        (WriteRequest("Line 1", "sv", "200.05", 1), "finer"),
+        (WriteRequest("Line 1", "sv", "200,5", 1), "Use a point"),
+        (WriteRequest("Line 1", "sv", "NaN", 1), "not a number"),
+        (WriteRequest("Line 1", "sv", "9" * 1000, 1), "not a number"),
+        (WriteRequest("Line 1", "sv", "200", 5), "not fitted"),
+        (WriteRequest("Line 1", "sv", "200", 10**30), "not fitted"),
+        (WriteRequest("Line 1", "sv", "200"), "give a channel"),
+        (WriteRequest("Line 1", "sv", "200", 1, area=9), "no memory area 9"),
+        (WriteRequest("Line 1", "sv", "200", 1, expected="soon"), "not a number"),
     ],
 )
 def test_a_request_that_makes_no_sense_is_refused_and_recorded(ask, order, cause):
     ask("engineer", order)
     command = Command.objects.get()
-    assert (command.state, command.barrier, command.username) == ("refused", "check", "engineer")
+    assert (command.state, command.refused_by, command.username) == ("refused", "check", "engineer")
     assert cause in command.message
 
 
@@ -77,17 +77,17 @@ def test_a_removed_role_fails_the_very_next_write(unit, person):
     operator = person("operator")
     assert operator.has_perm("devices.operate")
     operator.groups.clear()
-    assert submit(SV, Origin(operator, "test")).barrier == "role"
+    assert submit(SV, Actor(operator, "test")).refused_by == "role"
 
 
 def test_an_idempotency_key_stands_for_one_request_of_one_user(ask):
     assert ask("operator", key="k").pk == ask("operator", key="k").pk != ask("engineer", key="k").pk
     with pytest.raises(KeyReused):
-        ask("operator", Order("Line 1", "sv", "201", 1), key="k")
+        ask("operator", WriteRequest("Line 1", "sv", "201", 1), key="k")
 
 
 def test_a_rehearsal_queues_nothing(unit, person):
-    assert rehearse(SV, Origin(person("operator"), "test")) is None
+    assert validate(SV, Actor(person("operator"), "test")) is None
     assert not Command.objects.exists()
 
 

@@ -7,18 +7,18 @@ from decimal import Decimal
 import pytest
 
 from devices import commissioning
-from devices.commands.bulk_queue import submit_batch
-from devices.commands.submit import Origin
+from devices.commands.bulk_queue import submit_bulk_write
+from devices.commands.submit import Actor
 from devices.drivers.target import Target
 from devices.errors import BadTarget, Refused
 from devices.frames import Row
 from devices.models import Link
 from devices.simulator.families.srx import Srx
 from devices.simulator.families.srx_plc import side_by_side
-from devices.writes.values import Aim, Cell
+from devices.writes.values import PointRef, WantedValue
 from hmi.loads import loading
 from tests.support.plc import commands_to, hurry, writes_to
-from tests.support.recipes import do, fates, loaded, save
+from tests.support.recipes import do, effects, loaded, save
 from tests.support.scanning import ended, order, scanning
 
 
@@ -68,7 +68,14 @@ async def test_a_read_only_unit_refuses_at_once_by_every_way_in(add, wire, perso
     with pytest.raises(Refused, match="read-only"):
         await do(loading.preview, *loading.of_recipe(save(unit, engineer, sv=200), None), engineer)
     with pytest.raises(Refused, match="read-only"):
-        await do(submit_batch, unit, [Aim(Cell("sv", 1), Decimal(1))], Origin(engineer, "test"), "", may_be_live=True)
+        await do(
+            submit_bulk_write,
+            unit,
+            [WantedValue(PointRef("sv", 1), Decimal(1))],
+            Actor(engineer, "test"),
+            "",
+            may_be_live=True,
+        )
     for page in ("", "channels/1/", "parameters/", "setup/", "plc/"):
         assert (await do(client.get, f"/units/{unit.pk}/{page}")).status_code == 200
     assert writes_to(wire) == []
@@ -90,13 +97,13 @@ async def test_commands_that_wait_together_share_a_round_and_end_each_by_itself(
     assert commands_to(wire).count(1) == 2
 
 
-async def test_a_recipe_loads_in_one_round(add, wire, person):
+async def test_a_recipe_loads_in_grouped_items(add, wire, person):
     unit, manager = await add("A", "writes=yes"), person("recipe_manager")
     version = save(unit, manager, sv=210, p=12, i=90, ev1=5)
     async with scanning() as scan:
         await scan.next_report(unit)
         standing = await loaded(loading.of_recipe(version, None), manager, live=True)
-    assert (fates(standing), wire.devices[0].get("i", 2)) == ({"confirmed": 8}, 90)
+    assert (effects(standing), wire.devices[0].get("i", 2)) == ({"confirmed": 8}, 90)
     assert (commands_to(wire).count(1), commands_to(wire)[-3:]) == (1, [2, 1, 2])
 
 

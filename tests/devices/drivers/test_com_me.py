@@ -105,7 +105,7 @@ async def test_every_item_reads_as_the_device_holds_it(connect, clock, scheme):
         if item.register is not None and not isinstance(item.form, Text):
             expected = {
                 number: None if device.read(item, number) is None else device.get(item.key, number)
-                for number in device.layout.sites(item)
+                for number in device.layout.locations(item)
             }
             assert await bench.read(item.key) == expected, item.key
 

@@ -11,7 +11,7 @@ from devices.drivers.scan import UnitScan
 from devices.errors import Refused, WrongModel
 from devices.frames import Quality, Row, Status
 from devices.simulator.running import device_class
-from devices.writes.execution import Verdict
+from devices.writes.execution import WriteStatus
 
 ROUTES = [
     (model, scheme)
@@ -43,7 +43,7 @@ async def test_a_scan_and_a_write_at_once_keep_the_lines_pauses(bench):
     scan = UnitScan(bench.driver)
     await scan.frame()
     _, outcome = await asyncio.gather(scan.frame(), bench.write("sv", 20, 1))
-    assert (outcome.verdict, bench.wire.discourtesies) == (Verdict.CONFIRMED, 0)
+    assert (outcome.status, bench.wire.discourtesies) == (WriteStatus.CONFIRMED, 0)
 
 
 async def test_every_item_reads_as_the_device_holds_it(bench):
@@ -55,18 +55,18 @@ async def test_every_item_reads_as_the_device_holds_it(bench):
             bench.driver.access.check_reachable(item)
         except Refused:
             continue
-        bank, number = 2 if item.indexes else None, next(iter(device.layout.sites(item)))
+        bank, number = 2 if item.indexes else None, next(iter(device.layout.locations(item)))
         held = None if device.read(item, number, bank) is None else device.get(item.key, number, bank)
         # On Modbus an SRX module goes by its rank, so only the value is compared.
         assert next(iter((await bench.read(item.key, bank=bank)).values())) == held, item.key
 
 
 async def test_set_values_round_trip_exactly_for_each_sign(bench):
-    decimals = bench.device.place("sv", 2).decimals
+    decimals = bench.device.point("sv", 2).decimals
     for count in (-2000, -1, 0, 1, 256, 3999):
         value = Decimal(count).scaleb(-decimals)
         outcome = await bench.write("sv", value, 2)
-        assert (outcome.verdict, outcome.after, bench.device.get("sv", 2)) == (Verdict.CONFIRMED, {2: value}, value)
+        assert (outcome.status, outcome.after, bench.device.get("sv", 2)) == (WriteStatus.CONFIRMED, {2: value}, value)
 
 
 async def test_a_value_out_of_range_or_too_fine_is_not_sent(bench):

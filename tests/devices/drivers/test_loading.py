@@ -8,43 +8,45 @@ import pytest
 from devices.catalog.banks import banks_of
 from devices.catalog.forms import Number
 from devices.links.link import unguarded
-from devices.simulator.device import Fate
+from devices.simulator.device import WriteEffect
 from devices.simulator.families.com_me import ComMe
 from devices.simulator.running import device_class
-from devices.writes.bulk_planner import Loader
-from devices.writes.bulk_reader import Surveyor
-from devices.writes.values import Aim, Cell
+from devices.writes.bulk_planner import BulkWritePlanner
+from devices.writes.bulk_reader import BulkReader
+from devices.writes.values import PointRef, WantedValue
 from hmi.snapshots.snapshots import is_restored
 
 
-def aims(numbers, bank=None, **items):
-    return [Aim(Cell(key, number, bank), Decimal(value)) for key, value in items.items() for number in numbers]
+def wanted_values(numbers, bank=None, **items):
+    return [
+        WantedValue(PointRef(key, number, bank), Decimal(value)) for key, value in items.items() for number in numbers
+    ]
 
 
 async def sight(bench, wanted):
     async def advanced(share):
         pass
 
-    surveyor = Surveyor(bench.driver, await bench.driver.layout(), asyncio.Lock())
-    return surveyor, await surveyor.sight(wanted, advanced)
+    reader = BulkReader(bench.driver, await bench.driver.layout(), asyncio.Lock())
+    return reader, await reader.sight(wanted, advanced)
 
 
 async def load(bench, wanted):
-    """Gives the verdicts."""
-    surveyor, sightings = await sight(bench, wanted)
-    assert [seen.problem for seen in sightings if seen.problem] == []
-    now = [aim for aim, seen in zip(wanted, sightings, strict=True) if not seen.later]
-    loader, verdicts = Loader(surveyor, now, may_be_live=True), set()
-    while loader.cells_left:
+    """Gives the statuss."""
+    reader, read_results = await sight(bench, wanted)
+    assert [seen.problem for seen in read_results if seen.problem] == []
+    now = [wanted_value for wanted_value, seen in zip(wanted, read_results, strict=True) if not seen.later]
+    loader, verdicts = BulkWritePlanner(reader, now, may_be_live=True), set()
+    while loader.refs_left:
         step = await loader.prepare()
         assert step.refused == {}
         if step.plans:
-            verdicts.update(verdict for verdict, _, _ in (await loader.send(step, unguarded)).values())
+            verdicts.update(status for status, _, _ in (await loader.send(step, unguarded)).values())
     return verdicts
 
 
 def held(device, wanted):
-    return [device.get(*aim.cell) for aim in wanted]
+    return [device.get(*wanted_value.ref) for wanted_value in wanted]
 
 
 @pytest.mark.parametrize(
@@ -64,30 +66,33 @@ def held(device, wanted):
 async def test_only_differences_are_written_and_the_set_value_goes_last(connect, clock, model, scheme, bank):
     device = device_class(model).example("Z-TIO:0" if model == "com-me" else None, clock=clock)
     bench, running = await connect(device, scheme), device.get("sv", 1)
-    wanted = aims([1, 2], bank, sv=55, i=77) + aims([1], bank, d=device.get("d", 1, bank))
+    wanted = wanted_values([1, 2], bank, sv=55, i=77) + wanted_values([1], bank, d=device.get("d", 1, bank))
     assert await load(bench, wanted) == {"confirmed"}
-    assert held(device, wanted) == [aim.value for aim in wanted]
+    assert held(device, wanted) == [wanted_value.value for wanted_value in wanted]
     assert [(write.key, write.number) for write in device.writes] == [("i", 1), ("i", 2), ("sv", 1), ("sv", 2)]
     assert (device.get("sv", 1) == running) == bool(bank)
 
 
 @pytest.mark.parametrize(
-    ("aim", "problem"),
+    ("wanted_value", "problem"),
     [
-        (Aim(Cell("sv", 1, 2), Decimal(321)), "0.0 to 320.0 °C"),
-        (Aim(Cell("sv", 1, 2), Decimal("200.05")), "steps of 0.1"),
-        (Aim(Cell("sv", 1, 2), Decimal(200), "°F"), "given in °F, and the device has it in °C"),
-        (Aim(Cell("soak_time", 1, 2), Decimal(5), "min"), "given in min"),
-        (Aim(Cell("sv", 5, 2), Decimal(200)), "Channel 5 is not fitted"),
-        (Aim(Cell("p_cool", 1, 2), Decimal(5)), "needs heat/cool"),
-        (Aim(Cell("manual_reset", 1, 2), Decimal(5)), "would ignore"),
-        (Aim(Cell("sv_high", 1), Decimal(300)), "STOP"),
-        (Aim(Cell("sv", 1, 2), Decimal(200), expected=Decimal(121)), "changed since the preview, and is now 120.0"),
+        (WantedValue(PointRef("sv", 1, 2), Decimal(321)), "0.0 to 320.0 °C"),
+        (WantedValue(PointRef("sv", 1, 2), Decimal("200.05")), "steps of 0.1"),
+        (WantedValue(PointRef("sv", 1, 2), Decimal(200), "°F"), "given in °F, and the device has it in °C"),
+        (WantedValue(PointRef("soak_time", 1, 2), Decimal(5), "min"), "given in min"),
+        (WantedValue(PointRef("sv", 5, 2), Decimal(200)), "Channel 5 is not fitted"),
+        (WantedValue(PointRef("p_cool", 1, 2), Decimal(5)), "needs heat/cool"),
+        (WantedValue(PointRef("manual_reset", 1, 2), Decimal(5)), "would ignore"),
+        (WantedValue(PointRef("sv_high", 1), Decimal(300)), "STOP"),
+        (
+            WantedValue(PointRef("sv", 1, 2), Decimal(200), expected=Decimal(121)),
+            "changed since the preview, and is now 120.0",
+        ),
     ],
 )
-async def test_everything_is_checked_before_anything_is_written(connect, clock, aim, problem):
+async def test_everything_is_checked_before_anything_is_written(connect, clock, wanted_value, problem):
     bench = await connect(ComMe.example("Z-TIO:0", clock=clock))
-    _, (seen,) = await sight(bench, [aim])
+    _, (seen,) = await sight(bench, [wanted_value])
     assert (problem in seen.problem, bench.device.writes) == (True, []), seen.problem
 
 
@@ -99,32 +104,35 @@ async def test_every_area_item_of_64_channels_takes_under_100_requests(connect, 
     for channel in range(1, 65, 2) if heat_cool else ():
         device.set("control_action", 2, channel)
     special = {"i": 0, "response": 1}
-    cells = [Cell(item.key, n, 5) for item in device.catalog if item.in_area for n in range(1, 65)]
+    cells = [PointRef(item.key, n, 5) for item in device.catalog if item.in_area for n in range(1, 65)]
     fitted = [
-        cell for cell in cells if not device.place("p" if cell.item == "manual_reset" else cell.item, *cell[1:]).absence
+        cell for cell in cells if not device.point("p" if cell.item == "manual_reset" else cell.item, *cell[1:]).absence
     ]
-    wanted = [Aim(cell, Decimal(special.get(cell.item, 7))) for cell in fitted]
+    wanted = [WantedValue(cell, Decimal(special.get(cell.item, 7))) for cell in fitted]
     await bench.driver.layout()
     bench.wire.requests.clear()
     assert await load(bench, wanted) == {"confirmed"}
-    assert held(device, wanted) == [aim.value for aim in wanted]
+    assert held(device, wanted) == [wanted_value.value for wanted_value in wanted]
     assert (len({cell.item for cell in fitted}), len(bench.wire.requests) < 100) == (20 if heat_cool else 16, True)
-    assert sum(write.fate is Fate.STORED for write in device.writes) == len(wanted)
+    assert sum(write.effect is WriteEffect.STORED for write in device.writes) == len(wanted)
 
 
 async def test_an_srx_program_is_loaded_through_the_window(connect, clock):
     bench = await connect(device := device_class("srx").example(clock=clock), "modbus-rtu")
-    wanted = [Aim(Cell("end_segment", 2, 3), Decimal(2)), *aims([1, 2], 33, segment_level=250, segment_time=9)]
-    _, sightings = await sight(bench, [*wanted, Aim(Cell("segment_level", 1, 1))])
-    assert [seen.live for seen in sightings] == [False] * 5 + [True]
+    wanted = [
+        WantedValue(PointRef("end_segment", 2, 3), Decimal(2)),
+        *wanted_values([1, 2], 33, segment_level=250, segment_time=9),
+    ]
+    _, read_results = await sight(bench, [*wanted, WantedValue(PointRef("segment_level", 1, 1))])
+    assert [seen.live for seen in read_results] == [False] * 5 + [True]
     assert await load(bench, wanted) == {"confirmed"}
-    assert held(device, wanted) == [aim.value for aim in wanted]
+    assert held(device, wanted) == [wanted_value.value for wanted_value in wanted]
     assert device.writes[-1].key == "end_segment"
 
 
 async def test_stored_programs_are_refused_on_the_rkc_protocol(connect, clock):
     _, (seen,) = await sight(
-        await connect(device_class("srx").example(clock=clock), "rkc"), aims([1], 33, segment_level=1)
+        await connect(device_class("srx").example(clock=clock), "rkc"), wanted_values([1], 33, segment_level=1)
     )
     assert "Use Modbus" in seen.problem
 
@@ -132,9 +140,14 @@ async def test_stored_programs_are_refused_on_the_rkc_protocol(connect, clock):
 async def settings_of(bench):
     catalog, layout = bench.device.catalog, bench.device.layout
     items = [item for item in catalog if is_restored(item) and isinstance(item.form, Number) and not item.indexes]
-    cells = [Cell(item.key, n, bank) for item in items for bank in banks_of(catalog, item) for n in layout.sites(item)]
-    _, sightings = await sight(bench, [Aim(cell) for cell in cells])
-    return [Aim(seen.cell, seen.value, seen.unit) for seen in sightings if seen.value is not None]
+    cells = [
+        PointRef(item.key, n, bank)
+        for item in items
+        for bank in banks_of(catalog, item)
+        for n in layout.locations(item)
+    ]
+    _, read_results = await sight(bench, [WantedValue(cell) for cell in cells])
+    return [WantedValue(seen.ref, seen.value, seen.unit) for seen in read_results if seen.value is not None]
 
 
 @pytest.mark.parametrize(
@@ -174,7 +187,7 @@ async def test_every_setting_is_cloned_onto_a_new_unit_despite_side_effects(conn
 async def test_an_upper_limit_waits_for_the_lower_to_make_room(connect, clock):
     bench = await connect(device := ComMe.example("Z-TIO:0", clock=clock))
     device.set("output_low", 50, 2)
-    assert await load(bench, wanted := aims([1, 2], output_high=40, output_low=10)) == {"confirmed"}
+    assert await load(bench, wanted := wanted_values([1, 2], output_high=40, output_low=10)) == {"confirmed"}
     assert held(device, wanted) == [40, 40, 10, 10]
     assert [(write.key[7:], write.number) for write in device.writes] == [
         ("high", 1),

@@ -60,7 +60,7 @@ async def test_the_slow_tier_adds_less_than_two_reads_a_second(connect, device, 
 async def test_a_setting_changed_by_someone_else_is_noticed(scan, device, later):
     device.set("sv_high", 250, 1)
     await later(45)
-    assert scan.picture.readings.of(device.catalog["sv_high"])[1] in (2500, Decimal("250.0"))
+    assert scan.scan_context.readings.of(device.catalog["sv_high"])[1] in (2500, Decimal("250.0"))
 
 
 async def test_burnout_hides_pv_and_nothing_else(device, later):

@@ -7,11 +7,11 @@ from devices.drivers.scan import UnitScan
 from devices.drivers.target import Target
 from devices.errors import NoReply, Refused, StartingUp, Unscaled
 from devices.frames import Quality, Row
-from devices.links.link import Link
+from devices.links.link import OpenLink
 from devices.simulator.families.srv import Srv
 from devices.simulator.wires.framing import TcpFraming
-from devices.simulator.wires.wire import Mishap
-from devices.writes.execution import Verdict, carry_out
+from devices.simulator.wires.wire import WireFault
+from devices.writes.execution import WriteStatus, execute
 
 
 @pytest.fixture
@@ -72,7 +72,7 @@ async def test_a_range_that_waits_for_a_power_cycle_is_not_used(bench, device, c
 
 async def test_initial_setting_mode_is_entered_and_left(bench, device):
     device.set("run", 0)
-    assert (await bench.write("lba_time", 600, 1)).verdict is Verdict.CONFIRMED
+    assert (await bench.write("lba_time", 600, 1)).status is WriteStatus.CONFIRMED
     assert writes(device) == [("initial_mode", 1), ("lba_time", 600), ("initial_mode", 0)]
 
 
@@ -81,21 +81,23 @@ async def test_the_mode_is_left_whichever_reply_is_lost(connect, device, lost):
     device.set("run", 0)
     bench = await connect(device, timeout=0.2)
     bench.driver.read_back_window = lambda plan: (1, 0.01)
-    bench.wire.mishaps.append(Mishap(lost=True, when=lambda request: lost in request))
+    bench.wire.wire_faults.append(WireFault(lost=True, when=lambda request: lost in request))
     await bench.write("lba_time", 600, 1)
-    assert (bench.wire.mishaps, device.get("initial_mode")) == ([], 0)
+    assert (bench.wire.wire_faults, device.get("initial_mode")) == ([], 0)
 
 
 async def test_the_mode_is_left_when_the_write_is_cancelled(bench, device):
     device.set("run", 0)
-    writing = asyncio.create_task(carry_out(bench.driver, await bench.plan("lba_time", 600, 1)))
-    bench.wire.mishaps.append(Mishap(lost=True, when=lambda request: b"\x06\x6a\x80" in request and writing.cancel()))
+    writing = asyncio.create_task(execute(bench.driver, await bench.plan("lba_time", 600, 1)))
+    bench.wire.wire_faults.append(
+        WireFault(lost=True, when=lambda request: b"\x06\x6a\x80" in request and writing.cancel())
+    )
     await asyncio.wait([writing])
     assert (writing.cancelled(), device.get("initial_mode")) == (True, 0)
 
 
 async def test_a_value_already_held_does_not_wear_the_eeprom(bench, device):
-    assert (await bench.write("sv", 140, 1)).verdict is Verdict.CONFIRMED
+    assert (await bench.write("sv", 140, 1)).status is WriteStatus.CONFIRMED
     assert device.writes == []
 
 
@@ -103,7 +105,7 @@ async def test_run_is_judged_by_the_real_state_and_an_armed_request_can_be_undon
     device.set("run", 0)
     device.open_contacts.add(0)
     outcome = await bench.write("run", 1, 1)
-    assert (outcome.verdict, "stays armed" in outcome.message) == (Verdict.REFUSED, True)
+    assert (outcome.status, "stays armed" in outcome.message) == (WriteStatus.REFUSED, True)
     await bench.write("run", 0, 1)
     assert writes(device) == [("run", 1), ("run", 0)]
 
@@ -120,7 +122,7 @@ async def test_a_second_client_is_turned_away(bench):
     await bench.driver.layout()
     target = Target(bench.url, "srv")
     with pytest.raises(NoReply, match="another client"):
-        await target.driver(Link(target.endpoint)).layout()
+        await target.driver(OpenLink(target.endpoint)).layout()
 
 
 def test_the_simulator_gives_the_frames_of_section_7_4(clock):

@@ -9,7 +9,7 @@ from devices.errors import Refused, Unscaled
 from devices.frames import Quality, Row, Status
 from devices.simulator.families.srx import Srx
 from devices.simulator.wires.framing import RkcFraming, RtuFraming
-from devices.writes.execution import Verdict, carry_out
+from devices.writes.execution import WriteStatus, execute
 
 
 @pytest.fixture
@@ -41,15 +41,15 @@ async def test_a_write_that_is_acknowledged_and_then_undone_is_not_confirmed(con
     bench = await connect(device, "rkc")
     plan = await bench.plan("output_low", 50, 1)
     device.set("output_high", 40, 1)
-    assert (await carry_out(bench.driver, plan)).verdict is Verdict.REFUSED
+    assert (await execute(bench.driver, plan)).status is WriteStatus.REFUSED
     assert b"OL01    50.0" in b"".join(bench.wire.requests)
 
 
 async def test_a_step_is_sent_once_and_verified_by_the_segment(bench, device):
-    assert (await bench.write("step", 1, 1)).verdict is Verdict.CONFIRMED
+    assert (await bench.write("step", 1, 1)).status is WriteStatus.CONFIRMED
     plan = await bench.plan("step", 1, 1)
     device.set("hold", 1, 1)
-    assert (await carry_out(bench.driver, plan)).verdict is Verdict.REFUSED
+    assert (await execute(bench.driver, plan)).status is WriteStatus.REFUSED
     assert (device.get("segment", 1), len(device.writes)) == (2, 2)
 
 
@@ -57,7 +57,7 @@ async def test_the_pattern_changes_only_in_reset(bench, clock):
     with pytest.raises(Refused, match="RESET"):
         await bench.write("pattern", 2, 1)
     await bench.write("program_mode", 0, 1)
-    assert (await bench.write("pattern", 2, 1)).verdict is Verdict.CONFIRMED
+    assert (await bench.write("pattern", 2, 1)).status is WriteStatus.CONFIRMED
     assert int((await UnitScan(bench.driver).frame()).value(Row.STATUS, 1)) & Status.CONTROL_OFF
 
 

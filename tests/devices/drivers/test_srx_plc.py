@@ -10,11 +10,11 @@ from devices.drivers.scan import UnitScan
 from devices.drivers.target import Target
 from devices.errors import BadTarget, NoReply, NotSent, Refused, StartingUp, Unavailable, Unscaled, WrongModel
 from devices.frames import Quality, Row, Status
-from devices.links.link import Link
+from devices.links.link import OpenLink
 from devices.simulator.families.srx import Srx
-from devices.simulator.wires.wire import Mishap
-from devices.writes.execution import Verdict, carry_out
-from tests.devices.drivers.test_loading import aims, held, load
+from devices.simulator.wires.wire import WireFault
+from devices.writes.execution import WriteStatus, execute
+from tests.devices.drivers.test_loading import held, load, wanted_values
 from tests.support.plc import commands_to, is_command, registers, writes_to
 
 
@@ -38,7 +38,7 @@ async def bench(reach):
 async def tended(bench, scan, clock, times):
     for _ in range(times):
         clock.now += 2
-        await bench.driver.tend()
+        await bench.driver.background_poll()
         frame = await scan.frame()
     return frame
 
@@ -78,7 +78,7 @@ async def test_a_read_only_unit_is_scanned_with_no_write_to_the_plc(reach, devic
     assert frame.value(Row.PV, 1) == Decimal(registers(bench.wire)[1030] - 0x10000) / 10 < 0
     assert (frame.value(Row.SV, 1), frame.shape.columns[0].unit) == (400, "°C")
     assert [frame.quality(n) for n in (2, 3, 4)] == [Quality.BURNOUT, Quality.MODULE_SILENT, Quality.MODULE_SILENT]
-    assert scan.picture.readings.of(CATALOG["sv"]) is None
+    assert scan.scan_context.readings.of(CATALOG["sv"]) is None
     for attempt in (bench.read("sv"), bench.read("decimal_point"), bench.write("sv", 100, 1)):
         with pytest.raises(Refused, match="read-only"):
             await attempt
@@ -153,9 +153,9 @@ async def test_a_write_is_2_1_2_and_undoes_nothing_that_the_plc_did_not_know(rea
     registers(bench.wire)[1280] = 1
     before = {key: device.get(key, 2) for key in ("sv", "i", "program_mode")}
     outcome = await bench.write("sv", "-20.5", 1, expected="400.0")
-    assert (outcome.verdict, outcome.after, commands_to(bench.wire)) == ("confirmed", {1: Decimal("-20.5")}, [2, 1, 2])
+    assert (outcome.status, outcome.after, commands_to(bench.wire)) == ("confirmed", {1: Decimal("-20.5")}, [2, 1, 2])
     device.set("p", 77, 2)
-    assert (await bench.write("sv", 50, 1)).verdict is Verdict.CONFIRMED
+    assert (await bench.write("sv", 50, 1)).status is WriteStatus.CONFIRMED
     assert commands_to(bench.wire) == [2, 1, 2] * 2
     assert {key: device.get(key, 2) for key in ("p", *before)} == {"p": 77, **before}
     assert not [write for write in device.writes if write.key == "step" and write.raw]
@@ -173,7 +173,7 @@ async def test_a_value_goes_to_the_manuals_register(bench, device, key, value, n
 
 async def test_a_value_that_the_srx_rejects_is_refused_though_the_handshake_ends(bench, device):
     outcome = await bench.write("sv", 2000, 1)
-    assert (outcome.verdict, outcome.after, "out of range" in outcome.message) == ("refused", {1: 400}, True)
+    assert (outcome.status, outcome.after, "out of range" in outcome.message) == ("refused", {1: 400}, True)
 
 
 async def test_with_fetched_scales_a_value_out_of_range_is_never_sent(reach):
@@ -188,36 +188,43 @@ async def test_a_value_changed_since_the_plan_is_not_overwritten(bench, device, 
     device.set("sv", 222, 1)
     clock.now += 4
     with pytest.raises(NotSent, match="someone else"):
-        await carry_out(bench.driver, plan)
+        await execute(bench.driver, plan)
     assert commands_to(bench.wire) == [2, 2]
 
 
 async def test_a_step_is_taken_once(bench, device):
     device.set("program_mode", 1)
-    assert (await bench.write("step", 1, 1)).verdict is Verdict.CONFIRMED
+    assert (await bench.write("step", 1, 1)).status is WriteStatus.CONFIRMED
     await bench.write("sv", 100, 1)
     assert [device.get("segment", channel) for channel in (1, 2)] == [2, 1]
 
 
 async def test_while_a_loop_is_tuning_its_settings_are_not_sent_back_to_it(bench, device):
     device.set("autotune", 1, 2)
-    assert (await bench.write("sv", 100, 1)).verdict is Verdict.CONFIRMED
+    assert (await bench.write("sv", 100, 1)).status is WriteStatus.CONFIRMED
     assert [(write.key, write.number) for write in device.writes] == [("sv", 1)]
 
 
-async def test_a_load_of_every_channel_takes_one_round(connect, clock):
+async def test_a_load_of_every_channel_takes_grouped_items(connect, clock):
     device = Srx.build("X-TIO:0-29", clock=clock)
     device.set("plc_channels", 60)
     bench = await connect(device, "melsec", options={"writes": "yes", "decimals": "1"})
-    wanted = aims(range(1, 61), sv=210, p=12, pv_bias=-1, hba=3, manual_output=5, program_start=1)
-    assert await load(bench, wanted) == {Verdict.CONFIRMED}
-    assert (held(device, wanted), commands_to(bench.wire)) == ([aim.value for aim in wanted], [2, 1, 2])
+    wanted = wanted_values(range(1, 61), sv=210, p=12, pv_bias=-1, hba=3, manual_output=5, program_start=1)
+    assert await load(bench, wanted) == {WriteStatus.CONFIRMED}
+    assert (held(device, wanted), commands_to(bench.wire)) == (
+        [wanted_value.value for wanted_value in wanted],
+        [2, 1, 2],
+    )
 
 
 async def test_a_stored_pattern_goes_by_specified_transfer(bench, device):
     levels = (100, 100, 200, 200, 90)
-    wanted = [aim for n, level in enumerate(levels, 17) for aim in aims([1], n, segment_level=level)]
-    assert await load(bench, wanted) == {Verdict.CONFIRMED}
+    wanted = [
+        wanted_value
+        for n, level in enumerate(levels, 17)
+        for wanted_value in wanted_values([1], n, segment_level=level)
+    ]
+    assert await load(bench, wanted) == {WriteStatus.CONFIRMED}
     sent = writes_to(bench.wire)
     at = sent.index((1012, [1]))
     assert sent[at - 2 : at] == [(1010, [0x8888, 5]), (1014, [1000, 1000, 2000, 2000, 900])]
@@ -226,7 +233,7 @@ async def test_a_stored_pattern_goes_by_specified_transfer(bench, device):
 
 async def test_an_initial_setting_is_written_inside_its_mode_and_the_environment_not_at_all(bench, device):
     device.set("run", 0)
-    assert (await bench.write("ev1_type", 1, 1)).verdict is Verdict.CONFIRMED
+    assert (await bench.write("ev1_type", 1, 1)).status is WriteStatus.CONFIRMED
     with pytest.raises(Refused, match="does not save plc_channels"):
         await bench.write("plc_channels", 20)
     assert [(write.key, write.raw) for write in device.writes] == [
@@ -238,9 +245,11 @@ async def test_an_initial_setting_is_written_inside_its_mode_and_the_environment
 
 async def test_a_command_1_that_times_out_is_unknown_and_does_not_lie_in_wait(bench, device, clock):
     partner, plan = bench.wire.plc.partners[0], await bench.plan("sv", 100, 1)
-    bench.wire.mishaps.append(Mishap(when=lambda sent: is_command(1)(sent) and setattr(partner, "connected", False)))
-    outcome = await carry_out(bench.driver, plan)
-    assert (outcome.verdict, "taken back" in outcome.message) == (Verdict.UNKNOWN, True)
+    bench.wire.wire_faults.append(
+        WireFault(when=lambda sent: is_command(1)(sent) and setattr(partner, "connected", False))
+    )
+    outcome = await execute(bench.driver, plan)
+    assert (outcome.status, "taken back" in outcome.message) == (WriteStatus.UNKNOWN, True)
     partner.connected = True
     clock.now += 20
     assert (registers(bench.wire)[1150], device.get("sv", 1), commands_to(bench.wire)) == (4000, 400, [2, 1, 0])
@@ -250,15 +259,15 @@ async def test_a_transfer_that_is_too_slow_is_unknown_and_never_repeated(reach):
     bench = await reach(writes="yes", decimals="1", transfer="5")
     plan = await bench.plan("sv", 100, 1)
     bench.wire.plc.partners[0].pace = 10
-    outcome = await carry_out(bench.driver, plan)
-    assert (outcome.verdict, "may yet be carried out" in outcome.message) == (Verdict.UNKNOWN, True)
+    outcome = await execute(bench.driver, plan)
+    assert (outcome.status, "may yet be carried out" in outcome.message) == (WriteStatus.UNKNOWN, True)
     assert commands_to(bench.wire) == [2, 1]
 
 
 async def test_a_lost_acknowledgement_of_command_1_is_settled_by_reading_back(reach):
     bench = await reach(timeout=0.5, writes="yes", decimals="1")
-    bench.wire.mishaps.append(Mishap(lost=True, when=is_command(1)))
-    assert ((await bench.write("sv", 100, 1)).verdict, commands_to(bench.wire)) == (Verdict.CONFIRMED, [2, 1, 2])
+    bench.wire.wire_faults.append(WireFault(lost=True, when=is_command(1)))
+    assert ((await bench.write("sv", 100, 1)).status, commands_to(bench.wire)) == (WriteStatus.CONFIRMED, [2, 1, 2])
 
 
 async def test_a_write_that_is_held_back_leaves_the_plcs_settings_as_they_were(bench):
@@ -266,7 +275,7 @@ async def test_a_write_that_is_held_back_leaves_the_plcs_settings_as_they_were(b
         raise NotSent("Its time ran out.")
 
     with pytest.raises(NotSent):
-        await carry_out(bench.driver, await bench.plan("sv", 100, 1), too_late)
+        await execute(bench.driver, await bench.plan("sv", 100, 1), too_late)
     assert writes_to(bench.wire) == [(1000, [2])]
 
 
@@ -287,7 +296,7 @@ async def test_a_plc_that_takes_no_writes_says_so(bench):
 async def test_a_late_reply_is_not_taken_for_the_next_ones(reach):
     bench = await reach(timeout=0.3, decimals="1")
     words = bench.driver.access.registers
-    bench.wire.mishaps.append(Mishap(late_by=0.4))
+    bench.wire.wire_faults.append(WireFault(late_by=0.4))
     with pytest.raises(NoReply):
         await words.read(7, 1)
     await asyncio.sleep(0.02)  # the PLC has one connection, and must first see the old one close
@@ -326,10 +335,10 @@ async def test_settings_are_renewed_beside_the_scan_and_never_by_it(bench, devic
     device.set("p", 55, 3)
     clock.now += 60
     await tended(bench, scan, clock, 5)
-    assert (scan.picture.settings.place("p", 3).value, commands_to(bench.wire)) == (55, [2, 2])
+    assert (scan.scan_context.settings.point("p", 3).value, commands_to(bench.wire)) == (55, [2, 2])
     clock.now += 181
     await scan.frame()
-    assert not scan.picture.readings.of(CATALOG["p"])
+    assert not scan.scan_context.readings.of(CATALOG["p"])
 
 
 async def test_monitors_that_the_srx_leaves_out_are_not_shown(connect, clock):
@@ -355,8 +364,8 @@ async def test_a_lease_lost_in_mid_round_stops_the_command_and_not_the_scan(benc
             raise NotSent("The link is no longer ours.")
 
     target = Target(bench.url, "srx", options={"writes": "yes", "decimals": "1"})
-    bench.driver = target.driver(link := Link(target.endpoint, lease), clock)
+    bench.driver = target.driver(link := OpenLink(target.endpoint, lease), clock)
     outcome = await bench.write("sv", 100, 1)
     frame = await UnitScan(bench.driver).frame()
     link.close()
-    assert (outcome.verdict, commands_to(bench.wire), frame.value(Row.SV, 1)) == (Verdict.UNKNOWN, [2], 400)
+    assert (outcome.status, commands_to(bench.wire), frame.value(Row.SV, 1)) == (WriteStatus.UNKNOWN, [2], 400)

@@ -84,7 +84,7 @@ def test_the_simulator_gives_the_frames_of_sections_7_2_and_6(clock):
         assert rtu.feed(bytes.fromhex(sent)).hex().upper() == reply
     second.set("sv_high", 300, 1)
     second.set("decimal_point", 1, 1)
-    second.poke(second.place("sv_high", 1), 4000)  # the example's 400.0 is beyond every range of this module
+    second.poke(second.point("sv_high", 1), 4000)  # the example's 400.0 is beyond every range of this module
     rkc = RkcFraming([second.rkc()])
     assert rkc.feed(bytes.fromhex("043031024B3153313031202020343030300310")) == b"\x15"
     assert rkc.feed(bytes.fromhex("024B31533130312020203430302E300310")) == b"\x06"

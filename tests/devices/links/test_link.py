@@ -8,12 +8,12 @@ import serial
 
 from devices.errors import BadTarget, DeviceError, NotSent
 from devices.links.endpoint import Endpoint
-from devices.links.link import Link
+from devices.links.link import OpenLink
 from devices.links.serial_port import configure
 from devices.links.turns import urgently
 from devices.protocols import modbus
 from devices.simulator.families.com_me import ComMe
-from devices.simulator.wires.wire import Mishap
+from devices.simulator.wires.wire import WireFault
 
 SERIAL = ["modbus-rtu", "rkc"]
 # Items whose replies have one length, and values that tell them apart.
@@ -34,7 +34,7 @@ async def count(bench, key):
 @pytest.mark.parametrize("late_by", [0.12, 0.2, 0.33])
 async def test_a_late_reply_never_lands_on_the_next_item(connect, device, scheme, late_by):
     bench = await connect(device, scheme, timeout=0.1)
-    bench.wire.mishaps.append(Mishap(late_by=late_by))
+    bench.wire.wire_faults.append(WireFault(late_by=late_by))
     answered = 0
     for key in itertools.cycle(HELD):
         with contextlib.suppress(DeviceError):
@@ -70,7 +70,7 @@ async def test_the_simulator_notices_a_pause_that_is_too_short(connect, device, 
 
 async def test_a_bad_checksum_is_named_and_counted(connect, device):
     bench = await connect(device, "modbus-rtu", timeout=0.5)
-    bench.wire.mishaps.append(Mishap(damaged=True))
+    bench.wire.wire_faults.append(WireFault(damaged=True))
     with pytest.raises(DeviceError, match="Bad checksum"):
         await count(bench, "p")
     assert (await count(bench, "p"), bench.driver.link.counters.checksum_errors) == (180, 1)
@@ -117,7 +117,7 @@ async def test_a_port_that_is_missing_or_in_use_is_named(connect, device, tmp_pa
     await count(bench, "p")
     for url, cause in ((bench.url, "in use by another program"), (f"rkc://{tmp_path}/ttyUSB9", "no such port")):
         with pytest.raises(NotSent, match=cause):
-            await Link(Endpoint.parse(url)).exchange(modbus.read(0, 1, slave=1))
+            await OpenLink(Endpoint.parse(url)).exchange(modbus.read(0, 1, slave=1))
 
 
 async def test_a_port_without_permission_is_named(monkeypatch):
@@ -126,7 +126,7 @@ async def test_a_port_without_permission_is_named(monkeypatch):
 
     monkeypatch.setattr("serial.Serial.open", refuse)
     with pytest.raises(NotSent, match="No permission"):
-        await Link(Endpoint.parse("rkc:///dev/never-opened")).exchange(modbus.read(0, 1, slave=1))
+        await OpenLink(Endpoint.parse("rkc:///dev/never-opened")).exchange(modbus.read(0, 1, slave=1))
 
 
 def test_line_settings_reach_the_port():

@@ -4,8 +4,8 @@ import pytest
 from django.db import OperationalError, connection, transaction
 from django.db.models import F
 
-from devices.models import Link, Survey, Unit, Worker
-from devices.scanning.leases import WRITING_SECONDS, Lessee, release
+from devices.models import BulkRead, Link, Unit, Worker
+from devices.scanning.leases import WRITING_SECONDS, LeaseManager, release
 from devices.simulator.families.com_me import ComMe
 from tests.support.clock import FakeClock
 from tests.support.plant import add_unit
@@ -24,8 +24,8 @@ class Crew:
         for _ in range(seconds):
             self.clock.now += 1
             for name in names:
-                lessee = self._lessees.setdefault(name, Lessee(name, name, self.clock))
-                self._spare[name] = lessee.renew(self._spare.get(name, ())).spare
+                lease_manager = self._lessees.setdefault(name, LeaseManager(name, name, self.clock))
+                self._spare[name] = lease_manager.renew(self._spare.get(name, ())).spare
         return "".join(sorted(owner or "-" for owner in Link.objects.values_list("owner", flat=True)))
 
 
@@ -77,13 +77,13 @@ def test_the_first_to_find_the_database_back_takes_nothing_from_the_others(crew)
     def away(*query):
         raise OperationalError
 
-    lessee = Lessee("c", "c", crew.clock)
+    lease_manager = LeaseManager("c", "c", crew.clock)
     crew.beat("a")
-    lessee.renew()
+    lease_manager.renew()
     crew.clock.now += 60
     with pytest.raises(OperationalError), transaction.atomic(), connection.execute_wrapper(away):
-        lessee.renew()
-    assert lessee.renew().held == {}
+        lease_manager.renew()
+    assert lease_manager.renew().held == {}
 
 
 def test_a_pause_of_everything_ends_no_lease(crew):
@@ -101,7 +101,7 @@ def test_links_whose_owner_has_no_heartbeat_at_all_are_taken_too(crew):
 def test_a_link_with_a_load_under_way_is_not_handed_over(crew):
     crew.beat("a")
     for unit in Unit.objects.all()[1:]:
-        Survey.objects.create(
+        BulkRead.objects.create(
             unit=unit, state="running", claimed_by="a", expires_at=Worker.objects.get().beat_at, wanted=[]
         )
     assert crew.beat("ab", 5) == "aaab"

@@ -12,10 +12,10 @@ from devices.clock import Clock
 from devices.drivers.target import Target
 from devices.errors import NoReply
 from devices.links.endpoint import Endpoint
-from devices.links.link import Link
+from devices.links.link import OpenLink
 from devices.scanning import poller
-from devices.scanning.bus_scheduler import Line
-from devices.scanning.link_config import UnitOrders
+from devices.scanning.bus_scheduler import BusScheduler
+from devices.scanning.link_config import UnitConfig
 
 SCAN_SECONDS = 0.08
 # A timeout, the silence after it, and the closing EOT.
@@ -57,23 +57,23 @@ def scans_made(monkeypatch, dead, period):
                 pass
 
             def __init__(self, driver):
-                self.dead, self.picture = driver.address in dead, None
+                self.dead, self.scan_context = driver.address in dead, None
 
             async def frame(self):
                 async with wire:
                     await asyncio.sleep(FAILURE_SECONDS if self.dead else SCAN_SECONDS)
                 if self.dead:
                     raise NoReply("No reply.")
-                self.picture = self.picture or SimpleNamespace(layout=None, doubts={}, settings=None)
+                self.scan_context = self.scan_context or SimpleNamespace(layout=None, scale_errors={}, settings=None)
                 return "a frame"
 
         monkeypatch.setattr(poller, "UnitScan", Scan)
         services = poller.Services("test", reports.append, None, None)
-        line, link = Line(clock), Link(Endpoint.parse("rkc:///dev/never-opened"))
+        line, link = BusScheduler(clock), OpenLink(Endpoint.parse("rkc:///dev/never-opened"))
         monkeypatch.setattr(poller.Clerk, "run", lambda self: asyncio.sleep(0))
         pollers = [
             poller.Poller(
-                UnitOrders(address, str(address), "", address, {}, period),
+                UnitConfig(address, str(address), "", address, {}, period),
                 Target("rkc:///dev/never-opened", "z-tio-g", address).driver(link, clock),
                 line,
                 services,

@@ -8,15 +8,15 @@ from devices.drivers.scan import UnitScan
 from devices.frames import Report
 from devices.simulator.families.com_me import ComMe
 from devices.simulator.running import device_class
-from historian.alarms.evaluator import Brief, Watch
-from historian.models import Entry
+from historian.alarms.evaluator import AlarmConfig, AlarmEvaluator
+from historian.models import AlarmEvent
 from tests.support.bench import bench_for
 from tests.support.clock import FakeClock
 
 
 class Watched:
     def __init__(self, bench, brief):
-        self.device, self.scan, self.watch = bench.device, UnitScan(bench.driver), Watch(1, brief, {})
+        self.device, self.scan, self.watch = bench.device, UnitScan(bench.driver), AlarmEvaluator(1, brief, {})
 
     async def during(self, seconds, step=2):
         """What is found meanwhile, in words."""
@@ -24,12 +24,12 @@ class Watched:
         for _ in range(0, seconds, step):
             frame, scan = await self.scan.frame(), self.scan
             report = Report(
-                1, frame, step, signals=scan.signals, settings=scan.picture.settings, written=scan.written_keys
+                1, frame, step, signals=scan.signals, settings=scan.scan_context.settings, written=scan.written_keys
             )
             found += self.watch.observe(report, frame.time, clock.now)
             clock.now += step
         return [
-            f"{condition or 'event'}: {Entry(**subject._asdict(), **words._asdict()).message}"
+            f"{condition or 'event'}: {AlarmEvent(**subject._asdict(), **words._asdict()).message}"
             for _, subject, condition, words in found
         ]
 
@@ -41,7 +41,7 @@ async def watch():
         async def start(model="com-me", modules="Z-TIO:0,Z-CT:0", scheme=None, brief=None):
             device = device_class(model).example(modules if model == "com-me" else None, clock=FakeClock())
             bench = await stack.enter_async_context(bench_for(device, scheme or device.schemes[0].value))
-            watched = Watched(bench, brief or Brief())
+            watched = Watched(bench, brief or AlarmConfig())
             watched.first = await watched.during(2)
             return watched
 
@@ -87,12 +87,12 @@ async def test_ct_alarms_and_error_codes_come_in_words(watch):
     unit = await watch()
     unit.device.set("ct_overcurrent", 5, 2)
     assert await unit.during(12) == ["on: CT 2 overcurrent, 12.0 A"]
-    unit.device.poke(unit.device.place("module_error", 1), 0b110)
+    unit.device.poke(unit.device.point("module_error", 1), 0b110)
     assert await unit.during(30) == ["on: Z-TIO 0 data back-up error, A/D conversion error"]
 
 
 async def test_a_module_that_has_gone_is_one_alarm(watch):
-    unit = await watch(brief=Brief(modules={"Z-TIO 5": (21, 22, 23, 24)}))
+    unit = await watch(brief=AlarmConfig(modules={"Z-TIO 5": (21, 22, 23, 24)}))
     assert unit.first == ["on: Z-TIO 5 module lost"]
 
 

@@ -7,7 +7,7 @@ from django.utils import timezone
 from devices.errors import Refused
 from historian.alarms import actions
 from historian.alarms.store import store
-from historian.models import Alarm, Entry
+from historian.models import Alarm, AlarmEvent
 from historian.models.alarm_states import State, Step, next_state
 from historian.samples.times import from_ms
 from tests.support.alarms import finding, happen, steps
@@ -39,7 +39,7 @@ def test_an_acknowledged_alarm_goes_straight_to_normal_and_keeps_its_times(unit)
     actions.acknowledge([alarm.pk], "night-shift", "Fuse", from_ms(START_MS + 7000))
     assert happen(unit, "off", 60).state == State.NORMAL
     assert steps() == [("raised", "unacknowledged"), ("acknowledged", "acknowledged"), ("cleared", "normal")]
-    raised = Entry.objects.get(step="raised")
+    raised = AlarmEvent.objects.get(step="raised")
     assert ((raised.cleared_at - raised.time).seconds, (raised.acknowledged_at - raised.time).seconds) == (60, 7)
     assert (raised.username, raised.comment) == ("night-shift", "Fuse")
 
@@ -48,7 +48,7 @@ def test_one_acknowledgement_covers_each_unseen_occurrence_and_a_second_does_not
     store([finding(unit, condition, second) for second, condition in enumerate(["on", "off", "on", "off"])])
     (alarm,) = actions.acknowledge([Alarm.objects.get().pk], "night-shift")
     assert (alarm.state, actions.acknowledge([alarm.pk], "ben")) == (State.NORMAL, [])
-    raised = Entry.objects.filter(step="raised")
+    raised = AlarmEvent.objects.filter(step="raised")
     assert [((entry.cleared_at - entry.time).seconds, entry.username) for entry in raised] == [(1, "night-shift")] * 2
 
 
@@ -60,7 +60,7 @@ def test_a_shelf_hides_an_alarm_until_it_ends(unit):
     assert Alarm.objects.get().state == State.SHELVED
     actions.end_shelves(timezone.now() + timedelta(minutes=61))
     assert steps()[-2:] == [("unshelved", "normal"), ("raised", "unacknowledged")]
-    assert Entry.objects.filter(step="raised", cleared_at=None).count() == 1
+    assert AlarmEvent.objects.filter(step="raised", cleared_at=None).count() == 1
 
 
 @pytest.mark.parametrize(("reason", "hours"), [(" ", 1), ("Why", 0), ("Why", 169)])
@@ -78,11 +78,11 @@ def test_an_alarm_that_ended_while_out_of_service_comes_back_normal(unit):
 def test_a_thousand_alarms_take_a_few_queries(unit, django_assert_max_num_queries):
     with django_assert_max_num_queries(80):
         store([finding(unit, channel=channel) for channel in range(1, 1001)])
-    assert Entry.objects.count() == 1000
+    assert AlarmEvent.objects.count() == 1000
 
 
 def test_the_journal_cannot_be_rewritten(unit):
     happen(unit)
-    for edit in (Entry.objects.all().delete, lambda: Entry.objects.update(what="Nothing")):
+    for edit in (AlarmEvent.objects.all().delete, lambda: AlarmEvent.objects.update(what="Nothing")):
         with pytest.raises(IntegrityError), transaction.atomic():
             edit()

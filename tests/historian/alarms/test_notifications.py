@@ -13,7 +13,7 @@ from devices.errors import Refused
 from devices.simulator.families.com_me import ComMe
 from historian.alarms import actions, notifications, senders
 from historian.alarms.store import store
-from historian.models import Notification, Route
+from historian.models import Notification, NotificationRoute
 from historian.models.alarm_kinds import Priority
 from tests.support.alarms import finding, happen
 from tests.support.plant import add_unit
@@ -49,7 +49,7 @@ def webhook():
 
 @pytest.fixture
 def route(db, webhook):
-    return Route.objects.create(name="Night shift", url=webhook.url, least_priority=Priority.MEDIUM)
+    return NotificationRoute.objects.create(name="Night shift", url=webhook.url, least_priority=Priority.MEDIUM)
 
 
 @pytest.fixture
@@ -83,7 +83,7 @@ def test_alarms_are_routed_by_priority_and_unit(unit, route, webhook, wait):
 
 
 def test_a_delayed_route_hears_only_of_what_is_still_unacknowledged(unit, route, webhook, wait):
-    Route.objects.update(delay=60)
+    NotificationRoute.objects.update(delay=60)
     seen, _ = happen(unit), happen(unit, channel=2)
     wait(55)
     actions.acknowledge([seen.pk], "night-shift")
@@ -121,7 +121,7 @@ def test_a_failure_is_retried_and_logged_without_the_secret(unit, route, webhook
     wait(600, step=30)
     assert (len(webhook.received), Notification.objects.get().state) == (2, "sent")
 
-    Route.objects.update(url=f"json://user:{SECRET}@127.0.0.1:{free_port()}/{SECRET}")
+    NotificationRoute.objects.update(url=f"json://user:{SECRET}@127.0.0.1:{free_port()}/{SECRET}")
     happen(unit, channel=2)
     wait(4 * 3600, step=600)
     failed = Notification.objects.first()
@@ -139,7 +139,9 @@ def test_mail_keeps_a_name_as_text(unit, wait):
     server.start()
     try:
         url = f"mailto://127.0.0.1:{server.port}?from=ondo@plant.example&to=shift@plant.example"
-        Route.objects.create(name="Mail", url=url, service=senders.service_of(url), least_priority=Priority.LOW)
+        NotificationRoute.objects.create(
+            name="Mail", url=url, service=senders.service_of(url), least_priority=Priority.LOW
+        )
         unit.loops().filter(number=1).update(name="<b>押出機</b>")
         happen(unit)
         wait(10)

@@ -11,11 +11,11 @@ from devices.models import Link
 from historian.alarms import annunciator as annunciator_module
 from historian.alarms import store
 from historian.alarms.annunciator import Annunciator
-from historian.alarms.evaluator import Brief, Watch
+from historian.alarms.evaluator import AlarmConfig, AlarmEvaluator
 from historian.alarms.pv_limits import Limit
 from historian.alarms.setup import configure
 from historian.models import Alarm
-from historian.models.alarm_kinds import Subject
+from historian.models.alarm_kinds import AlarmKey
 from historian.samples.recorder import Recorder
 from tests.support.alarms import steps
 from tests.support.clock import FakeClock
@@ -29,9 +29,9 @@ LOST = {"lost": True}
 def scan(unit):
     settings = Settings(unit.layout, unit.readings)
 
-    def make(lost=False, edition=0, first=False, **rows):
+    def make(lost=False, config_version=0, first=False, **rows):
         made = Report(unit.pk, None, 1, "No reply.") if lost else report(unit.pk, **{"channels": [1]} | rows)
-        return replace(made, settings=None if lost else settings, edition=edition, first=first)
+        return replace(made, settings=None if lost else settings, config_version=config_version, first=first)
 
     return make
 
@@ -41,7 +41,7 @@ def judged(unit, scan):
     def run(scans, kind=None, value=0, deadband=0, on_delay=0, off_delay=0):
         """A scan each second, given by its PV or its rows. Gives the second and condition of each change."""
         limit = Limit(Decimal(value), "°C", Decimal(deadband), on_delay, off_delay)
-        watch = Watch(unit.pk, Brief({Subject(unit.pk, kind, 1): limit} if kind else {}), {})
+        watch = AlarmEvaluator(unit.pk, AlarmConfig({AlarmKey(unit.pk, kind, 1): limit} if kind else {}), {})
         reports = (scan(**rows) if isinstance(rows, dict) else scan(pv=rows) for rows in scans)
         found = [each for second, made in enumerate(reports) for each in watch.observe(made, second, second)]
         return [
@@ -153,9 +153,9 @@ async def test_a_scan_in_which_nothing_changes_makes_no_query(annunciate, scan, 
 async def test_a_limit_is_followed_when_it_is_set_and_taken_away(annunciate, scan, unit):
     annunciator, conditions = annunciate(), []
     await hear(annunciator, scan())
-    for edition, limit in enumerate([Decimal(150), None], 1):
+    for config_version, limit in enumerate([Decimal(150), None], 1):
         await sync_to_async(configure)(unit, "high", [1], {"limit": limit})
-        await hear(annunciator, scan(edition=edition))
+        await hear(annunciator, scan(config_version=config_version))
         conditions.append(Alarm.objects.get(kind="high").condition)
     assert conditions == ["on", "off"]
 

@@ -16,7 +16,7 @@ from historian.exports import samples
 from historian.exports.samples import Export, Statistic
 from historian.exports.sheets import Format, Table, write
 from historian.samples.retention import prune
-from historian.samples.series import Source
+from historian.samples.series import SeriesRef
 from historian.samples.times import DAY, from_ms, iso_texts, to_ms
 from tests.support.clock import START_MS
 from tests.support.history import compact_all, record
@@ -24,7 +24,7 @@ from tests.support.history import compact_all, record
 
 def export(unit, start=0, end=10, items=("pv",), form=Format.CSV, interval=None, **rest):
     span = (START_MS + second * 1000 for second in (start, end))
-    return Export([Source(unit, 1, item) for item in items], *span, form, interval and interval * 1000, **rest)
+    return Export([SeriesRef(unit, 1, item) for item in items], *span, form, interval and interval * 1000, **rest)
 
 
 def content(plan):

@@ -8,11 +8,11 @@ from django.db import DatabaseError, IntegrityError
 
 from devices.clock import Clock
 from devices.commands import bulk_queue, queue
-from devices.commands.submit import Order, Origin, submit
-from devices.models import Batch, Command, Link, Unit
+from devices.commands.submit import Actor, WriteRequest, submit
+from devices.models import BulkWrite, Command, Link, Unit
 from devices.scanning import leases
 from historian.alarms import notifications
-from historian.models import Notice, Notification, Route
+from historian.models import Notification, NotificationRoute, PendingNotification
 from hmi.backups.errors import BackupError
 from hmi.loads import loading
 from hmi.models import Version
@@ -26,7 +26,7 @@ from tests.support.backups import disk_full_after, on_posix, rewritten
 def as_restored(site):
     """Without the leases, and the notes that restores leave on the audit trail."""
     rows = site.everything()
-    rows["hmi_change"] = [row for row in rows["hmi_change"] if row["subject"] != "Site: restored"]
+    rows["hmi_auditentry"] = [row for row in rows["hmi_auditentry"] if row["subject"] != "Site: restored"]
     rows["devices_link"] = [row | {"owner": "", "lease_until": None} for row in rows["devices_link"]]
     return rows | {"devices_worker": []}
 
@@ -46,7 +46,9 @@ def test_a_site_moves_to_postgresql_and_back_whole(original, make_site, tmp_path
     back.restore(plant.back_up(tmp_path / "b"))
     for restores, site in enumerate((plant, back), 1):
         assert as_restored(site) == as_restored(original)
-        assert site.last_ids() == original.last_ids() | {"hmi_change": original.last_ids()["hmi_change"] + restores}
+        assert site.last_ids() == original.last_ids() | {
+            "hmi_auditentry": original.last_ids()["hmi_auditentry"] + restores
+        }
         assert (key_of(site), site.copies) == (key_of(original), [])
         with site():
             assert User.objects.create(username="engineer").pk == 4
@@ -79,7 +81,7 @@ def test_a_failure_at_the_last_row_changes_nothing(original, full_site, tmp_path
         full_site.restore(orphans, replace=True)
     assert (full_site.everything(), key_of(full_site), full_site.copies) == (before, key, [])
     with pytest.raises(IntegrityError, match="audit trail cannot be changed"):
-        full_site.query("DELETE FROM hmi_change")
+        full_site.query("DELETE FROM hmi_auditentry")
 
 
 @on_posix
@@ -96,24 +98,24 @@ def test_a_full_disk_changes_nothing(original, make_site, tmp_path):
 def test_nothing_that_was_under_way_is_taken_up_again(make_site, tmp_path):
     site, restored = make_site(full=True), make_site()
     with site():
-        origin, unit = Origin(User.objects.get(username="admin"), "api"), Unit.objects.get()
-        queued, sending = (submit(Order("Line 1", "sv", value, 1), origin) for value in ("150", "160"))
+        origin, unit = Actor(User.objects.get(username="admin"), "api"), Unit.objects.get()
+        queued, sending = (submit(WriteRequest("Line 1", "sv", value, 1), origin) for value in ("150", "160"))
         assert queue.claim(sending, OWNER, "")
         loading.start_unseen(*loading.of_recipe(Version.objects.get(), None), origin, live=True)
         snapshots.take(unit, "Now", "admin")
         alarms.happen(unit, channel=2)
-        notifications.send_test(Route.objects.get())
+        notifications.send_test(NotificationRoute.objects.get())
         assert (len(queue.waiting(OWNER)), len(bulk_queue.waiting(OWNER))) == (1, 2)
     restored.restore(site.back_up(tmp_path / "b"))
     assert "Commands: 2, loads and readings: 2, notifications: 2." in restored.said[0]
     with restored():
         assert Link.objects.get().owner == ""
-        assert leases.Lessee(OWNER, None, Clock()).renew().held
+        assert leases.LeaseManager(OWNER, None, Clock()).renew().held
         assert (queue.waiting(OWNER), bulk_queue.waiting(OWNER)) == ([], [])
         assert [Command.objects.get(pk=command.pk).state for command in (queued, sending)] == ["unknown"] * 2
-        assert Batch.objects.latest("pk").state == "interrupted"
+        assert BulkWrite.objects.latest("pk").state == "interrupted"
         assert set(Notification.objects.values_list("state", flat=True)) == {"sent", "failed"}
-        assert not Notice.objects.filter(message=None).exists()
+        assert not PendingNotification.objects.filter(message=None).exists()
 
 
 def test_a_simulated_plant_stays_marked_and_apart(original, make_site, tmp_path):

@@ -13,7 +13,7 @@ from hmi.backups.upgrading import upgrade
 from hmi.runtime.environment import SERVE_LOCK
 from tests.support.backups import later_release, more_migrations
 
-MIGRATED = "SELECT DISTINCT origin FROM hmi_change WHERE subject LIKE 'User%'"
+MIGRATED = "SELECT DISTINCT origin FROM hmi_auditentry WHERE subject LIKE 'User%'"
 
 
 def test_an_upgrade_keeps_a_copy_by_which_the_earlier_release_can_go_back(full_site):
@@ -26,7 +26,7 @@ def test_an_upgrade_keeps_a_copy_by_which_the_earlier_release_can_go_back(full_s
     assert str(copy) in full_site.said[0]
     assert full_site.query(MIGRATED) == [("before the upgrade",)]
     with pytest.raises(IntegrityError, match="audit trail cannot be changed"):
-        full_site.query("UPDATE hmi_change SET origin = ''")
+        full_site.query("UPDATE hmi_auditentry SET origin = ''")
 
     with pytest.raises(BackupError, match=r"from a newer Ondo: it has the migration hmi\.9001_later"):
         full_site.upgrade()
@@ -57,7 +57,7 @@ def test_a_failed_upgrade_changes_nothing(full_site):
     assert full_site.copies == []
     assert full_site.query("SELECT name FROM django_migrations WHERE name LIKE '900%'") == []
     with pytest.raises(IntegrityError, match="audit trail cannot be changed"):
-        full_site.query("DELETE FROM hmi_change")
+        full_site.query("DELETE FROM hmi_auditentry")
 
 
 def test_with_no_copy_there_is_no_upgrade(full_site):
@@ -112,7 +112,7 @@ def test_opening_a_site_that_is_up_to_date_only_reads(full_site):
 
 def test_opening_a_site_makes_a_missing_trigger_again(full_site):
     with full_site(), transaction.atomic():
-        append_only.unseal_all()
+        append_only.drop_triggers()
     full_site.upgrade()
     with pytest.raises(IntegrityError, match="audit trail cannot be changed"):
-        full_site.query("DELETE FROM hmi_change")
+        full_site.query("DELETE FROM hmi_auditentry")

@@ -15,7 +15,7 @@ from devices import inventory
 from devices.frames import Quality, Report
 from devices.models import Unit
 from historian.models import Alarm
-from hmi.live.alarm_summary import Board
+from hmi.live.alarm_summary import AlarmSummary
 from hmi.models import Broker
 from hmi.mqtt import bridge, connection, lease
 from tests.support.alarms import happen
@@ -44,10 +44,10 @@ async def servers(hub, monkeypatch, committing, brokers):
     monkeypatch.setattr(bridge, "TICK_SECONDS", 0.03)
     monkeypatch.setattr(connection, "RETRY_SECONDS", (0.03,))
     monkeypatch.setattr(connection, "STEADY_SECONDS", 0)
-    board = Board(hub.clock)
-    tasks = [asyncio.create_task(board.run())]
-    await eventually(lambda: board.version)
-    yield lambda: tasks.append(asyncio.create_task(bridge.Bridge(hub, board).run())) or tasks[-1]
+    alarm_summary = AlarmSummary(hub.clock)
+    tasks = [asyncio.create_task(alarm_summary.run())]
+    await eventually(lambda: alarm_summary.version)
+    yield lambda: tasks.append(asyncio.create_task(bridge.Bridge(hub, alarm_summary).run())) or tasks[-1]
     for task in tasks:
         task.cancel()
     await asyncio.wait(tasks)
@@ -117,7 +117,7 @@ async def test_a_frame_is_one_message_with_exact_digits_and_no_untrue_value(hear
 
 
 @pytest.mark.parametrize("fate", ["lost", "unscanned", "renamed", "removed", "turned off", "stopped"])
-async def test_the_last_word_on_a_unit_that_is_gone_holds_no_value(heard, broker, hub, unit, fate):
+async def test_the_last_word_on_a_unit_that_is_gone_holds_no_value(heard, broker, hub, unit, effect):
     hub.accept([report(unit.pk)])
     await heard.last(VALUES, good)
     {
@@ -127,12 +127,12 @@ async def test_the_last_word_on_a_unit_that_is_gone_holds_no_value(heard, broker
         "removed": lambda: inventory.remove_unit(unit),
         "turned off": lambda: Broker.objects.update(enabled=False),
         "stopped": heard.server.cancel,
-    }[fate]()
+    }[effect]()
     assert (await heard.last(VALUES, holds_no_value))["problem"]
     await heard.last(STATUS, lambda status: not any(u["answering"] and u["name"] == "Line 1" for u in status["units"]))
     kept = await retained(broker)
     assert kept.keys() == {STATUS, ALARMS}
-    assert kept[STATUS]["online"] == (fate not in ("turned off", "stopped"))
+    assert kept[STATUS]["online"] == (effect not in ("turned off", "stopped"))
     assert kept[STATUS]["online"] or kept[ALARMS]["count"] is None
 
 
@@ -193,11 +193,11 @@ async def test_one_of_two_servers_publishes_and_the_other_takes_over(heard, brok
 
 def test_a_lease_passes_on_only_once_it_has_run_out():
     Broker(pk=1, enabled=True).save()
-    connected = lease.Standing(connected=True)
+    connected = lease.ConnectionStatus(connected=True)
     assert [lease.renew(owner, 0, connected).owner for owner in ("dead", "standby")] == ["dead", "dead"]
     Broker.objects.update(lease_until=Now() - timedelta(seconds=1))
     assert not Broker.attended().exists()
-    assert lease.renew("standby", None, lease.Standing()).owner == "standby"
+    assert lease.renew("standby", None, lease.ConnectionStatus()).owner == "standby"
     assert (lease.renew("dead", 0, connected).owner, Broker.attended().get().connected) == ("standby", False)
 
 

@@ -3,7 +3,7 @@ import ssl
 import pytest
 
 from hmi.accounts.role_names import ROLES
-from hmi.models import Broker, Change
+from hmi.models import AuditEntry, Broker
 from hmi.mqtt.tls import tls_context
 
 
@@ -21,7 +21,7 @@ def test_secrets_are_kept_and_audited_but_never_shown(save, client, pems):
     assert save(**fields, new_password="hunter2", new_key=key).status_code == 302
     assert save(**fields, port=8883).status_code == 302
     assert (Broker.load().password, Broker.load().key) == ("hunter2", key.strip())
-    moved, made = Change.objects.all()
+    moved, made = AuditEntry.objects.all()
     assert made.after.endswith("new password, new key")
     assert (":1883" in moved.before, ":8883" in moved.after, moved.username) == (True, True, "admin")
     for page in (refused, client.get("/settings/mqtt/").text, client.get("/settings/audit/changes/").text):

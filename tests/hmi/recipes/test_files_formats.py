@@ -16,12 +16,12 @@ from hypothesis import strategies as st
 
 from devices.catalog import MODELS, catalog_for
 from hmi.cli import main
-from hmi.recipes.files import BadFile, Entry, Sheet, ranges, read_recipe, recipe_items, recipe_json, recipe_rows
+from hmi.recipes.files import BadFile, Sheet, SheetEntry, ranges, read_recipe, recipe_items, recipe_json, recipe_rows
 from hmi.recipes.files.sheet import in_order
 
 COM_ME = catalog_for("com-me")
 ROWS = [["channel", "sv", "manual_reset"], [1, 210.5]]
-SV = Entry(1, "sv", Decimal("210.5"))
+SV = SheetEntry(1, "sv", Decimal("210.5"))
 RECORD = {"channel": 1, "item": "sv", "value": 210.5}
 SHEET = "xl/worksheets/sheet1.xml"
 
@@ -162,7 +162,7 @@ def sheets(draw):
         channel = draw(st.integers(1, 2))
         value = draw(st.decimals(ranges.lowest(form), ranges.highest(form), places=min(3, ranges.most_decimals(form))))
         indexes = {name: draw(st.integers(1, count)) for name, count in item.indexes.items()}
-        entries[channel, item.key, *indexes.values()] = Entry(channel, item.key, value, **indexes)
+        entries[channel, item.key, *indexes.values()] = SheetEntry(channel, item.key, value, **indexes)
     degrees = draw(st.sampled_from(["", "°C"] if catalog.model == "z-tio-g" else ["", "°C", "°F"]))
     return Sheet(in_order(entries.values(), catalog), degrees), catalog
 
@@ -179,7 +179,7 @@ def test_every_export_reads_back(drawn):
     assert read_back(*drawn) == {drawn[0]}
 
 
-@pytest.mark.parametrize("entry", [Entry(1, "sv", Decimal("25.125")), Entry(1, "i", Decimal(240))])
+@pytest.mark.parametrize("entry", [SheetEntry(1, "sv", Decimal("25.125")), SheetEntry(1, "i", Decimal(240))])
 def test_lone_value_reads_back_with_its_decimals_and_degrees(entry):
     sheet = Sheet((entry,), "°C")
     assert read_back(sheet, catalog_for("z-tio-g")) == {sheet}

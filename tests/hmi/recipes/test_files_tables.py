@@ -5,11 +5,11 @@ import pytest
 from devices.catalog import MODELS, catalog_for
 from devices.catalog.japanese import NAMES
 from devices.errors import Refused
-from hmi.recipes.files import LARGEST_FILE, BadFile, Entry, parse_cell, read_recipe, recipe_items
+from hmi.recipes.files import LARGEST_FILE, BadFile, SheetEntry, parse_cell, read_recipe, recipe_items
 
 COM_ME = catalog_for("com-me")
 CLEAN = "channel,sv,p\n1,210.5,30\n2,-20,\n"
-ENTRIES = (Entry(1, "sv", Decimal("210.5")), Entry(1, "p", Decimal(30)), Entry(2, "sv", Decimal(-20)))
+ENTRIES = (SheetEntry(1, "sv", Decimal("210.5")), SheetEntry(1, "p", Decimal(30)), SheetEntry(2, "sv", Decimal(-20)))
 
 
 def read(text, model="com-me"):
@@ -157,10 +157,10 @@ def test_size_is_limited():
 def test_programs_are_kept_by_pattern_and_segment():
     text = "ch,pattern,segment,sv,PE,LE,level_p\n1,,,5,,,\n1,2,,,3,,\n1,2,3,,,150,\n1,,8,,,,9\n"
     assert set(read(text, "srx").entries) == {
-        Entry(1, "sv", Decimal(5)),
-        Entry(1, "end_segment", Decimal(3), 2),
-        Entry(1, "segment_level", Decimal(150), 2, 3),
-        Entry(1, "level_p", Decimal(9), None, 8),
+        SheetEntry(1, "sv", Decimal(5)),
+        SheetEntry(1, "end_segment", Decimal(3), 2),
+        SheetEntry(1, "segment_level", Decimal(150), 2, 3),
+        SheetEntry(1, "level_p", Decimal(9), None, 8),
     }
     assert "needs a segment from 1 to 16" in problems("ch,pattern,LE\n1,1,5", "srx")[0]
     assert "sv is not kept by pattern" in problems("ch,pattern,sv\n1,1,5", "srx")[0]

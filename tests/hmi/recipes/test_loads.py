@@ -6,12 +6,12 @@ import pytest
 from django.db.models import F
 
 from devices.commands import bulk_queue
-from devices.commands.submit import Forbidden, Origin
+from devices.commands.submit import Actor, Forbidden
 from devices.errors import Refused
-from devices.models import Batch, Command, Unit
+from devices.models import BulkWrite, Command, Unit
 from devices.simulator.families.com_me import ComMe
 from devices.simulator.running import device_class
-from devices.simulator.wires.wire import Mishap
+from devices.simulator.wires.wire import WireFault
 from hmi.loads import loading
 from hmi.models import Recipe, Site, Snapshot
 from hmi.recipes import areas, drift, library
@@ -19,7 +19,7 @@ from hmi.recipes.values import captured
 from hmi.snapshots import snapshot_files, snapshots
 from tests.support.bench import with_timeout
 from tests.support.plant import add_unit
-from tests.support.recipes import do, fates, loaded, message, previewed, save, settled, started, values
+from tests.support.recipes import do, loaded, message, outcomes, previewed, save, settled, started, values
 from tests.support.scanning import ended, order, scanning
 from tests.support.waiting import eventually
 
@@ -81,27 +81,27 @@ def running(unit):
 async def test_b_is_loaded_while_a_runs_and_the_operator_switches_over(scan, unit, device, manager, person):
     version = save(unit, manager, sv=210, p=25, hba=9)
     preview = await previewed(loading.of_recipe(version, 2), manager)
-    assert (preview.state, preview.live, fates(preview), device.writes) == ("ready", False, {"changes": 4}, [])
-    assert preview.accounts[0].delivery.left_out == ["hba"]
+    assert (preview.state, preview.live, outcomes(preview), device.writes) == ("ready", False, {"changes": 4}, [])
+    assert preview.unit_results[0].unit_load.left_out == ["hba"]
 
     done = await started(preview, manager)
-    assert (done.state, fates(done), {write.bank for write in device.writes}) == ("done", {"confirmed": 4}, {2})
+    assert (done.state, outcomes(done), {write.bank for write in device.writes}) == ("done", {"confirmed": 4}, {2})
     assert (device.get("sv", 1), running(unit), drift.held(unit, 2)[0].version) == (160, [], version)
     assert set(Command.objects.values_list("username", "reason", "area")) == {
         ("recipe_manager", "Product B v1 → area 2", 2)
     }
 
     with pytest.raises(Forbidden):
-        await do(loading.start_unseen, *loading.of_switch({unit: [1, 2]}, 2), Origin(manager, "test"), live=True)
+        await do(loading.start_unseen, *loading.of_switch({unit: [1, 2]}, 2), Actor(manager, "test"), live=True)
     await settled(
         await do(
-            loading.start_unseen, *loading.of_switch({unit: [1, 2]}, 2), Origin(person("operator"), "test"), live=True
+            loading.start_unseen, *loading.of_switch({unit: [1, 2]}, 2), Actor(person("operator"), "test"), live=True
         )
     )
     assert [device.get("sv", channel) for channel in (1, 2, 3)] == [210, 210, 170]
 
     await eventually(
-        lambda: [d.wanted.slot.item for h in drift.running(Unit.objects.get()) for d in h.departures] == ["hba"] * 2
+        lambda: [d.wanted.slot.item for h in drift.running(Unit.objects.get()) for d in h.mismatches] == ["hba"] * 2
     )
     await loaded(loading.of_recipe(version, None), manager, live=True)
     await eventually(lambda: running(unit) == [("Product B v1", True)])
@@ -116,9 +116,9 @@ async def test_loading_what_is_running_must_be_confirmed_as_live(scan, unit, dev
     with pytest.raises(Refused, match="live"):
         await started(preview, manager)
     unseen = await settled(
-        await do(loading.start_unseen, *loading.of_recipe(version, area), Origin(manager, "test"), live=False)
+        await do(loading.start_unseen, *loading.of_recipe(version, area), Actor(manager, "test"), live=False)
     )
-    assert (fates(unseen), device.writes) == ({"not_sent": 8}, [])
+    assert (outcomes(unseen), device.writes) == ({"not_sent": 8}, [])
     assert "not started as a live load" in message(unseen)
 
 
@@ -138,7 +138,7 @@ async def test_one_bad_value_blocks_the_whole_load(scan, unit, manager):
     preview = await previewed(
         loading.of_recipe(save(unit, manager, given=values([1], sv=200) + values([2], sv=999)), 2), manager
     )
-    assert (preview.state, fates(preview)) == ("blocked", {"problem": 1, "changes": 1})
+    assert (preview.state, outcomes(preview)) == ("blocked", {"problem": 1, "changes": 1})
     with pytest.raises(Refused, match="out of range"):
         await started(preview, manager)
 
@@ -152,11 +152,11 @@ async def test_a_cut_link_is_accounted_for_and_can_be_finished_or_restored(
         return wire.unplugged
 
     before = area_2(device)
-    wire.mishaps.append(Mishap(lost=True, when=pull_the_cable))
+    wire.wire_faults.append(WireFault(lost=True, when=pull_the_cable))
     stopped = await loaded(loading.of_recipe(version, 2), manager)
     sizes = [2 * len(keys) for keys in STEPS]
     expected = {"confirmed": sum(sizes[:step]), "unknown": sizes[step], "not_sent": sum(sizes[step + 1 :])}
-    assert fates(stopped) == {fate: count for fate, count in expected.items() if count}
+    assert outcomes(stopped) == {outcome: count for outcome, count in expected.items() if count}
 
     wire.unplugged = False
     for _ in range(3):
@@ -173,11 +173,11 @@ async def test_a_cut_link_is_accounted_for_and_can_be_finished_or_restored(
 def before_step(monkeypatch, step, act):
     begin, calls = bulk_queue.begin_step, []
 
-    def begin_step(batch, *arguments):
+    def begin_step(bulk_write, *arguments):
         if len(calls) == step:
-            act(batch)
-        calls.append(batch)
-        return begin(batch, *arguments)
+            act(bulk_write)
+        calls.append(bulk_write)
+        return begin(bulk_write, *arguments)
 
     monkeypatch.setattr(bulk_queue, "begin_step", begin_step)
 
@@ -187,13 +187,15 @@ async def test_a_load_can_be_cancelled_between_any_two_steps(scan, device, manag
     before = area_2(device)
     before_step(monkeypatch, step, bulk_queue.cancel)
     stopped = await loaded(loading.of_recipe(version, 2), manager)
-    assert (stopped.accounts[0].errand.state, area_2(device)) == ("cancelled", with_steps(before, step))
-    assert set(fates(stopped)) <= {"confirmed", "not_sent"}
+    assert (stopped.unit_results[0].bulk_job.state, area_2(device)) == ("cancelled", with_steps(before, step))
+    assert set(outcomes(stopped)) <= {"confirmed", "not_sent"}
 
 
 async def test_an_area_that_comes_into_use_is_left_alone(scan, wire, device, manager, version):
     before = area_2(device)
-    wire.mishaps.append(Mishap(when=lambda request: writes_to(device, "i")(request) and not device.set("area", 2, 1)))
+    wire.wire_faults.append(
+        WireFault(when=lambda request: writes_to(device, "i")(request) and not device.set("area", 2, 1))
+    )
     stopped = await loaded(loading.of_recipe(version, 2), manager)
     assert ("has come into use" in message(stopped), area_2(device)) == (True, with_steps(before, 1))
 
@@ -204,7 +206,7 @@ async def test_a_value_that_the_device_drops_stops_the_load(scan, device, manage
         device, "store", lambda place, count: (place.item.key, place.number) == ("i", 2) or store(place, count)
     )
     stopped = await loaded(loading.of_recipe(version, 2), manager)
-    assert fates(stopped) == {"refused": 1, "not_sent": 4, "confirmed": 3}
+    assert outcomes(stopped) == {"refused": 1, "not_sent": 4, "confirmed": 3}
     assert "ignored" in message(stopped)
 
 
@@ -218,13 +220,13 @@ async def test_scans_and_a_stop_go_on_during_a_load_and_a_second_load_is_refused
     monkeypatch.setattr(
         unit.target.family, "read_back_window", lambda self, plan: (0, 0.5 if plan.bank is None else 100)
     )
-    load = await do(loading.start_unseen, *loading.of_recipe(version, 2), Origin(manager, "test"), live=False)
+    load = await do(loading.start_unseen, *loading.of_recipe(version, 2), Actor(manager, "test"), live=False)
     await eventually(lambda: len(held_back) == 4)
     await scan.next_report(unit)
     assert (await ended(await order(person("operator"), unit, "run", 0))).state == "confirmed"
     with pytest.raises(Refused, match="Another load"):
-        await do(loading.start_unseen, *loading.of_recipe(version, 3), Origin(manager, "test"), live=False)
-    assert Batch.objects.get().state == "running"
+        await do(loading.start_unseen, *loading.of_recipe(version, 3), Actor(manager, "test"), live=False)
+    assert BulkWrite.objects.get().state == "running"
     monkeypatch.undo()
     for write in held_back:
         store(*write)
@@ -232,12 +234,12 @@ async def test_scans_and_a_stop_go_on_during_a_load_and_a_second_load_is_refused
 
 
 async def test_a_load_that_no_scanner_takes_in_time_is_never_written(unit, device, manager, version):
-    load = await do(loading.start_unseen, *loading.of_recipe(version, 2), Origin(manager, "test"), live=False)
-    Batch.objects.update(expires_at=F("created_at"))
+    load = await do(loading.start_unseen, *loading.of_recipe(version, 2), Actor(manager, "test"), live=False)
+    BulkWrite.objects.update(expires_at=F("created_at"))
     async with scanning() as scan:
         await previewed(loading.of_recipe(version, 2), manager)
         await scan.next_report(unit)
-    assert ((await settled(load)).accounts[0].errand.state, device.writes) == ("expired", [])
+    assert ((await settled(load)).unit_results[0].bulk_job.state, device.writes) == ("expired", [])
 
 
 async def test_a_recipe_spans_units_and_can_go_to_another_model(simulate, unit, device, manager):
@@ -248,7 +250,7 @@ async def test_a_recipe_spans_units_and_can_go_to_another_model(simulate, unit, 
     async with scanning() as scan:
         await scan.next_report(bath)
         await scan.next_report(unit)
-        assert fates(await loaded(loading.of_recipe(both, 4), manager)) == {"confirmed": 4}
+        assert outcomes(await loaded(loading.of_recipe(both, 4), manager)) == {"confirmed": 4}
         await loaded(loading.of_recipe(save(unit, manager, sv=45), 5, {unit: bath}), manager)
     assert [device.get("sv", 1, 4), *(other.devices[0].get("sv", 1, area) for area in (4, 5))] == [
         50,
@@ -272,9 +274,9 @@ async def test_a_site_can_ask_for_approval_by_a_second_person(scan, unit, person
     assert (await started(preview, admin)).state == "done"
 
 
-async def read(survey):
-    await eventually(lambda: survey.refresh_from_db() or not survey.under_way)
-    return survey.sightings
+async def read(bulk_read):
+    await eventually(lambda: bulk_read.refresh_from_db() or not bulk_read.under_way)
+    return bulk_read.read_results
 
 
 async def test_a_stored_area_is_captured_and_linked_areas_make_a_profile(scan, unit, device):
@@ -295,7 +297,7 @@ async def test_a_stored_area_is_captured_and_linked_areas_make_a_profile(scan, u
         False,
         False,
     )
-    seen = {each.cell: each for each in await read(await do(areas.request_areas, unit))}
+    seen = {each.ref: each for each in await read(await do(areas.request_areas, unit))}
     assert areas.profile(seen, 1, 2) == [(2, 120, 0, 0, 60), (3, 150, 60, 240, 270), (1, 160, 270, 270, None)]
     assert device.writes == []
 
@@ -305,7 +307,7 @@ async def test_a_snapshot_sets_up_a_replaced_module_from_its_file(simulate, comm
     unit, engineer = add_unit(device, wire.url), person("engineer")
     async with scanning() as scan:
         await scan.next_report(unit)
-        await read((await do(snapshots.take, unit, "As built", "engineer")).survey)
+        await read((await do(snapshots.take, unit, "As built", "engineer")).bulk_read)
         snapshots.collect()
         taken = Snapshot.objects.get()
         snapshot = snapshot_files.read(b"".join(snapshot_files.write(taken)), "engineer")
@@ -317,7 +319,7 @@ async def test_a_snapshot_sets_up_a_replaced_module_from_its_file(simulate, comm
         device.set("tcp_port", 503)
         blocked = await previewed(snapshots.of_restoring(snapshot, unit), engineer)
         assert (blocked.state, "STOP" in message(blocked)) == ("blocked", True)
-        assert {"run", "tcp_port", "autotune"} <= set(blocked.accounts[0].delivery.left_out)
+        assert {"run", "tcp_port", "autotune"} <= set(blocked.unit_results[0].unit_load.left_out)
         device.set("run", 0)
         done = await loaded(snapshots.of_restoring(snapshot, unit, [("Z-TIO", 1)]), engineer, live=True)
     assert done.state == "done"

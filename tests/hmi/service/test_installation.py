@@ -16,7 +16,7 @@ from hmi.runtime import environment, service_record
 from hmi.runtime.service_record import ServiceRecord
 from hmi.service import steps, systemd, windows_plan
 from hmi.service.manager import ServiceManager
-from hmi.service.steps import Step
+from hmi.service.steps import ServiceStep
 from hmi.service.supervisor import Supervisor
 from hmi.web.options import ServeOptions
 from tests.support.ports import free_port
@@ -55,7 +55,7 @@ class Manager(ServiceManager):
             self._thread = threading.Thread(target=self._supervisor.run)
             self._thread.start()
 
-        return Step("Start", perform)
+        return ServiceStep("Start", perform)
 
     def stop(self):
         def perform():
@@ -64,7 +64,7 @@ class Manager(ServiceManager):
                 self._thread.join()
             self._thread = None
 
-        return Step("Stop", perform)
+        return ServiceStep("Stop", perform)
 
 
 @pytest.fixture(autouse=True)

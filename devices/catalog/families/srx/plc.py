@@ -30,7 +30,7 @@ ALL_MONITORS = (1 << len(MONITORS)) - 1
 VITAL_MONITORS = ("pv", "sv_monitor", "tio_state")
 
 
-class Header(IntEnum):
+class PlcHeader(IntEnum):
     """Offsets from the first register."""
 
     COMMAND = 0
@@ -48,7 +48,7 @@ class Header(IntEnum):
     DATA = 14
 
 
-class Request(IntEnum):
+class PlcRequest(IntEnum):
     """For both kinds of transfer. While one is carried out, the state word beside it shows one more."""
 
     NONE = 0
@@ -59,23 +59,23 @@ class Request(IntEnum):
 IDLE = 1
 
 _HEADER_NAMES = {
-    Header.COMMAND: ("Request command", "RW"),
-    Header.STATE: ("SRX communication state", "RO"),
-    Header.FLAG: ("SRX normal communication flag", "RO"),
-    Header.ERROR: ("PLC communication error code", "RO"),
-    Header.UNITS: ("Unit recognition flag", "RO"),
-    Header.BLOCK_CHANNELS: ("Channels in the PLC's block", "RO"),
-    Header.MODULES: ("TIO modules connected", "RO"),
-    Header.CHANNELS: ("TIO channels connected", "RO"),
-    Header.ADDRESS: ("Start address", "RW"),
-    Header.COUNT: ("Number of transfer words", "RW"),
-    Header.SPECIFIED_COMMAND: ("Control word 1 (request command)", "RW"),
-    Header.SPECIFIED_STATE: ("Control word 2 (SRX communication state)", "RO"),
+    PlcHeader.COMMAND: ("Request command", "RW"),
+    PlcHeader.STATE: ("SRX communication state", "RO"),
+    PlcHeader.FLAG: ("SRX normal communication flag", "RO"),
+    PlcHeader.ERROR: ("PLC communication error code", "RO"),
+    PlcHeader.UNITS: ("Unit recognition flag", "RO"),
+    PlcHeader.BLOCK_CHANNELS: ("Channels in the PLC's block", "RO"),
+    PlcHeader.MODULES: ("TIO modules connected", "RO"),
+    PlcHeader.CHANNELS: ("TIO channels connected", "RO"),
+    PlcHeader.ADDRESS: ("Start address", "RW"),
+    PlcHeader.COUNT: ("Number of transfer words", "RW"),
+    PlcHeader.SPECIFIED_COMMAND: ("Control word 1 (request command)", "RW"),
+    PlcHeader.SPECIFIED_STATE: ("Control word 2 (SRX communication state)", "RO"),
 }
 _INTERNAL = range(3, 5)
 
 
-class Entry(NamedTuple):
+class PlcEntry(NamedTuple):
     """One line of the register map. `key` is that of a line with one register for each channel."""
 
     registers: range
@@ -85,7 +85,7 @@ class Entry(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Block:
+class PlcBlock:
     """As it leaves the factory, unless stated."""
 
     device: str = "D"
@@ -96,7 +96,7 @@ class Block:
         return self.span(self.registers)
 
     @classmethod
-    def as_set(cls, register_type: int, start: int, channels: int) -> "Block":
+    def as_set(cls, register_type: int, start: int, channels: int) -> "PlcBlock":
         return cls(DEVICES[register_type], start, channels)
 
     @property
@@ -122,17 +122,17 @@ class Block:
         own = self.registers
         return range(max(own.start, registers.start), min(own.stop, registers.stop) if device == self.device else 0)
 
-    def entries(self) -> Iterator[Entry]:
+    def entries(self) -> Iterator[PlcEntry]:
         def at(offset: int, count: int = 1) -> range:
             return range(self.start + offset, self.start + offset + count)
 
         for offset, (name, access) in _HEADER_NAMES.items():
             if offset == _INTERNAL.stop:
-                yield Entry(at(_INTERNAL.start, len(_INTERNAL)), "Used internally: leave alone", "")
-            yield Entry(at(offset), name, access)
-        yield Entry(at(Header.DATA, TRANSFER_WORDS), "Transfer data", "RW")
+                yield PlcEntry(at(_INTERNAL.start, len(_INTERNAL)), "Used internally: leave alone", "")
+            yield PlcEntry(at(offset), name, access)
+        yield PlcEntry(at(PlcHeader.DATA, TRANSFER_WORDS), "Transfer data", "RW")
         for key in _POSITIONS:
-            yield Entry(at(self.offset(key), self.channels), item_of(key).name, item_of(key).access, key)
+            yield PlcEntry(at(self.offset(key), self.channels), item_of(key).name, item_of(key).access, key)
 
 
 _POSITIONS = {key: position for position, key in enumerate((*MONITORS, *SETTINGS))}

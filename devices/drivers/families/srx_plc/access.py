@@ -10,7 +10,7 @@ from devices.catalog.families.srx.plc import (
     MONITORS,
     SETTINGS,
     TRANSFER_WORDS,
-    Header,
+    PlcHeader,
     channel_of,
     is_updated,
 )
@@ -21,14 +21,14 @@ from devices.drivers.access.modbus import is_unsigned, spans
 from devices.drivers.families.srx_access import SrxModbusAccess
 from devices.drivers.families.srx_plc.handshake import Handshake, nothing_sent
 from devices.drivers.families.srx_plc.options import Writes
-from devices.drivers.families.srx_plc.registers import Look, Registers
+from devices.drivers.families.srx_plc.registers import PlcReading, Registers
 from devices.errors import NoReply, NotSent, Refused
-from devices.links.link import Guard, Link, unguarded
+from devices.links.link import Guard, OpenLink, unguarded
 from devices.messages import Message
 from devices.protocols.modbus import from_word
 from devices.writes.execution import Plan
 
-_IN_HEADER = {"module_count": Header.MODULES, "channel_count": Header.CHANNELS}
+_IN_HEADER = {"module_count": PlcHeader.MODULES, "channel_count": PlcHeader.CHANNELS}
 # Items that are bits of a monitor: its key, their shift and their mask.
 _BITS = {
     "event_state": ("tio_state", 0, 0x1F),
@@ -36,7 +36,7 @@ _BITS = {
     "lba_state": ("tio_state", 4, 1),
     **{key: ("program_state", bit, 1) for bit, key in enumerate(("end_state", "pattern_end_state", "wait_state"))},
 }
-# One copy serves all the reads of a plan or a survey, as long as they come this soon.
+# One copy serves all the reads of a plan or a bulk read, as long as they come this soon.
 _READ_SECONDS = 5
 # The copy that a plan has just made is also the first step of its write.
 _WRITE_SECONDS = 3
@@ -56,7 +56,7 @@ class Copy:
 class PlcAccess(SrxModbusAccess):
     """A specified transfer carries Modbus registers, so all that the host port knows of those holds here too."""
 
-    def __init__(self, link: Link, registers: Registers, handshake: Handshake) -> None:
+    def __init__(self, link: OpenLink, registers: Registers, handshake: Handshake) -> None:
         super().__init__(link, slave=0, spans_items=False)
         self.registers = registers
         self.handshake = handshake
@@ -87,7 +87,7 @@ class PlcAccess(SrxModbusAccess):
                 copy = await self._make_copy(unspent=not reading_back)
         return self.settings_in(copy.words, item, numbers)
 
-    def streamed(self, look: Look, item: Item, numbers: Numbers) -> dict[int | None, Held]:
+    def streamed(self, look: PlcReading, item: Item, numbers: Numbers) -> dict[int | None, Held]:
         if item.key in _IN_HEADER:
             return {None: look[_IN_HEADER[item.key]]}
         key, shift, mask = _BITS.get(item.key, (item.key, 0, 0xFFFF))
@@ -177,7 +177,7 @@ class PlcAccess(SrxModbusAccess):
             for number, value in plan.changes.items():
                 position, word = self._position(plan.item, number), self.word(plan.item, value)
                 if copy.words[position] not in (word, self.word(plan.item, plan.before[number])):
-                    raise NotSent(Message("{place} was changed by someone else meanwhile.", place=plan.places[number]))
+                    raise NotSent(Message("{point} was changed by someone else meanwhile.", point=plan.points[number]))
                 changes[position] = word
         return changes
 

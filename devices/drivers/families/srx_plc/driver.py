@@ -6,16 +6,16 @@ from contextlib import suppress
 
 from devices.catalog.families.srv_srx.rules import LINEAR, NOT_ASKED, UNREADABLE
 from devices.catalog.families.srx import CATALOG
-from devices.catalog.families.srx.plc import ALL_MONITORS, SETTINGS, VITAL_MONITORS, Header, is_updated
+from devices.catalog.families.srx.plc import ALL_MONITORS, SETTINGS, VITAL_MONITORS, PlcHeader, is_updated
 from devices.catalog.forms import Number
 from devices.catalog.items import Item, Scope
 from devices.catalog.layout import FittedModule, Layout
-from devices.catalog.points import Held, Place
+from devices.catalog.points import Held, Point
 from devices.catalog.readings import Readings
 from devices.drivers.access.base import Access, Numbers
 from devices.drivers.base import Driver, Sampler
 from devices.drivers.families.srv_srx import WIDEST
-from devices.drivers.families.srx import UNDO_SECONDS, Srx
+from devices.drivers.families.srx import UNDO_SECONDS, SrxDriver
 from devices.drivers.families.srx_plc import options as stating
 from devices.drivers.families.srx_plc.access import PlcAccess
 from devices.drivers.families.srx_plc.handshake import Handshake, check_allowed
@@ -56,8 +56,8 @@ _TUNING = 1 << 3
 _PROGRAM_RUNS = 1
 
 
-class SrxThroughPlc(Srx):
-    """A scan only reads the PLC. Its settings are those last fetched, by `tend` or for somebody's read or write."""
+class SrxPlcDriver(SrxDriver):
+    """A scan only reads the PLC. Its settings are those last fetched, by `background_poll` or for somebody's read or write."""
 
     schemes = frozenset({Scheme.MELSEC})
     highest_address = 255
@@ -66,9 +66,9 @@ class SrxThroughPlc(Srx):
     signals = {}
     scaling = ()
     # The order in which command 1 applies modes and orders is not stated, so each of those gets its own round.
-    one_round = frozenset(SETTINGS) - {"program_mode", "autotune", "run", "pattern", "hold", "step"}
+    grouped_items = frozenset(SETTINGS) - {"program_mode", "autotune", "run", "pattern", "hold", "step"}
     slowness = 4
-    needs_tending = True
+    needs_background_poll = True
     when_ignored = dict.fromkeys(SETTINGS, Message("Through a PLC, that is also how a value out of range ends."))
 
     def make_access(self) -> Access:
@@ -153,7 +153,7 @@ class SrxThroughPlc(Srx):
         pairs = [tuple(channels[first : first + 2]) for first in range(0, len(channels), 2)]
         return Layout(tuple(FittedModule("X-TIO", rank, pair) for rank, pair in enumerate(pairs)))
 
-    def column(self, pv: Place) -> Column:
+    def column(self, pv: Point) -> Column:
         plc, channel, current = self._plc, pv.channel or 0, CATALOG["current"]
         has_ct = plc.is_streamed(current) and bool(
             (self._registers.last and plc.streamed(self._registers.last, current, [channel])[channel])
@@ -161,7 +161,7 @@ class SrxThroughPlc(Srx):
         )
         return Column(channel, pv.decimals, pv.unit, heats=plc.is_streamed(CATALOG["mv"]), has_ct=has_ct)
 
-    def sampler(self, pvs: list[Place], shape: Shape) -> Sampler:
+    def sampler(self, pvs: list[Point], shape: Shape) -> Sampler:
         self._check_monitors()
         return PlcSampler(self._plc, pvs, shape)
 
@@ -172,10 +172,10 @@ class SrxThroughPlc(Srx):
         return {key: seconds for key, seconds in _POSITION_SIGNALS.items() if self._plc.is_streamed(CATALOG[key])}
 
     async def refresh(self, readings: Readings, item: Item, bank: int | None = None) -> bool:
-        numbers, look, copy = list((await self.layout()).sites(item)), self._registers.last, self._plc.copy
+        numbers, look, copy = list((await self.layout()).locations(item)), self._registers.last, self._plc.copy
         held: Mapping[int | None, Held] | None = self._known.of(item)
         if look and item.key == "unit_error":
-            held = {None: _PLC_LINK_ERROR if look[Header.ERROR] else 0}
+            held = {None: _PLC_LINK_ERROR if look[PlcHeader.ERROR] else 0}
         elif look and self._plc.is_streamed(item):
             held = self._plc.streamed(look, item, numbers)
         elif item.key in SETTINGS:
@@ -192,7 +192,7 @@ class SrxThroughPlc(Srx):
             with suppress(DeviceError):  # the scan meets it too
                 await self._registers.current()
 
-    async def tend(self) -> None:
+    async def background_poll(self) -> None:
         """One transfer's worth: the settings when they are due, else what is missing, else what is oldest."""
         now, layout, copy = self.clock.monotonic(), self._layout, self._plc.copy
         resting = not self._handshake.turn.locked() and now - self._handshake.ended_at >= _BREATHER_SECONDS
@@ -204,13 +204,13 @@ class SrxThroughPlc(Srx):
         others = [
             item
             for item in (CATALOG[key] for key in self.watched if key not in (*SETTINGS, "unit_error"))
-            if (sites := list(layout.sites(item)))
-            if not self._plc.is_streamed(item) and not self._is_stated(item.key, sites)
+            if (locations := list(layout.locations(item)))
+            if not self._plc.is_streamed(item) and not self._is_stated(item.key, locations)
         ]
         oldest = min(others, key=lambda item: self._fetched_at.get(item.key, -math.inf))
         if oldest.key not in self._fetched_at or now - self._tended_at >= self._refresh_seconds / 2:
             self._tended_at = now
-            await self.fetch(oldest, list(layout.sites(oldest)), None)
+            await self.fetch(oldest, list(layout.locations(oldest)), None)
 
     async def fetch(self, item: Item, numbers: Numbers, bank: int | None) -> Mapping[int | None, Held]:
         known = self._known
@@ -219,7 +219,7 @@ class SrxThroughPlc(Srx):
         if item.key in SETTINGS and isinstance(item.form, Number) and not isinstance(item.form.unit, str):
             # Needed anyway. Fetched first, they leave the copy of the settings fresh enough to be written upon.
             for key in _SCALE:
-                await self.fetch(CATALOG[key], list((await self.layout()).sites(item)), None)
+                await self.fetch(CATALOG[key], list((await self.layout()).locations(item)), None)
         if item.key == "input_decimals":
             if self.clock.monotonic() - self._fetched_at.get(item.key, -math.inf) < _POINT_SECONDS:
                 return {number: known.held(item, number) for number in numbers}
@@ -230,7 +230,7 @@ class SrxThroughPlc(Srx):
         if item.key == "plc_monitors" and stating.MONITORS.name not in self._stated:
             self._plc.monitors = int(held[None]) or ALL_MONITORS
         if bank is None and item.key not in SETTINGS and known is self._known:
-            if len(numbers) == len((await self.layout()).sites(item)):
+            if len(numbers) == len((await self.layout()).locations(item)):
                 self._fetched_at[item.key] = self.clock.monotonic()
             if item.key in self._fetched_at:
                 known.merge(item, held)
@@ -248,7 +248,7 @@ class SrxThroughPlc(Srx):
     async def check_item(self, item: Item) -> None:
         layout = await self.layout()
         await super().check_item(item)
-        if item.key in ("p", "level_p") and self._band_is_in_doubt(list(layout.sites(item))):
+        if item.key in ("p", "level_p") and self._band_is_in_doubt(list(layout.locations(item))):
             raise Refused(
                 Message(
                     "With no decimals, {key} depends on the kind of input. State input=C, F or linear.", key=item.key
@@ -301,7 +301,7 @@ class SrxThroughPlc(Srx):
         )
 
     def _tuning_has_ended(self, layout: Layout, copied: Sequence[int]) -> bool:
-        state, look, channels = CATALOG["program_state"], self._registers.last, list(layout.sites(CATALOG["pv"]))
+        state, look, channels = CATALOG["program_state"], self._registers.last, list(layout.locations(CATALOG["pv"]))
         if not (look and self._plc.is_streamed(state)):
             return False
         live = self._plc.streamed(look, state, channels)

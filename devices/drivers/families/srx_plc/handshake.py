@@ -5,9 +5,9 @@ import math
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager, suppress
 
-from devices.catalog.families.srx.plc import IDLE, SETTINGS, TRANSFER_WORDS, Header, Request
+from devices.catalog.families.srx.plc import IDLE, SETTINGS, TRANSFER_WORDS, PlcHeader, PlcRequest
 from devices.drivers.families.srx_plc.options import Writes
-from devices.drivers.families.srx_plc.registers import Look, Registers
+from devices.drivers.families.srx_plc.registers import PlcReading, Registers
 from devices.errors import BadReply, DeviceError, NoReply, NotSent, Refused, Rejected, Unavailable
 from devices.links.link import Guard, unguarded
 from devices.messages import Message, sentences
@@ -67,10 +67,10 @@ class Handshake:
     async def copy_settings(self) -> Sequence[int]:
         """Command 2."""
         await self._begin(Writes.REQUESTS)
-        look = await self._request(Header.COMMAND, Request.TO_PLC)
+        look = await self._request(PlcHeader.COMMAND, PlcRequest.TO_PLC)
         words = await self._registers.read_settings()
         # This command clears the error once every register has been written.
-        if look[Header.ERROR] & _REGISTER_ERROR or not any(words):
+        if look[PlcHeader.ERROR] & _REGISTER_ERROR or not any(words):
             raise BadReply(
                 Message(
                     "The SRX could not write its settings to {block}. Does the PLC have them?",
@@ -88,7 +88,7 @@ class Handshake:
             await self._begin(Writes.YES)
         await self._write(first, changed, guard)
         try:
-            await self._request(Header.COMMAND, Request.TO_SRX)
+            await self._request(PlcHeader.COMMAND, PlcRequest.TO_SRX)
         except DeviceError as failure:
             # Left there, the new values would go with whatever command 1 comes next.
             with suppress(DeviceError):
@@ -99,20 +99,20 @@ class Handshake:
     async def read_specified(self, address: int) -> Sequence[int]:
         """The 16 words from a Modbus register on."""
         await self._begin(Writes.REQUESTS)
-        await self._write(Header.ADDRESS, [address, TRANSFER_WORDS])
-        look = await self._request(Header.SPECIFIED_COMMAND, Request.TO_PLC)
-        if look[Header.ADDRESS] != address:
+        await self._write(PlcHeader.ADDRESS, [address, TRANSFER_WORDS])
+        look = await self._request(PlcHeader.SPECIFIED_COMMAND, PlcRequest.TO_PLC)
+        if look[PlcHeader.ADDRESS] != address:
             raise BadReply(
                 Message("Something else changed the start address meanwhile. Does the ladder program own it?")
             )
-        return look.words[Header.DATA : Header.DATA + TRANSFER_WORDS]
+        return look.words[PlcHeader.DATA : PlcHeader.DATA + TRANSFER_WORDS]
 
     async def write_specified(self, address: int, words: Sequence[int], guard: Guard, needed: Writes) -> None:
         async with nothing_sent():
             await self._begin(needed)
-            await self._write(Header.ADDRESS, [address, len(words)], guard)
-            await self._write(Header.DATA, words, guard)
-        await self._request(Header.SPECIFIED_COMMAND, Request.TO_SRX, guard)
+            await self._write(PlcHeader.ADDRESS, [address, len(words)], guard)
+            await self._write(PlcHeader.DATA, words, guard)
+        await self._request(PlcHeader.SPECIFIED_COMMAND, PlcRequest.TO_SRX, guard)
 
     async def _begin(self, needed: Writes) -> None:
         """Waits for a live SRX with nothing to do, which also lets the monitors through between two transfers."""
@@ -125,7 +125,7 @@ class Handshake:
                 )
             await self._registers.pause()
 
-    async def _request(self, command: Header, request: Request, guard: Guard = unguarded) -> Look:
+    async def _request(self, command: PlcHeader, request: PlcRequest, guard: Guard = unguarded) -> PlcReading:
         """The command is written last and alone. Its state is still at rest just afterwards, so both must say so."""
         registers, state = self._registers, command + 1
         await self._write(command, [request], guard)
@@ -142,7 +142,7 @@ class Handshake:
         finally:
             self.ended_at = self._clock.monotonic()
 
-    async def _give_up(self, command: Header, *, begun: bool) -> NoReply:
+    async def _give_up(self, command: PlcHeader, *, begun: bool) -> NoReply:
         """A request that stayed in the PLC would be carried out whenever the SRX came back."""
         late = Message(
             "The SRX did not finish the transfer within {transfer_seconds} s.",
@@ -150,7 +150,7 @@ class Handshake:
         )
         if not begun:
             with suppress(DeviceError):
-                await self._write(command, [Request.NONE])
+                await self._write(command, [PlcRequest.NONE])
                 return NoReply(sentences(late, Message("The request was taken back.")))
         return NoReply(sentences(late, Message("The request is still in the PLC, and may yet be carried out.")))
 

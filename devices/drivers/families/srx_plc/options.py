@@ -6,7 +6,7 @@ from enum import IntEnum
 from typing import TypeVar
 
 from devices.catalog.families.srv_srx.rules import CELSIUS, FAHRENHEIT, LINEAR
-from devices.catalog.families.srx.plc import ALL_MONITORS, DEVICES, Block
+from devices.catalog.families.srx.plc import ALL_MONITORS, DEVICES, PlcBlock
 from devices.drivers.options import DECIMALS, Option
 from devices.messages import Message
 
@@ -68,11 +68,11 @@ def value_of(option: Option[T], stated: Mapping[str, str], default: T) -> T:
     return option.parse(stated[option.name]) if option.name in stated else default
 
 
-def block_of(stated: Mapping[str, str]) -> Block:
-    return Block(
-        value_of(DEVICE, stated, Block.device),
-        value_of(START, stated, Block.start),
-        value_of(CHANNELS, stated, Block.channels),
+def block_of(stated: Mapping[str, str]) -> PlcBlock:
+    return PlcBlock(
+        value_of(DEVICE, stated, PlcBlock.device),
+        value_of(START, stated, PlcBlock.start),
+        value_of(CHANNELS, stated, PlcBlock.channels),
     )
 
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import cycle
 
-from devices.catalog.families.srx.plc import HEADER_WORDS, IDLE, SETTINGS, Block, Header
+from devices.catalog.families.srx.plc import HEADER_WORDS, IDLE, SETTINGS, PlcBlock, PlcHeader
 from devices.clock import Clock
 from devices.errors import NoReply, StartingUp, WrongModel
-from devices.links.link import Guard, Link, unguarded
+from devices.links.link import Guard, OpenLink, unguarded
 from devices.messages import Message
 from devices.protocols import melsec
 
@@ -18,12 +18,12 @@ _CURRENT_SECONDS = 1
 _LONGEST_BLINK = 2.5
 # Uneven, so that looks cannot keep step with the flag and always find it the same.
 _PAUSES = (0.05, 0.11, 0.07, 0.17, 0.13)
-_FACTS = slice(Header.BLOCK_CHANNELS, Header.CHANNELS + 1)
+_FACTS = slice(PlcHeader.BLOCK_CHANNELS, PlcHeader.CHANNELS + 1)
 _MOST_CHANNELS = 60
 
 
 @dataclass(frozen=True)
-class Look:
+class PlcReading:
     """The header and the monitors, from one request."""
 
     time: float
@@ -34,19 +34,21 @@ class Look:
 
     @property
     def settings_at_rest(self) -> bool:
-        return not self[Header.COMMAND] and self[Header.STATE] == IDLE
+        return not self[PlcHeader.COMMAND] and self[PlcHeader.STATE] == IDLE
 
     @property
     def at_rest(self) -> bool:
-        return self.settings_at_rest and not self[Header.SPECIFIED_COMMAND] and self[Header.SPECIFIED_STATE] <= IDLE
+        return (
+            self.settings_at_rest and not self[PlcHeader.SPECIFIED_COMMAND] and self[PlcHeader.SPECIFIED_STATE] <= IDLE
+        )
 
 
 class Registers:
-    def __init__(self, link: Link, stated: Block, clock: Clock, *, frozen: float, transfer: float) -> None:
+    def __init__(self, link: OpenLink, stated: PlcBlock, clock: Clock, *, frozen: float, transfer: float) -> None:
         self.stated = stated
         # Its channels are those that the SRX says it makes room for.
         self.block = stated
-        self.last: Look | None = None
+        self.last: PlcReading | None = None
         # The settings that the PLC held when they were last looked at. They are as old as the last transfer.
         self.held: Sequence[int] = ()
         self.transfer_seconds = transfer
@@ -95,8 +97,8 @@ class Registers:
         await self.current()
         await self.held_settings()
 
-    async def look(self) -> Look:
-        look = Look(self.clock.monotonic(), await self.read(0, self.block.offset(SETTINGS[0])))
+    async def look(self) -> PlcReading:
+        look = PlcReading(self.clock.monotonic(), await self.read(0, self.block.offset(SETTINGS[0])))
         if look.words[_FACTS] != self._facts:
             raise StartingUp(
                 Message("The header at {first} has changed. The SRX or the PLC may have restarted.", first=self._first)
@@ -105,13 +107,16 @@ class Registers:
         if before is None or look.time - before.time > _LONGEST_BLINK:
             self._watched_since = look.time
         # Whether the flag goes on during a fixed transfer is not stated. The monitors do not.
-        elif look[Header.FLAG] != before[Header.FLAG] and IDLE in (look[Header.STATE], before[Header.STATE]):
+        elif look[PlcHeader.FLAG] != before[PlcHeader.FLAG] and IDLE in (
+            look[PlcHeader.STATE],
+            before[PlcHeader.STATE],
+        ):
             self._moved_at = self._watched_since = look.time
         if not look.at_rest:
             self._busy_at = look.time
         return look
 
-    async def current(self, since: float | None = None) -> Look:
+    async def current(self, since: float | None = None) -> PlcReading:
         """Monitors that the SRX has only just written, or has written `since`. It waits out a transfer."""
         while True:
             look = await self.look()
@@ -123,14 +128,14 @@ class Registers:
     async def pause(self) -> None:
         await self.clock.sleep(next(self._pauses))
 
-    def _check_not_frozen(self, look: Look) -> None:
+    def _check_not_frozen(self, look: PlcReading) -> None:
         excused_until = min(self._busy_at, self._watched_since + self.transfer_seconds)
         if look.time > max(self._watched_since, excused_until) + self._frozen_seconds:
             raise NoReply(
                 Message(
                     "The PLC answers, but the communication flag at {start} stands still, so its values are stale. "
                     "Check the SRX's power and its cable to the PLC.",
-                    start=self.block.label(self.block.start + Header.FLAG),
+                    start=self.block.label(self.block.start + PlcHeader.FLAG),
                 )
             )
 

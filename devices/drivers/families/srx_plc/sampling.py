@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from devices.catalog.families.srx import CATALOG
 from devices.catalog.items import Catalog, Item
-from devices.catalog.points import Held, Place, Source
+from devices.catalog.points import Held, Memory, Point
 from devices.catalog.readings import Unread
-from devices.drivers.families.srv_srx import GridJudge
+from devices.drivers.families.srv_srx import SrvSrxStatusDecoder
 from devices.drivers.families.srx_plc.access import PlcAccess
-from devices.drivers.families.srx_plc.registers import Look
+from devices.drivers.families.srx_plc.registers import PlcReading
 from devices.frames import Counts, Row, Shape, Status
 
 _ROWS = {Row.PV: "pv", Row.SV: "sv_monitor", Row.MV: "mv", Row.CURRENT: "current"}
@@ -25,7 +25,7 @@ _ASSUMED = {"operation_mode": 3, "manual": 0, "input_error_low": 0, "input_error
 
 @dataclass(frozen=True)
 class _Assuming:
-    known: Source
+    known: Memory
 
     @property
     def catalog(self) -> Catalog:
@@ -43,11 +43,11 @@ class _Assuming:
 
 
 class PlcSampler:
-    def __init__(self, access: PlcAccess, pvs: list[Place], shape: Shape) -> None:
+    def __init__(self, access: PlcAccess, pvs: list[Point], shape: Shape) -> None:
         self._access = access
         self._shape = shape
         self._modules = [pv.beside("run").number for pv in pvs]
-        self._judge = GridJudge([replace(pv, source=_Assuming(pv.source)) for pv in pvs])
+        self._decoder = SrvSrxStatusDecoder([replace(pv, source=_Assuming(pv.source)) for pv in pvs])
 
     async def __call__(self) -> Counts:
         look = await self._access.registers.current()
@@ -58,11 +58,11 @@ class PlcSampler:
         counts[Row.STATUS] = np.where(modes == _RESET, Status.CONTROL_OFF, np.where(modes == _MAN, Status.MANUAL, 0))
         counts[Row.STATUS] |= np.where(self._monitor(look, "program_state") & _TUNING, Status.AUTOTUNE, 0)
         states = self._monitor(look, "tio_state")
-        first = states[self._judge.leaders]
-        self._judge(counts, states, running=running, silent=first & _SILENT, faulty=first & _FAULT)
+        first = states[self._decoder.leaders]
+        self._decoder(counts, states, running=running, silent=first & _SILENT, faulty=first & _FAULT)
         return counts
 
-    def _monitor(self, look: Look, key: str) -> Counts:
+    def _monitor(self, look: PlcReading, key: str) -> Counts:
         access, channels = self._access, self._shape.channels
         if not access.is_streamed(CATALOG[key]):
             return np.zeros(len(channels), np.int32)
