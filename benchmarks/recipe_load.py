@@ -56,8 +56,8 @@ def _load(wire: Wire, url: str, name: str) -> tuple[object, ...]:
     from hmi.loads import loading
     from hmi.loads.results import LoadStatus
     from hmi.models import Load, Recipe
-    from hmi.recipes import library
-    from hmi.recipes.values import Slot, Value
+    from hmi.models.recipe_values import Slot, Value
+    from hmi.recipes import library, recipe_loads
 
     (device,), (user, _) = wire.devices, User.objects.get_or_create(username="manager")
     set_roles(user, ["recipe_manager"])
@@ -79,7 +79,7 @@ def _load(wire: Wire, url: str, name: str) -> tuple[object, ...]:
 
     counted: list[object] = []
     with _counting(link.OpenLink, counted):
-        load = loading.preview(*loading.of_recipe(version, _AREA), user)
+        load = loading.preview(*recipe_loads.of_recipe(version, _AREA), user)
         preview = requests_until("ready")
         loading.start(load, Actor(user, "benchmark"), live=False)
         written = requests_until("done")

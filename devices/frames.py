@@ -80,11 +80,11 @@ WORST_USABLE = {
 
 @dataclass(frozen=True)
 class Column:
-    """What one channel's counts mean. `decimals` and `unit` are those of PV and SV."""
+    """What one channel's counts mean. `decimals` and `measure` are those of PV and SV."""
 
     channel: int
     decimals: int
-    unit: str
+    measure: str
     heats: bool = True
     cools: bool = False
     has_ct: bool = False
@@ -100,8 +100,8 @@ class Column:
     def decimals_of(self, row: Row) -> int:
         return self.decimals if row <= Row.SV else 1 if row <= Row.CURRENT else 0
 
-    def unit_of(self, row: Row) -> str:
-        return self.unit if row <= Row.SV else {Row.MV: "%", Row.MV_COOL: "%", Row.CURRENT: "A"}.get(row, "")
+    def measure_of(self, row: Row) -> str:
+        return self.measure if row <= Row.SV else {Row.MV: "%", Row.MV_COOL: "%", Row.CURRENT: "A"}.get(row, "")
 
 
 @dataclass(frozen=True)

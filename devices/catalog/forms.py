@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import TypeAlias
 
-from devices.catalog.rules import Amount, UnitWhen
+from devices.catalog.rules import Amount, MeasureWhen
 
 
 @dataclass(frozen=True)
@@ -15,7 +15,7 @@ class Number:
     low: Amount
     high: Amount
     decimals: Amount = 0
-    unit: str | UnitWhen = ""
+    measure: str | MeasureWhen = ""
     unsigned: bool = False
 
 
@@ -45,9 +45,9 @@ class Text:
 Form: TypeAlias = Number | Text
 
 
-def fixed(low: str, high: str, unit: str | UnitWhen = "") -> Number:
+def fixed(low: str, high: str, measure: str | MeasureWhen = "") -> Number:
     """A range as the manual prints it, which also shows its decimals."""
-    return Number(Decimal(low), Decimal(high), len(high.partition(".")[2]), unit)
+    return Number(Decimal(low), Decimal(high), len(high.partition(".")[2]), measure)
 
 
 def choice(*labels: str, start: int = 0, high: Amount | None = None) -> Choice:

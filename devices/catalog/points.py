@@ -100,8 +100,8 @@ class Point:
         return decimals
 
     @property
-    def unit(self) -> str:
-        unit = self._form.unit
+    def measure(self) -> str:
+        unit = self._form.measure
         return unit if isinstance(unit, str) else unit(self)
 
     @property
@@ -165,7 +165,7 @@ class Point:
             )
         low, high = self.low, self.high
         if not low <= value <= high:
-            span = Message("{low} to {high}", low=low, high=f"{high} {self.unit}".rstrip())
+            span = Message("{low} to {high}", low=low, high=f"{high} {self.measure}".rstrip())
             raise Refused(
                 Message("{value} is out of range for {point}, which takes {span}.", value=value, point=self, span=span)
             )
@@ -185,7 +185,7 @@ class Point:
             )
         if isinstance(form, Choice) and value in form.labels:
             return Message(form.labels[int(value)])
-        return f"{value:f} {self.unit}".rstrip()
+        return f"{value:f} {self.measure}".rstrip()
 
     @property
     def _form(self) -> Number:

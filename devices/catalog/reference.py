@@ -65,7 +65,7 @@ def _values(item: Item) -> str:
         limited = isinstance(form.high, Quantity) or form.high != max(form.labels)
         return f"{choices}; at most {form.high}" if limited else choices
     if isinstance(form, Number):
-        return f"{form.low} to {form.high}" + (f" [{form.unit}]" if form.unit else "")
+        return f"{form.low} to {form.high}" + (f" [{form.measure}]" if form.measure else "")
     return f"text of {form.length} characters"
 
 

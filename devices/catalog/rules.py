@@ -237,10 +237,10 @@ class When(Quantity):
 
 
 @dataclass(frozen=True)
-class UnitWhen(Rule[str]):
+class MeasureWhen(Rule[str]):
     condition: Predicate
-    then: "str | UnitWhen"
-    otherwise: "str | UnitWhen"
+    then: "str | MeasureWhen"
+    otherwise: "str | MeasureWhen"
     words: str = ""
 
     def __call__(self, context: Context) -> str:

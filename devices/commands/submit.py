@@ -20,7 +20,7 @@ from devices.commands.queue import LOOK_FOR_COMMANDS
 from devices.errors import Refused
 from devices.messages import Message
 from devices.models import Command, Unit
-from devices.writes.execution import check_writable
+from devices.writes.checks import check_writable
 from devices.writes.values import PointRef, WantedValue
 
 MOST_QUEUED_PER_UNIT = 256

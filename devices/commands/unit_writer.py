@@ -16,12 +16,14 @@ from devices.commands import queue
 from devices.commands.queue import QueuedCommand, State
 from devices.db.thread import DatabaseThread, DatabaseUnavailable
 from devices.drivers.base import Driver
+from devices.drivers.plan import Plan
 from devices.errors import DeviceError, NotSent, Refused
 from devices.links.link import Guard
 from devices.links.turns import urgently
 from devices.messages import Message, sentences
 from devices.models import Command
-from devices.writes.execution import Plan, ValueChanged, WriteOutcome, execute, execute_together, plan_write
+from devices.writes.checks import ValueChanged, plan_write
+from devices.writes.execution import WriteOutcome, execute, execute_together
 
 log = logging.getLogger(__name__)
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager, nullcontext, suppress
-from typing import TYPE_CHECKING, ClassVar, TypeAlias, TypeVar
+from typing import ClassVar, TypeAlias, TypeVar
 
 from devices.catalog.items import Catalog, Item
 from devices.catalog.layout import Layout
@@ -12,15 +12,13 @@ from devices.catalog.readings import Readings, Unread
 from devices.clock import Clock
 from devices.drivers.access.base import Access, Numbers
 from devices.drivers.options import Option
+from devices.drivers.plan import Plan
 from devices.errors import NoReply, NotSent, Rejected, StartingUp, WrongModel
 from devices.frames import Column, Counts, Shape
 from devices.links.endpoint import Scheme
 from devices.links.link import Guard, OpenLink
 from devices.messages import Message, sentences
 from devices.protocols.modbus import Fault
-
-if TYPE_CHECKING:
-    from devices.writes.execution import Plan
 
 T = TypeVar("T")
 
@@ -126,18 +124,18 @@ class Driver(ABC):
         """Raises Refused for an item that cannot be truly read here."""
         self.access.check_reachable(item)
 
-    async def check_plan(self, plan: "Plan") -> None:
+    async def check_plan(self, plan: Plan) -> None:
         """Raises Refused for what the catalog's rules cannot express. It must not write."""
 
-    def unlocked(self, plan: "Plan", guard: Guard) -> AbstractAsyncContextManager[None]:
+    def unlocked(self, plan: Plan, guard: Guard) -> AbstractAsyncContextManager[None]:
         """Surrounds a write and its read-back, for a family that needs a mode entered and left."""
         return nullcontext()
 
-    async def send(self, plan: "Plan", guard: Guard) -> None:
+    async def send(self, plan: Plan, guard: Guard) -> None:
         _, patience = self.read_back_window(plan)
         await self.access.write(plan.item, plan.changes, plan.bank, patience=patience, guard=guard)
 
-    async def send_many(self, plans: Sequence["Plan"], guard: Guard) -> None:
+    async def send_many(self, plans: Sequence[Plan], guard: Guard) -> None:
         """Grouped as for `fetch_many`."""
         for index, plan in enumerate(plans):
             try:
@@ -147,10 +145,10 @@ class Driver(ABC):
                     raise NoReply(Message("Only part of it was sent. {failure}", failure=failure)) from failure
                 raise
 
-    async def read_back(self, plan: "Plan") -> Mapping[int | None, Held]:
+    async def read_back(self, plan: Plan) -> Mapping[int | None, Held]:
         return await self.fetch(plan.item, list(plan.values), plan.bank)
 
-    def read_back_window(self, plan: "Plan") -> tuple[float, float]:
+    def read_back_window(self, plan: Plan) -> tuple[float, float]:
         """Seconds after a write: before the first a match proves nothing, and after the second none will come."""
         modules = [point.location.module for point in plan.points.values()]
         fitted = plan.layout.modules if None in modules else [module for module in modules if module]

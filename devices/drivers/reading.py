@@ -77,7 +77,7 @@ def _from_frame(frame: Frame, row: Row, channel: int, scale_errors: dict[int, st
         return ItemReading(channel, None, "Not fitted", NOT_FITTED)
     if value is None:
         return ItemReading(channel, None, scale_errors.get(channel, reason), quality.word)
-    words = f"{value} {column.unit_of(row)}".rstrip()
+    words = f"{value} {column.measure_of(row)}".rstrip()
     if row is Row.PV and quality is not Quality.GOOD:
         return ItemReading(channel, value, f"{words} ({reason.lower()})", quality.word)
     return ItemReading(channel, value, words)

@@ -53,7 +53,7 @@ class ScanContext:
             return driver.column(pv)
         except Unscaled as reason:
             self.scale_errors[pv.channel or 0] = str(reason)
-            return Column(pv.channel or 0, decimals=0, unit="")
+            return Column(pv.channel or 0, decimals=0, measure="")
 
 
 def mark_unscaled(counts: Counts, position: int) -> None:
@@ -188,9 +188,9 @@ class UnitScan:
 
     def _note_rescaling(self, old: Shape, new: Shape) -> None:
         until = self._clock.monotonic() + self._driver.rescale_seconds
-        scales = {column.channel: (column.decimals, column.unit) for column in old.columns}
+        scales = {column.channel: (column.decimals, column.measure) for column in old.columns}
         for column in new.columns:
-            if scales.get(column.channel) != (column.decimals, column.unit):
+            if scales.get(column.channel) != (column.decimals, column.measure):
                 self._rescaling[column.channel] = until
 
     def _hide_rescaling(self, shape: Shape, counts: Counts) -> None:

@@ -76,7 +76,7 @@ class BulkWrite(BulkJob):
         default_permissions = ()
         constraints = [
             models.UniqueConstraint(
-                fields=["unit"], condition=Q(state__in=["queued", "running"]), name="one_bulk_write_at_a_time"
+                fields=["unit"], condition=Q(state__in=["queued", "running"]), name="one_batch_at_a_time"
             )
         ]
 

@@ -8,11 +8,12 @@ from decimal import Decimal
 from functools import partial
 
 from devices.catalog.readings import Readings
+from devices.drivers.plan import Plan
 from devices.errors import Refused
 from devices.links.link import Guard
 from devices.messages import Message
 from devices.writes.bulk_reader import BulkReader, Projection, by_item, is_live
-from devices.writes.execution import Plan, WriteOutcome, WriteStatus, execute, execute_together
+from devices.writes.execution import WriteOutcome, WriteStatus, execute, execute_together
 from devices.writes.ordering import in_steps
 from devices.writes.values import PointRef, WantedValue
 

@@ -14,9 +14,10 @@ from devices.catalog.layout import Layout
 from devices.catalog.points import Held, Point
 from devices.catalog.readings import Readings
 from devices.drivers.base import Driver
+from devices.drivers.plan import Plan
 from devices.errors import Refused
 from devices.messages import Message
-from devices.writes.execution import Plan, check_writable
+from devices.writes.checks import check_writable
 from devices.writes.values import PointRef, ReadResult, WantedValue
 
 _CLASHING_MEASURES = ({"°C", "°F"}, {"s", "min"})
@@ -180,7 +181,7 @@ class BulkReader:
             if needs := point.absence:
                 seen = seen._replace(note=Message("It needs {needs}.", needs=needs), live=is_live(point))
             else:
-                seen = seen._replace(value=point.value, unit=point.unit, live=is_live(point))
+                seen = seen._replace(value=point.value, measure=point.measure, live=is_live(point))
                 with suppress(Refused):
                     seen = seen._replace(low=point.low, high=point.high, factory=point.factory)
                 if wanted_value.value is None and (needs := point.lock(point.value)):
@@ -211,14 +212,14 @@ def _check_premises(wanted_value: WantedValue, seen: ReadResult, point: Point) -
         raise Refused(
             Message("{point} has changed since the preview, and is now {value}.", point=point, value=seen.value)
         )
-    if wanted_value.measure and not point.absence and wanted_value.measure != point.unit:
+    if wanted_value.measure and not point.absence and wanted_value.measure != point.measure:
         no_temperature = point.item.key == "sv" and wanted_value.measure.startswith("°")
-        if no_temperature or {wanted_value.measure, point.unit} in _CLASHING_MEASURES:
+        if no_temperature or {wanted_value.measure, point.measure} in _CLASHING_MEASURES:
             raise Refused(
                 Message(
                     "{point} is given in {measure}, and the device has it in {held}.",
                     point=point,
                     measure=wanted_value.measure,
-                    held=point.unit or Message("no unit"),
+                    held=point.measure or Message("no unit"),
                 )
             )

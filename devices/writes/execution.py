@@ -1,16 +1,12 @@
-"""A write: checked against the device as it is now, sent once, and read back."""
+"""Sending a checked write once, and reading it back."""
 
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass, field
-from decimal import Decimal
 from enum import StrEnum
 
-from devices.catalog.items import Item
-from devices.catalog.layout import Layout
-from devices.catalog.points import Point
-from devices.catalog.readings import Readings
 from devices.drivers.access.base import Values
 from devices.drivers.base import Banked, Driver
+from devices.drivers.plan import Plan
 from devices.errors import DeviceError, NotSent, Refused, Rejected, Unavailable
 from devices.links.link import Guard, unguarded
 from devices.messages import Message, sentences
@@ -24,29 +20,6 @@ class WriteStatus(StrEnum):
     UNKNOWN = "unknown"
 
 
-class ValueChanged(Refused):
-    """The device no longer holds the value that the writer last saw."""
-
-    def __init__(self, message: str, now: Decimal) -> None:
-        super().__init__(message)
-        self.now = now
-
-
-@dataclass(frozen=True)
-class Plan:
-    """A write that has passed every check. Nothing of it has been sent."""
-
-    item: Item
-    bank: int | None
-    layout: Layout
-    readings: Readings
-    points: Mapping[int | None, Point]
-    values: Values
-    before: Values
-    # Those of `values` that go on the wire.
-    changes: Values
-
-
 @dataclass(frozen=True)
 class WriteOutcome:
     status: WriteStatus
@@ -54,50 +27,6 @@ class WriteOutcome:
     after: Values = field(default_factory=dict)
     # What someone whose write was confirmed should still know.
     caveat: str = ""
-
-
-def check_writable(item: Item) -> None:
-    if item.read_only:
-        raise Refused(Message("{key} is read-only.", key=item.key))
-
-
-async def plan_write(
-    driver: Driver, item: Item, values: Values, bank: int | None = None, expected: Decimal | None = None
-) -> Plan:
-    """Every fact is read afresh: with yesterday's decimal point a setpoint is ten times off."""
-    check_writable(item)
-    await driver.check_item(item)
-    layout = await driver.layout()
-    readings = Readings(driver.catalog)
-    points = {number: Point(readings, item, layout.location(item, number), bank) for number in values}
-
-    def checked() -> Plan:
-        exact = {number: _checked(driver, point, values[number], expected) for number, point in points.items()}
-        before = {number: point.value for number, point in points.items()}
-        changes = {n: value for n, value in exact.items() if value != before[n] or not driver.skips_unchanged(item)}
-        for point in points.values():
-            point.describe(point.value)  # so that the outcome can be put into words with the link down
-        return Plan(item, bank, layout, readings, points, exact, before, changes)
-
-    plan = await driver.resolve(readings, checked, among=list(values))
-    await driver.check_plan(plan)
-    return plan
-
-
-def _checked(driver: Driver, point: Point, value: Decimal, expected: Decimal | None) -> Decimal:
-    point.check_state(value)
-    if expected is not None and point.value != expected:
-        now = point.describe(point.value)
-        raise ValueChanged(
-            Message(
-                "{point} has changed since you saw it, and is now {now}. Nothing was written.", point=point, now=now
-            ),
-            point.value,
-        )
-    point.check_range(value)
-    exact = point.exact(value)
-    driver.access.check_fits(point.item, exact)
-    return exact
 
 
 async def execute(driver: Driver, plan: Plan, guard: Guard = unguarded) -> WriteOutcome:

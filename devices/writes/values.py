@@ -28,7 +28,7 @@ class ReadResult(NamedTuple):
 
     ref: PointRef
     value: Decimal | None = None
-    unit: str = ""
+    measure: str = ""
     low: Decimal | None = None
     high: Decimal | None = None
     factory: Decimal | None = None
@@ -55,11 +55,11 @@ def read_results_from(rows: Iterable[list[Any]]) -> list[ReadResult]:
 
 
 def _read_result_from(row: list[Any]) -> ReadResult:
-    item, number, bank, value, unit, low, high, factory, note, live, differs, problem, later = row
+    item, number, bank, value, measure, low, high, factory, note, live, differs, problem, later = row
     return ReadResult(
         ref=PointRef(item, number, bank),
         value=_number(value),
-        unit=unit,
+        measure=measure,
         low=_number(low),
         high=_number(high),
         factory=_number(factory),

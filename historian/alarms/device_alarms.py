@@ -45,7 +45,9 @@ def name_of(module: FittedModule) -> str:
 def shown(frame: Frame, row: Row, channel: int) -> str:
     value = frame.value(row, channel)
     return (
-        "" if value is None else f"{value} {frame.shape.columns[frame.shape.positions[channel]].unit_of(row)}".strip()
+        ""
+        if value is None
+        else f"{value} {frame.shape.columns[frame.shape.positions[channel]].measure_of(row)}".strip()
     )
 
 

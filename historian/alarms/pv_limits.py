@@ -52,7 +52,7 @@ class LimitEvaluator:
         for alarm_key, stated in limits.items():
             if (position := shape.positions.get(alarm_key.channel or 0)) is not None:
                 column, line = shape.columns[position], LIMITS.index(Kind(alarm_key.kind))
-                limit = self._limits[alarm_key] = stated.in_measure(column.unit, alarm_key.kind)
+                limit = self._limits[alarm_key] = stated.in_measure(column.measure, alarm_key.kind)
                 trip = -limit.value if alarm_key.kind == Kind.LOW else limit.value
                 self._trip[line, position] = trip.scaleb(column.decimals)
                 self._reset[line, position] = (trip - limit.deadband).scaleb(column.decimals)
@@ -99,7 +99,7 @@ class LimitEvaluator:
         channel, limit = alarm_key.channel or 0, f"{self._limits[alarm_key].value.normalize():f}"
         if alarm_key.kind == Kind.RATE:
             column = self.shape.columns[self.shape.positions[channel]]
-            return AlarmText("", f"{amount / 10**column.decimals:.{column.decimals}f} {column.unit}/min", limit)
+            return AlarmText("", f"{amount / 10**column.decimals:.{column.decimals}f} {column.measure}/min", limit)
         if alarm_key.kind == Kind.DEVIATION:
             limit = f"{frame.value(Row.SV, channel)} ± {limit}"
         return AlarmText("", shown(frame, Row.PV, channel), limit)

@@ -61,5 +61,5 @@ def settings_of(alarm: Alarm) -> str:
 
 def _measure_of(unit: Unit, channel: int | None) -> str:
     with suppress(Unread, Refused):
-        return unit.point(unit.catalog["pv"], channel).unit
+        return unit.point(unit.catalog["pv"], channel).measure
     return ""

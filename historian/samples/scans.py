@@ -27,7 +27,7 @@ class Scale(NamedTuple):
 
     @classmethod
     def of(cls, column: Column, row: Row) -> "Scale":
-        return cls(column.decimals_of(row), column.unit_of(row))
+        return cls(column.decimals_of(row), column.measure_of(row))
 
 
 @dataclass(frozen=True)

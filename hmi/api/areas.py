@@ -78,7 +78,7 @@ class HoldingsOut(Schema):
 
 
 @router.get("/units/{name}/recipes", response={200: HoldingsOut, 404: Problem})
-def loaded_recipes(request: HttpRequest, name: str) -> dict[str, Any]:
+def holdings(request: HttpRequest, name: str) -> dict[str, Any]:
     unit = find_unit(name)
     running = [
         _loaded_recipe(each)
@@ -96,8 +96,10 @@ def loaded_recipes(request: HttpRequest, name: str) -> dict[str, Any]:
 def switch(request: HttpRequest, name: str, body: SwitchIn) -> Status[dict[str, Any]]:
     """Switches channels to a memory area together. Follow it at `/loads/{id}`."""
     require(request, "devices.operate")
-    load, shares = loading.of_switch({find_unit(name): set(body.channels)}, body.area)
-    return loads_api.accepted(loading.start_unseen(load, shares, actor_of(request, "api"), body.reason, live=True))
+    load, values_by_unit = loading.of_switch({find_unit(name): set(body.channels)}, body.area)
+    return loads_api.accepted(
+        loading.start_unseen(load, values_by_unit, actor_of(request, "api"), body.reason, live=True)
+    )
 
 
 @router.post("/units/{name}/readings", response={202: ReadingOut, 403: Problem, 404: Problem})
@@ -123,7 +125,7 @@ def _reading(bulk_read: BulkRead, paging: Paging) -> dict[str, Any]:
         bulk_read.read_results,
         lambda seen: (
             {"item": seen.ref.item, "channel": seen.ref.number, **indexes_of(catalog[seen.ref.item], seen.ref.bank)}
-            | {"value": seen.value, "measure": seen.unit, "note": seen.note}
+            | {"value": seen.value, "measure": seen.measure, "note": seen.note}
         ),
     )
     return {

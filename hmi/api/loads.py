@@ -1,4 +1,5 @@
-from typing import Any, Literal
+from enum import StrEnum
+from typing import TYPE_CHECKING, Any, Literal
 
 from django.http import HttpRequest
 from django.shortcuts import get_object_or_404
@@ -10,10 +11,17 @@ from hmi.api.common import Id, Page, Paging, Problem, Remark, Text, iso, require
 from hmi.api.recipes import Index, find_version, targets_for
 from hmi.api.specification import BulkJobState
 from hmi.loads import loading
-from hmi.loads.results import LoadStatus, ValueOutcome, ValueResult
+from hmi.loads.results import LoadStatus, ValueOutcome, ValueResult, settle_abandoned
 from hmi.models import Load
+from hmi.recipes import recipe_loads
 
 router = Router()
+
+if TYPE_CHECKING:
+    Fate = ValueOutcome
+else:
+    # The OpenAPI document has this name for it, and the names of its schemas are public.
+    Fate = StrEnum("Fate", {outcome.name: outcome.value for outcome in ValueOutcome})
 
 
 class StartIn(Schema):
@@ -36,7 +44,7 @@ class DeliveryOut(Schema):
     unit: str
     state: BulkJobState | None
     message: str
-    counts: dict[ValueOutcome, int] = Field(description="Empty while it is under way.")
+    counts: dict[Fate, int] = Field(description="Empty while it is under way.")
     left_out: list[str]
 
 
@@ -61,7 +69,7 @@ class LoadValueOut(Schema):
     before: float | None
     value: float | None
     live: bool
-    outcome: ValueOutcome
+    outcome: Fate
     message: str
 
 
@@ -73,26 +81,31 @@ def create(request: HttpRequest, body: LoadIn) -> Status[dict[str, Any]]:
     """Makes a preview of a recipe. Follow it at `/loads/{id}`, and start it once it is `ready`."""
     user = require(request, "hmi.load_recipe")
     version = find_version(body.recipe, body.version)
-    load, shares = loading.of_recipe(version, body.area, targets_for(version, body.units))
+    load, values_by_unit = recipe_loads.of_recipe(version, body.area, targets_for(version, body.units))
     if body.start:
-        return accepted(loading.start_unseen(load, shares, actor_of(request, "api"), body.reason, live=body.live))
-    return accepted(loading.preview(load, shares, user))
+        return accepted(
+            loading.start_unseen(load, values_by_unit, actor_of(request, "api"), body.reason, live=body.live)
+        )
+    return accepted(loading.preview(load, values_by_unit, user))
 
 
 @router.get("", response=Page[LoadOut])
 def list_loads(request: HttpRequest, paging: Query[Paging]) -> dict[str, Any]:
     """Those that were started, newest first, without their counts."""
+    settle_abandoned()
     return paging.of(Load.objects.exclude(started_at=None), lambda load: describe(load, counted=False))
 
 
 @router.get("/{id}", response={200: LoadOut, 404: Problem})
 def get_load(request: HttpRequest, id: Id) -> dict[str, Any]:
+    settle_abandoned()
     return describe(get_object_or_404(Load, pk=id))
 
 
 @router.get("/{id}/values", response={200: Page[LoadValueOut], 404: Problem})
 def values(request: HttpRequest, id: Id, paging: Query[Paging]) -> dict[str, Any]:
     """Each value's preview or outcome, with those that need attention first."""
+    settle_abandoned()
     unit_results = LoadStatus.of(get_object_or_404(Load, pk=id)).unit_results
     return paging.of(
         [(a.unit_load.unit.name, line) for a in unit_results for line in a.lines], lambda pair: _line(*pair)
@@ -124,6 +137,7 @@ def restore(request: HttpRequest, id: Id) -> Status[dict[str, Any]]:
 
 
 def accepted(load: Load) -> Status[dict[str, Any]]:
+    settle_abandoned()
     return Status(202, describe(Load.objects.get(pk=load.pk)))
 
 

@@ -15,10 +15,11 @@ from hmi.accounts.audit import record_change
 from hmi.api.common import Figure, Id, Page, Paging, Problem, Remark, Text, find_unit, iso, number, require
 from hmi.api.specification import A_FILE
 from hmi.models import Recipe, Version
+from hmi.models.recipe_values import Slot, Value
 from hmi.recipes import library
+from hmi.recipes.downloads import recipe_file
 from hmi.recipes.files import LARGEST_FILE
-from hmi.recipes.values import Slot, Value, captured
-from hmi.web.downloads import recipe_file
+from hmi.recipes.values import captured
 
 router = Router()
 

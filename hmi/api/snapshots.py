@@ -109,8 +109,8 @@ def compare(request: HttpRequest, id: Id, to: Id, paging: Query[Paging]) -> dict
 def restore(request: HttpRequest, id: Id, body: RestoreIn) -> Status[dict[str, Any]]:
     """Makes the preview of a load, which is also the comparison with the device."""
     modules = {(module.kind, module.address) for module in body.modules}
-    load, shares = snapshots.of_restoring(_find(request, id), find_unit(body.unit), modules)
-    return loads_api.accepted(loading.preview(load, shares, require(request, _ENGINEER)))
+    load, values_by_unit = snapshots.of_restoring(_find(request, id), find_unit(body.unit), modules)
+    return loads_api.accepted(loading.preview(load, values_by_unit, require(request, _ENGINEER)))
 
 
 def _find(request: HttpRequest, snapshot_id: int) -> Snapshot:

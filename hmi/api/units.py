@@ -84,6 +84,6 @@ def _loop(channel: Channel, frame: Frame | None) -> dict[str, Any]:
         **known,
         **{row.name.lower(): number(frame.value(row, channel.number)) for row in rows},
         "quality": frame.quality(channel.number).word,
-        "unit": frame.shape.columns[frame.shape.positions[channel.number]].unit,
+        "unit": frame.shape.columns[frame.shape.positions[channel.number]].measure,
         "status": status_words(int(frame.value(Row.STATUS, channel.number) or 0)),
     }

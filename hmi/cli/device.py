@@ -16,7 +16,8 @@ from devices.drivers.reading import GOOD, ItemReading, read_item
 from devices.drivers.target import Target
 from devices.links.link import OpenLink
 from devices.links.trace import TRACE_HEADER
-from devices.writes.execution import WriteStatus, execute, plan_write
+from devices.writes.checks import plan_write
+from devices.writes.execution import WriteStatus, execute
 from hmi.cli.common import MODEL, json_option, print_json, print_table, takes_target
 
 T = TypeVar("T")

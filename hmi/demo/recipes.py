@@ -13,8 +13,8 @@ from historian import runs
 from historian.models import Run
 from hmi.loads import loading
 from hmi.models import Recipe
-from hmi.recipes import library
-from hmi.recipes.values import Slot, Value
+from hmi.models.recipe_values import Slot, Value
+from hmi.recipes import library, recipe_loads
 
 # Level and minutes of each segment.
 _ANNEAL = ((300, 10), (300, 15), (450, 10), (450, 30), (100, 40))
@@ -49,7 +49,7 @@ def stock_the_library() -> None:
     run = Run(lot="DEMO-0417", tolerance=Decimal(3), note="Simulated")
     runs.end(runs.start(run, [extruder], "operator", ran, ended - timedelta(hours=6)), "operator", ran, ended)
     # The extruder already holds these values, so this load only verifies them.
-    loading.start_unseen(*loading.of_recipe(film, None), Actor(author, "demo"), live=False)
+    loading.start_unseen(*recipe_loads.of_recipe(film, None), Actor(author, "demo"), live=False)
 
 
 def _as_running(unit: Unit, warmer: int = 0, **others: int) -> list[Value]:

@@ -73,7 +73,7 @@ def loop_rows(frame: Frame, only: int | None = None) -> list[list[object]]:
     """For each: channel, decimals, unit, quality, and then PV, SV, MV, cool MV, current and status."""
     values = np.where(frame.true, frame.counts[: Row.QUALITY], None).T.tolist()  # type: ignore[call-overload]
     return [
-        [column.channel, column.decimals, column.unit, _QUALITY_WORDS[quality], *own]
+        [column.channel, column.decimals, column.measure, _QUALITY_WORDS[quality], *own]
         for column, quality, own in zip(frame.shape.columns, frame.counts[Row.QUALITY].tolist(), values, strict=True)
         if only is None or only == column.channel
     ]

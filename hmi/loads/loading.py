@@ -1,7 +1,6 @@
 """A load from its preview to its end. Nothing here starts by itself: each write is asked for by a person."""
 
 from collections.abc import Collection, Mapping, Sequence
-from contextlib import suppress
 from datetime import timedelta
 from decimal import Decimal
 from typing import NamedTuple
@@ -12,7 +11,6 @@ from django.db.models.functions import Now
 from django.utils import timezone
 from django.utils.translation import gettext as _
 
-from devices.catalog.readings import Unread
 from devices.clock import is_recent
 from devices.commands import bulk_queue
 from devices.commands.submit import Actor, Forbidden, check_role
@@ -21,7 +19,6 @@ from devices.models import BulkJob, BulkRead, Unit
 from devices.writes.values import PointRef, WantedValue
 from hmi.loads.results import ValueOutcome, results_of
 from hmi.models import Load, Site, UnitLoad, Version
-from hmi.recipes import library
 
 PREVIEW_LASTS = timedelta(minutes=15)
 
@@ -43,30 +40,6 @@ def permission_for(load: Load) -> str:
 
 def may_start(user: User, load: Load) -> bool:
     return user.has_perm(permission_for(load) or "devices.operate")
-
-
-def of_recipe(
-    version: Version, area: int | None, targets: Mapping[Unit, Unit] | None = None
-) -> tuple[Load, list[UnitValues]]:
-    """Into a stored area, whatever is not kept in areas is left out, since it would take effect at once."""
-    _check_loadable(version)
-    parts, values_by_unit = list(version.parts.select_related("unit")), []
-    for part, (unit, values) in zip(
-        parts, library.moved({p.unit: p.values for p in parts}, targets or {}).items(), strict=True
-    ):
-        if area and not unit.catalog.areas:
-            raise Refused(_("%s has no memory areas.") % unit)
-        left_out = sorted({value.slot.item for value in values if area and not unit.catalog[value.slot.item].in_area})
-        wanted_values = [value.wanted_value(unit.catalog, area) for value in values if value.slot.item not in left_out]
-        channels = sorted({value.slot.channel for value in values})
-        held_in = area or _running_area(unit, channels)
-        values_by_unit.append(
-            UnitValues(
-                UnitLoad(unit=unit, part=part, area=held_in, channels=channels, left_out=left_out), wanted_values
-            )
-        )
-    title = " → ".join([str(version), _("area %d") % area]) if area else str(version)
-    return Load(purpose=Load.Purpose.RECIPE, title=title, version=version), values_by_unit
 
 
 def of_change(title: str, wanted_values: Mapping[Unit, Sequence[WantedValue]]) -> tuple[Load, list[UnitValues]]:
@@ -113,7 +86,7 @@ def of_undoing(load: Load) -> tuple[Load, list[UnitValues]]:
         ]
         touched = lines if any(line.item.danger and not line.item.operator for line in sent) else sent
         if wanted_values := [
-            WantedValue(line.ref, line.before, line.unit) for line in touched if line.before is not None
+            WantedValue(line.ref, line.before, line.measure) for line in touched if line.before is not None
         ]:
             values_by_unit.append(UnitValues(UnitLoad(unit=old.unit), wanted_values))
     if not values_by_unit:
@@ -189,7 +162,7 @@ def _save(load: Load, values_by_unit: Sequence[UnitValues], user: User) -> None:
 
 def _submit(load: Load, values_by_unit: Sequence[UnitValues], actor: Actor, reason: str, *, live: bool) -> None:
     if load.version:
-        _check_loadable(Version.objects.get(pk=load.version.pk))
+        check_loadable(Version.objects.get(pk=load.version.pk))
     if not Load.objects.filter(pk=load.pk, started_at=None).update(started_at=Now()):
         raise Refused(_("This load has already been started."))
     why = ": ".join(filter(None, (load.title, reason)))
@@ -206,7 +179,7 @@ def _submit(load: Load, values_by_unit: Sequence[UnitValues], actor: Actor, reas
     load.refresh_from_db()
 
 
-def _check_loadable(version: Version) -> None:
+def check_loadable(version: Version) -> None:
     if version.recipe.archived:
         raise Refused(_("This recipe is archived."))
     if version.approved_at is None and Site.load().needs_approval:
@@ -219,11 +192,3 @@ def _ended(load: Load) -> list[UnitLoad]:
     if any(unit_load.bulk_write and unit_load.bulk_write.under_way for unit_load in unit_loads):
         raise Refused(_("This load has not ended."))
     return unit_loads
-
-
-def _running_area(unit: Unit, channels: Sequence[int]) -> int | None:
-    """If the channels all run the same one."""
-    with suppress(Unread, Refused, KeyError):
-        if len(areas := {int(unit.point(unit.catalog["area"], channel).value) for channel in channels}) == 1:
-            return areas.pop()
-    return None

@@ -17,6 +17,12 @@ from devices.writes.values import PointRef, ReadResult, WantedValue
 from hmi.models import Load, UnitLoad
 
 
+def settle_abandoned() -> None:
+    """Ends the loads and commands that no scanner will finish, so that none is shown as under way for ever."""
+    bulk_queue.settle_abandoned()
+    queue.settle_abandoned()
+
+
 class ValueOutcome(models.TextChoices):
     PROBLEM = "problem", _("Cannot be written")
     UNKNOWN = "unknown", _("Unknown")
@@ -34,7 +40,7 @@ class ValueResult(NamedTuple):
     item: Item
     before: Decimal | None
     value: Decimal | None
-    unit: str
+    measure: str
     live: bool
     outcome: ValueOutcome
     message: str
@@ -92,7 +98,7 @@ class UnitLoadResults:
             outcome = ValueOutcome.PROBLEM if message else ValueOutcome.LATER if seen.later else ValueOutcome.CHANGES
         item = self.unit_load.unit.catalog[wanted_value.ref.item]
         return ValueResult(
-            wanted_value.ref, item, seen.value, wanted_value.value, seen.unit, seen.live, outcome, message
+            wanted_value.ref, item, seen.value, wanted_value.value, seen.measure, seen.live, outcome, message
         )
 
 
@@ -109,8 +115,7 @@ class LoadStatus:
 
     @classmethod
     def of(cls, load: Load) -> "LoadStatus":
-        bulk_queue.settle_abandoned()
-        queue.settle_abandoned()
+        """Gives it as it is stored. Call `settle_abandoned` first, once for each request."""
         unit_loads = load.unit_loads.select_related("unit", "bulk_write", "preview")
         bulky = (f"{bulk_job}__{field}" for bulk_job in ("bulk_write", "preview") for field in ("wanted", "seen"))
         return cls(load, [results_of(unit_load) for unit_load in unit_loads.defer(*bulky)])

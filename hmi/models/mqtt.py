@@ -10,7 +10,7 @@ from django.db.models.functions import Now
 from django.utils.translation import gettext_lazy as _
 
 from devices.models import validate_label
-from hmi.mqtt.topics import validate_prefix
+from hmi.models.mqtt_topics import validate_prefix
 
 
 def validate_host(host: str) -> None:

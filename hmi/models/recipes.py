@@ -7,7 +7,7 @@ from django.utils.translation import gettext_lazy as _
 
 from devices.db.append_only import AppendOnly
 from devices.models import BulkRead, Unit, validate_label
-from hmi.recipes.values import Value, values_from
+from hmi.models.recipe_values import Value, values_from
 
 
 class Recipe(models.Model):
@@ -87,7 +87,7 @@ class Snapshot(models.Model):
     taken_at = models.DateTimeField(db_default=Now())
     bulk_read = models.ForeignKey(BulkRead, models.PROTECT, null=True, related_name="snapshots")
     count = models.PositiveIntegerField(default=0)
-    rows = models.JSONField(default=list, help_text="Aims, as devices.writes.values writes them.")
+    rows = models.JSONField(default=list, help_text="As devices.writes.values writes them.")
 
     class Meta:
         ordering = ["-pk"]

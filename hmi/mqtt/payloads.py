@@ -100,7 +100,7 @@ def _measured(column: Column, counts: list[int]) -> str:
         for row, name in _MEASURED.items()
     )
     flags = status_words(counts[Row.STATUS]) if quality <= WORST_USABLE[Row.STATUS] else None
-    return f'"quality":"{quality.word}",{figures},"unit":{_json(column.unit)},"status":{_json(flags)}'
+    return f'"quality":"{quality.word}",{figures},"unit":{_json(column.measure)},"status":{_json(flags)}'
 
 
 def _alarm(alarm: Alarm) -> dict[str, Any]:

@@ -52,7 +52,7 @@ def profile(seen: Mapping[PointRef, ReadResult], channel: int, first: int) -> li
         rate = number("ramp_up" if sv > level else "ramp_down", area) / (number("ramp_unit_time", None) or 60)
         reached = now + (abs(sv - level) / rate if rate else 0)
         link, again = int(number("link_area", area)), any(stage.area == area for stage in stages)
-        end = reached + float(soak.value or 0) * (60 if soak.unit == "min" else 1)
+        end = reached + float(soak.value or 0) * (60 if soak.measure == "min" else 1)
         stages.append(Stage(area, sv, now, reached, end if link else None))
         area, now, level = 0 if again else link, end, sv
     return stages

@@ -13,7 +13,8 @@ from devices.catalog.readings import Unread
 from devices.errors import Refused
 from devices.models import BulkJob, Command, Unit
 from hmi.models import UnitLoad, Version
-from hmi.recipes.values import Value, degrees_of
+from hmi.models.recipe_values import Value
+from hmi.recipes.values import degrees_of
 
 _LOADS_LOOKED_AT = 200
 
@@ -21,7 +22,7 @@ _LOADS_LOOKED_AT = 200
 class Mismatch(NamedTuple):
     wanted: Value
     actual: Decimal | None
-    unit: str
+    measure: str
 
 
 @dataclass
@@ -81,7 +82,7 @@ class LoadedRecipe:
     def _mismatch(self, value: Value) -> Mismatch | None:
         point, measure = self.unit.point(self.unit.catalog[value.slot.item], value.slot.channel), ""
         with suppress(Unread):
-            measure = point.unit
+            measure = point.measure
         other_degrees = len(degrees_of([value, value._replace(measure=measure)])) > 1
         return Mismatch(value, point.value, measure) if point.value != value.value or other_degrees else None
 

@@ -19,10 +19,11 @@ from devices.models import BulkRead, Unit
 from devices.writes.values import PointRef, WantedValue
 from historian.exports.sheets import Format, Table, write
 from hmi.models import Part, Recipe, Version
+from hmi.models.recipe_values import Slot, Value, rows_of
 from hmi.recipes.files import parse_cell, read_recipe, recipe_items, recipe_json, recipe_rows
 from hmi.recipes.files.items import exclusion
 from hmi.recipes.files.units import units_of
-from hmi.recipes.values import Slot, Value, degrees_of, from_sheet, rows_of, to_sheet
+from hmi.recipes.values import degrees_of, from_sheet, to_sheet
 
 Parts = Mapping[Unit, Sequence[Value]]
 
@@ -115,7 +116,7 @@ def _with_degrees(unit: Unit, values: Sequence[Value]) -> Iterator[Value]:
         measure, possible = value.measure, units_of(unit.catalog[value.slot.item])
         if not measure and "°C" in possible:
             with suppress(Unread, Refused):
-                present = unit.point(unit.catalog["pv"], value.slot.channel).unit
+                present = unit.point(unit.catalog["pv"], value.slot.channel).measure
                 measure = next(iter(stated)) if len(stated) == 1 and present else present
         yield value._replace(measure=measure if not measure.startswith("°") or measure in possible else "")
 

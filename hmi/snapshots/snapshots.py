@@ -63,7 +63,7 @@ def collect() -> None:
     for snapshot in Snapshot.objects.filter(bulk_read__state=BulkJob.State.DONE).select_related("bulk_read"):
         assert snapshot.bulk_read
         wanted_values = [
-            WantedValue(seen.ref, seen.value, seen.unit)
+            WantedValue(seen.ref, seen.value, seen.measure)
             for seen in snapshot.bulk_read.read_results
             if seen.value is not None
         ]

@@ -12,21 +12,13 @@ from django.http import HttpRequest, StreamingHttpResponse
 from django.utils.http import content_disposition_header
 
 from historian.exports.sheets import Format, Table, write
-from hmi.models import Download, Part
-from hmi.recipes.library import export_file
+from hmi.models import Download
 
 _NOTE_SECONDS = 0.5
 
 
 def download(request: HttpRequest, table: Table, form: Format, name: str) -> StreamingHttpResponse:
     return stream(request, write(table, form), form.media_type, f"{name}.{form.suffix}")
-
-
-def recipe_file(request: HttpRequest, part: Part, form: str) -> StreamingHttpResponse:
-    name = f"{part.version} {part.unit}"
-    if form == "json":
-        return stream(request, export_file(part, None), "application/json", f"{name}.json")
-    return stream(request, export_file(part, Format(form)), Format(form).media_type, f"{name}.{Format(form).suffix}")
 
 
 def stream(request: HttpRequest, pieces: Iterator[bytes], media_type: str, file_name: str) -> StreamingHttpResponse:

@@ -12,7 +12,7 @@ from historian.models import Alarm, AlarmEvent, Notification, NotificationRoute,
 from hmi.accounts.tokens import issue_token
 from hmi.loads import loading
 from hmi.models import AuditEntry, Load, Part, Recipe, Snapshot, Version
-from hmi.recipes import runs
+from hmi.recipes import recipe_loads, runs
 from tests.support.alarms import happen
 from tests.support.plant import PASSWORD
 from tests.support.recipes import save
@@ -62,7 +62,7 @@ def attempts(client, unit, **headers):
 def stocked(unit, person):
     """One of everything that a route can name, ready to be acted on."""
     version = save(unit, person("recipe_manager"), sv=200)
-    loading.preview(*loading.of_recipe(version, 2), person("recipe_manager"))
+    loading.preview(*recipe_loads.of_recipe(version, 2), person("recipe_manager"))
     BulkRead.objects.update(
         state="done", seen=[["sv", n, 2, "1", "", None, None, None, "", False, True, "", False] for n in (1, 2)]
     )

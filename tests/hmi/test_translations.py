@@ -18,7 +18,7 @@ from devices.errors import Refused
 from devices.messages import Message
 from devices.models import Command
 from devices.translation import translate
-from devices.writes.execution import check_writable
+from devices.writes.checks import check_writable
 from hmi.i18n.po_files import PoFile
 from hmi.management.commands import translations
 from hmi.recipes.files import BadFile

@@ -24,6 +24,7 @@ from hmi.background.system_alarms import SystemAlarms
 from hmi.loads import loading
 from hmi.models import Broker, JobRun
 from hmi.mqtt import lease
+from hmi.recipes import recipe_loads
 from tests.support.alarms import happen
 from tests.support.clock import START_MS, FakeClock
 from tests.support.history import compact_all, record
@@ -123,7 +124,7 @@ def test_an_mqtt_lease_from_the_future_is_taken_over(db):
 
 def test_a_preview_from_the_future_cannot_be_started(unit, person):
     manager = person("recipe_manager")
-    load = loading.preview(*loading.of_recipe(save(unit, manager, sv=200), 2), manager)
+    load = loading.preview(*recipe_loads.of_recipe(save(unit, manager, sv=200), 2), manager)
     BulkRead.objects.update(state="done", created_at=timezone.now() + YEARS)
     with pytest.raises(Refused, match="out of date"):
         loading.start(load, Actor(manager, "api"), live=True)

@@ -22,7 +22,7 @@ from historian.samples.times import from_ms
 from hmi.accounts import people, tokens
 from hmi.loads import loading
 from hmi.models import BackupAttempt, BackupSchedule, Broker, Download, JobRun, Site, Snapshot, TrendView
-from hmi.recipes import library
+from hmi.recipes import library, recipe_loads
 from tests.support import alarms, history, recipes
 from tests.support.clock import START_MS, FakeClock
 from tests.support.plant import PASSWORD, add_unit
@@ -105,7 +105,7 @@ def _commands(operator):
 def _recipes(unit, admin, approver):
     version = recipes.save(unit, admin, given=recipes.values(measure="°C", sv="215.5"))
     library.approve(version, approver)
-    load = loading.preview(*loading.of_recipe(version, None), admin)
+    load = loading.preview(*recipe_loads.of_recipe(version, None), admin)
     bulk_read = load.unit_loads.get().preview
     seen = [
         ReadResult(wanted_value.ref, Decimal("210.5"), "°C", live=True, differs=True)

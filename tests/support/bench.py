@@ -14,7 +14,8 @@ from devices.links.link import OpenLink
 from devices.simulator.device import Device
 from devices.simulator.wires.ports import HAS_PTY, served
 from devices.simulator.wires.wire import Wire
-from devices.writes.execution import execute, plan_write
+from devices.writes.checks import plan_write
+from devices.writes.execution import execute
 
 
 def make_wire(devices, scheme, *, place="", port=0, baud=19200, **settings):

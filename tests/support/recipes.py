@@ -8,10 +8,10 @@ from django.db import connections
 
 from devices.commands.submit import Actor
 from hmi.loads import loading
-from hmi.loads.results import LoadStatus
+from hmi.loads.results import LoadStatus, settle_abandoned
 from hmi.models import Load, Recipe
+from hmi.models.recipe_values import Slot, Value
 from hmi.recipes import library
-from hmi.recipes.values import Slot, Value
 from tests.support.waiting import eventually
 
 
@@ -35,6 +35,7 @@ def do(work, *arguments, **options):
 
 async def settled(load):
     def load_status():
+        settle_abandoned()
         found = LoadStatus.of(Load.objects.get(pk=load.pk))
         return None if found.under_way else found
 

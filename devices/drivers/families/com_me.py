@@ -13,12 +13,12 @@ from devices.drivers.access.modbus import AreaWindow, ModbusAccess
 from devices.drivers.access.rkc import RkcAccess
 from devices.drivers.base import Banked, Driver, Sampler
 from devices.drivers.families.srz import SrzStatusDecoder
+from devices.drivers.plan import Plan
 from devices.errors import Rejected, StartingUp
 from devices.frames import Column, Counts, Row, Shape
 from devices.links.endpoint import DIRECT_SCHEMES
 from devices.links.link import Guard
 from devices.messages import Message
-from devices.writes.execution import Plan
 
 # Modbus has no model codes. These items cannot be 0 on a real channel, and read 0 on any other.
 _WITNESSES = {"Z-TIO": ("area", 8), "Z-DIO": ("do_distribution_channel", 99), "Z-CT": ("ct_hba_factor", 100)}
@@ -95,7 +95,7 @@ class ComMeDriver(Driver):
         return Column(
             pv.channel or 0,
             pv.decimals,
-            pv.unit,
+            pv.measure,
             heats=not pv.beside("mv").absence,
             cools=not pv.beside("mv_cool").absence,
             has_ct=bool(pv.setting("ct_assignment")),

@@ -15,11 +15,11 @@ from devices.drivers.access.base import Access, Numbers
 from devices.drivers.access.modbus import ModbusAccess
 from devices.drivers.base import Sampler
 from devices.drivers.families.srv_srx import WATCHED, SrvSrxDriver, SrvSrxStatusDecoder
+from devices.drivers.plan import Plan
 from devices.errors import Refused
 from devices.frames import Column, Counts, Row, Shape, Status
 from devices.links.endpoint import Scheme
 from devices.messages import Message
-from devices.writes.execution import Plan
 
 _ALL_CHANNELS = range(1, 63)
 _SECONDS_PER_CHANNEL = 0.1

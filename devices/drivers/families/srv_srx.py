@@ -17,12 +17,12 @@ from devices.catalog.readings import Readings
 from devices.drivers.access.base import Numbers
 from devices.drivers.base import Driver
 from devices.drivers.options import DECIMALS, Option
+from devices.drivers.plan import Plan
 from devices.errors import DeviceError, NoReply, NotSent, Refused, Rejected, Unscaled
 from devices.frames import Column, Counts, Quality, Row, Shape, Status
 from devices.links.link import Guard, unguarded
 from devices.messages import Message
 from devices.protocols.modbus import Fault
-from devices.writes.execution import Plan
 
 WATCHED: Mapping[str, float] = {
     **dict.fromkeys(("autotune", "manual", "operation_mode", "run"), 10),
@@ -110,7 +110,7 @@ class SrvSrxDriver(Driver):
             counts[Row.STATUS, welded] ^= (Status.HEATER_BREAK | Status.RELAY_WELDED).value
 
     def column(self, pv: Point) -> Column:
-        return Column(pv.channel or 0, pv.decimals, pv.unit, has_ct=bool(pv.setting("hba")))
+        return Column(pv.channel or 0, pv.decimals, pv.measure, has_ct=bool(pv.setting("hba")))
 
     async def check_item(self, item: Item) -> None:
         await super().check_item(item)

@@ -16,12 +16,12 @@ from devices.drivers.access.base import Access, Numbers
 from devices.drivers.base import Banked, Sampler
 from devices.drivers.families.srv_srx import WATCHED, SrvSrxDriver, SrvSrxStatusDecoder
 from devices.drivers.families.srx_access import SrxModbusAccess, SrxRkcAccess
+from devices.drivers.plan import Plan
 from devices.errors import Rejected
 from devices.frames import Counts, Row, Shape, Status
 from devices.links.endpoint import SERIAL_SCHEMES
 from devices.links.link import Guard
 from devices.messages import Message
-from devices.writes.execution import Plan
 
 _KIND_CODES = {"X-DI": 3, "X-DO": 4}
 _LABELLED_BY = {"X-TIO": "run", "X-DI": "di_error", "X-DO": "do_error"}

@@ -24,13 +24,13 @@ from devices.drivers.access.rkc import RkcAccess
 from devices.drivers.base import Driver, Sampler
 from devices.drivers.families.srz import SrzStatusDecoder
 from devices.drivers.options import Option, yes_or_no
+from devices.drivers.plan import Plan
 from devices.errors import BadTarget, NotSent, Refused
 from devices.frames import Column, Counts, Row, Shape
 from devices.links.endpoint import SERIAL_SCHEMES
 from devices.links.link import Guard
 from devices.messages import Message
 from devices.protocols import modbus
-from devices.writes.execution import Plan
 
 MAPPING = Option(
     "mapping", Message("yes lets Ondo write the module's data map, for a scan of one Modbus request."), yes_or_no
@@ -152,7 +152,7 @@ class ZTioGDriver(Driver):
         return Layout((FittedModule("Z-TIO-G", self.address, _CHANNELS),))
 
     def column(self, pv: Point) -> Column:
-        return Column(pv.channel or 0, pv.decimals, pv.unit)
+        return Column(pv.channel or 0, pv.decimals, pv.measure)
 
     def sampler(self, pvs: list[Point], shape: Shape) -> Sampler:
         decoder, access = SrzStatusDecoder(pvs), self.access

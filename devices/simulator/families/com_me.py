@@ -201,7 +201,7 @@ class ComMe(SrzDevice):
 
     def _sensor_range(self, point: Point) -> tuple[Decimal, Decimal]:
         low, high = map(Decimal, _RANGES.get(int(point.setting("input_type")), (0, 100)))
-        return (low * 9 // 5 + 32, high * 9 // 5 + 32) if point.beside("pv").unit == "°F" else (low, high)
+        return (low * 9 // 5 + 32, high * 9 // 5 + 32) if point.beside("pv").measure == "°F" else (low, high)
 
     def _unit_error(self, _: Point) -> int:
         errors = 0

@@ -89,7 +89,7 @@ class SrzDevice(Device):
             autotune=bool(number("autotune")),
             ramp_up=number("ramp_up") / unit_time,
             ramp_down=number("ramp_down") / unit_time,
-            fahrenheit=pv.unit == "°F",
+            fahrenheit=pv.measure == "°F",
             bias=number("pv_bias"),
             ratio=number("pv_ratio"),
             burnout_downscale=bool(number("burnout_direction")),

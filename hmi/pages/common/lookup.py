@@ -33,3 +33,7 @@ def page_of(request: HttpRequest, rows: Any, size: int = 50) -> "Page[Any]":
 
 def is_htmx(request: HttpRequest) -> bool:
     return bool(getattr(request, "htmx", False))
+
+
+def has_signals(unit: Unit) -> bool:
+    return any(unit.layout.locations(unit.catalog[key]) for key in unit.target.family.signals)

@@ -14,7 +14,7 @@ from devices.catalog.layout import format_ranges
 from devices.translation import translate
 from historian.samples.times import from_ms
 from hmi.pages.common import words
-from hmi.pages.plant.signals import has_signals
+from hmi.pages.common.lookup import has_signals
 
 register = template.Library()
 

@@ -4,54 +4,24 @@ from typing import Any
 
 from django import forms
 from django.contrib import messages
-from django.contrib.auth.decorators import permission_required
 from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
-from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_http_methods, require_safe
 from django_htmx.http import HttpResponseClientRedirect, HttpResponseClientRefresh
 
-from devices.commands.bulk_queue import settle_abandoned
 from devices.commands.submit import Forbidden
 from devices.errors import Refused
 from devices.models import BulkRead
 from devices.translation import translate
 from hmi.accounts.audit import actor_of, user_of
-from hmi.forms import area_field
-from hmi.loads import loading as loading
-from hmi.loads.results import LoadStatus, UnitLoadResults, ValueOutcome
-from hmi.models import Load, Version
-from hmi.pages.common.dialogs import ask
+from hmi.loads import loading
+from hmi.loads.results import LoadStatus, UnitLoadResults, ValueOutcome, settle_abandoned
+from hmi.models import Load
 from hmi.pages.common.lookup import is_htmx, page_of
-from hmi.pages.recipes.library import TargetsForm
-from hmi.recipes import drift
 
 _LINES_PER_PAGE = 200
-
-
-class ChooseForm(TargetsForm):
-    verb = _("Preview")
-    advice = _("Nothing is written yet. You first see the device against the recipe.")
-
-    area = area_field(_("Into"))
-
-    def __init__(self, data: Any, version: Version) -> None:
-        super().__init__(data, version)
-        if not all(unit.catalog.areas for unit in self.units):
-            return
-        running = {area for unit in self.units for area in drift.running_areas(unit).values()}
-        choices = [("", str(_("The values in use (live)")))]
-        for area in range(1, self.units[0].catalog.areas + 1):
-            holds = dict.fromkeys(
-                str(loaded_recipe.version) for unit in self.units for loaded_recipe in drift.held(unit, area)
-            )
-            notes = [*([str(_("running, so live"))] if area in running else []), *holds]
-            choices.append((str(area), ": ".join(filter(None, (_("Area %d") % area, ", ".join(notes))))))
-            if not notes:
-                self.initial.setdefault("area", area)
-        self.fields["area"].choices = choices  # type: ignore[attr-defined]
 
 
 class StepForm(forms.Form):
@@ -64,21 +34,9 @@ def to_load(load: Load) -> HttpResponse:
     return HttpResponseClientRedirect(reverse("load", args=[load.pk]))
 
 
-@require_http_methods(["GET", "POST"])
-@permission_required("hmi.load_recipe", raise_exception=True)
-def choose(request: HttpRequest, version_id: int) -> HttpResponse:
-    version = get_object_or_404(Version, pk=version_id)
-
-    def act(form: ChooseForm) -> HttpResponse:
-        return to_load(
-            loading.preview(*loading.of_recipe(version, form.cleaned_data["area"], form.targets), user_of(request))
-        )
-
-    return ask(request, ChooseForm(request.POST or None, version), _("Load %s") % version, act)
-
-
 @require_safe
 def loads(request: HttpRequest) -> HttpResponse:
+    settle_abandoned()
     page = page_of(request, Load.objects.exclude(started_at=None).select_related("user"), 25)
     return render(request, "loads/list.html", {"page": page, "load_statuses": [LoadStatus.of(load) for load in page]})
 
@@ -94,6 +52,7 @@ def load(request: HttpRequest, load_id: int) -> HttpResponse:
         except Refused as refusal:
             messages.error(request, translate(refusal))
         return redirect("load", found.pk)
+    settle_abandoned()
     load_status = LoadStatus.of(found)
     if is_htmx(request):
         return _progress(request, load_status.progress, under_way=load_status.under_way)

@@ -62,8 +62,8 @@ class Control:
         return "" if self.value is None else self.describe(self.value)
 
     @property
-    def unit(self) -> str:
-        return _if_known(lambda: self.point.unit) or ""
+    def measure(self) -> str:
+        return _if_known(lambda: self.point.measure) or ""
 
     @property
     def limits(self) -> tuple[Decimal, Decimal] | None:

@@ -22,14 +22,14 @@ def program_of(user: User, unit: Unit, channel: Channel) -> dict[str, Any] | Non
         control_for(user, unit, unit.catalog[key], channel.number)
         for key in ("program_mode", "pattern", "hold", "step")
     )
-    loaded_recipe = (_("Release"), hold, 0) if hold.value else (pgettext("program", "Hold"), hold, 1)
+    hold_button = (_("Release"), hold, 0) if hold.value else (pgettext("program", "Hold"), hold, 1)
     program = {
         "mode": mode,
         "pattern": pattern,
         "segments": range(1, unit.catalog["segment_level"].indexes["segment"] + 1),
-        "buttons": [(_("Run"), mode, _RUN), loaded_recipe, (_("Step"), step, 1), (_("Reset"), mode, _RESET)],
+        "buttons": [(_("Run"), mode, _RUN), hold_button, (_("Step"), step, 1), (_("Reset"), mode, _RESET)],
     }
     with suppress(Unread, Refused):
         left = unit.point(unit.catalog["segment_time_left"], channel.number)
-        program |= {"decimals": left.decimals, "time_unit": left.unit}
+        program |= {"decimals": left.decimals, "time_unit": left.measure}
     return program

@@ -7,13 +7,8 @@ from django.shortcuts import render
 from django.views.decorators.http import require_safe
 
 from devices.catalog.forms import Flags
-from devices.models import Unit
 from hmi.live.state import CONTACTS
 from hmi.pages.common.lookup import unit_or_404
-
-
-def has_signals(unit: Unit) -> bool:
-    return any(unit.layout.locations(unit.catalog[key]) for key in unit.target.family.signals)
 
 
 @require_safe

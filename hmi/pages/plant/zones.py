@@ -74,6 +74,6 @@ def _own_limits(unit: Unit, alarms: list[Alarm]) -> Iterator[tuple[int, str, Dec
         with suppress(Unread, Refused):
             if alarm.limit is not None and alarm.channel:
                 limit = Limit(alarm.limit, alarm.measure).in_measure(
-                    unit.point(unit.catalog["pv"], alarm.channel).unit, alarm.kind
+                    unit.point(unit.catalog["pv"], alarm.channel).measure, alarm.kind
                 )
                 yield alarm.channel, _AS_EVENTS[Kind(alarm.kind)], limit.value

@@ -71,7 +71,7 @@ def _field(item: Item, held: int) -> forms.Field:
         choices = list((labels | {held: labels.get(held, str(held))}).items())
         return forms.TypedChoiceField(label=label, choices=choices, coerce=int, initial=held)
     point = Point(Readings(CATALOG), item, Location())
-    label = f"{label} ({point.unit})" if point.unit else label
+    label = f"{label} ({point.measure})" if point.measure else label
     return forms.IntegerField(label=label, min_value=int(point.low), max_value=int(point.high), initial=held)
 
 

@@ -88,9 +88,11 @@ def switch(request: HttpRequest, unit_id: int, area: int) -> HttpResponse:
     form.fields["channels"].choices = [(loop.number, str(loop)) for loop in loops]  # type: ignore[attr-defined]
 
     def act(form: SwitchForm) -> HttpResponse:
-        load, shares = loading.of_switch({unit: form.cleaned_data["channels"], **channels}, area)
+        load, values_by_unit = loading.of_switch({unit: form.cleaned_data["channels"], **channels}, area)
         return to_load(
-            loading.start_unseen(load, shares, actor_of(request, "page"), form.cleaned_data["reason"], live=True)
+            loading.start_unseen(
+                load, values_by_unit, actor_of(request, "page"), form.cleaned_data["reason"], live=True
+            )
         )
 
     context = {"unit": unit, "loaded_recipes": loaded_recipes, "others": list(channels), "count": len(chosen)}

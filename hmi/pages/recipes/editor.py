@@ -11,12 +11,13 @@ from devices.commands.bulk_queue import settle_abandoned
 from devices.models import BulkJob, BulkRead, Unit, zone_name
 from hmi.accounts.audit import user_of
 from hmi.models import Recipe, Site, Version
+from hmi.models.recipe_values import Value, rows_of
 from hmi.pages.common.lookup import number_in, unit_or_404
 from hmi.pages.common.words import name_of
 from hmi.pages.recipes.library import for_editors
 from hmi.recipes import library
 from hmi.recipes.files import recipe_items
-from hmi.recipes.values import Value, captured, rows_of
+from hmi.recipes.values import captured
 
 
 @require_safe

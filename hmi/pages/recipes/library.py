@@ -26,8 +26,8 @@ from hmi.models import Part, Recipe, Site, Version
 from hmi.pages.common.dialogs import ask
 from hmi.pages.common.lookup import number_in, page_of
 from hmi.recipes import library
+from hmi.recipes.downloads import recipe_file
 from hmi.recipes.files import LARGEST_FILE
-from hmi.web.downloads import recipe_file
 
 for_editors = permission_required("hmi.change_recipe", raise_exception=True)
 

@@ -94,8 +94,10 @@ def restore(request: HttpRequest, snapshot_id: int) -> HttpResponse:
 
     def act(form: RestoreForm) -> HttpResponse:
         kind, _space, address = form.cleaned_data["module"].rpartition(" ")
-        load, shares = keeping.of_restoring(snapshot, form.cleaned_data["unit"], [(kind, int(address))] if kind else [])
-        return to_load(loading.preview(load, shares, user_of(request)))
+        load, values_by_unit = keeping.of_restoring(
+            snapshot, form.cleaned_data["unit"], [(kind, int(address))] if kind else []
+        )
+        return to_load(loading.preview(load, values_by_unit, user_of(request)))
 
     return ask(request, RestoreForm(request.POST or None, snapshot), snapshot, act)
 

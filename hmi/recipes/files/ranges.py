@@ -22,7 +22,7 @@ def highest(form: Number) -> Decimal:
 
 
 def most_decimals(form: Number) -> int:
-    most = _MOST_DECIMALS_OF_SECONDS if form.unit == "s" else _MOST_DECIMALS
+    most = _MOST_DECIMALS_OF_SECONDS if form.measure == "s" else _MOST_DECIMALS
     return int(max(_cases(form.decimals, unknown=Decimal(most))))
 
 

@@ -4,7 +4,7 @@ import unicodedata
 
 from devices.catalog.forms import Number
 from devices.catalog.items import Item
-from devices.catalog.rules import UnitWhen
+from devices.catalog.rules import MeasureWhen
 from devices.errors import Refused
 from devices.messages import Message, alternatives
 from hmi.recipes.files.problems import quoted
@@ -34,7 +34,7 @@ def unit_named(text: str) -> str | None:
 
 def units_of(item: Item) -> set[str]:
     """Every unit that the device's settings can give `item`."""
-    return _branches(item.form.unit) - {""} if isinstance(item.form, Number) else set()
+    return _branches(item.form.measure) - {""} if isinstance(item.form, Number) else set()
 
 
 class StatedUnits:
@@ -82,5 +82,5 @@ class StatedUnits:
             self.degrees = unit
 
 
-def _branches(unit: str | UnitWhen) -> set[str]:
+def _branches(unit: str | MeasureWhen) -> set[str]:
     return {unit} if isinstance(unit, str) else _branches(unit.then) | _branches(unit.otherwise)

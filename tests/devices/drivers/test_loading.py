@@ -147,7 +147,7 @@ async def settings_of(bench):
         for n in layout.locations(item)
     ]
     _, read_results = await sight(bench, [WantedValue(cell) for cell in cells])
-    return [WantedValue(seen.ref, seen.value, seen.unit) for seen in read_results if seen.value is not None]
+    return [WantedValue(seen.ref, seen.value, seen.measure) for seen in read_results if seen.value is not None]
 
 
 @pytest.mark.parametrize(

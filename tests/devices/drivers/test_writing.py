@@ -9,7 +9,8 @@ from devices.links.link import OpenLink
 from devices.simulator.device import WriteEffect
 from devices.simulator.families.com_me import ComMe
 from devices.simulator.wires.wire import WireFault
-from devices.writes.execution import ValueChanged, WriteStatus, execute
+from devices.writes.checks import ValueChanged
+from devices.writes.execution import WriteStatus, execute
 
 PROTOCOLS = ["modbus-tcp", "modbus-rtu", "rkc"]
 

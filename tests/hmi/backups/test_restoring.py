@@ -16,6 +16,7 @@ from historian.models import Notification, NotificationRoute, PendingNotificatio
 from hmi.backups.errors import BackupError
 from hmi.loads import loading
 from hmi.models import Version
+from hmi.recipes import recipe_loads
 from hmi.runtime.environment import SIMULATED_MARKER
 from hmi.snapshots import snapshots
 from tests.stored.contents import OWNER
@@ -101,7 +102,7 @@ def test_nothing_that_was_under_way_is_taken_up_again(make_site, tmp_path):
         origin, unit = Actor(User.objects.get(username="admin"), "api"), Unit.objects.get()
         queued, sending = (submit(WriteRequest("Line 1", "sv", value, 1), origin) for value in ("150", "160"))
         assert queue.claim(sending, OWNER, "")
-        loading.start_unseen(*loading.of_recipe(Version.objects.get(), None), origin, live=True)
+        loading.start_unseen(*recipe_loads.of_recipe(Version.objects.get(), None), origin, live=True)
         snapshots.take(unit, "Now", "admin")
         alarms.happen(unit, channel=2)
         notifications.send_test(NotificationRoute.objects.get())

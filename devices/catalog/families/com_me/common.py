@@ -5,15 +5,15 @@ from functools import partial
 
 from devices.catalog.forms import Number, fixed
 from devices.catalog.items import Item
-from devices.catalog.rules import Amount, Is, OddChannel, Requirement, Setting, UnitWhen, When
+from devices.catalog.rules import Amount, Is, MeasureWhen, OddChannel, Requirement, Setting, When
 
 TEMPERATURE_INPUT = Is("input_type", range(14)).called("TC/RTD")
 HEAT_COOL = Is("control_action", (2, 3, 4)).called("heat/cool")
 VALVE = Is("control_action", (5,)).called("valve control")
 
 INPUT_DECIMALS = Setting("decimal_point")
-DEGREES = UnitWhen(Is("temperature_unit", (1,)), "°F", "°C")
-INPUT_UNIT = UnitWhen(TEMPERATURE_INPUT, DEGREES, "", "input unit")
+DEGREES = MeasureWhen(Is("temperature_unit", (1,)), "°F", "°C")
+INPUT_UNIT = MeasureWhen(TEMPERATURE_INPUT, DEGREES, "", "input unit")
 SCALE_HIGH = Setting("scale_high")
 SCALE_LOW = Setting("scale_low")
 SPAN = (SCALE_HIGH - SCALE_LOW).called("span")
@@ -46,7 +46,7 @@ def in_input_units(low: Amount, high: Amount) -> Number:
 
 def band(low: Amount, high: Amount) -> Number:
     """Degrees on a temperature input; percent of span on voltage and current."""
-    unit = UnitWhen(TEMPERATURE_INPUT, DEGREES, "%", "degrees, or % of span")
+    unit = MeasureWhen(TEMPERATURE_INPUT, DEGREES, "%", "degrees, or % of span")
     return Number(low, high, When(TEMPERATURE_INPUT, INPUT_DECIMALS, 1), unit)
 
 
@@ -68,7 +68,7 @@ def mv_event(event: int) -> Is:
 
 def event_amount(event: int, low: Amount, high: Amount) -> Number:
     on_mv = mv_event(event)
-    unit = UnitWhen(on_mv, "%", INPUT_UNIT, "input unit, or %")
+    unit = MeasureWhen(on_mv, "%", INPUT_UNIT, "input unit, or %")
     return Number(low, high, When(on_mv, 1, INPUT_DECIMALS), unit)
 
 

@@ -14,12 +14,12 @@ from devices.catalog.families.com_me.common import (
 )
 from devices.catalog.forms import OFF_ON, PERCENT_OUTPUT, Duration, Number, flags
 from devices.catalog.items import Scope
-from devices.catalog.rules import Is, Setting, UnitWhen, When
+from devices.catalog.rules import Is, MeasureWhen, Setting, When
 
 _IN_SECONDS = Is("soak_time_unit", (1,))
 _FAHRENHEIT = Is("temperature_unit", (1,))
 
-SOAK_TIME = Duration(0, When(_IN_SECONDS, 11999, 5999), unit=UnitWhen(_IN_SECONDS, "s", "min"))
+SOAK_TIME = Duration(0, When(_IN_SECONDS, 11999, 5999), measure=MeasureWhen(_IN_SECONDS, "s", "min"))
 WITHIN_LIMITERS = in_input_units(Setting("sv_low"), Setting("sv_high"))
 
 _monitor = partial(tio, group="Monitors", read_only=True)

@@ -5,7 +5,7 @@ from decimal import Decimal
 
 from devices.catalog.forms import Number
 from devices.catalog.items import Item
-from devices.catalog.rules import Amount, Context, Is, Quantity, Setting, UnitWhen, When
+from devices.catalog.rules import Amount, Context, Is, MeasureWhen, Quantity, Setting, When
 from devices.errors import Unscaled
 from devices.messages import Message
 
@@ -43,8 +43,8 @@ DECIMALS = Certain("input_decimals")
 LOW, HIGH = Setting("input_low"), Setting("input_high")
 SPAN = (HIGH - LOW).called("span")
 IS_LINEAR = Is("input_kind", (LINEAR,)).called("V/I")
-_DEGREES = UnitWhen(Is("input_kind", (FAHRENHEIT,)), "°F", UnitWhen(Is("input_kind", (CELSIUS,)), "°C", ""))
-UNIT = UnitWhen(IS_LINEAR, "", _DEGREES, "input unit")
+_DEGREES = MeasureWhen(Is("input_kind", (FAHRENHEIT,)), "°F", MeasureWhen(Is("input_kind", (CELSIUS,)), "°C", ""))
+UNIT = MeasureWhen(IS_LINEAR, "", _DEGREES, "input unit")
 
 
 def in_input_units(low: Amount, high: Amount) -> Number:
@@ -52,7 +52,7 @@ def in_input_units(low: Amount, high: Amount) -> Number:
 
 
 def band(low: Amount, percent: int) -> Number:
-    unit = UnitWhen(IS_LINEAR, "%", _DEGREES, "degrees, or % of span")
+    unit = MeasureWhen(IS_LINEAR, "%", _DEGREES, "degrees, or % of span")
     return Number(low, When(IS_LINEAR, percent, SPAN), When(IS_LINEAR, 1, DECIMALS), unit)
 
 

@@ -6,7 +6,7 @@ from devices.catalog.families.srv_srx.rules import HIGH, IN_RANGE, UP_TO_SPAN, C
 from devices.catalog.families.srx.tio import BAND, DERIVATIVE, INTEGRAL
 from devices.catalog.forms import OFF_ON, Number, choice, fixed, flags
 from devices.catalog.items import Item, Scope
-from devices.catalog.rules import Digits, Is, Least, Requirement, UnitWhen
+from devices.catalog.rules import Digits, Is, Least, MeasureWhen, Requirement
 
 _item = partial(Item, module="X-TIO")
 _run = partial(_item, group="Program operation", operator=True)
@@ -21,7 +21,7 @@ TIME_UNIT_FACT = _monitor(
 )
 
 _DECIMALS = -Least(Certain("time_unit"), 2) + 2
-_TIME = Number(0, Digits(30000), _DECIMALS.called("by `time_unit`"), UnitWhen(Is("time_unit", (3,)), "min", "s"))
+_TIME = Number(0, Digits(30000), _DECIMALS.called("by `time_unit`"), MeasureWhen(Is("time_unit", (3,)), "min", "s"))
 _ONE_TO_16, _ZERO_TO_16 = fixed("1", "16"), fixed("0", "16")
 _SIGNALS = [f"Time signal {signal}" for signal in range(1, 17)]
 _RUNNING = Requirement(Is("program_mode", (1,)), "a running program", to_write=(1,))

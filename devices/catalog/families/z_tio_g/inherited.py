@@ -7,7 +7,7 @@ from devices.catalog.families import com_me
 from devices.catalog.families.com_me.common import INPUT_DECIMALS, OWN_LOOP, SCALE_HIGH, SCALE_LOW, SPAN, mv_event
 from devices.catalog.forms import Form, Number, choice, coded, fixed, flags
 from devices.catalog.items import Item, Scope
-from devices.catalog.rules import Amount, Is, Least, Lookup, Requirement, Setting, UnitWhen, When
+from devices.catalog.rules import Amount, Is, Least, Lookup, MeasureWhen, Requirement, Setting, When
 
 STOPPED = (Requirement(Is("run", (0,)), "the module in STOP"),)
 RTD = Is("input_type", (30, 31, 32)).called("RTD")
@@ -17,7 +17,7 @@ SENSOR_HIGH = Lookup("input_type", {19: 300, 30: 150, 31: 250, 32: 150})
 # Only these four ever have a third decimal.
 _FINE = ("pv", "sv", "sv_monitor", "pv_bias")
 _COARSE = Least(INPUT_DECIMALS, 2)
-_UNIT = UnitWhen(RTD, "°C", "", "input unit")
+_UNIT = MeasureWhen(RTD, "°C", "", "input unit")
 
 _EVENT_PARTS = ("type", "channel", "hold", "interlock", "gap", "delay", "force_on")
 _REGISTERS: dict[str, int | None] = {
@@ -52,15 +52,15 @@ _REGISTERS: dict[str, int | None] = {
 
 
 def _band(percent: int) -> Number:
-    unit = UnitWhen(RTD, "°C", "%", "°C, or % of span")
+    unit = MeasureWhen(RTD, "°C", "%", "°C, or % of span")
     return Number(0, When(RTD, SPAN, percent), When(RTD, _COARSE, 2), unit)
 
 
 def _on_event(key: str, event: int) -> Form:
     form = com_me.CATALOG[key].form
     assert isinstance(form, Number)
-    unit = UnitWhen(mv_event(event), "%", _UNIT, "input unit, or %")
-    return replace(form, decimals=When(mv_event(event), 1, _COARSE), unit=unit)
+    unit = MeasureWhen(mv_event(event), "%", _UNIT, "input unit, or %")
+    return replace(form, decimals=When(mv_event(event), 1, _COARSE), measure=unit)
 
 
 def _event_types(key: str) -> Form:
@@ -105,7 +105,7 @@ def _inherit(key: str, register: int | None) -> Item:
     item = com_me.CATALOG[key]
     form = _FORMS.get(key, item.form)
     if key not in _FORMS and isinstance(form, Number) and form.decimals is INPUT_DECIMALS:
-        form = replace(form, decimals=INPUT_DECIMALS if key in _FINE else _COARSE, unit=_UNIT)
+        form = replace(form, decimals=INPUT_DECIMALS if key in _FINE else _COARSE, measure=_UNIT)
     is_engineering = any("STOP" in rule.needs for rule in item.writable)
     return replace(
         item,

@@ -22,11 +22,11 @@ from devices.drivers.families.srx_access import SrxModbusAccess
 from devices.drivers.families.srx_plc.handshake import Handshake, nothing_sent
 from devices.drivers.families.srx_plc.options import Writes
 from devices.drivers.families.srx_plc.registers import PlcReading, Registers
+from devices.drivers.plan import Plan
 from devices.errors import NoReply, NotSent, Refused
 from devices.links.link import Guard, OpenLink, unguarded
 from devices.messages import Message
 from devices.protocols.modbus import from_word
-from devices.writes.execution import Plan
 
 _IN_HEADER = {"module_count": PlcHeader.MODULES, "channel_count": PlcHeader.CHANNELS}
 # Items that are bits of a monitor: its key, their shift and their mask.

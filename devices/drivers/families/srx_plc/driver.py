@@ -23,12 +23,12 @@ from devices.drivers.families.srx_plc.options import Writes, value_of
 from devices.drivers.families.srx_plc.registers import Registers
 from devices.drivers.families.srx_plc.sampling import PlcSampler
 from devices.drivers.options import DECIMALS
+from devices.drivers.plan import Plan
 from devices.errors import DeviceError, Refused, Unavailable
 from devices.frames import Column, Shape
 from devices.links.endpoint import Scheme
 from devices.links.link import Guard
 from devices.messages import Message, alternatives
-from devices.writes.execution import Plan
 
 # Shorter than the factory's start delay of 5 s, so that a restart is an outage.
 _FROZEN_SECONDS = 4
@@ -159,7 +159,7 @@ class SrxPlcDriver(SrxDriver):
             (self._registers.last and plc.streamed(self._registers.last, current, [channel])[channel])
             or (any(held := self._registers.held) and plc.settings_in(held, CATALOG["hba"], [channel])[channel])
         )
-        return Column(channel, pv.decimals, pv.unit, heats=plc.is_streamed(CATALOG["mv"]), has_ct=has_ct)
+        return Column(channel, pv.decimals, pv.measure, heats=plc.is_streamed(CATALOG["mv"]), has_ct=has_ct)
 
     def sampler(self, pvs: list[Point], shape: Shape) -> Sampler:
         self._check_monitors()
@@ -216,7 +216,7 @@ class SrxPlcDriver(SrxDriver):
         known = self._known
         if self._is_stated(item.key, numbers):
             return {number: self._stated_input(item.key, number) for number in numbers}
-        if item.key in SETTINGS and isinstance(item.form, Number) and not isinstance(item.form.unit, str):
+        if item.key in SETTINGS and isinstance(item.form, Number) and not isinstance(item.form.measure, str):
             # Needed anyway. Fetched first, they leave the copy of the settings fresh enough to be written upon.
             for key in _SCALE:
                 await self.fetch(CATALOG[key], list((await self.layout()).locations(item)), None)

@@ -1,0 +1,40 @@
+"""A recipe's values, as a Part stores them."""
+
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from devices.catalog.banks import bank_of
+from devices.catalog.items import Catalog
+from devices.writes.values import PointRef, WantedValue
+
+
+class Slot(NamedTuple):
+    channel: int
+    item: str
+    pattern: int | None = None
+    segment: int | None = None
+
+    def __str__(self) -> str:
+        return ", ".join([self.item, *(f"{name} {n}" for name, n in self._asdict().items() if name != "item" and n)])
+
+
+class Value(NamedTuple):
+    """`measure` is the unit that it was meant in, where that is known."""
+
+    slot: Slot
+    value: Decimal
+    measure: str = ""
+
+    def wanted_value(self, catalog: Catalog, area: int | None) -> WantedValue:
+        slot, item = self.slot, catalog.find(self.slot.item)
+        bank = bank_of(catalog, item, area=area, pattern=slot.pattern, segment=slot.segment)
+        return WantedValue(PointRef(item.key, slot.channel, bank), self.value, self.measure)
+
+
+def rows_of(values: Iterable[Value]) -> list[list[Any]]:
+    return [[*slot, f"{value:f}", measure] for slot, value, measure in values]
+
+
+def values_from(rows: Iterable[list[Any]]) -> list[Value]:
+    return [Value(Slot(*row[:4]), Decimal(row[4]), row[5]) for row in rows]
