@@ -13,7 +13,7 @@ from channels.routing import ProtocolTypeRouter
 from django.conf import settings
 
 from hmi.background.jobs import run_jobs_here
-from hmi.background.scanning import scan_until_cancelled
+from hmi.background.scanning import ScannerThread
 from hmi.background.system_alarms import watch_system_alarms
 from hmi.live.alarm_summary import alarm_summary
 from hmi.live.consumer import LiveConsumer
@@ -34,11 +34,14 @@ async def _lifespan(scope: Any, receive: Any, send: Any) -> None:
         watch_logins,
         watch_system_alarms,
         Bridge(hub, alarm_summary).run,
-        *([] if settings.REDIS_URL else [scan_until_cancelled, run_jobs_here]),
+        *([] if settings.REDIS_URL else [run_jobs_here]),
     ]
     tasks = [asyncio.create_task(keep_running(duty)) for duty in duties]
+    scanner = None if settings.REDIS_URL else ScannerThread()
     await send({"type": "lifespan.startup.complete"})
     await receive()
+    if scanner:
+        await asyncio.to_thread(scanner.stop)
     for task in tasks:
         task.cancel()
     await asyncio.wait(tasks)

@@ -1,7 +1,5 @@
 """Celery as the host of the scanner and of jobs, in plant mode. Django must be set up first."""
 
-import asyncio
-import threading
 from contextlib import suppress
 from typing import Any
 
@@ -11,11 +9,8 @@ from django.db import connections
 from kombu.exceptions import OperationalError
 
 from hmi.background.jobs import JOBS, perform
-from hmi.background.scanning import scan_until_cancelled
+from hmi.background.scanning import ScannerThread
 from hmi.runtime.gc_settings import tune_for_scanning
-from hmi.runtime.supervision import keep_running
-
-_STOP_SECONDS = 30
 
 app = Celery("ondo", broker=settings.REDIS_URL, fixups=[])
 app.conf.update(
@@ -66,28 +61,19 @@ class ScheduleStep(bootsteps.StartStopStep):  # type: ignore[misc]
 
 
 class ScannerStep(bootsteps.StartStopStep):  # type: ignore[misc]
-    """Runs the scanner on a thread and loop of its own for as long as the worker lives.
+    """Runs the scanner for as long as the worker lives.
 
     As a boot step instead of a task, it starts and goes on while Redis is away.
     """
 
+    _scanner: ScannerThread | None = None
+
     def start(self, worker: Any) -> None:
         tune_for_scanning()
-        self._stopping = threading.Event()
-        name = worker.hostname.partition("@")[2]
-        self._thread = threading.Thread(target=lambda: asyncio.run(self._scan(name)), name="scanner", daemon=True)
-        self._thread.start()
+        self._scanner = ScannerThread(worker.hostname.partition("@")[2])
 
     def stop(self, worker: Any) -> None:
-        if hasattr(self, "_thread"):
-            self._stopping.set()
-            self._thread.join(_STOP_SECONDS)
+        if self._scanner:
+            self._scanner.stop()
 
     close = terminate = stop
-
-    async def _scan(self, name: str) -> None:
-        scanning = asyncio.create_task(keep_running(lambda: scan_until_cancelled(name)))
-        while not self._stopping.is_set():  # noqa: ASYNC110 (it is set from another thread)
-            await asyncio.sleep(0.1)
-        scanning.cancel()
-        await asyncio.wait([scanning])

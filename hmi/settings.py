@@ -111,14 +111,7 @@ if DATABASE_URL:
         "OPTIONS", {}
     )
 
-# The layer times its messages and groups by the wall clock, so a step of that clock would end them all.
-_NEVER = 1000 * 365 * 86_400
-CHANNEL_LAYERS: dict[str, Any] = {
-    "default": {
-        "BACKEND": "channels.layers.InMemoryChannelLayer",
-        "CONFIG": {"capacity": 10_000, "expiry": _NEVER, "group_expiry": _NEVER},
-    }
-}
+CHANNEL_LAYERS: dict[str, Any] = {}
 if REDIS_URL:
     if not DATABASE_URL:
         raise BadEnvironment("REDIS_URL needs DATABASE_URL too: workers cannot share an SQLite file.")

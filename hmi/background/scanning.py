@@ -1,12 +1,17 @@
 """The scanner, wired to where its reports go. Both of its hosts run this and nothing else."""
 
 import asyncio
+import threading
 
 from devices.frames import Report
 from devices.scanning.scanner import Scanner
 from historian.alarms.annunciator import Annunciator
 from historian.samples.recorder import Recorder
 from hmi.live.publisher import Publisher
+from hmi.runtime import event_loop
+from hmi.runtime.supervision import keep_running
+
+_STOP_SECONDS = 25
 
 
 async def scan_until_cancelled(worker: str | None = None) -> None:
@@ -18,16 +23,38 @@ async def scan_until_cancelled(worker: str | None = None) -> None:
 
     scanner, recorder, publisher = Scanner(publish, worker=worker), Recorder(), Publisher()
     annunciator = Annunciator(scanner.owner, recorder)
-    outlets = [asyncio.create_task(outlet.run()) for outlet in (recorder, publisher, annunciator)]
+    consumers = [asyncio.create_task(consumer.run()) for consumer in (recorder, publisher, annunciator)]
     scanning = asyncio.create_task(scanner.run())
     try:
         # None of them ends by itself, so one that does has failed, and all start again.
-        (failed, *_), _ = await asyncio.wait([scanning, *outlets], return_when=asyncio.FIRST_COMPLETED)
+        (failed, *_), _ = await asyncio.wait([scanning, *consumers], return_when=asyncio.FIRST_COMPLETED)
         failed.result()
     finally:
         scanning.cancel()
         await asyncio.wait([scanning])
         # After the scanner, so that its last scans are recorded too.
-        for outlet in outlets:
-            outlet.cancel()
-        await asyncio.wait(outlets)
+        for consumer in consumers:
+            consumer.cancel()
+        await asyncio.wait(consumers)
+
+
+class ScannerThread:
+    """Runs the scanner on a thread and an event loop of its own, so that nothing its host does can hold up a scan."""
+
+    def __init__(self, worker: str | None = None) -> None:
+        self._worker = worker
+        self._stopping = threading.Event()
+        self._thread = threading.Thread(target=lambda: event_loop.run(self._scan()), name="scanner", daemon=True)
+        self._thread.start()
+
+    def stop(self) -> None:
+        """Waits until the last scans have been stored and the links given up."""
+        self._stopping.set()
+        self._thread.join(_STOP_SECONDS)
+
+    async def _scan(self) -> None:
+        scanning = asyncio.create_task(keep_running(lambda: scan_until_cancelled(self._worker)))
+        while not self._stopping.is_set():  # noqa: ASYNC110 (it is set from another thread)
+            await asyncio.sleep(0.1)
+        scanning.cancel()
+        await asyncio.wait([scanning])

@@ -22,7 +22,7 @@ from hmi.models import JobRun
 
 _CHECK_SECONDS = 5
 # Longer than a standby worker needs to take over, or any worker to start.
-_GRACE_SECONDS = {Kind.NO_SCANNER: 20, Kind.JOBS: 60, Kind.BACKUP: 15}
+_GRACE_SECONDS = {Kind.NO_SCANNER: 20, Kind.JOBS: 60, Kind.BACKUP: 10}
 _MISSED_TURNS = 3
 _MOST_NAMED = 5
 

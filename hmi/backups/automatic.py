@@ -58,7 +58,7 @@ def make_if_due() -> None:
             attempt.size, attempt.state = _write_and_check(Path(attempt.path)), State.GOOD
         except BackupError as failure:
             attempt.problem, attempt.state = str(failure), State.FAILED
-            log.error("The automatic backup failed. %s", failure)
+            print(f"The automatic backup failed. {failure}")  # the job's process puts it in the log
         attempt.save()
         if attempt.state == State.GOOD:
             _delete_the_oldest(BackupSchedule.load().keep, Path(attempt.path).parent)
@@ -87,7 +87,8 @@ def is_overdue() -> bool:
 
 
 def _is_made(due_at: datetime) -> bool:
-    return BackupAttempt.objects.filter(state=State.GOOD, due_at=due_at).exists()
+    """Only the last good one counts, since a wrong clock may have pushed an earlier one for this turn out."""
+    return BackupAttempt.objects.filter(state=State.GOOD).values_list("due_at", flat=True).first() == due_at
 
 
 def _is_due(schedule: BackupSchedule, now: datetime) -> bool:
@@ -152,7 +153,7 @@ def _delete_the_oldest(keep: int, folder: Path) -> None:
                 Path(attempt.path).unlink(missing_ok=True)
                 attempt.delete()
         except OSError as error:
-            log.warning("The old backup %s cannot be deleted: %s.", attempt.path, error.strerror)
+            print(f"The old backup {attempt.path} cannot be deleted: {error.strerror}.")
 
 
 def _end_the_interrupted() -> None:

@@ -1,4 +1,5 @@
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import click
@@ -6,6 +7,7 @@ import click
 from hmi.cli.common import print_table
 from hmi.cli.serve_options import serve_options
 from hmi.runtime.environment import return_files_to_owner
+from hmi.runtime.errors import BadEnvironment
 from hmi.runtime.service_record import AS_ADMINISTRATOR, ServiceRecord
 from hmi.service import installation
 from hmi.service.manager import ServiceManager, this_computers_manager
@@ -29,11 +31,18 @@ def install(options: ServeOptions, data: Path | None, dry_run: bool) -> None:
     if not options.port:
         raise click.UsageError("A service needs a port of its own, not 0.")
     if options.certificate:
-        from hmi.web.tls import check_pair
+        from hmi.web.tls import check_pair, validity_warning
 
         check_pair(options.certificate, options.key or options.certificate)
+        if warning := validity_warning(options.certificate):
+            click.echo(warning, err=True)
     record = ServiceRecord(installation.choose_data_folder(data), options.arguments, options.url)
-    if _carry_out(lambda manager: installation.install(manager, record, options), dry_run=dry_run):
+    left_behind = installation.site_left_behind(record.data_folder)
+    with _starting_again_after_a_failure():
+        done = _take_steps(lambda manager: installation.install(manager, record, options), dry_run=dry_run)
+    if left_behind:
+        click.echo(f"\n{record.data_folder} already holds a site, so the one in {left_behind} is not copied or served.")
+    if done:
         click.echo("\n" + "\n".join(options.directions(record.data_folder)))
         click.echo(f"Its log is {record.log_file}")
         click.echo(f"Run other commands {AS_ADMINISTRATOR} to reach it, such as: ondo user add NAME --role admin")
@@ -45,7 +54,7 @@ def install(options: ServeOptions, data: Path | None, dry_run: bool) -> None:
 def start(dry_run: bool) -> None:
     """Start it, and wait until it answers."""
     record = _installed()
-    _carry_out(lambda manager: [installation.start(manager, record)], dry_run=dry_run)
+    _take_steps(lambda manager: [installation.start(manager, record)], dry_run=dry_run)
 
 
 @service.command()
@@ -53,7 +62,7 @@ def start(dry_run: bool) -> None:
 def stop(dry_run: bool) -> None:
     """Stop it, until it is started again or the computer is."""
     _installed()
-    _carry_out(lambda manager: [manager.stop()], dry_run=dry_run)
+    _take_steps(lambda manager: [manager.stop()], dry_run=dry_run)
 
 
 @service.command()
@@ -61,7 +70,7 @@ def stop(dry_run: bool) -> None:
 def remove(dry_run: bool) -> None:
     """Stop and remove the service. Its data folder stays."""
     record = _installed()
-    if _carry_out(installation.remove, dry_run=dry_run):
+    if _take_steps(installation.remove, dry_run=dry_run):
         click.echo(f"\nThe site is still in {record.data_folder}. To use it, set ONDO_DATA or install with --data.")
 
 
@@ -78,13 +87,27 @@ def status() -> None:
         raise click.ClickException("\n  ".join([f"The service is {state}.", *installation.last_log_lines(record)]))
 
 
+@contextmanager
+def _starting_again_after_a_failure() -> Iterator[None]:
+    """A refused change of options must not leave the plant unscanned."""
+    manager = this_computers_manager()
+    was_running = manager.is_running()
+    try:
+        yield
+    except (BadEnvironment, click.ClickException):
+        if was_running and not manager.is_running():
+            click.echo("- Start the service again, since the change failed")
+            manager.start().perform()
+        raise
+
+
 def _installed() -> ServiceRecord:
     if (record := ServiceRecord.load()) is None:
         raise click.ClickException("No Ondo service is installed. Install one with: ondo service install")
     return record
 
 
-def _carry_out(plan: Callable[[ServiceManager], list[ServiceStep]], *, dry_run: bool) -> bool:
+def _take_steps(plan: Callable[[ServiceManager], list[ServiceStep]], *, dry_run: bool) -> bool:
     """Says whether anything was done."""
     manager = this_computers_manager()
     if dry_run:

@@ -35,7 +35,6 @@ class Publisher:
             await asyncio.sleep(_GATHERING_SECONDS)
             self._ready.clear()
             reports, self._newest = self._newest, {}
-            # Packed, or the in-memory layer would copy it piece by piece.
             sent = await broadcast(REPORTS, {"reports": msgpack.packb(list(map(_encode, reports.values())))})
             if sent != working:
                 log.warning("Live values are flowing again." if sent else "Live values cannot be sent: Redis is away.")

@@ -39,10 +39,6 @@ class BackupSchedule(models.Model):
     def __str__(self) -> str:
         return f"daily at {self.time_of_day:%H:%M} to {self.folder}, keeping {self.keep}" if self.enabled else "off"
 
-    def clean(self) -> None:
-        if self.enabled and not self.folder:
-            raise ValidationError({"folder": _("Choose a folder.")})
-
     def last_due(self, now: datetime) -> datetime:
         """The latest moment, up to now, at which the plant's clocks showed its time of day."""
         today, zone = timezone.localdate(now), timezone.get_current_timezone()

@@ -5,6 +5,7 @@ import re
 import secrets
 import sys
 from contextlib import suppress
+from io import StringIO
 from pathlib import Path
 from urllib.parse import SplitResult, urlsplit
 from zoneinfo import ZoneInfo
@@ -79,11 +80,20 @@ def return_files_to_owner(folder: Path) -> None:
 def stored_variables(folder: Path) -> dict[str, str]:
     path = folder / SETTINGS_FILE
     try:
-        stored = dotenv_values(path, interpolate=False, encoding="utf-8-sig")
+        lines = path.read_text(encoding="utf-8-sig").splitlines()
+    except FileNotFoundError:
+        return {}
     except UnicodeError:
         raise BadEnvironment(f"{path} must be saved as UTF-8.") from None
     except OSError as error:
         raise BadEnvironment(f"Cannot read {path}: {error.strerror}.") from None
+    stored: dict[str, str | None] = {}
+    # Line by line, since dotenv passes over one that it cannot read, and the site would open the wrong database.
+    for number, line in enumerate(lines, 1):
+        found = dotenv_values(stream=StringIO(line), interpolate=False)
+        if None in found.values() or (not found and line.strip() and not line.lstrip().startswith("#")):
+            raise BadEnvironment(f"Line {number} of {path} must be like NAME=value.")
+        stored |= found
     if unknown := sorted(stored.keys() - VARIABLES):
         raise BadEnvironment(f"{path} has {unknown[0]}, which is not one of {', '.join(VARIABLES)}.")
     return {name: value for name, value in stored.items() if value}

@@ -47,7 +47,13 @@ def install(manager: ServiceManager, record: ServiceRecord, options: ServeOption
     earlier = installed.data_folder if installed else manager.users_data_folder()
     plan = manager.prepare_account(options)
     if manager.is_running():
-        plan.append(manager.stop())
+        # As much as can be is checked before a running plant is stopped. Its own port is free only afterwards.
+        same_port = installed is not None and urlsplit(installed.url).port == options.port
+        trial = options._replace(port=0) if same_port else options
+        plan += [
+            ServiceStep(f"Check that Ondo can listen on {options.host}", lambda: _check_port(trial)),
+            manager.stop(),
+        ]
     plan.append(
         ServiceStep(f"Check that nothing else listens on {options.host}:{options.port}", lambda: _check_port(options))
     )
@@ -66,6 +72,12 @@ def install(manager: ServiceManager, record: ServiceRecord, options: ServeOption
         *manager.register(record, options),
         start(manager, record),
     ]
+
+
+def site_left_behind(folder: Path) -> Path | None:
+    """The installed service's data folder, if `folder` holds another site that is about to take its place."""
+    installed = ServiceRecord.load()
+    return installed.data_folder if installed and installed.data_folder != folder and _holds_a_site(folder) else None
 
 
 def start(manager: ServiceManager, record: ServiceRecord) -> ServiceStep:

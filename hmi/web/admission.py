@@ -18,6 +18,8 @@ from hmi.web.rate_limit import AsgiMessage, Receive, Send, refuse
 STALLED_SECONDS = 45
 
 _DOWNLOAD_PATH = re.compile(r"/(export|file)/?$")
+# The dialog of a write, and its outcome.
+_PART_OF_A_WRITE = re.compile(r"/write/|/commands/\d+/?$")
 _WITHOUT_A_DATABASE = re.compile(r"/(static/|words\.js$)")
 _RETRY_AFTER = (b"retry-after", b"5")
 
@@ -43,6 +45,8 @@ def lane_of(scope: AsgiMessage) -> Lane:
         return STATIC_FILES
     if scope["method"] not in ("GET", "HEAD"):
         return PAGES if path == "/login/" else ACTIONS
+    if _PART_OF_A_WRITE.search(path):
+        return ACTIONS
     if _DOWNLOAD_PATH.search(path) or b"format" in parse_qs(scope["query_string"], errors="replace"):
         return DOWNLOADS
     return PAGES

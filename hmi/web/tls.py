@@ -5,8 +5,10 @@ import logging
 import socket
 import ssl
 from collections.abc import Callable
+from datetime import UTC, datetime
 from pathlib import Path
 
+from cryptography import x509
 from django.conf import settings
 from django.utils import timezone
 
@@ -39,6 +41,8 @@ class ServerCertificate:
         check_pair(*files)
         self.context.load_cert_chain(*files, password="")
         self._loaded = contents
+        if warning := validity_warning(files[0]):
+            log.warning("%s", warning)
         return True
 
     async def keep_current(self) -> None:
@@ -63,6 +67,15 @@ def check_pair(certificate: Path, key: Path) -> None:
             raise BadEnvironment(f"The key in {key} does not belong to the certificate in {certificate}.") from None
         cause = "the key has a pass phrase" if b"ENCRYPTED" in _read(key) else error.reason or "one is damaged"
         raise BadEnvironment(f"Cannot use {certificate} with {key}: {cause}.") from None
+
+
+def validity_warning(path: Path) -> str:
+    """Says so if the certificate is not valid now. It is served all the same, since the clock may be what is wrong."""
+    certificate = x509.load_pem_x509_certificate(_read(path))
+    start, end = certificate.not_valid_before_utc, certificate.not_valid_after_utc
+    if start <= datetime.now(UTC) <= end:
+        return ""
+    return f"Browsers will refuse {path}: it is valid from {start:%Y-%m-%d} to {end:%Y-%m-%d}."
 
 
 def signed_by(authority: Authority) -> ServerCertificate:

@@ -3,9 +3,12 @@
 import asyncio
 import fcntl
 import os
+import signal
 import sqlite3
 import subprocess
+import sys
 from collections import Counter
+from contextlib import closing
 from urllib.parse import urlsplit
 
 import httpx
@@ -104,3 +107,22 @@ async def test_a_damaged_page_of_the_database_is_a_503_that_says_so(site, simula
     answer = await site.api("GET", "history", params=asked)
     assert (answer.status_code, "damaged" in answer.json()["detail"]) == (503, True)
     assert "Traceback" not in server.output
+
+
+async def test_scans_go_on_while_the_web_servers_loop_is_held_up(site, simulate):
+    """As it is by some hundred TLS handshakes at once. Here a signal's handler holds it for good."""
+    await site.add_unit((await simulate()).url)
+    held = (
+        "import signal, threading; signal.signal(signal.SIGUSR1, lambda *_: (print('held'), threading.Event().wait()))"
+    )
+    program = (sys.executable, "-c", f"{held}; import hmi.__main__")
+    server = await site.start("serve", "--port", str(site.port), program=program)
+    await server.prints("Ondo is at")
+    await site.quality_becomes("good")
+    server.process.send_signal(signal.SIGUSR1)
+    await server.prints("held")
+    with closing(sqlite3.connect(site.folder / "data" / "ondo.sqlite3")) as database:
+        ((before,),) = database.execute("SELECT count(*) FROM historian_journalentry")
+        await eventually(
+            lambda: database.execute("SELECT count(*) FROM historian_journalentry").fetchone()[0] > before + 10
+        )

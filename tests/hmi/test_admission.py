@@ -40,8 +40,10 @@ def client_of(django):
 async def test_a_flood_of_pages_and_exports_holds_up_no_write_and_no_health_check(django):
     client = client_of(django)
     flood = [client.get(path) for path in ("/", "/api/v1/history/export") for _ in range(100)]
-    answers = asyncio.gather(*flood, client.post("/api/v1/commands"), client.get("/healthz"))
-    await eventually(lambda: {"/api/v1/commands", "/healthz"} <= set(django.inside))
+    answers = asyncio.gather(
+        *flood, client.post("/api/v1/commands"), client.get("/api/v1/commands/7"), client.get("/healthz")
+    )
+    await eventually(lambda: {"/api/v1/commands", "/api/v1/commands/7", "/healthz"} <= set(django.inside))
     assert [django.inside.count(path) for path in ("/", "/api/v1/history/export")] == [PAGES.places, DOWNLOADS.places]
     django.may_answer.set()
     assert {answer.status_code for answer in await answers} == {200}

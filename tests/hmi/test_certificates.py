@@ -65,3 +65,9 @@ def test_a_renewed_certificate_is_taken_up_and_a_bad_one_is_named(authority, tmp
     key.unlink()
     with pytest.raises(BadEnvironment, match=r"Cannot read .*site\.key"):
         served.reload()
+
+
+def test_a_certificate_that_has_run_out_is_served_with_a_warning(authority, caplog):
+    file = authority.server_file(HOSTS, datetime(2020, 1, 1, tzinfo=UTC))
+    ServerCertificate(lambda: (file, file))
+    assert "to 2021-02-04" in caplog.text

@@ -7,11 +7,10 @@ from contextlib import suppress
 from types import SimpleNamespace
 
 import pytest
-from channels.layers import channel_layers, get_channel_layer
 from django.contrib.auth.models import User
 from django.contrib.sessions.models import Session
 
-from devices.channel_layer import broadcast
+from devices.channel_layer import through_redis
 from devices.frames import Quality
 from hmi.live import consumer
 from hmi.live.consumer import LiveConsumer
@@ -100,19 +99,16 @@ async def test_a_thousand_abrupt_disconnects_leave_nothing_behind(hub):
     assert sum(type(thing) is LiveConsumer for thing in gc.get_objects()) == 0
 
 
-async def test_values_still_flow_after_the_group_has_expired(hub, monkeypatch):
-    layer, publisher = channel_layers.make_backend("default"), Publisher()
-    layer.group_expiry = 0.2
-    monkeypatch.setitem(channel_layers.backends, "default", layer)
-    tasks = [asyncio.create_task(duty.run()) for duty in (hub, publisher)]
+async def test_values_reach_the_hub_from_a_scanner_on_another_thread(hub):
+    async def scan():
+        publisher = Publisher()
+        publishing = asyncio.create_task(publisher.run())
+        await eventually(lambda: publisher.publish(report(pv=7)) or 1 in hub.states)
+        publishing.cancel()
 
-    def arrives(pv):
-        publisher.publish(report(pv=pv))
-        return 1 in hub.states and hub.states[1].frame.counts[0, 0] == pv
-
-    await eventually(lambda: arrives(1))
-    layer.groups.clear()  # which is all that expiry does
-    await eventually(lambda: arrives(2))
+    tasks = [asyncio.create_task(hub.run())]
+    await asyncio.to_thread(asyncio.run, scan())
+    assert hub.states[1].frame.counts[0, 0] == 7
     for task in tasks:
         task.cancel()
 
@@ -144,8 +140,8 @@ async def test_a_channel_layer_that_swallows_a_cancellation_cannot_keep_a_sender
             raise then
 
     entered = asyncio.Event()
-    monkeypatch.setattr(get_channel_layer(), "group_send", swallow)
-    sending = asyncio.create_task(broadcast("reports", {}))
+    monkeypatch.setattr(through_redis, "get_channel_layer", lambda: SimpleNamespace(group_send=swallow))
+    sending = asyncio.create_task(through_redis.broadcast("reports", {}))
     await entered.wait()
     sending.cancel()
     await asyncio.wait([sending])

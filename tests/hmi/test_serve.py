@@ -109,7 +109,12 @@ def test_settings_come_from_the_data_folder_unless_the_environment_has_them(monk
     file.write_text("ONDO_COMMAND_SECONDS=7\r\nPGPASSWORD='a${b}#'\r\n", encoding="utf-8-sig")
     environment.load_stored_variables(tmp_path)
     assert os.environ == {"ONDO_COMMAND_SECONDS": "5", "PGPASSWORD": "a${b}#"}
-    for text, encoding, cause in (("ONDO_TIMEZONE=UTC", "utf-8", "has ONDO_TIMEZONE"), ("A=b", "utf-16", "UTF-8")):
+    for text, encoding, cause in (
+        ("ONDO_TIMEZONE=UTC", "utf-8", "has ONDO_TIMEZONE"),
+        ("A=b", "utf-16", "UTF-8"),
+        ('# Ours\nDATABASE_URL="x', "utf-8", "Line 2 of"),
+        ("set REDIS_URL=x", "utf-8", "Line 1 of"),
+    ):
         file.write_text(text, encoding=encoding)
         with pytest.raises(BadEnvironment, match=cause):
             environment.load_stored_variables(tmp_path)

@@ -1,6 +1,8 @@
 """Disk use, how long history is kept, and the daily backup."""
 
+import os
 import secrets
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -37,12 +39,19 @@ class BackupScheduleForm(ModelForm[BackupSchedule]):
         fields = ["enabled", "folder", "time_of_day", "keep"]
         widgets = {"time_of_day": forms.TimeInput({"type": "time"}, "%H:%M")}
 
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.fields["keep"].widget.attrs["min"] = 1
+
     def clean_folder(self) -> str:
         # Windows' "Copy as path" adds the quotation marks.
         folder: str = self.cleaned_data["folder"].strip('"')
-        # In plant mode the folder may be on a worker's computer, and the first backup tells.
-        if folder and self.cleaned_data.get("enabled") and not settings.REDIS_URL:
-            _check_writable(Path(folder))
+        if self.cleaned_data.get("enabled"):
+            if not folder:
+                raise forms.ValidationError(_("Choose a folder."))
+            # In plant mode the folder may be on a worker's computer, and the first backup tells.
+            if not settings.REDIS_URL:
+                _check_writable(Path(folder))
         return folder
 
 
@@ -53,10 +62,16 @@ def _check_writable(folder: Path) -> None:
     try:
         trial.touch(exist_ok=False)
         trial.unlink()
-    except FileNotFoundError:
-        raise forms.ValidationError(_("There is no such folder on the server. Make it first.")) from None
     except OSError as error:
+        if not os.path.lexists(folder):
+            raise forms.ValidationError(_("There is no such folder on the server. Make it first.")) from None
         raise forms.ValidationError(_("Ondo cannot write to that folder: %s.") % error.strerror) from None
+
+
+def _shares_the_databases_disk(folder: str) -> bool:
+    with suppress(OSError):
+        return not settings.DATABASE_URL and Path(folder).stat().st_dev == settings.DATA_FOLDER.stat().st_dev
+    return False
 
 
 @require_http_methods(["GET", "POST"])
@@ -97,6 +112,8 @@ def schedule_backups(request: HttpRequest) -> HttpResponse:
     schedule.wanted_now = schedule.enabled and (moved or schedule.wanted_now or "now" in request.POST)
     record_change(request, Message("Automatic backups"), str(before), str(form.save()))
     messages.success(request, _("Saved."))
+    if schedule.enabled and _shares_the_databases_disk(schedule.folder):
+        messages.warning(request, _("That folder is on the same disk as the database, and would be lost with it."))
     return redirect("storage")
 
 

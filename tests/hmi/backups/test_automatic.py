@@ -52,6 +52,12 @@ def test_a_backup_from_a_wrong_clock_neither_puts_off_nor_outlives_the_others(da
     assert days.at(days=1) == ["20270301-1200", "20270302-1200"]
 
 
+def test_one_more_is_made_when_the_clock_is_put_right_on_the_same_day(days):
+    days.at()
+    days.at(days=-9000)
+    assert days.at(hours=1)[-1] == "20270301-1300"
+
+
 def test_a_missing_folder_is_an_alarm_until_a_retry_succeeds(days):
     days.folder.rmdir()
     assert days.at() == []

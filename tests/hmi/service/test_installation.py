@@ -173,3 +173,17 @@ def test_what_root_makes_in_the_services_folder_is_given_to_its_account(tmp_path
         patch.setattr(os, "chown", lambda name, user, group, **options: given.append((name, user)))
         environment.return_files_to_owner(folder)
     assert sorted(given) == [("backups", 999), ("copy", 999), ("link", 999)]
+
+
+def test_a_refused_change_leaves_the_service_running_and_a_site_left_behind_is_named(manager, tmp_path, monkeypatch):
+    monkeypatch.setattr("hmi.service.installation._wait_until_it_answers", lambda *_: None)
+    monkeypatch.setattr(Supervisor, "run", lambda self: None)
+    service("install", "--port", port := free_port())
+    with ServeOptions("127.0.0.1", taken := free_port()).listen():
+        assert "- Stop" not in service("install", "--port", taken, status=1)
+    with ServeOptions("127.0.0.1", port).listen():
+        assert "Start the service again" in service("install", "--port", port, status=1)
+    assert manager.is_running()
+    (other := tmp_path / "other").mkdir()
+    (other / "secret-key").touch()
+    assert f"the one in {tmp_path / 'var'} is not" in service("install", "--port", port, "--data", other)

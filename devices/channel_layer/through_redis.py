@@ -1,4 +1,4 @@
-"""Messages between processes. Any of them may be lost, so none carries anything that must not be."""
+"""Broadcasts between processes, through Channels' Redis layer."""
 
 import asyncio
 import logging
@@ -8,7 +8,6 @@ from typing import Any
 
 from asgiref.sync import async_to_sync
 from channels.layers import get_channel_layer
-from django.conf import settings
 
 log = logging.getLogger(__name__)
 
@@ -40,7 +39,7 @@ async def _hand_over(sending: Awaitable[None], group: str) -> bool:
 def announce(group: str) -> None:
     """Says "look now", from a thread that runs no loop."""
     if _listening_loops:
-        # The in-memory layer is not thread-safe, and Redis's would otherwise connect anew each time.
+        # On a loop of its own, the layer would connect anew each time.
         with suppress(RuntimeError):  # that loop has just closed
             asyncio.run_coroutine_threadsafe(broadcast(group, {}), _listening_loops[-1])
     else:
@@ -67,9 +66,10 @@ async def _listen_once(group: str, hear: Callable[[dict[str, Any]], None]) -> No
         channel = await layer.new_channel()
         await layer.group_add(group, channel)
     heard = asyncio.Event()
-    tasks = [asyncio.create_task(_pass_on(group, channel, hear, heard))]
-    if settings.REDIS_URL:
-        tasks.append(asyncio.create_task(_fail_when_silent(group, channel, heard)))
+    tasks = [
+        asyncio.create_task(_pass_on(group, channel, hear, heard)),
+        asyncio.create_task(_fail_when_silent(group, channel, heard)),
+    ]
     try:
         # Neither ends by itself. A TaskGroup would lose a cancellation that came together with a failure.
         (failed, *_), _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
