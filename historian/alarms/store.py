@@ -39,7 +39,7 @@ def load_for(owner: str, units: Mapping[int, int]) -> dict[int, tuple[AlarmConfi
 
 @transaction.atomic
 def store_from(owner: str, numbered: Sequence[tuple[int, ConditionChange]]) -> None:
-    """Condition changes that were stored before are skipped. Those of a scanner that has been replaced are only journalled."""
+    """Stores a scanner's condition changes, each once. Those of a replaced scanner only go into the history."""
     first_times = {
         unit: condition_change.time
         for _, condition_change in reversed(numbered)

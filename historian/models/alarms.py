@@ -151,7 +151,7 @@ class AlarmEvent(AlarmFields, AppendOnly):
 
 
 class AlarmCursor(models.Model):
-    """Which scanner watches a unit, and how far it has come with its condition changes, so that none is stored twice."""
+    """Which scanner evaluates a unit's alarms, and the last condition change that it has stored."""
 
     unit = models.OneToOneField(Unit, models.CASCADE, primary_key=True, related_name="+")
     owner = models.CharField(max_length=150)

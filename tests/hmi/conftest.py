@@ -7,5 +7,5 @@ from tests.support.clock import FakeClock
 @pytest.fixture(autouse=True)
 def hub(monkeypatch):
     monkeypatch.setattr(the_hub, "clock", FakeClock())
-    monkeypatch.setattr(the_hub, "snapshots", {})
+    monkeypatch.setattr(the_hub, "states", {})
     return the_hub

@@ -8,15 +8,15 @@ from historian.models.alarm_states import Condition
 from tests.support.clock import START_MS
 
 
-def finding(unit, condition="on", second=0, kind="heater_break", channel=1):
-    subject = AlarmKey(unit and unit.pk, kind, channel if unit else None)
-    return ConditionChange(START_MS + round(second * 1000), subject, condition and Condition(condition), AlarmText())
+def condition_change(unit, condition="on", second=0, kind="heater_break", channel=1):
+    alarm_key = AlarmKey(unit and unit.pk, kind, channel if unit else None)
+    return ConditionChange(START_MS + round(second * 1000), alarm_key, condition and Condition(condition), AlarmText())
 
 
 def happen(*arguments, **options):
-    found = finding(*arguments, **options)
+    found = condition_change(*arguments, **options)
     store([found])
-    return Alarm.objects.filter(key=found.subject.key).first()
+    return Alarm.objects.filter(key=found.alarm_key.key).first()
 
 
 def steps():

@@ -104,4 +104,5 @@ def _subject(unit: Unit, control: Control) -> str:
     if scope is Scope.UNIT or location.module is None:
         return _("All of %s") % unit
     module = unit.modules.get(kind=location.module.kind, address=location.module.address)
-    return f"{unit}, {module.channels.get(number=location.channel) if scope is Scope.CHANNEL and location.channel else module}"
+    is_of_a_channel = scope is Scope.CHANNEL and location.channel
+    return f"{unit}, {module.channels.get(number=location.channel or 0) if is_of_a_channel else module}"

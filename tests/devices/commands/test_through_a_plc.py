@@ -19,7 +19,7 @@ from devices.writes.values import PointRef, WantedValue
 from hmi.loads import loading
 from hmi.recipes import recipe_loads
 from tests.support.plc import commands_to, hurry, writes_to
-from tests.support.recipes import do, effects, loaded, save
+from tests.support.recipes import do, loaded, outcomes, save
 from tests.support.scanning import ended, order, scanning
 
 
@@ -104,7 +104,7 @@ async def test_a_recipe_loads_in_grouped_items(add, wire, person):
     async with scanning() as scan:
         await scan.next_report(unit)
         standing = await loaded(recipe_loads.of_recipe(version, None), manager, live=True)
-    assert (effects(standing), wire.devices[0].get("i", 2)) == ({"confirmed": 8}, 90)
+    assert (outcomes(standing), wire.devices[0].get("i", 2)) == ({"confirmed": 8}, 90)
     assert (commands_to(wire).count(1), commands_to(wire)[-3:]) == (1, [2, 1, 2])
 
 

@@ -29,8 +29,8 @@ class Watched:
             found += self.watch.observe(report, frame.time, clock.now)
             clock.now += step
         return [
-            f"{condition or 'event'}: {AlarmEvent(**subject._asdict(), **words._asdict()).message}"
-            for _, subject, condition, words in found
+            f"{condition or 'event'}: {AlarmEvent(**alarm_key._asdict(), **words._asdict()).message}"
+            for _, alarm_key, condition, words in found
         ]
 
 

@@ -3,7 +3,7 @@ import pytest
 from devices.models import Link
 from historian.alarms.store import load_for, store_from
 from historian.models import Alarm
-from tests.support.alarms import finding, steps
+from tests.support.alarms import condition_change, steps
 from tests.support.clock import START_MS
 
 RAISED = ("raised", "unacknowledged")
@@ -11,7 +11,7 @@ RAISED = ("raised", "unacknowledged")
 
 def tell(owner, unit, changes):
     """`changes` has a condition for each second at which one is found."""
-    store_from(owner, [(second, finding(unit, condition, second)) for second, condition in changes.items()])
+    store_from(owner, [(second, condition_change(unit, condition, second)) for second, condition in changes.items()])
 
 
 def hand_over(unit, owner, second):
@@ -19,8 +19,10 @@ def hand_over(unit, owner, second):
     load_for(owner, {unit.pk: START_MS + 1000 * second})
 
 
-def test_findings_that_are_stored_twice_count_once(unit):
-    batch = list(enumerate(finding(unit, condition, second) for second, condition in enumerate(["on", "off", None])))
+def test_condition_changes_that_are_stored_twice_count_once(unit):
+    batch = list(
+        enumerate(condition_change(unit, condition, second) for second, condition in enumerate(["on", "off", None]))
+    )
     store_from("first", batch[:2])
     store_from("first", batch)
     assert [step for step, _ in steps()] == ["raised", "cleared", ""]

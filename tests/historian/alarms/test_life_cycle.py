@@ -10,7 +10,7 @@ from historian.alarms.store import store
 from historian.models import Alarm, AlarmEvent
 from historian.models.alarm_states import State, Step, next_state
 from historian.samples.times import from_ms
-from tests.support.alarms import finding, happen, steps
+from tests.support.alarms import condition_change, happen, steps
 from tests.support.clock import START_MS
 
 # The next state for each step, in the order of Step. A dot is no change.
@@ -45,7 +45,7 @@ def test_an_acknowledged_alarm_goes_straight_to_normal_and_keeps_its_times(unit)
 
 
 def test_one_acknowledgement_covers_each_unseen_occurrence_and_a_second_does_nothing(unit):
-    store([finding(unit, condition, second) for second, condition in enumerate(["on", "off", "on", "off"])])
+    store([condition_change(unit, condition, second) for second, condition in enumerate(["on", "off", "on", "off"])])
     (alarm,) = actions.acknowledge([Alarm.objects.get().pk], "night-shift")
     assert (alarm.state, actions.acknowledge([alarm.pk], "ben")) == (State.NORMAL, [])
     raised = AlarmEvent.objects.filter(step="raised")
@@ -77,7 +77,7 @@ def test_an_alarm_that_ended_while_out_of_service_comes_back_normal(unit):
 
 def test_a_thousand_alarms_take_a_few_queries(unit, django_assert_max_num_queries):
     with django_assert_max_num_queries(80):
-        store([finding(unit, channel=channel) for channel in range(1, 1001)])
+        store([condition_change(unit, channel=channel) for channel in range(1, 1001)])
     assert AlarmEvent.objects.count() == 1000
 
 

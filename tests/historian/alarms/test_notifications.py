@@ -15,7 +15,7 @@ from historian.alarms import actions, notifications, senders
 from historian.alarms.store import store
 from historian.models import Notification, NotificationRoute
 from historian.models.alarm_kinds import Priority
-from tests.support.alarms import finding, happen
+from tests.support.alarms import condition_change, happen
 from tests.support.plant import add_unit
 from tests.support.ports import free_port
 
@@ -93,7 +93,7 @@ def test_a_delayed_route_hears_only_of_what_is_still_unacknowledged(unit, route,
 
 
 def test_a_flood_is_one_message(unit, route, webhook, wait):
-    store([finding(unit, channel=channel) for channel in range(1, 65)])
+    store([condition_change(unit, channel=channel) for channel in range(1, 65)])
     wait(120)
     (message,) = webhook.received
     assert (message["title"], message["message"].splitlines()[-1]) == ("Ondo: 64 alarms", "And 34 more.")

@@ -10,7 +10,7 @@ from historian.alarms.store import store
 from historian.alarms.timeline import Timeline
 from historian.models.alarm_kinds import Priority
 from historian.samples.times import from_ms
-from tests.support.alarms import finding, happen
+from tests.support.alarms import condition_change, happen
 from tests.support.clock import START_MS
 
 
@@ -67,14 +67,20 @@ def test_an_export_has_the_duration_and_the_time_to_acknowledge(night):
 
 
 def test_performance_is_measured_on_what_reached_an_operator(unit):
-    store([finding(unit, kind="event_1", channel=channel, second=100) for channel in range(1, 12)])
-    store([finding(unit, state, 1000 + 29 * n + late) for n in range(3) for late, state in enumerate(("on", "off"))])
+    store([condition_change(unit, kind="event_1", channel=channel, second=100) for channel in range(1, 12)])
+    store(
+        [
+            condition_change(unit, state, 1000 + 29 * n + late)
+            for n in range(3)
+            for late, state in enumerate(("on", "off"))
+        ]
+    )
     slow = [
-        finding(unit, state, 2000 + 30 * n + late, "burnout")
+        condition_change(unit, state, 2000 + 30 * n + late, "burnout")
         for n in range(4)
         for late, state in enumerate(("on", "off"))
     ]
-    store([*slow, finding(unit, "suppressed", 3000, "deviation")])
+    store([*slow, condition_change(unit, "suppressed", 3000, "deviation")])
     figures = measure(at(0), at(6000))
     assert (figures.total, figures.per_window, figures.flood_percent) == (18, 1.8, 10)
     assert [(alarm.kind, times) for alarm, times in figures.frequent[:2]] == [("burnout", 4), ("heater_break", 3)]

@@ -45,7 +45,7 @@ def judged(unit, scan):
         reports = (scan(**rows) if isinstance(rows, dict) else scan(pv=rows) for rows in scans)
         found = [each for second, made in enumerate(reports) for each in watch.observe(made, second, second)]
         return [
-            (time, condition) for time, subject, condition, _ in found if condition and kind in (None, subject.kind)
+            (time, condition) for time, alarm_key, condition, _ in found if condition and kind in (None, alarm_key.kind)
         ]
 
     return run

@@ -57,7 +57,7 @@ _PROGRAM_RUNS = 1
 
 
 class SrxPlcDriver(SrxDriver):
-    """A scan only reads the PLC. Its settings are those last fetched, by `background_poll` or for somebody's read or write."""
+    """A scan only reads the PLC. Its settings are those last fetched, in the background or for a person."""
 
     schemes = frozenset({Scheme.MELSEC})
     highest_address = 255
