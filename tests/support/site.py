@@ -8,7 +8,7 @@ import ssl
 import subprocess
 import sys
 import textwrap
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 
 import httpx
 import psycopg
@@ -182,10 +182,14 @@ class Site:
             yield live
 
 
-async def next_unit(socket, accept=lambda unit: unit["loops"] and not unit["problem"]):
-    """The next unit state that a browser would get and `accept`."""
-    while True:
-        message = json.loads(await socket.recv())
-        await socket.send("ack")
-        if unit := next(filter(accept, message["units"]), None):
-            return unit
+async def next_unit(socket, accept=lambda unit: unit["loops"] and not unit["problem"], patience=60):
+    """The next unit state that a browser would get and `accept`. The patience only ends a test that has failed."""
+    message = None
+    with suppress(TimeoutError):
+        async with asyncio.timeout(patience):
+            while True:
+                message = json.loads(await socket.recv())
+                await socket.send("ack")
+                if unit := next(filter(accept, message["units"]), None):
+                    return unit
+    raise AssertionError(f"No such unit state came. The last message was {message}")

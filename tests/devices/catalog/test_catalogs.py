@@ -1,9 +1,11 @@
 from decimal import Decimal
+from itertools import product
 from pathlib import Path
 
 import pytest
 
 from devices.catalog import MODELS, catalog_for, reference
+from devices.catalog.banks import banks_of
 from devices.catalog.forms import Text
 from devices.catalog.places import parse_number
 from devices.errors import Refused
@@ -25,9 +27,10 @@ def test_no_two_items_share_an_identifier_or_a_register(model, clock):
 @pytest.mark.parametrize("model", MODELS)
 def test_every_rule_evaluates_and_every_factory_value_is_in_range(model, clock):
     device = device_class(model).build(clock=clock)
-    for item in device.catalog:
-        if not isinstance(item.form, Text) and not item.read_only:
-            place = device.place(item.key, next(iter(device.layout.sites(item))), 1 if item.indexes else None)
+    for item in (item for item in device.catalog if not isinstance(item.form, Text) and not item.read_only):
+        assert device.layout.sites(item), item.key
+        for number, bank in product(device.layout.sites(item), banks_of(device.catalog, item)):
+            place = device.place(item.key, number, bank)
             place.lock(place.value)
             if not place.absence:
                 place.check_range(place.value)

@@ -2,8 +2,9 @@
 
 import asyncio
 import selectors
-from collections import Counter
+from collections import Counter, defaultdict
 from decimal import Decimal
+from itertools import pairwise
 from types import SimpleNamespace
 
 import pytest
@@ -45,7 +46,7 @@ class LoopClock(Clock):
 
 def scans_made(monkeypatch, dead, period):
     """Eight units for some minutes. Only the wire is a stand-in: it is taken for a scan's or a failure's time."""
-    reports = []
+    reports, attempts = [], defaultdict(list)
 
     async def run():
         wire, clock = asyncio.Lock(), LoopClock()
@@ -57,10 +58,11 @@ def scans_made(monkeypatch, dead, period):
                 pass
 
             def __init__(self, driver):
-                self.dead, self.picture = driver.address in dead, None
+                self.address, self.dead, self.picture = driver.address, driver.address in dead, None
 
             async def frame(self):
                 async with wire:
+                    attempts[self.address].append(clock.monotonic())
                     await asyncio.sleep(FAILURE_SECONDS if self.dead else SCAN_SECONDS)
                 if self.dead:
                     raise NoReply("No reply.")
@@ -85,7 +87,7 @@ def scans_made(monkeypatch, dead, period):
 
     with asyncio.Runner(loop_factory=JumpingLoop) as runner:
         runner.run(run())
-    return Counter(report.unit_id for report in reports if report.frame), reports
+    return Counter(report.unit_id for report in reports if report.frame), attempts
 
 
 @pytest.mark.parametrize("period", [0.1, 0.64, 1])
@@ -97,8 +99,8 @@ def test_dead_units_leave_the_others_four_fifths_of_their_rate(monkeypatch, dead
 
 
 def test_a_dead_unit_is_tried_at_least_every_ten_seconds(monkeypatch):
-    _, reports = scans_made(monkeypatch, {7}, 0.1)
-    assert sum(report.unit_id == 7 for report in reports) >= 6 * MINUTES
+    _, attempts = scans_made(monkeypatch, {7}, 0.1)
+    assert max(later - earlier for earlier, later in pairwise([0, *attempts[7], 60 * MINUTES])) <= 10
 
 
 def test_scans_keep_their_period_without_drift(monkeypatch):

@@ -63,8 +63,6 @@ def test_a_pasted_authority_need_not_meet_the_strict_rules_of_python_3_13(pems, 
 
     create = ssl.create_default_context
     monkeypatch.setattr(ssl, "create_default_context", as_on_3_13)
-    contexts = [
-        tls_context(authority, "", "") for authority in (pems["authority.pem"].read_text(), "")
-    ]
+    contexts = [tls_context(authority, "", "") for authority in (pems["authority.pem"].read_text(), "")]
     assert [bool(context.verify_flags & ssl.VERIFY_X509_STRICT) for context in contexts] == [False, True]
     assert {context.verify_mode for context in contexts} == {ssl.CERT_REQUIRED}

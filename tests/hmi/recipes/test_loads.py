@@ -120,14 +120,18 @@ async def test_loading_what_is_running_must_be_confirmed_as_live(scan, unit, dev
 
 @pytest.mark.parametrize(
     ("key", "value", "why"),
-    [("area", 2, "live load"), ("sv_high", 200, "out of range"), ("temperature_unit", 1, "changed since")],
+    [
+        ("area", 2, "live load"),
+        ("sv_high", 200, "out of range"),
+        ("temperature_unit", 1, "is given in °C, and the device has it in °F"),
+    ],
 )
 async def test_a_change_since_the_preview_stops_all_of_it(scan, unit, device, manager, version, key, value, why):
     preview = await previewed(loads.of_recipe(version, 2), manager)
     device.set(key, value, 2)
     stopped = await started(preview, manager)
     assert (stopped.state, device.writes) == ("stopped", [])
-    assert why in message(stopped) or "°F" in message(stopped)
+    assert why in message(stopped)
 
 
 async def test_one_bad_value_blocks_the_whole_load(scan, unit, manager):
