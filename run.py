@@ -1,7 +1,8 @@
 #!/usr/bin/env python3
 """Runs `ondo ARGS` from this checkout, setting up `.venv` first if need be.
 
-`run.py test` runs the tests, and `run.py wheels` gathers what a computer without internet needs.
+`run.py test` runs the quick tests, and `run.py test --all` the slow ones too.
+`run.py wheels` gathers what a computer without internet needs.
 """
 
 import hashlib
@@ -48,6 +49,12 @@ def _venv_is_of_this_python() -> bool:
     return bool(re.search(rf"^version(_info)? = {re.escape(_PYTHON)}\b", settings, re.MULTILINE))
 
 
+def compile_packages() -> None:
+    """Where Python is told to keep no bytecode, each process that a test starts would compile Ondo afresh."""
+    packages = ["devices", "historian", "hmi"]
+    subprocess.run([str(SCRIPTS / "python"), "-m", "compileall", "-qq", *packages], cwd=ROOT, check=False)
+
+
 def become(program: str, arguments: list[str]) -> None:
     command = [str(SCRIPTS / program), *arguments]
     if os.name != "nt":
@@ -64,6 +71,7 @@ def main(arguments: list[str]) -> None:
     if arguments[:1] == ["test"]:
         install("requirements-dev.txt")
         os.chdir(ROOT)
+        compile_packages()
         become("pytest", [f"--numprocesses={_TEST_PROCESSES}", "--maxschedchunk=1", *arguments[1:]])
     elif arguments[:1] == ["wheels"]:
         install("requirements.txt")

@@ -12,11 +12,12 @@ from hypothesis import settings as hypothesis_settings
 from devices.simulator.com_me import ComMe
 from devices.simulator.running import running
 from hmi.accounts.roles import set_roles
+from tests.support.backups import Place
 from tests.support.bench import make_wire
 from tests.support.clock import FakeClock
 from tests.support.plant import PASSWORD, add_unit
 from tests.support.services import Postgres, Redis
-from tests.support.site import Site, environment, make_users
+from tests.support.site import Site, make_users
 
 hypothesis_settings.register_profile("seeded", derandomize=True, database=None, deadline=None)
 hypothesis_settings.load_profile("seeded")
@@ -120,14 +121,16 @@ async def simulate():
 
 
 @pytest.fixture(scope="session")
-def _site_with_users(tmp_path_factory):
+def _site_with_users(tmp_path_factory, django_db_blocker):
     folder = tmp_path_factory.mktemp("site")
-    return folder, make_users(environment(folder))
+    with django_db_blocker.unblock():
+        return folder, make_users(Place(folder))
 
 
 @pytest.fixture(scope="session")
-def _plant_with_users(tmp_path_factory, postgres):
-    return make_users(environment(tmp_path_factory.mktemp("plant"), DATABASE_URL=postgres.create("with_users")))
+def _plant_with_users(tmp_path_factory, postgres, django_db_blocker):
+    with django_db_blocker.unblock():
+        return make_users(Place(tmp_path_factory.mktemp("plant"), postgres.create("with_users")))
 
 
 @pytest.fixture
@@ -139,17 +142,19 @@ async def new_site(tmp_path):
 
 
 @pytest.fixture
-def site(new_site, _site_with_users):
+def site(new_site, _site_with_users, django_db_blocker):
     """One PC, with a user for each role."""
     folder, new_site.tokens = _site_with_users
     shutil.copytree(folder, new_site.folder / "data")
-    return new_site
+    with django_db_blocker.unblock():
+        yield new_site
 
 
 @pytest.fixture
-async def plant(tmp_path, postgres, redis, _plant_with_users):
+async def plant(tmp_path, postgres, redis, _plant_with_users, django_db_blocker):
     """A site on PostgreSQL and Redis, with a user for each role."""
     database = postgres.create(f"site_{secrets.token_hex(4)}", template="with_users")
     site = Site(tmp_path, _plant_with_users, DATABASE_URL=database, REDIS_URL=redis.url)
-    yield site
+    with django_db_blocker.unblock():
+        yield site
     await site.close()

@@ -14,8 +14,17 @@ document.adoptedStyleSheets = [sheet];
 addEventListener("load", () => (document.adoptedStyleSheets = []));
 """
 _QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
-# To a browser this name is another computer on the network, which it trusts less than its own.
-_AS_ON_A_NETWORK = ["--no-proxy-server", "--host-resolver-rules=MAP ondo.test 127.0.0.1"]
+# To a browser this name is another computer on the network, which it trusts less than its own. No other resolves.
+_AS_ON_A_NETWORK = "--host-resolver-rules=MAP ondo.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"
+_UNWANTED_FEATURES = [
+    # Chromium draws its own address bar as web pages, at more cost than one of ours.
+    *("InitialWebUI", "PreloadTopChromeWebUI", "WebUIOmniboxAimPopup", "WebUIOmniboxFullPopup", "WebUIOmniboxPopup"),
+    # Playwright turns these off too, but this list replaces its own.
+    *("AimEnabled", "AvoidCorsURLLoaderRestartOnRedirect", "AvoidUnnecessaryBeforeUnloadCheckSync"),
+    *("DestroyProfileOnBrowserClose", "HttpsFirstBalancedModeAutoEnable", "HttpsUpgrades", "LensOverlay"),
+    *("MediaRouter", "NetworkTimeServiceQuerying", "OptimizationHints", "PaintHolding", "PreconnectToSearch"),
+]
+_ARGUMENTS = [*_QUIET, "--no-proxy-server", _AS_ON_A_NETWORK, f"--disable-features={','.join(_UNWANTED_FEATURES)}"]
 
 
 def _is_our_fault(line):
@@ -29,7 +38,7 @@ async def visit():
     complaints = []
     executable = chromium()
     async with async_playwright() as playwright:
-        browser = await playwright.chromium.launch(executable_path=executable, args=_QUIET + _AS_ON_A_NETWORK)
+        browser = await playwright.chromium.launch(executable_path=executable, args=_ARGUMENTS)
 
         async def log_in(site, role="operator", password=PASSWORD, **settings):
             page = await browser.new_page(base_url=site.url, viewport={"width": 1600, "height": 1000}, **settings)

@@ -1,5 +1,6 @@
 import re
 
+import pytest
 from playwright.async_api import expect
 
 # Chromium lets a page that is being driven make sound, so its refusal is acted out.
@@ -10,6 +11,7 @@ window.AudioContext = class extends AudioContext {
 """
 
 
+@pytest.mark.slow
 async def test_a_heater_break_is_heard_acknowledged_on_every_screen_and_found_in_the_history(site, simulate, visit):
     wire = await simulate()
     await site.add_unit(wire.url)

@@ -20,6 +20,7 @@ async def wire(simulate, site):
     return wire
 
 
+@pytest.mark.slow
 async def test_one_form_and_one_confirmation_lead_from_the_first_login_to_a_live_value(site, simulate, visit):
     wire = await simulate(ComMe.example("Z-TIO:0,Z-DIO:0,Z-CT:0"))
     await site.serve()
@@ -48,6 +49,7 @@ async def test_one_form_and_one_confirmation_lead_from_the_first_login_to_a_live
     await expect(page.locator(".trace")).to_contain_text(re.compile("00 00 00 06 .. 03"))
 
 
+@pytest.mark.slow
 async def test_a_serial_line_is_searched_and_what_answers_is_added(site, simulate, visit):
     wire = await simulate(device_class("z-tio-g").example(address=7), scheme="rkc")
     await site.serve()
@@ -67,6 +69,7 @@ async def test_a_serial_line_is_searched_and_what_answers_is_added(site, simulat
     assert wire.devices[0].writes == []
 
 
+@pytest.mark.slow
 async def test_zones_are_named_grouped_hidden_and_found_and_outlive_a_rediscovery(site, simulate, visit):
     async with served(make_wire([ComMe.example("Z-TIO:0")], "modbus-tcp", port=(port := free_port()))) as url:
         await site.add_unit(url)
@@ -101,6 +104,7 @@ async def test_zones_are_named_grouped_hidden_and_found_and_outlive_a_rediscover
     await expect(page.locator("h1")).to_have_text("Line 1 / Nozzle")
 
 
+@pytest.mark.slow
 async def test_parameters_are_changed_side_by_side_and_a_dangerous_one_says_so_first(site, wire, visit):
     (device,) = wire.devices
     page = await visit(site, "engineer")
@@ -123,6 +127,7 @@ async def test_parameters_are_changed_side_by_side_and_a_dangerous_one_says_so_f
     await expect(page.locator("#load .caution").first).to_contain_text(device.catalog["input_type"].danger)
 
 
+@pytest.mark.slow
 async def test_autotuning_shows_its_progress_and_the_pid_values_before_and_after(site, wire, visit):
     (device,) = wire.devices
     page = await visit(site, "engineer")
@@ -138,6 +143,7 @@ async def test_autotuning_shows_its_progress_and_the_pid_values_before_and_after
     await expect(page.locator("#autotuning")).to_contain_text(re.compile("ended.*18.0.*After.*12.0", re.S))
 
 
+@pytest.mark.slow
 async def test_an_admin_adds_a_user_and_a_token_revokes_it_and_finds_both_on_the_audit_trail(site, visit):
     await site.serve()
     page = await visit(site, "admin")

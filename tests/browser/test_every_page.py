@@ -72,6 +72,7 @@ async def faults_of_dialogs(page, seen):
 
 
 @pytest.mark.timeout(600)
+@pytest.mark.slow
 async def test_every_page_and_dialog_is_accessible_fits_each_screen_and_keeps_names_as_text(new_site, visit):
     demo = await new_site.start("demo", "--port", str(new_site.port))
     page = await visit(new_site, "admin", (await demo.prints(r"admin +(\S+)"))[1], has_touch=True)

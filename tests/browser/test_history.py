@@ -24,6 +24,7 @@ async def page(simulate, site, visit):
     return await visit(site, "operator", timezone_id="America/Denver")
 
 
+@pytest.mark.slow
 async def test_a_supervisor_finds_a_peak_zooms_in_shares_and_exports_it(site, page):
     await page.goto(f"/trend/?{THAT_MORNING}")
     await page.get_by_role("searchbox", name="Add zones").fill("zone 2")
@@ -59,6 +60,7 @@ async def test_a_supervisor_finds_a_peak_zooms_in_shares_and_exports_it(site, pa
     await expect(page.locator(".legend .earlier")).to_contain_text("277.7")
 
 
+@pytest.mark.slow
 async def test_picked_values_are_followed_live_with_their_writes_and_the_past_is_replayed(site, page):
     await page.get_by_role("button", name="Select zones").click()
     await page.locator('[data-channel="1"]').click()
@@ -81,6 +83,7 @@ async def test_picked_values_are_followed_live_with_their_writes_and_the_past_is
     await expect(page.locator(".tile .pv").first).to_have_text("200.0")
 
 
+@pytest.mark.slow
 async def test_an_open_trend_follows_the_servers_clock_when_the_browsers_is_put_right(site, page):
     await page.add_init_script("const now = Date.now; window.clockError = -1e12; Date.now = () => now() + clockError;")
     await page.goto("/trend/?series=Line 1/1/pv&span=60")

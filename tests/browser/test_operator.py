@@ -25,6 +25,7 @@ async def review(page, value):
     await page.get_by_role("button", name="Review").click()
 
 
+@pytest.mark.slow
 async def test_an_operator_changes_a_setpoint_in_the_demo_and_watches_pv_follow(new_site, visit):
     demo = await new_site.start("demo", "--port", str(new_site.port))
     page = await visit(new_site, password=(await demo.prints(r"operator +(\S+)"))[1])
@@ -52,6 +53,7 @@ async def test_an_operator_changes_a_setpoint_in_the_demo_and_watches_pv_follow(
     assert [path.name for path in (new_site.folder / "data").iterdir()] == ["demo"]
 
 
+@pytest.mark.slow
 async def test_typed_text_survives_live_updates_and_a_changed_value_is_not_overwritten(site, wire, visit):
     (device,) = wire.devices
     page = await visit(site)
@@ -71,6 +73,7 @@ async def test_typed_text_survives_live_updates_and_a_changed_value_is_not_overw
     assert (device.writes, device.get("sv", 1)) == ([], Decimal(222))
 
 
+@pytest.mark.slow
 async def test_a_value_out_of_range_is_explained_and_kept_for_correction(site, wire, visit):
     page = await visit(site)
     await page.goto("/units/1/channels/1/")
@@ -80,6 +83,7 @@ async def test_a_value_out_of_range_is_explained_and_kept_for_correction(site, w
     await expect(page.get_by_label("New value")).to_have_value("1800")
 
 
+@pytest.mark.slow
 async def test_many_zones_are_shifted_by_keypad_with_one_preview_and_an_outcome_for_each(site, wire, visit):
     page = await visit(site, has_touch=True)
     await page.get_by_role("button", name="Select zones").tap()
@@ -121,6 +125,7 @@ async def test_burnout_and_a_pulled_cable_never_look_like_a_temperature(site, wi
     await expect(first).not_to_contain_text("Stale")
 
 
+@pytest.mark.slow
 async def test_the_browser_finds_values_stale_by_its_own_clock(site, wire, visit):
     page = await visit(site, "viewer")
     passing = True
@@ -139,6 +144,7 @@ async def test_the_browser_finds_values_stale_by_its_own_clock(site, wire, visit
     await expect(page.locator(".tile").first).to_contain_text("Stale")
 
 
+@pytest.mark.slow
 async def test_a_page_outlives_a_restart_of_the_server_and_draws_the_gap(site, wire, visit):
     page = await visit(site, "viewer")
     await page.goto("/units/1/channels/1/")
@@ -154,6 +160,7 @@ async def test_a_page_outlives_a_restart_of_the_server_and_draws_the_gap(site, w
     await page.wait_for_function("() => document.querySelector('.chart').data?.[0].y.includes(null)")
 
 
+@pytest.mark.slow
 async def test_logging_out_in_one_tab_ends_the_other(site, wire, visit):
     page = await visit(site)
     await expect(page.locator(".pv").first).to_have_text(A_TEMPERATURE)
@@ -162,6 +169,7 @@ async def test_logging_out_in_one_tab_ends_the_other(site, wire, visit):
     await expect(page.get_by_role("button", name="Log in")).to_be_visible()
 
 
+@pytest.mark.slow
 async def test_a_name_holding_markup_stays_text(site, wire, visit):
     markup = '<img src=x onerror="alert(1)">'
     page = await visit(site, "engineer")

@@ -1,5 +1,6 @@
 import re
 
+import pytest
 from playwright.async_api import expect
 
 from devices.simulator.running import device_class
@@ -11,6 +12,7 @@ PASTE = """(input, text) => {
 }"""
 
 
+@pytest.mark.slow
 async def test_a_file_is_imported_edited_loaded_and_switched_to(site, simulate, visit):
     wire = await simulate()
     (device,) = wire.devices
@@ -58,6 +60,7 @@ async def test_a_file_is_imported_edited_loaded_and_switched_to(site, simulate, 
     await expect(operator.locator(".recipe-badge")).to_contain_text(re.compile("Lid v2.*matches", re.S))
 
 
+@pytest.mark.slow
 async def test_an_srx_program_is_captured_plotted_and_stepped(site, simulate, visit):
     wire = await simulate(device_class("srx").example("X-TIO:0"), scheme="modbus-rtu+tcp")
     await site.add_unit(wire.url, model="srx")

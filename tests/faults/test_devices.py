@@ -3,6 +3,8 @@
 import asyncio
 from random import Random
 
+import pytest
+
 from tests.support.site import next_unit
 
 
@@ -30,6 +32,7 @@ def afflict(wire):
     )
 
 
+@pytest.mark.slow
 async def test_healthy_units_go_on_and_the_others_name_their_trouble_and_come_back(site, simulate, ordeal_for):
     ordeal, sick = await ordeal_for(site), {}
     for ailment in (dribbles, answers_rubbish, flaps):

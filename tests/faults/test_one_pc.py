@@ -4,6 +4,8 @@ import resource
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+import pytest
+
 from tests.support.services import missing
 from tests.support.site import next_unit
 from tests.support.waiting import eventually
@@ -20,6 +22,7 @@ async def test_the_server_is_killed(site, ordeal_for):
     await ordeal.end()
 
 
+@pytest.mark.slow
 async def test_the_disk_is_full(site, ordeal_for):
     def allow_files_of(size):
         resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))
@@ -40,6 +43,7 @@ async def test_the_disk_is_full(site, ordeal_for):
     assert seen <= await ordeal.times_stored("Line 1")
 
 
+@pytest.mark.slow
 async def test_the_clock_is_stepped_either_way(site, ordeal_for):
     def step_to(offset):
         (site.folder / "next").write_text(offset)

@@ -28,6 +28,7 @@ async def ordeal(plant, ordeal_for):
 
 
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGTERM, signal.SIGSTOP], ids=lambda blow: blow.name)
+@pytest.mark.slow
 async def test_another_worker_takes_over_and_then_shares_with_a_new_one(plant, ordeal, blow):
     name = owners(plant)["Line 1"]
     victim = ordeal.workers[name].process
@@ -42,6 +43,7 @@ async def test_another_worker_takes_over_and_then_shares_with_a_new_one(plant, o
     await ordeal.end()
 
 
+@pytest.mark.slow
 async def test_redis_is_restarted(plant, ordeal, redis):
     jobs = await plant.start("worker", "jobs")
     await jobs.prints("is starting")
@@ -58,6 +60,7 @@ async def test_redis_is_restarted(plant, ordeal, redis):
 
 
 @pytest.mark.parametrize("scans", [3, A_MINUTE_OF_SCANS])
+@pytest.mark.slow
 async def test_postgresql_is_restarted_or_away_for_a_minute(plant, ordeal, postgres, scans):
     before, seen = owners(plant), []
     async with plant.session() as session, plant.socket(session) as live:
@@ -73,6 +76,7 @@ async def test_postgresql_is_restarted_or_away_for_a_minute(plant, ordeal, postg
     assert owners(plant) == before
 
 
+@pytest.mark.slow
 async def test_the_web_server_is_killed(plant, ordeal):
     await ordeal.at_the_next_write("Line 1", ordeal.server.process.kill)
     await ordeal.server.process.wait()
@@ -98,6 +102,7 @@ asyncio.run(Database("test")(freeze))
 """
 
 
+@pytest.mark.slow
 async def test_a_process_that_is_frozen_inside_a_transaction_loses_its_locks(plant):
     frozen = await plant.start("-c", _FREEZE_HOLDING_A_LOCK, program=[sys.executable])
     await frozen.prints("locked")

@@ -9,6 +9,7 @@ from collections import Counter
 from urllib.parse import urlsplit
 
 import httpx
+import pytest
 
 from devices.simulator.faults import inject
 from tests.support.proxy import proxy_to
@@ -42,6 +43,7 @@ async def test_scans_and_pages_go_on_while_nobody_reads_the_output(site, simulat
     os.close(full)
 
 
+@pytest.mark.slow
 async def test_jobs_and_live_values_come_back_after_redis_connections_fall_silent(plant, simulate):
     def last_notified():
         return plant.query("SELECT finished_at FROM hmi_jobrun WHERE name = 'notify'")
@@ -62,6 +64,7 @@ async def test_jobs_and_live_values_come_back_after_redis_connections_fall_silen
         assert await asyncio.gather(*(worker.stop() for worker in workers)) == [0, 0]
 
 
+@pytest.mark.slow
 async def test_500_requests_at_once_are_all_answered_on_few_connections(plant, simulate):
     async def ask():
         reader, writer = await asyncio.open_connection("127.0.0.1", plant.port)

@@ -9,12 +9,21 @@ import subprocess
 import sys
 import textwrap
 from contextlib import asynccontextmanager, suppress
+from decimal import Decimal
+from functools import cache
 
 import httpx
 import psycopg
 import websockets
+from django.contrib.auth.hashers import PBKDF2PasswordHasher, make_password
+from django.contrib.auth.models import User
 
+from devices.commissioning import commission
+from devices.drivers.target import Target
+from hmi.accounts import people, tokens
+from hmi.accounts.audit import record_change
 from hmi.accounts.role_names import ROLES
+from tests.support.backups import Place
 from tests.support.plant import PASSWORD
 from tests.support.ports import free_port
 from tests.support.waiting import eventually
@@ -23,14 +32,6 @@ ONDO = (sys.executable, "-m", "hmi")
 # Without settings for TLS, each client would spend 20 ms on loading certificates that it never uses.
 _CLIENT = {"timeout": 60, "trust_env": False, "verify": ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)}
 
-_MAKE_USERS = f"""
-from hmi.cli.site import open_site
-with open_site():
-    from hmi.accounts import people, tokens
-    for role in {ROLES!r}:
-        print(role, tokens.issue_token(people.add_user(role, {PASSWORD!r}, [role])))
-"""
-
 
 def environment(folder, **more):
     ours = ("DJANGO_", "ONDO_", "DATABASE_URL", "REDIS_URL")
@@ -38,10 +39,19 @@ def environment(folder, **more):
     return {**inherited, "ONDO_DATA": str(folder), "ONDO_TIME_ZONE": "Asia/Tokyo", "PYTHONUTF8": "1", **more}
 
 
-def make_users(env):
-    """One for each role, named after it. Returns their API tokens."""
-    made = subprocess.run([sys.executable, "-c", _MAKE_USERS], env=env, check=True, stdout=subprocess.PIPE, text=True)
-    return dict(line.split() for line in made.stdout.splitlines())
+@cache
+def _password_hash():
+    """As a real site stores it, which is slow on purpose."""
+    return make_password(PASSWORD, hasher=PBKDF2PasswordHasher())
+
+
+def make_users(place):
+    """Sets a site up with one for each role, named after it. Returns their API tokens."""
+    place.upgrade()
+    with place():
+        issued = {role: tokens.issue_token(people.add_user(role, PASSWORD, [role])) for role in ROLES}
+        User.objects.update(password=_password_hash())
+    return issued
 
 
 class Process:
@@ -129,7 +139,22 @@ class Site:
         await server.prints("Ondo is at")
         return server
 
+    def opened(self):
+        """Within it, this thread's models are the site's."""
+        return Place(self.folder / "data", self.env.get("DATABASE_URL"))()
+
     async def add_unit(self, url, name="Line 1", model="com-me", period="0.2"):
+        """What `ondo unit add` does, without the second that it takes to start a process."""
+
+        def add():
+            with self.opened():
+                unit = commission(name, Target(url, model), Decimal(period))
+                record_change(None, f"Unit {unit}", "", unit.summary)
+
+        # The simulator answers from this thread's event loop.
+        await asyncio.to_thread(add)
+
+    async def add_unit_by_command(self, url, name="Line 1", model="com-me", period="0.2"):
         return await self.run("unit", "add", url, "--model", model, "--name", name, "--period", period)
 
     def query(self, sql, *parameters):

@@ -3,11 +3,13 @@
 import asyncio
 
 import httpx
+import pytest
 
 from tests.support.site import Site
 from tests.support.waiting import eventually
 
 
+@pytest.mark.slow
 async def test_a_running_site_moves_to_postgresql(site, simulate, postgres, tmp_path):
     wire, file = await simulate(), str(tmp_path / "site.ondo-backup")
     await site.add_unit(wire.url)
@@ -53,6 +55,7 @@ async def test_bad_files_and_paths_are_refused_in_words(site, tmp_path):
         assert (result.returncode, cause in result.stderr) == (1, True), result.stderr
 
 
+@pytest.mark.slow
 async def test_a_scheduled_backup_is_made_by_the_running_site_and_a_failed_one_is_an_alarm(site):
     async def save(**more):
         form = {"enabled": "on", "folder": str(folder), "time_of_day": "02:00", "keep": 2, **more}

@@ -52,6 +52,7 @@ async def write_and_see_it_live_and_in_the_trend(site, unit):
     await eventually(is_in_the_trend)
 
 
+@pytest.mark.slow
 async def test_the_demo_runs_with_its_templates_and_static_files(installed):
     demo = await installed.start("demo", "--port", str(installed.port))
     password = (await demo.prints(r"viewer +(\S+)"))[1]
@@ -67,6 +68,7 @@ async def test_the_demo_runs_with_its_templates_and_static_files(installed):
     assert "Traceback" not in demo.output
 
 
+@pytest.mark.slow
 async def test_every_family_gives_a_live_value_takes_a_write_and_shows_it_in_its_trend(installed):
     simulators = {
         model: await installed.start("simulate", model, "--protocol", protocol, "--port", "0")
@@ -76,7 +78,7 @@ async def test_every_family_gives_a_live_value_takes_a_write_and_shows_it_in_its
     installed.tokens = {"admin": (await installed.run("token", "admin")).stdout.strip()}
     for model, simulator in simulators.items():
         url = (await simulator.prints(r" at (\S+)\n"))[1]
-        await installed.add_unit(f"{url}{'&' if '?' in url else '?'}timeout=5", model, model, period="1")
+        await installed.add_unit_by_command(f"{url}{'&' if '?' in url else '?'}timeout=5", model, model, period="1")
     server = await installed.serve()
     async with installed.session("admin") as session:
         for model in FAMILIES:

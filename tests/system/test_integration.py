@@ -91,6 +91,7 @@ async def test_one_pc_runs_the_examples_through_a_stalled_broker_and_leaves_a_wi
     assert (kept.keys(), kept[STATUS]["units"]) == ({STATUS, ALARMS}, [])
 
 
+@pytest.mark.slow
 async def test_a_plant_publishes_each_scan_once_and_any_server_has_the_metrics(plant, simulate, broker):
     await plant.add_unit((await simulate()).url)
     for name in ("one", "two"):

@@ -3,12 +3,15 @@
 import os
 import signal
 
+import pytest
+
 from devices.simulator.wires.wire import Mishap
 from tests.support.waiting import eventually
 
 RECIPE = {"p": 25, "sv": 210, "link_area": 3}
 
 
+@pytest.mark.slow
 async def test_a_worker_killed_at_each_step_leaves_an_exact_account_and_nothing_resumes(plant, simulate):
     wire = await simulate()
     (device,) = wire.devices

@@ -7,6 +7,7 @@ import httpx
 import pytest
 import websockets
 
+from devices.models import Link, Unit
 from devices.simulator.com_me import ComMe
 from devices.simulator.device import Fate
 from tests.support.ports import free_port
@@ -23,7 +24,7 @@ async def test_from_an_empty_folder_to_a_recorded_write(new_site, simulate):
 
     await site.run("user", "add", "night-shift", "--role", "admin", "--password-stdin", stdin="a long pass phrase\n")
     site.tokens = {"admin": (await site.run("token", "night-shift")).stdout.strip()}
-    assert "with 6 loops" in (await site.add_unit(wire.url, name)).stdout
+    assert "with 6 loops" in (await site.add_unit_by_command(wire.url, name)).stdout
     live = await site.quality_becomes("good", name.replace("?", "%3F"))
     assert [loop["channel"] for loop in live["channels"]] == [1, 2, 3, 4, 13, 14]
     assert live["time"].endswith("+09:00")
@@ -42,6 +43,7 @@ async def test_from_an_empty_folder_to_a_recorded_write(new_site, simulate):
         return series["points"] and series["points"][-1][1] == 123.4
 
     await eventually(recorded)
+    assert wire.url in (await site.run("unit", "list")).stdout
     trace = (await site.run("unit", "trace", name)).stdout
     assert "# timeouts: 0" in trace
     assert "from 01FCH" in trace
@@ -153,7 +155,8 @@ async def test_a_unit_that_cannot_be_added_leaves_nothing_behind(site, simulate,
     url = f"modbus-tcp://127.0.0.1:{free_port()}"
     result = await site.run("unit", "add", url, "--model", "com-me", *arguments, check=False)
     assert (result.returncode, cause in result.stderr) == (1, True), result.stderr
-    assert url not in (await site.run("unit", "list")).stdout
+    with site.opened():
+        assert (Unit.objects.get().name, Link.objects.filter(url=url).exists()) == ("Line 1", False)
 
 
 @pytest.mark.parametrize(

@@ -113,6 +113,7 @@ async def test_a_served_site_keeps_its_secrets_and_its_limits(site, simulate):
     assert not any(secret.encode() in stored for secret in (PASSWORD, *site.tokens.values()))
 
 
+@pytest.mark.slow
 async def test_generated_requests_break_nothing_and_get_answers_that_match_the_specification(plant, simulate):
     await plant.add_unit((await simulate()).url)
     await plant.start("worker", "scan")
