@@ -98,6 +98,7 @@ async def test_many_zones_are_shifted_by_keypad_with_one_preview_and_an_outcome_
     assert [wire.devices[0].get("sv", channel) for channel in (1, 2, 3)] == [157.5, 165, 167.5]
 
 
+@pytest.mark.slow
 async def test_a_write_works_over_plain_http_from_another_computer(site, wire, visit):
     page = await visit(SimpleNamespace(url=f"http://ondo.test:{site.port}"))
     await page.goto("/units/1/channels/1/")

@@ -84,6 +84,7 @@ async def test_500_requests_at_once_are_all_answered_on_few_connections(plant, s
     assert most < 20
 
 
+@pytest.mark.slow
 async def test_a_health_check_stays_away_from_the_database(plant):
     await plant.start("worker", "jobs")
     await eventually(lambda: plant.query("SELECT name FROM hmi_jobrun"))

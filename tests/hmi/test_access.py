@@ -103,6 +103,7 @@ def test_a_viewer_changes_nothing(as_role, unit, stocked):
 
 
 @pytest.mark.parametrize("role", ["operator", "admin"])
+@pytest.mark.slow
 def test_the_same_attempts_do_write_for_those_who_may(as_role, unit, stocked, role, settings):
     settings.COMMAND_SECONDS = 300
     assert max(response.status_code for _, response in attempts(as_role(role), unit)) < 500

@@ -2,9 +2,12 @@ import csv
 import sqlite3
 from contextlib import closing
 
+import pytest
+
 from tests.support.waiting import eventually
 
 
+@pytest.mark.slow
 async def test_what_was_stored_outlives_kill_9_and_is_exported_from_the_command_line(site, simulate):
     wire = await simulate()
     await site.add_unit(wire.url)

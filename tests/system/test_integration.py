@@ -57,6 +57,7 @@ async def metrics(site):
     return [sample for family in text_string_to_metric_families(text) for sample in family.samples]
 
 
+@pytest.mark.slow
 async def test_one_pc_runs_the_examples_through_a_stalled_broker_and_leaves_a_will(site, simulate, broker):
     wire = await simulate()
     inject(wire, wire.devices[0], "burnout 2")

@@ -50,6 +50,7 @@ async def test_from_an_empty_folder_to_a_recorded_write(new_site, simulate):
     assert await server.stop() == 0
 
 
+@pytest.mark.slow
 async def test_edits_apply_without_a_restart(site, simulate):
     wire = await simulate()
     await site.add_unit(wire.url)
@@ -67,6 +68,7 @@ async def test_edits_apply_without_a_restart(site, simulate):
     assert (await site.get("units"))["count"] == 0
 
 
+@pytest.mark.slow
 async def test_a_second_unit_joins_a_line_that_is_being_scanned(site, simulate):
     wire = await simulate(*(ComMe.example("Z-TIO:0", address=address) for address in (1, 2)), scheme="modbus-rtu")
     add = ("unit", "add", wire.url, "--model", "com-me", "--name")
@@ -79,6 +81,7 @@ async def test_a_second_unit_joins_a_line_that_is_being_scanned(site, simulate):
     assert [unit["name"] for unit in (await site.get("units"))["items"]] == ["Line 1", "Line 2"]
 
 
+@pytest.mark.slow
 async def test_a_queued_command_is_not_sent_after_a_crash_and_a_restart(site, simulate):
     site.env["ONDO_COMMAND_SECONDS"] = "1"
     wire = await simulate()

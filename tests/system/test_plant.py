@@ -21,6 +21,7 @@ async def wire(plant, simulate):
     return wire
 
 
+@pytest.mark.slow
 async def test_a_value_reaches_a_websocket_and_a_write_reaches_the_device(plant, wire):
     assert len(WORKERS) == 2
     workers = [await plant.start(*arguments) for arguments in WORKERS]
@@ -39,6 +40,7 @@ async def test_a_value_reaches_a_websocket_and_a_write_reaches_the_device(plant,
     assert (await plant.run("worker", "scan", "--check", check=False)).returncode == 1
 
 
+@pytest.mark.slow
 async def test_the_jobs_worker_ends_a_command_that_no_scanner_takes(plant, wire):
     plant.env["ONDO_COMMAND_SECONDS"] = "1"
     await plant.start("worker", "jobs")

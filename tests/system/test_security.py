@@ -41,6 +41,7 @@ async def start_nginx(site, port):
     return ssl.create_default_context(cafile=site.folder / "certificate.pem")
 
 
+@pytest.mark.slow
 async def test_behind_the_documented_proxy_pages_sockets_and_the_deploy_check_are_in_order(site, simulate):
     port = free_port()
     url = site.env["ONDO_PUBLIC_URL"] = f"https://127.0.0.1:{port}"
@@ -72,6 +73,7 @@ async def test_behind_the_documented_proxy_pages_sockets_and_the_deploy_check_ar
 
 
 @pytest.mark.parametrize("whose", ["its own", "the site's"])
+@pytest.mark.slow
 async def test_with_tls_and_no_proxy_cookies_and_sockets_follow(site, simulate, whose):
     await site.add_unit((await simulate()).url)
     if whose == "its own":
