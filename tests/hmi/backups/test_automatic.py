@@ -36,6 +36,7 @@ def days(full_site, tmp_path, monkeypatch):
         yield days
 
 
+@pytest.mark.slow
 def test_one_is_made_each_day_and_only_its_own_oldest_are_deleted(days):
     (by_hand := days.folder / "monday.ondo-backup").write_text("mine")
     assert days.at() == days.at(hours=13, minutes=59) == ["20270301-1200"]
@@ -46,12 +47,14 @@ def test_one_is_made_each_day_and_only_its_own_oldest_are_deleted(days):
         assert Contents(file).counts["devices_unit"] == 1
 
 
+@pytest.mark.slow
 def test_a_backup_from_a_wrong_clock_neither_puts_off_nor_outlives_the_others(days):
     assert days.at(days=7305) == ["20470301-1200"]
     assert days.at() == ["20270301-1200", "20470301-1200"]
     assert days.at(days=1) == ["20270301-1200", "20270302-1200"]
 
 
+@pytest.mark.slow
 def test_a_missing_folder_is_an_alarm_until_a_retry_succeeds(days):
     days.folder.rmdir()
     assert days.at() == []

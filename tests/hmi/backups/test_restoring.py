@@ -39,6 +39,7 @@ def altered(original, tmp_path, **changes):
     return path
 
 
+@pytest.mark.slow
 def test_a_site_moves_to_postgresql_and_back_whole(original, make_site, tmp_path):
     plant, back = make_site("postgresql"), make_site()
     plant.restore(original.backup)
@@ -53,6 +54,7 @@ def test_a_site_moves_to_postgresql_and_back_whole(original, make_site, tmp_path
             site.query("DELETE FROM devices_command")
 
 
+@pytest.mark.slow
 def test_a_site_with_data_is_replaced_only_when_told_and_after_a_copy(original, full_site, make_site):
     full_site.query("CREATE TABLE hmi_notes_of_another_program AS SELECT 7 AS n")
     full_site.query("UPDATE devices_machine SET name = 'Oven'")
@@ -70,6 +72,7 @@ def test_a_site_with_data_is_replaced_only_when_told_and_after_a_copy(original, 
     assert as_restored(other) == before
 
 
+@pytest.mark.slow
 def test_a_failure_at_the_last_row_changes_nothing(original, full_site, tmp_path):
     before, key = full_site.everything(), key_of(full_site)
     changes = {"manifest": lambda manifest: setattr(manifest, "secret_key", "another")}
@@ -82,6 +85,7 @@ def test_a_failure_at_the_last_row_changes_nothing(original, full_site, tmp_path
 
 
 @on_posix
+@pytest.mark.slow
 def test_a_full_disk_changes_nothing(original, make_site, tmp_path):
     site = make_site(full=True)
     large = altered(
@@ -92,6 +96,7 @@ def test_a_full_disk_changes_nothing(original, make_site, tmp_path):
     assert site.everything() == original.everything()
 
 
+@pytest.mark.slow
 def test_nothing_that_was_under_way_is_taken_up_again(make_site, tmp_path):
     site, restored = make_site(full=True), make_site()
     with site():
@@ -115,6 +120,7 @@ def test_nothing_that_was_under_way_is_taken_up_again(make_site, tmp_path):
         assert not Notice.objects.filter(message=None).exists()
 
 
+@pytest.mark.slow
 def test_a_simulated_plant_stays_marked_and_apart(original, make_site, tmp_path):
     demo, real, new = make_site(full=True), make_site(full=True), make_site()
     (demo.folder / SIMULATED_MARKER).touch()
@@ -128,6 +134,7 @@ def test_a_simulated_plant_stays_marked_and_apart(original, make_site, tmp_path)
         demo.restore(original.backup, replace=True)
 
 
+@pytest.mark.slow
 def test_a_damaged_sqlite_file_is_kept_and_replaced(original, make_site, tmp_path):
     site, rubbish = make_site(), Random(0).randbytes(8192)
     (file := site.folder / "ondo.sqlite3").write_bytes(rubbish)
@@ -142,6 +149,7 @@ def test_a_damaged_sqlite_file_is_kept_and_replaced(original, make_site, tmp_pat
 
 
 @pytest.mark.parametrize("damage", [lambda whole: bytes(8192 * [7]), lambda whole: whole[: len(whole) // 2]])
+@pytest.mark.slow
 def test_a_damaged_file_is_closed_before_it_is_moved_as_windows_demands(original, make_site, monkeypatch, damage):
     def rename_unless_open(path, target):
         assert str(path) not in {file.path for file in psutil.Process().open_files()}
@@ -154,6 +162,7 @@ def test_a_damaged_file_is_closed_before_it_is_moved_as_windows_demands(original
     assert as_restored(site) == as_restored(original)
 
 
+@pytest.mark.slow
 def test_a_key_from_the_environment_stays_in_force(original, make_site, monkeypatch):
     monkeypatch.setenv("ONDO_SECRET_KEY", "from the environment")
     (site := make_site()).restore(original.backup)

@@ -16,6 +16,7 @@ from tests.support.backups import later_release, more_migrations
 MIGRATED = "SELECT DISTINCT origin FROM hmi_change WHERE subject LIKE 'User%'"
 
 
+@pytest.mark.slow
 def test_an_upgrade_keeps_a_copy_by_which_the_earlier_release_can_go_back(full_site):
     tokens = full_site.query("SELECT * FROM hmi_apitoken")
     full_site.upgrade()
@@ -42,6 +43,7 @@ def test_an_upgrade_keeps_a_copy_by_which_the_earlier_release_can_go_back(full_s
 
 
 @pytest.mark.parametrize("vendor", ["sqlite", "postgresql"])
+@pytest.mark.slow
 def test_a_later_release_restores_todays_backup_by_migrating_it(original, make_site, vendor):
     site = make_site(vendor)
     with later_release():
