@@ -1,5 +1,6 @@
-"""Asking a link's owner to read or write many values, and what it writes down as it does."""
+"""Bulk reads and bulk writes in the database: queuing them, and their changes of state."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import timedelta
 from decimal import Decimal
@@ -18,9 +19,10 @@ from devices.db.prepared import PreparedQuery
 from devices.errors import Refused
 from devices.messages import Message, sentences
 from devices.models import BulkJob, BulkRead, BulkWrite, Command, Unit
+from devices.writes.execution import PointOutcome, WriteStatus
 from devices.writes.values import PointRef, WantedValue, to_json
 
-E = TypeVar("E", BulkWrite, BulkRead)
+Job = TypeVar("Job", BulkWrite, BulkRead)
 State = BulkJob.State
 
 MOST_POINTS = 150_000
@@ -34,11 +36,12 @@ _ANY_QUEUED = PreparedQuery(
 
 
 def request_bulk_read(unit: Unit, wanted_values: Sequence[WantedValue], topic: str = "") -> BulkRead:
-    """Reading a stored area or program moves a selector on the device, so callers ask for a role that may write."""
-    if (
-        BulkRead.objects.filter(unit=unit, state__in=BulkJob.UNDER_WAY, expires_at__gt=Now()).count()
-        >= MOST_BULK_READS_PER_UNIT
-    ):
+    """Queues a read of many values.
+
+    Reading a stored area or program moves a selector on the device, so callers ask for a role that may write.
+    """
+    under_way = BulkRead.objects.filter(unit=unit, state__in=BulkJob.UNDER_WAY, expires_at__gt=Now())
+    if under_way.count() >= MOST_BULK_READS_PER_UNIT:
         raise Refused(
             Message(
                 "{unit} is already being read for {most} others. Try again shortly.",
@@ -58,7 +61,10 @@ def submit_bulk_write(
     may_be_live: bool,
     permission: str = "",
 ) -> BulkWrite:
-    """With `permission`, that stands in for the role and the band that each value would need by itself."""
+    """Queues a write of many values.
+
+    A `permission` stands in for the role and the band that each value would need by itself.
+    """
     check_role(actor.user, unit, wanted_values, permission)
     settle_abandoned()
     who = {"user": actor.user, "via": actor.via, "client_address": actor.client_address}
@@ -69,12 +75,14 @@ def submit_bulk_write(
         raise Refused(Message("Another load is under way on {unit}. Wait for it, or cancel it.", unit=unit)) from None
 
 
-def _queue(bulk_job: E, wanted_values: Sequence[WantedValue]) -> E:
-    if not 0 < len({wanted_value.ref for wanted_value in wanted_values}) == len(wanted_values) <= MOST_POINTS:
+def _queue(bulk_job: Job, wanted_values: Sequence[WantedValue]) -> Job:
+    each_once = len({wanted.ref for wanted in wanted_values}) == len(wanted_values)
+    if not each_once or not 1 <= len(wanted_values) <= MOST_POINTS:
         raise Refused(
             Message("Give from 1 to {most} values for {unit}, each once.", most=f"{MOST_POINTS:,}", unit=bulk_job.unit)
         )
-    bulk_job.wanted, bulk_job.expires_at = to_json(wanted_values), Now() + timedelta(seconds=settings.COMMAND_SECONDS)
+    bulk_job.wanted = to_json(wanted_values)
+    bulk_job.expires_at = Now() + timedelta(seconds=settings.COMMAND_SECONDS)
     bulk_job.save()
     bulk_job.refresh_from_db(fields=["expires_at", "created_at"])
     transaction.on_commit(lambda: announce(LOOK_FOR_COMMANDS))
@@ -82,12 +90,13 @@ def _queue(bulk_job: E, wanted_values: Sequence[WantedValue]) -> E:
 
 
 def cancel(bulk_job: BulkWrite | BulkRead) -> None:
-    """A step that has begun is finished and read back first."""
+    """Ends a queued job, or asks a running one to stop. A step that has begun is finished and read back first."""
     _rows(bulk_job).filter(state=State.QUEUED).update(state=State.CANCELLED, ended_at=Now())
     _rows(bulk_job).filter(state=State.RUNNING).update(cancel_wanted=True)
 
 
 def waiting(owner: str) -> list[BulkWrite | BulkRead]:
+    """The jobs queued for an owner's links, without their values."""
     if not _ANY_QUEUED.rows():  # as is usual, and a write may be waiting for this thread
         return []
     queued = Q(IN_TIME, state=State.QUEUED, unit__link__owner=owner)
@@ -103,15 +112,15 @@ def note_delay(bulk_job: BulkWrite | BulkRead, cause: str) -> None:
 
 
 def claim(bulk_job: BulkWrite | BulkRead, owner: str) -> bool:
-    """Only one caller ever wins, so nothing is resumed or repeated. The winner gets the whole row."""
+    """Marks a job as running, and loads its values. Only one caller ever wins, so nothing is resumed or repeated."""
     unbegun = _rows(bulk_job).filter(IN_TIME, state=State.QUEUED, unit__in=Unit.objects.filter(link__owner=owner))
     if won := unbegun.update(state=State.RUNNING, claimed_by=owner):
         bulk_job.refresh_from_db(fields=[field.attname for field in bulk_job._meta.concrete_fields])
     return bool(won)
 
 
-def note(bulk_job: BulkWrite | BulkRead, **fields: Any) -> bool:
-    """Says whether it is to go on."""
+def record_progress(bulk_job: BulkWrite | BulkRead, **fields: Any) -> bool:
+    """Stores the fields of a running job. Returns False if it has been cancelled or has ended."""
     return bool(_rows(bulk_job).filter(state=State.RUNNING, cancel_wanted=False).update(**fields))
 
 
@@ -124,7 +133,7 @@ def begin_step(
     bulk_write: BulkWrite, values: Iterable[tuple[PointRef, Decimal, Decimal | None]], progress: float
 ) -> dict[PointRef, int] | None:
     """Puts each point's new and old value on record before it is sent. None if the bulk write must stop."""
-    if not note(bulk_write, progress=progress):
+    if not record_progress(bulk_write, progress=progress):
         return None
     who = {
         "user": bulk_write.user,
@@ -156,16 +165,18 @@ def begin_step(
 
 
 @transaction.atomic
-def end_step(ends: Mapping[int, tuple[str, Decimal | None, str]], *, sent: bool = True) -> None:
-    """For each command: its state, what was read back, and a message."""
-    alike: dict[tuple[str, str | None, str], list[int]] = {}
-    for pk, (state, after, message) in ends.items():
-        same = state == Command.State.CONFIRMED and not message
-        alike.setdefault((state, None if same else "" if after is None else f"{after:f}", message), []).append(pk)
-    for (state, text, message), commands in alike.items():
+def end_step(outcomes: Mapping[int, PointOutcome], *, sent: bool = True) -> None:
+    """Records how a step ended for each of its commands, given by id."""
+    # Commands that end alike share one update. Nearly all are confirmed, and read back as their own value.
+    alike: dict[tuple[str, str | F, str], list[int]] = defaultdict(list)
+    for pk, (status, after, message) in outcomes.items():
+        if status == WriteStatus.CONFIRMED and not message:
+            alike[status, F("value"), message].append(pk)
+        else:
+            alike[status, "" if after is None else f"{after:f}", message].append(pk)
+    refused_by = "" if sent else Command.RefusedBy.LINK
+    for (state, read_back, message), commands in alike.items():
         sending = Command.objects.filter(pk__in=commands, state=Command.State.SENDING)
-        read_back = F("value") if text is None else text
-        refused_by = "" if sent else Command.RefusedBy.LINK
         sending.update(state=state, after=read_back, message=message, refused_by=refused_by, ended_at=Now())
 
 

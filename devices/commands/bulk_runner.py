@@ -1,10 +1,9 @@
-"""The owner's side of a bulk read or a bulk write. Scans and single commands go on between its requests."""
+"""Carrying out a unit's bulk reads and bulk writes, in the scanner that owns its link."""
 
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from decimal import Decimal
 from typing import Any
 
 from devices.catalog.items import Item
@@ -20,26 +19,31 @@ from devices.messages import Message, listed, sentences
 from devices.models import BulkRead, BulkWrite
 from devices.writes.bulk_planner import BulkWritePlanner, WriteStep
 from devices.writes.bulk_reader import BulkReader
-from devices.writes.execution import WriteStatus
-from devices.writes.values import PointRef, ReadResult, WantedValue, to_json
+from devices.writes.execution import PointOutcome, WriteStatus
+from devices.writes.values import ReadResult, WantedValue, to_json
 
 log = logging.getLogger(__name__)
 
 _RETRY_SECONDS = 0.25
-_NOTE_SECONDS = 0.3
+_PROGRESS_SECONDS = 0.3
 _BACKGROUND_POLL_SECONDS = 1
 _BACKGROUND_POLL_RETRY_SECONDS = 10
 # The share of a bulk write's progress that its checks stand for.
-_CHECKING = 0.3
+_SHARE_OF_CHECKS = 0.3
 
 
 class _Stop(Exception):
+    """Ends a job early, in this state."""
+
     def __init__(self, state: str, message: str = "") -> None:
         self.state, self.message = state, message
 
 
 class BulkJobRunner:
-    """`outage` and `touched` are as for the unit writer."""
+    """Runs one unit's bulk jobs. Scans and single commands go on between their requests.
+
+    `outage` and `after_write` are as for `UnitWriter`.
+    """
 
     def __init__(
         self,
@@ -49,7 +53,7 @@ class BulkJobRunner:
         owner: str,
         *,
         outage: Callable[[], str],
-        touched: Callable[[Item], Awaitable[None]],
+        after_write: Callable[[Item], Awaitable[None]],
     ) -> None:
         self.writing = False
         self._driver = driver
@@ -57,10 +61,10 @@ class BulkJobRunner:
         self._database = database
         self._owner = owner
         self._outage = outage
-        self._touched = touched
+        self._after_write = after_write
         self._offered: asyncio.Queue[BulkWrite | BulkRead] = asyncio.Queue()
         self._taken: set[BulkWrite | BulkRead] = set()
-        self._noted_at = 0.0
+        self._progress_reported_at = 0.0
 
     def offer(self, bulk_job: BulkWrite | BulkRead) -> None:
         if bulk_job not in self._taken:
@@ -71,10 +75,10 @@ class BulkJobRunner:
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._background_poll())
             while True:
-                tasks.create_task(self._attend(await self._offered.get()))
+                tasks.create_task(self._run_job(await self._offered.get()))
 
     async def _background_poll(self) -> None:
-        """The driver's own slow reads, while nobody is waiting for the unit. The scan reports an outage."""
+        """Lets the driver make its own slow reads, while nobody is waiting for the unit."""
         trouble = ""
         while self._driver.needs_background_poll:
             await asyncio.sleep(_BACKGROUND_POLL_SECONDS)
@@ -89,14 +93,16 @@ class BulkJobRunner:
                 trouble = str(failure)
                 await asyncio.sleep(_BACKGROUND_POLL_RETRY_SECONDS)
 
-    async def _attend(self, bulk_job: BulkWrite | BulkRead) -> None:
+    async def _run_job(self, bulk_job: BulkWrite | BulkRead) -> None:
         try:
             if problem := self._outage():
                 # It is offered again each second until its time runs out.
                 await self._database(bulk_queue.note_delay, bulk_job, problem)
             elif await self._database(bulk_queue.claim, bulk_job, self._owner):
-                fields = await (self._load(bulk_job) if isinstance(bulk_job, BulkWrite) else self._bulk_read(bulk_job))
-                await self._persist(bulk_queue.end, bulk_job, State.DONE, progress=1, **fields)
+                if isinstance(bulk_job, BulkWrite):
+                    await self._bulk_write(bulk_job)
+                else:
+                    await self._bulk_read(bulk_job)
         except _Stop as stop:
             await self._persist(bulk_queue.end, bulk_job, stop.state, stop.message)
         except (DeviceError, DatabaseUnavailable) as failure:
@@ -113,47 +119,52 @@ class BulkJobRunner:
         finally:
             self._taken.discard(bulk_job)
 
-    async def _bulk_read(self, bulk_read: BulkRead) -> dict[str, Any]:
-        return {"seen": to_json(await self._sight(bulk_read, await self._reader(), bulk_read.wanted_values, 0, 1))}
+    async def _bulk_read(self, bulk_read: BulkRead) -> None:
+        read_results = await self._read(bulk_read, await self._reader(), bulk_read.wanted_values, 0, 1)
+        await self._persist(bulk_queue.end, bulk_read, State.DONE, progress=1, seen=to_json(read_results))
 
-    async def _load(self, bulk_write: BulkWrite) -> dict[str, Any]:
-        reader, upsets = await self._reader(), self._upsets
-        read_results = await self._sight(bulk_write, reader, bulk_write.wanted_values, 0, _CHECKING)
-        if not await self._database(bulk_queue.note, bulk_write, seen=to_json(read_results)):
+    async def _bulk_write(self, bulk_write: BulkWrite) -> None:
+        """Checks every value before any is written, and then writes a step at a time."""
+        reader = await self._reader()
+        invalidations = self._invalidations
+        read_results = await self._read(bulk_write, reader, bulk_write.wanted_values, 0, _SHARE_OF_CHECKS)
+        if not await self._database(bulk_queue.record_progress, bulk_write, seen=to_json(read_results)):
             raise _Stop(State.CANCELLED)
         _check(read_results, may_be_live=bulk_write.may_be_live)
-        wanted_values = [
-            wanted_value._replace(expected=None)
-            for wanted_value, seen in zip(bulk_write.wanted_values, read_results, strict=True)
-            if not seen.later
+
+        writable_now = [
+            wanted._replace(expected=None)
+            for wanted, result in zip(bulk_write.wanted_values, read_results, strict=True)
+            if not result.later
         ]
-        loader = BulkWritePlanner(reader, wanted_values, may_be_live=bulk_write.may_be_live)
-        while left := loader.refs_left:
+        planner = BulkWritePlanner(reader, writable_now, may_be_live=bulk_write.may_be_live)
+        while planner.refs_left:
+            progress = 1 - (1 - _SHARE_OF_CHECKS) * planner.refs_left / len(writable_now)
             async with self._writer.turn:
-                if self._upsets != upsets:
-                    upsets = self._upsets
-                    loader.forget()
-                await self._take(
-                    bulk_write, loader, await loader.prepare(), 1 - (1 - _CHECKING) * left / len(wanted_values)
-                )
-        if len(wanted_values) < len(read_results):
+                if self._invalidations != invalidations:
+                    invalidations = self._invalidations
+                    planner.forget()
+                step = await planner.prepare()
+                await self._write_step(bulk_write, planner, step, progress)
+
+        if len(writable_now) < len(read_results):
             raise _Stop(
                 State.INTERRUPTED,
                 Message("Switch the unit off and on, so that its new scales apply. Then finish the load."),
             )
-        if loader.had_side_effects and len({wanted_value.ref.item for wanted_value in wanted_values}) > 1:
-            await self._check_nothing_undone(bulk_write, wanted_values)
-        return {}
+        if planner.had_side_effects and len({wanted.ref.item for wanted in writable_now}) > 1:
+            await self._check_nothing_undone(bulk_write, writable_now)
+        await self._persist(bulk_queue.end, bulk_write, State.DONE, progress=1)
 
     @property
-    def _upsets(self) -> int:
+    def _invalidations(self) -> int:
         """Counts what may have changed the meaning of the values that were read."""
         return self._writer.dangerous_writes + self._driver.link.counters.connects
 
     async def _reader(self) -> BulkReader:
         return BulkReader(self._driver, await self._driver.layout(), self._writer.turn)
 
-    async def _sight(
+    async def _read(
         self,
         bulk_job: BulkWrite | BulkRead,
         reader: BulkReader,
@@ -161,15 +172,21 @@ class BulkJobRunner:
         start: float,
         end: float,
     ) -> list[ReadResult]:
-        async def advanced(share: float) -> None:
-            if (now := self._driver.clock.monotonic()) - self._noted_at >= _NOTE_SECONDS:
-                self._noted_at = now
-                if not await self._database(bulk_queue.note, bulk_job, progress=start + share * (end - start)):
+        """Reads the values, while the job's progress goes from `start` to `end`."""
+
+        async def report_progress(share: float) -> None:
+            if (now := self._driver.clock.monotonic()) - self._progress_reported_at >= _PROGRESS_SECONDS:
+                self._progress_reported_at = now
+                if not await self._database(
+                    bulk_queue.record_progress, bulk_job, progress=start + share * (end - start)
+                ):
                     raise _Stop(State.CANCELLED)
 
-        return await reader.sight(wanted_values, advanced)
+        return await reader.compare(wanted_values, report_progress)
 
-    async def _take(self, bulk_write: BulkWrite, loader: BulkWritePlanner, step: WriteStep, progress: float) -> None:
+    async def _write_step(
+        self, bulk_write: BulkWrite, planner: BulkWritePlanner, step: WriteStep, progress: float
+    ) -> None:
         if step.refused:
             raise Refused(next(iter(step.refused.values())))
         if not step.plans:
@@ -178,32 +195,34 @@ class BulkJobRunner:
         commands = await self._database(bulk_queue.begin_step, bulk_write, values, progress)
         if commands is None:
             raise _Stop(State.CANCELLED)
-        ends: dict[PointRef, tuple[WriteStatus, Decimal | None, str]]
-        ends = dict.fromkeys(commands, (WriteStatus.UNKNOWN, None, Message("The load ended while it was being sent.")))
+        cut_short = PointOutcome(WriteStatus.UNKNOWN, None, Message("The load ended while it was being sent."))
+        outcomes = dict.fromkeys(commands, cut_short)
         self.writing = sent = True
         try:
-            ends = await loader.send(step, unguarded)
+            outcomes = await planner.send(step, unguarded)
             for item in {plan.item for plan in step.plans}:
-                await self._touched(item)
+                await self._after_write(item)
         except NotSent as cause:
-            ends = dict.fromkeys(commands, (WriteStatus.REFUSED, None, sentences(NEVER_SENT, cause)))
+            outcomes = dict.fromkeys(commands, PointOutcome(WriteStatus.REFUSED, None, sentences(NEVER_SENT, cause)))
             sent = False
         finally:
             self.writing = False
-            await self._persist(bulk_queue.end_step, {commands[ref]: end for ref, end in ends.items()}, sent=sent)
-        if failures := [message for status, _, message in ends.values() if status is not WriteStatus.CONFIRMED]:
-            raise _Stop(State.INTERRUPTED, failures[0])
+            by_command = {commands[ref]: outcome for ref, outcome in outcomes.items()}
+            await self._persist(bulk_queue.end_step, by_command, sent=sent)
+        for outcome in outcomes.values():
+            if outcome.status is not WriteStatus.CONFIRMED:
+                raise _Stop(State.INTERRUPTED, outcome.message)
 
     async def _check_nothing_undone(self, bulk_write: BulkWrite, wanted_values: list[WantedValue]) -> None:
-        read_results = await self._sight(bulk_write, await self._reader(), wanted_values, 0.99, 1)
-        if undone := [seen.ref.item for seen in read_results if seen.differs]:
+        read_results = await self._read(bulk_write, await self._reader(), wanted_values, 0.99, 1)
+        if undone := [result.ref.item for result in read_results if result.differs]:
             raise _Stop(
                 State.INTERRUPTED,
                 Message("The device has since changed {undone}.", undone=listed(dict.fromkeys(undone))),
             )
 
     async def _persist(self, work: Callable[..., None], *arguments: Any, **fields: Any) -> None:
-        """An outcome waits for the database, unless the scanner is stopping."""
+        """Stores an outcome, waiting for the database unless the scanner is stopping."""
         while True:
             with suppress(DatabaseUnavailable):
                 return await self._database(work, *arguments, **fields)
@@ -213,9 +232,9 @@ class BulkJobRunner:
 
 
 def _check(read_results: list[ReadResult], *, may_be_live: bool) -> None:
-    if problems := [seen.problem for seen in read_results if seen.problem]:
+    if problems := [result.problem for result in read_results if result.problem]:
         raise _Stop(State.REFUSED, sentences(Message("Nothing was written."), problems[0]))
-    if not may_be_live and any(seen.live and seen.differs for seen in read_results):
+    if not may_be_live and any(result.live and result.differs for result in read_results):
         raise _Stop(
             State.REFUSED,
             Message("Nothing was written. It would change what is running, and was not started as a live load."),

@@ -20,6 +20,7 @@ IN_TIME = Q(created_at__lte=Now(), expires_at__gt=Now())
 
 
 def still_attended() -> Q:
+    """Matches what was claimed by a scanner that is alive and still owns the link."""
     return Q(unit__link__owner=F("claimed_by"), claimed_by__in=Worker.alive())
 
 
@@ -41,7 +42,7 @@ def note_delay(command: Command, cause: str) -> None:
 
 
 def claim(command: Command, owner: str, before: str) -> bool:
-    """Only one caller ever wins, so a command cannot be sent twice."""
+    """Marks a command as being sent. Only one caller ever wins, so it cannot be sent twice."""
     ours = Unit.objects.filter(link__owner=owner)
     unsent = Command.objects.filter(IN_TIME, pk=command.pk, state=State.QUEUED, unit__in=ours)
     return unsent.update(state=State.SENDING, claimed_by=owner, before=before, message="") == 1

@@ -51,6 +51,8 @@ class WriteRequest:
 
 @dataclass(frozen=True)
 class Actor:
+    """Who asks, and through what."""
+
     user: User
     via: str
     client_address: str = ""
@@ -58,7 +60,10 @@ class Actor:
 
 
 def submit(write_request: WriteRequest, actor: Actor) -> Command:
-    """Returns a queued or a refused command, or the earlier one with the same idempotency key."""
+    """Checks a request, records it as a command, and tells the scanners.
+
+    The command is queued or refused, or is the earlier one with the same idempotency key.
+    """
     command = _record(_checked(write_request, actor))
     if command.under_way:
         transaction.on_commit(lambda: announce(LOOK_FOR_COMMANDS))
@@ -66,20 +71,19 @@ def submit(write_request: WriteRequest, actor: Actor) -> Command:
 
 
 def validate(write_request: WriteRequest, actor: Actor) -> Command | None:
-    """Checks an order before its author confirms it. Queues nothing; a refusal is recorded and returned."""
+    """Checks a request before its author confirms it. Queues nothing; a refusal is recorded and returned."""
     command = _checked(write_request, actor)
     return _record(command) if command.refused_by else None
 
 
 def _checked(write_request: WriteRequest, actor: Actor) -> Command:
     asked = {field: _storable(field, value) for field, value in asdict(write_request).items()}
-    unit = (
-        Unit.objects.in_service().filter(name=write_request.unit_name).first()
-        if asked["unit_name"] == write_request.unit_name
-        else None
-    )
-    with suppress(Refused):
-        asked["item"] = unit.catalog.find(write_request.item).key if unit else asked["item"]
+    unit = None
+    if asked["unit_name"] == write_request.unit_name:  # or it is a name that no unit can have
+        unit = Unit.objects.in_service().filter(name=write_request.unit_name).first()
+    if unit:
+        with suppress(Refused):
+            asked["item"] = unit.catalog.find(write_request.item).key
     command = Command(
         **asked,
         unit=unit,
@@ -159,7 +163,7 @@ def check_role(user: User, unit: Unit, wanted_values: Sequence[WantedValue], per
 
 
 def _afresh(user: User) -> User:
-    """Django remembers a user's permissions, and a role taken away must fail the very next write."""
+    """The user as the database has them now. Django caches permissions, and a lost role must fail the next write."""
     return User.objects.get(pk=user.pk)
 
 
@@ -169,7 +173,9 @@ def _check_bands(user: User, unit: Unit, wanted_values: Sequence[WantedValue]) -
         for wanted_value in wanted_values
         if wanted_value.ref.item == "sv" and wanted_value.value is not None
     }
-    for channel in unit.loops().filter(number__in=values) if not user.has_perm("devices.configure") else ():
+    if user.has_perm("devices.configure"):
+        return
+    for channel in unit.loops().filter(number__in=values):
         if not channel.in_band(value := values[channel.number]):
             raise Refused(
                 Message(
@@ -191,7 +197,7 @@ def _earlier(command: Command) -> Command:
 
 
 def _storable(field: str, value: Any) -> Any:
-    """A request that makes no sense is recorded too, as far as it fits."""
+    """A value cut to fit its column, since a request that makes no sense is recorded too."""
     if isinstance(value, int):
         return value if abs(value) < 2**31 else None
     if isinstance(value, str):

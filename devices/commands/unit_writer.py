@@ -1,4 +1,4 @@
-"""The owner's side of a write: one unit's commands, in order, each to its end."""
+"""Carrying out a unit's commands, in the scanner that owns its link."""
 
 import asyncio
 import logging
@@ -30,13 +30,16 @@ log = logging.getLogger(__name__)
 _RETRY_SECONDS = 0.25
 
 
-class _Due(NamedTuple):
+class _Pending(NamedTuple):
     command: Command
     deadline: float
 
 
 class UnitWriter:
-    """`outage` says why the unit cannot be written to now. `touched` is told of each item that may have changed."""
+    """Checks, sends and reads back one unit's commands, in the order in which they were queued.
+
+    `outage` says why the unit cannot be written to now. `after_write` is told of each item that may have changed.
+    """
 
     def __init__(
         self,
@@ -45,16 +48,18 @@ class UnitWriter:
         owner: str,
         *,
         outage: Callable[[], str],
-        touched: Callable[[Item], Awaitable[None]],
+        after_write: Callable[[Item], Awaitable[None]],
     ) -> None:
         self._driver = driver
         self._database = database
         self._owner = owner
         self._outage = outage
-        self._touched = touched
-        self._queue: deque[_Due] = deque()
+        self._after_write = after_write
+        self._queue: deque[_Pending] = deque()
         self._offered = asyncio.Event()
         self._taken: set[int] = set()
+        # The commands in hand. It is one, unless the driver sends several items together.
+        self._group: list[Command] = []
         # Held from a command's claim until its outcome is recorded.
         self.sending = asyncio.Lock()
         # Held by whatever must not come between the requests of a bulk write's step, and by each such step.
@@ -65,10 +70,11 @@ class UnitWriter:
     def busy(self) -> bool:
         return bool(self._taken)
 
-    def offer(self, waiting: QueuedCommand) -> None:
-        if waiting.command.pk not in self._taken:
-            self._taken.add(waiting.command.pk)
-            self._queue.append(_Due(waiting.command, monotonic() + waiting.seconds_left))
+    def offer(self, queued: QueuedCommand) -> None:
+        """Adds a command to the queue, unless it has it already."""
+        if queued.command.pk not in self._taken:
+            self._taken.add(queued.command.pk)
+            self._queue.append(_Pending(queued.command, monotonic() + queued.seconds_left))
             self._offered.set()
 
     async def run(self) -> None:
@@ -76,54 +82,63 @@ class UnitWriter:
             while not self._queue:
                 self._offered.clear()
                 await self._offered.wait()
-            taken = [self._queue.popleft()]
+            first = self._queue.popleft()
+            self._group = [first.command]
             try:
                 with urgently():
-                    async with self.turn if self._needs_the_turn(taken[0].command) else nullcontext():
-                        await self._deliver(taken)
+                    async with self.turn if self._needs_the_turn(first.command) else nullcontext():
+                        await self._write_group(first)
             except Exception:
-                log.exception("Command %s failed.", taken[0].command.pk)
-                for command, _ in taken:
+                log.exception("Command %s failed.", first.command.pk)
+                for command in self._group:
                     await self._end(command, State.UNKNOWN, Message("Ondo failed while handling it; see the log."))
-            self._taken.difference_update(command.pk for command, _ in taken)
+            self._taken.difference_update(command.pk for command in self._group)
 
     def _needs_the_turn(self, command: Command) -> bool:
-        """An operator's STOP, or a new set value, never waits for a load."""
+        """Whether it must wait for a bulk write's step. An operator's STOP or new set value never does."""
         item = self._driver.catalog.find(command.item)
         return bool(command.area or item.key in ("area", "pattern") or not item.operator)
 
-    async def _deliver(self, taken: list[_Due]) -> None:
-        """Adds to `taken` the commands that are next in line and can share its round."""
-        planned: list[tuple[_Due, Plan]] = []
-        for due in taken:
-            if plan := await self._plan_or_refuse(*due):
-                planned.append((due, plan))
-            if self._queue and self._can_join(self._queue[0].command, [command for command, _ in taken]):
-                taken.append(self._queue.popleft())
+    async def _write_group(self, first: _Pending) -> None:
+        """Plans a command, and those behind it that can be sent with it, and then sends them."""
+        planned: list[tuple[_Pending, Plan]] = []
+        pending: _Pending | None = first
+        while pending:
+            if plan := await self._plan_or_refuse(pending.command, pending.deadline):
+                planned.append((pending, plan))
+            pending = self._take_next_into_group()
         if planned:
             async with self.sending:
                 await self._send(planned)
 
-    def _can_join(self, command: Command, others: list[Command]) -> bool:
-        """A second write to one place waits, so that it is checked against the first."""
-        return all(
-            {command.item, other.item} <= self._driver.grouped_items
-            and (command.item, command.channel) != (other.item, other.channel)
-            for other in others
-        ) and (self._needs_the_turn(others[0]) or not self._needs_the_turn(command))
+    def _take_next_into_group(self) -> _Pending | None:
+        if not self._queue or not self._fits_the_group(self._queue[0].command):
+            return None
+        pending = self._queue.popleft()
+        self._group.append(pending.command)
+        return pending
+
+    def _fits_the_group(self, command: Command) -> bool:
+        if any(member.item not in self._driver.grouped_items for member in (command, *self._group)):
+            return False
+        # A second write to one point waits, so that it is checked against the first.
+        if any((member.item, member.channel) == (command.item, command.channel) for member in self._group):
+            return False
+        holds_the_turn = self._needs_the_turn(self._group[0])
+        return holds_the_turn or not self._needs_the_turn(command)
 
     async def _plan_or_refuse(self, command: Command, deadline: float) -> Plan | None:
         try:
             return await self._plan_when_possible(command, deadline)
         except ValueChanged as change:
-            await self._touched(self._driver.catalog[command.item])
+            await self._after_write(self._driver.catalog[command.item])
             await self._end(command, State.REFUSED, str(change), before=change.now)
         except Refused as refusal:
             await self._end(command, State.REFUSED, str(refusal))
         return None
 
     async def _plan_when_possible(self, command: Command, deadline: float) -> Plan | None:
-        """Planning sends nothing of the command, so it is tried until the deadline."""
+        """Plans the command, trying until its deadline. That is safe, as planning sends nothing of it."""
         noted = ""
         while monotonic() < deadline:
             try:
@@ -134,8 +149,9 @@ class UnitWriter:
             except DeviceError as failure:
                 cause = str(failure)
             if cause != noted:
+                noted = cause
                 with suppress(DatabaseUnavailable):
-                    await self._database(queue.note_delay, command, noted := cause)
+                    await self._database(queue.note_delay, command, cause)
             await asyncio.sleep(_RETRY_SECONDS)
         await self._end(command, State.EXPIRED, sentences(queue.RAN_OUT, noted))
         return None
@@ -147,13 +163,13 @@ class UnitWriter:
         expected = parse_number(command.expected) if command.expected else None
         return await plan_write(self._driver, item, {command.channel: parse_number(command.value)}, bank, expected)
 
-    async def _send(self, planned: list[tuple[_Due, Plan]]) -> None:
+    async def _send(self, planned: list[tuple[_Pending, Plan]]) -> None:
         def in_time() -> None:
-            if any(monotonic() >= due.deadline for due, _ in planned):
+            if any(monotonic() >= pending.deadline for pending, _ in planned):
                 raise NotSent(Message("Its time ran out."))
 
         try:
-            planned = [(due, plan) for due, plan in planned if await self._claim(due.command, plan)]
+            planned = [(pending, plan) for pending, plan in planned if await self._claim(pending.command, plan)]
             outcomes = await self._execute([plan for _, plan in planned], in_time)
         except (NotSent, DatabaseUnavailable) as cause:
             for (command, deadline), plan in planned:
@@ -163,16 +179,17 @@ class UnitWriter:
             message = Message("The scanner was stopped while it was being sent. Look at the value.")
             with suppress(DatabaseUnavailable):
                 for (command, _), plan in planned:
-                    before = str(plan.before[command.channel])
-                    await self._database(queue.end, command, self._owner, State.UNKNOWN, message, before=before)
+                    held = str(plan.before[command.channel])
+                    await self._database(queue.end, command, self._owner, State.UNKNOWN, message, before=held)
             raise
         else:
             for ((command, _), plan), outcome in zip(planned, outcomes, strict=True):
-                self.dangerous_writes += bool(plan.item.danger)
-                await self._touched(plan.item)
+                if plan.item.danger:
+                    self.dangerous_writes += 1
+                await self._after_write(plan.item)
                 message = sentences(outcome.message, outcome.caveat)
-                values = {"before": plan.before[command.channel], "after": outcome.after.get(command.channel)}
-                await self._end(command, outcome.status, message, **values)
+                before, after = plan.before[command.channel], outcome.after.get(command.channel)
+                await self._end(command, outcome.status, message, before=before, after=after)
 
     async def _claim(self, command: Command, plan: Plan) -> bool:
         return await self._database(queue.claim, command, self._owner, str(plan.before[command.channel]))

@@ -1,3 +1,5 @@
+"""A socket or serial port in use: one exchange at a time, with its pauses, timeouts and trace."""
+
 import asyncio
 from collections.abc import Callable, Hashable
 from time import perf_counter
@@ -19,7 +21,7 @@ T = TypeVar("T")
 # Called at the last moment before a write goes out. It raises NotSent to hold the write back.
 Guard: TypeAlias = Callable[[], None]
 
-_OWED_SECONDS = 3
+_LATE_REPLY_SECONDS = 3
 _LISTEN_SECONDS = 0.1
 
 
@@ -39,7 +41,8 @@ class OpenLink:
         self._stream: Stream | None = None
         self._echo = Echo()
         self._quiet_until = 0.0
-        self._owed: dict[Hashable, float] = {}
+        # For each request that went unanswered, until when its reply may still come.
+        self._late_replies: dict[Hashable, float] = {}
         self._transaction = 0
 
     @property
@@ -61,17 +64,20 @@ class OpenLink:
             self._stream = None
 
     async def exchange(self, dialogue: Dialogue[T], *, patience: float = 0, guard: Guard = unguarded) -> T:
-        """`patience` is added to the timeout. NotSent is the one failure that leaves the device untouched."""
+        """Sends a request and returns what its reply says. `patience` is added to the timeout.
+
+        NotSent is the one failure that leaves the device untouched.
+        """
         async with self._turns:
-            stream = await self._ready(dialogue)
+            stream = await self._open_stream(dialogue)
             started = perf_counter()
             try:
-                await self._fall_silent(stream)
+                await self._wait_for_silence(stream)
                 if dialogue.writes:
                     self._write_guard()
                     guard()
                 self.counters.requests += 1
-                await self._converse(stream, dialogue, patience)
+                await self._run_dialogue(stream, dialogue, patience)
             except Rejected as refusal:
                 self.counters.exceptions += 1
                 self.trace.remark(str(refusal))
@@ -89,7 +95,7 @@ class OpenLink:
             finally:
                 self.counters.busy_seconds += perf_counter() - started
 
-    async def _ready(self, dialogue: Dialogue[T]) -> Stream:
+    async def _open_stream(self, dialogue: Dialogue[T]) -> Stream:
         if self._stream and self._stream.failure:
             self.trace.remark(self._stream.failure)
             self.close()
@@ -113,7 +119,7 @@ class OpenLink:
         self._echo.present = None if self.endpoint.scheme.on_serial_line else False
         return stream
 
-    async def _fall_silent(self, stream: Stream) -> None:
+    async def _wait_for_silence(self, stream: Stream) -> None:
         await self._keep_pause()
         if stale := stream.drain():
             self.trace.received(stale, "not asked for; discarded")
@@ -125,52 +131,54 @@ class OpenLink:
         while (left := self._quiet_until - perf_counter()) > 0:  # noqa: ASYNC110 (a sleep can end early)
             await asyncio.sleep(left)
 
-    async def _converse(self, stream: Stream, dialogue: Dialogue[T], patience: float) -> None:
-        words = dialogue.opening
-        while words:
-            await self._say(stream, words, dialogue)
-            wait = self.endpoint.timeout + patience + self.endpoint.line_seconds(len(words))
-            words = await self._listen(stream, dialogue, wait)
-        if self._owed and self._owed.get(dialogue.signature, 0) > perf_counter():
+    async def _run_dialogue(self, stream: Stream, dialogue: Dialogue[T], patience: float) -> None:
+        request = dialogue.opening
+        while request:
+            await self._send(stream, request, dialogue)
+            wait = self.endpoint.timeout + patience + self.endpoint.line_seconds(len(request))
+            request = await self._receive(stream, dialogue, wait)
+        if self._late_replies and self._late_replies.get(dialogue.signature, 0) > perf_counter():
             # That may have been another unit's late reply, in which case the true one follows it.
             await asyncio.sleep(_LISTEN_SECONDS)
             if stream.drain():
                 raise BadReply(Message("Two replies came to one request, so neither can be trusted."))
 
-    async def _say(self, stream: Stream, words: bytes, note: object = "") -> None:
+    async def _send(self, stream: Stream, request: bytes, note: object = "") -> None:
         await self._keep_pause()
-        self._echo.sent(words)
-        self.trace.sent(words, note)
-        self.counters.bytes_sent += len(words)
-        await stream.send(words)
+        self._echo.sent(request)
+        self.trace.sent(request, note)
+        self.counters.bytes_sent += len(request)
+        await stream.send(request)
 
-    async def _listen(self, stream: Stream, dialogue: Dialogue[T], wait: float) -> bytes:
-        """Returns once the dialogue is done or has something to say."""
+    async def _receive(self, stream: Stream, dialogue: Dialogue[T], wait: float) -> bytes:
+        """Feeds the dialogue until it is done or has more to send, which is returned."""
         deadline = perf_counter() + wait
-        heard = b""
+        received = b""
         try:
             while True:
-                left = deadline + (self.endpoint.line_seconds(dialogue.longest_reply) if heard else 0) - perf_counter()
+                # A reply that has begun gets the time that its bytes need on the line.
+                extra = self.endpoint.line_seconds(dialogue.longest_reply) if received else 0
+                left = deadline + extra - perf_counter()
                 data = self._echo.filter(await stream.receive(left)) if left > 0 else self._echo.release()
                 if data:
-                    heard += data
+                    received += data
                     self._quiet_until = perf_counter() + self.endpoint.pause
-                    if (words := dialogue.feed(data)) or dialogue.done:
-                        return words
+                    if (request := dialogue.feed(data)) or dialogue.done:
+                        return request
                 if left <= 0:
-                    raise self._silence(heard)
+                    raise self._no_reply(received)
         finally:
-            if heard:
-                self.counters.bytes_received += len(heard)
-                self.trace.received(heard, dialogue.reply_in_words)
+            if received:
+                self.counters.bytes_received += len(received)
+                self.trace.received(received, dialogue.reply_in_words)
 
-    def _silence(self, heard: bytes) -> NoReply:
-        if heard:
+    def _no_reply(self, received: bytes) -> NoReply:
+        if received:
             return NoReply(
                 Message(
                     "No whole reply from {endpoint}, only {heard} stray bytes.",
                     endpoint=self.endpoint,
-                    heard=len(heard),
+                    heard=len(received),
                 )
             )
         serial = self.endpoint.scheme.on_serial_line
@@ -189,7 +197,7 @@ class OpenLink:
     async def _finish(self, stream: Stream, dialogue: Dialogue[T]) -> None:
         self._echo.answered()
         if dialogue.closing:
-            await self._say(stream, dialogue.closing)
+            await self._send(stream, dialogue.closing)
             deadline = perf_counter() + self.endpoint.timeout
             while self._echo.pending and not stream.failure and (left := deadline - perf_counter()) > 0:
                 self._echo.filter(await stream.receive(left))
@@ -202,13 +210,13 @@ class OpenLink:
         if self.endpoint.scheme.on_serial_line and not stream.failure:
             # The reply may yet come. Nothing is asked while it is likely, and what arrives is thrown away.
             self._quiet_until = perf_counter() + self.endpoint.timeout / 2
-            await self._fall_silent(stream)
+            await self._wait_for_silence(stream)
             if dialogue.closing:
-                await self._say(stream, dialogue.closing)
+                await self._send(stream, dialogue.closing)
                 self._quiet_until = perf_counter() + _LISTEN_SECONDS / 2
             now = perf_counter()
-            self._owed = {signature: until for signature, until in self._owed.items() if until > now}
-            self._owed[dialogue.signature] = now + _OWED_SECONDS
+            self._late_replies = {signature: until for signature, until in self._late_replies.items() if until > now}
+            self._late_replies[dialogue.signature] = now + _LATE_REPLY_SECONDS
         # A peer that lost power never closes its socket, so a silent one is dropped and dialled again.
         if self.endpoint.scheme.on_socket or stream.failure:
             self.close()

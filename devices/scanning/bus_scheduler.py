@@ -7,8 +7,8 @@ from contextlib import asynccontextmanager
 from devices.clock import Clock
 
 # Attempts to reach units that do not answer get this share of a line that others are using.
-_SHARE_OF_THE_SILENT = 1 / 8
-_LONGEST_RATION = 7
+_RETRY_SHARE = 1 / 8
+_LONGEST_RETRY_PAUSE = 7
 _SMOOTHING = 0.2
 
 
@@ -41,17 +41,18 @@ class BusScheduler:
 
     @asynccontextmanager
     async def scan(self, unit: int, period: float) -> AsyncIterator[None]:
-        """One unit at a time, so that the values of a frame belong to one moment."""
+        """Gives the line to one unit for a scan, so that the values of a frame belong to one moment."""
         async with self._scanning:
             started = self._clock.monotonic()
             yield
             took = self._clock.monotonic() - started
         usual = self._seconds.get(unit, took)
-        self._periods[unit], self._seconds[unit] = period, usual + _SMOOTHING * (took - usual)
+        self._periods[unit] = period
+        self._seconds[unit] = usual + _SMOOTHING * (took - usual)
 
     @asynccontextmanager
     async def retry(self) -> AsyncIterator[None]:
-        """For a unit that has failed. Its timeouts must not starve the others."""
+        """Lets a unit that has failed try again, but not so often that its timeouts starve the others."""
         async with self._retrying:
             if self._seconds:
                 await self._clock.sleep(max(0, self._retry_at - self._clock.monotonic()))
@@ -60,5 +61,6 @@ class BusScheduler:
                 yield
             except Exception:
                 now = self._clock.monotonic()
-                self._retry_at = now + min(_LONGEST_RATION, (now - started) * (1 / _SHARE_OF_THE_SILENT - 1))
+                took = now - started
+                self._retry_at = now + min(_LONGEST_RETRY_PAUSE, took / _RETRY_SHARE - took)
                 raise

@@ -11,7 +11,7 @@ from devices.models import Unit
 
 @dataclass(frozen=True)
 class UnitConfig:
-    """A change to any field that is compared restarts that unit's poll."""
+    """A unit as its poller needs it. A change to any field that is compared restarts the poller."""
 
     id: int
     name: str

@@ -13,13 +13,13 @@ from devices.links.link import Guard, OpenLink
 from devices.links.trace import TRACE_HEADER
 from devices.scanning.bus_scheduler import BusScheduler
 from devices.scanning.link_config import LinkConfig, UnitConfig
-from devices.scanning.poller import Poller, Services
+from devices.scanning.poller import Poller, PollerServices
 
 log = logging.getLogger(__name__)
 
 
 class OwnedLink:
-    def __init__(self, url: str, services: Services, write_guard: Guard, clock: Clock) -> None:
+    def __init__(self, url: str, services: PollerServices, write_guard: Guard, clock: Clock) -> None:
         self.url = url
         self.pollers: dict[int, Poller] = {}
         self._services = services

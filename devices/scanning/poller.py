@@ -32,7 +32,7 @@ _TIMER_SLACK = 0.02
 
 
 @dataclass(frozen=True)
-class Services:
+class PollerServices:
     """What all of a scanner's pollers share. `publish` must not block."""
 
     owner: str
@@ -50,14 +50,21 @@ class ScanCounts:
 
 
 class Poller:
-    def __init__(self, config: UnitConfig, driver: Driver, scheduler: BusScheduler, services: Services) -> None:
+    """Scans one unit each period, and runs the tasks that write to it. It starts as it is made."""
+
+    def __init__(self, config: UnitConfig, driver: Driver, scheduler: BusScheduler, services: PollerServices) -> None:
         self.config = config
         self.counts = ScanCounts()
         self.writer = UnitWriter(
-            driver, services.commands, services.owner, outage=lambda: self._problem, touched=self._touched
+            driver, services.commands, services.owner, outage=lambda: self._problem, after_write=self._after_write
         )
         self.bulk_runner = BulkJobRunner(
-            driver, self.writer, services.commands, services.owner, outage=lambda: self._problem, touched=self._touched
+            driver,
+            self.writer,
+            services.commands,
+            services.owner,
+            outage=lambda: self._problem,
+            after_write=self._after_write,
         )
         self._driver = driver
         self._clock = driver.clock
@@ -76,11 +83,11 @@ class Poller:
         ]
 
     def follow(self, config: UnitConfig) -> None:
-        """For what can change without a restart of the poll."""
+        """Takes over the settings that can change without a restart of the poller."""
         self.config = config
 
     async def stop(self) -> None:
-        """Lets a write that is on its way finish first, if it does so soon."""
+        """Ends its tasks. A write that is on its way may finish first, if it does so soon."""
         with suppress(TimeoutError):
             await asyncio.wait_for(self.writer.sending.acquire(), _FINISHING_SECONDS)
         for task in self._tasks:
@@ -161,11 +168,8 @@ class Poller:
         interval = max(self._period, self._scheduler.round_seconds)
         scan = self._scan
         # A scan can come upon a write before the writer has told of it.
-        written = (
-            frozenset(self._driver.watched)
-            if self.writer.sending.locked() or self.bulk_runner.writing
-            else scan.written_keys
-        )
+        being_written = self.writer.sending.locked() or self.bulk_runner.writing
+        written = frozenset(self._driver.watched) if being_written else scan.written_keys
         settings = scan.scan_context.settings if scan.scan_context else None
         self._publish(frame, interval, after_gap=after_gap, signals=scan.signals, settings=settings, written=written)
 
@@ -179,12 +183,16 @@ class Poller:
         self._publish(None, self._period, problem=problem)
 
     def _publish(self, frame: Frame | None, interval: float, **rest: Any) -> None:
-        known: dict[str, Any] = {
-            "revision": self._state_writer.settings_version,
-            "config_version": self.config.config_version,
-            "first": not self._scans_done,
-        }
-        self._services.publish(Report(self.config.id, frame, interval, **known, **rest))
+        report = Report(
+            self.config.id,
+            frame,
+            interval,
+            settings_version=self._state_writer.settings_version,
+            config_version=self.config.config_version,
+            first=not self._scans_done,
+            **rest,
+        )
+        self._services.publish(report)
 
     def _state(self) -> UnitState:
         if (scan_context := self._scan.scan_context) is None:
@@ -192,8 +200,11 @@ class Poller:
         overload = self._scheduler.round_seconds if self._scheduler.load > 1 else None
         return UnitState(scan_context, remarks_on(self._driver, scan_context, self.config.period, overload))
 
-    async def _touched(self, item: Item) -> None:
-        """A write shows on the screens at once. One that can move limits is not over until they are stored."""
+    async def _after_write(self, item: Item) -> None:
+        """Scans at once after a write, so that it shows on the screens.
+
+        A write that can move limits is not over until they are stored.
+        """
         for other in self._driver.catalog:
             if other is item or (other.operator and not other.danger and item.key != "sv"):
                 self._scan.written(other)

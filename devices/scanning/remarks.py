@@ -1,3 +1,5 @@
+"""What the engineer is told about a unit that is being scanned."""
+
 import math
 
 from devices.drivers.base import Driver

@@ -1,3 +1,5 @@
+"""The loop that owns links, scans their units and hands them their commands."""
+
 import asyncio
 import json
 import os
@@ -22,7 +24,7 @@ from devices.models import Link
 from devices.scanning import leases
 from devices.scanning.link_config import LinkConfig
 from devices.scanning.owned_link import OwnedLink
-from devices.scanning.poller import Poller, Services
+from devices.scanning.poller import Poller, PollerServices
 
 _TICK_SECONDS = 1
 _HANDOVER_SECONDS = 0.2
@@ -41,18 +43,20 @@ class Scanner:
         self.owner = f"{(worker or socket.gethostname())[:100]}:{os.getpid()}:{secrets.token_hex(3)}"
         self._lease_manager = leases.LeaseManager(self.owner, worker, clock)
         self._clock = clock
-        self._leases = DatabaseThread("leases")
-        self._services = Services(self.owner, publish, DatabaseThread("commands"), DatabaseThread("settings"))
+        self._lease_database = DatabaseThread("leases")
+        self._services = PollerServices(self.owner, publish, DatabaseThread("commands"), DatabaseThread("settings"))
         self._config: dict[int, LinkConfig] = {}
         self._writable_until = 0.0
         self._owned_links: dict[int, OwnedLink] = {}
+        # Links that it holds beyond its share. Each is closed first, and given up with the next heartbeat.
+        self._handing_over: set[int] = set()
         self._new_config = asyncio.Event()
         self._look_for_commands = asyncio.Event()
 
     async def run(self) -> None:
         try:
             async with asyncio.TaskGroup() as tasks:
-                for work in (self._keep_leases, self._follow_config, self._dispatch_commands, self._keep_books):
+                for work in (self._keep_leases, self._follow_config, self._dispatch_commands, self._store_statistics):
                     tasks.create_task(work())
                 tasks.create_task(listen(queue.LOOK_FOR_COMMANDS, lambda _: self._look_for_commands.set()))
         finally:
@@ -62,24 +66,34 @@ class Scanner:
         # Links are closed before they are released, or the next owner could find a one-client device taken.
         await asyncio.gather(*(owned_link.close() for owned_link in self._owned_links.values()))
         with suppress(DatabaseUnavailable):
-            await self._leases(leases.release, self.owner)
-        for database in (self._leases, self._services.commands, self._services.settings):
+            await self._lease_database(leases.release, self.owner)
+        for database in (self._lease_database, self._services.commands, self._services.settings):
             await database.close()
 
     async def _keep_leases(self) -> None:
-        leaving: set[int] = set()
         while True:
-            asked_at, closed = self._clock.monotonic(), leaving - self._owned_links.keys()
             with suppress(DatabaseUnavailable):
-                held, spare, anything_queued = await self._leases(self._lease_manager.renew, closed)
-                leaving = leaving - closed or set(spare)
-                before, self._config = self._config, {link: held[link] for link in held if link not in leaving}
-                self._writable_until = asked_at + leases.WRITING_SECONDS
-                if any(before.get(link) is not self._config.get(link) for link in before | self._config):
-                    self._new_config.set()
-                if anything_queued:  # the message about it may have been lost
-                    self._look_for_commands.set()
-            await asyncio.sleep(_HANDOVER_SECONDS if leaving else _TICK_SECONDS)
+                await self._renew_leases()
+            await asyncio.sleep(_HANDOVER_SECONDS if self._handing_over else _TICK_SECONDS)
+
+    async def _renew_leases(self) -> None:
+        asked_at = self._clock.monotonic()
+        closed = self._handing_over.difference(self._owned_links)
+        renewal = await self._lease_database(self._lease_manager.renew, closed)
+        self._handing_over -= closed
+        if not self._handing_over:  # one handover is finished before the next is begun
+            self._handing_over = set(renewal.spare)
+        self._use_config({link: config for link, config in renewal.held.items() if link not in self._handing_over})
+        # Counted from before the heartbeat, since the database may have been slow to answer.
+        self._writable_until = asked_at + leases.WRITING_SECONDS
+        if renewal.anything_queued:  # the message about it may have been lost
+            self._look_for_commands.set()
+
+    def _use_config(self, config: dict[int, LinkConfig]) -> None:
+        before, self._config = self._config, config
+        # The cache gives the very same objects for as long as nothing changes.
+        if any(before.get(link) is not config.get(link) for link in before | config):
+            self._new_config.set()
 
     def _write_guard(self, link: int) -> Guard:
         def check() -> None:
@@ -92,39 +106,37 @@ class Scanner:
         while await self._new_config.wait():
             self._new_config.clear()
             config, owned_links = self._config, self._owned_links
-            gone = [link for link, held in owned_links.items() if link not in config or config[link].url != held.url]
+            gone = [link for link, owned in owned_links.items() if link not in config or config[link].url != owned.url]
             await asyncio.gather(*(owned_links[link].close() for link in gone))
             for link in gone:
                 del owned_links[link]
-            for link, order in config.items():
+            for link, link_config in config.items():
                 if link not in owned_links:
-                    owned_links[link] = OwnedLink(order.url, self._services, self._write_guard(link), self._clock)
-                await owned_links[link].follow(order)
+                    owned_links[link] = OwnedLink(link_config.url, self._services, self._write_guard(link), self._clock)
+                await owned_links[link].follow(link_config)
             self._look_for_commands.set()
 
     async def _dispatch_commands(self) -> None:
         while await self._look_for_commands.wait():
             self._look_for_commands.clear()
             with suppress(DatabaseUnavailable):
-                for waiting in await self._services.commands(queue.waiting, self.owner):
-                    if poller := self._poller_of(waiting.command.unit_id or 0):
-                        poller.writer.offer(waiting)
+                for queued in await self._services.commands(queue.waiting, self.owner):
+                    if poller := self._poller_of(queued.command.unit_id or 0):
+                        poller.writer.offer(queued)
                 for bulk_job in await self._services.commands(bulk_queue.waiting, self.owner):
                     if poller := self._poller_of(bulk_job.unit_id):
                         poller.bulk_runner.offer(bulk_job)
 
     def _poller_of(self, unit: int) -> Poller | None:
-        return next((held.pollers[unit] for held in self._owned_links.values() if unit in held.pollers), None)
+        return next((owned.pollers[unit] for owned in self._owned_links.values() if unit in owned.pollers), None)
 
-    async def _keep_books(self) -> None:
+    async def _store_statistics(self) -> None:
         for tick in count(1):
             await asyncio.sleep(_TICK_SECONDS)
-            wanted = [
-                link for link, config in self._config.items() if config.trace_wanted and link in self._owned_links
-            ]
-            due = self._owned_links if tick % _TICKS_BETWEEN_STATISTICS == 0 else wanted
+            traced = [link for link in self._owned_links if link in self._config and self._config[link].trace_wanted]
+            due = self._owned_links if tick % _TICKS_BETWEEN_STATISTICS == 0 else traced
             if statistics := {link: self._owned_links[link].statistics() for link in due}:
-                traces = {link: self._owned_links[link].trace() for link in wanted}
+                traces = {link: self._owned_links[link].trace() for link in traced}
                 with suppress(DatabaseUnavailable):
                     await self._services.settings(_store, statistics, traces)
 

@@ -47,11 +47,14 @@ class UnitStateWriter:
                 self._up_to_date.set()
 
     async def _store(self, state: UnitState) -> None:
-        (scan_context, text), before, unit = state, self._stored.scan_context, self._config.id
+        scan_context, text = state
+        before, unit = self._stored.scan_context, self._config.id
         if scan_context:
-            moved = None if before and before.layout == scan_context.layout else scan_context.layout
+            new_layout = None if before and before.layout == scan_context.layout else scan_context.layout
             readings = scan_context.readings.to_json()
-            await self._database(inventory.record_scan, unit, moved, readings, text, self._config.discoveries_asked)
+            await self._database(
+                inventory.record_scan, unit, new_layout, readings, text, self._config.discoveries_asked
+            )
         else:
             await self._database(inventory.record_problem, unit, text)
         self._stored, self.settings_version = state, self._clock.epoch_ms()

@@ -48,6 +48,7 @@ def by_item(catalog: Catalog, refs: Iterable[PointRef]) -> dict[tuple[Item, int 
 
 
 def is_live(point: Point) -> bool:
+    """Whether control uses the point now, as it does not one of a stored area or an idle pattern."""
     if "pattern" in point.item.indexes:
         pattern = ((point.bank or 1) - 1) // point.item.indexes.get("segment", 1) + 1
         return point.setting("program_mode") == _PROGRAM_RUNS and point.setting("pattern") == pattern
@@ -55,7 +56,10 @@ def is_live(point: Point) -> bool:
 
 
 class BulkReader:
-    """`turn` is held while an area selector or a program window is in use, since a unit has only one of each."""
+    """Reads a unit's points, and compares them with wanted values.
+
+    `turn` is held while an area selector or a program window is in use, since a unit has only one of each.
+    """
 
     def __init__(self, driver: Driver, layout: Layout, turn: asyncio.Lock) -> None:
         self.driver = driver
@@ -68,70 +72,72 @@ class BulkReader:
         return Point(self.readings, item, self.layout.location(item, ref.number), ref.bank)
 
     async def read(self, refs: Iterable[PointRef]) -> None:
-        wanted = by_item(self.driver.catalog, refs)
-        for (item, bank), held in (await self.driver.fetch_many(wanted)).items():
+        fetched = await self.driver.fetch_many(by_item(self.driver.catalog, refs))
+        for (item, bank), held in fetched.items():
             self.readings.merge(item, held, bank)
 
-    async def sight(
-        self, wanted_values: Sequence[WantedValue], advanced: Callable[[float], Awaitable[None]]
+    async def compare(
+        self, wanted_values: Sequence[WantedValue], report_progress: Callable[[float], Awaitable[None]]
     ) -> list[ReadResult]:
-        """Each wanted value is judged as if all the others had been written too."""
+        """Reads each point, and judges its wanted value as if all the others had been written too."""
         read_results = await self._unreachable(wanted_values)
-        reachable = {
-            wanted_value.ref: wanted_value for wanted_value in wanted_values if wanted_value.ref not in read_results
-        }
+        reachable = {wanted.ref: wanted for wanted in wanted_values if wanted.ref not in read_results}
         final = Projection(
             self.readings,
-            {c: wanted_value.value for c, wanted_value in reachable.items() if wanted_value.value is not None},
+            {ref: wanted.value for ref, wanted in reachable.items() if wanted.value is not None},
         )
         for refs in self._portions(reachable):
             async with self._turn:
                 await self.read(refs)
                 for (item, bank), numbers in by_item(self.driver.catalog, refs).items():
                     group = [reachable[PointRef(item.key, number, bank)] for number in numbers]
-                    read_results.update((seen.ref, seen) for seen in await self._sight_group(group, final))
+                    read_results.update((result.ref, result) for result in await self._compare_group(group, final))
                     await asyncio.sleep(0)  # scans go on meanwhile
-            await advanced(len(read_results) / len(wanted_values))
-        return self._waiting_for_a_restart([read_results[wanted_value.ref] for wanted_value in wanted_values])
+            await report_progress(len(read_results) / len(wanted_values))
+        return self._defer_until_power_cycle([read_results[wanted.ref] for wanted in wanted_values])
 
     def plan(self, wanted_values: Sequence[WantedValue], source: Projection) -> Plan:
-        """For wanted values at one item and bank that have passed `check`."""
-        points = {wanted_value.ref.number: self.point(wanted_value.ref) for wanted_value in wanted_values}
+        """The plan for wanted values of one item and bank, which have passed `check`."""
+        points = {wanted.ref.number: self.point(wanted.ref) for wanted in wanted_values}
+        projected = {number: replace(point, source=source) for number, point in points.items()}
         values = {
-            wanted_value.ref.number: replace(points[wanted_value.ref.number], source=source).exact(
-                wanted_value.value or Decimal(0)
-            )
-            for wanted_value in wanted_values
+            wanted.ref.number: projected[wanted.ref.number].exact(wanted.value or Decimal(0))
+            for wanted in wanted_values
         }
-        first, before = next(iter(points.values())), {number: point.value for number, point in points.items()}
+        before = {number: point.value for number, point in points.items()}
+        first = next(iter(points.values()))
         return Plan(first.item, first.bank, self.layout, self.readings, points, values, before, values)
 
-    def check(self, wanted_value: WantedValue, source: Projection) -> None:
-        point, value = replace(self.point(wanted_value.ref), source=source), wanted_value.value or Decimal(0)
+    def check(self, wanted: WantedValue, source: Projection) -> None:
+        """Raises Refused if the device, as `source` has it, would not take the value."""
+        point, value = replace(self.point(wanted.ref), source=source), wanted.value or Decimal(0)
         check_writable(point.item)
         point.check_state(value)
         point.check_range(value)
         self.driver.access.check_fits(point.item, point.exact(value))
         point.describe(value)  # so that the outcome can be put into words with the link down
 
-    def differs(self, wanted_value: WantedValue) -> bool:
-        """A function that is absent reads 0 whatever it holds, and an order is given each time."""
-        point = self.point(wanted_value.ref)
-        return point.value != wanted_value.value or bool(point.absence) or wanted_value.value in point.item.momentary
+    def differs(self, wanted: WantedValue) -> bool:
+        """Whether the value must be sent.
+
+        A function that is absent reads 0 whatever it holds, and an order that clears itself is given each time.
+        """
+        point = self.point(wanted.ref)
+        return point.value != wanted.value or bool(point.absence) or wanted.value in point.item.momentary
 
     async def _unreachable(self, wanted_values: Sequence[WantedValue]) -> dict[PointRef, ReadResult]:
         notes: dict[PointRef, str] = {}
         reasons: dict[str, str] = {}
-        for wanted_value in wanted_values:
+        for wanted in wanted_values:
             try:
-                item = self.driver.catalog.find(wanted_value.ref.item)
-                self.layout.location(item, wanted_value.ref.number)
+                item = self.driver.catalog.find(wanted.ref.item)
+                self.layout.location(item, wanted.ref.number)
                 if item.key not in reasons:
                     reasons[item.key] = await self._why_not(item)
             except Refused as refusal:
-                notes[wanted_value.ref] = str(refusal)
+                notes[wanted.ref] = str(refusal)
             else:
-                notes[wanted_value.ref] = reasons[item.key]
+                notes[wanted.ref] = reasons[item.key]
         return {
             ref: ReadResult(ref, note=note, differs=value is not None, problem="" if value is None else note)
             for ref, value, *_ in wanted_values
@@ -146,80 +152,88 @@ class BulkReader:
         return ""
 
     def _portions(self, refs: Iterable[PointRef]) -> Iterable[list[PointRef]]:
-        """What one setting of the selector or the window shows, or one item."""
+        """Groups the points that are read in one turn: a channel's programs, a memory area, or any other one item."""
         portions: dict[object, list[PointRef]] = defaultdict(list)
         for ref in refs:
             item = self.driver.catalog[ref.item]
-            portions[("channel", ref.number) if item.indexes else ref.bank if item.in_area else item].append(ref)
+            if item.indexes:
+                portions["channel", ref.number].append(ref)
+            elif item.in_area:
+                portions["area", ref.bank].append(ref)
+            else:
+                portions[item].append(ref)
         return portions.values()
 
-    async def _sight_group(self, wanted_values: list[WantedValue], final: Projection) -> list[ReadResult]:
-        numbers = [wanted_value.ref.number for wanted_value in wanted_values]
+    async def _compare_group(self, wanted_values: list[WantedValue], final: Projection) -> list[ReadResult]:
+        numbers = [wanted.ref.number for wanted in wanted_values]
         found = [
-            await self.driver.resolve(self.readings, partial(self._sight, wanted_value, final), numbers)
-            for wanted_value in wanted_values
+            await self.driver.resolve(self.readings, partial(self._compare_one, wanted, final), numbers)
+            for wanted in wanted_values
         ]
-        if writable := [
-            wanted_value
-            for wanted_value, seen in zip(wanted_values, found, strict=True)
-            if seen.differs and not seen.problem
-        ]:
+        compared = zip(wanted_values, found, strict=True)
+        if writable := [wanted for wanted, result in compared if result.differs and not result.problem]:
             try:
                 await self.driver.check_plan(self.plan(writable, final))
             except Refused as refusal:
-                return [seen._replace(problem=seen.problem or str(refusal)) if seen.differs else seen for seen in found]
+                return [
+                    result._replace(problem=result.problem or str(refusal)) if result.differs else result
+                    for result in found
+                ]
         return found
 
-    def _sight(self, wanted_value: WantedValue, final: Projection) -> ReadResult:
-        point, seen = self.point(wanted_value.ref), ReadResult(wanted_value.ref, differs=wanted_value.value is not None)
+    def _compare_one(self, wanted: WantedValue, final: Projection) -> ReadResult:
+        point, result = self.point(wanted.ref), ReadResult(wanted.ref, differs=wanted.value is not None)
         if isinstance(point.item.form, Text):
-            return seen._replace(
+            return result._replace(
                 note=str(point.held),
-                problem="" if wanted_value.value is None else Message("{point} is read-only.", point=point),
+                problem="" if wanted.value is None else Message("{point} is read-only.", point=point),
             )
         try:
             if needs := point.absence:
-                seen = seen._replace(note=Message("It needs {needs}.", needs=needs), live=is_live(point))
+                result = result._replace(note=Message("It needs {needs}.", needs=needs), live=is_live(point))
             else:
-                seen = seen._replace(value=point.value, measure=point.measure, live=is_live(point))
+                result = result._replace(value=point.value, measure=point.measure, live=is_live(point))
                 with suppress(Refused):
-                    seen = seen._replace(low=point.low, high=point.high, factory=point.factory)
-                if wanted_value.value is None and (needs := point.lock(point.value)):
-                    seen = seen._replace(note=Message("To be changed, it needs {needs}.", needs=needs))
-            if wanted_value.value is not None:
-                _check_premises(wanted_value, seen, replace(point, source=final))
-                if (seen := seen._replace(differs=self.differs(wanted_value))).differs:
-                    self.check(wanted_value, final)
+                    result = result._replace(low=point.low, high=point.high, factory=point.factory)
+                if wanted.value is None and (needs := point.lock(point.value)):
+                    result = result._replace(note=Message("To be changed, it needs {needs}.", needs=needs))
+            if wanted.value is not None:
+                _check_expectations(wanted, result, replace(point, source=final))
+                result = result._replace(differs=self.differs(wanted))
+                if result.differs:
+                    self.check(wanted, final)
         except Refused as refusal:
-            note = seen.note or ("" if seen.value is not None else str(refusal))
-            return seen._replace(note=note, problem="" if wanted_value.value is None else str(refusal))
-        return seen
+            note = result.note or ("" if result.value is not None else str(refusal))
+            return result._replace(note=note, problem="" if wanted.value is None else str(refusal))
+        return result
 
-    def _waiting_for_a_restart(self, read_results: list[ReadResult]) -> list[ReadResult]:
-        """Where a scale changes only with a power cycle, all that depends on it must wait for one."""
+    def _defer_until_power_cycle(self, read_results: list[ReadResult]) -> list[ReadResult]:
+        """Marks what must wait: where a scale changes only with a power cycle, all that depends on it."""
         catalog = self.driver.catalog
-        changing = {catalog[seen.ref.item] for seen in read_results if seen.differs and not seen.problem}
+        changing = {catalog[result.ref.item] for result in read_results if result.differs and not result.problem}
         if not any(item.needs_power_cycle and item.needs_initial_mode for item in changing):
             return read_results
         now = {item.key for item in catalog if item.needs_power_cycle and item.key not in ("scale_high", "scale_low")}
         if not any(item.key in now for item in changing):
             now = {item.key for item in catalog if item.needs_power_cycle}
-        return [seen if seen.ref.item in now else seen._replace(problem="", later=True) for seen in read_results]
+        return [
+            result if result.ref.item in now else result._replace(problem="", later=True) for result in read_results
+        ]
 
 
-def _check_premises(wanted_value: WantedValue, seen: ReadResult, point: Point) -> None:
-    if wanted_value.expected is not None and seen.value != wanted_value.expected:
+def _check_expectations(wanted: WantedValue, result: ReadResult, point: Point) -> None:
+    if wanted.expected is not None and result.value != wanted.expected:
         raise Refused(
-            Message("{point} has changed since the preview, and is now {value}.", point=point, value=seen.value)
+            Message("{point} has changed since the preview, and is now {value}.", point=point, value=result.value)
         )
-    if wanted_value.measure and not point.absence and wanted_value.measure != point.measure:
-        no_temperature = point.item.key == "sv" and wanted_value.measure.startswith("°")
-        if no_temperature or {wanted_value.measure, point.measure} in _CLASHING_MEASURES:
+    if wanted.measure and not point.absence and wanted.measure != point.measure:
+        no_temperature = point.item.key == "sv" and wanted.measure.startswith("°")
+        if no_temperature or {wanted.measure, point.measure} in _CLASHING_MEASURES:
             raise Refused(
                 Message(
                     "{point} is given in {measure}, and the device has it in {held}.",
                     point=point,
-                    measure=wanted_value.measure,
+                    measure=wanted.measure,
                     held=point.measure or Message("no unit"),
                 )
             )

@@ -28,7 +28,10 @@ def check_writable(item: Item) -> None:
 async def plan_write(
     driver: Driver, item: Item, values: Values, bank: int | None = None, expected: Decimal | None = None
 ) -> Plan:
-    """Every fact is read afresh: with yesterday's decimal point a setpoint is ten times off."""
+    """Checks values against the device, and returns the plan for sending them.
+
+    Every fact is read afresh: with yesterday's decimal point a setpoint is ten times off.
+    """
     check_writable(item)
     await driver.check_item(item)
     layout = await driver.layout()

@@ -2,7 +2,9 @@
 
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass, field
+from decimal import Decimal
 from enum import StrEnum
+from typing import NamedTuple
 
 from devices.drivers.access.base import Values
 from devices.drivers.base import Banked, Driver
@@ -22,6 +24,8 @@ class WriteStatus(StrEnum):
 
 @dataclass(frozen=True)
 class WriteOutcome:
+    """How a plan ended. `after` is what was read back."""
+
     status: WriteStatus
     message: str
     after: Values = field(default_factory=dict)
@@ -29,8 +33,19 @@ class WriteOutcome:
     caveat: str = ""
 
 
+class PointOutcome(NamedTuple):
+    """How the write of one point ended."""
+
+    status: WriteStatus
+    after: Decimal | None
+    message: str
+
+
 async def execute(driver: Driver, plan: Plan, guard: Guard = unguarded) -> WriteOutcome:
-    """Raises NotSent if nothing left this computer. Every other end is an Outcome."""
+    """Sends a plan once and reads it back.
+
+    Raises NotSent if nothing left this computer. Every other end is an outcome.
+    """
     if not plan.changes:
         return WriteOutcome(
             WriteStatus.CONFIRMED,
@@ -50,7 +65,7 @@ async def execute(driver: Driver, plan: Plan, guard: Guard = unguarded) -> Write
 
 
 async def execute_together(driver: Driver, plans: Sequence[Plan], guard: Guard = unguarded) -> list[WriteOutcome]:
-    """For items of one area, one channel's programs or one round. As `execute`, with an outcome for each plan."""
+    """As `execute`, for plans that are sent together: one area, one channel's programs, or grouped items."""
 
     async def read() -> None:
         wanted: dict[Banked, list[int | None]] = {}
@@ -61,7 +76,7 @@ async def execute_together(driver: Driver, plans: Sequence[Plan], guard: Guard =
             plan.readings.merge(plan.item, held[plan.item, plan.bank], plan.bank)
 
     try:
-        trouble = await _trouble_in(driver.send_many(plans, guard))
+        failed_send = await _send_failure(driver.send_many(plans, guard))
     except NotSent:
         raise
     except Refused as refusal:
@@ -69,12 +84,12 @@ async def execute_together(driver: Driver, plans: Sequence[Plan], guard: Guard =
     try:
         afters = await _read_back(driver, plans, read, *driver.read_back_window(plans[0]))
     except DeviceError as failure:
-        return [_unread(trouble or failure)] * len(plans)
-    return [_judge(driver, plan, after, trouble) for plan, after in zip(plans, afters, strict=True)]
+        return [_unread(failed_send or failure)] * len(plans)
+    return [_judge(driver, plan, after, failed_send) for plan, after in zip(plans, afters, strict=True)]
 
 
-async def _trouble_in(sending: Awaitable[None]) -> DeviceError | None:
-    """A failure after which only reading back can tell what the device holds."""
+async def _send_failure(sending: Awaitable[None]) -> DeviceError | None:
+    """Sends, and returns any failure after which only reading back can tell what the device holds."""
     try:
         await sending
     except NotSent:
@@ -88,9 +103,11 @@ async def _send_and_verify(driver: Driver, plan: Plan, guard: Guard) -> WriteOut
     async def read() -> None:
         plan.readings.merge(plan.item, await driver.read_back(plan), plan.bank)
 
-    trouble = await _trouble_in(driver.send(plan, guard))
+    failed_send = await _send_failure(driver.send(plan, guard))
     earliest, latest = driver.read_back_window(plan)
-    if isinstance(trouble, Rejected) and len(plan.changes) == 1:
+    # Of several values, the device may have taken those before the one that it rejected.
+    wholly_rejected = isinstance(failed_send, Rejected) and len(plan.changes) == 1
+    if wholly_rejected:
         earliest = latest = 0
     else:
         # Waiting out a busy module here keeps the next write, from any process, from being dropped.
@@ -98,10 +115,10 @@ async def _send_and_verify(driver: Driver, plan: Plan, guard: Guard) -> WriteOut
     try:
         (after,) = await _read_back(driver, [plan], read, earliest, max(earliest, latest))
     except DeviceError as failure:
-        if isinstance(trouble, Rejected) and len(plan.changes) == 1:
-            return WriteOutcome(WriteStatus.REFUSED, str(trouble))
-        return _unread(trouble or failure)
-    return _judge(driver, plan, after, trouble)
+        if wholly_rejected:
+            return WriteOutcome(WriteStatus.REFUSED, str(failed_send))
+        return _unread(failed_send or failure)
+    return _judge(driver, plan, after, failed_send)
 
 
 def _unread(cause: DeviceError) -> WriteOutcome:
@@ -135,19 +152,21 @@ def _is_momentary(plan: Plan) -> bool:
     return all(value in plan.item.momentary for value in plan.values.values())
 
 
-def _judge(driver: Driver, plan: Plan, after: Values, trouble: DeviceError | None) -> WriteOutcome:
+def _judge(driver: Driver, plan: Plan, after: Values, failed_send: DeviceError | None) -> WriteOutcome:
     wrong = [number for number, value in plan.values.items() if after[number] != value]
     point = plan.points[wrong[0] if wrong else next(iter(after))]
     holds = Message("{point} is {value}.", point=point, value=point.describe(point.value))
-    if isinstance(trouble, Rejected) and (wrong or after == plan.before):
-        return WriteOutcome(WriteStatus.REFUSED, sentences(trouble, holds), after)
+    if isinstance(failed_send, Rejected) and (wrong or after == plan.before):
+        return WriteOutcome(WriteStatus.REFUSED, sentences(failed_send, holds), after)
     if not wrong:
         restart = Message("It takes effect after a power cycle.") if plan.item.needs_power_cycle else ""
         return WriteOutcome(WriteStatus.CONFIRMED, Message("Read back: {holds}", holds=holds), after, restart)
-    if trouble:
+    if failed_send:
         return WriteOutcome(
             WriteStatus.UNKNOWN,
-            Message("It was sent once and not acknowledged. {trouble} For now {holds}", trouble=trouble, holds=holds),
+            Message(
+                "It was sent once and not acknowledged. {trouble} For now {holds}", trouble=failed_send, holds=holds
+            ),
             after,
         )
     if _is_momentary(plan):

@@ -8,13 +8,18 @@ from devices.messages import deserialize, serialize
 
 
 class PointRef(NamedTuple):
+    """One value of a unit: an item, its channel or module, and its memory area or program segment."""
+
     item: str
     number: int | None
     bank: int | None = None
 
 
 class WantedValue(NamedTuple):
-    """With no value, the point is only to be read. `measure` is the unit that the value was meant in, if known."""
+    """What a point is to hold. With no value, it is only to be read.
+
+    `measure` is what the value was meant in, such as °C, if that is known.
+    """
 
     ref: PointRef
     value: Decimal | None = None
@@ -35,7 +40,7 @@ class ReadResult(NamedTuple):
     note: str = ""
     # Control uses it now.
     live: bool = False
-    # The rest compares it with an wanted value.
+    # The rest compares it with a wanted value.
     differs: bool = False
     problem: str = ""
     # It can be written only after a power cycle.

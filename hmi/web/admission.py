@@ -47,7 +47,7 @@ def lane_of(scope: AsgiMessage) -> Lane:
         return PAGES if path == "/login/" else ACTIONS
     if _PART_OF_A_WRITE.search(path):
         return ACTIONS
-    if _DOWNLOAD_PATH.search(path) or b"format" in parse_qs(scope["query_string"], errors="replace"):
+    if _DOWNLOAD_PATH.search(path) or "format" in parse_qs(scope["query_string"].decode("latin-1")):
         return DOWNLOADS
     return PAGES
 

@@ -49,6 +49,12 @@ async def test_a_flood_of_pages_and_exports_holds_up_no_write_and_no_health_chec
     assert {answer.status_code for answer in await answers} == {200}
 
 
+@pytest.mark.parametrize("query", ["unit=押出機", "unit=%FF%FE", "%E6=&format=csv"])
+async def test_a_query_may_hold_any_bytes(django, query):
+    django.may_answer.set()
+    assert (await client_of(django).get(f"/api/v1/history?{query}")).status_code == 200
+
+
 async def test_a_write_that_has_waited_too_long_is_refused_and_never_made(django, monkeypatch):
     monkeypatch.setattr(admission, "ACTIONS", ACTIONS._replace(places=1, longest_wait_seconds=0.01))
     client = client_of(django)

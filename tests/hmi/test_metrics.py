@@ -10,7 +10,7 @@ from devices.links.link import unguarded
 from devices.models import Link, Unit
 from devices.scanning.link_config import ConfigCache
 from devices.scanning.owned_link import OwnedLink
-from devices.scanning.poller import Services
+from devices.scanning.poller import PollerServices
 from devices.simulator.families.com_me import ComMe
 from hmi.accounts.tokens import issue_token
 from tests.support.alarms import happen
@@ -88,7 +88,7 @@ async def scanned(simulate, committing):
         wire.unplugged = len(reports) >= 4
 
     database = DatabaseThread("test")
-    holding = OwnedLink(unit.link.url, Services("test", take_long, database, database), unguarded, clock)
+    holding = OwnedLink(unit.link.url, PollerServices("test", take_long, database, database), unguarded, clock)
     await holding.follow(ConfigCache().links()[0])
     await eventually(lambda: reports and reports[-1].problem)
     statistics, made, failed = holding.statistics(), 4, len(reports) - 4

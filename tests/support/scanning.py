@@ -1,7 +1,7 @@
 """A real scanner in the test's own process, on the test database."""
 
 import asyncio
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 
 from asgiref.sync import sync_to_async
 from django.db import connections
@@ -30,13 +30,15 @@ class Scanning:
 @asynccontextmanager
 async def scanning(**settings):
     watched = Scanning(**settings)
-    task = asyncio.create_task(watched.scanner.run())
+    test, task = asyncio.current_task(), asyncio.create_task(watched.scanner.run())
+    # A scanner that fails ends the test at once, and with its own error.
+    task.add_done_callback(lambda _: task.cancelled() or test.cancel())
     try:
         yield watched
     finally:
         task.cancel()
-        await asyncio.wait([task])
-    assert task.cancelled()
+        with suppress(asyncio.CancelledError):
+            await task
 
 
 @sync_to_async

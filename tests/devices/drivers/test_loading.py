@@ -23,25 +23,25 @@ def wanted_values(numbers, bank=None, **items):
     ]
 
 
-async def sight(bench, wanted):
-    async def advanced(share):
+async def compare(bench, wanted):
+    async def report_progress(share):
         pass
 
     reader = BulkReader(bench.driver, await bench.driver.layout(), asyncio.Lock())
-    return reader, await reader.sight(wanted, advanced)
+    return reader, await reader.compare(wanted, report_progress)
 
 
 async def load(bench, wanted):
     """Gives the statuss."""
-    reader, read_results = await sight(bench, wanted)
+    reader, read_results = await compare(bench, wanted)
     assert [seen.problem for seen in read_results if seen.problem] == []
     now = [wanted_value for wanted_value, seen in zip(wanted, read_results, strict=True) if not seen.later]
-    loader, verdicts = BulkWritePlanner(reader, now, may_be_live=True), set()
-    while loader.refs_left:
-        step = await loader.prepare()
+    planner, verdicts = BulkWritePlanner(reader, now, may_be_live=True), set()
+    while planner.refs_left:
+        step = await planner.prepare()
         assert step.refused == {}
         if step.plans:
-            verdicts.update(status for status, _, _ in (await loader.send(step, unguarded)).values())
+            verdicts.update(status for status, _, _ in (await planner.send(step, unguarded)).values())
     return verdicts
 
 
@@ -92,7 +92,7 @@ async def test_only_differences_are_written_and_the_set_value_goes_last(connect,
 )
 async def test_everything_is_checked_before_anything_is_written(connect, clock, wanted_value, problem):
     bench = await connect(ComMe.example("Z-TIO:0", clock=clock))
-    _, (seen,) = await sight(bench, [wanted_value])
+    _, (seen,) = await compare(bench, [wanted_value])
     assert (problem in seen.problem, bench.device.writes) == (True, []), seen.problem
 
 
@@ -123,7 +123,7 @@ async def test_an_srx_program_is_loaded_through_the_window(connect, clock):
         WantedValue(PointRef("end_segment", 2, 3), Decimal(2)),
         *wanted_values([1, 2], 33, segment_level=250, segment_time=9),
     ]
-    _, read_results = await sight(bench, [*wanted, WantedValue(PointRef("segment_level", 1, 1))])
+    _, read_results = await compare(bench, [*wanted, WantedValue(PointRef("segment_level", 1, 1))])
     assert [seen.live for seen in read_results] == [False] * 5 + [True]
     assert await load(bench, wanted) == {"confirmed"}
     assert held(device, wanted) == [wanted_value.value for wanted_value in wanted]
@@ -131,7 +131,7 @@ async def test_an_srx_program_is_loaded_through_the_window(connect, clock):
 
 
 async def test_stored_programs_are_refused_on_the_rkc_protocol(connect, clock):
-    _, (seen,) = await sight(
+    _, (seen,) = await compare(
         await connect(device_class("srx").example(clock=clock), "rkc"), wanted_values([1], 33, segment_level=1)
     )
     assert "Use Modbus" in seen.problem
@@ -146,7 +146,7 @@ async def settings_of(bench):
         for bank in banks_of(catalog, item)
         for n in layout.locations(item)
     ]
-    _, read_results = await sight(bench, [WantedValue(cell) for cell in cells])
+    _, read_results = await compare(bench, [WantedValue(cell) for cell in cells])
     return [WantedValue(seen.ref, seen.value, seen.measure) for seen in read_results if seen.value is not None]
 
 

@@ -35,7 +35,7 @@ async def test_a_write_is_sent_once_and_read_back(bench):
     assert bench.device.writes == [("sv", 9, 2105, None, WriteEffect.STORED)]
 
 
-@pytest.mark.parametrize(("taken_over", "verdict"), [(False, WriteStatus.REFUSED), (True, WriteStatus.UNKNOWN)])
+@pytest.mark.parametrize(("taken_over", "status"), [(False, WriteStatus.REFUSED), (True, WriteStatus.UNKNOWN)])
 async def test_another_value_is_blamed_on_the_device_only_while_the_link_is_ours(connect, device, taken_over, status):
     def lease():
         if taken_over and device.writes:

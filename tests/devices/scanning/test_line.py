@@ -70,7 +70,7 @@ def scans_made(monkeypatch, dead, period):
                 return "a frame"
 
         monkeypatch.setattr(poller, "UnitScan", Scan)
-        services = poller.Services("test", reports.append, None, None)
+        services = poller.PollerServices("test", reports.append, None, None)
         line, link = BusScheduler(clock), OpenLink(Endpoint.parse("rkc:///dev/never-opened"))
         monkeypatch.setattr(poller.Clerk, "run", lambda self: asyncio.sleep(0))
         pollers = [
