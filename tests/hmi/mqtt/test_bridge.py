@@ -116,7 +116,7 @@ async def test_a_frame_is_one_message_with_exact_digits_and_no_untrue_value(hear
     assert [good(each) for each in heard.on(VALUES)] == [False, True]
 
 
-@pytest.mark.parametrize("fate", ["lost", "unscanned", "renamed", "removed", "turned off", "stopped"])
+@pytest.mark.parametrize("status", ["lost", "unscanned", "renamed", "removed", "turned off", "stopped"])
 async def test_the_last_word_on_a_unit_that_is_gone_holds_no_value(heard, broker, hub, unit, effect):
     hub.accept([report(unit.pk)])
     await heard.last(VALUES, good)
