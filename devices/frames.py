@@ -192,6 +192,8 @@ class Report:
     # Changes whenever the unit's stored settings have.
     settings_version: int = 0
     signals: Signals = field(default_factory=dict)
+    # The keys of those signals that are numbered by loop, such as the position in a program.
+    loop_signal_keys: tuple[str, ...] = ()
     # The rest stays in the scanner's process.
     settings: Settings | None = None
     # The keys of the settings that Ondo's own writes may have changed since the last report.

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import TypeAlias
 
+from devices.catalog.events import EventType
 from devices.catalog.rules import Amount, MeasureWhen
 
 
@@ -21,7 +22,11 @@ class Number:
 
 @dataclass(frozen=True)
 class Choice(Number):
+    """One of several codes, each with a label."""
+
     labels: Mapping[int, str] = field(default_factory=dict)
+    # For the type of an event: what each code means.
+    event_types: Mapping[int, EventType] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -58,8 +63,14 @@ def coded(labels: Mapping[int, str], *, high: Amount | None = None) -> Choice:
     return Choice(min(labels), max(labels) if high is None else high, labels=labels)
 
 
+def event_choice(types: Mapping[int, EventType]) -> Choice:
+    """The form of an event's type. Code 0 is no event."""
+    labels = {code: types[code].label for code in sorted(types)}
+    return Choice(min(labels), max(labels), labels=labels, event_types=types)
+
+
 def flags(*labels: str, digits: bool = True) -> Flags:
-    """One label per bit from bit 0; an empty label is an unused bit."""
+    """A bit mask, from one label for each bit from bit 0. An empty label is an unused bit."""
     named = {bit: label for bit, label in enumerate(labels) if label}
     return Flags(0, 2 ** len(labels) - 1, unsigned=True, labels=named, digits=digits)
 

@@ -1,3 +1,5 @@
+"""An item, which is one value that a device holds, and the catalog of a model's items."""
+
 import difflib
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field
@@ -5,11 +7,14 @@ from enum import StrEnum
 
 from devices.catalog.forms import Choice, Flags, Form, Text
 from devices.catalog.rules import Amount, Requirement
+from devices.catalog.traits import ItemRole, Purpose, WriteStage
 from devices.errors import Refused
 from devices.messages import Message, alternatives, sentences
 
 
 class Scope(StrEnum):
+    """What there is one value of an item for."""
+
     UNIT = "unit"
     MODULE = "module"
     CHANNEL = "channel"
@@ -21,6 +26,8 @@ class Scope(StrEnum):
 
 @dataclass(frozen=True, eq=False)
 class Item:
+    """One line of a manual's table of items. `name` and `group` are for people, and no logic reads them."""
+
     key: str
     name: str
     identifier: str | None
@@ -56,6 +63,21 @@ class Item:
     upper_bits: str | None = None
     # Characters in an RKC reply, where the manual departs from what the form suggests.
     digits: int | None = None
+    purpose: Purpose = Purpose.SETUP
+    role: ItemRole | None = None
+    # For the type and the set value of an event: its number, from 1 to 4.
+    event: int | None = None
+    # Without one, `devices.writes.ordering` gives it a stage.
+    write_stage: WriteStage | None = None
+    # It starts something or holds a passing state, so a restore leaves it out. Momentary and operators' items
+    # need not say so.
+    command: bool = False
+    # The scan shows its changes as a mode or an output, so the journal does not list them as changes of a setting.
+    seen_in_scan: bool = False
+
+    @property
+    def needs_stop(self) -> bool:
+        return any(requirement.is_stop for requirement in self.writable)
 
     @property
     def access(self) -> str:
@@ -80,7 +102,7 @@ class Item:
 
 @dataclass(frozen=True)
 class ModuleKind:
-    """`slots` modules fit a unit, and each takes `channels` channel numbers."""
+    """A kind of module. `slots` of them fit a unit, and each takes `channels` channel numbers."""
 
     name: str
     slots: int
@@ -91,6 +113,8 @@ class ModuleKind:
 
 
 class Catalog:
+    """All the items of one model. Only `pv` and `sv` are sure to be among them."""
+
     def __init__(
         self,
         model: str,
@@ -101,7 +125,6 @@ class Catalog:
         areas: int = 0,
         derived: Iterable[Item] = (),
     ) -> None:
-        """`derived` items are not on the device. Its driver works them out, for rules to refer to."""
         self.model = model
         self.title = title
         self.manual = manual
@@ -112,7 +135,9 @@ class Catalog:
         self.by_identifier = {item.identifier: item for item in self._items if item.identifier}
         if len(self._by_key) != len(self._items):
             raise ValueError(f"Two items of {model} share a key.")
+        # These are not on the device. Its driver works them out, for rules to refer to.
         self.derived = {item.key: item for item in derived}
+        self._by_role = {(item.role, item.event): item for item in self._items if item.role}
 
     def __iter__(self) -> Iterator[Item]:
         return iter(self._items)
@@ -126,8 +151,15 @@ class Catalog:
     def __getitem__(self, key: str) -> Item:
         return self.derived.get(key) or self._by_key[key]
 
+    def with_roles(self, *roles: ItemRole) -> list[Item]:
+        return [item for item in self._items if item.role in roles]
+
+    def item_for(self, role: ItemRole, event: int | None = None) -> Item | None:
+        """The item that has a role, for a role that at most one item has."""
+        return self._by_role.get((role, event))
+
     def is_of_a_loop(self, item: Item) -> bool:
-        """Modules and CTs have numbers too, and those are not loops."""
+        """Whether the item has one value for each control loop. Modules and CTs have numbers too, and those are not loops."""
         return (item.module, item.scope, item.points) == (self["pv"].module, Scope.CHANNEL, None)
 
     def find(self, name: str) -> Item:

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby
 from typing import NamedTuple
 
 from devices.catalog.items import Item, Scope
@@ -15,7 +14,7 @@ _HEADINGS = {Scope.UNIT: Message("Unit"), Scope.MODULE: Message("Module"), Scope
 
 @dataclass(frozen=True)
 class FittedModule:
-    """`address` is what the module's switch shows."""
+    """A module that a unit has. `address` is what its switch shows."""
 
     kind: str
     address: int
@@ -29,7 +28,7 @@ class Location(NamedTuple):
     channel: int | None = None
 
     def number(self, item: Item) -> int | None:
-        """The manual's number for this site within `item`."""
+        """The manual's number for this location within `item`."""
         if item.scope is Scope.CHANNEL or item.points:
             return self.channel
         if item.scope is Scope.UNIT or self.module is None:
@@ -46,7 +45,9 @@ class Layout:
 
     def locations(self, item: Item) -> dict[int | None, Location]:
         """Where `item` exists on this unit, by the manual's number, in rising order."""
-        if (alike := (item.scope, item.points, *item.kinds.items())) not in self._locations:
+        # Items that agree in these have the same locations.
+        alike = (item.scope, item.points, *item.kinds.items())
+        if alike not in self._locations:
             self._locations[alike] = {location.number(item): location for location in self._find(item)}
         return self._locations[alike]
 
@@ -100,5 +101,10 @@ class Layout:
 
 def format_ranges(numbers: Iterable[int]) -> str:
     """Rising numbers in short: `1-4, 9`."""
-    groups = [[number for _, number in run] for _, run in groupby(enumerate(numbers), lambda n: n[1] - n[0])]
-    return ", ".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in groups)
+    groups: list[list[int]] = []
+    for number in numbers:
+        if groups and number == groups[-1][-1] + 1:
+            groups[-1].append(number)
+        else:
+            groups.append([number])
+    return ", ".join(f"{group[0]}-{group[-1]}" if len(group) > 1 else str(group[0]) for group in groups)

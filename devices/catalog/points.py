@@ -1,4 +1,4 @@
-"""One item at one site, and what the catalog's rules say about it there."""
+"""One item at one location, and what the catalog's rules say about it there."""
 
 import re
 from dataclasses import dataclass
@@ -6,6 +6,7 @@ from decimal import ROUND_CEILING, ROUND_DOWN, ROUND_FLOOR, Decimal
 from typing import Protocol, TypeAlias
 
 from devices.catalog.banks import describe_indexes, indexes_of
+from devices.catalog.events import EventType
 from devices.catalog.forms import Choice, Flags, Number
 from devices.catalog.items import Catalog, Item
 from devices.catalog.layout import Location
@@ -56,18 +57,20 @@ def decimals_of(value: Decimal) -> int:
 
 @dataclass(frozen=True)
 class Point:
+    """One value: an item at a location, in a bank. Its rules read the other items from `source`."""
+
     source: Memory
     item: Item
     location: Location
     bank: int | None = None
 
     def __str__(self) -> str:
-        point = self.item.key
+        words = self.item.key
         if self.number is not None:
-            point = Message("{key} on {scope} {number}", key=point, scope=self.item.scope.word, number=self.number)
+            words = Message("{key} on {scope} {number}", key=words, scope=self.item.scope.word, number=self.number)
         if indexes := indexes_of(self.item, self.bank):
-            point = Message("{point} in {indexes}", point=point, indexes=describe_indexes(indexes))
-        return point
+            words = Message("{point} in {indexes}", point=words, indexes=describe_indexes(indexes))
+        return words
 
     @property
     def channel(self) -> int | None:
@@ -101,8 +104,8 @@ class Point:
 
     @property
     def measure(self) -> str:
-        unit = self._form.measure
-        return unit if isinstance(unit, str) else unit(self)
+        measure = self._form.measure
+        return measure if isinstance(measure, str) else measure(self)
 
     @property
     def low(self) -> Decimal:
@@ -117,6 +120,12 @@ class Point:
         return None if self.item.factory is None else self._rounded(self.item.factory, ROUND_DOWN)
 
     @property
+    def event_type(self) -> EventType | None:
+        """What the code that is held means, if this is the type of an event."""
+        form = self.item.form
+        return form.event_types.get(int(self.value)) if isinstance(form, Choice) else None
+
+    @property
     def absence(self) -> str | None:
         """What the item would need in order to exist here, if it does not."""
         return next((Message(rule.needs) for rule in self.item.present if not rule.condition(self)), None)
@@ -127,6 +136,7 @@ class Point:
         return next((Message(rule.needs) for rule in binding if not rule.condition(self)), None)
 
     def beside(self, key: str, *, leader: bool = False) -> "Point":
+        """Another item at the same location. With `leader`, on the odd channel of the pair."""
         location = self.location
         if leader and location.channel is not None and location.channel % 2 == 0:
             location = location._replace(channel=location.channel - 1)
@@ -163,7 +173,8 @@ class Point:
                     choices=choices,
                 )
             )
-        low, high = self.low, self.high
+        low = self.low
+        high = self.high
         if not low <= value <= high:
             span = Message("{low} to {high}", low=low, high=f"{high} {self.measure}".rstrip())
             raise Refused(
@@ -177,12 +188,11 @@ class Point:
             raise Refused(Message("{point} cannot be changed now: it needs {needs}.", point=self, needs=needs))
 
     def describe(self, value: Decimal) -> str:
-        """A value as a person reads it: with its unit, or in words."""
+        """A value as a person reads it: with its measure, or in words."""
         form = self._form
         if isinstance(form, Flags):
-            return listed(Message(label) for bit, label in form.labels.items() if int(value) >> bit & 1) or Message(
-                "None"
-            )
+            set_bits = [Message(label) for bit, label in form.labels.items() if int(value) >> bit & 1]
+            return listed(set_bits) or Message("None")
         if isinstance(form, Choice) and value in form.labels:
             return Message(form.labels[int(value)])
         return f"{value:f} {self.measure}".rstrip()

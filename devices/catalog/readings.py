@@ -1,3 +1,5 @@
+"""The values that have been read from a unit."""
+
 from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
@@ -39,7 +41,7 @@ class Readings:
         return {item: values for (item, bank), values in self._held.items() if bank is None}
 
     def store(self, item: Item, values: Mapping[int | None, Held], bank: int | None = None) -> bool:
-        """Says whether the values differ from those that they replace."""
+        """Replaces the item's values, and says whether they have changed."""
         changed = self._held.get((item, bank)) != values
         self._held[item, bank] = values
         return changed

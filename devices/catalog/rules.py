@@ -188,7 +188,10 @@ class _Worded(Predicate):
 
 @dataclass(frozen=True)
 class Is(Predicate):
-    """With `leader`, looks at the odd channel of the pair, which decides for both."""
+    """Whether another item holds one of `codes`.
+
+    With `leader`, it looks at the odd channel of the pair, which decides for both.
+    """
 
     key: str
     codes: Collection[int]
@@ -244,8 +247,8 @@ class MeasureWhen(Rule[str]):
     words: str = ""
 
     def __call__(self, context: Context) -> str:
-        unit = self.then if self.condition(context) else self.otherwise
-        return unit if isinstance(unit, str) else unit(context)
+        measure = self.then if self.condition(context) else self.otherwise
+        return measure if isinstance(measure, str) else measure(context)
 
     def __str__(self) -> str:
         return self.words or f"{self.then} or {self.otherwise}"
@@ -253,8 +256,12 @@ class MeasureWhen(Rule[str]):
 
 @dataclass(frozen=True)
 class Requirement:
-    """`needs` finishes the sentence "This item needs ...". With `to_write`, it binds those values only."""
+    """A condition for an item to exist, or to be written."""
 
     condition: Predicate
+    # Finishes the sentence "This item needs ...".
     needs: str
+    # If given, only these values need the condition.
     to_write: Collection[int] | None = None
+    # The condition is that control has been stopped.
+    is_stop: bool = False

@@ -1,3 +1,5 @@
+"""What a scan knows of a unit besides its frames."""
+
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TypeAlias

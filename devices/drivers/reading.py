@@ -7,6 +7,7 @@ from devices.catalog.forms import Text
 from devices.catalog.items import Item
 from devices.catalog.points import Point
 from devices.catalog.readings import Readings
+from devices.catalog.traits import ItemRole
 from devices.drivers.access.base import DecimalPointMoved, Numbers
 from devices.drivers.base import Driver
 from devices.drivers.scan import ScanContext
@@ -17,13 +18,10 @@ from devices.messages import Message
 GOOD = Quality.GOOD.word
 NOT_FITTED = "not_fitted"
 
-# These come from a scan, so that they are judged exactly as they are on a screen.
-_MEASURED = {"pv": Row.PV, "mv": Row.MV, "mv_cool": Row.MV_COOL}
-
 
 @dataclass(frozen=True)
 class ItemReading:
-    """`value` is None where the device's number is not a true one, and `words` then says why."""
+    """One value as it was read. `value` is None where it is not a true one, and `words` then says why."""
 
     number: int | None
     value: Decimal | str | None
@@ -32,19 +30,26 @@ class ItemReading:
 
 
 async def read_item(driver: Driver, item: Item, numbers: Numbers = (), bank: int | None = None) -> list[ItemReading]:
-    """Without `numbers`, reads the item wherever it is fitted."""
+    """Reads an item at `numbers`, or without any, wherever it is fitted."""
     await driver.check_item(item)
     layout = await driver.layout()
     numbers = list(numbers) or list(layout.locations(item)) or [None]
     readings = Readings(driver.catalog)
     points = [Point(readings, item, layout.location(item, number), bank) for number in numbers]
-    if item.key in _MEASURED:
-        found = await _measured(driver, readings, _MEASURED[item.key], points)
+    if (row := _row_of(item)) is not None:
+        found = await _measured(driver, readings, row, points)
     else:
         found = await driver.resolve(readings, lambda: [_reading(point) for point in points], among=numbers)
     if all(reading.quality == Quality.UNSCALED.word for reading in found):
         raise Unscaled(found[0].words)
     return found
+
+
+def _row_of(item: Item) -> Row | None:
+    """The row of a measured item. Those are read by a scan, so that they have the same quality as on a screen."""
+    if item.role is ItemRole.COOL_OUTPUT:
+        return Row.MV_COOL
+    return {"pv": Row.PV, "mv": Row.MV}.get(item.key)
 
 
 def _reading(point: Point) -> ItemReading:
@@ -71,7 +76,8 @@ async def _measured(driver: Driver, readings: Readings, row: Row, points: list[P
 
 def _from_frame(frame: Frame, row: Row, channel: int, scale_errors: dict[int, str]) -> ItemReading:
     column = frame.shape.columns[frame.shape.positions[channel]]
-    value, quality = frame.value(row, channel), frame.quality(channel)
+    value = frame.value(row, channel)
+    quality = frame.quality(channel)
     reason = quality.word.replace("_", " ").capitalize()
     if not column.has(row):
         return ItemReading(channel, None, "Not fitted", NOT_FITTED)

@@ -10,6 +10,7 @@ from devices.catalog.layout import Layout
 from devices.catalog.points import Point
 from devices.catalog.readings import Readings
 from devices.catalog.settings import Settings, Signals
+from devices.catalog.traits import ItemRole
 from devices.drivers.access.base import DecimalPointMoved
 from devices.drivers.base import Driver, Sampler
 from devices.drivers.signals import SignalScan
@@ -18,9 +19,9 @@ from devices.frames import Column, Counts, Frame, Quality, Row, Shape, Status
 from devices.messages import Message
 
 _SLOW_READS_PER_SECOND = 2
-_ALSO_SECONDS = 60
+_ALSO_WATCHED_SECONDS = 60
 _TUNED = ("p", "i", "d")
-_ERROR_CODES = {"unit_error", "module_error"}
+_ERROR_ROLES = (ItemRole.UNIT_ERROR, ItemRole.MODULE_ERROR)
 
 
 class ScanContext:
@@ -61,6 +62,8 @@ def mark_unscaled(counts: Counts, position: int) -> None:
 
 
 class UnitScan:
+    """Makes the frames of one unit, and keeps its settings and signals up to date."""
+
     def __init__(self, driver: Driver) -> None:
         # Replaced whenever a setting or the layout changes, so that its identity says whether one has.
         self.scan_context: ScanContext | None = None
@@ -81,8 +84,9 @@ class UnitScan:
         return self._signals.signals
 
     def also_watch(self, keys: Iterable[str]) -> None:
+        """Adds items to those that the driver watches."""
         driver = self._driver
-        if new := {key: _ALSO_SECONDS for key in keys if key not in driver.watched and key in driver.catalog}:
+        if new := {key: _ALSO_WATCHED_SECONDS for key in keys if key not in driver.watched and key in driver.catalog}:
             driver.watched = {**driver.watched, **new}
             self._asked |= new.keys()
 
@@ -110,10 +114,12 @@ class UnitScan:
         except DecimalPointMoved:
             changed = {"decimal_point"}
         if changed:
-            previous, scan_context = scan_context, await self._retake(scan_context, changed)
+            previous = scan_context
+            scan_context = await self._retake(previous, changed)
             if scan_context.shape != previous.shape or changed - {"sv", "area"}:
                 self._note_rescaling(previous.shape, scan_context.shape)
-                time, counts = self._clock.epoch_ms(), await self._sample_again(scan_context)
+                time = self._clock.epoch_ms()
+                counts = await self._sample_again(scan_context)
                 self._stopped = _any_stopped(counts)
         await self._signals.advance()
         self._previous = counts
@@ -138,41 +144,60 @@ class UnitScan:
         return self.scan_context
 
     async def _follow_up(self, scan_context: ScanContext, counts: Counts) -> set[str]:
-        driver, previous = self._driver, self._previous
-        self.written_keys |= self._asked
-        keys, self._asked = self._asked | self._overdue(), set()
-        was_stopped = self._stopped and previous is not None
-        if previous is None or previous[Row.STATUS :].tobytes() != counts[Row.STATUS :].tobytes():
-            self._stopped = _any_stopped(counts)
-        if self._stopped or was_stopped:
-            keys.update(driver.scaling)
-        if previous is not None and previous[Row.SV].tobytes() != counts[Row.SV].tobytes():
-            keys.update(driver.watched.keys() & {"sv"})
-        changed = {key for key in driver.watched if key in keys and await self._refresh(scan_context.readings, key)}
+        """Reads the settings that are due or that `counts` put in doubt, and returns the keys of those that changed."""
+        driver = self._driver
+        keys = self._keys_to_read(counts)
+        changed = await self._changed_among(scan_context, [key for key in driver.watched if key in keys])
         if not changed:
             return changed
         if "sv" in changed:
             # That is also how a change of scale shows, if STOP and RUN both fell between two scans.
-            suspects = [key for key in (*driver.scaling, "area") if key in driver.watched.keys() - keys]
-            changed.update([key for key in suspects if await self._refresh(scan_context.readings, key)])
-        # A switch of area changes all that it holds, and a unit's error code repeats those of its modules.
-        implied = [key for key in driver.watched if driver.catalog[key].in_area] if "area" in changed else []
-        implied += driver.watched.keys() & _ERROR_CODES if changed & _ERROR_CODES else ()
-        implied += _TUNED if "autotune" in changed else ()
-        changed.update(
-            [key for key in implied if key not in changed and await self._refresh(scan_context.readings, key)]
-        )
-        return changed
+            suspects = [key for key in (*driver.scaling, "area") if key in driver.watched and key not in keys]
+            changed |= await self._changed_among(scan_context, suspects)
+        implied = [key for key in self._implied_by(changed) if key not in changed]
+        return changed | await self._changed_among(scan_context, implied)
+
+    def _keys_to_read(self, counts: Counts) -> set[str]:
+        previous = self._previous
+        self.written_keys |= self._asked
+        keys = self._asked | self._overdue()
+        self._asked = set()
+        was_stopped = self._stopped and previous is not None
+        if previous is None or previous[Row.STATUS :].tobytes() != counts[Row.STATUS :].tobytes():
+            self._stopped = _any_stopped(counts)
+        if self._stopped or was_stopped:
+            keys.update(self._driver.scaling)
+        if previous is not None and previous[Row.SV].tobytes() != counts[Row.SV].tobytes():
+            keys.add("sv")
+        return keys
+
+    def _implied_by(self, changed: set[str]) -> list[str]:
+        """The watched items that are likely to have changed together with these."""
+        catalog = self._driver.catalog
+        watched = self._driver.watched
+        implied = []
+        if "area" in changed:
+            implied += [key for key in watched if catalog[key].in_area]
+        if any(catalog[key].role in _ERROR_ROLES for key in changed):
+            # A unit's error code repeats those of its modules.
+            implied += [key for key in watched if catalog[key].role in _ERROR_ROLES]
+        if "autotune" in changed:
+            implied += [key for key in _TUNED if key in watched]
+        return implied
+
+    async def _changed_among(self, scan_context: ScanContext, keys: list[str]) -> set[str]:
+        return {key for key in keys if await self._refresh(scan_context.readings, key)}
 
     def _overdue(self) -> set[str]:
         now = self._clock.monotonic()
-        elapsed, self._previous_at = now - self._previous_at, now
+        elapsed = now - self._previous_at
+        self._previous_at = now
         overdue = sorted([(due, key) for key, due in self._due.items() if due <= now])
         return {key for _, key in overdue[: math.ceil(elapsed * _SLOW_READS_PER_SECOND)]}
 
     async def _refresh(self, readings: Readings, key: str) -> bool:
         self._due[key] = self._clock.monotonic() + self._driver.watched[key]
-        return await self._driver.refresh(readings, self._driver.catalog[key])
+        return await self._driver.read_watched(readings, self._driver.catalog[key])
 
     async def _retake(self, scan_context: ScanContext, changed: set[str]) -> ScanContext:
         rescaled = changed & {"decimal_point", *self._driver.scaling}

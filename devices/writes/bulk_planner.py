@@ -8,6 +8,7 @@ from decimal import Decimal
 from functools import partial
 
 from devices.catalog.readings import Readings
+from devices.catalog.traits import ItemRole
 from devices.drivers.plan import Plan
 from devices.errors import Refused
 from devices.links.link import Guard
@@ -119,8 +120,13 @@ class BulkWritePlanner:
 
     async def _check_not_live(self, step: WriteStep) -> None:
         """An area can be switched to, or a pattern started, while it is being loaded."""
-        for key in ("program_mode", "pattern") if step.plans[0].item.indexes else ("area",):
-            await self._driver.reread(self._reader.readings, self._driver.catalog[key])
+        catalog = self._driver.catalog
+        if step.plans[0].item.indexes:
+            selectors = catalog.with_roles(ItemRole.PROGRAM_MODE, ItemRole.RUNNING_PATTERN)
+        else:
+            selectors = [catalog["area"]] if catalog.areas else []
+        for item in selectors:
+            await self._driver.reread(self._reader.readings, item)
         for ref, _ in step.refs():
             if is_live(point := self._reader.point(ref)):
                 raise Refused(Message("{point} has come into use, so the rest was not written.", point=point))

@@ -13,6 +13,7 @@ from devices.catalog.items import Catalog, Item
 from devices.catalog.layout import Layout
 from devices.catalog.points import Held, Point
 from devices.catalog.readings import Readings
+from devices.catalog.traits import ItemRole, WriteStage
 from devices.drivers.base import Driver
 from devices.drivers.plan import Plan
 from devices.errors import Refused
@@ -50,7 +51,11 @@ def by_item(catalog: Catalog, refs: Iterable[PointRef]) -> dict[tuple[Item, int 
 def is_live(point: Point) -> bool:
     if "pattern" in point.item.indexes:
         pattern = ((point.bank or 1) - 1) // point.item.indexes.get("segment", 1) + 1
-        return point.setting("program_mode") == _PROGRAM_RUNS and point.setting("pattern") == pattern
+        mode = point.source.catalog.item_for(ItemRole.PROGRAM_MODE)
+        running = point.source.catalog.item_for(ItemRole.RUNNING_PATTERN)
+        assert mode
+        assert running
+        return point.setting(mode.key) == _PROGRAM_RUNS and point.setting(running.key) == pattern
     return not (point.item.in_area and point.bank) or point.setting("area") == point.bank
 
 
@@ -201,7 +206,7 @@ class BulkReader:
         changing = {catalog[seen.ref.item] for seen in read_results if seen.differs and not seen.problem}
         if not any(item.needs_power_cycle and item.needs_initial_mode for item in changing):
             return read_results
-        now = {item.key for item in catalog if item.needs_power_cycle and item.key not in ("scale_high", "scale_low")}
+        now = {item.key for item in catalog if item.needs_power_cycle and item.write_stage is not WriteStage.SCALE}
         if not any(item.key in now for item in changing):
             now = {item.key for item in catalog if item.needs_power_cycle}
         return [seen if seen.ref.item in now else seen._replace(problem="", later=True) for seen in read_results]

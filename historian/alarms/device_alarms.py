@@ -6,9 +6,11 @@ from decimal import Decimal
 
 import numpy as np
 
+from devices.catalog.events import EventInput
 from devices.catalog.layout import FittedModule
 from devices.catalog.readings import Unread
 from devices.catalog.settings import Settings, Signals
+from devices.catalog.traits import ItemRole
 from devices.errors import Refused
 from devices.frames import Frame, Quality, Row, Status
 from devices.messages import Message
@@ -28,11 +30,15 @@ _INPUT_FAULTS = {
     Quality.OVER_RANGE: (Kind.INPUT_RANGE, Message("Input over range")),
     Quality.UNDER_RANGE: (Kind.INPUT_RANGE, Message("Input under range")),
 }
-_WATCHED_BY_EVENT = {"SV": Row.SV, "MV": Row.MV, "Cool": Row.MV_COOL}
-_MODULE_ERRORS = ("module_error", "di_error", "do_error")
+# Every other type of event is shown with PV.
+_WATCHED_BY_EVENT: dict[EventInput | None, Row] = {
+    EventInput.SV: Row.SV,
+    EventInput.MV: Row.MV,
+    EventInput.MV_COOL: Row.MV_COOL,
+}
 _CT_STATES = {
-    "ct_hba_state": (Kind.CT_HEATER, {1: Message("Heater break"), 2: Message("Welded relay")}),
-    "ct_overcurrent_state": (Kind.CT_OVERCURRENT, {1: Message("Overcurrent")}),
+    ItemRole.CT_HEATER_STATE: (Kind.CT_HEATER, {1: Message("Heater break"), 2: Message("Welded relay")}),
+    ItemRole.CT_OVERCURRENT_STATE: (Kind.CT_OVERCURRENT, {1: Message("Overcurrent")}),
 }
 
 ActiveConditions = Iterator[tuple[AlarmKey, ActiveCondition]]
@@ -73,29 +79,34 @@ def loop_active_conditions(unit: int, frame: Frame, settings: Settings) -> Activ
                 )
         for number, (kind, bit) in enumerate(zip(EVENTS, _EVENT_BITS, strict=True), 1):
             if status & bit:
-                words = _event_words(frame, settings, channel, number)
+                words, watches = _describe_event(frame, settings, channel, number)
                 # A burnt-out sensor reads off the scale, and a stopped loop is bound to deviate.
-                expected = quality is Quality.BURNOUT or (_is_deviation(words.what) and not is_controlling(status))
+                bound_to_deviate = watches is EventInput.DEVIATION and not is_controlling(status)
+                expected = quality is Quality.BURNOUT or bound_to_deviate
                 yield (
                     AlarmKey(unit, kind, channel),
                     ActiveCondition(Condition.SUPPRESSED if expected else Condition.ON, words),
                 )
 
 
-def _is_deviation(event_type: str) -> bool:
-    return event_type.startswith(("Deviation", "Band"))
-
-
-def _event_words(frame: Frame, settings: Settings, channel: int, number: int) -> AlarmText:
+def _describe_event(frame: Frame, settings: Settings, channel: int, number: int) -> tuple[AlarmText, EventInput | None]:
+    """The words for an event that is on, and the value that it watches, as far as its settings are known."""
+    catalog = settings.readings.catalog
+    type_item = catalog.item_for(ItemRole.EVENT_TYPE, number)
+    value_item = catalog.item_for(ItemRole.EVENT_VALUE, number)
     what = ""
+    watches: EventInput | None = None
     against: Decimal | None = None
     with suppress(Unread, Refused):
-        event_type = settings.point(f"ev{number}_type", channel)
-        if event_type.value:
-            what = event_type.describe(event_type.value)
-            against = frame.value(Row.SV, channel) if _is_deviation(what) else event_type.setting(f"ev{number}")
-    value = shown(frame, _WATCHED_BY_EVENT.get(what.partition(" ")[0], Row.PV), channel)
-    return AlarmText(what, value, "" if against is None or not value else str(against))
+        if type_item and (point := settings.point(type_item.key, channel)).value:
+            what = point.describe(point.value)
+            watches = point.event_type.watches if point.event_type else None
+            if watches is EventInput.DEVIATION:
+                against = frame.value(Row.SV, channel)
+            elif value_item:
+                against = point.setting(value_item.key)
+    value = shown(frame, _WATCHED_BY_EVENT.get(watches, Row.PV), channel)
+    return AlarmText(what, value, "" if against is None or not value else str(against)), watches
 
 
 def module_active_conditions(unit: int, frame: Frame, settings: Settings, signals: Signals) -> ActiveConditions:
@@ -103,31 +114,28 @@ def module_active_conditions(unit: int, frame: Frame, settings: Settings, signal
         if module := settings.point("pv", frame.shape.channels[position]).location.module:
             yield AlarmKey(unit, Kind.MODULE_LOST, part=name_of(module)), ActiveCondition(Condition.ON, AlarmText())
     of_modules: set[str] = set()
-    for key in _MODULE_ERRORS:
-        for module, errors in _errors(settings, key):
-            of_modules.update(errors)
-            part = name_of(module) if module else ""
-            yield (
-                AlarmKey(unit, Kind.MODULE_ERROR, part=part),
-                ActiveCondition(Condition.ON, AlarmText("\n".join(errors))),
-            )
-    for _, errors in _errors(settings, "unit_error"):
+    for module, errors in _errors(settings, ItemRole.MODULE_ERROR, ItemRole.IO_MODULE_ERROR):
+        of_modules.update(errors)
+        part = name_of(module) if module else ""
+        yield AlarmKey(unit, Kind.MODULE_ERROR, part=part), ActiveCondition(Condition.ON, AlarmText("\n".join(errors)))
+    for _, errors in _errors(settings, ItemRole.UNIT_ERROR):
         # A unit's code repeats those of its modules.
         if own := [error for error in errors if error not in of_modules]:
             yield AlarmKey(unit, Kind.UNIT_ERROR), ActiveCondition(Condition.ON, AlarmText("\n".join(own)))
-    for key, (kind, names) in _CT_STATES.items():
-        for number, state in signals.get(key, {}).items():
+    catalog = settings.readings.catalog
+    by_role = {catalog[key].role: counts for key, counts in signals.items()}
+    for role, (kind, names) in _CT_STATES.items():
+        for number, state in by_role.get(role, {}).items():
             if state in names:
-                amperes = signals.get("ct_current", {}).get(number)
+                amperes = by_role.get(ItemRole.CT_CURRENT, {}).get(number)
                 words = AlarmText(names[state], "" if amperes is None else f"{Decimal(amperes).scaleb(-1)} A")
                 yield AlarmKey(unit, kind, part=f"CT {number}"), ActiveCondition(Condition.ON, words)
 
 
-def _errors(settings: Settings, key: str) -> Iterator[tuple[FittedModule | None, list[str]]]:
-    catalog = settings.readings.catalog
-    held = settings.readings.of(catalog[key]) if key in catalog else None
-    for number, code in (held or {}).items():
-        if mask := int(code):
-            labels = catalog[key].labels
-            errors = [labels.get(bit, f"Error code {1 << bit}") for bit in range(16) if mask >> bit & 1]
-            yield settings.point(key, number).location.module, errors
+def _errors(settings: Settings, *roles: ItemRole) -> Iterator[tuple[FittedModule | None, list[str]]]:
+    """Each module that reports errors in an item with one of these roles, and the names of the errors."""
+    for item in settings.readings.catalog.with_roles(*roles):
+        for number, code in (settings.readings.of(item) or {}).items():
+            if mask := int(code):
+                errors = [item.labels.get(bit, f"Error code {1 << bit}") for bit in range(16) if mask >> bit & 1]
+                yield settings.point(item.key, number).location.module, errors

@@ -16,6 +16,7 @@ from historian.alarms.device_alarms import name_of
 from historian.models.alarm_kinds import AlarmKey, AlarmText, Kind
 
 Events = Iterator[tuple[AlarmKey, AlarmText]]
+_HeldByItem = Mapping[Item, Mapping[int | None, Held]]
 
 # The codes of two events. A change of mode has its status bit's name, and `on` or `off`.
 TUNING_STARTED, TUNING_ENDED = "autotune_on", "autotune_off"
@@ -30,8 +31,6 @@ _FLAGS = {
     Status.CONTROL_OFF: (Kind.MODE, Message("Controlling again"), Message("Not controlling")),
     Status.RISE_COMPLETE: (Kind.RISE_COMPLETE, None, ""),
 }
-# These show as modes, or follow the output by themselves.
-_NOT_SETTINGS = frozenset(("run", "module_run", "manual", "remote", "autotune", "manual_output"))
 
 
 class ModeChanges:
@@ -65,24 +64,18 @@ class ModeChanges:
 class SettingChanges:
     def __init__(self, unit: int) -> None:
         self._unit = unit
-        self._held: Mapping[Item, Mapping[int | None, Held]] = {}
+        self._held: _HeldByItem = {}
 
     def since_last(self, settings: Settings, written: Collection[str]) -> Events:
-        """`written` has the keys that Ondo's own writes may have changed."""
-        before, now = self._held, settings.readings.running()
+        """The settings that someone else has changed. `written` has the keys that Ondo may have changed."""
+        before = self._held
+        now = settings.readings.running()
         self._held = now
-        switched, tuned = (
-            {
-                number
-                for item in now.keys() & before
-                if item.key == key
-                for number, _ in now[item].items() ^ before[item].items()
-            }
-            for key in ("area", "autotune")
-        )
+        switched = _numbers_changed("area", before, now)
+        tuned = _numbers_changed("autotune", before, now)
         old = Settings(settings.layout, Readings(settings.readings.catalog, before))
         for item, values in now.items():
-            if item.read_only or item.key in _NOT_SETTINGS or item.key in written or before.get(item, values) == values:
+            if item.read_only or item.seen_in_scan or item.key in written or before.get(item, values) == values:
                 continue
             for number, held in values.items():
                 explained = (item.in_area and number in switched) or (item.key in _TUNED and number in tuned)
@@ -97,9 +90,16 @@ class SettingChanges:
         return AlarmKey(self._unit, Kind.SETTING, part=name_of(module) if module else "")
 
 
+def _numbers_changed(key: str, before: _HeldByItem, now: _HeldByItem) -> set[int | None]:
+    """Where the item with this key has changed. It is empty for an item that the unit lacks."""
+    items = [item for item in now.keys() & before if item.key == key]
+    return {number for item in items for number, _ in now[item].items() ^ before[item].items()}
+
+
 def _tuning(settings: Settings, channel: int) -> str:
+    keys = [key for key in _TUNED if key in settings.readings.catalog]
     with suppress(Unread, Refused):
-        return ", ".join(f"{key.upper()} {settings.point(key, channel).value}" for key in _TUNED)
+        return ", ".join(f"{key.upper()} {settings.point(key, channel).value}" for key in keys)
     return ""
 
 

@@ -45,7 +45,16 @@ def _encode(report: Report) -> tuple[Any, ...]:
     frame = report.frame and (report.frame.time, report.frame.shape.text, report.frame.packed)
     signals = [(key, list(counts.items())) for key, counts in report.signals.items()]
     problem = serialize(report.problem)
-    return report.unit_id, frame, report.interval, problem, report.after_gap, report.settings_version, signals
+    return (
+        report.unit_id,
+        frame,
+        report.interval,
+        problem,
+        report.after_gap,
+        report.settings_version,
+        signals,
+        report.loop_signal_keys,
+    )
 
 
 def decode(message: dict[str, Any]) -> list[Report]:
@@ -53,7 +62,14 @@ def decode(message: dict[str, Any]) -> list[Report]:
 
 
 def _decode(
-    unit_id: int, frame: Any, interval: float, problem: str, after_gap: bool, settings_version: int, signals: Any
+    unit_id: int,
+    frame: Any,
+    interval: float,
+    problem: str,
+    after_gap: bool,
+    settings_version: int,
+    signals: Any,
+    loop_signal_keys: list[str],
 ) -> Report:
     unpacked = frame and Frame.unpack(frame[0], Shape.parse(frame[1]), frame[2])
     return Report(
@@ -64,4 +80,5 @@ def _decode(
         after_gap,
         settings_version,
         {key: dict(pairs) for key, pairs in signals},
+        tuple(loop_signal_keys),
     )

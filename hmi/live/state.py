@@ -47,7 +47,7 @@ class LiveState:
                 "revision": report.settings_version,
                 "time": self.frame and self.frame.time,
                 "loops": loop_rows(self.frame, channel) if self.frame and channel != NOTHING else [],
-                "signals": {} if channel is None else _signals(report.signals, channel),
+                "signals": {} if channel is None else _signals(report, channel),
             }
             self._texts[key] = json.dumps(message, ensure_ascii=False, separators=(",", ":"))
         return self._texts[key]
@@ -58,10 +58,10 @@ def _translated(problem: str, language: str) -> str:
         return translate(problem)
 
 
-def _signals(signals: Signals, channel: int) -> Signals:
+def _signals(report: Report, channel: int) -> Signals:
     if channel == CONTACTS:
-        return signals
-    of_loops = {key: counts for key, counts in signals.items() if not key.startswith(("di_", "do_", "ct_"))}
+        return report.signals
+    of_loops = {key: report.signals[key] for key in report.loop_signal_keys}
     return {key: {channel: counts[channel]} for key, counts in of_loops.items() if channel in counts}
 
 

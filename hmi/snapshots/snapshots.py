@@ -10,6 +10,7 @@ from django.utils.translation import gettext as _
 from devices.catalog.banks import banks_of
 from devices.catalog.forms import Number
 from devices.catalog.items import Item
+from devices.catalog.traits import Purpose
 from devices.commands import bulk_queue
 from devices.errors import Refused
 from devices.links.link import OpenLink
@@ -17,15 +18,6 @@ from devices.models import BulkJob, Unit
 from devices.writes.values import PointRef, WantedValue, to_json, wanted_values_from
 from hmi.loads.loading import UnitValues
 from hmi.models import Load, Snapshot, UnitLoad
-
-_LINK_GROUPS = ("Network", "Serial line", "Module count", "PLC environment")
-_CALIBRATION_GROUPS = ("Output calibration",)
-_CALIBRATION = ("sensor_bias", "pff_reference", "pff_captured")
-# Modes and orders that no other field of the catalog marks as such.
-_COMMANDS = (
-    *("autotune", "remote", "startup_tuning", "rise_learning", "eds_start", "logic_switches"),
-    *("initial_mode", "program_window", "do_state", "do_manual", "do_manual_upper", "do_manual_13", "do_manual_21"),
-)
 
 
 class SnapshotDifference(NamedTuple):
@@ -35,9 +27,9 @@ class SnapshotDifference(NamedTuple):
 
 
 def is_restored(item: Item) -> bool:
-    command = item.momentary or item.key in _COMMANDS or (item.operator and item.key != "sv")
-    link = item.group in _LINK_GROUPS or item.key.endswith("interval_time")
-    return not (item.read_only or command or link or item.group in _CALIBRATION_GROUPS or item.key in _CALIBRATION)
+    """Whether a restore writes the item. It never starts or stops anything, cuts the link, or recalibrates."""
+    is_command = item.command or item.momentary or (item.operator and item.key != "sv")
+    return not (item.read_only or is_command or item.purpose in (Purpose.LINK, Purpose.CALIBRATION))
 
 
 @transaction.atomic
@@ -98,10 +90,8 @@ def of_restoring(
         for wanted_value in values_of(snapshot)
         if not modules or _module_of(unit, wanted_value.ref) in modules
     ]
-    keys, access = (
-        {wanted_value.ref.item for wanted_value in values},
-        unit.target.driver(OpenLink(unit.target.endpoint)).access,
-    )
+    keys = {wanted_value.ref.item for wanted_value in values}
+    access = unit.target.driver(OpenLink(unit.target.endpoint)).access
     restored = set()
     for item in filter(is_restored, (unit.catalog[key] for key in keys)):
         with suppress(Refused):

@@ -5,13 +5,14 @@ from collections.abc import Callable, Mapping
 from decimal import Decimal
 from functools import cached_property, partial
 
+from devices.catalog.events import EventInput, Side
 from devices.catalog.families.srv_srx.rules import FAHRENHEIT, LINEAR
 from devices.catalog.items import Item
 from devices.catalog.layout import Layout
 from devices.catalog.points import Point
 from devices.clock import SYSTEM_CLOCK, Clock
 from devices.simulator.device import Device, WriteEffect
-from devices.simulator.physics.events import EventInput, EventSetup, Side
+from devices.simulator.physics.events import EventSetup
 from devices.simulator.physics.loop import Loop, Setup
 from devices.simulator.physics.pid import Tuning
 

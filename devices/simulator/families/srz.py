@@ -10,10 +10,11 @@ from collections.abc import Callable, Mapping
 from decimal import Decimal
 from functools import cached_property, partial
 
+from devices.catalog.events import EventInput, Side
 from devices.catalog.points import Point
 from devices.simulator.device import Device
 from devices.simulator.families import srz_effects
-from devices.simulator.physics.events import EventInput, EventSetup, Side
+from devices.simulator.physics.events import EventSetup
 from devices.simulator.physics.loop import Loop, Setup
 from devices.simulator.physics.pid import Tuning
 

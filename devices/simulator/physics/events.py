@@ -1,20 +1,8 @@
+"""A controller's event: a comparison with a gap, a delay, a hold and an interlock."""
+
 from dataclasses import dataclass
-from enum import Enum, auto
 
-
-class EventInput(Enum):
-    DEVIATION = auto()
-    PV = auto()
-    SV = auto()
-    MV = auto()
-    MV_COOL = auto()
-
-
-class Side(Enum):
-    HIGH = auto()
-    LOW = auto()
-    OUTSIDE = auto()
-    INSIDE = auto()
+from devices.catalog.events import EventInput, Side
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,8 @@
 from collections import defaultdict
 from dataclasses import dataclass, field
 
-from devices.simulator.physics.events import Event, EventInput, EventSetup
+from devices.catalog.events import EventInput
+from devices.simulator.physics.events import Event, EventSetup
 from devices.simulator.physics.pid import Autotuner, Pid, Tuning
 from devices.simulator.physics.zone import Zone
 

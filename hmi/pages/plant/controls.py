@@ -22,7 +22,10 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Control:
-    """Its facts are those that the scanner last saw. One that it does not watch is None."""
+    """One value that a page offers to change.
+
+    Its facts are those that the scanner last saw. One that it does not watch is None.
+    """
 
     point: Point
     allowed: bool
@@ -85,7 +88,8 @@ class Control:
 
 
 def control_for(user: User, unit: Unit, item: Item, number: int | None) -> Control:
-    point, allowed = unit.point(item, number), may_write(user, item)
+    point = unit.point(item, number)
+    allowed = may_write(user, item)
     try:
         unit.target.check_permitted(item)
     except Refused:
@@ -109,6 +113,7 @@ def loop_controls(user: User, unit: Unit, channel: Channel) -> list[Control]:
 
 
 def _everyday(unit: Unit) -> list[Item]:
+    """The items that get a control: those of operators, and autotuning where the unit has it."""
     return [item for item in unit.catalog if (item.operator or item.key == "autotune") and not item.indexes]
 
 

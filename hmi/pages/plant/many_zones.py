@@ -15,6 +15,7 @@ from django.views.decorators.http import require_http_methods
 from devices.catalog.layout import format_ranges
 from devices.catalog.points import parse_number
 from devices.catalog.readings import Unread
+from devices.catalog.traits import ItemRole
 from devices.errors import Refused
 from devices.models import Unit
 from devices.writes.values import PointRef, WantedValue
@@ -53,7 +54,8 @@ def _run(unit: Unit, channels: list[int], value: Decimal) -> list[WantedValue]:
     if others := sorted({n for module in modules for n in module.channels} - set(channels)):
         words = _("RUN and STOP act on whole modules. On %(unit)s, choose channels %(others)s too.")
         raise Refused(words % {"unit": unit, "others": format_ranges(others)})
-    item = unit.catalog["module_run" if "module_run" in unit.catalog and len(channels) < len(locations) else "run"]
+    module_run = unit.catalog.item_for(ItemRole.MODULE_RUN)
+    item = module_run if module_run and len(channels) < len(locations) else unit.catalog.find("run")
     return [
         WantedValue(PointRef(item.key, number), value)
         for number in dict.fromkeys(locations[n].number(item) for n in channels)

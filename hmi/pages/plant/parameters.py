@@ -51,7 +51,8 @@ class ParameterSelection(forms.Form):
         self.groups: dict[str, list[Item]] = {}
         for item in (item for item in unit.catalog if unit.layout.locations(item)):
             self.groups.setdefault(f"{item.module}/{item.group}", []).append(item)
-        default = next((name for name, items in self.groups.items() if unit.catalog["p"] in items), "")
+        shown_first = unit.catalog["p" if "p" in unit.catalog else "sv"]
+        default = next((name for name, items in self.groups.items() if shown_first in items), "")
         self.chosen = "" if self.asked.get("q") else self.asked.get("group") or default
 
     @property

@@ -7,7 +7,9 @@ from decimal import Decimal
 
 from django.db.models import QuerySet
 
+from devices.catalog.events import EventInput, EventType, Side
 from devices.catalog.readings import Unread
+from devices.catalog.traits import ItemRole
 from devices.errors import Refused
 from devices.models import Channel, Unit
 from devices.models.plant import layouts_of
@@ -16,15 +18,17 @@ from historian.models import Alarm
 from historian.models.alarm_kinds import Kind
 from historian.models.alarm_states import State
 
-# For each kind of limit: whether it is taken from SV, and the sides that it bounds.
-_SIDES = {
-    "Deviation high": (True, ("above",)),
-    "Deviation low": (True, ("below",)),
-    "Deviation high/low": (True, ("below", "above")),
-    "Process high": (False, ("above",)),
-    "Process low": (False, ("below",)),
+# The sides of the bar that a limit bounds. An event that is on inside a band bounds none.
+_SIDES: dict[Side | None, tuple[str, ...]] = {
+    Side.HIGH: ("above",),
+    Side.LOW: ("below",),
+    Side.OUTSIDE: ("below", "above"),
 }
-_AS_EVENTS = {Kind.DEVIATION: "Deviation high/low", Kind.HIGH: "Process high", Kind.LOW: "Process low"}
+_AS_EVENTS = {
+    Kind.DEVIATION: EventType("", EventInput.DEVIATION, Side.OUTSIDE),
+    Kind.HIGH: EventType("", EventInput.PV, Side.HIGH),
+    Kind.LOW: EventType("", EventInput.PV, Side.LOW),
+}
 
 
 def shown_zones() -> QuerySet[Channel]:
@@ -53,23 +57,31 @@ def limits_of(zones: Iterable[Channel]) -> dict[str, list[tuple[str, bool, float
         alarms[alarm.unit_id].append(alarm)
     for unit in Unit.objects.filter(pk__in=numbers):
         unit.layout = layouts[unit.pk]
-        for channel, name, value in (*_device_events(unit, numbers[unit.pk]), *_own_limits(unit, alarms[unit.pk])):
-            relative, sides = _SIDES.get(name.partition(" (local")[0], (False, ()))
+        for channel, event_type, value in (
+            *_device_events(unit, numbers[unit.pk]),
+            *_own_limits(unit, alarms[unit.pk]),
+        ):
+            if event_type.watches not in (EventInput.PV, EventInput.DEVIATION) or event_type.between_channels:
+                continue
+            relative = event_type.watches is EventInput.DEVIATION
+            sides = _SIDES.get(event_type.side, ())
             for side in sides:
                 signed = value if len(sides) == 1 else abs(value) * (1 if side == "above" else -1)
                 limits[f"{unit.pk}.{channel}"].append((side, relative, float(signed)))
     return dict(limits)
 
 
-def _device_events(unit: Unit, channels: list[int]) -> Iterator[tuple[int, str, Decimal]]:
-    for key in (key for key in ("ev1", "ev2", "ev3", "ev4") if key in unit.catalog):
+def _device_events(unit: Unit, channels: list[int]) -> Iterator[tuple[int, EventType, Decimal]]:
+    for type_item in unit.catalog.with_roles(ItemRole.EVENT_TYPE):
+        value_item = unit.catalog.item_for(ItemRole.EVENT_VALUE, type_item.event)
         for channel in channels:
             with suppress(Unread, Refused):
-                event_type = unit.point(unit.catalog[f"{key}_type"], channel)
-                yield channel, event_type.describe(event_type.value), event_type.setting(key)
+                point = unit.point(type_item, channel)
+                if value_item and point.event_type:
+                    yield channel, point.event_type, point.setting(value_item.key)
 
 
-def _own_limits(unit: Unit, alarms: list[Alarm]) -> Iterator[tuple[int, str, Decimal]]:
+def _own_limits(unit: Unit, alarms: list[Alarm]) -> Iterator[tuple[int, EventType, Decimal]]:
     for alarm in alarms:
         with suppress(Unread, Refused):
             if alarm.limit is not None and alarm.channel:

@@ -2,18 +2,10 @@
 
 from devices.catalog.forms import Number
 from devices.catalog.items import Catalog, Item, Scope
+from devices.catalog.traits import Purpose
 from devices.messages import Message
 
 _LEADING = ("sv", "p", "i", "d")
-# What the SRZ keeps in memory areas, under the keys of families that have none, and the heater's alarm current.
-_OF_THE_PRODUCT = frozenset(
-    {
-        *_LEADING,
-        *("response", "p_cool", "deadband", "ramp", "rise_zone", "rise_soak_time"),
-        *("ev1", "ev2", "hba", "lba_use", "lba_time", "lba_deadband"),
-    }
-)
-_OPERATING_GROUPS = ("Operation", "Program operation")
 
 
 def recipe_items(catalog: Catalog) -> list[Item]:
@@ -31,13 +23,13 @@ def exclusion(item: Item, catalog: Catalog) -> str | None:
         return Message("it is not a setting of one control loop")
     if item.needs_initial_mode or item.needs_power_cycle:
         return Message("it is an initial setting")
-    if any("STOP" in rule.needs for rule in item.writable):
+    if item.needs_stop:
         return Message("it can be changed only in STOP")
     if item.danger:
         return Message("it is dangerous to change")
-    if not item.momentary and (item.in_area or item.indexes or item.key in _OF_THE_PRODUCT):
+    if not item.momentary and (item.in_area or item.indexes or item.purpose is Purpose.PRODUCT):
         return None
-    if item.momentary or item.operator or item.group in _OPERATING_GROUPS:
+    if item.momentary or item.operator or item.purpose is Purpose.OPERATION:
         return Message("it is a command or a mode")
     return Message("it sets up or calibrates the machine, and does not describe a product")
 

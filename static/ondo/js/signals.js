@@ -7,6 +7,7 @@ const PAINT_MS = 250;
 const HEATER_FAULTS = { 1: gettext("Heater break"), 2: gettext("Welded relay") };
 
 const root = byId("signals");
+const { heaterState, overcurrentState } = root.dataset;
 
 function paint() {
   const unit = unitState(Number(root.dataset.of));
@@ -20,7 +21,7 @@ function paint() {
       lamp.toggleAttribute("data-on", on);
       setText(lamp.querySelector("b"), count(signal) === undefined ? "—" : on ? "ON" : "OFF");
     } else {
-      const fault = HEATER_FAULTS[count("ct_hba_state")] ?? (count("ct_overcurrent_state") ? gettext("Overcurrent") : "");
+      const fault = HEATER_FAULTS[count(heaterState)] ?? (count(overcurrentState) ? gettext("Overcurrent") : "");
       setText(lamp.querySelector("b"), `${formatValue(count(signal), 1)} A`);
       setText(lamp.querySelector("span"), fault);
       if (fault) lamp.dataset.tone = "medium";

@@ -302,7 +302,11 @@ async def test_a_stored_area_is_captured_and_linked_areas_make_a_profile(scan, u
         False,
     )
     seen = {each.ref: each for each in await read(await do(areas.request_areas, unit))}
-    assert areas.profile(seen, 1, 2) == [(2, 120, 0, 0, 60), (3, 150, 60, 240, 270), (1, 160, 270, 270, None)]
+    assert areas.profile(unit.catalog, seen, 1, 2) == [
+        (2, 120, 0, 0, 60),
+        (3, 150, 60, 240, 270),
+        (1, 160, 270, 270, None),
+    ]
     assert device.writes == []
 
 

@@ -13,16 +13,17 @@ VALVE = Is("control_action", (5,)).called("valve control")
 
 INPUT_DECIMALS = Setting("decimal_point")
 DEGREES = MeasureWhen(Is("temperature_unit", (1,)), "°F", "°C")
-INPUT_UNIT = MeasureWhen(TEMPERATURE_INPUT, DEGREES, "", "input unit")
+INPUT_MEASURE = MeasureWhen(TEMPERATURE_INPUT, DEGREES, "", "input unit")
 SCALE_HIGH = Setting("scale_high")
 SCALE_LOW = Setting("scale_low")
 SPAN = (SCALE_HIGH - SCALE_LOW).called("span")
 
-UNIT_STOPPED = (Requirement(Is("run", (0,)), "the unit in STOP"),)
+UNIT_STOPPED = (Requirement(Is("run", (0,)), "the unit in STOP", is_stop=True),)
 CHANNEL_IDLE = (
     Requirement(
         Is("run", (0,)) | Is("operation_mode", (0, 1)),
         "the unit in STOP, or the channel's operation mode at Unused or Monitor",
+        is_stop=True,
     ),
 )
 OWN_LOOP = (
@@ -41,13 +42,13 @@ engineering = partial(tio, writable=CHANNEL_IDLE)
 
 
 def in_input_units(low: Amount, high: Amount) -> Number:
-    return Number(low, high, INPUT_DECIMALS, INPUT_UNIT)
+    return Number(low, high, INPUT_DECIMALS, INPUT_MEASURE)
 
 
 def band(low: Amount, high: Amount) -> Number:
     """Degrees on a temperature input; percent of span on voltage and current."""
-    unit = MeasureWhen(TEMPERATURE_INPUT, DEGREES, "%", "degrees, or % of span")
-    return Number(low, high, When(TEMPERATURE_INPUT, INPUT_DECIMALS, 1), unit)
+    measure = MeasureWhen(TEMPERATURE_INPUT, DEGREES, "%", "degrees, or % of span")
+    return Number(low, high, When(TEMPERATURE_INPUT, INPUT_DECIMALS, 1), measure)
 
 
 def span_or(percent: int) -> When:
@@ -68,8 +69,8 @@ def mv_event(event: int) -> Is:
 
 def event_amount(event: int, low: Amount, high: Amount) -> Number:
     on_mv = mv_event(event)
-    unit = MeasureWhen(on_mv, "%", INPUT_UNIT, "input unit, or %")
-    return Number(low, high, When(on_mv, 1, INPUT_DECIMALS), unit)
+    measure = MeasureWhen(on_mv, "%", INPUT_MEASURE, "input unit, or %")
+    return Number(low, high, When(on_mv, 1, INPUT_DECIMALS), measure)
 
 
 UP_TO_SPAN = in_input_units(0, SPAN)

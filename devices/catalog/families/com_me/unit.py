@@ -5,6 +5,7 @@ from functools import partial
 from devices.catalog.families.com_me.common import INTERVAL, UNIT_STOPPED
 from devices.catalog.forms import STOP_RUN, Number, Text, choice, coded, fixed, flags
 from devices.catalog.items import Item, Scope
+from devices.catalog.traits import ItemRole, Purpose
 
 # The manual gives these items 100 slots without saying which module has which. The order is inferred
 # from the modules' own addresses in section 6.1.
@@ -16,14 +17,21 @@ _about = partial(_unit, group="Identity and health", read_only=True)
 _about_module = partial(_about, scope=Scope.MODULE, slots=_ALL_MODULES)
 _run = partial(_unit, group="RUN/STOP")
 _run_module = partial(_run, scope=Scope.MODULE, slots=_RUNNING_MODULES)
-_network = partial(_unit, group="Network", needs_power_cycle=True, danger="Can cut Ondo's link at the next power-up.")
+_network = partial(
+    _unit,
+    group="Network",
+    needs_power_cycle=True,
+    danger="Can cut Ondo's link at the next power-up.",
+    purpose=Purpose.LINK,
+)
 _serial = partial(
     _unit,
     group="Serial line",
     needs_power_cycle=True,
     danger="Can cut a serial link at the next power-up, or at the next change from STOP to RUN.",
+    purpose=Purpose.LINK,
 )
-_modules = partial(_unit, group="Module count", danger="Can hide channels from the RKC protocol.")
+_modules = partial(_unit, group="Module count", danger="Can hide channels from the RKC protocol.", purpose=Purpose.LINK)
 
 _HOURS = fixed("0", "19999", "h")
 _BYTE = fixed("0", "255")
@@ -51,8 +59,8 @@ ITEMS = [
     _about_module("module_rom_version", "ROM version (module)", "VQ", None, Text(8)),
     _about("operating_hours", "Operating time (COM-ME)", "UT", None, _HOURS),
     _about_module("module_operating_hours", "Operating time (module)", "UV", None, _HOURS),
-    _about("unit_error", "Error code (COM-ME)", "ER", 0x0000, _UNIT_ERRORS),
-    _about_module("module_error", "Error code (module)", "EZ", 0x0001, _MODULE_ERRORS),
+    _about("unit_error", "Error code (COM-ME)", "ER", 0x0000, _UNIT_ERRORS, role=ItemRole.UNIT_ERROR),
+    _about_module("module_error", "Error code (module)", "EZ", 0x0001, _MODULE_ERRORS, role=ItemRole.MODULE_ERROR),
     _about("backup_state", "Backup memory state (COM-ME)", "EM", 0x0065, _SAVED),
     _about_module("module_backup_state", "Backup memory state (module)", "CZ", 0x0066, _SAVED),
     _about("system_state", "System communication state", "QM", 0x00CA, _COLLECTED, digits=1),
@@ -60,11 +68,12 @@ ITEMS = [
     _about("module_count", "Modules connected", "QK", 0x0132, fixed("0", "31")),
     _run(
         "run", "RUN/STOP", "SR", 0x0133, STOP_RUN, 0,
-        operator=True, danger="Starts or stops every loop of the unit.",
+        operator=True, danger="Starts or stops every loop of the unit.", seen_in_scan=True,
     ),
     _run_module(
         "module_run", "RUN/STOP (module)", "SW", 0x0134, STOP_RUN, 0,
         operator=True, danger="Starts or stops every loop of the module.",
+        role=ItemRole.MODULE_RUN, seen_in_scan=True,
     ),
     _run_module(
         "module_run_hold", "RUN/STOP after power-up (module)", "X1", 0x0198, _HOLD, 1,
@@ -75,7 +84,7 @@ ITEMS = [
     _serial("serial_protocol", "Serial protocol", "VP", 0x8004, choice("RKC", "Modbus"), 0),
     _serial("serial_speed", "Serial speed", "VU", 0x8005, _BAUD, 2),
     _serial("serial_framing", "Serial data bits, parity and stop bits", "VW", 0x8006, _FRAMING, 0),
-    _unit("interval_time", "Interval time", "VX", 0x8007, INTERVAL, 10, group="Serial line"),
+    _unit("interval_time", "Interval time", "VX", 0x8007, INTERVAL, 10, group="Serial line", purpose=Purpose.LINK),
     _modules("module_counting", "How modules are counted", "RY", 0x8011, _COUNTING, 1, digits=7, momentary=(2,)),
     _modules("tio_slots", "Highest Z-TIO address + 1", "QY", 0x8013, _UP_TO_16),
     _modules("dio_slots", "Highest Z-DIO address + 1", "QU", 0x8014, _UP_TO_16),

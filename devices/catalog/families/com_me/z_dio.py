@@ -13,10 +13,11 @@ from devices.catalog.families.com_me.common import (
 from devices.catalog.forms import PERCENT_OUTPUT, Number, choice, fixed, flags
 from devices.catalog.items import Item, Scope
 from devices.catalog.rules import Setting
+from devices.catalog.traits import ItemRole, Purpose
 
 _dio = partial(Item, module="Z-DIO")
 _state = partial(_dio, group="Digital states", scope=Scope.MODULE, read_only=True)
-_by_hand = partial(_dio, group="Digital outputs", scope=Scope.MODULE, danger="Switches real outputs.")
+_by_hand = partial(_dio, group="Digital outputs", scope=Scope.MODULE, danger="Switches real outputs.", command=True)
 _output = partial(_dio, group="Digital outputs")
 _setup = partial(_dio, group="Digital set-up", writable=UNIT_STOPPED)
 _module_setup = partial(_setup, scope=Scope.MODULE)
@@ -35,9 +36,9 @@ _ASSIGNMENTS = choice(
 )
 
 ITEMS = [
-    _state("di_state", "Digital inputs", "L1", 0x3E6C, flags(*_DI), upper_bits="di_state_upper"),
+    _state("di_state", "Digital inputs", "L1", 0x3E6C, flags(*_DI), upper_bits="di_state_upper", role=ItemRole.DIGITAL_INPUTS),
     _state("di_state_upper", "Digital inputs 5 to 8", "L6", None, flags(*_DI[4:])),
-    _state("do_state", "Digital outputs", "Q2", 0x3E7C, flags(*_DO), upper_bits="do_state_upper"),
+    _state("do_state", "Digital outputs", "Q2", 0x3E7C, flags(*_DO), upper_bits="do_state_upper", role=ItemRole.DIGITAL_OUTPUTS),
     _state("do_state_upper", "Digital outputs 5 to 8", "Q3", None, flags(*_DO[4:])),
     _by_hand("do_manual", "Manual digital outputs", "Q4", 0x3FDC, flags(*_DO), 0, upper_bits="do_manual_upper"),
     _by_hand("do_manual_upper", "Manual digital outputs 5 to 8", "Q5", None, flags(*_DO[4:]), 0),
@@ -61,5 +62,5 @@ ITEMS = [
     _setup("do_stop_output", "DO output in STOP", "OJ", 0x451C, PERCENT_OUTPUT, -5),
     _output("do_output_high", "DO output limiter high", "D3", 0x459C, Number(Setting("do_output_low"), 105, 1, "%"), 105),
     _output("do_output_low", "DO output limiter low", "D4", 0x461C, Number(-5, Setting("do_output_high"), 1, "%"), -5),
-    _module_setup("dio_interval_time", "Z-DIO interval time", "VF", 0x469C, INTERVAL, 10),
+    _module_setup("dio_interval_time", "Z-DIO interval time", "VF", 0x469C, INTERVAL, 10, purpose=Purpose.LINK),
 ]  # fmt: skip

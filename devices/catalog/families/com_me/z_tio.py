@@ -27,8 +27,9 @@ from devices.catalog.families.com_me.z_tio_monitors import SOAK_TIME, WITHIN_LIM
 from devices.catalog.forms import Number, choice, fixed, flags
 from devices.catalog.items import Item, Scope
 from devices.catalog.rules import Digits, HasBit, Is, Requirement, Setting, When
+from devices.catalog.traits import ItemRole, Purpose, WriteStage
 
-_operation = partial(tio, group="Operation")
+_operation = partial(tio, group="Operation", purpose=Purpose.OPERATION)
 _area = partial(tio, group="Memory area", in_area=True)
 _heat = partial(_area, present=OWN_LOOP)
 _cool = partial(_area, present=COOL_SIDE)
@@ -75,19 +76,23 @@ def _event_value(event: int, identifier: str, register: int) -> Item:
     valueless = (0, 9) if event == 4 else (0,)
     typed = Requirement(~Is(f"ev{event}_type", valueless), f"an event {event} type that takes a set value")
     form = event_amount(event, low, high)
-    return _area(f"ev{event}", f"Event {event} set value", identifier, register, form, 50, present=(typed,))
+    return _area(
+        f"ev{event}", f"Event {event} set value", identifier, register, form, 50,
+        present=(typed,), role=ItemRole.EVENT_VALUE, event=event,
+    )  # fmt: skip
 
 
 ITEMS = [
     _operation(
         "autotune", "Autotuning (AT)", "G1", 0x080C, choice("PID control", "Autotuning"), 0,
         writable=_CAN_TUNE, danger="Swings the output fully on and off, then overwrites P, I, D and the LBA time.",
+        command=True, seen_in_scan=True,
     ),
     _operation(
         "manual", "Auto/manual", "J1", 0x084C, choice("Auto", "Manual"), 0,
-        present=OWN_LOOP, writable=(_own(2),), operator=True,
+        present=OWN_LOOP, writable=(_own(2),), operator=True, seen_in_scan=True,
     ),
-    _operation("remote", "Local/remote", "C1", 0x088C, choice("Local", "Remote"), 0, writable=(_own(3),)),
+    _operation("remote", "Local/remote", "C1", 0x088C, choice("Local", "Remote"), 0, writable=(_own(3),), command=True, seen_in_scan=True),
     _operation("area", "Running memory area", "ZA", 0x08DC, fixed("1", "8"), 1, writable=(_own(0),), operator=True),
     _operation(
         "interlock_release", "Interlock release", "AR", 0x091C, choice("Normal", "Release"), 0,
@@ -109,11 +114,11 @@ ITEMS = [
     _cool("d_cool", "Derivative time, cool side", "D2", 0x0C9C, pid_time(), 60),
     _cool("deadband", "Overlap/deadband", "V1", 0x0CDC, band(-span_or(100), span_or(100)), 0),
     _area("manual_reset", "Manual reset", "MR", 0x0D1C, SIGNED_PERCENT, 0, present=_NO_INTEGRAL),
-    _area("ramp_up", "SV ramp per unit time, up", "HH", 0x0D5C, UP_TO_SPAN, 0),
-    _area("ramp_down", "SV ramp per unit time, down", "HL", 0x0D9C, UP_TO_SPAN, 0),
-    _area("soak_time", "Area soak time", "TM", 0x0DDC, SOAK_TIME, 0),
-    _area("link_area", "Link area (0: none)", "LP", 0x0E1C, fixed("0", "8"), 0),
-    _heater("hba", "Heater break alarm (HBA) set value", "A7", 0x0E5C, AMPERES, 0, present=_HAS_CT),
+    _area("ramp_up", "SV ramp per unit time, up", "HH", 0x0D5C, UP_TO_SPAN, 0, role=ItemRole.RAMP_UP),
+    _area("ramp_down", "SV ramp per unit time, down", "HL", 0x0D9C, UP_TO_SPAN, 0, role=ItemRole.RAMP_DOWN),
+    _area("soak_time", "Area soak time", "TM", 0x0DDC, SOAK_TIME, 0, role=ItemRole.SOAK_TIME),
+    _area("link_area", "Link area (0: none)", "LP", 0x0E1C, fixed("0", "8"), 0, role=ItemRole.NEXT_AREA, write_stage=WriteStage.AREA_LINK),
+    _heater("hba", "Heater break alarm (HBA) set value", "A7", 0x0E5C, AMPERES, 0, present=_HAS_CT, purpose=Purpose.PRODUCT),
     _heater("hba_break_point", "Heater break point", "NE", 0x0E9C, _OF_HBA_VALUE, 30, present=_HBA_TYPE_B),
     _heater("hba_weld_point", "Heater melting point", "NF", 0x0EDC, _OF_HBA_VALUE, 30, present=_HBA_TYPE_B),
     _input("pv_bias", "PV bias", "PB", 0x0F1C, EITHER_SIDE_OF_ZERO, 0),
@@ -128,7 +133,7 @@ ITEMS = [
     _output("distribution_ratio", "Output distribution ratio", "DQ", 0x115C, fixed("-9.999", "9.999"), 1),
     _output("cycle_time", "Proportional cycle time", "T0", 0x119C, CYCLE_TIME, present=_SWITCHED_OUTPUT),
     _output("min_on_off_time", "Minimum ON/OFF time", "VI", 0x11DC, fixed("0", "1000", "ms"), 0, present=_SWITCHED_OUTPUT),
-    _operation("manual_output", "Manual output", "ON", 0x121C, _MANUAL_OUTPUT, 0, present=OWN_LOOP, operator=True),
+    _operation("manual_output", "Manual output", "ON", 0x121C, _MANUAL_OUTPUT, 0, present=OWN_LOOP, operator=True, seen_in_scan=True),
     _operation(
         "soak_stop", "Area soak time stop", "RV", 0x125C,
         choice("Off", "Event 1", "Event 2", "Event 3", "Event 4"), 0,
@@ -148,22 +153,23 @@ ITEMS = [
     _eds("eds_learning_times", "EDS learning times", "NT", 0x159C, fixed("0", "10"), 1),
     _eds(
         "eds_start", "EDS start signal", "NU", 0x15DC, choice("Off", "Disturbance 1", "Disturbance 2"), 0,
-        writable=(_own(4),),
+        writable=(_own(4),), command=True,
     ),
     _operation(
         "operation_mode", "Operation mode", "EI", 0x161C, _MODES, 3,
         writable=(_own(1),), danger="Any mode but Control turns this channel's control off.",
+        write_stage=WriteStage.OPERATION_MODE,
     ),
     _operation(
         "startup_tuning", "Startup tuning (ST)", "ST", 0x165C, choice("Off", "Once", "Always"), 0,
-        present=_NOT_VALVE,
+        present=_NOT_VALVE, command=True,
     ),
     _operation(
         "rise_learning", "Automatic temperature rise learning", "Y8", 0x169C, choice("Off", "Learning"), 0,
-        present=OWN_LOOP,
+        present=OWN_LOOP, command=True,
     ),
     _operation(
         "logic_switches", "Communication switches for logic", "EF", 0x16DC,
-        flags("Switch 1", "Switch 2", "Switch 3", "Switch 4"), 0, scope=Scope.MODULE,
+        flags("Switch 1", "Switch 2", "Switch 3", "Switch 4"), 0, scope=Scope.MODULE, command=True,
     ),
 ]  # fmt: skip

@@ -28,6 +28,7 @@ from devices.catalog.families.com_me.common import (
 from devices.catalog.forms import PERCENT_OUTPUT, UNUSED_USED, Number, choice, fixed, flags
 from devices.catalog.items import Scope
 from devices.catalog.rules import Amount, Digits, Is, OddChannel, Requirement, Setting, When
+from devices.catalog.traits import ItemRole, Purpose, WriteStage
 
 _control = partial(engineering, group="Control")
 _heat_output = partial(engineering, group="Output limits", present=OWN_LOOP)
@@ -76,11 +77,12 @@ ITEMS = [
     _control(
         "control_action", "Control action", "XE", 0x252C, _ACTIONS, 1,
         danger="Can reverse the output or take over the next channel, and may reset the PID values.",
+        write_stage=WriteStage.CONTROL_ACTION,
     ),
     _control(
         "pid_time_decimals", "Integral/derivative time resolution", "PK", 0x256C, _TIME_DECIMALS, 0,
         present=OWN_LOOP, writable=UNIT_STOPPED, busy_seconds=BUSY_SECONDS,
-        danger="Rescales every integral and derivative time, and can alter them.",
+        danger="Rescales every integral and derivative time, and can alter them.", write_stage=WriteStage.TIME_UNITS,
     ),
     _control("derivative_action", "Derivative action", "KA", 0x25AC, choice("On PV", "On deviation"), 0, present=OWN_LOOP),
     _control("undershoot_factor", "Undershoot suppression", "KB", 0x25EC, fixed("0.000", "1.000"), _UNDERSHOOT, present=COOL_SIDE),
@@ -96,11 +98,11 @@ ITEMS = [
     _heat_output("output_rate_down", "Output rate limit down, heat side", "PL", 0x286C, _RATE, 0),
     _heat_output(
         "output_high", "Output limiter high, heat side", "OH", 0x28AC, _percent(Setting("output_low"), 105), 105,
-        writable=(), danger=_CLAMPS_OUTPUT,
+        writable=(), danger=_CLAMPS_OUTPUT, write_stage=WriteStage.OUTPUT_LIMITS,
     ),
     _heat_output(
         "output_low", "Output limiter low, heat side", "OL", 0x28EC, _percent(-5, Setting("output_high")), -5,
-        writable=(), danger=_CLAMPS_OUTPUT,
+        writable=(), danger=_CLAMPS_OUTPUT, write_stage=WriteStage.OUTPUT_LIMITS,
     ),
     _cool_output("output_rate_up_cool", "Output rate limit up, cool side", "PX", 0x292C, _RATE, 0),
     _cool_output("output_rate_down_cool", "Output rate limit down, cool side", "PY", 0x296C, _RATE, 0),
@@ -154,16 +156,16 @@ ITEMS = [
     _startup("rise_group", "Temperature rise group (0: off)", "Y7", 0x326C, fixed("0", "16"), 0),
     _startup("rise_dead_time", "Temperature rise dead time", "RT", 0x32AC, fixed("0.1", "1999.9", "s"), 10),
     _startup("rise_gradient", "Temperature rise per minute", "R2", 0x32EC, in_input_units(Digits(1), SPAN), 1),
-    _eds("eds_time_decimals", "EDS transfer time resolution", "NS", 0x332C, _TIME_DECIMALS, 0),
+    _eds("eds_time_decimals", "EDS transfer time resolution", "NS", 0x332C, _TIME_DECIMALS, 0, write_stage=WriteStage.TIME_UNITS),
     _eds("eds_average_time", "EDS output averaging time", "NV", 0x336C, fixed("0.1", "200.0", "s"), 1),
     _eds("eds_trigger", "EDS trigger point", "NW", 0x33AC, band(0, SPAN), 1),
-    _setting("ramp_unit_time", "SV ramp unit time", "HU", 0x33EC, fixed("1", "3600", "s"), 60),
+    _setting("ramp_unit_time", "SV ramp unit time", "HU", 0x33EC, fixed("1", "3600", "s"), 60, role=ItemRole.RAMP_UNIT_TIME),
     _setting(
         "soak_time_unit", "Soak time unit", "RU", 0x342C, choice("Minutes", "Seconds"), 1,
-        digits=7, danger="Changes what every soak time means, and clamps them.",
+        digits=7, danger="Changes what every soak time means, and clamps them.", write_stage=WriteStage.TIME_UNITS,
     ),
-    _setting("sv_high", "SV limiter high", "SH", 0x346C, in_input_units(Setting("sv_low"), SCALE_HIGH), SCALE_HIGH, danger=_CLAMPS_SV),
-    _setting("sv_low", "SV limiter low", "SL", 0x34AC, in_input_units(SCALE_LOW, Setting("sv_high")), SCALE_LOW, danger=_CLAMPS_SV),
+    _setting("sv_high", "SV limiter high", "SH", 0x346C, in_input_units(Setting("sv_low"), SCALE_HIGH), SCALE_HIGH, danger=_CLAMPS_SV, write_stage=WriteStage.SV_LIMITS),
+    _setting("sv_low", "SV limiter low", "SL", 0x34AC, in_input_units(SCALE_LOW, Setting("sv_high")), SCALE_LOW, danger=_CLAMPS_SV, write_stage=WriteStage.SV_LIMITS),
     _setting("pv_transfer", "PV transfer", "TS", 0x34EC, UNUSED_USED, 0),
     _linked("logic_mode_1", "Mode set by logic outputs 1 to 4", "EA", 0x352C, _ASSIGNED, 0, digits=7),
     _linked("logic_mode_2", "Mode set by logic outputs 5 to 8", "EB", 0x356C, _ASSIGNED, 0, digits=7),
@@ -177,6 +179,6 @@ ITEMS = [
     _linked("interaction", "What follows the other channel", "RN", 0x376C, _INTERACTION, 0),
     engineering(
         "tio_interval_time", "Z-TIO interval time", "VG", 0x37AC, INTERVAL, 10,
-        group="Serial line", scope=Scope.MODULE, writable=UNIT_STOPPED,
+        group="Serial line", scope=Scope.MODULE, writable=UNIT_STOPPED, purpose=Purpose.LINK,
     ),
 ]  # fmt: skip

@@ -15,6 +15,7 @@ from devices.catalog.families.com_me.common import (
 from devices.catalog.forms import OFF_ON, PERCENT_OUTPUT, Duration, Number, flags
 from devices.catalog.items import Scope
 from devices.catalog.rules import Is, MeasureWhen, Setting, When
+from devices.catalog.traits import ItemRole
 
 _IN_SECONDS = Is("soak_time_unit", (1,))
 _FAHRENHEIT = Is("temperature_unit", (1,))
@@ -34,7 +35,7 @@ ITEMS = [
     _monitor("event_state", "All event states", "AJ", 0x023C, _EVENTS),
     _monitor("mode_state", "Operating state", "L0", 0x027C, flags("STOP", "RUN", "Manual", "Remote")),
     _monitor("mv", "Output (MV), heat side", "O1", 0x02CC, PERCENT_OUTPUT, present=OWN_LOOP),
-    _monitor("mv_cool", "Output (MV), cool side", "O2", 0x030C, PERCENT_OUTPUT, present=COOL_SIDE),
+    _monitor("mv_cool", "Output (MV), cool side", "O2", 0x030C, PERCENT_OUTPUT, present=COOL_SIDE, role=ItemRole.COOL_OUTPUT),
     _monitor("current", "Heater current (CT)", "M3", 0x034C, AMPERES),
     _monitor("sv_monitor", "Set value in use", "MS", 0x038C, WITHIN_LIMITERS),
     _monitor("remote_sv", "Remote setting (RS) input", "S2", 0x03CC, WITHIN_LIMITERS),

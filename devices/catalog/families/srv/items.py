@@ -8,6 +8,7 @@ from devices.catalog.families.srv_srx.rules import EITHER_SIDE_OF_ZERO, UP_TO_SP
 from devices.catalog.forms import OFF_ON, PERCENT_OUTPUT, Number, choice, coded, fixed, flags
 from devices.catalog.items import Item, Scope
 from devices.catalog.rules import Digits, Is, Requirement, Setting, When
+from devices.catalog.traits import ItemRole, Purpose, WriteStage
 
 _item = partial(Item, module="V-TIO")
 _monitor = partial(_item, group="Monitors", read_only=True)
@@ -55,44 +56,46 @@ _DIFFERENCES: dict[str, dict[str, Any]] = {
 
 ITEMS = [
     *(replace(item, identifier=None, **_DIFFERENCES.get(item.key, {})) for item in common_items("V-TIO", "V-TIO-P/Q")),
-    _monitor("mv_cool", "Output (MV), cool side", None, 0x0140, PERCENT_OUTPUT, present=_COOL_SIDE),
+    _monitor("mv_cool", "Output (MV), cool side", None, 0x0140, PERCENT_OUTPUT, present=_COOL_SIDE, role=ItemRole.COOL_OUTPUT),
     _monitor("rise_state", "Temperature rise complete", None, 0x0340, OFF_ON),
     _monitor("tio_state", "TIO state", None, 0x7600, _STATE),
-    _control("p", "Proportional band, heat side", None, 0x0440, band(0, 100), 30),
-    _control("i", "Integral time", None, 0x0480, fixed("1", "3600", "s"), 240, writable=_PID),
-    _control("d", "Derivative time", None, 0x04C0, fixed("0", "3600", "s"), 60, writable=_PID),
-    _control("p_cool", "Proportional band, cool side", None, 0x0700, band(Digits(1), 100), 30, present=_COOL_SIDE),
-    _control("deadband", "Overlap/deadband", None, 0x0780, EITHER_SIDE_OF_ZERO, 0, present=_COOL_SIDE),
-    _control("ramp", "SV ramp per minute", None, 0x07C0, UP_TO_SPAN, 0),
+    _control("p", "Proportional band, heat side", None, 0x0440, band(0, 100), 30, purpose=Purpose.PRODUCT),
+    _control("i", "Integral time", None, 0x0480, fixed("1", "3600", "s"), 240, writable=_PID, purpose=Purpose.PRODUCT),
+    _control("d", "Derivative time", None, 0x04C0, fixed("0", "3600", "s"), 60, writable=_PID, purpose=Purpose.PRODUCT),
+    _control("p_cool", "Proportional band, cool side", None, 0x0700, band(Digits(1), 100), 30, present=_COOL_SIDE, purpose=Purpose.PRODUCT),
+    _control("deadband", "Overlap/deadband", None, 0x0780, EITHER_SIDE_OF_ZERO, 0, present=_COOL_SIDE, purpose=Purpose.PRODUCT),
+    _control("ramp", "SV ramp per minute", None, 0x07C0, UP_TO_SPAN, 0, purpose=Purpose.PRODUCT),
     _control("cycle_time", "Proportional cycle time, heat side", None, 0x0940, _CYCLE),
     _control("cycle_time_cool", "Proportional cycle time, cool side", None, 0x0980, _CYCLE, present=_COOL_SIDE),
     _control("pv_filter", "PV digital filter", None, 0x09C0, fixed("0", "100", "s"), 0),
     _control("input_error_output", "Output at input error", None, 0x0D40, fixed("-105.0", "105.0", "%"), 0),
     _control("at_gap_time", "AT differential gap time", None, 0x0D80, fixed("0", "100", "s"), 1),
     _digital("di_assignment", "DI function (1: RUN/STOP, 2: interlock release)", None, 0x0F40, _CODE, danger="Can hand RUN/STOP over to the contact."),
-    _digital("di_state", "Digital input", None, 0x0F80, OFF_ON, read_only=True),
+    _digital("di_state", "Digital input", None, 0x0F80, OFF_ON, read_only=True, role=ItemRole.DIGITAL_INPUTS),
     _digital("do1_assignment", "DO1 function", None, 0x0FC0, _CODE),
     _digital("do2_assignment", "DO2 function", None, 0x1000, _CODE),
-    _digital("do_state", "Digital outputs", None, 0x1040, flags("DO1", "DO2"), 0, writable=_FREE_OUTPUTS, danger="Switches real outputs."),
+    _digital("do_state", "Digital outputs", None, 0x1040, flags("DO1", "DO2"), 0, writable=_FREE_OUTPUTS, danger="Switches real outputs.", role=ItemRole.DIGITAL_OUTPUTS, command=True),
     _events("interlock_release", "Interlock release", None, 0x1080, choice("Normal", "Release"), 0, scope=Scope.MODULE, operator=True, momentary=(1,)),
-    _events("rise_zone", "Temperature rise zone (0: off)", None, 0x10C0, UP_TO_SPAN, 0),
-    _events("rise_soak_time", "Temperature rise soak time", None, 0x1100, fixed("0", "360", "min"), 0),
-    _scale("input_type", "Input range number", None, 0x7000, _RANGES, writable=_SAME_HARDWARE),
-    _scale("scale_high", "Input scale high", None, 0x7040, Number(Setting("scale_low"), Digits(10000), _POINT), 100, present=_PROGRAMMABLE),
-    _scale("scale_low", "Input scale low", None, 0x7080, Number(Digits(-2000), Setting("scale_high"), _POINT), 0, present=_PROGRAMMABLE),
+    _events("rise_zone", "Temperature rise zone (0: off)", None, 0x10C0, UP_TO_SPAN, 0, purpose=Purpose.PRODUCT),
+    _events("rise_soak_time", "Temperature rise soak time", None, 0x1100, fixed("0", "360", "min"), 0, purpose=Purpose.PRODUCT),
+    _scale("input_type", "Input range number", None, 0x7000, _RANGES, writable=_SAME_HARDWARE, write_stage=WriteStage.INPUT_TYPE),
+    _scale("scale_high", "Input scale high", None, 0x7040, Number(Setting("scale_low"), Digits(10000), _POINT), 100, present=_PROGRAMMABLE, write_stage=WriteStage.SCALE),
+    _scale("scale_low", "Input scale low", None, 0x7080, Number(Digits(-2000), Setting("scale_high"), _POINT), 0, present=_PROGRAMMABLE, write_stage=WriteStage.SCALE),
     _scale(
         "decimal_point", "Decimal point position (voltage and current only)", None, 0x70C0,
         choice("No decimals", "One decimal", "Two decimals", "Three decimals"), 1, writable=_PROGRAMMABLE,
+        write_stage=WriteStage.DECIMALS,
     ),
     _initial(
         "control_action", "Control action", None, 0x7140,
         choice("PID, direct", "PID, reverse", "Heat/cool, water", "Heat/cool, air"), danger="Can reverse the output.",
+        write_stage=WriteStage.CONTROL_ACTION,
     ),
     _initial("ev1_action", "Event 1 actions", None, 0x7300, _ACTIONS, 0),
     _initial("ev2_action", "Event 2 actions", None, 0x7340, _ACTIONS, 0),
     _initial("event_delay", "Event delay timer", None, 0x7380, fixed("0", "9999", "s"), 0),
     Item(
         "unit_error", "Error code (V-TIO-P/Q)", None, 0x7D08, flags("Memory back-up error", "", "Module configuration error"),
-        module="V-TIO-P/Q", group="Unit", scope=Scope.UNIT, read_only=True,
+        module="V-TIO-P/Q", group="Unit", scope=Scope.UNIT, read_only=True, role=ItemRole.UNIT_ERROR,
     ),
 ]  # fmt: skip

@@ -1,1 +1,1 @@
-"""What the SRV and the SRX have in common: a grid of items 64 registers apart, and an initial setting mode."""
+"""What the SRV and the SRX have in common: items 64 registers apart, and an initial setting mode."""

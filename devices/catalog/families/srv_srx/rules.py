@@ -12,7 +12,7 @@ from devices.messages import Message
 CELSIUS, FAHRENHEIT, LINEAR = 0, 1, 2
 UNREADABLE, PENDING, NOT_ASKED = -1, -2, -3
 
-_DOUBTS = {
+_WHY_UNKNOWN = {
     UNREADABLE: Message(
         "The unit does not reveal its scale outside initial setting mode, and Ondo never guesses it. An engineer can state the input decimals with --decimals."
     ),
@@ -27,12 +27,14 @@ _DOUBTS = {
 
 @dataclass(frozen=True)
 class Certain(Quantity):
+    """A derived item's value. It raises Unscaled while the driver does not know it."""
+
     key: str
 
     def __call__(self, context: Context) -> Decimal:
         value = context.setting(self.key)
-        if value in _DOUBTS:
-            raise Unscaled(_DOUBTS[int(value)])
+        if value in _WHY_UNKNOWN:
+            raise Unscaled(_WHY_UNKNOWN[int(value)])
         return value
 
     def __str__(self) -> str:
@@ -40,20 +42,21 @@ class Certain(Quantity):
 
 
 DECIMALS = Certain("input_decimals")
-LOW, HIGH = Setting("input_low"), Setting("input_high")
+LOW = Setting("input_low")
+HIGH = Setting("input_high")
 SPAN = (HIGH - LOW).called("span")
 IS_LINEAR = Is("input_kind", (LINEAR,)).called("V/I")
 _DEGREES = MeasureWhen(Is("input_kind", (FAHRENHEIT,)), "°F", MeasureWhen(Is("input_kind", (CELSIUS,)), "°C", ""))
-UNIT = MeasureWhen(IS_LINEAR, "", _DEGREES, "input unit")
+INPUT_MEASURE = MeasureWhen(IS_LINEAR, "", _DEGREES, "input unit")
 
 
 def in_input_units(low: Amount, high: Amount) -> Number:
-    return Number(low, high, DECIMALS, UNIT)
+    return Number(low, high, DECIMALS, INPUT_MEASURE)
 
 
 def band(low: Amount, percent: int) -> Number:
-    unit = MeasureWhen(IS_LINEAR, "%", _DEGREES, "degrees, or % of span")
-    return Number(low, When(IS_LINEAR, percent, SPAN), When(IS_LINEAR, 1, DECIMALS), unit)
+    measure = MeasureWhen(IS_LINEAR, "%", _DEGREES, "degrees, or % of span")
+    return Number(low, When(IS_LINEAR, percent, SPAN), When(IS_LINEAR, 1, DECIMALS), measure)
 
 
 IN_RANGE = in_input_units(LOW, HIGH)

@@ -4,10 +4,11 @@ from functools import partial
 
 from devices.catalog.forms import Flags, choice, fixed, flags
 from devices.catalog.items import Item, Scope
+from devices.catalog.traits import ItemRole, Purpose
 
 _di = partial(Item, module="X-DI", group="Digital inputs", scope=Scope.MODULE)
 _do = partial(Item, module="X-DO", group="Digital outputs", scope=Scope.MODULE)
-_by_hand = partial(_do, danger="Switches real outputs, where their function ends in 00.")
+_by_hand = partial(_do, danger="Switches real outputs, where their function ends in 00.", command=True)
 
 # On Modbus a module's points take two words: 1 to 12 in the first, and in the low and high byte of the
 # second those that the RKC protocol carries as the two items named here.
@@ -24,23 +25,23 @@ _FUNCTION = fixed("0", "9999")
 _TRANSFER = fixed("0", "100", "ms")
 
 ITEMS = [
-    _di("di_state", "Inputs 1 to 12", "RL", 0x2000, _points("DI", 1, 12), read_only=True),
-    _di("di_state_13", "Inputs 13 to 20", "L2", None, _points("DI", 13, 20), read_only=True),
-    _di("di_state_21", "Inputs 21 to 28", "L3", None, _points("DI", 21, 28), read_only=True),
-    _di("di_error", "Error code (X-DI)", "EU", 0x2100, _ERROR, read_only=True),
+    _di("di_state", "Inputs 1 to 12", "RL", 0x2000, _points("DI", 1, 12), read_only=True, role=ItemRole.DIGITAL_INPUTS),
+    _di("di_state_13", "Inputs 13 to 20", "L2", None, _points("DI", 13, 20), read_only=True, role=ItemRole.DIGITAL_INPUTS),
+    _di("di_state_21", "Inputs 21 to 28", "L3", None, _points("DI", 21, 28), read_only=True, role=ItemRole.DIGITAL_INPUTS),
+    _di("di_error", "Error code (X-DI)", "EU", 0x2100, _ERROR, read_only=True, role=ItemRole.IO_MODULE_ERROR),
     _di("di_lamp", "Lamp of inputs 1 to 12", "LI", 0x2200, _LAMP, 0, scope=Scope.CHANNEL, points=12),
     _di("di_lamp_13", "Lamp of inputs 13 to 28", "LJ", 0x2400, _LAMP, 0, scope=Scope.CHANNEL, points=16),
-    _di("di_interval_time", "Transfer time (X-DI)", "ZS", 0x2600, _TRANSFER, 6, needs_initial_mode=True),
-    _do("do_state", "Outputs 1 to 12", "RQ", 0x3000, _points("DO", 1, 12), read_only=True),
-    _do("do_state_13", "Outputs 13 to 20", "Q2", None, _points("DO", 13, 20), read_only=True),
-    _do("do_state_21", "Outputs 21 to 28", "Q3", None, _points("DO", 21, 28), read_only=True),
+    _di("di_interval_time", "Transfer time (X-DI)", "ZS", 0x2600, _TRANSFER, 6, needs_initial_mode=True, purpose=Purpose.LINK),
+    _do("do_state", "Outputs 1 to 12", "RQ", 0x3000, _points("DO", 1, 12), read_only=True, role=ItemRole.DIGITAL_OUTPUTS),
+    _do("do_state_13", "Outputs 13 to 20", "Q2", None, _points("DO", 13, 20), read_only=True, role=ItemRole.DIGITAL_OUTPUTS),
+    _do("do_state_21", "Outputs 21 to 28", "Q3", None, _points("DO", 21, 28), read_only=True, role=ItemRole.DIGITAL_OUTPUTS),
     _by_hand("do_manual", "Manual outputs 1 to 12", "Q4", 0x3100, _points("DO", 1, 12), 0),
     _by_hand("do_manual_13", "Manual outputs 13 to 20", "Q5", None, _points("DO", 13, 20), 0),
     _by_hand("do_manual_21", "Manual outputs 21 to 28", "Q6", None, _points("DO", 21, 28), 0),
-    _do("do_error", "Error code (X-DO)", "EW", 0x3220, _ERROR, read_only=True),
+    _do("do_error", "Error code (X-DO)", "EW", 0x3220, _ERROR, read_only=True, role=ItemRole.IO_MODULE_ERROR),
     _do("do_function", "Function of outputs 1 to 12", "RA", 0x3300, _FUNCTION, 0, scope=Scope.CHANNEL, points=12),
     _do("do_function_13", "Function of outputs 13 to 28", "RB", 0x3500, _FUNCTION, 0, scope=Scope.CHANNEL, points=16),
     _do("do_lamp", "Lamp of outputs 1 to 12", "QI", 0x3700, _LAMP, 0, scope=Scope.CHANNEL, points=12),
     _do("do_lamp_13", "Lamp of outputs 13 to 28", "QJ", 0x3900, _LAMP, 0, scope=Scope.CHANNEL, points=16),
-    _do("do_interval_time", "Transfer time (X-DO)", "ZT", 0x3B00, _TRANSFER, 6, needs_initial_mode=True),
+    _do("do_interval_time", "Transfer time (X-DO)", "ZT", 0x3B00, _TRANSFER, 6, needs_initial_mode=True, purpose=Purpose.LINK),
 ]  # fmt: skip

@@ -6,12 +6,13 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from devices.catalog.families.srx import CATALOG
+from devices.catalog.families.srx.unit import PLC_ENVIRONMENT
 from devices.catalog.items import Item, Scope
 
 # In the order of the codes of `plc_register_type`.
 DEVICES = ("D", "R", "W")
-ENVIRONMENT = tuple(item for item in CATALOG if item.group == "PLC environment")
-# Those of the environment that make a Block, in its order.
+ENVIRONMENT = PLC_ENVIRONMENT
+# Those of the environment that make a PlcBlock, in its order.
 PLACEMENT = ("plc_register_type", "plc_first_register", "plc_channels")
 
 HEADER_WORDS = 30
@@ -49,7 +50,7 @@ class PlcHeader(IntEnum):
 
 
 class PlcRequest(IntEnum):
-    """For both kinds of transfer. While one is carried out, the state word beside it shows one more."""
+    """A request for either kind of transfer. While one is carried out, the state word beside it shows one more."""
 
     NONE = 0
     TO_SRX = 1
@@ -86,7 +87,7 @@ class PlcEntry(NamedTuple):
 
 @dataclass(frozen=True)
 class PlcBlock:
-    """As it leaves the factory, unless stated."""
+    """The registers of one unit in a PLC. The defaults are the factory's."""
 
     device: str = "D"
     start: int = 1000
@@ -111,7 +112,7 @@ class PlcBlock:
         return HEADER_WORDS + _POSITIONS[key] * self.channels + channel - 1
 
     def label(self, register: int) -> str:
-        """As the PLC's programming tools write it: W registers are numbered in hexadecimal."""
+        """A register's name in the PLC's programming tools, which number W registers in hexadecimal."""
         return f"W{register:X}" if self.device == "W" else f"{self.device}{register}"
 
     def span(self, registers: range) -> str:
@@ -144,10 +145,10 @@ def item_of(key: str) -> Item:
 
 
 def channel_of(item: Item, number: int | None) -> int:
-    """A module's value stands at its first channel."""
+    """The channel whose register holds a value. For a module's value, that is its first channel."""
     return 2 * (number or 1) - 1 if item.scope is Scope.MODULE else number or 1
 
 
 def is_updated(key: str, monitors: int) -> bool:
-    """A monitor that `plc_monitors` leaves out keeps its registers, and whatever they last held."""
+    """Whether the SRX renews an item. A monitor that `plc_monitors` leaves out keeps what it last held."""
     return key not in MONITORS or bool(monitors >> MONITORS.index(key) & 1)

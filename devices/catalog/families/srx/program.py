@@ -7,9 +7,10 @@ from devices.catalog.families.srx.tio import BAND, DERIVATIVE, INTEGRAL
 from devices.catalog.forms import OFF_ON, Number, choice, fixed, flags
 from devices.catalog.items import Item, Scope
 from devices.catalog.rules import Digits, Is, Least, MeasureWhen, Requirement
+from devices.catalog.traits import ItemRole, Purpose, WriteStage
 
 _item = partial(Item, module="X-TIO")
-_run = partial(_item, group="Program operation", operator=True)
+_run = partial(_item, group="Program operation", operator=True, purpose=Purpose.OPERATION)
 _monitor = partial(_item, group="Program operation", read_only=True)
 _level = partial(_item, group="Level PID (the level goes in --segment)", indexes={"segment": 8})
 _pattern = partial(_item, group="Patterns", indexes={"pattern": 16})
@@ -29,9 +30,9 @@ _RUNNING = Requirement(Is("program_mode", (1,)), "a running program", to_write=(
 ITEMS = [
     _run(
         "program_mode", "Program mode", "XM", 0x8000, choice("RESET", "RUN", "FIX", "MAN"), 2,
-        danger="RESET stops control and returns to the first segment.",
+        danger="RESET stops control and returns to the first segment.", role=ItemRole.PROGRAM_MODE,
     ),
-    _run("pattern", "Running pattern", "PS", 0x8040, _ONE_TO_16, 1, writable=(Requirement(Is("program_mode", (0,)), "the program in RESET"),)),
+    _run("pattern", "Running pattern", "PS", 0x8040, _ONE_TO_16, 1, writable=(Requirement(Is("program_mode", (0,)), "the program in RESET"),), role=ItemRole.RUNNING_PATTERN),
     _monitor("segment", "Running segment", "SN", 0x8080, _ONE_TO_16),
     _monitor("segment_time_left", "Time left in the segment", "TR", 0x80C0, _TIME),
     _monitor("pattern_runs", "Runs of the pattern so far", "RT", 0x8100, fixed("0", "9999")),
@@ -46,7 +47,7 @@ ITEMS = [
         writable=(_RUNNING, Requirement(Is("hold", (0,)), "the hold released", to_write=(1,))),
         danger="Skips the rest of the running segment.",
     ),
-    _item("program_start", "Program start", "SS", 0x8300, choice("From zero", "From PV", "From PV, time shortened"), 0, group="Program operation"),
+    _item("program_start", "Program start", "SS", 0x8300, choice("From zero", "From PV", "From PV, time shortened"), 0, group="Program operation", purpose=Purpose.OPERATION),
     _level("level_p", "Proportional band of a level", None, 0x8800, BAND, 10),
     _level("level_i", "Integral time of a level", None, 0x8808, INTEGRAL, 40),
     _level("level_d", "Derivative time of a level", None, 0x8810, DERIVATIVE, 10),
@@ -67,5 +68,6 @@ ITEMS = [
     _item(
         "segment_time_unit", "Segment time unit", "XP", 0x7400, choice("0.01 s", "0.1 s", "1 s", "1 min"), 0,
         group="Initial settings", scope=Scope.MODULE, needs_initial_mode=True, danger="Changes what every stored time means.",
+        write_stage=WriteStage.TIME_UNITS,
     ),
 ]  # fmt: skip

@@ -8,6 +8,7 @@ from devices.catalog.families.srv_srx.rules import UP_TO_SPAN, band
 from devices.catalog.forms import PERCENT_OUTPUT, Number, choice, coded, fixed, flags
 from devices.catalog.items import Item, Scope
 from devices.catalog.rules import Digits, Is, Setting, When
+from devices.catalog.traits import Purpose, WriteStage
 
 _item = partial(Item, module="X-TIO")
 _control = partial(_item, group="Control")
@@ -35,16 +36,16 @@ _CONTACT_REGISTERS = (0x0F40, *range(0x1240, 0x1400, 0x40))
 
 ITEMS = [
     *common_items("X-TIO", "X-TIO"),
-    _control("p", "Proportional band", "P1", 0x0440, BAND, 10),
-    _control("i", "Integral time", "I1", 0x0480, INTEGRAL, 40),
-    _control("d", "Derivative time", "D1", 0x04C0, DERIVATIVE, 10),
+    _control("p", "Proportional band", "P1", 0x0440, BAND, 10, purpose=Purpose.PRODUCT),
+    _control("i", "Integral time", "I1", 0x0480, INTEGRAL, 40, purpose=Purpose.PRODUCT),
+    _control("d", "Derivative time", "D1", 0x04C0, DERIVATIVE, 10, purpose=Purpose.PRODUCT),
     _control("cycle_time", "Proportional cycle time", "T0", 0x0940, fixed("0.2", "50.0", "s")),
     _control("pv_filter", "PV digital filter", "F1", 0x09C0, fixed("0.00", "10.00", "s"), 0),
     _control("start_mode", "Hot/cold start", "XN", 0x0A80, choice("Hot start 1", "Hot start 2", "Cold start 1", "Cold start 2"), 0),
     _control("start_point", "Start determination point", "SX", 0x0AC0, UP_TO_SPAN, 0),
     _control("input_error_output", "Output at input error", "OE", 0x0D40, PERCENT_OUTPUT, 0),
     _control("at_gap_time", "AT differential gap time", "GH", 0x0D80, fixed("0.00", "50.00", "s"), Decimal("0.1")),
-    _item("remote", "Local/remote", "C1", 0x0EC0, choice("Local", "Remote"), 0, group="Operation", scope=Scope.MODULE),
+    _item("remote", "Local/remote", "C1", 0x0EC0, choice("Local", "Remote"), 0, group="Operation", scope=Scope.MODULE, purpose=Purpose.OPERATION, command=True, seen_in_scan=True),
     *(
         _contact(f"di_{name}", f"Contact for {name} (module x 100 + point)", f"E{number}", register, fixed("0", "9999"), 0)
         for number, (name, register) in enumerate(zip(_CONTACTS, _CONTACT_REGISTERS, strict=True), 1)
@@ -52,12 +53,13 @@ ITEMS = [
     _control(
         "pid_time_decimals", "Integral/derivative time resolution", "PK", 0x6B00,
         choice("Hundredths of a second", "Tenths of a second"), 0, danger="May rescale every integral and derivative time.",
+        write_stage=WriteStage.TIME_UNITS,
     ),
-    _scale("input_type", "Input range number", "XI", 0x7000, _INPUTS),
-    _scale("scale_high", "Input scale high", "XV", 0x7040, Number(Setting("scale_low"), _LARGEST, _POINT)),
-    _scale("scale_low", "Input scale low", "XW", 0x7080, Number(Digits(-20000), Setting("scale_high"), _POINT)),
-    _scale("decimal_point", "Decimal point position", "XU", 0x70C0, _POINTS, 1),
-    _initial("control_action", "Control action", "XE", 0x7140, choice("PID, direct", "PID, reverse"), 1, danger="Reverses the output."),
+    _scale("input_type", "Input range number", "XI", 0x7000, _INPUTS, write_stage=WriteStage.INPUT_TYPE),
+    _scale("scale_high", "Input scale high", "XV", 0x7040, Number(Setting("scale_low"), _LARGEST, _POINT), write_stage=WriteStage.SCALE),
+    _scale("scale_low", "Input scale low", "XW", 0x7080, Number(Digits(-20000), Setting("scale_high"), _POINT), write_stage=WriteStage.SCALE),
+    _scale("decimal_point", "Decimal point position", "XU", 0x70C0, _POINTS, 1, write_stage=WriteStage.DECIMALS),
+    _initial("control_action", "Control action", "XE", 0x7140, choice("PID, direct", "PID, reverse"), 1, danger="Reverses the output.", write_stage=WriteStage.CONTROL_ACTION),
     _initial("ev1_hold", "Event 1 hold action", "WA", 0x7300, _HOLD, 3),
     _initial("ev2_hold", "Event 2 hold action", "WB", 0x7340, _HOLD, 3),
     _initial("event_delay", "Event delay count", "DF", 0x7380, fixed("0", "255"), 0),

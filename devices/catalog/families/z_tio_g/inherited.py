@@ -3,13 +3,14 @@
 from dataclasses import replace
 from decimal import Decimal
 
+from devices.catalog.events import EventInput, EventType
 from devices.catalog.families import com_me
 from devices.catalog.families.com_me.common import INPUT_DECIMALS, OWN_LOOP, SCALE_HIGH, SCALE_LOW, SPAN, mv_event
-from devices.catalog.forms import Form, Number, choice, coded, fixed, flags
+from devices.catalog.forms import Choice, Form, Number, choice, coded, event_choice, fixed, flags
 from devices.catalog.items import Item, Scope
 from devices.catalog.rules import Amount, Is, Least, Lookup, MeasureWhen, Requirement, Setting, When
 
-STOPPED = (Requirement(Is("run", (0,)), "the module in STOP"),)
+STOPPED = (Requirement(Is("run", (0,)), "the module in STOP", is_stop=True),)
 RTD = Is("input_type", (30, 31, 32)).called("RTD")
 SENSOR_LOW = Lookup("input_type", {19: Decimal("-99.99"), 30: -50, 31: -50, 32: -150})
 SENSOR_HIGH = Lookup("input_type", {19: 300, 30: 150, 31: 250, 32: 150})
@@ -17,7 +18,7 @@ SENSOR_HIGH = Lookup("input_type", {19: 300, 30: 150, 31: 250, 32: 150})
 # Only these four ever have a third decimal.
 _FINE = ("pv", "sv", "sv_monitor", "pv_bias")
 _COARSE = Least(INPUT_DECIMALS, 2)
-_UNIT = MeasureWhen(RTD, "°C", "", "input unit")
+_MEASURE = MeasureWhen(RTD, "°C", "", "input unit")
 
 _EVENT_PARTS = ("type", "channel", "hold", "interlock", "gap", "delay", "force_on")
 _REGISTERS: dict[str, int | None] = {
@@ -52,21 +53,25 @@ _REGISTERS: dict[str, int | None] = {
 
 
 def _band(percent: int) -> Number:
-    unit = MeasureWhen(RTD, "°C", "%", "°C, or % of span")
-    return Number(0, When(RTD, SPAN, percent), When(RTD, _COARSE, 2), unit)
+    measure = MeasureWhen(RTD, "°C", "%", "°C, or % of span")
+    return Number(0, When(RTD, SPAN, percent), When(RTD, _COARSE, 2), measure)
 
 
 def _on_event(key: str, event: int) -> Form:
     form = com_me.CATALOG[key].form
     assert isinstance(form, Number)
-    unit = MeasureWhen(mv_event(event), "%", _UNIT, "input unit, or %")
-    return replace(form, decimals=When(mv_event(event), 1, _COARSE), measure=unit)
+    measure = MeasureWhen(mv_event(event), "%", _MEASURE, "input unit, or %")
+    return replace(form, decimals=When(mv_event(event), 1, _COARSE), measure=measure)
 
 
 def _event_types(key: str) -> Form:
-    """There is no cool side, and no temperature rise event."""
-    labels = {code: label for code, label in com_me.CATALOG[key].labels.items() if code not in (12, 13)}
-    return coded(labels | {9: "Unused"} if key == "ev3_type" else labels)
+    """The Z-TIO's event types, without those of the cool side and of the temperature rise."""
+    form = com_me.CATALOG[key].form
+    assert isinstance(form, Choice)
+    types = {code: kind for code, kind in form.event_types.items() if kind.watches is not EventInput.MV_COOL}
+    if key == "ev3_type":
+        types[9] = EventType("Unused")
+    return event_choice(types)
 
 
 _LOGIC = [f"Logic output {output}" for output in range(1, 7)]
@@ -79,8 +84,8 @@ _FORMS: dict[str, Form] = {
     "input_type": coded({19: "0 to 1 V", 30: "Pt100 -50 to 150 °C", 31: "Pt100 -50 to 250 °C", 32: "Pt100 -150 to 150 °C"}),
     "temperature_unit": choice("°C"),
     "decimal_point": replace(choice("No decimals", "One decimal", "Two decimals", "Three decimals"), low=When(RTD, 0, 3)),
-    "scale_high": Number(When(RTD, SCALE_LOW, SENSOR_LOW), SENSOR_HIGH, _COARSE, _UNIT),
-    "scale_low": Number(SENSOR_LOW, When(RTD, SCALE_HIGH, SENSOR_HIGH), _COARSE, _UNIT),
+    "scale_high": Number(When(RTD, SCALE_LOW, SENSOR_LOW), SENSOR_HIGH, _COARSE, _MEASURE),
+    "scale_low": Number(SENSOR_LOW, When(RTD, SCALE_HIGH, SENSOR_HIGH), _COARSE, _MEASURE),
     "control_action": choice("PID, direct", "PID, reverse"),
     "pid_time_decimals": coded({1: "Tenths of a second"}),
     "manual_output": Number(Setting("output_low"), Setting("output_high"), 1, "%"),
@@ -105,8 +110,7 @@ def _inherit(key: str, register: int | None) -> Item:
     item = com_me.CATALOG[key]
     form = _FORMS.get(key, item.form)
     if key not in _FORMS and isinstance(form, Number) and form.decimals is INPUT_DECIMALS:
-        form = replace(form, decimals=INPUT_DECIMALS if key in _FINE else _COARSE, measure=_UNIT)
-    is_engineering = any("STOP" in rule.needs for rule in item.writable)
+        form = replace(form, decimals=INPUT_DECIMALS if key in _FINE else _COARSE, measure=_MEASURE)
     return replace(
         item,
         name=item.name.replace(", heat side", "").replace(" (COM-ME)", "").replace(" (module)", ""),
@@ -114,9 +118,9 @@ def _inherit(key: str, register: int | None) -> Item:
         register=register,
         form=form,
         factory=_FACTORY.get(key, item.factory),
-        scope=Scope.CHANNEL if item.scope is Scope.CHANNEL else Scope.UNIT,
+        scope=Scope.CHANNEL if item.scope is Scope.CHANNEL else Scope.INPUT_MEASURE,
         present=_NO_INTEGRAL if key == "manual_reset" else () if item.present == OWN_LOOP else item.present,
-        writable=STOPPED if is_engineering else item.writable,
+        writable=STOPPED if item.needs_stop else item.writable,
         busy_seconds=0,
         slots={},
     )
