@@ -13,10 +13,10 @@ from django.db import transaction
 
 from devices import inventory
 from devices.catalog.layout import Layout
-from devices.drivers.families.srx_plc.options import block_of
+from devices.drivers.indirect import IndirectDriver
 from devices.drivers.scan import ScanContext, UnitScan
 from devices.drivers.target import Target
-from devices.errors import BadTarget, Unavailable
+from devices.errors import Unavailable
 from devices.links.link import OpenLink
 from devices.messages import Message
 from devices.models import Link, Unit, Worker
@@ -50,22 +50,17 @@ def probe(name: str, target: Target, period: Decimal, worker: str = "") -> tuple
 
 
 def beside_its_neighbours(target: Target, unit: Unit | None = None) -> Target:
-    """Behind a PLC, units are told apart by their registers. Two may show the same switch, so it gives way."""
-    if not target.through_a_plc:
+    """The target with an address that is free on its link. Raises BadTarget if it overlaps another unit there.
+
+    Behind a PLC, units are told apart by their registers, and two may show the same address switch.
+    """
+    family = target.family
+    if not issubclass(family, IndirectDriver):
         return target
-    block, taken = block_of(target.options), set()
+    taken = set()
     for other in Unit.objects.in_service().filter(link__place=str(target.endpoint)).select_related("link"):
-        if other != unit and other.target.through_a_plc:
-            theirs = block_of(other.options)
-            if block.shared(theirs.device, theirs.registers):
-                raise BadTarget(
-                    Message(
-                        "{block} overlaps {theirs}, which {other} has in this PLC.",
-                        block=block,
-                        theirs=theirs,
-                        other=other,
-                    )
-                )
+        if other != unit and other.target.family is family:
+            family.check_no_overlap(target.options, other.options, other.name)
             taken.add(other.address)
     return replace(target, address=next(n for n in chain([target.address], count()) if n not in taken))
 
@@ -75,7 +70,7 @@ def _save_new(*, target: Target, **facts: Any) -> Unit:
 
 
 def _needs_the_scanner(save: Callable[[], Unit]) -> bool:
-    """It also refuses a bad name, before any wait for the device."""
+    """Whether only a scanner can reach the unit. It also refuses a bad name, before any wait for the device."""
     with transaction.atomic():
         link = save().link
         in_use = _is_held(link) and link.units.filter(removed_at=None).count() > 1
@@ -108,7 +103,7 @@ async def _first_scan(target: Target, period: float) -> tuple[ScanContext, str]:
 
 
 def _through_the_scanner(unit: Unit) -> Unit:
-    """A line has one master, so the scanner that holds it does the discovery."""
+    """Waits for the scanner that holds the line to discover the unit, since a line has only one master."""
     rows = Unit.objects.filter(pk=unit.pk)
     try:
         _wait_for(rows.exclude(last_readings={}, problem="").exists, _SCANNER_SECONDS)

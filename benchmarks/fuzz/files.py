@@ -85,7 +85,7 @@ def recipe() -> Target:
     ]
 
     def check(data: bytes) -> None:
-        _check_recipe(data[1:], catalog_for(MODELS[sum(data[:1]) % len(MODELS)]))
+        _check_recipe(data[1:], catalog_for(list(MODELS)[sum(data[:1]) % len(MODELS)]))
 
     return [bytes([model]) + text for model in range(len(MODELS)) for text in texts], check
 

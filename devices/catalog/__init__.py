@@ -2,23 +2,32 @@
 
 from importlib import import_module
 from types import ModuleType
+from typing import Literal
 
 from devices.catalog.items import Catalog
 from devices.errors import BadTarget
 from devices.messages import Message
 
-MODELS = ("com-me", "srv", "z-tio-g", "srx")
+# A family is three modules, with `catalog`, `drivers` and `simulator` for the braces. They define CATALOG, DRIVERS
+# and DEVICE.
+FAMILIES = {
+    "com-me": "devices.{}.families.com_me",
+    "srv": "devices.{}.families.srv",
+    "z-tio-g": "devices.{}.families.z_tio_g",
+    "srx": "devices.{}.families.srx",
+}
+MODELS = FAMILIES.keys()
 
 
-def family_module(package: str, model: str) -> ModuleType:
-    """A family is one module, named after its model, in each of catalog, drivers and simulator."""
-    if model not in MODELS:
+def family_module(layer: Literal["catalog", "drivers", "simulator"], model: str) -> ModuleType:
+    """Imports one of the three modules of a model's family."""
+    if model not in FAMILIES:
         raise BadTarget(
             Message("Unknown model {model}. The models are {models}.", model=repr(model), models=", ".join(MODELS))
         )
-    return import_module(f"{package}.{model.replace('-', '_')}")
+    return import_module(FAMILIES[model].format(layer))
 
 
 def catalog_for(model: str) -> Catalog:
-    catalog: Catalog = family_module(f"{__name__}.families", model).CATALOG
+    catalog: Catalog = family_module("catalog", model).CATALOG
     return catalog

@@ -27,8 +27,6 @@ log = logging.getLogger(__name__)
 
 _RETRY_SECONDS = 0.25
 _NOTE_SECONDS = 0.3
-_BACKGROUND_POLL_SECONDS = 1
-_BACKGROUND_POLL_RETRY_SECONDS = 10
 # The share of a bulk write's progress that its checks stand for.
 _CHECKING = 0.3
 
@@ -62,6 +60,10 @@ class BulkJobRunner:
         self._taken: set[BulkWrite | BulkRead] = set()
         self._noted_at = 0.0
 
+    @property
+    def busy(self) -> bool:
+        return bool(self._taken)
+
     def offer(self, bulk_job: BulkWrite | BulkRead) -> None:
         if bulk_job not in self._taken:
             self._taken.add(bulk_job)
@@ -69,25 +71,8 @@ class BulkJobRunner:
 
     async def run(self) -> None:
         async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self._background_poll())
             while True:
                 tasks.create_task(self._attend(await self._offered.get()))
-
-    async def _background_poll(self) -> None:
-        """The driver's own slow reads, while nobody is waiting for the unit. The scan reports an outage."""
-        trouble = ""
-        while self._driver.needs_background_poll:
-            await asyncio.sleep(_BACKGROUND_POLL_SECONDS)
-            if self._outage() or self._taken or self._writer.busy:
-                continue
-            try:
-                await self._driver.background_poll()
-            except Exception as failure:
-                if str(failure) != trouble:
-                    endpoint, unforeseen = self._driver.link.endpoint, not isinstance(failure, DeviceError)
-                    log.warning("%s: settings were not renewed. %s", endpoint, failure, exc_info=unforeseen)
-                trouble = str(failure)
-                await asyncio.sleep(_BACKGROUND_POLL_RETRY_SECONDS)
 
     async def _attend(self, bulk_job: BulkWrite | BulkRead) -> None:
         try:

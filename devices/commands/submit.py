@@ -88,7 +88,8 @@ def _checked(write_request: WriteRequest, actor: Actor) -> Command:
         via=actor.via,
         client_address=_storable("client_address", actor.client_address),
         idempotency_key=_storable("idempotency_key", actor.idempotency_key),
-        expires_at=Now() + timedelta(seconds=settings.COMMAND_SECONDS * (unit.target.family.slowness if unit else 1)),
+        expires_at=Now()
+        + timedelta(seconds=settings.COMMAND_SECONDS * (unit.target.family.command_time_factor if unit else 1)),
     )
     try:
         _check(write_request, unit, actor.user)

@@ -31,6 +31,8 @@ _STARTUP_SECONDS = 12
 
 
 class Driver(ABC):
+    """Reads and writes one unit. A family lists its drivers in DRIVERS, and each serves its own `schemes`."""
+
     catalog: ClassVar[Catalog]
     schemes: ClassVar[frozenset[Scheme]]
     highest_address: ClassVar[int]
@@ -50,9 +52,8 @@ class Driver(ABC):
     when_ignored: ClassVar[Mapping[str, str]] = {}
     # The keys of items that take no longer to write together than one of them takes alone.
     grouped_items: ClassVar[frozenset[str]] = frozenset()
-    # How many times the usual time a command has to be sent in.
-    slowness: ClassVar[int] = 1
-    needs_background_poll: ClassVar[bool] = False
+    # A command has this many times the usual time to be sent in.
+    command_time_factor: ClassVar[int] = 1
 
     def __init__(self, link: OpenLink, address: int, stated: Mapping[str, str], clock: Clock) -> None:
         self.link = link
@@ -69,15 +70,15 @@ class Driver(ABC):
 
     @abstractmethod
     async def discover(self) -> Layout:
-        """Raises StartingUp until the unit can be trusted, and WrongModel if it is something else."""
+        """Finds the unit's modules. Raises StartingUp until it can be trusted, and WrongModel for another model."""
 
     @abstractmethod
     def column(self, pv: Point) -> Column:
-        """What the counts of one channel mean, given the place of its PV."""
+        """What the counts of one channel mean, given the point of its PV."""
 
     @abstractmethod
     def sampler(self, pvs: list[Point], shape: Shape) -> Sampler:
-        """Built again whenever a watched item changes, so that a scan itself evaluates no rule."""
+        """Builds the fast scan. It is built again when a watched item changes, so that a scan evaluates no rule."""
 
     def signals_for(self, readings: Readings) -> Mapping[str, float]:
         return self.signals
@@ -87,14 +88,14 @@ class Driver(ABC):
         return True
 
     def shortest_period(self, layout: Layout) -> float:
-        """Polling faster than this gives nothing new."""
+        """The seconds between two new values. Polling faster gives nothing new."""
         return 0
 
     async def fetch(self, item: Item, numbers: Numbers, bank: int | None) -> Mapping[int | None, Held]:
         return await self.access.read(item, numbers, bank)
 
     async def fetch_many(self, wanted: Mapping[Banked, Numbers]) -> Mapping[Banked, Mapping[int | None, Held]]:
-        """All of one area, or of one channel's programs, or of one item. A family may do it in fewer requests."""
+        """Reads items of one area or of one channel's programs, or one item. A family may use fewer requests."""
         return {(item, bank): await self.fetch(item, numbers, bank) for (item, bank), numbers in wanted.items()}
 
     @classmethod
@@ -106,18 +107,12 @@ class Driver(ABC):
         """Raises Refused if a unit with these options takes no write to `item`, whoever asks."""
 
     @classmethod
-    def for_one_command(cls, stated: Mapping[str, str], *, writing: bool) -> Mapping[str, str]:
+    def command_line_options(cls, stated: Mapping[str, str], *, writing: bool) -> Mapping[str, str]:
         """The options for one read or write from the command line, which is its user's own act."""
         return stated
 
-    async def wait_for_values(self) -> None:
-        """Waits until a scan would not have to, so that it does not keep the line from other units meanwhile."""
-
-    async def background_poll(self) -> None:
-        """Called each second if `needs_background_poll`, for reads that are too slow to be a part of a scan."""
-
     def skips_unchanged(self, item: Item) -> bool:
-        """True where writes wear the memory out, so that a value already held is not sent."""
+        """Whether a value that is already held is left unsent, which matters where writes wear the memory out."""
         return False
 
     async def check_item(self, item: Item) -> None:
@@ -136,7 +131,7 @@ class Driver(ABC):
         await self.access.write(plan.item, plan.changes, plan.bank, patience=patience, guard=guard)
 
     async def send_many(self, plans: Sequence[Plan], guard: Guard) -> None:
-        """Grouped as for `fetch_many`."""
+        """Sends several writes, which are grouped as for `fetch_many`."""
         for index, plan in enumerate(plans):
             try:
                 await self.send(plan, guard)
@@ -149,7 +144,10 @@ class Driver(ABC):
         return await self.fetch(plan.item, list(plan.values), plan.bank)
 
     def read_back_window(self, plan: Plan) -> tuple[float, float]:
-        """Seconds after a write: before the first a match proves nothing, and after the second none will come."""
+        """The earliest and latest seconds after a write at which to read it back.
+
+        Before the first a match proves nothing, and after the second none will come.
+        """
         modules = [point.location.module for point in plan.points.values()]
         fitted = plan.layout.modules if None in modules else [module for module in modules if module]
         settle = max((self.catalog.kinds[module.kind].settle_seconds for module in fitted), default=0)
@@ -169,7 +167,7 @@ class Driver(ABC):
         return self._layout
 
     async def layout_once_started(self) -> Layout:
-        """For a person who is waiting anyway, and would only ask again."""
+        """The layout, after waiting for a unit that is starting up. It is for a person who would only ask again."""
         for _ in range(_STARTUP_SECONDS):
             with suppress(StartingUp):
                 return await self.layout()
@@ -177,7 +175,7 @@ class Driver(ABC):
         return await self.layout()
 
     def forget(self) -> None:
-        """After an outage the unit may have restarted, or be another one."""
+        """Drops what was discovered, since after an outage the unit may have restarted or be another one."""
         self._layout = None
 
     def wrong_model(self, evidence: str) -> WrongModel:
@@ -193,8 +191,8 @@ class Driver(ABC):
             )
         )
 
-    async def refresh(self, readings: Readings, item: Item, bank: int | None = None) -> bool:
-        """`reread` for a scan, which a family may answer with what `background_poll` last fetched."""
+    async def read_watched(self, readings: Readings, item: Item, bank: int | None = None) -> bool:
+        """Reads a watched item for a scan, as `reread` does. A driver whose reads are slow may answer from a copy."""
         return await self.reread(readings, item, bank)
 
     async def reread(self, readings: Readings, item: Item, bank: int | None = None) -> bool:

@@ -1,19 +1,28 @@
+"""The address of a unit, and the driver that reaches it there."""
+
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from importlib import import_module
 from typing import TYPE_CHECKING
 from urllib.parse import parse_qsl, urlencode
 
-from devices.catalog import family_module
+from devices.catalog import MODELS, family_module
 from devices.catalog.items import Item
 from devices.clock import SYSTEM_CLOCK, Clock
 from devices.errors import BadTarget
 from devices.links.endpoint import Endpoint, Scheme
 from devices.links.link import OpenLink
-from devices.messages import Message, sentences
+from devices.messages import Message, alternatives, sentences
 
 if TYPE_CHECKING:
     from devices.drivers.base import Driver
+
+
+def _drivers_of(model: str) -> "tuple[type[Driver], ...]":
+    return tuple(family_module("drivers", model).DRIVERS)
+
+
+def _driver_for(model: str, scheme: str) -> "type[Driver] | None":
+    return next((driver for driver in _drivers_of(model) if scheme in driver.schemes), None)
 
 
 @dataclass(frozen=True)
@@ -31,7 +40,8 @@ class Target:
     def __post_init__(self) -> None:
         if self.through_a_plc:
             self._take_options_from_url()
-        family, scheme = self.family, self.endpoint.scheme
+        family = self.family
+        scheme = self.endpoint.scheme
         if scheme not in family.schemes:
             known = ", ".join(sorted(family.schemes))
             raise BadTarget(
@@ -80,23 +90,25 @@ class Target:
 
     @property
     def family(self) -> "type[Driver]":
-        family = self.family_of(self.model)
+        """The model's driver for the URL's scheme. Failing that it is the first, which then refuses the scheme."""
+        scheme = self.url.strip().lower().partition(":")[0]
+        if driver := _driver_for(self.model, scheme):
+            return driver
         if self.through_a_plc:
-            if self.model != "srx":
-                raise BadTarget(
-                    Message(
-                        "{model} cannot be reached by {melsec}. Only srx fills a PLC's registers.",
-                        model=self.model,
-                        melsec=Scheme.MELSEC,
-                    )
+            raise BadTarget(
+                Message(
+                    "{model} cannot be reached by {melsec}. Only {models} fills a PLC's registers.",
+                    model=self.model,
+                    melsec=scheme,
+                    models=alternatives([model for model in MODELS if _driver_for(model, scheme)]),
                 )
-            family = import_module(f"{__package__}.families.srx_plc.driver").SrxThroughPlc
-        return family
+            )
+        return self.family_of(self.model)
 
     @staticmethod
     def family_of(model: str) -> "type[Driver]":
-        family: type[Driver] = family_module(f"{__package__}.families", model).DRIVER
-        return family
+        """The model's first driver, which is the one that reaches the unit directly."""
+        return _drivers_of(model)[0]
 
     @property
     def link_options(self) -> dict[str, str]:
@@ -110,7 +122,7 @@ class Target:
         self.family.check_permitted(self.options, item)
 
     def for_one_command(self, *, writing: bool) -> "Target":
-        return replace(self, options=self.family.for_one_command(self.options, writing=writing))
+        return replace(self, options=self.family.command_line_options(self.options, writing=writing))
 
     def driver(self, link: OpenLink, clock: Clock = SYSTEM_CLOCK) -> "Driver":
         return self.family(link, self.address, self.options, clock)

@@ -12,6 +12,7 @@ from devices.commands.bulk_runner import BulkJobRunner
 from devices.commands.unit_writer import UnitWriter
 from devices.db.thread import DatabaseThread
 from devices.drivers.base import Driver
+from devices.drivers.indirect import IndirectDriver
 from devices.drivers.scan import UnitScan
 from devices.errors import DeviceError
 from devices.frames import Frame, Report
@@ -27,6 +28,8 @@ log = logging.getLogger(__name__)
 _RETRY_SECONDS = (0.2, 0.5, 1, 2)
 _FINISHING_SECONDS = 3
 _CATCH_UP_SECONDS = 3
+_BACKGROUND_POLL_SECONDS = 1
+_BACKGROUND_POLL_RETRY_SECONDS = 10
 # A timer can fire this much early.
 _TIMER_SLACK = 0.02
 
@@ -74,6 +77,8 @@ class Poller:
             asyncio.create_task(work())
             for work in (self._poll, self._state_writer.run, self.writer.run, self.bulk_runner.run)
         ]
+        if isinstance(driver, IndirectDriver):
+            self._tasks.append(asyncio.create_task(self._background_poll(driver)))
 
     def follow(self, config: UnitConfig) -> None:
         """For what can change without a restart of the poll."""
@@ -112,10 +117,27 @@ class Poller:
             await self._scan_now.wait()
             timer.cancel()
 
+    async def _background_poll(self, driver: IndirectDriver) -> None:
+        """Makes the driver's slow reads while no command or bulk job waits. The scan reports an outage."""
+        logged = ""
+        while True:
+            await asyncio.sleep(_BACKGROUND_POLL_SECONDS)
+            if self._problem or self.writer.busy or self.bulk_runner.busy:
+                continue
+            try:
+                await driver.background_poll()
+            except Exception as failure:
+                if str(failure) != logged:
+                    unforeseen = not isinstance(failure, DeviceError)
+                    log.warning("%s: settings were not renewed. %s", driver.link.endpoint, failure, exc_info=unforeseen)
+                logged = str(failure)
+                await asyncio.sleep(_BACKGROUND_POLL_RETRY_SECONDS)
+
     async def _attempt(self) -> None:
         self._scans_begun += 1
         try:
-            await self._driver.wait_for_values()
+            if isinstance(self._driver, IndirectDriver):
+                await self._driver.wait_for_values()
             async with self._turn():
                 frame = await self._frame()
         except DeviceError as failure:
@@ -167,7 +189,17 @@ class Poller:
             else scan.written_keys
         )
         settings = scan.scan_context.settings if scan.scan_context else None
-        self._publish(frame, interval, after_gap=after_gap, signals=scan.signals, settings=settings, written=written)
+        catalog = self._driver.catalog
+        of_loops = tuple(key for key in scan.signals if catalog.is_of_a_loop(catalog[key]))
+        self._publish(
+            frame,
+            interval,
+            after_gap=after_gap,
+            signals=scan.signals,
+            loop_signal_keys=of_loops,
+            settings=settings,
+            written=written,
+        )
 
     def _failed(self, problem: str) -> None:
         if not self._failures:

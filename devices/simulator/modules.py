@@ -1,3 +1,5 @@
+"""The text that says which modules a simulated unit has."""
+
 import re
 
 from devices.catalog.items import Catalog

@@ -1,3 +1,5 @@
+"""Finding a model's simulator, and keeping it running."""
+
 import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -9,7 +11,7 @@ from devices.simulator.wires.wire import Wire
 
 
 def device_class(model: str) -> type[Device]:
-    family: type[Device] = family_module(f"{__package__}.families", model).DEVICE
+    family: type[Device] = family_module("simulator", model).DEVICE
     return family
 
 

@@ -17,7 +17,7 @@ from devices.catalog import MODELS
 from devices.drivers.target import Target
 from devices.errors import BadTarget
 
-MODEL = click.Choice(MODELS, case_sensitive=False)
+MODEL = click.Choice(list(MODELS), case_sensitive=False)
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
 

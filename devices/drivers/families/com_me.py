@@ -163,4 +163,4 @@ def _second_channels_without(plan: Plan) -> Iterator[int]:
                 yield number
 
 
-DRIVER = ComMeDriver
+DRIVERS = (ComMeDriver,)

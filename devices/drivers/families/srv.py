@@ -132,4 +132,4 @@ class SrvDriver(SrvSrxDriver):
         return cycle, 2 * cycle + _SAMPLING_SECONDS
 
 
-DRIVER = SrvDriver
+DRIVERS = (SrvDriver,)

@@ -212,4 +212,4 @@ class _ModbusLines:
         return await self._access.read_words(wanted) == wanted
 
 
-DRIVER = ZTioGDriver
+DRIVERS = (ZTioGDriver,)

@@ -15,7 +15,7 @@ from devices.writes.execution import WriteStatus
 
 ROUTES = [
     (model, scheme)
-    for model in MODELS[1:]
+    for model in list(MODELS)[1:]
     for scheme in device_class(model).schemes
     if "+" not in scheme and scheme != "melsec"
 ]

@@ -155,7 +155,7 @@ def test_bad_json_is_refused(document, message):
 
 @st.composite
 def sheets(draw):
-    catalog = catalog_for(draw(st.sampled_from(MODELS)))
+    catalog = catalog_for(draw(st.sampled_from(list(MODELS))))
     entries = {}
     for item in draw(st.lists(st.sampled_from(recipe_items(catalog)), min_size=1, max_size=6)):
         form = item.form

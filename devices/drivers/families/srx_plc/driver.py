@@ -15,16 +15,17 @@ from devices.catalog.readings import Readings
 from devices.drivers.access.base import Access, Numbers
 from devices.drivers.base import Driver, Sampler
 from devices.drivers.families.srv_srx import WIDEST
-from devices.drivers.families.srx import UNDO_SECONDS, SrxDriver
+from devices.drivers.families.srx_host import UNDO_SECONDS, SrxDriver
 from devices.drivers.families.srx_plc import options as stating
 from devices.drivers.families.srx_plc.access import PlcAccess
 from devices.drivers.families.srx_plc.handshake import Handshake, check_allowed
 from devices.drivers.families.srx_plc.options import Writes, value_of
 from devices.drivers.families.srx_plc.registers import Registers
 from devices.drivers.families.srx_plc.sampling import PlcSampler
+from devices.drivers.indirect import IndirectDriver
 from devices.drivers.options import DECIMALS
 from devices.drivers.plan import Plan
-from devices.errors import DeviceError, Refused, Unavailable
+from devices.errors import BadTarget, DeviceError, Refused, Unavailable
 from devices.frames import Column, Shape
 from devices.links.endpoint import Scheme
 from devices.links.link import Guard
@@ -38,7 +39,7 @@ _REFRESH_SECONDS = 60
 # After this many, the settings are no longer shown.
 _REFRESHES_MISSED = 3
 # The monitors pause during a transfer, so they get at least this long between two that nobody is waiting for.
-_BREATHER_SECONDS = 2
+_PAUSE_SECONDS = 2
 # No frame can be made without these.
 _SCALE = ("input_kind", "input_decimals")
 # The decimal point is read again for a write, in case a restart went unseen, but not twice for the same one.
@@ -56,8 +57,11 @@ _TUNING = 1 << 3
 _PROGRAM_RUNS = 1
 
 
-class SrxPlcDriver(SrxDriver):
-    """A scan only reads the PLC. Its settings are those last fetched, in the background or for a person."""
+class SrxPlcDriver(SrxDriver, IndirectDriver):
+    """The SRX through a PLC.
+
+    A scan only reads the PLC. Its settings are those last fetched, in the background or for a person.
+    """
 
     schemes = frozenset({Scheme.MELSEC})
     highest_address = 255
@@ -65,10 +69,9 @@ class SrxPlcDriver(SrxDriver):
     watched = dict.fromkeys(("module_count", "unit_error", *_SCALE, *SETTINGS, *_SPECIFIED), 5)
     signals = {}
     scaling = ()
-    # The order in which command 1 applies modes and orders is not stated, so each of those gets its own round.
+    # The order in which command 1 applies modes and orders is not stated, so each of those is sent alone.
     grouped_items = frozenset(SETTINGS) - {"program_mode", "autotune", "run", "pattern", "hold", "step"}
-    slowness = 4
-    needs_background_poll = True
+    command_time_factor = 4
     when_ignored = dict.fromkeys(SETTINGS, Message("Through a PLC, that is also how a value out of range ends."))
 
     def make_access(self) -> Access:
@@ -96,8 +99,22 @@ class SrxPlcDriver(SrxDriver):
             )
 
     @classmethod
-    def for_one_command(cls, stated: Mapping[str, str], *, writing: bool) -> Mapping[str, str]:
+    def command_line_options(cls, stated: Mapping[str, str], *, writing: bool) -> Mapping[str, str]:
         return {stating.WRITES.name: "yes" if writing else "requests", **stated}
+
+    @classmethod
+    def check_no_overlap(cls, stated: Mapping[str, str], others: Mapping[str, str], other_name: str) -> None:
+        block = stating.block_of(stated)
+        theirs = stating.block_of(others)
+        if block.shared(theirs.device, theirs.registers):
+            raise BadTarget(
+                Message(
+                    "{block} overlaps {theirs}, which {other} has in this PLC.",
+                    block=block,
+                    theirs=theirs,
+                    other=other_name,
+                )
+            )
 
     def forget(self) -> None:
         super().forget()
@@ -108,7 +125,7 @@ class SrxPlcDriver(SrxDriver):
         self._known = Readings(CATALOG)
         self._fetched_at: dict[str, float] = {}
         self._in_force: dict[str, dict[int | None, int]] = {}
-        self._tended_at = self.clock.monotonic()
+        self._background_read_at = self.clock.monotonic()
 
     async def discover(self) -> Layout:
         await self._registers.find()
@@ -120,7 +137,8 @@ class SrxPlcDriver(SrxDriver):
             self._handshake.check(Writes.YES)
         except Refused as refusal:
             self.remarks.append(str(refusal))
-        stated, found = self._registers.stated.channels, self._registers.block.channels
+        stated = self._registers.stated.channels
+        found = self._registers.block.channels
         if stated != found and self._handshake.allowed is not Writes.YES:
             self.remarks.append(
                 Message(
@@ -171,7 +189,7 @@ class SrxPlcDriver(SrxDriver):
             return {}
         return {key: seconds for key, seconds in _POSITION_SIGNALS.items() if self._plc.is_streamed(CATALOG[key])}
 
-    async def refresh(self, readings: Readings, item: Item, bank: int | None = None) -> bool:
+    async def read_watched(self, readings: Readings, item: Item, bank: int | None = None) -> bool:
         numbers, look, copy = list((await self.layout()).locations(item)), self._registers.last, self._plc.copy
         held: Mapping[int | None, Held] | None = self._known.of(item)
         if look and item.key == "unit_error":
@@ -195,7 +213,7 @@ class SrxPlcDriver(SrxDriver):
     async def background_poll(self) -> None:
         """One transfer's worth: the settings when they are due, else what is missing, else what is oldest."""
         now, layout, copy = self.clock.monotonic(), self._layout, self._plc.copy
-        resting = not self._handshake.turn.locked() and now - self._handshake.ended_at >= _BREATHER_SECONDS
+        resting = not self._handshake.turn.locked() and now - self._handshake.ended_at >= _PAUSE_SECONDS
         if not (layout and resting and self._may_ask):
             return
         if not copy or self._plc.copy_age >= self._refresh_seconds or self._tuning_has_ended(layout, copy.words):
@@ -208,8 +226,8 @@ class SrxPlcDriver(SrxDriver):
             if not self._plc.is_streamed(item) and not self._is_stated(item.key, locations)
         ]
         oldest = min(others, key=lambda item: self._fetched_at.get(item.key, -math.inf))
-        if oldest.key not in self._fetched_at or now - self._tended_at >= self._refresh_seconds / 2:
-            self._tended_at = now
+        if oldest.key not in self._fetched_at or now - self._background_read_at >= self._refresh_seconds / 2:
+            self._background_read_at = now
             await self.fetch(oldest, list(layout.locations(oldest)), None)
 
     async def fetch(self, item: Item, numbers: Numbers, bank: int | None) -> Mapping[int | None, Held]:

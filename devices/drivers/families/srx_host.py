@@ -1,0 +1,175 @@
+"""The SRX, through the host ports of its X-TIO-R."""
+
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+
+import numpy as np
+
+from devices.catalog.families.srv_srx.rules import LINEAR, UNREADABLE
+from devices.catalog.families.srx import CATALOG
+from devices.catalog.families.srx.plc import PLACEMENT
+from devices.catalog.items import Item
+from devices.catalog.layout import FittedModule, Layout
+from devices.catalog.points import Held, Point, decimals_of
+from devices.catalog.readings import Readings
+from devices.drivers.access.base import Access, Numbers
+from devices.drivers.base import Banked, Sampler
+from devices.drivers.families.srv_srx import WATCHED, SrvSrxDriver, SrvSrxStatusDecoder
+from devices.drivers.families.srx_access import SrxModbusAccess, SrxRkcAccess
+from devices.drivers.plan import Plan
+from devices.errors import Rejected
+from devices.frames import Counts, Row, Shape, Status
+from devices.links.endpoint import SERIAL_SCHEMES
+from devices.links.link import Guard
+from devices.messages import Message
+
+_KIND_CODES = {"X-DI": 3, "X-DO": 4}
+_LABELLED_BY = {"X-TIO": "run", "X-DI": "di_error", "X-DO": "do_error"}
+_SOURCES = {"input_decimals": "decimal_point", "input_low": "scale_low", "input_high": "scale_high"}
+_FIRST_LINEAR_INPUT = 14
+_SILENT, _FAULT = 1 << 8, 1 << 9
+_RESET, _RUN, _MAN = 0, 1, 3
+_POSITION_SIGNALS = {"segment": 1, "segment_time_left": 1, "pattern_runs": 3, "wait_state": 2, "end_state": 2}
+_POSITION = ("pattern", "segment", "pattern_runs", "end_state")
+# An out-of-range write is acknowledged, and undone up to 500 ms later.
+UNDO_SECONDS = 0.6
+
+
+class SrxDriver(SrvSrxDriver):
+    catalog = CATALOG
+    schemes = SERIAL_SCHEMES
+    highest_address = 15
+    factory_baud = 9600
+    watched = {
+        **WATCHED,
+        **dict.fromkeys(("program_mode", "pattern", "hold"), 10),
+        "di_error": 30,
+        "do_error": 30,
+        "time_unit": 180,
+        "pid_time_decimals": 180,
+        # So that one unit's block in a PLC can be checked against those of the others.
+        **dict.fromkeys(PLACEMENT, 600),
+    }
+    signals = {f"{side}_state{part}": 2 for side in ("di", "do") for part in ("", "_13", "_21")}
+
+    def make_access(self) -> Access:
+        if self.link.endpoint.scheme.speaks_rkc:
+            return SrxRkcAccess(self.link, CATALOG, self.address, label_digits=2)
+        return SrxModbusAccess(self.link, self.address + self.slave_offset, spans_items=False)
+
+    async def find_modules(self, reported: int) -> Layout:
+        """Channels are packed over the TIO modules. Modbus hides addresses, so there a module goes by its rank."""
+        if (channels := (await self.counts("channel_count", [None]))[None]) != 2 * reported:
+            raise self.wrong_model(
+                Message("It reports {channels} channels on {reported} modules.", channels=channels, reported=reported)
+            )
+        if isinstance(self.access, SrxRkcAccess):
+            addresses = {kind: await self._addresses(self.access, key) for kind, key in _LABELLED_BY.items()}
+            addresses["X-TIO"] = addresses["X-TIO"][:reported]
+        else:
+            codes = list((await self.initial_counts("module_kinds", range(1, 31))).values())
+            addresses = {"X-TIO": list(range(reported))}
+            addresses |= {kind: list(range(codes.count(code))) for kind, code in _KIND_CODES.items()}
+        return Layout(
+            tuple(
+                FittedModule(kind, address, (2 * rank + 1, 2 * rank + 2) if kind == "X-TIO" else ())
+                for kind, found in addresses.items()
+                for rank, address in enumerate(found)
+            )
+        )
+
+    async def _addresses(self, access: SrxRkcAccess, key: str) -> list[int]:
+        try:
+            return sorted(label - 1 for label in await access.poll(CATALOG[key]) if label)
+        except Rejected:
+            return []
+
+    async def fetch(self, item: Item, numbers: Numbers, bank: int | None) -> Mapping[int | None, Held]:
+        if item.key != "time_unit":
+            return await super().fetch(item, numbers, bank)
+        readable = await self._trusted([1])
+        return await self.counts("segment_time_unit", numbers) if readable else dict.fromkeys(numbers, UNREADABLE)
+
+    async def fetch_many(self, wanted: Mapping[Banked, Numbers]) -> Mapping[Banked, Mapping[int | None, Held]]:
+        (item, _), (channel, *_) = next(iter(wanted.items()))
+        if not (item.indexes and channel and isinstance(self.access, SrxModbusAccess)):
+            return await super().fetch_many(wanted)
+        return {key: {channel: count} for key, count in (await self.access.read_stored(channel, wanted)).items()}
+
+    async def send_many(self, plans: Sequence[Plan], guard: Guard) -> None:
+        (channel, *_), (_, patience) = plans[0].changes, self.read_back_window(plans[0])
+        if not (channel and isinstance(self.access, SrxModbusAccess)):
+            return await super().send_many(plans, guard)
+        values = {(plan.item, plan.bank): plan.changes[channel] for plan in plans}
+        return await self.access.write_stored(channel, values, patience=patience, guard=guard)
+
+    def signals_for(self, readings: Readings) -> Mapping[str, float]:
+        """A program's position is read only while one is running."""
+        running = _RUN in (readings.of(CATALOG["program_mode"]) or {}).values()
+        return {**self.signals, **_POSITION_SIGNALS} if running else self.signals
+
+    async def input_fact(self, key: str, channels: Numbers) -> Mapping[int | None, int]:
+        if key == "input_decimals" and isinstance(self.access, SrxRkcAccess):
+            # A reply carries its own point, which is the one in force. A bare 0 may just be an unused channel.
+            shown = {n: Decimal(value) for n, value in (await self.access.poll(CATALOG["sv"])).items()}
+            if all(shown.get(n) or decimals_of(shown.get(n, Decimal(0))) for n in channels):
+                return {channel: decimals_of(shown[channel]) for channel in channels}
+        if not (trusted := await self._trusted(channels)):
+            return {}
+        if key in _SOURCES:
+            return await self.counts(_SOURCES[key], trusted)
+        inputs, units = await self.counts("input_type", trusted), await self.counts("temperature_unit", trusted)
+        return {channel: LINEAR if inputs[channel] >= _FIRST_LINEAR_INPUT else units[channel] for channel in trusted}
+
+    async def _trusted(self, channels: Numbers) -> list[int | None]:
+        """No real scale has both its ends at 0."""
+        highs = await self.initial_counts("scale_high", channels)
+        lows = highs if all(highs.values()) else await self.initial_counts("scale_low", channels)
+        return [channel for channel in channels if highs[channel] or lows[channel]]
+
+    def sampler(self, pvs: list[Point], shape: Shape) -> Sampler:
+        rows = {Row.PV: "pv", Row.SV: "sv_monitor", Row.MV: "mv", Row.CURRENT: "current"}
+        wanted = [row for row in rows if any(column.has(row) for column in shape.columns)]
+        # TIO state 1 also tells of silent modules, but is among the initial settings, which may be unreadable.
+        readable = all(pv.setting("input_kind") != UNREADABLE for pv in pvs)
+        flags = ("program_mode", "event_state", "tio_state")[: 3 if readable else 2]
+        items = (*((CATALOG[rows[row]], row) for row in wanted), *((CATALOG[key], Row.STATUS) for key in flags))
+        modules = [pv.beside("run").number for pv in pvs]
+        decoder = SrvSrxStatusDecoder(pvs)
+
+        async def sample() -> Counts:
+            lines, counts = await self.access.sample(items, shape), shape.blank()
+            running = await self.counts("run", list(dict.fromkeys(modules)))
+            counts[wanted], (modes, *flagged) = lines[: len(wanted)], lines[len(wanted) :]
+            states = np.bitwise_or.reduce(flagged)
+            counts[Row.STATUS] = np.where(
+                modes == _RESET, Status.CONTROL_OFF, np.where(modes == _MAN, Status.MANUAL, 0)
+            )
+            first = states[decoder.leaders]
+            decoder(
+                counts,
+                states,
+                running=np.array([running[n] for n in modules]),
+                silent=first & _SILENT,
+                faulty=first & _FAULT,
+            )
+            await self.find_welded_relays(counts, shape)
+            return counts
+
+        return sample
+
+    async def check_plan(self, plan: Plan) -> None:
+        await super().check_plan(plan)
+        for key in _POSITION if plan.item.key == "step" else ():
+            await self.reread(plan.readings, CATALOG[key])
+
+    async def read_back(self, plan: Plan) -> Mapping[int | None, Held]:
+        if plan.item.key != "step" or not any(plan.values.values()):
+            return await super().read_back(plan)
+        # A step clears itself, so what shows that it was taken is that the program is somewhere else.
+        now = {key: await self.counts(key, list(plan.values)) for key in _POSITION}
+        return {n: int(any(now[key][n] != point.setting(key) for key in now)) for n, point in plan.points.items()}
+
+    def read_back_window(self, plan: Plan) -> tuple[float, float]:
+        """How often the X-TIO-R renews its copy is not stated, so the SRV's 100 ms for each channel is allowed."""
+        return UNDO_SECONDS, max(1.5, 0.2 * len(plan.layout.locations(CATALOG["pv"])))
