@@ -11,7 +11,9 @@ from django.utils import timezone
 from django.utils.translation import get_language
 
 from devices.catalog.layout import format_ranges
+from devices.frames import Status
 from devices.translation import translate
+from historian.models.alarm_kinds import OF_A_LOOP, default_priority
 from historian.samples.times import from_ms
 from hmi.pages.common import words
 from hmi.pages.common.lookup import has_signals
@@ -31,6 +33,15 @@ def site(context: template.Context) -> dict[str, object]:
         "language": get_language(),
         "languages": dict(settings.LANGUAGES),
         "theme": theme if theme in ("light", "dark") else "",
+    }
+
+
+@register.simple_tag
+def loop_codes() -> dict[str, object]:
+    """What scripts need to describe a loop: its status bits, and the default priority of each of its alarms."""
+    return {
+        "bits": {name: bit.value for name, bit in Status.__members__.items()},
+        "priorities": {kind.value: default_priority(kind).word for kind in OF_A_LOOP},
     }
 
 

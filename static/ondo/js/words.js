@@ -1,25 +1,34 @@
 // Values and states as people read them.
 
-// The bits of devices.frames.Status, with the tone of each alarm's default priority.
+const { bits, priorities } = JSON.parse(document.getElementById("loop-codes").textContent);
+
 const FAULTS = [
-  [1 << 12, "high", gettext("Welded relay")],
-  [1 << 4, "medium", gettext("Heater break")],
-  [1 << 6, "medium", gettext("Loop break")],
-  ...[1, 2, 3, 4].map((event) => [1 << (event - 1), "low", `${gettext("Event")} ${event}`]),
+  { bit: bits.RELAY_WELDED, tone: priorities.relay_welded, words: gettext("Welded relay") },
+  { bit: bits.HEATER_BREAK, tone: priorities.heater_break, words: gettext("Heater break") },
+  { bit: bits.LOOP_BREAK, tone: priorities.loop_break, words: gettext("Loop break") },
+  ...[1, 2, 3, 4].map((event) => ({
+    bit: bits["EVENT_" + event],
+    tone: priorities["event_" + event],
+    words: gettext("Event") + " " + event,
+  })),
 ];
-const MODES = [[1 << 9, gettext("Remote")], [1 << 10, gettext("Autotuning")]];
-const [RUN, MANUAL, CONTROL_OFF] = [1 << 7, 1 << 8, 1 << 11];
-const [AUTO, BY_HAND, NOT_CONTROLLING] = [gettext("Auto"), gettext("Manual"), gettext("Not controlling")];
+const MODES = [
+  { bit: bits.MANUAL, words: gettext("Manual") },
+  { bit: bits.REMOTE, words: gettext("Remote") },
+  { bit: bits.AUTOTUNE, words: gettext("Autotuning") },
+];
+const AUTO = gettext("Auto");
+const NOT_CONTROLLING = gettext("Not controlling");
 
 const QUALITIES = {
-  over_range: ["medium", gettext("Over range")],
-  under_range: ["medium", gettext("Under range")],
-  burnout: ["high", gettext("Sensor burnout")],
-  unscaled: ["doubt", gettext("Scale unknown")],
-  unused: ["idle", gettext("Unused")],
-  module_fault: ["doubt", gettext("Module fault")],
-  module_silent: ["doubt", gettext("Module silent")],
-  missing: ["doubt", gettext("Missing")],
+  over_range: { tone: priorities.input_range, words: gettext("Over range") },
+  under_range: { tone: priorities.input_range, words: gettext("Under range") },
+  burnout: { tone: priorities.burnout, words: gettext("Sensor burnout") },
+  unscaled: { tone: "doubt", words: gettext("Scale unknown") },
+  unused: { tone: "idle", words: gettext("Unused") },
+  module_fault: { tone: "doubt", words: gettext("Module fault") },
+  module_silent: { tone: "doubt", words: gettext("Module silent") },
+  missing: { tone: "doubt", words: gettext("Missing") },
 };
 const TONES = ["high", "medium", "doubt", "low", "normal", "idle"];
 
@@ -44,17 +53,42 @@ export function isAbnormal(tone) {
   return tone !== "normal" && tone !== "idle";
 }
 
-// `alarms` are the loop's rows of the alarm list. Where there are none, as in a replay, the device's own bits speak.
+function isAnnounced(alarm) {
+  return alarm.state === "unacknowledged" || alarm.state === "acknowledged";
+}
+
+// What is wrong with a loop. Where no alarm is announced, as in a replay, the device's own bits say.
+function faultsOf(loop, alarms) {
+  const announced = alarms.filter(isAnnounced);
+  if (announced.length) return announced.map(({ priority, what }) => ({ tone: priority, words: what }));
+
+  const faults = FAULTS.filter(({ bit }) => loop.status & bit);
+  const quality = QUALITIES[loop.quality ?? "missing"];
+  if (quality) faults.unshift(quality);
+
+  // An alarm that is active and not announced is shelved or suppressed, so its fault is named without its colour.
+  const setAside = alarms.some(({ active }) => active);
+  if (!setAside) return faults;
+  return faults.map(({ tone, words }) => ({ tone: tone === "doubt" ? tone : "normal", words }));
+}
+
+// Why a loop is not controlling, or null if it is.
+function idleWords(status) {
+  if (!(status & bits.RUN)) return "STOP";
+  return status & bits.CONTROL_OFF ? NOT_CONTROLLING : null;
+}
+
+// A loop's tone and its state in words. `alarms` are its rows of the alarm list.
 export function describeLoop(loop, alarms = []) {
-  const quality = QUALITIES[loop?.quality ?? "missing"];
-  if (loop?.status == null) return { tone: quality[0], words: quality[1], unusual: quality[1] };
-  const standing = alarms.filter(({ state }) => state === "unacknowledged" || state === "acknowledged");
-  const fromBits = [quality, ...FAULTS.filter(([bit]) => loop.status & bit).map(([, ...fault]) => fault)].filter(Boolean);
-  const setAside = alarms.some(({ state, active }) => active && !["unacknowledged", "acknowledged"].includes(state));
-  const faults = standing.length ? standing.map(({ priority, what }) => [priority, what]) : fromBits.map(([tone, words]) => [setAside && tone !== "doubt" ? "normal" : tone, words]);
-  const idle = !(loop.status & RUN) ? "STOP" : loop.status & CONTROL_OFF ? NOT_CONTROLLING : null;
-  const modes = [idle, loop.status & MANUAL && BY_HAND, ...MODES.filter(([bit]) => loop.status & bit).map(([, words]) => words)];
-  const unusual = [...faults.map(([, words]) => words), ...modes].filter(Boolean).join(" · ");
-  const tone = worstTone([...faults.map(([tone]) => tone), idle ? "idle" : "normal"]);
+  if (loop?.status == null) {
+    const { tone, words } = QUALITIES[loop?.quality ?? "missing"];
+    return { tone, words, unusual: words };
+  }
+  const faults = faultsOf(loop, alarms);
+  const idle = idleWords(loop.status);
+  const modes = MODES.filter(({ bit }) => loop.status & bit);
+  const parts = [...faults.map(({ words }) => words), idle, ...modes.map(({ words }) => words)];
+  const unusual = parts.filter(Boolean).join(" · ");
+  const tone = worstTone([...faults.map((fault) => fault.tone), idle ? "idle" : "normal"]);
   return { tone, unusual, words: unusual || AUTO, running: !idle };
 }
