@@ -159,7 +159,7 @@ class Catalog:
         return self._by_role.get((role, event))
 
     def is_of_a_loop(self, item: Item) -> bool:
-        """Whether the item has one value for each control loop. Modules and CTs have numbers too, and those are not loops."""
+        """Whether the item has one value for each control loop. Modules and CTs are numbered too."""
         return (item.module, item.scope, item.points) == (self["pv"].module, Scope.CHANNEL, None)
 
     def find(self, name: str) -> Item:

@@ -165,5 +165,5 @@ def _tables(
         "first": first,
         "by_zone": [(each, cells(item.key, each.number)) for each in loops],
         "by_item": [(each, cells(each.key, loop.number)) for each in items],
-        "profile": [stage._asdict() for stage in profile(bulk_read.unit.catalog, seen, loop.number, first)],
+        "profile": [stage._asdict() for stage in profile(unit.catalog, seen, loop.number, first)],
     }

@@ -118,7 +118,7 @@ def _inherit(key: str, register: int | None) -> Item:
         register=register,
         form=form,
         factory=_FACTORY.get(key, item.factory),
-        scope=Scope.CHANNEL if item.scope is Scope.CHANNEL else Scope.INPUT_MEASURE,
+        scope=Scope.CHANNEL if item.scope is Scope.CHANNEL else Scope.UNIT,
         present=_NO_INTEGRAL if key == "manual_reset" else () if item.present == OWN_LOOP else item.present,
         writable=STOPPED if item.needs_stop else item.writable,
         busy_seconds=0,
