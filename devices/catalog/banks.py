@@ -43,7 +43,7 @@ def bank_of(
 
 
 def banks_of(catalog: Catalog, item: Item) -> Sequence[int | None]:
-    """Every copy of the item. The running area is one of the stored ones."""
+    """Every bank of the item. The running area is one of the stored ones."""
     count = math.prod(item.indexes.values()) if item.indexes else catalog.areas if item.in_area else 0
     return range(1, count + 1) or [None]
 
@@ -60,7 +60,7 @@ def indexes_of(item: Item, bank: int | None) -> dict[str, int]:
 
 
 def describe_indexes(indexes: Mapping[str, int]) -> Message:
-    """Such as "pattern 2, segment 5"."""
+    """Indexes in words, such as "pattern 2, segment 5"."""
     return listed(Message("{index} {number}", index=INDEX_WORDS[name], number=n) for name, n in indexes.items())
 
 

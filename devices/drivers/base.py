@@ -210,7 +210,8 @@ class Driver(ABC):
             try:
                 return question()
             except Unread as unread:
-                item, bank = unread.item, unread.bank
+                item = unread.item
+                bank = unread.bank
                 if (item, bank) in fetched:
                     raise self.wrong_model(Message("It gives no {key} where one is needed.", key=item.key)) from None
                 fetched.add((item, bank))

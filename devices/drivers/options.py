@@ -12,7 +12,7 @@ T = TypeVar("T", covariant=True)
 
 @dataclass(frozen=True)
 class Option(Generic[T]):
-    """`parse` raises ValueError for text that it cannot take."""
+    """One named option of a unit. `parse` raises ValueError for text that it cannot take."""
 
     name: str
     help: str

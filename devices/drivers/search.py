@@ -31,7 +31,10 @@ class Attempt(NamedTuple):
 def attempts(
     place: str, framing: str, addresses: int = WIRE_ADDRESSES, *, device_server: bool = False
 ) -> list[Attempt]:
-    """`place` is a serial port, or a device server's HOST:PORT, whose speed is set in the server itself."""
+    """Divides a search into attempts.
+
+    `place` is a serial port, or a device server's HOST:PORT, whose speed is set in the server itself.
+    """
     schemes = (Scheme.RKC_OVER_TCP, Scheme.MODBUS_RTU_OVER_TCP) if device_server else (Scheme.RKC, Scheme.MODBUS_RTU)
     urls = [
         f"{scheme}://{place if device_server else quote(place)}?baud={speed}&framing={framing}"
@@ -44,7 +47,7 @@ def attempts(
 
 
 async def make(attempt: Attempt) -> list[Target]:
-    """Raises NotSent if the port cannot be opened."""
+    """Makes one attempt, and returns the units found. Raises NotSent if the port cannot be opened."""
     link = OpenLink(Endpoint.parse(f"{attempt.url}&timeout={_SECONDS}"), _no_writes)
     try:
         answering = [address for address in attempt.addresses if await _answers(link, address)]
@@ -58,7 +61,7 @@ def _no_writes() -> None:
 
 
 async def _answers(link: OpenLink, address: int) -> bool:
-    """A refusal is an answer too. Slave 0 would be a broadcast."""
+    """Whether anything answers at an address. A refusal is an answer too. Slave 0 would be a broadcast."""
     try:
         if link.endpoint.scheme.speaks_rkc:
             await link.exchange(rkc.Poll(address, "SR", None))
@@ -74,7 +77,8 @@ async def _answers(link: OpenLink, address: int) -> bool:
 
 
 async def _identify(url: str, address: int) -> Sequence[Target]:
-    link, found = OpenLink(Endpoint.parse(url), _no_writes), []
+    link = OpenLink(Endpoint.parse(url), _no_writes)
+    found = []
     try:
         for target in _candidates(url, address):
             with suppress(DeviceError):

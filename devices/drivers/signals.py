@@ -30,8 +30,9 @@ class SignalScan:
         self.signals = {key: counts for key, counts in self.signals.items() if key in self._wanted}
 
     async def advance(self) -> None:
-        """Those that have never been read are all read at once."""
-        driver, now = self._driver, self._driver.clock.monotonic()
+        """Reads the signals that are due. Those that have never been read are all read at once."""
+        driver = self._driver
+        now = self._driver.clock.monotonic()
         overdue = sorted((key for key in self.signals if self._due[key] <= now), key=self._due.__getitem__)
         for key in [key for key in self._wanted if key not in self.signals] or overdue[:_READS_PER_SCAN]:
             numbers, seconds = self._wanted[key]

@@ -45,6 +45,8 @@ class Write(NamedTuple):
 
 
 class Device(ABC):
+    """One simulated unit. A family names its own as DEVICE."""
+
     catalog: Catalog
     # The first is the default.
     schemes: ClassVar[tuple[Scheme, ...]]
@@ -97,12 +99,12 @@ class Device(ABC):
 
     @abstractmethod
     def setup(self, pv: Point) -> Setup:
-        """The settings of one channel, given the place of its PV."""
+        """The settings of one channel, given the point of its PV."""
 
     @property
     @abstractmethod
     def monitors(self) -> Mapping[str, Callable[[Point], float]]:
-        """For each item that the device works out for itself, its value in its own unit."""
+        """For each item that the device works out for itself, its value in its own measure."""
 
     def text(self, point: Point) -> str:
         return ""

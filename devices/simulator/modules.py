@@ -19,7 +19,9 @@ def parse_modules(catalog: Catalog, text: str) -> list[tuple[str, int, int]]:
                 f"{entry!r} does not describe modules. Write KIND:SWITCH, KIND:FIRST-LAST or KIND:SWITCH/CHANNELS, "
                 f"where KIND is {' or '.join(catalog.kinds)}."
             )
-        first, last, channels = int(match[2]), int(match[3] or match[2]), int(match[4] or kind.channels)
+        first = int(match[2])
+        last = int(match[3] or match[2])
+        channels = int(match[4] or kind.channels)
         if not first <= last < kind.slots or not min(1, kind.channels) <= channels <= kind.channels:
             raise BadTarget(
                 f"A {kind.name} has a switch from 0 to {kind.slots - 1} and up to {kind.channels} channels."

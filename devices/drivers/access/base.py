@@ -27,11 +27,11 @@ class Access(ABC):
 
     @abstractmethod
     async def read(self, item: Item, numbers: Numbers, bank: int | None = None) -> dict[int | None, Held]:
-        """A number that the device leaves out reads as 0, as a module that is not there does."""
+        """Reads one item. A number that the device leaves out reads as 0, as a module that is not there does."""
 
     @abstractmethod
     async def sample(self, items: Sampled, shape: Shape) -> Counts:
-        """One line of counts for each item, in as few requests as will do."""
+        """Reads one line of counts for each item, in as few requests as will do."""
 
     @abstractmethod
     def check_fits(self, item: Item, value: Decimal) -> None:
@@ -39,4 +39,4 @@ class Access(ABC):
 
     @abstractmethod
     async def write(self, item: Item, values: Values, bank: int | None, *, patience: float, guard: Guard) -> None:
-        """Sends each value once. Values have exactly the device's decimals."""
+        """Writes one item. Sends each value once. Values have exactly the device's decimals."""

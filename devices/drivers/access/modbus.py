@@ -26,7 +26,10 @@ _SERIAL_GAP = 16
 
 @dataclass(frozen=True)
 class AreaWindow:
-    """A stored area shows `offset` above the running one once its number is written to `selector`."""
+    """The registers through which stored memory areas are reached.
+
+    A stored area shows `offset` above the running one once its number is written to `selector`.
+    """
 
     selector: int
     offset: int
@@ -64,7 +67,10 @@ class _SamplePlan:
 
 
 class ModbusAccess(Access):
-    """With `spans_items`, a read may run across several items and the unused registers between them."""
+    """Reaches items by their Modbus registers.
+
+    With `spans_items`, a read may run across several items and the unused registers between them.
+    """
 
     def __init__(self, link: OpenLink, slave: int, *, spans_items: bool, window: AreaWindow | None = None) -> None:
         self._link = link
@@ -88,7 +94,7 @@ class ModbusAccess(Access):
         return (await self.read_items({item: numbers}, bank))[item]
 
     async def read_items(self, wanted: Mapping[Item, Numbers], bank: int | None) -> dict[Item, dict[int | None, Held]]:
-        """Single words, of one area or of none."""
+        """Reads several items of single words, all of one area or of none."""
         everyone = list(dict.fromkeys(chain(*wanted.values()))) if bank else ()
         offset = await self._open_window(everyone, bank)
         registers = {item: self._registers(item, own, offset) for item, own in wanted.items()}
@@ -121,7 +127,10 @@ class ModbusAccess(Access):
         guard: Guard,
         void: Collection[int] = (),
     ) -> None:
-        """`void` registers read 0 and drop what is written. One between two others gets a 0, to save a request."""
+        """Writes several items in few requests.
+
+        `void` registers read 0 and drop what is written. One between two others gets a 0, to save a request.
+        """
         async with self.before_the_write():
             offset = await self._open_window(list(dict.fromkeys(chain(*wanted.values()))), bank)
         words = {
@@ -134,7 +143,7 @@ class ModbusAccess(Access):
 
     @asynccontextmanager
     async def before_the_write(self) -> AsyncIterator[None]:
-        """Whatever is lost in here, the value itself has not gone."""
+        """Surrounds the steps before a write. If one of them fails, the value itself has not been sent."""
         try:
             yield
         except Unavailable as failure:
@@ -179,7 +188,9 @@ class ModbusAccess(Access):
             raise
 
     async def _get_back_in_step(self) -> None:
-        """An RTU reply does not say which registers it holds, so a late one would pass for any of its length.
+        """Makes sure that no late reply is still to come.
+
+        An RTU reply does not say which registers it holds, so a late one would pass for any of its length.
 
         A read of another length passes over it, and once that is answered no older reply is still to come.
         """
@@ -188,7 +199,10 @@ class ModbusAccess(Access):
         self._unanswered_counts.clear()
 
     async def _open_window(self, numbers: Numbers, bank: int | None) -> int:
-        """The selector is shared with every other client, so it is looked at each time."""
+        """Selects the area that the window shows.
+
+        The selector is shared with every other client, so it is looked at each time.
+        """
         if bank is None or self._window is None:
             return 0
         selectors = self._selectors(numbers)

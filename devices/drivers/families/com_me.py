@@ -53,7 +53,8 @@ class ComMeDriver(Driver):
         return ModbusAccess(self.link, slave, spans_items=True, window=AreaWindow(AREA_SELECTOR, AREA_WINDOW_OFFSET))
 
     async def discover(self) -> Layout:
-        state, reported = await self._unit_item("system_state"), await self._unit_item("module_count")
+        state = await self._unit_item("system_state")
+        reported = await self._unit_item("module_count")
         if state not in (0, 1) or not 0 <= reported <= _MOST_MODULES:
             raise self.wrong_model(
                 Message(
@@ -141,7 +142,8 @@ class ComMeDriver(Driver):
 
     async def _modules(self, kind: str) -> list[FittedModule]:
         key, highest = _WITNESSES[kind]
-        size, slots = CATALOG.kinds[kind].channels, CATALOG.kinds[kind].slots
+        size = CATALOG.kinds[kind].channels
+        slots = CATALOG.kinds[kind].slots
         try:
             witness = await self.access.read(CATALOG[key], range(1, slots * size + 1))
         except Rejected as refusal:

@@ -24,7 +24,10 @@ from devices.messages import Message
 _ALL_CHANNELS = range(1, 63)
 _SECONDS_PER_CHANNEL = 0.1
 _SAMPLING_SECONDS = 0.5
-_RISEN, _RUN, _SILENT, _FAULT = 1 << 11, 1 << 12, 1 << 13, 1 << 15
+_RISEN = 1 << 11
+_RUN = 1 << 12
+_SILENT = 1 << 13
+_FAULT = 1 << 15
 _ROWS = {Row.PV: "pv", Row.SV: "sv_monitor", Row.MV: "mv", Row.MV_COOL: "mv_cool", Row.CURRENT: "current"}
 _LINEAR_SOURCES = {"input_decimals": "decimal_point", "input_low": "scale_low", "input_high": "scale_high"}
 
@@ -47,7 +50,8 @@ class SrvDriver(SrvSrxDriver):
 
     async def find_modules(self, reported: int) -> Layout:
         # An integral time is never 0 on a real channel. An empty address may read 0, or be marked as silent.
-        times, states = await self.counts("i", _ALL_CHANNELS), await self.counts("tio_state", _ALL_CHANNELS)
+        times = await self.counts("i", _ALL_CHANNELS)
+        states = await self.counts("tio_state", _ALL_CHANNELS)
         actions = await self.initial_counts("control_action", _ALL_CHANNELS)
         firsts = [channel for channel in _ALL_CHANNELS[::2] if times[channel]]
         if len(firsts) != reported:
@@ -78,10 +82,8 @@ class SrvDriver(SrvSrxDriver):
 
     async def input_fact(self, key: str, channels: Numbers) -> Mapping[int | None, int]:
         # A block of zeros would pass for range 0, and put PV ten times off. A real LBA time is never 0.
-        witness, ranges = (
-            await self.initial_counts("lba_time", channels),
-            await self.initial_counts("input_type", channels),
-        )
+        witness = await self.initial_counts("lba_time", channels)
+        ranges = await self.initial_counts("input_type", channels)
         ranges = {channel: number for channel, number in ranges.items() if witness[channel]}
         units = await self.initial_counts("temperature_unit", channels) if key != "input_decimals" else {}
         facts: dict[int | None, int] = {}
@@ -104,8 +106,10 @@ class SrvDriver(SrvSrxDriver):
         decoder = SrvSrxStatusDecoder(pvs)
 
         async def sample() -> Counts:
-            lines, counts = await self.access.sample(items, shape), shape.blank()
-            counts[wanted], states = lines[:-1], lines[-1]
+            lines = await self.access.sample(items, shape)
+            counts = shape.blank()
+            counts[wanted] = lines[:-1]
+            states = lines[-1]
             counts[Row.STATUS] = np.where(states & _RISEN, Status.RISE_COMPLETE, 0)
             modules = states[decoder.leaders]
             decoder(
@@ -117,7 +121,10 @@ class SrvDriver(SrvSrxDriver):
         return sample
 
     def skips_unchanged(self, item: Item) -> bool:
-        """What is read of RUN is not the request, and what is read of an initial setting may be a false 0."""
+        """Whether a value that is already held is left unsent.
+
+        What is read of RUN is not the request, and what is read of an initial setting may be a false 0.
+        """
         return not (item.momentary or item.needs_initial_mode or item.key == "run")
 
     async def check_plan(self, plan: Plan) -> None:
@@ -127,7 +134,10 @@ class SrvDriver(SrvSrxDriver):
             raise Refused(Message("That module is not answering the V-TIO-P/Q, so a write could not be verified."))
 
     def read_back_window(self, plan: Plan) -> tuple[float, float]:
-        """Within a cycle the copy may merely echo the write. Initial setting mode doubles the cycle."""
+        """When to read a write back.
+
+        Within a cycle the copy may merely echo the write. Initial setting mode doubles the cycle.
+        """
         cycle = self.shortest_period(plan.layout) * (2 if plan.item.needs_initial_mode else 1)
         return cycle, 2 * cycle + _SAMPLING_SECONDS
 

@@ -59,7 +59,9 @@ class SrvSrxDriver(Driver):
         """One of the derived input items, for those channels whose settings can be trusted."""
 
     async def discover(self) -> Layout:
-        self.remarks, self._first_decimals, self._first_kinds = [], {}, {}
+        self.remarks = []
+        self._first_decimals = {}
+        self._first_kinds = {}
         self._modules_reported = (await self.counts("module_count", [None]))[None]
         if not 1 <= self._modules_reported <= self.catalog.kinds[self.catalog["pv"].module].slots:
             raise self.wrong_model(
@@ -75,7 +77,7 @@ class SrvSrxDriver(Driver):
         return {n: count_of(value) if isinstance(value, Decimal) else int(value) for n, value in held.items()}
 
     async def initial_counts(self, key: str, numbers: Numbers) -> dict[int | None, int]:
-        """Outside their mode, initial settings may read 0 or be refused. Here both come to the same."""
+        """Reads an initial setting. Outside their mode those may read 0 or be refused, and both give 0 here."""
         try:
             return await self.counts(key, numbers)
         except Rejected as refusal:
@@ -103,7 +105,10 @@ class SrvSrxDriver(Driver):
         return read if self._first_decimals.setdefault(channel, read) == read else PENDING
 
     async def find_welded_relays(self, counts: Counts, shape: Shape) -> None:
-        """The scan has one bit for both heater faults, so the difference costs a read only while there is one."""
+        """Tells welded relays from heater breaks.
+
+        The scan has one bit for both heater faults, so the difference costs a read only while there is one.
+        """
         if alarmed := np.flatnonzero(counts[Row.STATUS] & Status.HEATER_BREAK.value).tolist():
             states = await self.counts("hba_state", [shape.channels[position] for position in alarmed])
             welded = [position for position in alarmed if states[shape.channels[position]] == _WELDED]
@@ -183,7 +188,7 @@ class SrvSrxDriver(Driver):
 
 
 async def _to_its_end(work: Awaitable[None]) -> None:
-    """Even if the caller is cancelled meanwhile."""
+    """Awaits `work` to its end, even if the caller is cancelled meanwhile."""
     task = asyncio.ensure_future(work)
     try:
         await asyncio.shield(task)
@@ -193,7 +198,7 @@ async def _to_its_end(work: Awaitable[None]) -> None:
 
 
 class SrvSrxStatusDecoder:
-    """Looks at the channels' settings once, and then judges each scan with array operations alone."""
+    """Turns states into status and quality. It reads the settings once, so a scan needs only array operations."""
 
     def __init__(self, pvs: list[Point]) -> None:
         modes = np.array([int(pv.setting("operation_mode")) for pv in pvs])
@@ -202,15 +207,16 @@ class SrvSrxStatusDecoder:
         self.leaders = [channels.index(pv.location.module.channels[0]) for pv in pvs if pv.location.module]
         self._unused = np.where(modes == 0, Quality.UNUSED, Quality.GOOD)
         self._low, self._high = np.array([_error_points(pv) for pv in pvs]).T
-        self._standing = np.where(modes != _CONTROL_MODE, Status.CONTROL_OFF, 0) | [
+        self._status_from_settings = np.where(modes != _CONTROL_MODE, Status.CONTROL_OFF, 0) | [
             (Status.AUTOTUNE if pv.setting("autotune") else 0) | (Status.MANUAL if pv.setting("manual") else 0)
             for pv in pvs
         ]
 
     def __call__(self, counts: Counts, states: Counts, *, running: Counts, silent: Counts, faulty: Counts) -> None:
         """Fills in status and quality. The last three are nonzero where they hold."""
-        counts[Row.STATUS] |= _ALARM_STATUS[states & 31] | self._standing | np.where(running, Status.RUN, 0)
-        pv, quality = counts[Row.PV], counts[Row.QUALITY]
+        counts[Row.STATUS] |= _ALARM_STATUS[states & 31] | self._status_from_settings | np.where(running, Status.RUN, 0)
+        pv = counts[Row.PV]
+        quality = counts[Row.QUALITY]
         quality[pv > self._high] = Quality.OVER_RANGE
         quality[pv < self._low] = Quality.UNDER_RANGE
         quality[states & 1 != 0] = Quality.BURNOUT

@@ -69,7 +69,10 @@ class SrxModbusAccess(ModbusAccess):
         await self.write_words(words, patience=patience, guard=guard)
 
     async def _show(self, channel: int) -> int:
-        """The window is one for the whole unit, so it is looked at each time and moved only if need be."""
+        """Makes the program window show a channel.
+
+        The window is one for the whole unit, so it is looked at each time and moved only if need be.
+        """
         first = await self._first_shown()
         if not 0 < first <= channel < first + WINDOW_CHANNELS:
             first = min(channel, _LAST_WINDOW)

@@ -27,8 +27,11 @@ _KIND_CODES = {"X-DI": 3, "X-DO": 4}
 _LABELLED_BY = {"X-TIO": "run", "X-DI": "di_error", "X-DO": "do_error"}
 _SOURCES = {"input_decimals": "decimal_point", "input_low": "scale_low", "input_high": "scale_high"}
 _FIRST_LINEAR_INPUT = 14
-_SILENT, _FAULT = 1 << 8, 1 << 9
-_RESET, _RUN, _MAN = 0, 1, 3
+_SILENT = 1 << 8
+_FAULT = 1 << 9
+_RESET = 0
+_RUN = 1
+_MAN = 3
 _POSITION_SIGNALS = {"segment": 1, "segment_time_left": 1, "pattern_runs": 3, "wait_state": 2, "end_state": 2}
 _POSITION = ("pattern", "segment", "pattern_runs", "end_state")
 # An out-of-range write is acknowledged, and undone up to 500 ms later.
@@ -58,7 +61,10 @@ class SrxDriver(SrvSrxDriver):
         return SrxModbusAccess(self.link, self.address + self.slave_offset, spans_items=False)
 
     async def find_modules(self, reported: int) -> Layout:
-        """Channels are packed over the TIO modules. Modbus hides addresses, so there a module goes by its rank."""
+        """Lists the fitted modules.
+
+        Channels are packed over the TIO modules. Modbus hides addresses, so there a module goes by its rank.
+        """
         if (channels := (await self.counts("channel_count", [None]))[None]) != 2 * reported:
             raise self.wrong_model(
                 Message("It reports {channels} channels on {reported} modules.", channels=channels, reported=reported)
@@ -104,7 +110,7 @@ class SrxDriver(SrvSrxDriver):
         return await self.access.write_stored(channel, values, patience=patience, guard=guard)
 
     def signals_for(self, readings: Readings) -> Mapping[str, float]:
-        """A program's position is read only while one is running."""
+        """The signals to read now. A program's position is read only while one is running."""
         running = _RUN in (readings.of(CATALOG["program_mode"]) or {}).values()
         return {**self.signals, **_POSITION_SIGNALS} if running else self.signals
 
@@ -118,11 +124,12 @@ class SrxDriver(SrvSrxDriver):
             return {}
         if key in _SOURCES:
             return await self.counts(_SOURCES[key], trusted)
-        inputs, units = await self.counts("input_type", trusted), await self.counts("temperature_unit", trusted)
+        inputs = await self.counts("input_type", trusted)
+        units = await self.counts("temperature_unit", trusted)
         return {channel: LINEAR if inputs[channel] >= _FIRST_LINEAR_INPUT else units[channel] for channel in trusted}
 
     async def _trusted(self, channels: Numbers) -> list[int | None]:
-        """No real scale has both its ends at 0."""
+        """Which channels show their real initial settings. No real scale has both its ends at 0."""
         highs = await self.initial_counts("scale_high", channels)
         lows = highs if all(highs.values()) else await self.initial_counts("scale_low", channels)
         return [channel for channel in channels if highs[channel] or lows[channel]]
@@ -138,7 +145,8 @@ class SrxDriver(SrvSrxDriver):
         decoder = SrvSrxStatusDecoder(pvs)
 
         async def sample() -> Counts:
-            lines, counts = await self.access.sample(items, shape), shape.blank()
+            lines = await self.access.sample(items, shape)
+            counts = shape.blank()
             running = await self.counts("run", list(dict.fromkeys(modules)))
             counts[wanted], (modes, *flagged) = lines[: len(wanted)], lines[len(wanted) :]
             states = np.bitwise_or.reduce(flagged)
@@ -171,5 +179,8 @@ class SrxDriver(SrvSrxDriver):
         return {n: int(any(now[key][n] != point.setting(key) for key in now)) for n, point in plan.points.items()}
 
     def read_back_window(self, plan: Plan) -> tuple[float, float]:
-        """How often the X-TIO-R renews its copy is not stated, so the SRV's 100 ms for each channel is allowed."""
+        """When to read a write back.
+
+        How often the X-TIO-R renews its copy is not stated, so the SRV's 100 ms for each channel is allowed.
+        """
         return UNDO_SECONDS, max(1.5, 0.2 * len(plan.layout.locations(CATALOG["pv"])))

@@ -8,7 +8,11 @@ from devices.frames import Counts, Quality, Row, Status
 
 _EVENT_BITS = 0b111111  # events 1 to 4, heater break and rise complete, in the order of Status
 _BURNOUT = 1 << 6
-_STOP, _RUN, _MANUAL, _REMOTE = 1, 2, 4, 8
+_STOP = 1 << 0
+_RUN = 1 << 1
+_MANUAL = 1 << 2
+_REMOTE = 1 << 3
+_MODE_BITS = _STOP | _RUN | _MANUAL | _REMOTE
 _CONTROL_MODE = 3
 _LOOP_BREAK_TYPE = 9
 _NO_LIMIT = 2**31 - 1
@@ -19,18 +23,18 @@ _MODE_STATUS = np.array(
         (Status.RUN if mode & _RUN and not mode & _STOP else 0)
         | (Status.MANUAL if mode & _MANUAL else 0)
         | (Status.REMOTE if mode & _REMOTE else 0)
-        for mode in range(16)
+        for mode in range(_MODE_BITS + 1)
     ],
     np.int32,
 )
 
 
 class SrzStatusDecoder:
-    """Looks at the channels' settings once, and then judges each scan with array operations alone."""
+    """Turns states into status and quality. It reads the settings once, so a scan needs only array operations."""
 
     def __init__(self, pvs: list[Point]) -> None:
         modes = [pv.setting("operation_mode") for pv in pvs]
-        self._when_stateless = np.array([Quality.MODULE_SILENT if mode else Quality.UNUSED for mode in modes])
+        self._quality_without_state = np.array([Quality.MODULE_SILENT if mode else Quality.UNUSED for mode in modes])
         self._faults = np.array([Quality.MODULE_FAULT if pv.setting("module_error") else 0 for pv in pvs])
         self._low, self._high = np.array([_error_points(pv) for pv in pvs]).reshape(-1, 2).T
         self._event_4_is_loop_break = np.array(
@@ -39,8 +43,8 @@ class SrzStatusDecoder:
         self._break_current = np.array([_break_current(pv) for pv in pvs])
         self._heater_faults = np.zeros(len(pvs), np.int32)
         # Most scans differ from the last in nothing that status and quality depend on.
-        self._facts: object = None
-        self._standing = np.array(
+        self._last_inputs: object = None
+        self._status_from_settings = np.array(
             [
                 (Status.AUTOTUNE if pv.setting("autotune") else 0)
                 | (Status.CONTROL_OFF if mode != _CONTROL_MODE else 0)
@@ -52,36 +56,44 @@ class SrzStatusDecoder:
     def __call__(self, counts: Counts, events: Counts, modes: Counts) -> None:
         """Fills in the status and quality of `counts`, whose PV is already there."""
         pv = counts[Row.PV]
-        facts = (events.tobytes(), modes.tobytes(), (pv > self._high).tobytes(), (pv < self._low).tobytes())
-        if facts != self._facts:
-            self._decoder(counts, events, modes)
-            self._facts, self._status = facts, counts[Row.STATUS :].copy()
-        counts[Row.STATUS :] = self._status
+        inputs = (events.tobytes(), modes.tobytes(), (pv > self._high).tobytes(), (pv < self._low).tobytes())
+        if inputs != self._last_inputs:
+            self._decode(counts, events, modes)
+            self._last_inputs = inputs
+            self._last_result = counts[Row.STATUS :].copy()
+        counts[Row.STATUS :] = self._last_result
 
-    def _decoder(self, counts: Counts, events: Counts, modes: Counts) -> None:
-        loop_break = events & self._event_4_is_loop_break
-        counts[Row.STATUS] = (
-            (events & _EVENT_BITS ^ loop_break)
-            | loop_break * (Status.LOOP_BREAK // Status.EVENT_4)
-            | _MODE_STATUS[modes & 15]
-            | self._standing
-        )
+    def _decode(self, counts: Counts, events: Counts, modes: Counts) -> None:
+        alarms = events & _EVENT_BITS
+        # Where event 4 is set up as the loop break alarm, its bit is reported as that.
+        loop_break = (alarms & self._event_4_is_loop_break) != 0
+        alarms = np.where(loop_break, (alarms & ~Status.EVENT_4.value) | Status.LOOP_BREAK.value, alarms)
+        counts[Row.STATUS] = alarms | _MODE_STATUS[modes & _MODE_BITS] | self._status_from_settings
         self._tell_heater_faults_apart(counts)
-        pv, quality = counts[Row.PV], counts[Row.QUALITY]
+
+        pv = counts[Row.PV]
+        quality = counts[Row.QUALITY]
         quality[pv > self._high] = Quality.OVER_RANGE
         quality[pv < self._low] = Quality.UNDER_RANGE
         # A broken sensor reads as an ordinary number at one end of the scale.
-        quality[events & _BURNOUT != 0] = Quality.BURNOUT
-        np.copyto(quality, self._when_stateless, where=modes == 0, casting="unsafe")
+        quality[(events & _BURNOUT) != 0] = Quality.BURNOUT
+        # A channel that is in neither STOP nor RUN is unused, or its module is silent.
+        np.copyto(quality, self._quality_without_state, where=modes == 0, casting="unsafe")
         np.maximum(quality, self._faults, out=quality, casting="unsafe")
 
     def _tell_heater_faults_apart(self, counts: Counts) -> None:
-        """One bit stands for both. A welded relay draws current, but so does a mended heater before the bit drops."""
-        alarmed = counts[Row.STATUS] & Status.HEATER_BREAK.value
-        if alarmed.any() or self._heater_faults.any():
-            new = np.where(counts[Row.CURRENT] > self._break_current, Status.RELAY_WELDED, Status.HEATER_BREAK)
-            self._heater_faults = np.where(self._heater_faults, self._heater_faults, new) * (alarmed != 0)
-            counts[Row.STATUS] ^= alarmed ^ self._heater_faults
+        """Reports the module's one heater alarm bit as either a heater break or a welded relay.
+
+        A welded relay draws current, but so does a mended heater before the bit drops. So a fault keeps the kind that
+        it had when it began.
+        """
+        alarmed = (counts[Row.STATUS] & Status.HEATER_BREAK.value) != 0
+        if not (alarmed.any() or self._heater_faults.any()):
+            return
+        by_current = np.where(counts[Row.CURRENT] > self._break_current, Status.RELAY_WELDED, Status.HEATER_BREAK)
+        faults = np.where(self._heater_faults != 0, self._heater_faults, by_current)
+        self._heater_faults = np.where(alarmed, faults, 0)
+        counts[Row.STATUS] = (counts[Row.STATUS] & ~Status.HEATER_BREAK.value) | self._heater_faults
 
 
 def _break_current(pv: Point) -> int:

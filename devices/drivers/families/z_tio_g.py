@@ -49,7 +49,10 @@ _SCANNED = [
 
 
 class DoubleWordAccess(ModbusAccess):
-    """The word order is the module's own setting, so it is read each time and never changed."""
+    """Modbus access that uses double words where the module has them.
+
+    The word order is the module's own setting, so it is read each time and never changed.
+    """
 
     async def read(self, item: Item, numbers: Numbers, bank: int | None = None) -> dict[int | None, Held]:
         if self._is_double(item, bank):
@@ -155,7 +158,8 @@ class ZTioGDriver(Driver):
         return Column(pv.channel or 0, pv.decimals, pv.measure)
 
     def sampler(self, pvs: list[Point], shape: Shape) -> Sampler:
-        decoder, access = SrzStatusDecoder(pvs), self.access
+        decoder = SrzStatusDecoder(pvs)
+        access = self.access
         lines: Sampler
         if isinstance(access, DoubleWordAccess):
             lines = _ModbusLines(access, shape, bool(pvs[0].setting("word_order")), bool(self.stated(MAPPING)))
@@ -179,7 +183,7 @@ class ZTioGDriver(Driver):
 
 
 class _ModbusLines:
-    """PV, SV, MV, events and modes, in two requests or through the data map in one."""
+    """Reads PV, SV, MV, events and modes, in two requests or through the data map in one."""
 
     def __init__(self, access: DoubleWordAccess, shape: Shape, low_first: bool, mapping: bool) -> None:
         self._access = access

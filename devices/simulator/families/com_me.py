@@ -96,7 +96,10 @@ class ComMe(SrzDevice):
         super().begin_request()
 
     def labels(self, item: Item) -> list[int | None]:
-        """A poll runs up to the number of modules that the COM-ME was told of, gaps and all."""
+        """The channel numbers in an RKC reply.
+
+        A poll runs up to the number of modules that the COM-ME was told of, gaps and all.
+        """
         for key, kind in _SLOT_COUNTS.items():
             if item.module == kind:
                 return list(range(1, self.size(item) // CATALOG.kinds[kind].slots * int(self.get(key)) + 1))
@@ -210,7 +213,7 @@ class ComMe(SrzDevice):
         return errors
 
     def _digital_outputs(self, point: Point) -> int:
-        """Only the manual assignment is simulated."""
+        """The state of a Z-DIO's outputs. Only the manual assignment is simulated."""
         by_hand = sum(0xF << 4 * half for half in (0, 1) if point.setting(f"do_assignment_{half + 1}") == 1)
         return int(point.setting("do_manual")) & by_hand
 
@@ -224,7 +227,8 @@ class ComMe(SrzDevice):
         return min(1, max(0, loop.mv / 100)) if (loop := self._ct_loop(point)) else 0
 
     def _ct_heater_state(self, point: Point) -> int:
-        limit, current = float(point.setting("ct_hba")), self._ct_current(point)
+        limit = float(point.setting("ct_hba"))
+        current = self._ct_current(point)
         if not limit or not point.setting("ct_hba_use"):
             return 0
         return int(current < limit) if self._ct_duty(point) else 2 * (current > limit)
@@ -234,12 +238,14 @@ class ComMe(SrzDevice):
         return bool(limit and point.setting("ct_overcurrent_use")) and self._ct_current(point) >= limit
 
     def _set_ct_alarms(self, point: Point) -> None:
-        current, selection = self._ct_current(point), int(point.setting("ct_auto_selection"))
+        current = self._ct_current(point)
+        selection = int(point.setting("ct_auto_selection"))
         failed = current < point.setting("ct_auto_current")
         self.poke(point, 2 * failed)
         for bit, key in enumerate(("ct_hba", "ct_overcurrent")):
             if selection >> bit & 1 and not failed:
-                alarm, tenths = point.beside(key), current * float(point.setting(f"{key}_factor")) / 10
+                alarm = point.beside(key)
+                tenths = current * float(point.setting(f"{key}_factor")) / 10
                 self.poke(alarm, round(min(tenths, float(alarm.high) * 10)))
 
 

@@ -23,7 +23,7 @@ _MOST_READ_AND_WRITTEN = 118
 
 
 class Srv(SrvSrxDevice):
-    """A module given one channel is a heat/cool one."""
+    """A simulated SRV. A module given one channel is a heat/cool one."""
 
     catalog = CATALOG
     schemes = (Scheme.MODBUS_TCP,)
@@ -65,9 +65,9 @@ class Srv(SrvSrxDevice):
         self.ready_at = self.clock.monotonic() + 7 + 0.25 * len(self.loops) + 0.7 * (31 - len(self.layout.modules))
 
     def input_as_set(self, pv: Point) -> tuple[int, int, int, int]:
-        unit = int(pv.setting("temperature_unit"))
+        temperature_unit = int(pv.setting("temperature_unit"))
         if known := TEMPERATURE_RANGES.get(int(pv.setting("input_type"))):
-            return known.decimals, unit, *known.counts(fahrenheit=bool(unit))
+            return known.decimals, temperature_unit, *known.counts(fahrenheit=bool(temperature_unit))
         return (
             int(pv.setting("decimal_point")),
             LINEAR,
@@ -76,10 +76,11 @@ class Srv(SrvSrxDevice):
         )
 
     def read(self, item: Item, number: int | None, bank: int | None = None) -> int | None:
-        """From a copy, renewed every 100 ms for each channel."""
+        """Reads from the unit's copy, which is renewed every 100 ms for each channel."""
         cycle = self.clock.monotonic() // (0.1 * len(self.loops))
         if cycle != self._copied_in:
-            self._copy, self._copied_in = {}, cycle
+            self._copy = {}
+            self._copied_in = cycle
         if (item, number) not in self._copy or item.module != "V-TIO":
             self._copy[item, number] = super().read(item, number)
         return self._copy[item, number]

@@ -78,7 +78,8 @@ class SrvSrxDevice(Device):
         return Decimal(2) if point.item.key.startswith("cycle_time") else super().first_value(point)
 
     def stepped(self, channel: int, seconds: float) -> None:
-        loop, setup = self.loops[channel], self.setup_of(channel)
+        loop = self.loops[channel]
+        setup = self.setup_of(channel)
         if setup.autotune and (loop.tuned or loop.zone.burnout or not setup.running):
             for key, value in zip("pid", loop.tuned or (), strict=False):
                 point = self.point(key, channel)
@@ -96,7 +97,9 @@ class SrvSrxDevice(Device):
         def number(key: str) -> float:
             return float(pv.setting(key)) if key in self.catalog else 0
 
-        low, high, mode = number("input_low"), number("input_high"), number("operation_mode")
+        low = number("input_low")
+        high = number("input_high")
+        mode = number("operation_mode")
         heat_cool = number("control_action") >= 2
         band = number("p") * ((high - low) / 100 if number("input_kind") == LINEAR else 1)
         limits = -number("output_low") if heat_cool else number("output_low"), number("output_high")
@@ -106,7 +109,7 @@ class SrvSrxDevice(Device):
             scale=(low, high),
             running=self.running(pv.channel or 0),
             controlling=mode == 3,
-            judging_events=mode >= 2,
+            events_enabled=mode >= 2,
             manual_output=number("manual_output") if number("manual") else None,
             heat_cool=heat_cool,
             autotune=bool(number("autotune")),

@@ -109,7 +109,8 @@ class Srx(SrvSrxDevice):
         return [] if item.indexes else super().labels(item)
 
     def store(self, point: Point, count: int) -> None:
-        key, channel = point.item.key, point.channel or 0
+        key = point.item.key
+        channel = point.channel or 0
         if key == "step":
             if count and (linked := self._programs[channel].step()):
                 self.poke(point.beside("pattern"), linked)
@@ -122,7 +123,8 @@ class Srx(SrvSrxDevice):
         super().store(point, count)
 
     def setup(self, pv: Point) -> Setup:
-        setup, mode = super().setup(pv), pv.setting("program_mode")
+        setup = super().setup(pv)
+        mode = pv.setting("program_mode")
         if mode == _RESET:
             return replace(setup, sv=0, running=False)
         return replace(setup, manual_output=float(pv.setting("manual_output"))) if mode == _MAN else setup
@@ -174,7 +176,8 @@ class Srx(SrvSrxDevice):
         return sum(int(point.setting(key)) << bit for key, bit in bits.items())
 
     def _kind(self, point: Point) -> int:
-        modules, rank = sorted(self.layout.modules, key=lambda module: module.address), (point.number or 1) - 1
+        modules = sorted(self.layout.modules, key=lambda module: module.address)
+        rank = (point.number or 1) - 1
         return _KIND_CODES[modules[rank].kind] if rank < len(modules) else 0
 
 

@@ -44,7 +44,10 @@ class Transfer(NamedTuple):
 
 
 class SrxPartner(PlcPartner):
-    """It looks for a request once in each cycle. During a transfer the monitors and the flag stand still."""
+    """The SRX's side of the link to a PLC.
+
+    It looks for a request once in each cycle. During a transfer the monitors and the flag stand still.
+    """
 
     def __init__(self, device: Device, plc: Plc) -> None:
         # Scales all its times, for tests that run on the real clock.
@@ -61,7 +64,7 @@ class SrxPartner(PlcPartner):
         self.advance()
 
     def restart(self) -> None:
-        """Only now does a changed environment apply."""
+        """Starts the link again. Only now does a changed environment apply."""
         device = self._device
         for item, count in self._saved.items():
             device.poke(device.point(item.key), count)
@@ -73,11 +76,13 @@ class SrxPartner(PlcPartner):
         self._memory = self._plc.memory[Area[self.block.device]]
         self._under_way: Transfer | None = None
         self._rejected: set[int] = set()
-        self._flag, self._error = 0, False
+        self._flag = 0
+        self._error = False
         self._due = device.clock.monotonic() + float(device.get("plc_start_time")) * self.pace
 
     def advance(self) -> None:
-        now, cycle = self._device.clock.monotonic(), _CYCLE_SECONDS * self.pace
+        now = self._device.clock.monotonic()
+        cycle = _CYCLE_SECONDS * self.pace
         if not self.connected:
             self._due = max(self._due, now)
         while self.connected and self._due <= now:
@@ -121,7 +126,7 @@ class SrxPartner(PlcPartner):
         self._put(transfer.command, PlcRequest.NONE, IDLE)
 
     def _take_settings(self) -> None:
-        """Every one, whether or not anybody has filled its register."""
+        """Takes every setting from the PLC, whether or not anybody has filled its register."""
         self._rejected.clear()
         for item in (CATALOG[key] for key in SETTINGS):
             for number, channel in self._points(item):
@@ -131,8 +136,9 @@ class SrxPartner(PlcPartner):
                     self._rejected.add(channel)
 
     def _take_specified(self) -> None:
-        """There is no result code."""
-        first, count = self._get(PlcHeader.ADDRESS), self._get(PlcHeader.COUNT)
+        """Takes the words of a specified transfer. There is no result code."""
+        first = self._get(PlcHeader.ADDRESS)
+        count = self._get(PlcHeader.COUNT)
         for index in range(count if count <= TRANSFER_WORDS else 0):
             item, _ = self._slave.registers.get(first + index, (None, None))
             if item and item.scope is Scope.UNIT and not item.read_only:
@@ -153,7 +159,8 @@ class SrxPartner(PlcPartner):
 
     def _write_rows(self, keys: Sequence[str]) -> None:
         for key in keys:
-            item, row = CATALOG["pattern" if key == "pattern_monitor" else key], [0] * self.block.channels
+            item = CATALOG["pattern" if key == "pattern_monitor" else key]
+            row = [0] * self.block.channels
             for number, channel in self._points(item):
                 marked = _SETTING_ERROR if key == "tio_state" and channel in self._rejected else 0
                 row[channel - 1] = (self._device.read(item, number) or 0) & 0xFFFF | marked

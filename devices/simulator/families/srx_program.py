@@ -10,7 +10,7 @@ _MOST_SEGMENTS_AT_ONCE = 64
 
 @dataclass
 class Program:
-    """`running` is the place of the item that names the running pattern."""
+    """One channel's running program. `running` is the point that names its pattern."""
 
     running: Point
     segment: int = 1
@@ -23,18 +23,19 @@ class Program:
 
     @property
     def time_left(self) -> float:
-        """In the unit of the segment times."""
+        """The time left in the segment, in the unit of the segment times."""
         return max(0, self._stored("segment_time") - self.elapsed)
 
     def advance(self, seconds: float, pv: float) -> int | None:
-        """Returns the pattern to go on with, if this one has ended and links to another."""
+        """Runs the program on. Returns the pattern to go on with, if this one has ended and links to another."""
         self.elapsed += seconds / (60 if self.running.setting("time_unit") == 3 else 1)
         for _ in range(_MOST_SEGMENTS_AT_ONCE):
             level, time, zone = (self._stored(key) for key in ("segment_level", "segment_time", "wait_zone"))
             if self.ended or self.elapsed < time:
                 self.sv = level if self.ended else self.start + (level - self.start) * self.elapsed / time
                 break
-            self.sv, self.waiting = level, 0 < zone < abs(pv - level)
+            self.sv = level
+            self.waiting = 0 < zone < abs(pv - level)
             if self.waiting:
                 self.elapsed = time
                 break
@@ -43,12 +44,14 @@ class Program:
         return None
 
     def step(self, carry: float = 0) -> int | None:
-        self.start, self.elapsed = self._stored("segment_level"), carry
+        self.start = self._stored("segment_level")
+        self.elapsed = carry
         if self.segment < self._stored("end_segment"):
             self.segment += 1
             return None
         self.runs += 1
-        repeats, linked = self._stored("pattern_repeats"), int(self._stored("link_pattern"))
+        repeats = self._stored("pattern_repeats")
+        linked = int(self._stored("link_pattern"))
         again = repeats == _ENDLESS or self.runs < repeats
         self.ended = not again and not linked
         if not self.ended:
@@ -56,6 +59,7 @@ class Program:
         return None if again else linked or None
 
     def _stored(self, key: str) -> float:
-        point, pattern = self.running.beside(key), int(self.running.value)
+        point = self.running.beside(key)
+        pattern = int(self.running.value)
         bank = (pattern - 1) * 16 + self.segment if "segment" in point.item.indexes else pattern
         return float(replace(point, bank=bank).value)

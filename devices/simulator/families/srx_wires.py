@@ -26,7 +26,7 @@ _STORED = {
 
 
 class SrxSlave(ModbusSlave):
-    """Modules go by their rank among those of their kind, and unlisted registers are refused."""
+    """The SRX on Modbus. Modules go by their rank among those of their kind, and unlisted registers are refused."""
 
     def __init__(self, device: Device) -> None:
         super().__init__(device, slave=device.address + 1)
@@ -40,7 +40,8 @@ class SrxSlave(ModbusSlave):
                 self._point_by_rank(item, item.register)
 
     def _point_by_rank(self, item: Item, first: int) -> None:
-        numbers, stride = list(self.device.layout.locations(item)), 2 if item.key in WORD_PAIRS else 1
+        numbers = list(self.device.layout.locations(item))
+        stride = 2 if item.key in WORD_PAIRS else 1
         for rank in range(self.device.size(item)):
             number = numbers[rank] if rank < len(numbers) else 0
             self.registers[first + stride * rank] = item, number
@@ -85,7 +86,10 @@ class SrxSlave(ModbusSlave):
 
 
 class SrxStation(RkcStation):
-    """A value out of range is acknowledged, shows for half a second, and is then undone."""
+    """The SRX on the RKC protocol.
+
+    A value out of range is acknowledged, shows for half a second, and is then undone.
+    """
 
     acknowledged: Sequence[WriteEffect] = (WriteEffect.STORED, WriteEffect.NO_SUCH_FUNCTION, WriteEffect.LOCKED)
 

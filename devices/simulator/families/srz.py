@@ -28,7 +28,9 @@ _EVENT_TYPES = {
     },
 }
 _SPECIAL_TYPE = 9  # temperature rise on event 3, loop break on event 4
-_UNUSED, _MONITOR_AND_EVENTS, _CONTROL = 0, 2, 3
+_UNUSED = 0
+_MONITOR_AND_EVENTS = 2
+_CONTROL = 3
 _HEAT_COOL_ACTIONS = (2, 3, 4)
 
 
@@ -64,7 +66,8 @@ class SrzDevice(Device):
 
     def setup(self, pv: Point) -> Setup:
         number = partial(self._number, pv)
-        mode, unit_time = pv.setting("operation_mode"), number("ramp_unit_time")
+        mode = pv.setting("operation_mode")
+        unit_time = number("ramp_unit_time")
         heat_cool = pv.setting("control_action") in _HEAT_COOL_ACTIONS
         span = number("scale_high") - number("scale_low")
         per_band = 1 if self.on_temperature_input(pv) else abs(span) / 100
@@ -83,7 +86,7 @@ class SrzDevice(Device):
             scale=(min(number("scale_low"), number("scale_high")), max(number("scale_low"), number("scale_high"))),
             running=self.running(pv),
             controlling=mode == _CONTROL and not pv.beside("mv").absence,
-            judging_events=mode >= _MONITOR_AND_EVENTS,
+            events_enabled=mode >= _MONITOR_AND_EVENTS,
             manual_output=number("manual_output") if number("manual") else None,
             stop_output=number("stop_output"),
             heat_cool=heat_cool,
@@ -116,7 +119,8 @@ class SrzDevice(Device):
             srz_effects.store(self, point, count)
 
     def stepped(self, channel: int, seconds: float) -> None:
-        loop, setup = self.loops[channel], self.setup_of(channel)
+        loop = self.loops[channel]
+        setup = self.setup_of(channel)
         if setup.autotune and (loop.tuned or loop.zone.burnout or not setup.running):
             self._end_autotuning(self.point("autotune", channel))
         if setup.running and loop.sv == setup.sv and self.held(self.catalog["link_area"], channel, None):
@@ -149,7 +153,7 @@ class SrzDevice(Device):
         self.poke(autotune, 0)
 
     def _number(self, point: Point, key: str) -> float:
-        """0 for a function that this module or channel lacks."""
+        """A setting as a number, or 0 for a function that this module or channel lacks."""
         if key not in self.catalog or point.beside(key).absence:
             return 0
         return float(point.setting(key))

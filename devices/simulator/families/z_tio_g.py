@@ -103,7 +103,7 @@ class ZTioG(SrzDevice):
 
 
 class _ZTioGSlave(AreaSlave):
-    """With double words and the data map. A single word loses the third decimal."""
+    """The Z-TIO-G on Modbus, with double words and the data map. A single word loses the third decimal."""
 
     def __init__(self, device: Device) -> None:
         super().__init__(
@@ -125,7 +125,7 @@ class _ZTioGSlave(AreaSlave):
         return super().read_register(register)
 
     def write(self, span: range, words: Sequence[int]) -> None:
-        """Half a double word is dropped."""
+        """Writes registers. Half a double word is dropped."""
         written = dict(zip(map(self._mapped, span), words, strict=False))
         for register, word in written.items():
             if 0 <= register - MAP_ADDRESSES < MAP_SLOTS:

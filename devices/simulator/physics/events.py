@@ -27,7 +27,8 @@ class Event:
     def step(self, seconds: float, setup: EventSetup, value: float) -> None:
         limit = setup.limit
         if setup.side in (Side.OUTSIDE, Side.INSIDE):
-            value, limit = abs(value), abs(limit)
+            value = abs(value)
+            limit = abs(limit)
         excess = value - limit if setup.side in (Side.HIGH, Side.OUTSIDE) else limit - value
         self._tripped = excess >= (-setup.gap if self._tripped else 0)
         self._tripped_for = self._tripped_for + seconds if self._tripped else 0

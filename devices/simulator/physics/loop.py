@@ -21,7 +21,7 @@ class Setup:
     scale: tuple[float, float]
     running: bool
     controlling: bool = True
-    judging_events: bool = True
+    events_enabled: bool = True
     manual_output: float | None = None
     stop_output: float = -5
     heat_cool: bool = False
@@ -52,7 +52,7 @@ class Loop:
         self._saturated_for = self._saturated_at = 0.0
 
     def settle(self, setup: Setup) -> None:
-        """Skips the warm-up."""
+        """Puts the loop at its set value, with no warm-up."""
         output = self.zone.settle((setup.sv - 32) / 1.8 if setup.fahrenheit else setup.sv)
         self.pv = self.sv = setup.sv
         self.mv = output
@@ -69,7 +69,7 @@ class Loop:
         self.current = self.zone.current(self.mv)
         self._judge_events(seconds, setup)
         self._judge_heater(seconds, setup)
-        self._judge_loop(seconds, setup)
+        self._check_loop_break(seconds, setup)
 
     def _measure(self, setup: Setup) -> float:
         low, high = setup.scale
@@ -104,7 +104,7 @@ class Loop:
         return self._pid.step(seconds, setup.tuning, self.sv, self.pv)
 
     def _judge_events(self, seconds: float, setup: Setup) -> None:
-        active = setup.events if setup.running and setup.judging_events else {}
+        active = setup.events if setup.running and setup.events_enabled else {}
         for number in self.events.keys() - active.keys():
             del self.events[number]
         for number, event in active.items():
@@ -124,14 +124,16 @@ class Loop:
                 return self.mv_cool
 
     def _judge_heater(self, seconds: float, setup: Setup) -> None:
-        limit, on = setup.heater_break_amperes, self.mv > 0
+        limit = setup.heater_break_amperes
+        on = self.mv > 0
         wrong = setup.running and bool(limit) and (self.current < limit if on else self.current > limit)
         self._heater_wrong_for = self._heater_wrong_for + seconds if wrong else 0
         due = wrong and self._heater_wrong_for >= setup.heater_break_samples * _HEATER_SAMPLE_SECONDS
-        self.heater_break, self.heater_welded = due and on, due and not on
+        self.heater_break = due and on
+        self.heater_welded = due and not on
 
-    def _judge_loop(self, seconds: float, setup: Setup) -> None:
-        """With the output at a limit, PV must move the right way within the LBA time."""
+    def _check_loop_break(self, seconds: float, setup: Setup) -> None:
+        """Looks for a loop break. With the output at a limit, PV must move the right way within the LBA time."""
         moved = self.pv - self._saturated_at if self.mv >= 100 else self._saturated_at - self.pv
         watching = setup.loop_break_seconds and setup.running and setup.controlling and not setup.autotune
         if not watching or 0 < self.mv < 100 or moved >= _LOOP_BREAK_DEGREES:

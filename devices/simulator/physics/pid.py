@@ -4,7 +4,10 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True)
 class Tuning:
-    """`band` is in input units, and 0 means ON/OFF action. An `integral` time of 0 means none."""
+    """A loop's PID settings.
+
+    `band` is in input units, and 0 means ON/OFF action. An `integral` time of 0 means none.
+    """
 
     band: float
     integral: float
@@ -27,7 +30,8 @@ class Pid:
     def follow(self, output: float, pv: float) -> None:
         """Tracks an output set by something else, so that taking over causes no bump."""
         self.output = self._sum = output
-        self._slope, self._last_pv = 0, pv
+        self._slope = 0
+        self._last_pv = pv
 
     def step(self, seconds: float, tuning: Tuning, sv: float, pv: float) -> float:
         sign = -1 if tuning.direct else 1

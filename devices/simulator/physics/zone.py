@@ -42,7 +42,7 @@ class Zone:
         return self.temperature + self.random.gauss(0, self.noise)
 
     def current(self, heat: float) -> float:
-        """A CT reports the current while the output is on, whatever share of the time that is."""
+        """The heater's current. A CT reports the current while the output is on, whatever share of the time that is."""
         return self.heater_amperes if self._power(heat) else 0
 
     def settle(self, temperature: float) -> float:

@@ -13,7 +13,7 @@ _MBAP_SIZE = 7
 
 
 class Framing(ABC):
-    """One for each connection."""
+    """Splits the bytes of one connection into requests, and frames the replies."""
 
     # If the host stays silent this long, `silence` is called.
     timeout: float | None = None
@@ -27,7 +27,7 @@ class Framing(ABC):
 
 
 class TcpFraming(Framing):
-    """A request must come whole and alone in its packet, or it is ignored."""
+    """Modbus/TCP. A request must come whole and alone in its packet, or it is ignored."""
 
     def __init__(self, slave: ModbusSlave) -> None:
         self._slave = slave
@@ -41,7 +41,7 @@ class TcpFraming(Framing):
 
 
 class MelsecFraming(Framing):
-    """A request may come in pieces. What is no binary 3E frame gets no answer."""
+    """The MC protocol. A request may come in pieces. What is no binary 3E frame gets no answer."""
 
     def __init__(self, plc: Plc) -> None:
         self._plc = plc
@@ -56,7 +56,8 @@ class MelsecFraming(Framing):
             if subheader != melsec.REQUEST:
                 self._buffer = b""
             elif len(self._buffer) >= end:
-                body, self._buffer = self._buffer[melsec.HEAD.size : end], self._buffer[end:]
+                body = self._buffer[melsec.HEAD.size : end]
+                self._buffer = self._buffer[end:]
                 replies += melsec.frame(melsec.REPLY, route, self._plc.respond(route, body))
             else:
                 break
@@ -64,7 +65,7 @@ class MelsecFraming(Framing):
 
 
 class RtuFraming(Framing):
-    """A request that pauses in the middle is thrown away."""
+    """Modbus RTU. A request that pauses in the middle is thrown away."""
 
     def __init__(self, slaves: Sequence[ModbusSlave], gap: float) -> None:
         self._slaves = slaves
@@ -82,7 +83,8 @@ class RtuFraming(Framing):
         return modbus.RTU_FRAMER.encode(reply, frame[0], 0) if reply else b""
 
     def silence(self) -> bytes:
-        self._buffer, self.timeout = b"", None
+        self._buffer = b""
+        self.timeout = None
         return b""
 
 

@@ -48,7 +48,8 @@ class Plc:
         if len(body) < melsec.ORDER.size:
             return EndCode.LENGTH
         _, command, _, number, code, count = melsec.ORDER.unpack_from(body)
-        first, data = int.from_bytes(number, "little"), body[melsec.ORDER.size :]
+        first = int.from_bytes(number, "little")
+        data = body[melsec.ORDER.size :]
         if code not in self.memory:
             return EndCode.DEVICE
         if not 1 <= count <= melsec.MOST_WORDS:

@@ -19,7 +19,10 @@ class Refusal(Exception):
 
 
 class ModbusSlave:
-    """Checks in the COM-ME's order: length, function, quantity, address, and then each value."""
+    """A device's Modbus side.
+
+    Checks in the COM-ME's order: length, function, quantity, address, and then each value.
+    """
 
     functions_on_tcp: Collection[int] = (Function.READ, Function.WRITE_ONE, Function.WRITE_MANY)
     functions_on_rtu: Collection[int] = tuple(Function)
@@ -36,7 +39,7 @@ class ModbusSlave:
         }
 
     def respond(self, pdu: bytes, *, on_tcp: bool) -> bytes | None:
-        """None is silence."""
+        """The reply to a request, or None for silence."""
         function = pdu[0]
         if not self.is_whole(pdu):
             return None
@@ -76,7 +79,7 @@ class ModbusSlave:
         return struct.pack(f">{len(span)}H", *map(self.read_register, span))
 
     def write(self, span: range, words: Sequence[int]) -> None:
-        """Not atomic: the registers before a bad one stay written."""
+        """Writes registers one by one, so the registers before a bad one stay written."""
         for register, word in zip(span, words, strict=True):
             self.write_register(register, word)
 
@@ -91,7 +94,7 @@ class ModbusSlave:
         return 1
 
     def write_register(self, register: int, word: int, bank: int | None = None) -> None:
-        """Only a value out of range is reported. Every other failure is acknowledged."""
+        """Writes one register. Only a value out of range is reported. Every other failure is acknowledged."""
         if register in self.registers:
             item, number = self.registers[register]
             count = modbus.from_word(word, unsigned=isinstance(item.form, Number) and item.form.unsigned)
@@ -103,7 +106,7 @@ class ModbusSlave:
 
 
 class AreaSlave(ModbusSlave):
-    """With the window through which stored memory areas are reached. All clients share its selectors."""
+    """A slave with a window through which stored memory areas are reached. All clients share its selectors."""
 
     def __init__(self, device: Device, *, slave: int, first_bad_register: int, selector: int, offset: int) -> None:
         super().__init__(device, slave=slave, first_bad_register=first_bad_register)

@@ -61,7 +61,7 @@ class RkcStation:
         return rkc_text.spell(item.form, Decimal(count).scaleb(-device.point(item.key, number, bank).decimals))
 
     def count(self, point: Point, text: str) -> int | None:
-        """None draws NAK. Surplus decimals are cut off, not rounded."""
+        """The count that a host's text stands for. None draws NAK. Surplus decimals are cut off, not rounded."""
         if len(text) > rkc_text.LONGEST_NUMBER:
             return None
         try:
@@ -97,7 +97,8 @@ class RkcStation:
         if isinstance(token, RkcBlock):
             return self._receive(token) if self._heard == self._address else b""
         if token == ENQ:
-            heard, self._heard = self._heard, "--"
+            heard = self._heard
+            self._heard = "--"
             return self._poll(heard[2:]) if heard[:2] == self._address else b""
         self._heard = (self._heard + token.decode("latin-1"))[:16]
         return b""
@@ -134,7 +135,8 @@ class RkcStation:
         self._selected_text += block.text
         if not block.last:
             return ACK
-        text, self._selected_text = self._selected_text, ""
+        text = self._selected_text
+        self._selected_text = ""
         self.device.begin_request()
         if not (heading := self._parse_heading(text)):
             return NAK

@@ -23,14 +23,14 @@ _TIMER_SLACK = 0.0012
 
 
 async def _until(moment: float) -> None:
-    """An event loop's timers run up to a millisecond late, which is four bytes at 38400 bps."""
+    """Waits until a moment. An event loop's timers run up to a millisecond late, which is four bytes at 38400 bps."""
     await asyncio.sleep(moment - monotonic() - _TIMER_SLACK)
     sleep(max(0, moment - monotonic()))  # noqa: ASYNC251
 
 
 @dataclass
 class WireFault:
-    """Befalls the reply to one request: the next whose bytes satisfy `when`."""
+    """A fault in the reply to one request: the next whose bytes satisfy `when`."""
 
     late_by: float = 0
     lost: bool = False
@@ -39,7 +39,10 @@ class WireFault:
 
 
 class Wire:
-    """With `paced`, bytes take as long as they would at the line's speed."""
+    """The line or socket that simulated devices share.
+
+    With `paced`, bytes take as long as they would at the line's speed.
+    """
 
     def __init__(
         self, devices: Sequence[Device], endpoint: Endpoint, *, paced: bool = False, echo: bool = False
@@ -73,7 +76,7 @@ class Wire:
         self._live_stations[:] = [station for device, station in self._stations.items() if device not in dead]
 
     async def serve(self, receive: Receive, send: Send) -> None:
-        """Until `receive` gives no bytes."""
+        """Answers requests until `receive` gives no bytes."""
         heard: asyncio.Queue[tuple[float, bytes]] = asyncio.Queue(1000)
         answering = asyncio.create_task(self._answer(heard, send))
         answering.add_done_callback(lambda task: task.cancelled() or task.result())
@@ -98,7 +101,8 @@ class Wire:
         return TcpFraming(self._live_slaves[0])
 
     async def _answer(self, heard: asyncio.Queue[tuple[float, bytes]], send: Send) -> None:
-        framing, line_free = self._framing(), 0.0
+        framing = self._framing()
+        line_free = 0.0
         while True:
             try:
                 async with asyncio.timeout(framing.timeout):

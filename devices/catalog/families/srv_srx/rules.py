@@ -9,8 +9,12 @@ from devices.catalog.rules import Amount, Context, Is, MeasureWhen, Quantity, Se
 from devices.errors import Unscaled
 from devices.messages import Message
 
-CELSIUS, FAHRENHEIT, LINEAR = 0, 1, 2
-UNREADABLE, PENDING, NOT_ASKED = -1, -2, -3
+CELSIUS = 0
+FAHRENHEIT = 1
+LINEAR = 2
+UNREADABLE = -1
+PENDING = -2
+NOT_ASKED = -3
 
 _WHY_UNKNOWN = {
     UNREADABLE: Message(

@@ -23,7 +23,8 @@ TIME_UNIT_FACT = _monitor(
 
 _DECIMALS = -Least(Certain("time_unit"), 2) + 2
 _TIME = Number(0, Digits(30000), _DECIMALS.called("by `time_unit`"), MeasureWhen(Is("time_unit", (3,)), "min", "s"))
-_ONE_TO_16, _ZERO_TO_16 = fixed("1", "16"), fixed("0", "16")
+_ONE_TO_16 = fixed("1", "16")
+_ZERO_TO_16 = fixed("0", "16")
 _SIGNALS = [f"Time signal {signal}" for signal in range(1, 17)]
 _RUNNING = Requirement(Is("program_mode", (1,)), "a running program", to_write=(1,))
 

@@ -45,7 +45,7 @@ _WINDOW = CATALOG["program_window"].register
 
 @dataclass
 class Copy:
-    """The settings, from a command 2 of our own. What the PLC holds otherwise is of unknown age."""
+    """The settings as our own command 2 copied them. What the PLC holds otherwise is of unknown age."""
 
     time: float
     words: Sequence[int]
@@ -54,7 +54,10 @@ class Copy:
 
 
 class PlcAccess(SrxModbusAccess):
-    """A specified transfer carries Modbus registers, so all that the host port knows of those holds here too."""
+    """Reaches items through the PLC's registers.
+
+    A specified transfer carries Modbus registers, so all that the host port knows of those holds here too.
+    """
 
     def __init__(self, link: OpenLink, registers: Registers, handshake: Handshake) -> None:
         super().__init__(link, slave=0, spans_items=False)
@@ -99,7 +102,10 @@ class PlcAccess(SrxModbusAccess):
 
     @property
     def copy_age(self) -> float:
-        """A write may have changed any setting, so a copy from before one is no copy."""
+        """The seconds since the settings were copied.
+
+        A write may have changed any setting, so a copy from before one is no copy.
+        """
         return (
             self._clock.monotonic() - self.copy.time if self.copy and self.copy.time >= self._written_at else math.inf
         )
@@ -113,7 +119,7 @@ class PlcAccess(SrxModbusAccess):
         await super().write(item, values, bank, patience=patience, guard=guard)
 
     async def write_settings(self, plans: Sequence[Plan], guard: Guard) -> None:
-        """Commands 2 and 1. Reading back is the second command 2."""
+        """Writes settings with command 2 and then command 1. Reading back is a second command 2."""
         self.handshake.check(Writes.YES)
         async with self.handshake.turn:
             copy = self.copy
@@ -175,7 +181,8 @@ class PlcAccess(SrxModbusAccess):
         changes = {}
         for plan in plans:
             for number, value in plan.changes.items():
-                position, word = self._position(plan.item, number), self.word(plan.item, value)
+                position = self._position(plan.item, number)
+                word = self.word(plan.item, value)
                 if copy.words[position] not in (word, self.word(plan.item, plan.before[number])):
                     raise NotSent(Message("{point} was changed by someone else meanwhile.", point=plan.points[number]))
                 changes[position] = word

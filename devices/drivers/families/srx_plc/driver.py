@@ -157,7 +157,7 @@ class SrxPlcDriver(SrxDriver, IndirectDriver):
         return layout
 
     async def find_modules(self, reported: int) -> Layout:
-        """The header tells only of TIO modules, and not of their addresses."""
+        """Lists the fitted modules. The header tells only of TIO modules, and not of their addresses."""
         room = self._registers.block.channels
         if 2 * reported > room:
             self.remarks.append(
@@ -172,7 +172,9 @@ class SrxPlcDriver(SrxDriver, IndirectDriver):
         return Layout(tuple(FittedModule("X-TIO", rank, pair) for rank, pair in enumerate(pairs)))
 
     def column(self, pv: Point) -> Column:
-        plc, channel, current = self._plc, pv.channel or 0, CATALOG["current"]
+        plc = self._plc
+        channel = pv.channel or 0
+        current = CATALOG["current"]
         has_ct = plc.is_streamed(current) and bool(
             (self._registers.last and plc.streamed(self._registers.last, current, [channel])[channel])
             or (any(held := self._registers.held) and plc.settings_in(held, CATALOG["hba"], [channel])[channel])
@@ -190,7 +192,9 @@ class SrxPlcDriver(SrxDriver, IndirectDriver):
         return {key: seconds for key, seconds in _POSITION_SIGNALS.items() if self._plc.is_streamed(CATALOG[key])}
 
     async def read_watched(self, readings: Readings, item: Item, bank: int | None = None) -> bool:
-        numbers, look, copy = list((await self.layout()).locations(item)), self._registers.last, self._plc.copy
+        numbers = list((await self.layout()).locations(item))
+        look = self._registers.last
+        copy = self._plc.copy
         held: Mapping[int | None, Held] | None = self._known.of(item)
         if look and item.key == "unit_error":
             held = {None: _PLC_LINK_ERROR if look[PlcHeader.ERROR] else 0}
@@ -211,8 +215,10 @@ class SrxPlcDriver(SrxDriver, IndirectDriver):
                 await self._registers.current()
 
     async def background_poll(self) -> None:
-        """One transfer's worth: the settings when they are due, else what is missing, else what is oldest."""
-        now, layout, copy = self.clock.monotonic(), self._layout, self._plc.copy
+        """Makes one transfer: the settings when they are due, else what is missing, else what is oldest."""
+        now = self.clock.monotonic()
+        layout = self._layout
+        copy = self._plc.copy
         resting = not self._handshake.turn.locked() and now - self._handshake.ended_at >= _PAUSE_SECONDS
         if not (layout and resting and self._may_ask):
             return
@@ -255,7 +261,10 @@ class SrxPlcDriver(SrxDriver, IndirectDriver):
         return held
 
     async def counts(self, key: str, numbers: Numbers) -> dict[int | None, int]:
-        """What only a restart can change is asked for once between two outages, since asking takes seconds."""
+        """Reads an item as counts.
+
+        What only a restart can change is asked for once between two outages, since asking takes seconds.
+        """
         if not CATALOG[key].needs_power_cycle:
             return await super().counts(key, numbers)
         kept = self._in_force.setdefault(key, {})
@@ -292,7 +301,7 @@ class SrxPlcDriver(SrxDriver, IndirectDriver):
         )
 
     def read_back_window(self, plan: Plan) -> tuple[float, float]:
-        """A transfer that has ended has been taken, so one reading settles it."""
+        """When to read a write back. A transfer that has ended has been taken, so one reading settles it."""
         return UNDO_SECONDS, 0
 
     @property
@@ -312,14 +321,16 @@ class SrxPlcDriver(SrxDriver, IndirectDriver):
         return {**WIDEST, "input_decimals": decimals, "input_kind": kind}[key]
 
     def _band_is_in_doubt(self, channels: Numbers) -> bool:
-        """On a linear input it has one decimal, whatever the input has."""
+        """Whether the proportional band's decimals are unknown. On a linear input it always has one."""
         return self._is_stated("input_kind", channels) and any(
             (self._stated_input("input_decimals", n), self._stated_input("input_kind", n)) == (0, UNREADABLE)
             for n in channels
         )
 
     def _tuning_has_ended(self, layout: Layout, copied: Sequence[int]) -> bool:
-        state, look, channels = CATALOG["program_state"], self._registers.last, list(layout.locations(CATALOG["pv"]))
+        state = CATALOG["program_state"]
+        look = self._registers.last
+        channels = list(layout.locations(CATALOG["pv"]))
         if not (look and self._plc.is_streamed(state)):
             return False
         live = self._plc.streamed(look, state, channels)

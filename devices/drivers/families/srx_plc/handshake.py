@@ -34,7 +34,7 @@ def check_allowed(allowed: Writes, needed: Writes) -> None:
 
 @asynccontextmanager
 async def nothing_sent() -> AsyncIterator[None]:
-    """Whatever is lost in here, no new value has reached the PLC."""
+    """Surrounds the steps before a write. If one of them fails, no new value has reached the PLC."""
     try:
         yield
     except Unavailable as failure:
@@ -42,7 +42,7 @@ async def nothing_sent() -> AsyncIterator[None]:
 
 
 class Handshake:
-    """Every write to the PLC is made here. The caller of a transfer holds `turn`."""
+    """Asks the SRX for transfers. Every write to the PLC is made here. The caller of a transfer holds `turn`."""
 
     def __init__(self, registers: Registers, allowed: Writes) -> None:
         self.allowed = allowed
@@ -53,7 +53,8 @@ class Handshake:
 
     def check(self, needed: Writes) -> None:
         check_allowed(self.allowed, needed)
-        stated, found = self._registers.stated.channels, self._registers.block.channels
+        stated = self._registers.stated.channels
+        found = self._registers.block.channels
         if stated != found:
             raise Refused(
                 Message(
@@ -65,7 +66,7 @@ class Handshake:
             )
 
     async def copy_settings(self) -> Sequence[int]:
-        """Command 2."""
+        """Has the SRX copy its settings to the PLC (command 2)."""
         await self._begin(Writes.REQUESTS)
         look = await self._request(PlcHeader.COMMAND, PlcRequest.TO_PLC)
         words = await self._registers.read_settings()
@@ -82,7 +83,7 @@ class Handshake:
         return words
 
     async def apply_settings(self, copy: Sequence[int], changed: Sequence[int], guard: Guard) -> None:
-        """Command 1, which makes the SRX take every setting of every channel."""
+        """Has the SRX take every setting of every channel from the PLC (command 1)."""
         first = self._registers.block.offset(SETTINGS[0])
         async with nothing_sent():
             await self._begin(Writes.YES)
@@ -97,7 +98,7 @@ class Handshake:
             raise NoReply(str(failure)) from failure
 
     async def read_specified(self, address: int) -> Sequence[int]:
-        """The 16 words from a Modbus register on."""
+        """Reads the 16 words from a Modbus register on."""
         await self._begin(Writes.REQUESTS)
         await self._write(PlcHeader.ADDRESS, [address, TRANSFER_WORDS])
         look = await self._request(PlcHeader.SPECIFIED_COMMAND, PlcRequest.TO_PLC)
@@ -126,8 +127,12 @@ class Handshake:
             await self._registers.pause()
 
     async def _request(self, command: PlcHeader, request: PlcRequest, guard: Guard = unguarded) -> PlcReading:
-        """The command is written last and alone. Its state is still at rest just afterwards, so both must say so."""
-        registers, state = self._registers, command + 1
+        """Gives a command and waits for its end.
+
+        The command is written last and alone. Its state is still at rest just afterwards, so both must say so.
+        """
+        registers = self._registers
+        state = command + 1
         await self._write(command, [request], guard)
         deadline = self._clock.monotonic() + registers.transfer_seconds
         try:
@@ -143,7 +148,7 @@ class Handshake:
             self.ended_at = self._clock.monotonic()
 
     async def _give_up(self, command: PlcHeader, *, begun: bool) -> NoReply:
-        """A request that stayed in the PLC would be carried out whenever the SRX came back."""
+        """Withdraws a request. A request that stayed in the PLC would be carried out whenever the SRX came back."""
         late = Message(
             "The SRX did not finish the transfer within {transfer_seconds} s.",
             transfer_seconds=self._registers.transfer_seconds,

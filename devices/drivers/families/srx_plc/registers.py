@@ -71,7 +71,7 @@ class Registers:
         return await self.read(self.block.offset(SETTINGS[0]), len(SETTINGS) * self.block.channels)
 
     async def held_settings(self) -> Sequence[int]:
-        """During a transfer they are undefined, and those from before it stand."""
+        """The settings that the PLC holds. During a transfer they are undefined, and those from before it stand."""
         if self.last and self.last.settings_at_rest:
             words = await self.read_settings()
             if words != self.held and (await self.look()).settings_at_rest:
@@ -91,7 +91,9 @@ class Registers:
                     first=self._first,
                 )
             )
-        self.block, self._facts, self.last = replace(self.stated, channels=room), facts, None
+        self.block = replace(self.stated, channels=room)
+        self._facts = facts
+        self.last = None
         self._moved_at = self._busy_at = -math.inf
         self.held = ()
         await self.current()
@@ -103,7 +105,8 @@ class Registers:
             raise StartingUp(
                 Message("The header at {first} has changed. The SRX or the PLC may have restarted.", first=self._first)
             )
-        before, self.last = self.last, look
+        before = self.last
+        self.last = look
         if before is None or look.time - before.time > _LONGEST_BLINK:
             self._watched_since = look.time
         # Whether the flag goes on during a fixed transfer is not stated. The monitors do not.

@@ -16,9 +16,12 @@ from devices.drivers.families.srx_plc.registers import PlcReading
 from devices.frames import Counts, Row, Shape, Status
 
 _ROWS = {Row.PV: "pv", Row.SV: "sv_monitor", Row.MV: "mv", Row.CURRENT: "current"}
-_SILENT, _FAULT = 1 << 8, 1 << 9
+_SILENT = 1 << 8
+_FAULT = 1 << 9
 _TUNING = 1 << 3
-_RESET, _FIX, _MAN = 0, 2, 3
+_RESET = 0
+_FIX = 2
+_MAN = 3
 # Until it has been read, a loop is taken to be controlling, since that hides no alarm.
 _ASSUMED = {"operation_mode": 3, "manual": 0, "input_error_low": 0, "input_error_high": 0}
 
@@ -63,13 +66,17 @@ class PlcSampler:
         return counts
 
     def _monitor(self, look: PlcReading, key: str) -> Counts:
-        access, channels = self._access, self._shape.channels
+        access = self._access
+        channels = self._shape.channels
         if not access.is_streamed(CATALOG[key]):
             return np.zeros(len(channels), np.int32)
         return np.array(list(access.streamed(look, CATALOG[key], channels).values()), np.int32)
 
     def _modes(self, words: Sequence[int], heating: NDArray[np.bool_]) -> tuple[Counts, Counts]:
-        """No monitor has RUN or the program mode. The PLC's settings may be old, so a live output overrules them."""
+        """Works out each channel's modes.
+
+        No monitor has RUN or the program mode. The PLC's settings may be old, so a live output overrules them.
+        """
         channels = self._shape.channels
         if not any(words):
             return np.ones(len(channels), np.int32), np.full(len(channels), _FIX, np.int32)
