@@ -5,13 +5,14 @@ from collections.abc import Callable, Mapping
 from decimal import Decimal
 from functools import cached_property, partial
 
+from devices.catalog.events import EventInput, Side
 from devices.catalog.families.srv_srx.rules import FAHRENHEIT, LINEAR
 from devices.catalog.items import Item
 from devices.catalog.layout import Layout
 from devices.catalog.points import Point
 from devices.clock import SYSTEM_CLOCK, Clock
 from devices.simulator.device import Device, WriteEffect
-from devices.simulator.physics.events import EventInput, EventSetup, Side
+from devices.simulator.physics.events import EventSetup
 from devices.simulator.physics.loop import Loop, Setup
 from devices.simulator.physics.pid import Tuning
 
@@ -77,7 +78,8 @@ class SrvSrxDevice(Device):
         return Decimal(2) if point.item.key.startswith("cycle_time") else super().first_value(point)
 
     def stepped(self, channel: int, seconds: float) -> None:
-        loop, setup = self.loops[channel], self.setup_of(channel)
+        loop = self.loops[channel]
+        setup = self.setup_of(channel)
         if setup.autotune and (loop.tuned or loop.zone.burnout or not setup.running):
             for key, value in zip("pid", loop.tuned or (), strict=False):
                 point = self.point(key, channel)
@@ -95,7 +97,9 @@ class SrvSrxDevice(Device):
         def number(key: str) -> float:
             return float(pv.setting(key)) if key in self.catalog else 0
 
-        low, high, mode = number("input_low"), number("input_high"), number("operation_mode")
+        low = number("input_low")
+        high = number("input_high")
+        mode = number("operation_mode")
         heat_cool = number("control_action") >= 2
         band = number("p") * ((high - low) / 100 if number("input_kind") == LINEAR else 1)
         limits = -number("output_low") if heat_cool else number("output_low"), number("output_high")
@@ -105,7 +109,7 @@ class SrvSrxDevice(Device):
             scale=(low, high),
             running=self.running(pv.channel or 0),
             controlling=mode == 3,
-            judging_events=mode >= 2,
+            events_enabled=mode >= 2,
             manual_output=number("manual_output") if number("manual") else None,
             heat_cool=heat_cool,
             autotune=bool(number("autotune")),

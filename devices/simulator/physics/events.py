@@ -1,20 +1,8 @@
+"""A controller's event: a comparison with a gap, a delay, a hold and an interlock."""
+
 from dataclasses import dataclass
-from enum import Enum, auto
 
-
-class EventInput(Enum):
-    DEVIATION = auto()
-    PV = auto()
-    SV = auto()
-    MV = auto()
-    MV_COOL = auto()
-
-
-class Side(Enum):
-    HIGH = auto()
-    LOW = auto()
-    OUTSIDE = auto()
-    INSIDE = auto()
+from devices.catalog.events import EventInput, Side
 
 
 @dataclass(frozen=True)
@@ -39,7 +27,8 @@ class Event:
     def step(self, seconds: float, setup: EventSetup, value: float) -> None:
         limit = setup.limit
         if setup.side in (Side.OUTSIDE, Side.INSIDE):
-            value, limit = abs(value), abs(limit)
+            value = abs(value)
+            limit = abs(limit)
         excess = value - limit if setup.side in (Side.HIGH, Side.OUTSIDE) else limit - value
         self._tripped = excess >= (-setup.gap if self._tripped else 0)
         self._tripped_for = self._tripped_for + seconds if self._tripped else 0

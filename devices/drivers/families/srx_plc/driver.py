@@ -15,16 +15,17 @@ from devices.catalog.readings import Readings
 from devices.drivers.access.base import Access, Numbers
 from devices.drivers.base import Driver, Sampler
 from devices.drivers.families.srv_srx import WIDEST
-from devices.drivers.families.srx import UNDO_SECONDS, SrxDriver
+from devices.drivers.families.srx_host import UNDO_SECONDS, SrxDriver
 from devices.drivers.families.srx_plc import options as stating
 from devices.drivers.families.srx_plc.access import PlcAccess
 from devices.drivers.families.srx_plc.handshake import Handshake, check_allowed
 from devices.drivers.families.srx_plc.options import Writes, value_of
 from devices.drivers.families.srx_plc.registers import Registers
 from devices.drivers.families.srx_plc.sampling import PlcSampler
+from devices.drivers.indirect import IndirectDriver
 from devices.drivers.options import DECIMALS
 from devices.drivers.plan import Plan
-from devices.errors import DeviceError, Refused, Unavailable
+from devices.errors import BadTarget, DeviceError, Refused, Unavailable
 from devices.frames import Column, Shape
 from devices.links.endpoint import Scheme
 from devices.links.link import Guard
@@ -38,7 +39,7 @@ _REFRESH_SECONDS = 60
 # After this many, the settings are no longer shown.
 _REFRESHES_MISSED = 3
 # The monitors pause during a transfer, so they get at least this long between two that nobody is waiting for.
-_BREATHER_SECONDS = 2
+_PAUSE_SECONDS = 2
 # No frame can be made without these.
 _SCALE = ("input_kind", "input_decimals")
 # The decimal point is read again for a write, in case a restart went unseen, but not twice for the same one.
@@ -56,8 +57,11 @@ _TUNING = 1 << 3
 _PROGRAM_RUNS = 1
 
 
-class SrxPlcDriver(SrxDriver):
-    """A scan only reads the PLC. Its settings are those last fetched, in the background or for a person."""
+class SrxPlcDriver(SrxDriver, IndirectDriver):
+    """The SRX through a PLC.
+
+    A scan only reads the PLC. Its settings are those last fetched, in the background or for a person.
+    """
 
     schemes = frozenset({Scheme.MELSEC})
     highest_address = 255
@@ -65,10 +69,9 @@ class SrxPlcDriver(SrxDriver):
     watched = dict.fromkeys(("module_count", "unit_error", *_SCALE, *SETTINGS, *_SPECIFIED), 5)
     signals = {}
     scaling = ()
-    # The order in which command 1 applies modes and orders is not stated, so each of those gets its own round.
+    # The order in which command 1 applies modes and orders is not stated, so each of those is sent alone.
     grouped_items = frozenset(SETTINGS) - {"program_mode", "autotune", "run", "pattern", "hold", "step"}
-    slowness = 4
-    needs_background_poll = True
+    command_time_factor = 4
     when_ignored = dict.fromkeys(SETTINGS, Message("Through a PLC, that is also how a value out of range ends."))
 
     def make_access(self) -> Access:
@@ -96,8 +99,22 @@ class SrxPlcDriver(SrxDriver):
             )
 
     @classmethod
-    def for_one_command(cls, stated: Mapping[str, str], *, writing: bool) -> Mapping[str, str]:
+    def command_line_options(cls, stated: Mapping[str, str], *, writing: bool) -> Mapping[str, str]:
         return {stating.WRITES.name: "yes" if writing else "requests", **stated}
+
+    @classmethod
+    def check_no_overlap(cls, stated: Mapping[str, str], others: Mapping[str, str], other_name: str) -> None:
+        block = stating.block_of(stated)
+        theirs = stating.block_of(others)
+        if block.shared(theirs.device, theirs.registers):
+            raise BadTarget(
+                Message(
+                    "{block} overlaps {theirs}, which {other} has in this PLC.",
+                    block=block,
+                    theirs=theirs,
+                    other=other_name,
+                )
+            )
 
     def forget(self) -> None:
         super().forget()
@@ -108,7 +125,7 @@ class SrxPlcDriver(SrxDriver):
         self._known = Readings(CATALOG)
         self._fetched_at: dict[str, float] = {}
         self._in_force: dict[str, dict[int | None, int]] = {}
-        self._tended_at = self.clock.monotonic()
+        self._background_read_at = self.clock.monotonic()
 
     async def discover(self) -> Layout:
         await self._registers.find()
@@ -120,7 +137,8 @@ class SrxPlcDriver(SrxDriver):
             self._handshake.check(Writes.YES)
         except Refused as refusal:
             self.remarks.append(str(refusal))
-        stated, found = self._registers.stated.channels, self._registers.block.channels
+        stated = self._registers.stated.channels
+        found = self._registers.block.channels
         if stated != found and self._handshake.allowed is not Writes.YES:
             self.remarks.append(
                 Message(
@@ -139,7 +157,7 @@ class SrxPlcDriver(SrxDriver):
         return layout
 
     async def find_modules(self, reported: int) -> Layout:
-        """The header tells only of TIO modules, and not of their addresses."""
+        """Lists the fitted modules. The header tells only of TIO modules, and not of their addresses."""
         room = self._registers.block.channels
         if 2 * reported > room:
             self.remarks.append(
@@ -154,7 +172,9 @@ class SrxPlcDriver(SrxDriver):
         return Layout(tuple(FittedModule("X-TIO", rank, pair) for rank, pair in enumerate(pairs)))
 
     def column(self, pv: Point) -> Column:
-        plc, channel, current = self._plc, pv.channel or 0, CATALOG["current"]
+        plc = self._plc
+        channel = pv.channel or 0
+        current = CATALOG["current"]
         has_ct = plc.is_streamed(current) and bool(
             (self._registers.last and plc.streamed(self._registers.last, current, [channel])[channel])
             or (any(held := self._registers.held) and plc.settings_in(held, CATALOG["hba"], [channel])[channel])
@@ -171,8 +191,10 @@ class SrxPlcDriver(SrxDriver):
             return {}
         return {key: seconds for key, seconds in _POSITION_SIGNALS.items() if self._plc.is_streamed(CATALOG[key])}
 
-    async def refresh(self, readings: Readings, item: Item, bank: int | None = None) -> bool:
-        numbers, look, copy = list((await self.layout()).locations(item)), self._registers.last, self._plc.copy
+    async def read_watched(self, readings: Readings, item: Item, bank: int | None = None) -> bool:
+        numbers = list((await self.layout()).locations(item))
+        look = self._registers.last
+        copy = self._plc.copy
         held: Mapping[int | None, Held] | None = self._known.of(item)
         if look and item.key == "unit_error":
             held = {None: _PLC_LINK_ERROR if look[PlcHeader.ERROR] else 0}
@@ -193,9 +215,11 @@ class SrxPlcDriver(SrxDriver):
                 await self._registers.current()
 
     async def background_poll(self) -> None:
-        """One transfer's worth: the settings when they are due, else what is missing, else what is oldest."""
-        now, layout, copy = self.clock.monotonic(), self._layout, self._plc.copy
-        resting = not self._handshake.turn.locked() and now - self._handshake.ended_at >= _BREATHER_SECONDS
+        """Makes one transfer: the settings when they are due, else what is missing, else what is oldest."""
+        now = self.clock.monotonic()
+        layout = self._layout
+        copy = self._plc.copy
+        resting = not self._handshake.turn.locked() and now - self._handshake.ended_at >= _PAUSE_SECONDS
         if not (layout and resting and self._may_ask):
             return
         if not copy or self._plc.copy_age >= self._refresh_seconds or self._tuning_has_ended(layout, copy.words):
@@ -208,8 +232,8 @@ class SrxPlcDriver(SrxDriver):
             if not self._plc.is_streamed(item) and not self._is_stated(item.key, locations)
         ]
         oldest = min(others, key=lambda item: self._fetched_at.get(item.key, -math.inf))
-        if oldest.key not in self._fetched_at or now - self._tended_at >= self._refresh_seconds / 2:
-            self._tended_at = now
+        if oldest.key not in self._fetched_at or now - self._background_read_at >= self._refresh_seconds / 2:
+            self._background_read_at = now
             await self.fetch(oldest, list(layout.locations(oldest)), None)
 
     async def fetch(self, item: Item, numbers: Numbers, bank: int | None) -> Mapping[int | None, Held]:
@@ -237,7 +261,10 @@ class SrxPlcDriver(SrxDriver):
         return held
 
     async def counts(self, key: str, numbers: Numbers) -> dict[int | None, int]:
-        """What only a restart can change is asked for once between two outages, since asking takes seconds."""
+        """Reads an item as counts.
+
+        What only a restart can change is asked for once between two outages, since asking takes seconds.
+        """
         if not CATALOG[key].needs_power_cycle:
             return await super().counts(key, numbers)
         kept = self._in_force.setdefault(key, {})
@@ -274,7 +301,7 @@ class SrxPlcDriver(SrxDriver):
         )
 
     def read_back_window(self, plan: Plan) -> tuple[float, float]:
-        """A transfer that has ended has been taken, so one reading settles it."""
+        """When to read a write back. A transfer that has ended has been taken, so one reading settles it."""
         return UNDO_SECONDS, 0
 
     @property
@@ -294,14 +321,16 @@ class SrxPlcDriver(SrxDriver):
         return {**WIDEST, "input_decimals": decimals, "input_kind": kind}[key]
 
     def _band_is_in_doubt(self, channels: Numbers) -> bool:
-        """On a linear input it has one decimal, whatever the input has."""
+        """Whether the proportional band's decimals are unknown. On a linear input it always has one."""
         return self._is_stated("input_kind", channels) and any(
             (self._stated_input("input_decimals", n), self._stated_input("input_kind", n)) == (0, UNREADABLE)
             for n in channels
         )
 
     def _tuning_has_ended(self, layout: Layout, copied: Sequence[int]) -> bool:
-        state, look, channels = CATALOG["program_state"], self._registers.last, list(layout.locations(CATALOG["pv"]))
+        state = CATALOG["program_state"]
+        look = self._registers.last
+        channels = list(layout.locations(CATALOG["pv"]))
         if not (look and self._plc.is_streamed(state)):
             return False
         live = self._plc.streamed(look, state, channels)
