@@ -1,1 +1,1 @@
-"""What happened: every scan of every unit."""
+"""The record of what happened: samples, alarms, runs and their exports."""

@@ -29,7 +29,10 @@ _SETTLING = timedelta(minutes=5)
 
 @dataclass
 class ZoneStatistics:
-    """Times are in milliseconds. A zone whose unit of measure changed has one of these for each."""
+    """What one channel did during a run.
+
+    Times are in milliseconds. A channel whose measure changed has one of these for each measure.
+    """
 
     unit_id: int
     unit: str
@@ -53,10 +56,13 @@ class ZoneStatistics:
 def start(
     run: Run, units: Sequence[Unit], username: str, recipes: list[dict[str, Any]], now: datetime | None = None
 ) -> Run:
+    """Starts a run, unless one of its units is in another."""
     list(Unit.objects.filter(pk__in=[unit.pk for unit in units]).select_for_update(no_key=True).order_by("pk"))
     if other := Run.objects.filter(units__in=units, ended_at=None).first():
         raise Refused(_("Lot %s is still running on one of these units. End it first.") % other)
-    run.started_at, run.started_by, run.recipes = now or timezone.now(), username, recipes
+    run.started_at = now or timezone.now()
+    run.started_by = username
+    run.recipes = recipes
     run.clean_fields(exclude=["ended_at", "recipes", "recipes_at_end", "figures"])
     run.save()
     run.units.set(units)
@@ -73,8 +79,9 @@ def end(run: Run, username: str, recipes: list[dict[str, Any]], now: datetime | 
 
 
 def settle() -> None:
+    """Works out and stores the figures of runs that have ended."""
     for run in Run.objects.filter(figures__isnull=True, ended_at__lt=timezone.now() - _SETTLING):
-        figures = [asdict(zone) for zone in _work_out(run)]
+        figures = [asdict(statistics) for statistics in _work_out(run)]
         Run.objects.filter(pk=run.pk, figures__isnull=True).update(figures=figures)
 
 
@@ -83,9 +90,9 @@ def span_of(run: Run) -> tuple[datetime, datetime]:
 
 
 def zones_of(run: Run) -> list[ZoneStatistics] | None:
-    """None for a long run until it has been settled."""
+    """Returns a run's statistics for each channel, or None for a long run until it has been settled."""
     if run.figures is not None:
-        return [ZoneStatistics(**zone) for zone in run.figures]
+        return [ZoneStatistics(**statistics) for statistics in run.figures]
     first, last = span_of(run)
     return _work_out(run) if last - first <= LONGEST_AT_ONCE else None
 
@@ -94,47 +101,48 @@ def _work_out(run: Run) -> list[ZoneStatistics]:
     first, last = map(to_ms, span_of(run))
     found: list[ZoneStatistics] = []
     for unit in run.units.all():
-        names, margin = dict(unit.loops().values_list("number", "name")), reach_of(unit)
-        zones: dict[int, dict[str, ZoneStatistics]] = {channel: {} for channel in names}
+        names = dict(unit.loops().values_list("number", "name"))
+        margin = reach_of(unit)
+        by_channel: dict[int, dict[str, ZoneStatistics]] = {channel: {} for channel in names}
         for start in range(first, last, 4 * HOUR):
             end = min(last, start + 4 * HOUR)
             with one_moment():
                 span = Span(unit.pk, start - margin, end + margin)
                 scans = span.scans(span.blocks, list(names), (Row.PV, Row.SV, Row.QUALITY))
-            lasting = _lasting(scans, start, end)
+            durations = _durations(scans, start, end)
             for channel, name in names.items():
                 for scale, usable in scans.usable(channel, Row.PV).items():
                     blank = ZoneStatistics(unit.pk, unit.name, channel, zone_name(name, channel), scale.measure)
-                    if (counted := usable & (lasting > 0)).any():
+                    if (counted := usable & (durations > 0)).any():
                         pv, sv = (scans.line(channel, row)[counted].astype(np.int64) for row in (Row.PV, Row.SV))
-                        _add(
-                            zones[channel].setdefault(scale.measure, blank),
-                            pv,
-                            sv,
-                            lasting[counted],
-                            scale,
-                            run.tolerance,
-                        )
+                        statistics = by_channel[channel].setdefault(scale.measure, blank)
+                        _add(statistics, pv, sv, durations[counted], scale, run.tolerance)
         for channel, name in names.items():
-            found += zones[channel].values() or [ZoneStatistics(unit.pk, unit.name, channel, zone_name(name, channel))]
+            found += by_channel[channel].values() or [
+                ZoneStatistics(unit.pk, unit.name, channel, zone_name(name, channel))
+            ]
     return found
 
 
-def _lasting(scans: Scans, start: int, end: int) -> Times:
+def _durations(scans: Scans, start: int, end: int) -> Times:
     """How much of the span each scan stands for: until the next, or before an outage, until the next was due."""
     times = scans.times
     until = times + scans.timeline[INTERVAL]
     unbroken = np.diff(np.searchsorted(scans.gaps, times)) == 0
     until[:-1] = np.where(unbroken, times[1:], np.minimum(until[:-1], times[1:]))
-    lasting: Times = until.clip(start, end) - times.clip(start, end)
-    return lasting
+    durations: Times = until.clip(start, end) - times.clip(start, end)
+    return durations
 
 
-def _add(zone: ZoneStatistics, pv: Times, sv: Times, lasting: Times, scale: Scale, tolerance: Decimal) -> None:
+def _add(statistics: ZoneStatistics, pv: Times, sv: Times, durations: Times, scale: Scale, tolerance: Decimal) -> None:
     step = 10**scale.decimals
-    ends = [end for end in (zone.low, zone.high, int(pv.min()) / step, int(pv.max()) / step) if end is not None]
-    zone.low, zone.high, zone.decimals = min(ends), max(ends), max(zone.decimals, scale.decimals)
-    zone.samples += len(pv)
-    zone.total += int(pv.sum()) / step
-    zone.recorded += int(lasting.sum())
-    zone.in_tolerance += int(lasting[abs(pv - sv) <= int(tolerance * step)].sum())
+    ends = [
+        end for end in (statistics.low, statistics.high, int(pv.min()) / step, int(pv.max()) / step) if end is not None
+    ]
+    statistics.low = min(ends)
+    statistics.high = max(ends)
+    statistics.decimals = max(statistics.decimals, scale.decimals)
+    statistics.samples += len(pv)
+    statistics.total += int(pv.sum()) / step
+    statistics.recorded += int(durations.sum())
+    statistics.in_tolerance += int(durations[abs(pv - sv) <= int(tolerance * step)].sum())

@@ -19,13 +19,16 @@ LONGEST_SHELF = timedelta(days=7)
 
 @transaction.atomic
 def acknowledge(ids: Collection[int], username: str, comment: str = "", now: datetime | None = None) -> list[Alarm]:
-    """Returns those that needed it. It covers each time that they were raised since they were last acknowledged."""
+    """Acknowledges alarms, and returns those that needed it.
+
+    It covers each time that they were raised since they were last acknowledged.
+    """
     now = now or timezone.now()
     done = take_step(_locked(ids), Step.ACKNOWLEDGE, now, username, comment)
-    unseen = AlarmEvent.objects.filter(
+    unacknowledged = AlarmEvent.objects.filter(
         alarm__in=done, step=Step.RAISE, acknowledged_at=None, state=State.UNACKNOWLEDGED
     )
-    unseen.update(acknowledged_at=now, username=username, comment=comment)
+    unacknowledged.update(acknowledged_at=now, username=username, comment=comment)
     return done
 
 
@@ -35,9 +38,11 @@ def shelve(ids: Collection[int], username: str, reason: str, length: timedelta) 
         raise Refused(_("Shelving needs a reason."))
     if not timedelta() < length <= LONGEST_SHELF:
         raise Refused(_("An alarm can be shelved for a week at most. For longer, take it out of service."))
-    alarms, now = [alarm for alarm in _locked(ids) if alarm.state != State.OUT_OF_SERVICE], timezone.now()
+    alarms = [alarm for alarm in _locked(ids) if alarm.state != State.OUT_OF_SERVICE]
+    now = timezone.now()
     for alarm in alarms:
-        alarm.shelved_at, alarm.shelved_until = now, now + length
+        alarm.shelved_at = now
+        alarm.shelved_until = now + length
     return take_step(
         alarms, Step.SHELVE, now, username, f"{reason} (→ {timezone.localtime(now + length):%Y-%m-%d %H:%M})"
     )
@@ -45,8 +50,9 @@ def shelve(ids: Collection[int], username: str, reason: str, length: timedelta) 
 
 @transaction.atomic
 def put_back(ids: Collection[int], username: str) -> list[Alarm]:
-    """From the shelf or from out of service. An alarm whose condition is on is raised again."""
-    alarms, now = _locked(ids), timezone.now()
+    """Unshelves alarms, or puts them back in service. One whose condition is on is raised again."""
+    alarms = _locked(ids)
+    now = timezone.now()
     return [alarm for step in (Step.UNSHELVE, Step.RESTORE) for alarm in take_step(alarms, step, now, username)]
 
 
@@ -69,6 +75,7 @@ def end_shelves(now: datetime | None = None) -> None:
 
 
 def take_step(alarms: Iterable[Alarm], step: Step, now: datetime, username: str = "", comment: str = "") -> list[Alarm]:
+    """Takes locked alarms through a step, and returns those whose state allowed it."""
     transitions = Transitions()
     done = [alarm for alarm in alarms if transitions.act(alarm, step, now, username, comment)]
     transitions.save()

@@ -1,4 +1,4 @@
-"""A scanner's alarms: judged as each report comes, stored off the scan loop, and held while the database is away."""
+"""A scanner's alarms: evaluated for each report, stored off the scan loop, and buffered in a database outage."""
 
 import asyncio
 import logging
@@ -24,11 +24,13 @@ _TICK_SECONDS = 1
 _HISTORY_SECONDS = 10
 _BATCH = 2000
 _MOST_BUFFERED = 100_000
-_MOST_TOLD_UNSTORED = 1000
-_HISTORY = AlarmKey(None, Kind.HISTORY)
+_MOST_BROADCAST_UNSTORED = 1000
+_HISTORY_ALARM = AlarmKey(None, Kind.HISTORY)
 
 
 class Annunciator:
+    """Passes each report to its unit's evaluator, and stores the condition changes that result."""
+
     def __init__(self, owner: str, recorder: Recorder, clock: Clock = SYSTEM_CLOCK) -> None:
         self._owner = owner
         self._recorder = recorder
@@ -46,12 +48,12 @@ class Annunciator:
         self._sequence = count()
         self._work = asyncio.Event()
         self._flushing = asyncio.Lock()
-        self._history: Condition | None = None
+        self._history_condition: Condition | None = None
 
     def observe(self, report: Report) -> None:
         unit = report.unit_id
         if report.first:
-            # Another scanner may have watched it meanwhile.
+            # Another scanner may have evaluated it meanwhile.
             self._evaluators.pop(unit, None)
         if unit in self._evaluators:
             self._evaluate(report)
@@ -62,7 +64,7 @@ class Annunciator:
     async def run(self) -> None:
         try:
             async with asyncio.TaskGroup() as tasks:
-                tasks.create_task(self._keep_time())
+                tasks.create_task(self._tick_forever())
                 while await self._work.wait():
                     self._work.clear()
                     if not await asyncio.shield(self.flush()):
@@ -76,78 +78,89 @@ class Annunciator:
         await self._database.close()
 
     async def flush(self) -> bool:
-        """Says whether the database took everything."""
+        """Stores the buffer and loads pending configurations. Says whether the database took everything."""
         async with self._flushing:
             with suppress(DatabaseUnavailable):
                 await self._store()
-                await self._alarm_config()
+                await self._load_configs()
                 await self._store()
                 return True
         return False
 
     async def tick(self) -> None:
-        """Apart from storing, which may hang. Screens must show an alarm even if no database can be told of it."""
-        behind = self._recorder.seconds_behind
-        if behind >= _HISTORY_SECONDS or not (behind > _TICK_SECONDS or self._recorder.trouble):
-            condition = Condition.ON if behind >= _HISTORY_SECONDS else Condition.OFF
-            if condition != self._history:
-                self._history = condition
-                cause = self._recorder.trouble.partition("\n")[0]
-                self._keep([ConditionChange(self._clock.epoch_ms(), _HISTORY, condition, AlarmText("", cause))])
-        stuck, self._oldest = self._oldest, self._buffer[0][0] if self._buffer else None
-        if self._unstored and stuck == self._oldest:
-            newest = list(islice(reversed(self._unstored.values()), _MOST_TOLD_UNSTORED))
-            told = [(time, *alarm_key, *words) for time, alarm_key, _, words in newest]
-            await broadcast(ALARMS_CHANGED, {"owner": self._owner, "unstored": told})
+        """Checks that history is being written, and broadcasts the alarms that are stuck in the buffer.
 
-    async def _keep_time(self) -> None:
+        It runs apart from storing, which may hang. Screens must show an alarm even if it cannot be stored.
+        """
+        behind = self._recorder.seconds_behind
+        failing = behind >= _HISTORY_SECONDS
+        healthy = behind <= _TICK_SECONDS and not self._recorder.problem
+        # Between the two, the alarm stays as it is.
+        if failing or healthy:
+            condition = Condition.ON if failing else Condition.OFF
+            if condition != self._history_condition:
+                self._history_condition = condition
+                cause = self._recorder.problem.partition("\n")[0]
+                self._enqueue(
+                    [ConditionChange(self._clock.epoch_ms(), _HISTORY_ALARM, condition, AlarmText("", cause))]
+                )
+        oldest_at_last_tick = self._oldest
+        self._oldest = self._buffer[0][0] if self._buffer else None
+        if self._unstored and self._oldest == oldest_at_last_tick:
+            newest = list(islice(reversed(self._unstored.values()), _MOST_BROADCAST_UNSTORED))
+            rows = [(time, *alarm_key, *words) for time, alarm_key, _, words in newest]
+            await broadcast(ALARMS_CHANGED, {"owner": self._owner, "unstored": rows})
+
+    async def _tick_forever(self) -> None:
         while True:
             await asyncio.sleep(_TICK_SECONDS)
             await self.tick()
 
     def _evaluate(self, report: Report) -> None:
-        if condition_changes := self._evaluators[report.unit_id].observe(
-            report, self._time_of(report), self._clock.monotonic()
-        ):
-            self._keep(condition_changes)
+        evaluator = self._evaluators[report.unit_id]
+        if changes := evaluator.observe(report, self._time_of(report), self._clock.monotonic()):
+            self._enqueue(changes)
 
     def _time_of(self, report: Report) -> int:
         return report.frame.time if report.frame else self._clock.epoch_ms()
 
-    def _keep(self, condition_changes: list[ConditionChange]) -> None:
+    def _enqueue(self, changes: list[ConditionChange]) -> None:
         if len(self._buffer) < _MOST_BUFFERED:
-            self._buffer.extend((next(self._sequence), condition_change) for condition_change in condition_changes)
+            self._buffer.extend((next(self._sequence), change) for change in changes)
         elif not self._overflowed:
             log.error("The alarm buffer is full. Transitions are lost until the database is back.")
             self._overflowed = True
-        for condition_change in condition_changes:
-            if condition_change.condition is Condition.ON:
-                self._unstored[condition_change.alarm_key] = condition_change
+        for change in changes:
+            if change.condition is Condition.ON:
+                self._unstored[change.alarm_key] = change
             else:
-                self._unstored.pop(condition_change.alarm_key, None)
+                self._unstored.pop(change.alarm_key, None)
         self._work.set()
 
     async def _store(self) -> None:
         while batch := list(islice(self._buffer, _BATCH)):
             await self._database(store.store_from, self._owner, batch)
-            for _, condition_change in batch:
+            for _, change in batch:
                 self._buffer.popleft()
-                if self._unstored.get(condition_change.alarm_key) is condition_change:
-                    del self._unstored[condition_change.alarm_key]
+                if self._unstored.get(change.alarm_key) is change:
+                    del self._unstored[change.alarm_key]
         if self._overflowed:
             # Starting again from what the database holds brings it up to date.
             self._evaluators.clear()
             self._unstored.clear()
-            self._overflowed, self._history = False, None
+            self._overflowed = False
+            self._history_condition = None
 
-    async def _alarm_config(self) -> None:
-        if not (config_versions := {unit: report.config_version for unit, report in self._unconfigured.items()}):
+    async def _load_configs(self) -> None:
+        if not self._unconfigured:
             return
+        config_versions = {unit: report.config_version for unit, report in self._unconfigured.items()}
         since = {unit: self._time_of(report) for unit, report in self._unconfigured.items()}
-        for unit, (alarm_config, standing) in (await self._database(store.load_for, self._owner, since)).items():
+        loaded = await self._database(store.load_for, self._owner, since)
+        for unit, (alarm_config, active) in loaded.items():
             if unit in self._evaluators:
                 self._evaluators[unit].reconfigure(alarm_config)
             else:
-                self._evaluators[unit] = AlarmEvaluator(unit, alarm_config, standing)
+                self._evaluators[unit] = AlarmEvaluator(unit, alarm_config, active)
             self._config_versions[unit] = config_versions[unit]
             self._evaluate(self._unconfigured.pop(unit))

@@ -1,4 +1,4 @@
-"""What a watch finds, before the database has heard of it."""
+"""What an evaluator finds, before it is stored."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,10 @@ class ActiveCondition(NamedTuple):
 
 
 class ConditionChange(NamedTuple):
-    """A change of condition, or with none, an event. `time` is in milliseconds since 1970."""
+    """A change of an alarm's condition, or an event if `condition` is None.
+
+    `time` is in milliseconds since 1970.
+    """
 
     time: int
     alarm_key: AlarmKey

@@ -28,41 +28,48 @@ _MOST_LINES = 30
 
 
 def queue(raised: Sequence[AlarmEvent]) -> None:
-    """A route that is limited to some units still hears of Ondo's own alarms."""
+    """Queues raised alarms for each route that wants them.
+
+    A route that is limited to some units still hears of Ondo's own alarms.
+    """
+    if not raised:
+        return
     now = timezone.now()
-    for route in NotificationRoute.objects.filter(enabled=True).prefetch_related("units") if raised else ():
+    for route in NotificationRoute.objects.filter(enabled=True).prefetch_related("units"):
         units = {unit.pk for unit in route.units.all()}
         PendingNotification.objects.bulk_create(
-            PendingNotification(route=route, entry=entry, due_at=now + timedelta(seconds=route.delay))
-            for entry in raised
-            if (entry.priority or 0) <= route.least_priority and (not units or entry.unit_id in {None, *units})
+            PendingNotification(route=route, entry=event, due_at=now + timedelta(seconds=route.delay))
+            for event in raised
+            if (event.priority or 0) <= route.least_priority and (not units or event.unit_id in {None, *units})
         )
 
 
 def send_test(route: NotificationRoute) -> Notification:
-    return _post(route, _("Test"), _("This is a test of the route “%s”.") % route, timezone.now(), is_test=True)
+    return _create(route, _("Test"), _("This is a test of the route “%s”.") % route, timezone.now(), is_test=True)
 
 
 def deliver(now: datetime | None = None) -> None:
+    """Gathers the queued alarms that are due into notifications, and sends those that are waiting."""
     now = now or timezone.now()
     _bring_back_from_the_future(now)
     waiting = PendingNotification.objects.filter(message=None, due_at__lte=now - GATHERING)
     for route_id in set(waiting.values_list("route", flat=True)):
         _gather(route_id, now)
     for message in Notification.objects.filter(state=Notification.State.WAITING, next_try__lte=now).order_by("pk"):
-        _try(message, now)
+        _try_to_send(message, now)
 
 
 def _bring_back_from_the_future(now: datetime) -> None:
-    """What was queued before the clock was set back would otherwise wait until that time comes again."""
+    """Makes due again what was queued before the clock was set back.
+
+    It would otherwise wait until that time comes again.
+    """
     latest = now + CLOCK_TOLERANCE
-    for route_id, delay in (
-        PendingNotification.objects.filter(message=None).values_list("route", "route__delay").distinct()
-    ):
+    ungathered = PendingNotification.objects.filter(message=None)
+    for route_id, delay in ungathered.values_list("route", "route__delay").distinct():
         wait = timedelta(seconds=delay)
-        if (
-            early := PendingNotification.objects.filter(route=route_id, message=None, due_at__gt=latest + wait)
-        ).exists():
+        early = ungathered.filter(route=route_id, due_at__gt=latest + wait)
+        if early.exists():
             early.update(due_at=now + wait)
     too_late = Q(created_at__gt=latest) | Q(next_try__gt=latest + timedelta(seconds=max(RETRY_SECONDS)))
     if (early_messages := Notification.objects.filter(too_late, state=Notification.State.WAITING)).exists():
@@ -70,69 +77,76 @@ def _bring_back_from_the_future(now: datetime) -> None:
 
 
 def clear_log() -> None:
-    Notification.objects.filter(created_at__lt=believed_now() - LOG_KEPT).exclude(
-        state=Notification.State.WAITING
-    ).delete()
+    old = Notification.objects.filter(created_at__lt=believed_now() - LOG_KEPT)
+    old.exclude(state=Notification.State.WAITING).delete()
 
 
 @transaction.atomic
 def _gather(route_id: int, now: datetime) -> None:
+    """Makes one notification of a route's due alarms, unless it has just had one."""
     route = NotificationRoute.objects.filter(pk=route_id).select_for_update().first()
     recent = Notification.objects.filter(route=route_id, is_test=False, created_at__lte=now)
     if route is None or recent.filter(created_at__gt=now - BETWEEN_MESSAGES).exists():
         return
-    told = PendingNotification.objects.filter(
+    already_sent = PendingNotification.objects.filter(
         message__in=recent.filter(created_at__gt=now - HOLD_OFF).exclude(state=Notification.State.FAILED)
     )
-    held_off, fresh = set(told.values_list("entry__alarm", flat=True)), {}
+    held_off = set(already_sent.values_list("entry__alarm", flat=True))
+    fresh = {}
     due = list(route.notices.filter(message=None, due_at__lte=now).select_related("entry__unit").order_by("pk"))
-    for notice in due:
-        if (
-            route.enabled
-            and notice.entry.alarm_id not in held_off
-            and not (route.delay and notice.entry.acknowledged_at)
-        ):
-            fresh[notice.entry.alarm_id] = notice
+    for pending in due:
+        event = pending.entry
+        acknowledged_in_time = route.delay and event.acknowledged_at
+        if route.enabled and event.alarm_id not in held_off and not acknowledged_in_time:
+            fresh[event.alarm_id] = pending
     if fresh:
-        message = _post(route, *_words([notice.entry for notice in fresh.values()]), now)
-        PendingNotification.objects.filter(pk__in=[notice.pk for notice in fresh.values()]).update(message=message)
-    PendingNotification.objects.filter(pk__in=[notice.pk for notice in due], message=None).delete()
+        message = _create(route, *_title_and_body([pending.entry for pending in fresh.values()]), now)
+        PendingNotification.objects.filter(pk__in=[pending.pk for pending in fresh.values()]).update(message=message)
+    PendingNotification.objects.filter(pk__in=[pending.pk for pending in due], message=None).delete()
 
 
-def _words(entries: list[AlarmEvent]) -> tuple[str, str]:
-    entries.sort(key=lambda entry: (entry.priority, entry.time))
+def _title_and_body(events: list[AlarmEvent]) -> tuple[str, str]:
+    events.sort(key=lambda event: (event.priority, event.time))
     cleared = _("Cleared")
     lines = [
-        f"{timezone.localtime(entry.time):%Y-%m-%d %H:%M:%S} [{Priority(entry.priority or 0).label}] {_headline(entry)}"
-        + (f" ({cleared})" if entry.cleared_at else "")
-        for entry in entries[:_MOST_LINES]
+        f"{timezone.localtime(event.time):%Y-%m-%d %H:%M:%S} [{Priority(event.priority or 0).label}] {_headline(event)}"
+        + (f" ({cleared})" if event.cleared_at else "")
+        for event in events[:_MOST_LINES]
     ]
-    if len(entries) > _MOST_LINES:
-        lines.append(_("And %d more.") % (len(entries) - _MOST_LINES))
-    return _headline(entries[0]) if len(entries) == 1 else _("%d alarms") % len(entries), "\n".join(lines)
+    if len(events) > _MOST_LINES:
+        lines.append(_("And %d more.") % (len(events) - _MOST_LINES))
+    title = _headline(events[0]) if len(events) == 1 else _("%d alarms") % len(events)
+    return title, "\n".join(lines)
 
 
-def _headline(entry: AlarmEvent) -> str:
-    return " ".join((f"{entry.unit}: {entry.message}" if entry.unit else entry.message).split())
+def _headline(event: AlarmEvent) -> str:
+    return " ".join((f"{event.unit}: {event.message}" if event.unit else event.message).split())
 
 
-def _post(route: NotificationRoute, title: str, body: str, now: datetime, *, is_test: bool = False) -> Notification:
+def _create(route: NotificationRoute, title: str, body: str, now: datetime, *, is_test: bool = False) -> Notification:
     title = f"Ondo{' (simulated)' if settings.SIMULATED else ''}: {title}"
     return route.messages.create(
         route_name=route.name, created_at=now, next_try=now, title=title, body=body, is_test=is_test
     )
 
 
-def _try(message: Notification, now: datetime) -> None:
-    """The next try is booked first, so that two workers cannot both send, and one that dies is made up for."""
-    rows, tries = Notification.objects.filter(pk=message.pk), message.tries
+def _try_to_send(message: Notification, now: datetime) -> None:
+    """Makes one attempt to send a notification.
+
+    The next try is booked first, so that two workers cannot both send, and one that dies is made up for.
+    """
+    rows = Notification.objects.filter(pk=message.pk)
+    tries = message.tries
     wait = timedelta(seconds=RETRY_SECONDS[min(tries, len(RETRY_SECONDS) - 1)])
     if not rows.filter(tries=tries).update(tries=tries + 1, next_try=max(now, timezone.now()) + wait):
         return
     route = message.route
     problem = senders.send(route.url, message.title, message.body) if route else _("Its route has been deleted.")
-    last = message.is_test or route is None or tries >= len(RETRY_SECONDS)
-    state = (
-        Notification.State.SENT if not problem else Notification.State.FAILED if last else Notification.State.WAITING
-    )
+    is_last_try = message.is_test or route is None or tries >= len(RETRY_SECONDS)
+    if not problem:
+        state = Notification.State.SENT
+    elif is_last_try:
+        state = Notification.State.FAILED
+    else:
+        state = Notification.State.WAITING
     rows.update(state=state, problem=problem)

@@ -30,7 +30,7 @@ class Tally(NamedTuple):
     times: int
 
 
-class PriorityShare(NamedTuple):
+class PriorityCount(NamedTuple):
     priority: Priority
     times: int
     percent: float
@@ -39,7 +39,7 @@ class PriorityShare(NamedTuple):
 
 @dataclass(frozen=True)
 class Performance:
-    """Of the alarms that reached an operator. Shelved and suppressed ones did not."""
+    """Figures for the alarms that reached an operator in a period. Shelved and suppressed ones did not."""
 
     total: int
     # For each ten minutes from the start.
@@ -50,28 +50,34 @@ class Performance:
     # With the most times that each was raised within one minute.
     chattering: list[Tally]
     stale: list[Alarm]
-    mix: list[PriorityShare]
+    mix: list[PriorityCount]
     median_time_to_acknowledge: timedelta | None
 
 
 def measure(start: datetime, end: datetime, unit: Unit | None = None) -> Performance:
+    """Works out the alarm performance of a period, for one unit or for all."""
     end = min(end, timezone.now())
     if not timedelta() < end - start <= LONGEST:
         raise Refused(_("Choose a period in the past, of a month at most."))
-    entries = AlarmEvent.objects.filter(step=Step.RAISE, state=State.UNACKNOWLEDGED, time__gte=start, time__lt=end)
-    standing = Alarm.objects.abnormal().filter(state__in=[State.UNACKNOWLEDGED, State.ACKNOWLEDGED])
+    events = AlarmEvent.objects.filter(step=Step.RAISE, state=State.UNACKNOWLEDGED, time__gte=start, time__lt=end)
+    active = Alarm.objects.abnormal().filter(state__in=[State.UNACKNOWLEDGED, State.ACKNOWLEDGED])
     if unit:
-        entries, standing = entries.filter(unit=unit), standing.filter(unit=unit)
-    windows, priorities, waits = [0] * -((start - end) // WINDOW), Counter[int | None](), []
+        events = events.filter(unit=unit)
+        active = active.filter(unit=unit)
+    windows = [0] * -((start - end) // WINDOW)  # rounded up
+    priorities = Counter[int | None]()
+    waits = []
     times: dict[int | None, list[datetime]] = defaultdict(list)
-    for time, alarm, priority, seen in (
-        entries.order_by("time").values_list("time", "alarm", "priority", "acknowledged_at").iterator()
+    for time, alarm, priority, acknowledged_at in (
+        events.order_by("time").values_list("time", "alarm", "priority", "acknowledged_at").iterator()
     ):
         windows[(time - start) // WINDOW] += 1
         priorities[priority] += 1
         times[alarm].append(time)
-        waits += [(seen - time).total_seconds()] if seen else []
-    total, bursts = sum(windows), Counter({alarm: _most_in_a_minute(raised) for alarm, raised in times.items()})
+        if acknowledged_at:
+            waits.append((acknowledged_at - time).total_seconds())
+    total = sum(windows)
+    bursts = Counter({alarm: _most_in_a_minute(raised) for alarm, raised in times.items()})
     flooded = sum(
         min(WINDOW, end - start - n * WINDOW) / (end - start) for n, count in enumerate(windows) if count > FLOOD_ABOVE
     )
@@ -82,10 +88,10 @@ def measure(start: datetime, end: datetime, unit: Unit | None = None) -> Perform
         flood_percent=100 * flooded,
         frequent=_tallies(Counter({alarm: len(raised) for alarm, raised in times.items()})),
         chattering=[tally for tally in _tallies(bursts) if tally.times >= CHATTER],
-        stale=list(standing.filter(raised_at__lt=end - STALE_AFTER).select_related("unit").order_by("raised_at")),
+        stale=list(active.filter(raised_at__lt=end - STALE_AFTER).select_related("unit").order_by("raised_at")),
         mix=[
-            PriorityShare(p, priorities[p], 100 * priorities[p] / max(1, total), target)
-            for p, target in TARGET_MIX.items()
+            PriorityCount(priority, priorities[priority], 100 * priorities[priority] / max(1, total), target)
+            for priority, target in TARGET_MIX.items()
         ],
         median_time_to_acknowledge=timedelta(seconds=median(waits)) if waits else None,
     )

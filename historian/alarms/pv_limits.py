@@ -1,4 +1,4 @@
-"""Ondo's own limits on PV, judged for all of a unit's channels at once."""
+"""Ondo's own limits on PV, evaluated for all of a unit's channels at once."""
 
 from collections import deque
 from collections.abc import Collection, Mapping
@@ -22,7 +22,10 @@ _EXPECTED_WHEN_STOPPED = (Kind.LOW, Kind.DEVIATION)
 
 
 class Limit(NamedTuple):
-    """`value` is in `measure`, or for a rate in `measure` a minute."""
+    """One limit on a channel's PV.
+
+    `value` is in `measure`, or for a rate in `measure` a minute.
+    """
 
     value: Decimal
     measure: str
@@ -31,10 +34,11 @@ class Limit(NamedTuple):
     off_delay: int = 0
 
     def in_measure(self, measure: str, kind: str) -> "Limit":
-        """So that a limit stays the same temperature when a channel is switched between °C and °F."""
+        """Converts the limit, so that it stays the same temperature when a channel changes between °C and °F."""
         if {self.measure, measure} != {"°C", "°F"}:
             return self
-        zero, degree = 32 if kind in (Kind.HIGH, Kind.LOW) else 0, Decimal("1.8")
+        zero = 32 if kind in (Kind.HIGH, Kind.LOW) else 0
+        degree = Decimal("1.8")
         if measure == "°F":
             return self._replace(value=self.value * degree + zero, deadband=self.deadband * degree, measure=measure)
         value, deadband = (round(amount / degree, 4) for amount in (self.value - zero, self.deadband))
@@ -42,7 +46,11 @@ class Limit(NamedTuple):
 
 
 class LimitEvaluator:
-    """For frames of one shape. Its arrays have a line for each kind of limit and a column for each channel."""
+    """Compares frames of one shape with a unit's limits.
+
+    Its arrays have a line for each kind of limit and a column for each channel. `levels` says of each limit whether PV
+    is clear of it, in its deadband, beyond it or unknown.
+    """
 
     def __init__(self, unit: int, limits: Mapping[AlarmKey, Limit], shape: Shape) -> None:
         self.shape = shape
@@ -51,41 +59,43 @@ class LimitEvaluator:
         self._trip, self._reset = np.full((2, len(LIMITS), len(shape.columns)), np.inf)
         for alarm_key, stated in limits.items():
             if (position := shape.positions.get(alarm_key.channel or 0)) is not None:
-                column, line = shape.columns[position], LIMITS.index(Kind(alarm_key.kind))
+                column = shape.columns[position]
+                line = LIMITS.index(Kind(alarm_key.kind))
                 limit = self._limits[alarm_key] = stated.in_measure(column.measure, alarm_key.kind)
                 trip = -limit.value if alarm_key.kind == Kind.LOW else limit.value
                 self._trip[line, position] = trip.scaleb(column.decimals)
                 self._reset[line, position] = (trip - limit.deadband).scaleb(column.decimals)
-        self._set = np.isfinite(self._trip)
+        self._has_limit = np.isfinite(self._trip)
         self._earlier: deque[tuple[float, NDArray[np.float64]]] = deque()
         self._amounts = self._trip
-        self.zones = np.zeros(self._trip.shape, np.int8)
+        self.levels = np.zeros(self._trip.shape, np.int8)
 
-    def measure(self, frame: Frame, now: float) -> None:
-        """Renews `zones`, which stay the same for as long as no limit is crossed."""
+    def compare(self, frame: Frame, now: float) -> None:
+        """Updates `levels` from a frame. They stay the same for as long as no limit is crossed."""
         quality = frame.counts[Row.QUALITY]
         pv = np.where(quality <= Quality.UNDER_RANGE.value, frame.counts[Row.PV], np.nan)
         self._amounts = amounts = np.array([pv, -pv, abs(pv - frame.counts[Row.SV]), self._rates(pv, now)])
-        zones = (amounts > self._trip).astype(np.int8) + (amounts > self._reset)
-        zones[np.isnan(amounts) & self._set & (quality != Quality.UNUSED.value)] = _UNKNOWN
-        self.zones = zones
+        levels = (amounts > self._trip).astype(np.int8) + (amounts > self._reset)
+        levels[np.isnan(amounts) & self._has_limit & (quality != Quality.UNUSED.value)] = _UNKNOWN
+        self.levels = levels
 
-    def active_conditions(self, frame: Frame, standing: Collection[AlarmKey]) -> ActiveConditions:
-        for line, position in np.argwhere((self.zones == _BEYOND) | (self.zones == _IN_DEADBAND)).tolist():
+    def active_conditions(self, frame: Frame, active: Collection[AlarmKey]) -> ActiveConditions:
+        """Yields the limits that are exceeded, and those of `active` that are still in their deadband."""
+        for line, position in np.argwhere((self.levels == _BEYOND) | (self.levels == _IN_DEADBAND)).tolist():
             alarm_key = AlarmKey(self._unit, LIMITS[line], self.shape.channels[position])
-            if self.zones[line, position] == _BEYOND or alarm_key in standing:
+            if self.levels[line, position] == _BEYOND or alarm_key in active:
                 stopped = not is_controlling(int(frame.counts[Row.STATUS, position]))
                 condition = (
                     Condition.SUPPRESSED if stopped and alarm_key.kind in _EXPECTED_WHEN_STOPPED else Condition.ON
                 )
                 yield (
                     alarm_key,
-                    ActiveCondition(condition, self._words(frame, alarm_key, self._amounts[line, position])),
+                    ActiveCondition(condition, self._text(frame, alarm_key, self._amounts[line, position])),
                 )
 
     def cannot_evaluate(self, alarm_key: AlarmKey) -> bool:
         position = self.shape.positions[alarm_key.channel or 0]
-        return bool(self.zones[LIMITS.index(Kind(alarm_key.kind)), position] == _UNKNOWN)
+        return bool(self.levels[LIMITS.index(Kind(alarm_key.kind)), position] == _UNKNOWN)
 
     def _rates(self, pv: NDArray[np.float64], now: float) -> NDArray[np.float64]:
         earlier = self._earlier
@@ -95,8 +105,9 @@ class LimitEvaluator:
         then, old = earlier[0]
         return abs(pv - old) * (60 / (now - then) if now - then >= RATE_SECONDS else np.nan)
 
-    def _words(self, frame: Frame, alarm_key: AlarmKey, amount: float) -> AlarmText:
-        channel, limit = alarm_key.channel or 0, f"{self._limits[alarm_key].value.normalize():f}"
+    def _text(self, frame: Frame, alarm_key: AlarmKey, amount: float) -> AlarmText:
+        channel = alarm_key.channel or 0
+        limit = f"{self._limits[alarm_key].value.normalize():f}"
         if alarm_key.kind == Kind.RATE:
             column = self.shape.columns[self.shape.positions[channel]]
             return AlarmText("", f"{amount / 10**column.decimals:.{column.decimals}f} {column.measure}/min", limit)

@@ -1,4 +1,4 @@
-"""Apprise, kept to mail, Teams, Slack and webhooks, and kept from giving away a URL's secrets."""
+"""Sending notifications through Apprise: only by mail, Teams, Slack and webhooks, and with a URL's secrets hidden."""
 
 import logging
 import re
@@ -17,7 +17,10 @@ _SECONDS = 60
 
 
 def service_of(url: str) -> str:
-    """Raises Refused, with no part of the URL in its message."""
+    """Checks a URL, and returns the name of its service.
+
+    Raises Refused, with no part of the URL in its message.
+    """
     import apprise  # it takes a second to load, and most sites never need it
 
     if url.lower().startswith("msteams://"):
@@ -33,7 +36,7 @@ def service_of(url: str) -> str:
 
 
 def send(url: str, title: str, body: str) -> str:
-    """Returns the reason for a failure, or nothing."""
+    """Sends one notification. Returns the reason for a failure, or an empty string."""
     import apprise
 
     # With no images, no service is pointed at the internet for a logo.
@@ -41,9 +44,9 @@ def send(url: str, title: str, body: str) -> str:
     asset = apprise.AppriseAsset(
         app_id="Ondo", app_desc="Ondo", image_url_mask="", image_url_logo="", http_redirects=False
     )
-    outlet = apprise.Apprise(asset=asset)
-    outlet.add(apprise.Apprise.instantiate(_with_timeouts(_for_apprise(url)), asset=asset) or [])
-    result = outlet.notify(
+    sender = apprise.Apprise(asset=asset)
+    sender.add(apprise.Apprise.instantiate(_with_timeouts(_for_apprise(url)), asset=asset) or [])
+    result = sender.notify(
         body, title, body_format=apprise.NotifyFormat.TEXT, timeout=_SECONDS, log_level=logging.WARNING
     )
     if result:
@@ -52,7 +55,10 @@ def send(url: str, title: str, body: str) -> str:
 
 
 def _for_apprise(url: str) -> str:
-    """Apprise knows the web addresses that Teams and Slack give. Any other is taken for a webhook that takes JSON."""
+    """Turns a web address into a URL that Apprise takes.
+
+    Apprise knows the web addresses that Teams and Slack give. Any other is taken for a webhook that takes JSON.
+    """
     import apprise
 
     scheme = {"http": "json", "https": "jsons"}.get(url.partition("://")[0].lower())
@@ -68,7 +74,7 @@ def _for_apprise(url: str) -> str:
 
 
 def _with_timeouts(url: str) -> str:
-    """Those that the URL states are kept."""
+    """Adds our timeouts to a URL, unless it states its own."""
     stated = {name.lower() for name, _value in parse_qsl(url.partition("?")[2])}
     ours = {name: seconds for name, seconds in _TIMEOUTS.items() if name not in stated}
     return f"{url}{'&' if '?' in url else '?'}{urlencode(ours)}" if ours else url

@@ -19,12 +19,16 @@ LIMIT_FIELDS = ("limit", "deadband", "on_delay", "off_delay")
 
 
 def alarms_of(unit: Unit, kind: str, channels: Collection[int]) -> list[Alarm]:
-    """Locked, and made if need be. A kind that belongs to no loop gives all that the unit has of it."""
+    """Returns a unit's alarms of one kind on some channels, locked, and made if need be.
+
+    A kind that belongs to no loop gives all that the unit has of it.
+    """
     if kind in OF_A_LOOP and not channels:
         raise Refused(_("Choose at least one zone."))
-    ensure(
-        [AlarmKey(unit.pk, kind, channel) for channel in channels] if kind in OF_A_LOOP else [AlarmKey(unit.pk, kind)]
-    )
+    if kind in OF_A_LOOP:
+        ensure([AlarmKey(unit.pk, kind, channel) for channel in channels])
+    else:
+        ensure([AlarmKey(unit.pk, kind)])
     alarms = Alarm.objects.filter(unit=unit, kind=kind).select_for_update().order_by("pk")
     return list(alarms.filter(channel__in=channels) if kind in OF_A_LOOP else alarms)
 
@@ -49,7 +53,7 @@ def configure(unit: Unit, kind: str, channels: Collection[int], changes: Mapping
 
 
 def settings_of(alarm: Alarm) -> str:
-    """For the audit trail."""
+    """Describes an alarm's settings, for the audit trail."""
     words = f"priority {Priority(alarm.priority).word}"
     if alarm.limit is None:
         return words

@@ -24,7 +24,10 @@ MOST_EXPORTED = 200_000
 
 @dataclass(frozen=True)
 class TimelineRow:
-    """`step` and `priority` are empty for an event or a write."""
+    """One alarm step, event or write.
+
+    `step` and `priority` are empty for an event or a write.
+    """
 
     time: datetime
     unit: Unit | None
@@ -47,13 +50,15 @@ class TimelineRow:
         return _("Write") if self.kind == WRITE else _("Event")
 
     @property
-    def standing(self) -> bool:
+    def still_on(self) -> bool:
         return self.step == Step.RAISE and bool(self.state) and self.duration is None
 
 
 @dataclass(frozen=True)
 class Timeline:
-    """A channel's timeline also has what happened to its whole unit.
+    """A filter over alarms, events and writes.
+
+    A channel's timeline also has what happened to its whole unit.
 
     Without `every_step`, clearing and acknowledging show only on the line that raised the alarm.
     """
@@ -68,14 +73,14 @@ class Timeline:
     every_step: bool = False
 
     def lines(self, offset: int, limit: int) -> list[TimelineRow]:
-        """Newest first."""
+        """Returns a page of rows, newest first."""
         if offset > DEEPEST:
             raise Refused(_("That is too far down the list. Narrow the time instead."))
         rows = _merged([iter(source[: offset + limit]) for source in self._sources()])
-        return [_line(row) for row in islice(rows, offset, offset + limit)]
+        return [_timeline_row(row) for row in islice(rows, offset, offset + limit)]
 
     def count(self, most: int) -> int:
-        """Counting a million rows would take longer than any page."""
+        """Counts the rows, up to `most`: counting a million would take longer than any page."""
         return min(most, sum(source.order_by()[:most].count() for source in self._sources()))
 
     def table(self) -> Table:
@@ -86,24 +91,31 @@ class Timeline:
         return Table(header, self._cells(), timed=True)
 
     def _cells(self) -> Iterator[list[Cell]]:
-        for line in map(_line, _merged([source.iterator() for source in self._sources()])):
+        for row in map(_timeline_row, _merged([source.iterator() for source in self._sources()])):
             seconds = (
                 None if span is None else round(span.total_seconds())
-                for span in (line.duration, line.time_to_acknowledge)
+                for span in (row.duration, row.time_to_acknowledge)
             )
-            named = (line.kind, line.priority.word if line.priority else "", line.label, line.message)
-            yield [line.time, str(line.unit or ""), line.channel, *named, *seconds, line.user, line.comment]
+            named = (row.kind, row.priority.word if row.priority else "", row.label, row.message)
+            yield [row.time, str(row.unit or ""), row.channel, *named, *seconds, row.user, row.comment]
 
     def _sources(self) -> list[QuerySet[Any]]:
         sources: list[QuerySet[Any]] = []
         if self.kind != WRITE:
-            entries = AlarmEvent.objects.filter(self._common("time"), **_given(kind=self.kind, priority=self.priority))
-            entries = entries if self.every_step else entries.exclude(step__in=[Step.CLEAR, Step.ACKNOWLEDGE])
-            entries = entries.order_by("-time", "-pk")
-            whole_unit = [entries.filter(channel=None)] if self.unit else []
-            sources += [entries.filter(channel=self.channel), *whole_unit] if self.channel else [entries]
+            events = AlarmEvent.objects.filter(
+                self._shared_filter("time"), **_given(kind=self.kind, priority=self.priority)
+            )
+            if not self.every_step:
+                events = events.exclude(step__in=[Step.CLEAR, Step.ACKNOWLEDGE])
+            events = events.order_by("-time", "-pk")
+            if self.channel:
+                sources.append(events.filter(channel=self.channel))
+                if self.unit:
+                    sources.append(events.filter(channel=None))
+            else:
+                sources.append(events)
         if self.kind in ("", WRITE) and not self.priority:
-            sent = Command.objects.filter(self._common("created_at"), state__in=Command.SENT)
+            sent = Command.objects.filter(self._shared_filter("created_at"), state__in=Command.SENT)
             if self.channel:
                 sent = sent.filter(
                     self.unit.commands_concerning([self.channel]) if self.unit else Q(channel=self.channel)
@@ -111,7 +123,7 @@ class Timeline:
             sources.append(sent.order_by("-created_at", "-pk"))
         return [source.select_related("unit").defer("unit__last_readings") for source in sources]
 
-    def _common(self, time: str) -> Q:
+    def _shared_filter(self, time: str) -> Q:
         return Q(**_given(**{f"{time}__gte": self.start, f"{time}__lt": self.end}, unit=self.unit, username=self.user))
 
 
@@ -125,13 +137,23 @@ def _merged(sources: list[Iterator[AlarmEvent | Command]]) -> Iterator[AlarmEven
     )
 
 
-def _line(row: AlarmEvent | Command) -> TimelineRow:
+def _timeline_row(row: AlarmEvent | Command) -> TimelineRow:
     if isinstance(row, Command):
         change = f"{row.before} → {row.after or row.value}{' ?' if row.state == Command.State.UNKNOWN else ''}"
         return TimelineRow(
             row.created_at, row.unit, row.loop, WRITE, f"{row.where}: {change}", row.username, row.reason
         )
-    spans = (None if end is None else end - row.time for end in (row.cleared_at, row.acknowledged_at))
-    priority = Priority(row.priority) if row.priority else None
-    said = (row.message, row.username, row.comment)
-    return TimelineRow(row.time, row.unit, row.channel, Kind(row.kind), *said, row.step, row.state, priority, *spans)
+    return TimelineRow(
+        time=row.time,
+        unit=row.unit,
+        channel=row.channel,
+        kind=Kind(row.kind),
+        message=row.message,
+        user=row.username,
+        comment=row.comment,
+        step=row.step,
+        state=row.state,
+        priority=Priority(row.priority) if row.priority else None,
+        duration=None if row.cleared_at is None else row.cleared_at - row.time,
+        time_to_acknowledge=None if row.acknowledged_at is None else row.acknowledged_at - row.time,
+    )

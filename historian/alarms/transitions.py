@@ -1,4 +1,4 @@
-"""Taking alarms through their steps, with a line in the journal for each. All of it runs inside one transaction."""
+"""Taking alarms through their steps, with an AlarmEvent for each. All of it runs inside one transaction."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable
@@ -36,15 +36,18 @@ def locked(keys: Iterable[str]) -> dict[str, Alarm]:
 
 
 def ensure(alarm_keys: Collection[AlarmKey]) -> None:
-    """A module's or a CT's alarm starts with the priority that was set for its kind on the whole unit."""
-    wholes = Alarm.objects.filter(
+    """Creates the alarms that have no row yet.
+
+    A module's or a CT's alarm starts with the priority that was set for its kind on the whole unit.
+    """
+    of_whole_units = Alarm.objects.filter(
         key__in={alarm_key._replace(part="").key for alarm_key in alarm_keys if alarm_key.part}
     )
-    priorities = dict(wholes.values_list("key", "priority"))
-    rows = [
-        Alarm(key=s.key, priority=priorities.get(s._replace(part="").key, default_priority(s.kind)), **s._asdict())
-        for s in sorted(alarm_keys, key=lambda alarm_key: alarm_key.key)
-    ]
+    priorities = dict(of_whole_units.values_list("key", "priority"))
+    rows = []
+    for alarm_key in sorted(alarm_keys, key=lambda alarm_key: alarm_key.key):
+        priority = priorities.get(alarm_key._replace(part="").key, default_priority(alarm_key.kind))
+        rows.append(Alarm(key=alarm_key.key, priority=priority, **alarm_key._asdict()))
     Alarm.objects.bulk_create(rows, ignore_conflicts=True)
 
 
@@ -53,12 +56,15 @@ class Transitions:
 
     def __init__(self) -> None:
         self._changed: dict[int, Alarm] = {}
-        self._entries: list[AlarmEvent] = []
-        self._open: dict[int, AlarmEvent] = {}
+        self._events: list[AlarmEvent] = []
+        self._uncleared: dict[int, AlarmEvent] = {}
         self._ended: dict[int, datetime] = {}
 
     def follow(self, alarm: Alarm, condition: Condition, time: datetime) -> None:
-        """Telling an alarm what it already knows does nothing, which is what makes a restart safe."""
+        """Moves an alarm to a new condition.
+
+        Telling an alarm what it already knows does nothing, which is what makes a restart safe.
+        """
         if alarm.condition != condition:
             alarm.condition = condition
             if condition is Condition.ON:
@@ -66,17 +72,19 @@ class Transitions:
             self._move(alarm, STEP_TO[condition], time)
 
     def act(self, alarm: Alarm, step: Step, time: datetime, username: str = "", comment: str = "") -> bool:
-        """Says whether the step applies to the alarm's state."""
+        """Takes a step such as acknowledging or shelving. Says whether the alarm's state allowed it."""
         if next_state(State(alarm.state), step) is None:
             return False
         self._move(alarm, step, time, username=username, comment=comment)
-        alarm.username, alarm.comment = username, comment[:500]
+        alarm.username = username
+        alarm.comment = comment[:500]
         if step in (Step.UNSHELVE, Step.RESTORE) and alarm.condition != Condition.OFF:
             self._move(alarm, STEP_TO[Condition(alarm.condition)], time)
         return True
 
-    def note(self, entry: AlarmEvent) -> None:
-        self._entries.append(entry)
+    def note(self, event: AlarmEvent) -> None:
+        """Adds an event that changes no alarm."""
+        self._events.append(event)
 
     def save(self) -> None:
         by_time = defaultdict(list)
@@ -87,8 +95,10 @@ class Transitions:
         Alarm.objects.bulk_create(
             self._changed.values(), update_conflicts=True, unique_fields=["id"], update_fields=_CHANGING
         )
-        AlarmEvent.objects.bulk_create(self._entries)
-        notifications.queue([e for e in self._entries if (e.step, e.state) == (Step.RAISE, State.UNACKNOWLEDGED)])
+        AlarmEvent.objects.bulk_create(self._events)
+        notifications.queue(
+            [event for event in self._events if (event.step, event.state) == (Step.RAISE, State.UNACKNOWLEDGED)]
+        )
         if self._changed:
             transaction.on_commit(lambda: announce(ALARMS_CHANGED))
 
@@ -101,16 +111,16 @@ class Transitions:
         alarm.state = state or alarm.state
         if alarm.state != State.SHELVED:
             alarm.shelved_at = alarm.shelved_until = None
-        entry = AlarmEvent(
+        event = AlarmEvent(
             alarm_id=alarm.pk, time=time, step=step, **{name: getattr(alarm, name) for name in _COPIED}, **by
         )
         if step is Step.RAISE:
-            self._open[alarm.pk] = entry
+            self._uncleared[alarm.pk] = event
         self._changed[alarm.pk] = alarm
-        self._entries.append(entry)
+        self._events.append(event)
 
     def _end_occurrence(self, alarm: Alarm, time: datetime) -> None:
-        if entry := self._open.pop(alarm.pk, None):
-            entry.cleared_at = time
+        if event := self._uncleared.pop(alarm.pk, None):
+            event.cleared_at = time
         else:
             self._ended.setdefault(alarm.pk, time)

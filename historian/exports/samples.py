@@ -38,9 +38,12 @@ class Statistic(StrEnum):
 
 @dataclass(frozen=True)
 class Export:
-    """Raises Refused when it is made, before anything is read. `interval` is None for every scan."""
+    """A request for history as a table.
 
-    sources: Sequence[SeriesRef]
+    Raises Refused when it is made, before anything is read. `interval` is None for every scan.
+    """
+
+    refs: Sequence[SeriesRef]
     start: int
     end: int
     form: Format
@@ -48,7 +51,7 @@ class Export:
     statistic: Statistic = Statistic.MEAN
 
     def __post_init__(self) -> None:
-        check_span(self.sources, self.start, self.end)
+        check_span(self.refs, self.start, self.end)
         if self.end - self.start > LONGEST_RANGE:
             raise Refused(Message("An export can cover ten years at most. Choose a shorter range."))
         if self.interval is None:
@@ -57,17 +60,20 @@ class Export:
             self._check_interval(self.interval)
         self._check_size()
 
-    def table(self, advanced: Callable[[float], object] = lambda share: None) -> Table:
-        """`advanced` is told what share of the range is done."""
-        names = {unit: {loop.number: str(loop) for loop in unit.loops()} for unit, _ in by_unit(self.sources)}
+    def table(self, on_progress: Callable[[float], object] = lambda fraction: None) -> Table:
+        """Returns the table, whose rows are read as they are asked for.
+
+        `on_progress` is called with the fraction of the range that is done.
+        """
+        names = {unit: {loop.number: str(loop) for loop in unit.loops()} for unit, _ in by_unit(self.refs)}
         header = ["Time"]
-        for source, measure in self._columns:
-            name = names[source.unit].get(source.channel, f"Zone {source.channel}")
-            title = f"{source.unit} / {source.channel} {name} / {_LABELS[source.item]}"
+        for ref, measure in self._columns:
+            name = names[ref.unit].get(ref.channel, f"Zone {ref.channel}")
+            title = f"{ref.unit} / {ref.channel} {name} / {_LABELS[ref.item]}"
             header.append(
                 title + (f" {self.statistic}" if self.interval else "") + (f" ({measure})" if measure else "")
             )
-        return Table(header, self._rows(advanced), timed=True)
+        return Table(header, self._rows(on_progress), timed=True)
 
     def _check_samples_kept(self) -> None:
         if until := self._pruned_until:
@@ -87,16 +93,16 @@ class Export:
                     longest_interval=LONGEST_INTERVAL // SECOND,
                 )
             )
-        if any(source.row is Row.STATUS for source in self.sources):
+        if any(ref.row is Row.STATUS for ref in self.refs):
             raise Refused(Message("Status is a set of flags, which has no mean. Leave it out, or export every scan."))
         if self._fineness == SAMPLE:
             self._check_samples_kept()
 
     def _check_size(self) -> None:
-        scans = [(count_scans(unit.pk, self.start, self.end), len(group)) for unit, group in by_unit(self.sources)]
+        scans = [(count_scans(unit.pk, self.start, self.end), len(group)) for unit, group in by_unit(self.refs)]
         rows = -((self.start - self.end) // self.interval) if self.interval else sum(count for count, _ in scans)
         xlsx = self.form is Format.XLSX
-        most = min(XLSX_ROWS, MOST_XLSX_VALUES // len(self.sources)) if xlsx else MOST_CSV_VALUES // len(self.sources)
+        most = min(XLSX_ROWS, MOST_XLSX_VALUES // len(self.refs)) if xlsx else MOST_CSV_VALUES // len(self.refs)
         # Gaps add rows that have not been counted.
         if rows > most * (1 if self.interval else 0.95):
             minutes = -((self.start - self.end) // (most * MINUTE))
@@ -107,7 +113,7 @@ class Export:
                     rows=f"{rows:,}",
                     suffix=self.form.suffix.upper(),
                     most=f"{most:,}",
-                    sources=len(self.sources),
+                    sources=len(self.refs),
                     or_csv=", CSV" if xlsx else "",
                     minutes=minutes * 60,
                 )
@@ -115,69 +121,79 @@ class Export:
 
     @cached_property
     def _pruned_until(self) -> int | None:
-        blocks = Block.objects.filter(unit__in={source.unit for source in self.sources}, raw_bytes=0)
+        blocks = Block.objects.filter(unit__in={ref.unit for ref in self.refs}, raw_bytes=0)
         pruned = blocks.filter(hour__range=(self.start // HOUR, (self.end - 1) // HOUR)).order_by("-hour")
         hour = pruned.values_list("hour", flat=True).first()
         return None if hour is None else (hour + 1) * HOUR
 
     @property
     def _fineness(self) -> int:
-        fitting = (
-            width for width in (HOUR, MINUTE) if self.interval and not self.interval % width + self.start % width
-        )
-        return next(fitting, SAMPLE)
+        """The coarsest rollups whose cells line up with the rows, or else every sample."""
+        for width in (HOUR, MINUTE):
+            if self.interval and self.interval % width == 0 and self.start % width == 0:
+                return width
+        return SAMPLE
 
     @cached_property
     def _columns(self) -> list[tuple[SeriesRef, str]]:
-        """A series whose unit of measure changed has a column for each, so that no heading is ever wrong."""
-        margin = max(reach_of(source.unit) for source in self.sources) if self.interval else 0
-        measures = {
-            source: list(dict.fromkeys(scale.measure for _, scale in trace.scales))
-            for source, trace, _ in read_traces(self.sources, self.start - margin, self.end, HOUR)
-        }
-        return [(source, measure) for source in self.sources for measure in measures[source] or [""]]
+        """The series and measure of each column.
 
-    def _rows(self, advanced: Callable[[float], object]) -> Iterator[Sequence[Cell]]:
-        units = [unit for unit, _ in by_unit(self.sources)]
+        A series whose measure changed has a column for each, so that no heading is ever wrong.
+        """
+        margin = max(reach_of(ref.unit) for ref in self.refs) if self.interval else 0
+        measures = {
+            ref: list(dict.fromkeys(scale.measure for _, scale in trace.scales))
+            for ref, trace, _ in read_traces(self.refs, self.start - margin, self.end, HOUR)
+        }
+        return [(ref, measure) for ref in self.refs for measure in measures[ref] or [""]]
+
+    def _rows(self, on_progress: Callable[[float], object]) -> Iterator[Sequence[Cell]]:
+        units = [unit for unit, _ in by_unit(self.refs)]
         spacing = self._fineness / 2 or float(min(unit.period for unit in units) * SECOND) / len(units)
         step = self.interval or 1
-        length = max(1, int(_VALUES_AT_ONCE / (len(self.sources) + 4) * spacing / step)) * step
-        margin, now = max(map(reach_of, units)), now_ms()
+        length = max(1, int(_VALUES_AT_ONCE / (len(self.refs) + 4) * spacing / step)) * step
+        margin = max(map(reach_of, units))
+        now = now_ms()
         for start in range(self.start, self.end, length):
             end = min(start + length, self.end)
-            found = read_traces(self.sources, start - margin, end + margin, self._fineness)
-            traces = {source: trace for source, trace, _ in found}
+            found = read_traces(self.refs, start - margin, end + margin, self._fineness)
+            traces = {ref: trace for ref, trace, _ in found}
             if self.interval:
                 times = np.arange(start, end, self.interval)
                 edges = np.append(times, end)
-                cells = [
-                    _summed(traces[source], measure, edges, self.statistic, now) for source, measure in self._columns
-                ]
+                cells = [_summed(traces[ref], measure, edges, self.statistic, now) for ref, measure in self._columns]
             else:
-                times, cells = self._every_scan({source: trace.between(start, end) for source, trace in traces.items()})
+                times, cells = self._every_scan({ref: trace.between(start, end) for ref, trace in traces.items()})
             yield from zip(map(from_ms, times.tolist()), *cells, strict=True)
-            advanced((end - self.start) / (self.end - self.start))
+            on_progress((end - self.start) / (self.end - self.start))
 
     def _every_scan(self, traces: dict[SeriesRef, Trace]) -> tuple[Times, list[list[Cell]]]:
         """A row for each scan of each unit. Two scans of one unit at one time, from a clock set back, get two."""
         keys = {}
-        for source, trace in traces.items():
+        for ref, trace in traces.items():
             repeat = np.arange(len(trace)) - np.searchsorted(trace.times, trace.times)
-            keys[source] = trace.times << 8 | np.minimum(repeat, 255)
+            keys[ref] = trace.times << 8 | np.minimum(repeat, 255)
         rows = np.unique(np.concatenate(list(keys.values())))
         cells = []
-        for source, measure in self._columns:
-            trace, values, decimals = traces[source], np.full(len(rows), np.nan), np.zeros(len(rows), np.int64)
+        for ref, measure in self._columns:
+            trace = traces[ref]
+            values = np.full(len(rows), np.nan)
+            decimals = np.zeros(len(rows), np.int64)
             own = trace.measured_in(measure)
-            places = np.searchsorted(rows, keys[source][own])
-            values[places], decimals[places] = trace.values[own], trace.decimals[own]
+            positions = np.searchsorted(rows, keys[ref][own])
+            values[positions] = trace.values[own]
+            decimals[positions] = trace.decimals[own]
             cells.append(_decimals(values, decimals))
         return rows >> 8, cells
 
 
 def _summed(trace: Trace, measure: str, edges: Times, statistic: Statistic, now: int) -> list[Cell]:
-    """An interval that fell between two scans takes the one before it, unless an outage had begun."""
-    size, own = len(edges) - 1, trace.measured_in(measure)
+    """Returns the statistic of each interval between `edges`.
+
+    An interval that fell between two scans takes the one before it, unless an outage had begun.
+    """
+    size = len(edges) - 1
+    own = trace.measured_in(measure)
     if not own.any():
         return [None] * size
     before = np.searchsorted(trace.times, edges[1:]) - 1
@@ -195,10 +211,11 @@ def _summed(trace: Trace, measure: str, edges: Times, statistic: Statistic, now:
 
 
 def _decimals(values: NDArray[np.float64], decimals: NDArray[np.int64]) -> list[Cell]:
-    """Each distinct value is made once, since a series has few."""
-    true = ~np.isnan(values)
-    counts = np.rint(values[true] * 10.0 ** decimals[true]).astype(np.int64)
-    distinct, index = np.unique(counts << 3 | decimals[true], return_inverse=True)
+    """Turns floats into Decimal cells. Each distinct value is made once, since a series has few."""
+    present = ~np.isnan(values)
+    counts = np.rint(values[present] * 10.0 ** decimals[present]).astype(np.int64)
+    # The low three bits carry the decimals.
+    distinct, index = np.unique(counts << 3 | decimals[present], return_inverse=True)
     cells = np.full(len(values), None, object)
-    cells[true] = np.array([Decimal(key >> 3).scaleb(-(key & 7)) for key in distinct.tolist()], object)[index]
+    cells[present] = np.array([Decimal(key >> 3).scaleb(-(key & 7)) for key in distinct.tolist()], object)[index]
     return list(cells)

@@ -43,7 +43,10 @@ class Format(StrEnum):
 
 @dataclass(frozen=True)
 class Table:
-    """With `timed`, each row starts with a time. XLSX has no zones, so there the offset gets a column of its own."""
+    """A header and rows to export.
+
+    With `timed`, each row starts with a time. XLSX has no time zones, so there the offset gets a column of its own.
+    """
 
     header: Sequence[str]
     rows: Iterable[Sequence[Cell]]
@@ -51,7 +54,10 @@ class Table:
 
 
 def write(table: Table, form: Format) -> Iterator[bytes]:
-    """XLSX can only be sent when it is whole. Until then it yields empty pieces, so that a caller can stop it."""
+    """Yields a table's file, piece by piece.
+
+    XLSX can only be sent when it is whole. Until then it yields empty pieces, so that a caller can stop it.
+    """
     return _xlsx(table) if form is Format.XLSX else _csv(table, semicolons=form is Format.CSV_SEMICOLON)
 
 
@@ -111,5 +117,8 @@ def _fill(book: Workbook, table: Table) -> Iterator[bytes]:
 
 
 def _plain(text: str) -> str:
-    """XlsxWriter would take text inside <r> tags for its own markup."""
+    """Makes a text safe for an XLSX cell.
+
+    XlsxWriter would take text inside <r> tags for its own markup.
+    """
     return (f"{text} " if text.startswith("<r>") else text)[:_LONGEST_XLSX_TEXT]

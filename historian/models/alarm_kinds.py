@@ -56,7 +56,9 @@ _LOW = (*EVENTS, Kind.LOW, Kind.DEVIATION, Kind.RATE, Kind.JOBS)
 
 
 def default_priority(kind: str) -> Priority:
-    return Priority.HIGH if kind in _HIGH else Priority.LOW if kind in _LOW else Priority.MEDIUM
+    if kind in _HIGH:
+        return Priority.HIGH
+    return Priority.LOW if kind in _LOW else Priority.MEDIUM
 
 
 class AlarmKey(NamedTuple):

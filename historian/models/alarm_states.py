@@ -55,4 +55,5 @@ _NEXT: dict[State, dict[Step, State]] = {
 
 
 def next_state(state: State, step: Step) -> State | None:
+    """Returns the state that a step leads to, or None if the step does not apply."""
     return _NEXT[state].get(step)

@@ -1,3 +1,5 @@
+"""Alarms, their events, and which scanner evaluates them."""
+
 from django.core.validators import MaxValueValidator, MinValueValidator
 from django.db import models
 from django.db.models import Q
@@ -49,10 +51,13 @@ class AlarmFields(models.Model):
 
     @property
     def message(self) -> str:
-        """Such as "Zone 3 deviation high, 212.4 °C against 200.0"."""
+        """The whole text in the reader's language, such as "Zone 3 deviation high, 212.4 °C against 200.0"."""
         what = self.headline
         if self.where:
-            what = f"{self.where} {what[0].lower() + what[1:] if what[1:2].islower() else what}"
+            # An abbreviation such as CT keeps its capital.
+            if what[1:2].islower():
+                what = what[0].lower() + what[1:]
+            what = f"{self.where} {what}"
         value = translate(self.value) if isinstance(self.value, Message) else self.value
         parts = {"what": what, "value": value, "against": self.against}
         if self.kind == Kind.SETTING:
@@ -70,7 +75,7 @@ class AlarmQuerySet(models.QuerySet["Alarm"]):
 
 
 class Alarm(AlarmFields):
-    """One subject's settings and present state. Its row is made when it is first raised or set up."""
+    """One alarm's settings and present state. Its row is made when it is first raised or set up."""
 
     key = models.CharField(max_length=100, unique=True, help_text="Its subject, as one value that is never null.")
     priority = models.PositiveSmallIntegerField(_("Priority"), choices=Priority)
@@ -113,9 +118,9 @@ class Alarm(AlarmFields):
 
 
 class AlarmEvent(AlarmFields, AppendOnly):
-    """A line of the journal: a step of an alarm, or an event, which has no alarm.
+    """A row of the alarm history: a step of an alarm, or an event, which has no alarm.
 
-    The entry that raised an alarm is later given its end, and who acknowledged it.
+    The row that raised an alarm is later given its end, and who acknowledged it.
     """
 
     open_fields = ("cleared_at", "acknowledged_at", "username", "comment")
@@ -137,7 +142,7 @@ class AlarmEvent(AlarmFields, AppendOnly):
             models.Index(fields=["time"], name="entry_by_time"),
             models.Index(fields=["unit", "time"], name="entry_by_unit"),
             models.Index(fields=["channel", "unit", "time"], name="entry_by_channel"),
-            # Without this, SQLite looks through all of a unit's entries for those with no channel.
+            # Without this, SQLite looks through all of a unit's events for those with no channel.
             models.Index(fields=["unit", "time"], condition=Q(channel=None), name="entry_by_whole_unit"),
             models.Index(fields=["kind", "time"], name="entry_by_kind"),
             models.Index(fields=["priority", "time"], name="entry_by_priority"),

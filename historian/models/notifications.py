@@ -1,3 +1,5 @@
+"""Who is told of alarms, what they are yet to be told, and what was sent."""
+
 from django.core.validators import MaxValueValidator
 from django.db import models
 from django.utils.translation import gettext_lazy as _
@@ -32,6 +34,8 @@ class NotificationRoute(models.Model):
 
 
 class Notification(models.Model):
+    """One message to a route, about one alarm or several, and how sending it went."""
+
     class State(models.TextChoices):
         WAITING = "waiting", _("Waiting")
         SENT = "sent", _("Sent")

@@ -1,3 +1,5 @@
+"""The record of a production run."""
+
 from django.core.validators import MinValueValidator
 from django.db import models
 from django.db.models import Q

@@ -63,7 +63,10 @@ class Block(models.Model):
 
 
 class PerSeries(models.Model):
-    """A row for each channel and a column for each series: few rows, and a query still reads only what it needs."""
+    """The base of tables with a row for each channel and a column for each series.
+
+    That makes few rows, and a query still reads only what it needs.
+    """
 
     block = models.ForeignKey(Block, models.CASCADE, db_index=False, related_name="+")
     channel = models.PositiveSmallIntegerField()
@@ -122,7 +125,7 @@ class Loss(models.Model):
 
 
 class Retention(models.Model):
-    """The site's one row."""
+    """How long history is kept. A site has one row."""
 
     raw_days = models.IntegerField(_("Days to keep every sample"), default=366, validators=_DAYS)
     rollup_days = models.IntegerField(_("Days to keep minute summaries"), default=3653, validators=_DAYS)

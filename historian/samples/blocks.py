@@ -68,9 +68,10 @@ def _size(parts: Iterable[Sequence[object]]) -> int:
 
 
 def _rollups(scans: Scans) -> list[list[object]]:
-    """For each: its blobs, its channel and its scale."""
+    """Returns the rows of the rollups, each as its blobs, its channel and its scale."""
     start = scans.times[0] // HOUR * HOUR
-    times, gaps = scans.times - start, scans.gaps - start
+    times = scans.times - start
+    gaps = scans.gaps - start
     found: list[list[object]] = []
     for channels in scans.channels_alike():
         lines = [scans.channels.index(channel) for channel in channels]
@@ -97,7 +98,8 @@ class Unpacking:
             "SELECT id, codec, hour, scans, timeline FROM historian_block "
             f"WHERE id IN {listed(block_ids)} ORDER BY hour, id"
         )
-        for pk, version, hour, count, data in fetch(query) if block_ids else ():
+        found = fetch(query) if block_ids else []
+        for pk, version, hour, count, data in found:
             with suppress(Damaged):
                 if version == CODEC:
                     self._timelines[pk] = _timeline(data, hour, count)
@@ -114,7 +116,8 @@ class Unpacking:
             f"SELECT block_id, channel, {quoted(map(field_of, rows))} FROM historian_chunk "
             f"WHERE block_id IN {listed(parts)} AND channel IN {listed(channels)}"
         )
-        for pk, channel, *blobs in fetch(query) if missing else ():
+        found = fetch(query) if missing else []
+        for pk, channel, *blobs in found:
             part = parts[pk]
             with suppress(Damaged):
                 part.counts[channels.index(channel)] = _counts(blobs, rows, len(part))
@@ -130,7 +133,8 @@ def _timeline(data: bytes, hour: int, count: int) -> NDArray[np.int64]:
     if 4 * count > _MOST_DEFLATION * len(data):
         raise Damaged
     timeline = codec.decode(data, 4 * count).reshape(4, count)
-    times, intervals = timeline[TIME], timeline[INTERVAL]
+    times = timeline[TIME]
+    intervals = timeline[INTERVAL]
     in_order = times[0] // HOUR == times[-1] // HOUR == hour and (times[:-1] <= times[1:]).all()
     if not in_order or intervals.min() < 0 or intervals.max() >= 2**31:
         raise Damaged
@@ -138,12 +142,11 @@ def _timeline(data: bytes, hour: int, count: int) -> NDArray[np.int64]:
 
 
 def _counts(blobs: Sequence[bytes], rows: Sequence[Row], count: int) -> NDArray[np.int32]:
-    return np.array(
-        [
-            (_steady_line if len(blob) <= _STEADY_BYTES else _line)(blob, row, count)
-            for blob, row in zip(blobs, rows, strict=True)
-        ]
-    )
+    lines = []
+    for blob, row in zip(blobs, rows, strict=True):
+        decode = _steady_line if len(blob) <= _STEADY_BYTES else _line
+        lines.append(decode(blob, row, count))
+    return np.array(lines)
 
 
 def _line(blob: bytes, row: Row, count: int) -> NDArray[np.int32]:
@@ -164,7 +167,7 @@ def known_qualities(numbers: NDArray[np.integer]) -> Mask:
 
 
 def report_damage(block_ids: Collection[int]) -> None:
-    """Once for each block, however often it is read."""
+    """Marks blocks as damaged, and logs each once, however often it is read."""
     for block in Block.objects.filter(pk__in=block_ids, damaged=False).select_related("unit").defer("timeline"):
         log.error("Stored history is damaged, and shows as a gap: %s (%s).", block, block.unit)
         Block.objects.filter(pk=block.pk).update(damaged=True)

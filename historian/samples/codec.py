@@ -23,8 +23,9 @@ class Damaged(Exception):
 
 
 def encode(lines: NDArray[np.integer]) -> list[bytes]:
-    """One for each line."""
-    firsts, moving = lines[:, 0].tolist(), np.flatnonzero((lines != lines[:, :1]).any(axis=1))
+    """Encodes each line of a table as one byte string."""
+    firsts = lines[:, 0].tolist()
+    moving = np.flatnonzero((lines != lines[:, :1]).any(axis=1))
     wide: NDArray[np.int64] = lines[moving, None].astype(np.int64)
     widths, planes = to_planes(wide[..., 1:] - wide[..., :-1])
     steps = dict(zip(moving.tolist(), zip(widths[:, 0], planes, strict=True), strict=True))
@@ -64,7 +65,7 @@ def to_planes(tables: NDArray[np.int64]) -> tuple[NDArray[np.uint8], list[bytes]
 
 
 def from_planes(planes: NDArray[np.uint8]) -> NDArray[np.int64]:
-    """The first axis is the planes."""
+    """Undoes `to_planes` for an array whose first axis is the planes."""
     zigzag = planes[0].astype(np.uint64)
     for index in range(1, len(planes)):
         zigzag |= planes[index].astype(np.uint64) << np.uint64(8 * index)
@@ -89,7 +90,7 @@ def inflate(data: bytes, most: int) -> bytes:
 
 
 def seal(plain: bytes) -> bytes:
-    """A checksum, for what is too short to deflate."""
+    """Puts a checksum in front of what is too short to deflate."""
     return _SEALED.pack(zlib.crc32(plain)) + plain
 
 

@@ -26,7 +26,10 @@ def compact(now: int) -> None:
 
 
 def compact_at_leisure() -> None:
-    """Rests for twice as long as each fold took. Back to back, they hold up the writes that are made meanwhile."""
+    """Makes the folds that are due, and after each rests for twice as long as it took.
+
+    Back to back, they would hold up the writes that are made meanwhile.
+    """
     began = monotonic()
     for _ in folds(now_ms()):
         sleep(2 * (monotonic() - began))
@@ -47,7 +50,10 @@ def folds(now: int) -> Iterator[None]:
 
 
 def fold(unit_id: int, hour: int) -> None:
-    """Late scans join their hour's block like any others. A damaged or pruned block is left as it is."""
+    """Moves one hour of a unit's scans from the journal into its block.
+
+    Late scans join their hour's block like any others. A damaged or pruned block is left as it is.
+    """
     blocks = Block.objects.filter(unit=unit_id, hour=hour, raw_bytes__gt=0, damaged=False)
     old = set(blocks.values_list("pk", flat=True))
     new = journal.Extract(unit_id, hour * HOUR, (hour + 1) * HOUR)
@@ -73,7 +79,7 @@ def fold(unit_id: int, hour: int) -> None:
 
 
 def _without_repeats(scans: Scans) -> Scans:
-    """A batch is journalled again when the answer to its commit was lost."""
+    """Drops scans that were stored twice, as happens when the answer to a commit is lost."""
     suspects = np.flatnonzero(np.diff(scans.times) == 0)
     alike = (scans.counts[:, :, suspects] == scans.counts[:, :, suspects + 1]).all(axis=(0, 1))
     alike &= (scans.timeline[:, suspects] == scans.timeline[:, suspects + 1]).all(axis=0)

@@ -52,10 +52,12 @@ class Extract:
 
     def scans(self, channels: Sequence[int], rows: Sequence[Row]) -> Scans:
         scans = Scans.blank(self.timeline, self.shapes, channels, rows)
+        if not self._packed:
+            return scans
         sizes = np.fromiter(map(len, self._packed), np.int64, len(self._packed))
         # Runs of scans that are packed alike are unpacked together.
         changes = np.flatnonzero(np.diff(self.timeline[SHAPE]) | np.diff(sizes)) + 1
-        for start, end in zip([0, *changes], [*changes, len(sizes)], strict=True) if len(sizes) else ():
+        for start, end in zip([0, *changes], [*changes, len(sizes)], strict=True):
             shape = self.shapes[self.timeline[SHAPE, start]]
             if sizes[start] not in (2 * len(Row) * len(shape.columns), 4 * len(Row) * len(shape.columns)):
                 continue  # damaged, so it stays absent

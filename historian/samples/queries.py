@@ -13,7 +13,9 @@ _MOST_PARAMETERS = 999
 
 @contextmanager
 def one_moment() -> Iterator[None]:
-    """Compaction moves scans between tables, so a reader must see all tables as they were at one moment.
+    """A read-only transaction that sees all tables as they were at one moment.
+
+    Readers need it, because compaction moves scans between tables.
 
     Django's own transaction would take SQLite's write lock, and PostgreSQL's default gives each query a new moment.
     """
@@ -29,7 +31,9 @@ def one_moment() -> Iterator[None]:
 
 
 def fetch(sql: str, *values: int | str) -> list[tuple[Any, ...]]:
-    """Plain SQL, because the ORM takes longer to build a trend's queries than the database takes to answer them.
+    """Runs a query and returns its rows.
+
+    It is plain SQL, because the ORM takes longer to build a trend's queries than the database takes to answer them.
 
     PostgreSQL is asked for bytes as they are, not in hex.
     """
@@ -43,8 +47,9 @@ def fetch(sql: str, *values: int | str) -> list[tuple[Any, ...]]:
 
 
 def insert(table: str, columns: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
-    """Several times cheaper than `bulk_create`. PostgreSQL is sent bytes as they are, not in hex."""
-    into, marks = f"INSERT INTO {table} ({quoted(columns)}) VALUES ", f"({', '.join(['%s'] * len(columns))})"
+    """Inserts rows, several times more cheaply than `bulk_create`. PostgreSQL is sent bytes, not hex."""
+    into = f"INSERT INTO {table} ({quoted(columns)}) VALUES "
+    marks = f"({', '.join(['%s'] * len(columns))})"
     with connection.cursor() as cursor, connection.wrap_database_errors:
         if connection.vendor != "postgresql":
             # Row by row, it would wait for Python's lock after each, and all that time hold SQLite's.

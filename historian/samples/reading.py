@@ -26,7 +26,7 @@ _JOURNAL_LAG = 5 * SECOND
 Wanted = Sequence[tuple[int, Row]]
 
 
-class _Stored(NamedTuple):
+class _BlockHeader(NamedTuple):
     first: int
     last: int
     interval: int
@@ -38,7 +38,7 @@ class _Stored(NamedTuple):
     scans: int
 
 
-_BLOCKS = f"SELECT {quoted(_Stored._fields)} FROM historian_block WHERE unit_id = %s AND hour BETWEEN %s AND %s"
+_BLOCKS = f"SELECT {quoted(_BlockHeader._fields)} FROM historian_block WHERE unit_id = %s AND hour BETWEEN %s AND %s"
 
 
 class SeriesReading(NamedTuple):
@@ -50,7 +50,10 @@ class SeriesReading(NamedTuple):
 
 
 def read(unit_id: int, wanted: Wanted, start: int, end: int, fineness: int = SAMPLE) -> SeriesReading:
-    """Where samples have been pruned, there are only their rollups."""
+    """Reads some series of one unit, from `start` up to `end`.
+
+    Where samples have been pruned, there are only their rollups.
+    """
     with one_moment():
         span = Span(unit_id, start, end)
         traces, complete = span.traces(wanted, fineness)
@@ -58,33 +61,36 @@ def read(unit_id: int, wanted: Wanted, start: int, end: int, fineness: int = SAM
 
 
 def count_scans(unit_id: int, start: int, end: int) -> int:
-    """Close enough to refuse by, without decoding anything."""
-    blocks = Span(unit_id, start, end).blocks
-    shares = ((min(end, b.last + 1) - max(start, b.first)) / (b.last + 1 - b.first) for b in blocks)
-    stored = sum(
-        share * (b.scans if b.raw_bytes else min(b.scans, 120)) for share, b in zip(shares, blocks, strict=True)
-    )
+    """Estimates the scans in a span without decoding anything, closely enough to refuse a request by."""
+    stored = 0.0
+    for block in Span(unit_id, start, end).blocks:
+        fraction = (min(end, block.last + 1) - max(start, block.first)) / (block.last + 1 - block.first)
+        # A pruned block has only the lowest and highest sample of each minute.
+        stored += fraction * (block.scans if block.raw_bytes else min(block.scans, 120))
     return round(stored) + journal.count(unit_id, start, end)
 
 
 class Span:
-    """To be made and used within `one_moment`."""
+    """One unit's history between two times. It must be made and used within `one_moment`."""
 
     def __init__(self, unit_id: int, start: int, end: int) -> None:
         self.start, self.end = start, end
         self._unit_id = unit_id
-        found = map(_Stored._make, fetch(_BLOCKS, unit_id, start // HOUR, (end - 1) // HOUR))
+        found = map(_BlockHeader._make, fetch(_BLOCKS, unit_id, start // HOUR, (end - 1) // HOUR))
         self.blocks = sorted(block for block in found if block.first < end and block.last >= start)
         self._damaged: set[int] = set()
 
-    def scans(self, blocks: Sequence[_Stored], channels: Sequence[int] | None, rows: Sequence[Row]) -> Scans:
-        """Those of the journal and of `blocks`, which may reach past the span's ends."""
+    def scans(self, blocks: Sequence[_BlockHeader], channels: Sequence[int] | None, rows: Sequence[Row]) -> Scans:
+        """Returns the scans of the journal and of `blocks`, which may reach past the span's ends."""
         stored = Unpacking([block.id for block in blocks if block.raw_bytes], self._damaged)
         channels = sorted({*stored.channels, *self._journal.channels}) if channels is None else channels
         return Scans.merged([*stored.scans(channels, rows), self._journal.scans(channels, rows)])
 
     def traces(self, wanted: Wanted, fineness: int) -> tuple[list[Trace], bool]:
-        """A block that the span cuts through is read by the sample, so nothing from outside the span counts."""
+        """Returns a trace for each wanted series, and whether they hold every sample.
+
+        A block that the span cuts through is read by the sample, so nothing from outside the span counts.
+        """
         inside = {block for block in self.blocks if fineness and self.start <= block.first and block.last < self.end}
         exact = [block for block in self.blocks if block.raw_bytes and block not in inside]
         by_hour = inside if fineness == HOUR else set()
@@ -102,7 +108,7 @@ class Span:
         return traces, not summaries
 
     def report_damage(self) -> list[tuple[int, int]]:
-        """To be called after `one_moment`, since it writes."""
+        """Records the damage that was met, and returns its spans. It writes, so call it after `one_moment`."""
         if self._damaged:
             with suppress(Error):  # a full disk must not keep the rest from being read
                 report_damage(self._damaged)
@@ -112,8 +118,8 @@ class Span:
     def _journal(self) -> journal.Extract:
         return journal.Extract(self._unit_id, self.start, self.end)
 
-    def _outages(self, scans: Scans, summed: Sequence[_Stored]) -> Times:
-        """Those between scans and blocks, and after the last. Rollups hold those within their own block."""
+    def _outages(self, scans: Scans, summed: Sequence[_BlockHeader]) -> Times:
+        """Finds the outages between scans and blocks, and after the last. Rollups hold those within a block."""
         singles = [scans.times, scans.times, scans.timeline[INTERVAL], scans.timeline[AFTER_GAP]]
         pieces = np.concatenate([singles, np.array([block[:4] for block in summed], np.int64).reshape(-1, 4).T], axis=1)
         firsts, lasts, intervals, after_gap = pieces[:, np.argsort(pieces[0], kind="stable")]
@@ -122,7 +128,7 @@ class Span:
         ongoing = lasts[-1:] + patience(intervals[-1:]) < min(self.end, now_ms() - _JOURNAL_LAG)
         return np.concatenate([between, (lasts[-1:] + intervals[-1:])[ongoing]])
 
-    def _summaries(self, blocks: set[_Stored], wanted: Wanted, width: int) -> Iterator[Trace]:
+    def _summaries(self, blocks: set[_BlockHeader], wanted: Wanted, width: int) -> Iterator[Trace]:
         known = {block.id: block for block in blocks if block.codec == CODEC}
         self._damaged.update(block.id for block in blocks if block.codec != CODEC)
         rows = sorted({row for _, row in wanted})
@@ -132,7 +138,8 @@ class Span:
             f"SELECT block_id, channel, decimals, measure, {', '.join(part.format(field_of(row)) for row in rows)} "
             f"FROM historian_rollup WHERE block_id IN {listed(known)} AND channel IN {listed(by_channel)}"
         )
-        for pk, channel, decimals, measure, *blobs in fetch(query) if known else ():
+        stored = fetch(query) if known else []
+        for pk, channel, decimals, measure, *blobs in stored:
             by_channel[channel].append((pk, decimals, measure, blobs))
         for channel, row in wanted:
             index = rows.index(row)

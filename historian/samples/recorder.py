@@ -21,11 +21,13 @@ _MOST_BUFFERED = 36_000
 
 
 class Recorder:
+    """Buffers reports and appends them to the journal. Scans that do not fit the buffer are counted as a Loss."""
+
     def __init__(self, most_buffered: int = _MOST_BUFFERED, clock: Clock = SYSTEM_CLOCK) -> None:
         self._clock = clock
         self._waiting_since = 0.0
         # Why the last attempt to write failed, if it did.
-        self.trouble = ""
+        self.problem = ""
         self._most_buffered = most_buffered
         self._buffer: deque[Report] = deque()
         self._losing: dict[int, Loss] = {}
@@ -72,13 +74,14 @@ class Recorder:
             try:
                 await self._write()
             except DatabaseUnavailable as cause:
-                self.trouble = str(cause)
+                self.problem = str(cause)
 
     async def _write(self) -> None:
         for _ in range(0, len(self._buffer), _BATCH):
             batch = list(islice(self._buffer, _BATCH))
             await self._database(journal.append, batch)
-            self.trouble, self._waiting_since = "", self._clock.monotonic()
+            self.problem = ""
+            self._waiting_since = self._clock.monotonic()
             for _ in batch:
                 self._buffer.popleft()
         while self._lost:
@@ -89,4 +92,5 @@ class Recorder:
         if not self._losing:
             log.error("The history buffer is full. Scans are lost until the database is back.")
         loss = self._losing.setdefault(unit_id, Loss(unit_id=unit_id, first=time, scans=0))
-        loss.last, loss.scans = time, loss.scans + 1
+        loss.last = time
+        loss.scans = loss.scans + 1

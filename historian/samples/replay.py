@@ -37,8 +37,8 @@ def frames_at(unit: Unit, start: int, step: int, count: int) -> list[Frame | Non
     latest = np.searchsorted(scans.times, moments, side="right") - 1
     times = scans.times[latest]
     broken = np.searchsorted(scans.gaps, moments, side="right") > np.searchsorted(scans.gaps, times)
-    standing = (latest >= 0) & ~broken & (moments - times <= patience(scans.timeline[INTERVAL, latest]))
-    return [scans.frame(index) if stands else None for index, stands in zip(latest, standing, strict=True)]
+    covered = (latest >= 0) & ~broken & (moments - times <= patience(scans.timeline[INTERVAL, latest]))
+    return [scans.frame(index) if is_covered else None for index, is_covered in zip(latest, covered, strict=True)]
 
 
 def reach_of(unit: Unit) -> int:

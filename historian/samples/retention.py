@@ -28,7 +28,8 @@ def prune(now: int | None = None) -> None:
     clock_hour = (now_ms() if now is None else now) // HOUR
     with transaction.atomic():
         retention, _created = Retention.objects.select_for_update().get_or_create(pk=1)
-        retention.believed_hour, retention.clock_hour = _believed_hour(retention, clock_hour), clock_hour
+        retention.believed_hour = _believed_hour(retention, clock_hour)
+        retention.clock_hour = clock_hour
         retention.save(update_fields=["believed_hour", "clock_hour"])
     hour = min(clock_hour, retention.believed_hour)
     expired = Block.objects.filter(hour__lt=hour - 24 * retention.rollup_days)
@@ -54,7 +55,7 @@ def _believed_hour(retention: Retention, clock_hour: int) -> int:
     return believed + max(0, min(gap, _CATCH_UP_RATE * passed))
 
 
-def doubted_jump() -> int | None:
+def untrusted_jump() -> int | None:
     """In days, how far the clock is ahead of what pruning believes (or behind), if it will not make that up itself."""
     believed = Retention.load().believed_hour
     if believed is None or believed < _FIRST_HOUR:
@@ -68,14 +69,18 @@ def trust_the_clock() -> None:
 
 
 def believed_now() -> datetime:
-    """For deleting other records by their age: never later than the time that has been seen to pass allows."""
-    now, believed = now_ms(), Retention.load().believed_hour
+    """The present, for deleting other records by age. It is never later than pruning believes it to be."""
+    now = now_ms()
+    believed = Retention.load().believed_hour
     return from_ms(now if believed is None else min(now, (believed + 1) * HOUR))
 
 
 @dataclass(frozen=True)
 class DiskUse:
-    """In bytes. What cannot be known is None: the free space of a database server, or a rate with no history yet."""
+    """What the database takes and will take, in bytes.
+
+    What cannot be known is None: the free space of a database server, or a rate with no history yet.
+    """
 
     used: int
     free: int | None
@@ -86,22 +91,24 @@ class DiskUse:
 
     @property
     def days_left(self) -> int | None:
-        """Until the disk is full, if it ever will be."""
+        """Days until the disk is full, if it ever will be."""
         if self.free is None or not self.daily or (self.forecast or 0) - self.used <= self.free:
             return None
         return self.free // self.daily
 
 
 def disk_use(now: int | None = None) -> DiskUse:
-    """The forecast goes by the last 24 hours."""
-    retention, now = Retention.load(), now_ms() if now is None else now
+    """Measures the database, and forecasts its size from the last 24 hours."""
+    retention = Retention.load()
+    now = now_ms() if now is None else now
     recent = Block.objects.filter(hour__gte=now // HOUR - 24, hour__lte=now // HOUR).aggregate(
         raw=Sum("raw_bytes"), rollups=Sum("rollup_bytes"), since=Min("first")
     )
     daily = forecast = None
     if recent["since"] is not None and recent["since"] < now:
         raw, rollups = (recent[part] * _OVERHEAD * DAY / (now - recent["since"]) for part in ("raw", "rollups"))
-        daily, forecast = round(raw + rollups), round(raw * retention.raw_days + rollups * retention.rollup_days)
+        daily = round(raw + rollups)
+        forecast = round(raw * retention.raw_days + rollups * retention.rollup_days)
     free = shutil.disk_usage(settings.DATA_FOLDER).free if connection.vendor == "sqlite" else None
     return DiskUse(database_bytes(), free, Block.objects.aggregate(first=Min("first"))["first"], daily, forecast)
 

@@ -29,7 +29,10 @@ HEAD_BYTES = len(codec.seal(bytes(8 * _LINES)))
 
 
 def pack(times: Times, counts: NDArray[np.int32], usable: Mask, holes: Times) -> list[bytes]:
-    """One for each line of `counts`. `times` are in order, and like `holes` count from the start of the hour."""
+    """Makes a rollup of each line of `counts`.
+
+    `times` are in order, and like `holes` count from the start of the hour.
+    """
     if not usable.all():
         times, counts = times[usable], counts[:, usable]
     # Set values and states are often alike on many channels.
@@ -62,7 +65,8 @@ def unpack(blobs: Sequence[bytes], width: int) -> tuple[NDArray[np.int64], Mask]
             if len(head) == 8 * _LINES:
                 if width == MINUTE:
                     widest = max(widest, _spread(blob[HEAD_BYTES:], planes[index]))
-                heads[index], damaged[index] = head, False
+                heads[index] = head
+                damaged[index] = False
     whole = np.frombuffer(b"".join(heads), "<i8").reshape(-1, _LINES, 1).transpose(1, 0, 2)
     if width == HOUR:
         return _without_nonsense(whole, width, damaged)
@@ -72,7 +76,10 @@ def unpack(blobs: Sequence[bytes], width: int) -> tuple[NDArray[np.int64], Mask]
 
 
 def _without_nonsense(cells: NDArray[np.int64], width: int, damaged: Mask) -> tuple[NDArray[np.int64], Mask]:
-    """A checksum says only that the bytes are those that were written, not that samples could have made them."""
+    """Empties the rollups that hold impossible numbers, and marks them as damaged.
+
+    A checksum says only that the bytes are those that were written, not that samples could have made them.
+    """
     # Unsigned, a negative number is above every limit.
     limits = np.array([2**31 - 1, 2**64 - 1, 2**32 - 1, 2**62, 2**62, width - 1, width - 1, width], np.uint64)
     low, rise = cells[LOW], cells[RISE]
@@ -85,17 +92,17 @@ def _without_nonsense(cells: NDArray[np.int64], width: int, damaged: Mask) -> tu
 
 
 def _spread(data: bytes, planes: NDArray[np.uint8]) -> int:
-    """Returns the width of the widest line."""
+    """Inflates a rollup's minutes into `planes`, and returns the width of the widest line."""
     plain = codec.inflate(data, _LINES + planes.size)
     widths = plain[:_LINES]
     if len(plain) != _LINES + sum(widths) * _MINUTES or max(widths) > _WIDEST:
         raise Damaged
-    planes[_places(widths)] = np.frombuffer(plain, np.uint8, offset=_LINES).reshape(-1, _MINUTES)
+    planes[_plane_indexes(widths)] = np.frombuffer(plain, np.uint8, offset=_LINES).reshape(-1, _MINUTES)
     return max(widths)
 
 
 @lru_cache(maxsize=256)
-def _places(widths: bytes) -> NDArray[np.intp]:
+def _plane_indexes(widths: bytes) -> NDArray[np.intp]:
     return np.array([plane * _LINES + line for line, width in enumerate(widths) for plane in range(width)], np.intp)
 
 
@@ -106,7 +113,8 @@ def _minutes(times: Times, values: NDArray[np.int64], holes: Times) -> NDArray[n
     edges = np.searchsorted(times, np.arange(0, HOUR + 1, MINUTE))
     filled = np.flatnonzero(np.diff(edges))
     if len(filled):
-        starts, sizes = edges[filled], np.diff(edges)[filled]
+        starts = edges[filled]
+        sizes = np.diff(edges)[filled]
         # With its time in the low bits, the least is the first lowest sample and the greatest the last highest.
         timed = values << _TIME_BITS | times % MINUTE
         (low, low_at), (high, high_at) = (
@@ -119,7 +127,9 @@ def _minutes(times: Times, values: NDArray[np.int64], holes: Times) -> NDArray[n
 
 
 def _whole(minutes: NDArray[np.int64]) -> NDArray[np.int64]:
-    count, starts, filled = minutes[COUNT], np.arange(0, HOUR, MINUTE), minutes[COUNT, 0] > 0
+    count = minutes[COUNT]
+    starts = np.arange(0, HOUR, MINUTE)
+    filled = minutes[COUNT, 0] > 0
     cell = np.zeros(minutes.shape[:2], np.int64)
     cell[HOLE] = np.where(minutes[HOLE], minutes[HOLE] + starts, 0).max(axis=1)
     if filled.any():
@@ -135,5 +145,8 @@ def _whole(minutes: NDArray[np.int64]) -> NDArray[np.int64]:
 
 
 def _whole_number(sums: NDArray[np.float64]) -> NDArray[np.int64]:
-    """Squares are summed as floats, which are exact for any real temperature and cannot wrap for others."""
+    """Turns sums back into integers, capped so that they fit.
+
+    Squares are summed as floats, which are exact for any real temperature and cannot wrap for others.
+    """
     return np.minimum(sums, _LARGEST).astype(np.int64)

@@ -32,7 +32,10 @@ class Scale(NamedTuple):
 
 @dataclass(frozen=True)
 class Scans:
-    """`counts` is indexed by channel, row and scan. It holds only the `channels` and `rows` that were asked for."""
+    """Scans of one unit, in order of time.
+
+    `counts` is indexed by channel, row and scan. It holds only the `channels` and `rows` that were asked for.
+    """
 
     timeline: NDArray[np.int64]
     shapes: Mapping[int, Shape]
@@ -50,7 +53,7 @@ class Scans:
 
     @classmethod
     def merged(cls, parts: Sequence["Scans"]) -> "Scans":
-        """In order of time. The parts hold the same channels and rows."""
+        """Joins parts that hold the same channels and rows, in order of time."""
         if len(parts) == 1:
             return parts[0]
         shapes = {pk: shape for part in parts for pk, shape in part.shapes.items()}
@@ -105,8 +108,9 @@ class Scans:
         return groups.values()
 
     def frame(self, index: int) -> Frame:
-        """For scans that hold every row. Channels with no sample are left out."""
-        shape, counts = self.shapes[int(self.timeline[SHAPE, index])], self.counts[:, :, index]
+        """Returns one scan as a frame, without the channels that have no sample. It needs every row."""
+        shape = self.shapes[int(self.timeline[SHAPE, index])]
+        counts = self.counts[:, :, index]
         present = {channel: n for n, channel in enumerate(self.channels) if counts[n, Row.QUALITY] != ABSENT}
         columns = tuple(column for column in shape.columns if column.channel in present)
         lines = counts[[present[column.channel] for column in columns]]

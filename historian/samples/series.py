@@ -24,6 +24,8 @@ _POINTS_AT_ONCE = 1_000_000
 
 @dataclass(frozen=True)
 class SeriesRef:
+    """Names a series: one recorded item of one channel."""
+
     unit: Unit
     channel: int
     item: str
@@ -45,9 +47,12 @@ class SeriesRef:
 
 @dataclass(frozen=True)
 class Series:
-    """Its statistics and scales are those of all samples, however much `trace` has been thinned."""
+    """A series as it was read for a trend.
 
-    source: SeriesRef
+    Its statistics and scales are those of all samples, however much `trace` has been thinned.
+    """
+
+    ref: SeriesRef
     trace: Trace
     scales: list[tuple[int, Scale]]
     statistics: list[Statistics]
@@ -55,19 +60,19 @@ class Series:
     complete: bool
 
 
-def check_span(sources: Sequence[SeriesRef], start: int, end: int) -> None:
+def check_span(refs: Sequence[SeriesRef], start: int, end: int) -> None:
     if start >= end:
         raise Refused(Message("The start must be before the end."))
-    if not 0 < len(sources) <= MOST_SERIES:
+    if not 0 < len(refs) <= MOST_SERIES:
         raise Refused(
-            Message("Ask for 1 to {most_series} series, not {sources}.", most_series=MOST_SERIES, sources=len(sources))
+            Message("Ask for 1 to {most_series} series, not {sources}.", most_series=MOST_SERIES, sources=len(refs))
         )
 
 
-def read_series(sources: Sequence[SeriesRef], start: int, end: int, points: int | None = None) -> list[Series]:
+def read_series(refs: Sequence[SeriesRef], start: int, end: int, points: int | None = None) -> list[Series]:
     """Every sample from `start` up to `end`, or at most `points` of them with every peak and gap kept."""
-    check_span(sources, start, end)
-    if points is None and (total := count_samples(sources, start, end)) > MOST_POINTS:
+    check_span(refs, start, end)
+    if points is None and (total := count_samples(refs, start, end)) > MOST_POINTS:
         raise Refused(
             Message(
                 "That is about {total} samples, and the limit is {most_points}. Give `points`, ask for a shorter "
@@ -77,32 +82,33 @@ def read_series(sources: Sequence[SeriesRef], start: int, end: int, points: int 
             )
         )
     found = {}
-    for source, trace, reading in read_traces(sources, start, end, _fineness(end - start, points)):
+    for ref, trace, reading in read_traces(refs, start, end, _fineness(end - start, points)):
         shown = trace.thinned(points) if points else trace
         complete = reading.complete and len(shown) == len(trace)
-        found[source] = Series(source, shown, trace.scales, trace.statistics(), reading.damaged, complete)
-    return [found[source] for source in sources]
+        found[ref] = Series(ref, shown, trace.scales, trace.statistics(), reading.damaged, complete)
+    return [found[ref] for ref in refs]
 
 
-def count_samples(sources: Sequence[SeriesRef], start: int, end: int) -> int:
-    return sum(count_scans(unit.pk, start, end) * len(group) for unit, group in by_unit(sources))
+def count_samples(refs: Sequence[SeriesRef], start: int, end: int) -> int:
+    return sum(count_scans(unit.pk, start, end) * len(group) for unit, group in by_unit(refs))
 
 
 def read_traces(
-    sources: Sequence[SeriesRef], start: int, end: int, fineness: int
+    refs: Sequence[SeriesRef], start: int, end: int, fineness: int
 ) -> Iterator[tuple[SeriesRef, Trace, SeriesReading]]:
-    for unit, group in by_unit(sources):
+    """Reads series a group at a time, to bound the memory that is used."""
+    for unit, group in by_unit(refs):
         points = 2 * (end - start) / fineness if fineness else (end - start) / float(unit.period * 1000)
         size = max(4, int(_POINTS_AT_ONCE / points))
         for part in (group[index : index + size] for index in range(0, len(group), size)):
-            reading = read(unit.pk, [(source.channel, source.row) for source in part], start, end, fineness)
-            for source, trace in zip(part, reading.traces, strict=True):
-                yield source, trace, reading
+            reading = read(unit.pk, [(ref.channel, ref.row) for ref in part], start, end, fineness)
+            for ref, trace in zip(part, reading.traces, strict=True):
+                yield ref, trace, reading
 
 
-def by_unit(sources: Sequence[SeriesRef]) -> list[tuple[Unit, list[SeriesRef]]]:
-    ordered = sorted(set(sources), key=lambda source: (source.unit.pk, source.channel, source.row))
-    return [(unit, list(group)) for unit, group in groupby(ordered, lambda source: source.unit)]
+def by_unit(refs: Sequence[SeriesRef]) -> list[tuple[Unit, list[SeriesRef]]]:
+    ordered = sorted(set(refs), key=lambda ref: (ref.unit.pk, ref.channel, ref.row))
+    return [(unit, list(group)) for unit, group in groupby(ordered, lambda ref: ref.unit)]
 
 
 def _fineness(length: int, points: int | None) -> int:

@@ -1,3 +1,5 @@
+"""Storing and loading the shapes of frames."""
+
 import hashlib
 from collections.abc import Iterable
 
@@ -7,7 +9,7 @@ from historian.samples.queries import fetch, listed
 
 
 def shape_ids(texts: Iterable[str]) -> dict[str, int]:
-    """Stores those that are new."""
+    """Returns the id of each shape by its text, and stores those that are new."""
     digests = {hashlib.sha256(text.encode()).hexdigest(): text for text in texts}
     slots = ", ".join(["%s"] * len(digests))
     ids = dict(fetch(f"SELECT digest, id FROM historian_storedshape WHERE digest IN ({slots})", *digests))

@@ -21,7 +21,7 @@ def to_ms(moment: datetime) -> int:
 
 
 def from_ms(time: int) -> datetime:
-    """In the plant's zone."""
+    """Returns the moment in the plant's time zone."""
     return timezone.localtime(_EPOCH + timedelta(milliseconds=time))
 
 
@@ -35,7 +35,7 @@ def offset_text(moment: datetime) -> str:
 
 
 def iso_texts(times: NDArray[np.int64]) -> list[bytes]:
-    """In the plant's zone, with offsets. `times` are in order."""
+    """Formats sorted times as ISO 8601, in the plant's time zone and with offsets."""
     texts: list[bytes] = []
     zone = timezone.get_current_timezone()
     pending = [times] if len(times) else []

@@ -12,13 +12,16 @@ from devices.frames import Row
 from historian.samples.rollups import COUNT, HIGH_AT, HOLE, LOW, LOW_AT, RISE, SQUARES, SUM
 from historian.samples.scans import Mask, Scale, Scans, Times
 
-# Units of measure, by the small numbers that stand for them in a trace.
+# Measures, by the small numbers that stand for them in a trace.
 _measures: dict[str, int] = {}
 
 
 @dataclass(frozen=True)
 class Statistics:
-    """`deviation` is the standard deviation of the samples themselves."""
+    """A summary of a series' samples in one measure.
+
+    `deviation` is the standard deviation of the samples themselves.
+    """
 
     count: int
     low: float
@@ -30,7 +33,7 @@ class Statistics:
 
 @dataclass(frozen=True)
 class Trace:
-    """A value is NaN where there was no true one.
+    """One series over time, as parallel arrays. A value is NaN where there was no true one.
 
     A point stands for `weights` samples, whose mean and sum of squared deviations it carries. That is itself alone,
     unless it came from a rollup.
@@ -51,24 +54,32 @@ class Trace:
 
     @classmethod
     def of_samples(cls, scans: Scans, channel: int, row: Row) -> "Trace":
-        trace, counts = cls.of_holes(scans.times), scans.line(channel, row)
+        trace = cls.of_holes(scans.times)
+        counts = scans.line(channel, row)
         for scale, usable in scans.usable(channel, row).items():
             trace.values[usable] = trace.means[usable] = counts[usable] / 10**scale.decimals
-            trace.decimals[usable], trace.measures[usable] = scale.decimals, _measure_number(scale.measure)
+            trace.decimals[usable] = scale.decimals
+            trace.measures[usable] = _measure_number(scale.measure)
             trace.weights[usable] = 1
         return trace
 
     @classmethod
     def of_cells(cls, cells: NDArray[np.int64], hours: Times, width: int, scales: Sequence[Scale]) -> "Trace":
-        """From unpacked rollups, each with the start of its hour and its scale. The result is not in order."""
+        """Makes an unsorted trace from unpacked rollups, each with the start of its hour and its scale."""
         starts = hours[:, None] + width * np.arange(cells.shape[2])
-        holed, filled = cells[HOLE] > 0, cells[COUNT] > 0
+        holed = cells[HOLE] > 0
+        filled = cells[COUNT] > 0
         holes = cls.of_holes(starts[holed] + cells[HOLE][holed] - 1)
-        rollup, starts, cells = np.nonzero(filled)[0], starts[filled], cells[:, filled]
+        rollup = np.nonzero(filled)[0]
+        starts = starts[filled]
+        cells = cells[:, filled]
         numbers = {scale: (scale.decimals, _measure_number(scale.measure)) for scale in set(scales)}
         decimals, measures = np.array([numbers[scale] for scale in scales], np.int8).reshape(-1, 2)[rollup].T
-        step, count, total = 10.0 ** decimals.astype(np.int64), cells[COUNT], cells[SUM].astype(np.float64)
-        means, spreads = (cells[LOW] + total / count) / step, (cells[SQUARES] - total * total / count) / step**2
+        step = 10.0 ** decimals.astype(np.int64)
+        count = cells[COUNT]
+        total = cells[SUM].astype(np.float64)
+        means = (cells[LOW] + total / count) / step
+        spreads = (cells[SQUARES] - total * total / count) / step**2
         lows = cls(starts + cells[LOW_AT], cells[LOW] / step, decimals, measures, count, means, spreads)
         tops = (cells[LOW] + cells[RISE]) / step
         highs = cls(starts + cells[HIGH_AT], tops, decimals, measures, 0 * count, means, 0 * spreads)
@@ -103,37 +114,42 @@ class Trace:
     @cached_property
     def scales(self) -> list[tuple[int, Scale]]:
         """Each scale, from the time of its first value."""
-        true, names = np.flatnonzero(self.true), {number: name for name, number in _measures.items()}
+        true = np.flatnonzero(self.true)
+        names = {number: name for name, number in _measures.items()}
         changed = np.diff(self.decimals[true], prepend=-1) | np.diff(self.measures[true], prepend=-1)
         firsts = true[changed != 0]
         return [(int(self.times[n]), Scale(int(self.decimals[n]), names[self.measures[n]])) for n in firsts]
 
     def statistics(self) -> list[Statistics]:
-        """One for each unit of measure, the latest last: °C and °F have no common mean."""
+        """Returns statistics for each measure, the latest last: °C and °F have no common mean."""
         latest = {scale.measure: scale for _, scale in reversed(self.scales)}
         found = []
         for measure in reversed(latest):
             own = self.measured_in(measure)
-            weights, means, values = self.weights[own], self.means[own], self.values[own]
+            weights = self.weights[own]
+            means = self.means[own]
+            values = self.values[own]
             if count := int(weights.sum()):
                 mean = (weights * means).sum() / count
                 spread = max(0, self.spreads[own].sum() + (weights * (means - mean) ** 2).sum())
-                low, high, scale = (
-                    float(values.min()),
-                    float(values.max()),
-                    Scale(int(self.decimals[own].max()), measure),
-                )
+                low = float(values.min())
+                high = float(values.max())
+                scale = Scale(int(self.decimals[own].max()), measure)
                 found.append(Statistics(count, low, high, float(mean), math.sqrt(spread / count), scale))
         return found
 
     def thinned(self, most: int) -> "Trace":
-        """Of each stretch of time: the lowest and highest sample, and the last hole, which may begin an outage."""
+        """Reduces the trace to about `most` samples.
+
+        Each stretch of time keeps its lowest and highest sample, and its last hole, which may begin an outage.
+        """
         if len(self) <= most:
             return self
         true = self.true
         stretches = max(1, most // (2 if true.all() else 3))
         stretch = (self.times - self.times[0]) // ((self.times[-1] - self.times[0]) // stretches + 1)
-        samples, holes = np.flatnonzero(true), np.flatnonzero(~true)
+        samples = np.flatnonzero(true)
+        holes = np.flatnonzero(~true)
         kept = [holes[np.diff(stretch[holes], append=-1) != 0]]
         if len(samples):
             starts = np.flatnonzero(np.diff(stretch[samples], prepend=-1))

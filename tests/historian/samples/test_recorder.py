@@ -22,10 +22,10 @@ async def test_a_full_disk_is_named_and_scans_are_saved_afterwards_or_their_loss
     for second in range(203):
         recorder.record(report(unit.pk, second=second, pv=second, channels=wide))
     await recorder.flush()
-    assert ("full" in recorder.trouble, JournalEntry.objects.count()) == (True, 0)
+    assert ("full" in recorder.problem, JournalEntry.objects.count()) == (True, 0)
 
     await recorder.flush()  # on a new connection, which has room
     recorder.record(report(unit.pk, second=203, pv=203))
     await recorder.close()
-    assert (recorder.trouble, values(unit, 198, 204)) == ("", [19.8, 19.9, None, 20.3])
+    assert (recorder.problem, values(unit, 198, 204)) == ("", [19.8, 19.9, None, 20.3])
     assert list(Loss.objects.values_list("first", "last", "scans")) == [(START_MS + 200_000, START_MS + 202_000, 3)]
