@@ -1,3 +1,5 @@
+"""The ASGI application: pages, the live socket, and the background tasks that run beside them."""
+
 import asyncio
 import os
 from importlib import import_module
@@ -28,15 +30,10 @@ from hmi.web.rate_limit import RateLimit
 async def _lifespan(scope: Any, receive: Any, send: Any) -> None:
     await receive()
     import_module(settings.ROOT_URLCONF)  # or the first request would hold up scans while it loads
-    duties = [
-        hub.run,
-        alarm_summary.run,
-        watch_logins,
-        watch_system_alarms,
-        Bridge(hub, alarm_summary).run,
-        *([] if settings.REDIS_URL else [run_jobs_here]),
-    ]
-    tasks = [asyncio.create_task(keep_running(duty)) for duty in duties]
+    services = [hub.run, alarm_summary.run, watch_logins, watch_system_alarms, Bridge(hub, alarm_summary).run]
+    if not settings.REDIS_URL:
+        services.append(run_jobs_here)
+    tasks = [asyncio.create_task(keep_running(service)) for service in services]
     scanner = None if settings.REDIS_URL else ScannerThread()
     await send({"type": "lifespan.startup.complete"})
     await receive()

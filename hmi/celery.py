@@ -46,7 +46,10 @@ def answering_workers() -> list[str]:
 
 
 class ScheduleStep(bootsteps.StartStopStep):  # type: ignore[misc]
-    """Every jobs worker queues each job on its own timer, so none is special and no beat process is needed."""
+    """Queues each job at its interval.
+
+    Every jobs worker queues each job on its own timer, so none is special and no beat process is needed.
+    """
 
     requires = ("celery.worker.components:Timer",)
 

@@ -39,7 +39,7 @@ _YEARS = range(1971, 3000)
 
 
 class MomentField(forms.DateTimeField):
-    """In the plant's zone."""
+    """A date and time, in the plant's time zone."""
 
     widget = forms.DateTimeInput({"type": "datetime-local"}, "%Y-%m-%dT%H:%M")
 
@@ -50,7 +50,7 @@ class MomentField(forms.DateTimeField):
 
 
 class UnitField(ModelChoiceField[Unit]):
-    """Removed units too, since they have a past."""
+    """A choice of any unit. Removed ones are offered too, since they have history."""
 
     def __init__(self, **options: Any) -> None:
         super().__init__(Unit.objects.only("name", "model", "removed_at"), label=_("Unit"), **options)
@@ -61,6 +61,8 @@ class UnitField(ModelChoiceField[Unit]):
 
 
 class ServingUnitField(ModelChoiceField[Unit]):
+    """A choice of a unit that is in service."""
+
     def __init__(self, **options: Any) -> None:
         super().__init__(Unit.objects.in_service(), **{"label": _("Unit"), "empty_label": None, **options})
 
@@ -72,7 +74,7 @@ def area_field(label: Any) -> forms.TypedChoiceField:
 
 
 def format_field() -> forms.ChoiceField:
-    """For the buttons that export what a page shows."""
+    """The field behind the buttons that export what a page shows."""
     return forms.ChoiceField(required=False, choices=[(form.value, form.value) for form in Format])
 
 

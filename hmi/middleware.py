@@ -1,3 +1,5 @@
+"""Middleware: security headers, the site's time zone and language, and the login check."""
+
 from collections.abc import Callable
 from typing import Any
 
@@ -32,7 +34,10 @@ class PageHeaders(MiddlewareMixin):
 
 
 class SiteSettings(MiddlewareMixin):
-    """The plant's zone, and the reader's language: their own choice, or else the site's or their browser's."""
+    """Activates the plant's time zone and the reader's language.
+
+    That is their own choice, or else the site's or their browser's.
+    """
 
     def process_request(self, request: Any) -> None:
         site = request.site = Site() if request.path in _WITHOUT_A_DATABASE else Site.load()
@@ -49,7 +54,10 @@ class SiteSettings(MiddlewareMixin):
 
 
 def in_one_thread(get_response: Callable[[HttpRequest], HttpResponse]) -> Callable[[HttpRequest], HttpResponse]:
-    """It cannot run asynchronously, so neither do those outside it. Each would otherwise change threads twice."""
+    """Keeps the whole chain of middleware in one thread.
+
+    It cannot run asynchronously, so neither do those outside it. Each would otherwise change threads twice.
+    """
     return lambda request: get_response(request)
 
 

@@ -106,10 +106,9 @@ if DATABASE_URL:
     except ValueError:
         raise BadEnvironment("DATABASE_URL cannot be read. Percent-encode any symbols in its password.") from None
     # A server that has lost power closes nothing, and would otherwise be waited for a quarter of an hour.
-    _patience = {"connect_timeout": 3, "keepalives_idle": 5, "keepalives_interval": 2, "tcp_user_timeout": 15_000}
-    DATABASES["default"]["OPTIONS"] = {"application_name": "ondo", **_patience} | DATABASES["default"].get(
-        "OPTIONS", {}
-    )
+    _timeouts = {"connect_timeout": 3, "keepalives_idle": 5, "keepalives_interval": 2, "tcp_user_timeout": 15_000}
+    _stated = DATABASES["default"].get("OPTIONS", {})
+    DATABASES["default"]["OPTIONS"] = {"application_name": "ondo", **_timeouts, **_stated}
 
 CHANNEL_LAYERS: dict[str, Any] = {}
 if REDIS_URL:

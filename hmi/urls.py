@@ -1,3 +1,5 @@
+"""The root of all URLs. Each package of pages has its own list."""
+
 from django.conf import settings
 from django.contrib.auth.decorators import login_not_required
 from django.contrib.auth.views import LogoutView
@@ -21,7 +23,10 @@ def healthz(request: HttpRequest) -> HttpResponse:
 @login_not_required
 @require_safe
 def authority_certificate(request: HttpRequest) -> HttpResponse:
-    """It is public, and a computer needs it before anyone can log in without a warning."""
+    """Serves the certificate of Ondo's own authority.
+
+    It is public, and a computer needs it before anyone can log in without a warning.
+    """
     try:
         certificate = (settings.DATA_FOLDER / TLS_FOLDER / AUTHORITY_FILE).read_bytes()
     except FileNotFoundError:

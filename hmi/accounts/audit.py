@@ -1,3 +1,5 @@
+"""Who made a request, and the audit trail of changes to Ondo's own settings."""
+
 from typing import cast
 
 from django.contrib.auth.models import User
@@ -11,7 +13,10 @@ COMMAND_LINE = Message("(command line)")
 
 
 def user_of(request: HttpRequest) -> User:
-    """Every view but the login page's runs behind a login or a token."""
+    """Returns the user of a request, by its token or its session.
+
+    Every view but the login page's runs behind a login or a token.
+    """
     return cast(User, getattr(request, "auth", None) or request.user)
 
 
@@ -24,7 +29,10 @@ def actor_of(request: HttpRequest, via: str, idempotency_key: str = "") -> Actor
 
 
 def record_change(request: HttpRequest | None, subject: str, before: object, after: object) -> None:
-    """Without a request, the change came from the command line."""
+    """Puts a change on the audit trail, if `before` and `after` differ.
+
+    Without a request, the change came from the command line.
+    """
     if before != after:
         AuditEntry.objects.create(
             username=user_of(request).get_username() if request else COMMAND_LINE,

@@ -1,4 +1,7 @@
-"""A session that can change anything ends when it is left alone. A viewer's wall display stays."""
+"""Ending idle sessions.
+
+A session that can change anything ends when it is left alone. A viewer's wall display stays.
+"""
 
 import time
 from typing import Any
@@ -15,6 +18,8 @@ _RENEWED = "renewed"
 
 
 class IdleTimeout(MiddlewareMixin):
+    """Puts off the end of a session whenever its person does something."""
+
     def process_response(self, request: Any, response: HttpResponse) -> HttpResponse:
         if (
             hasattr(request, "site")
@@ -39,13 +44,19 @@ def _renew(session: SessionBase, seconds: int) -> None:
 
 
 def _was_renewed_in_the_future(session: SessionBase) -> bool:
-    """After the clock has been set back, its idle time starts again. It would otherwise last until that future."""
+    """Says whether the clock has been set back since the session was renewed.
+
+    Its idle time then starts again. It would otherwise last until that future.
+    """
     renewed, _length = session.get(_RENEWED, (0, 0)) if session.accessed else (0, 0)
     return bool(renewed > time.time() + CLOCK_TOLERANCE.total_seconds())
 
 
 def _is_a_persons_doing(request: HttpRequest) -> bool:
-    """A page's own refreshes are GETs by script, and do not count."""
+    """Says whether a request counts as activity.
+
+    A page's own refreshes are GETs by script, and do not count.
+    """
     by_script = (
         "HX-Request" in request.headers or request.path.startswith("/api/") or request.path in ("/healthz", "/words.js")
     )

@@ -1,3 +1,5 @@
+"""Roles: Django groups, and the permissions of each."""
+
 from collections.abc import Iterable
 from typing import Any
 
@@ -27,6 +29,7 @@ _PERMISSIONS = {
 
 
 def create_roles(using: str = "default", **_signal: Any) -> None:
+    """Makes a group for each role, and brings its permissions up to date."""
     permissions = Permission.objects.using(using).select_related("content_type")
     by_name = {f"{permission.content_type.app_label}.{permission.codename}": permission for permission in permissions}
     for role in ROLES:
@@ -38,7 +41,10 @@ def create_roles(using: str = "default", **_signal: Any) -> None:
 
 
 def may_read_stored_values(user: User) -> bool:
-    """Reading a stored area or program moves a selector on the device, so it is for those who may write to it."""
+    """Says whether a user may have stored areas and programs read.
+
+    That moves a selector on the device, so it is for those who may write to it.
+    """
     return user.has_perm("devices.operate") or user.has_perm("hmi.load_recipe")
 
 

@@ -1,3 +1,5 @@
+"""API tokens: making them, and finding their users."""
+
 import hashlib
 import secrets
 

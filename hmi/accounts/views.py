@@ -1,3 +1,5 @@
+"""The login page."""
+
 from typing import Any
 
 from django.contrib.auth import views

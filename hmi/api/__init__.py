@@ -35,7 +35,7 @@ class BrowserAuth(SessionAuth):
 
 
 class ExactParser(Parser):
-    """A set value never passes through a float."""
+    """Parses JSON numbers as Decimals, so that a set value never passes through a float."""
 
     def parse_body(self, request: HttpRequest) -> Any:
         return json.loads(request.body, parse_float=Decimal)
@@ -71,7 +71,10 @@ def _malformed(request: HttpRequest, mistake: errors.ValidationError) -> HttpRes
 
 
 def _field(location: tuple[str | int, ...]) -> str:
-    """It starts with the part of the request, and for a body goes on with the name of our own argument."""
+    """Names a field by the location of its error.
+
+    A location starts with the part of the request, and for a body goes on with the name of our own argument.
+    """
     return ".".join(map(str, location[2 if location[0] == "body" else 1 :])) or "body"
 
 
@@ -82,7 +85,10 @@ def _refused(request: HttpRequest, refusal: Refused) -> HttpResponse:
 
 
 def api_urls() -> Any:
-    """The API answers 401 itself, instead of sending a program to the login page."""
+    """Returns the API's URLs, exempt from the login middleware.
+
+    The API answers 401 itself, instead of sending a program to the login page.
+    """
     urls: Any = api.urls
     for pattern in urls[0]:
         login_not_required(pattern.callback)

@@ -1,3 +1,5 @@
+"""API routes for alarms and their history."""
+
 from datetime import timedelta
 from typing import Any, Literal
 
@@ -103,7 +105,7 @@ def history(request: HttpRequest, asked: Query[TimelineIn], paging: Query[Paging
     """Alarms, events and writes, newest first. The count stops at 10,000."""
     timeline = asked.timeline()
     return {
-        "items": list(map(_describe_line, timeline.lines(paging.offset, paging.limit))),
+        "items": list(map(_describe_row, timeline.lines(paging.offset, paging.limit))),
         "count": timeline.count(DEEPEST),
     }
 
@@ -172,12 +174,12 @@ def _one(alarm_id: int) -> dict[str, Any]:
     return describe(get_object_or_404(Alarm, pk=alarm_id))
 
 
-def _describe_line(line: TimelineRow) -> dict[str, Any]:
-    spans = {"duration": line.duration, "time_to_acknowledge": line.time_to_acknowledge}
+def _describe_row(row: TimelineRow) -> dict[str, Any]:
+    spans = {"duration": row.duration, "time_to_acknowledge": row.time_to_acknowledge}
     return {
-        **{name: getattr(line, name) for name in ("channel", "kind", "step", "message", "user", "comment")},
+        **{name: getattr(row, name) for name in ("channel", "kind", "step", "message", "user", "comment")},
         **{name: None if span is None else span.total_seconds() for name, span in spans.items()},
-        "time": iso(line.time),
-        "unit": line.unit.name if line.unit else None,
-        "priority": line.priority.word if line.priority else None,
+        "time": iso(row.time),
+        "unit": row.unit.name if row.unit else None,
+        "priority": row.priority.word if row.priority else None,
     }

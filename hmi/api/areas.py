@@ -1,4 +1,4 @@
-"""What a unit holds: its areas, its programs and its recipes."""
+"""API routes for what a unit holds: its areas, its programs and its recipes."""
 
 from typing import Any, Literal
 
@@ -81,14 +81,20 @@ class HoldingsOut(Schema):
 def holdings(request: HttpRequest, name: str) -> dict[str, Any]:
     unit = find_unit(name)
     running = [
-        _loaded_recipe(each)
+        _describe_loaded_recipe(loaded)
         | {
-            "matches": each.matches,
-            "differences": [describe_value(d.wanted) | {"actual": d.actual} for d in each.mismatches],
+            "matches": loaded.matches,
+            "differences": [
+                describe_value(mismatch.wanted) | {"actual": mismatch.actual} for mismatch in loaded.mismatches
+            ],
         }
-        for each in drift.running(unit)
+        for loaded in drift.running(unit)
     ]
-    stored = [_loaded_recipe(each) for area in range(1, unit.catalog.areas + 1) for each in drift.held(unit, area)]
+    stored = [
+        _describe_loaded_recipe(loaded)
+        for area in range(1, unit.catalog.areas + 1)
+        for loaded in drift.held(unit, area)
+    ]
     return {"running": running, "stored": stored}
 
 
@@ -109,23 +115,29 @@ def read(request: HttpRequest, name: str, body: ReadingIn) -> Status[dict[str, A
         raise Forbidden(Message("Your role does not allow this."))
     unit = find_unit(name)
     if body.what == "areas":
-        return Status(202, _reading(areas.request_areas(unit), Paging()))
-    return Status(202, _reading(library.request_capture(unit, body.area, programs=body.what == "programs"), Paging()))
+        return Status(202, _describe_bulk_read(areas.request_areas(unit), Paging()))
+    return Status(
+        202, _describe_bulk_read(library.request_capture(unit, body.area, programs=body.what == "programs"), Paging())
+    )
 
 
 @router.get("/readings/{id}", response={200: ReadingOut, 404: Problem})
 def get_reading(request: HttpRequest, id: Id, paging: Query[Paging]) -> dict[str, Any]:
     settle_abandoned()
-    return _reading(get_object_or_404(BulkRead, pk=id, topic__in=["capture", areas.TOPIC]), paging)
+    return _describe_bulk_read(get_object_or_404(BulkRead, pk=id, topic__in=["capture", areas.TOPIC]), paging)
 
 
-def _reading(bulk_read: BulkRead, paging: Paging) -> dict[str, Any]:
+def _describe_bulk_read(bulk_read: BulkRead, paging: Paging) -> dict[str, Any]:
     catalog = bulk_read.unit.catalog
     page = paging.of(
         bulk_read.read_results,
-        lambda seen: (
-            {"item": seen.ref.item, "channel": seen.ref.number, **indexes_of(catalog[seen.ref.item], seen.ref.bank)}
-            | {"value": seen.value, "measure": seen.measure, "note": seen.note}
+        lambda result: (
+            {
+                "item": result.ref.item,
+                "channel": result.ref.number,
+                **indexes_of(catalog[result.ref.item], result.ref.bank),
+            }
+            | {"value": result.value, "measure": result.measure, "note": result.note}
         ),
     )
     return {
@@ -137,7 +149,7 @@ def _reading(bulk_read: BulkRead, paging: Paging) -> dict[str, Any]:
     }
 
 
-def _loaded_recipe(loaded_recipe: drift.LoadedRecipe) -> dict[str, Any]:
+def _describe_loaded_recipe(loaded_recipe: drift.LoadedRecipe) -> dict[str, Any]:
     version = loaded_recipe.version
     named = {"recipe": version.recipe_id, "name": version.recipe.name, "version": version.number}
     return {

@@ -1,3 +1,5 @@
+"""Schemas, field types and helpers that the API's routes share."""
+
 import re
 from collections.abc import Callable
 from datetime import UTC, datetime
@@ -39,7 +41,7 @@ class Paging(Schema):
 
 
 def _storable(text: str) -> str:
-    if "\0" in text or not text.encode(errors="ignore").decode() == text:
+    if "\0" in text or text.encode(errors="ignore").decode() != text:
         raise ValueError("It holds a character that cannot be stored.")
     return text
 
@@ -50,7 +52,7 @@ Remark = Annotated[str, Field(max_length=500), AfterValidator(_storable)]
 
 
 def _as_text(value: object) -> str:
-    """Whatever was sent goes on to be parsed as a person's typing is, which names what is wrong with it."""
+    """Turns whatever was sent into text, to be parsed as a person's typing is, which names what is wrong."""
     return f"{value:f}" if isinstance(value, Decimal) and abs(value.adjusted()) < 30 else str(value)
 
 
@@ -58,13 +60,14 @@ Figure = Annotated[str, BeforeValidator(_as_text), WithJsonSchema({"type": ["num
 
 
 def require(request: HttpRequest, permission: str) -> User:
+    """Returns the request's user, or answers 403 if they lack the permission."""
     if not (user := user_of(request)).has_perm(permission):
         raise HttpError(403, Message("Your role does not allow this."))
     return user
 
 
 def _restore_plus(text: object) -> object:
-    """A plus sign that was not escaped in a query arrives as a space."""
+    """Mends a time's offset: a plus sign that was not escaped in a query arrives as a space."""
     return re.sub(r"(?<=:\d\d)(\.\d+)? (\d\d:?\d\d)$", r"\1+\2", text) if isinstance(text, str) else text
 
 
@@ -83,12 +86,14 @@ def find_unit(name: str) -> Unit:
 
 
 def iso(moment: datetime | int) -> str:
-    """In the plant's zone, with its offset. An int is milliseconds since 1970."""
-    return (from_ms(moment) if isinstance(moment, int) else timezone.localtime(moment)).isoformat(
-        timespec="milliseconds"
-    )
+    """Formats a time in the plant's time zone, with its offset. An int is milliseconds since 1970."""
+    local = from_ms(moment) if isinstance(moment, int) else timezone.localtime(moment)
+    return local.isoformat(timespec="milliseconds")
 
 
 def number(value: Decimal | None) -> float | None:
-    """A device's few digits survive a float, which JSON prints in its shortest form."""
+    """Turns a value into a JSON number.
+
+    A device's few digits survive a float, which JSON prints in its shortest form.
+    """
     return None if value is None else float(value)

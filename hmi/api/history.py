@@ -1,3 +1,5 @@
+"""API routes for recorded samples and their exports."""
+
 from datetime import timedelta
 from typing import Any
 from uuid import UUID
@@ -21,7 +23,7 @@ from hmi.api.common import Moment, Page, Paging, Problem, iso
 from hmi.api.specification import A_FILE
 from hmi.models import Download
 from hmi.web.downloads import Progress, download
-from hmi.web.series_refs import key_of, parse_sources, recorded_unit
+from hmi.web.series_refs import key_of, parse_series_refs, recorded_unit
 
 router = Router()
 
@@ -39,14 +41,14 @@ class Selection(Schema):
     def resolve(self) -> tuple[list[SeriesRef], int, int]:
         if (self.unit is None) != (not self.channel) or not (self.channel or self.series):
             raise Refused(Message("Give `unit` with `channel`, or `series`."))
-        sources = parse_sources(self.series)
+        refs = parse_series_refs(self.series)
         if self.unit is not None:
             unit = recorded_unit(self.unit)
-            sources += [SeriesRef(unit, channel, item) for channel in self.channel for item in self.item]
+            refs += [SeriesRef(unit, channel, item) for channel in self.channel for item in self.item]
         end = self.end or timezone.now()
         span = to_ms(self.start or end - timedelta(hours=1)), to_ms(end)
-        check_span(sources, *span)
-        return sources, *span
+        check_span(refs, *span)
+        return refs, *span
 
 
 class HistoryIn(Selection):
@@ -101,8 +103,8 @@ class ProgressOut(Schema):
 @router.get("", response={200: HistoryOut, 404: Problem})
 def history(request: HttpRequest, asked: Query[HistoryIn]) -> HttpResponse:
     """A gap or a bad sample is a null value."""
-    sources, start, end = asked.resolve()
-    found = [_describe(series) for series in read_series(sources, start, end, asked.points)]
+    refs, start, end = asked.resolve()
+    found = [_describe(series) for series in read_series(refs, start, end, asked.points)]
     # Validating each point against the schema would take longer than finding it.
     body = to_json({"start": iso(start), "end": iso(end), "series": found}, inf_nan_mode="null")
     return HttpResponse(body, content_type="application/json")
@@ -111,10 +113,10 @@ def history(request: HttpRequest, asked: Query[HistoryIn]) -> HttpResponse:
 @router.get("/writes", response={200: Page[commands.CommandOut], 404: Problem})
 def writes(request: HttpRequest, asked: Query[Selection], paging: Query[Paging]) -> dict[str, Any]:
     """What was sent to these loops, their modules and their units, newest first."""
-    sources, start, end = asked.resolve()
+    refs, start, end = asked.resolve()
     concerning = Q(pk=None)
-    for unit, group in by_unit(sources):
-        concerning |= unit.commands_concerning({source.channel for source in group})
+    for unit, group in by_unit(refs):
+        concerning |= unit.commands_concerning({ref.channel for ref in group})
     sent = Command.objects.filter(concerning, state__in=Command.SENT)
     return paging.of(sent.filter(created_at__gte=from_ms(start), created_at__lt=from_ms(end)), commands.describe)
 
@@ -122,9 +124,9 @@ def writes(request: HttpRequest, asked: Query[Selection], paging: Query[Paging])
 @router.get("/export", response={200: None, 204: None, 404: Problem}, openapi_extra=A_FILE)
 def export(request: HttpRequest, asked: Query[ExportIn]) -> HttpResponseBase:
     """A CSV or XLSX file, with a column for each series."""
-    sources, start, end = asked.resolve()
+    refs, start, end = asked.resolve()
     interval = None if asked.interval is None else asked.interval * SECOND
-    plan = Export(sources, start, end, asked.format, interval, asked.statistic)
+    plan = Export(refs, start, end, asked.format, interval, asked.statistic)
     if asked.check:
         return HttpResponse(status=204)
     return download(
@@ -138,12 +140,13 @@ def export_progress(request: HttpRequest, progress: UUID) -> dict[str, float]:
 
 
 def _describe(series: Series) -> dict[str, Any]:
-    source, trace = series.source, series.trace
+    ref = series.ref
+    trace = series.trace
     return {
-        "unit": source.unit.name,
-        "channel": source.channel,
-        "item": source.item,
-        "key": key_of(source),
+        "unit": ref.unit.name,
+        "channel": ref.channel,
+        "item": ref.item,
+        "key": key_of(ref),
         "points": list(zip(iso_texts(trace.times), trace.values.tolist(), strict=True)),
         "complete": series.complete,
         "scales": [{"since": iso(time), **scale._asdict()} for time, scale in series.scales],

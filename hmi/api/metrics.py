@@ -58,7 +58,8 @@ def _units(links: dict[int, Link]) -> Iterator[Metric]:
     compacted = blocks.order_by("-hour", "-last").values("last")[:1]
     units = Unit.objects.in_service().annotate(stored=Coalesce(Subquery(journalled), Subquery(compacted)))
     for pk, name, link, stored in units.values_list("pk", "name", "link", "stored"):
-        state, statistics = hub.states.get(pk), links[link].statistics if link in links else {}
+        state = hub.states.get(pk)
+        statistics = links[link].statistics if link in links else {}
         up.add_metric([name], bool(state and not state.is_stale(hub.clock.monotonic())))
         counts = statistics.get("scans", {}).get(str(pk), {})
         for result in ("made", "failed", "missed"):
@@ -98,11 +99,11 @@ def _commands() -> Iterator[Metric]:
 
 def _alarms() -> Iterator[Metric]:
     counts = list(Alarm.objects.abnormal().values_list("priority", "state").annotate(Count("pk")))
-    for name, words, states in (
+    for name, description, states in (
         ("active", "Alarms that stand and are not set aside.", (State.UNACKNOWLEDGED, State.ACKNOWLEDGED)),
         ("unacknowledged", "Alarms that wait for an operator.", WAITING),
     ):
-        family = GaugeMetricFamily(f"ondo_alarms_{name}", words, labels=["priority"])
+        family = GaugeMetricFamily(f"ondo_alarms_{name}", description, labels=["priority"])
         for priority in Priority:
             family.add_metric([priority.word], sum(n for p, state, n in counts if p == priority and state in states))
         yield family

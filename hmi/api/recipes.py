@@ -1,3 +1,5 @@
+"""API routes for the recipe library."""
+
 from typing import Annotated, Any, Literal
 
 from django.http import HttpRequest, HttpResponse, JsonResponse
@@ -140,7 +142,8 @@ def create(request: HttpRequest, body: VersionIn) -> HttpResponse | Status[dict[
 @router.post("/import", response={201: VersionOut, **_ERRORS})
 def import_file(request: HttpRequest, fields: Form[ImportIn], file: File[UploadedFile]) -> Status[dict[str, Any]]:
     """A CSV, XLSX or JSON file for one unit. An existing recipe of that name gets a new version."""
-    user, data = require(request, _EDIT), file.read(LARGEST_FILE + 1)
+    user = require(request, _EDIT)
+    data = file.read(LARGEST_FILE + 1)
     return Status(201, _version(library.import_file(fields.name, find_unit(fields.unit), data, user, fields.note)))
 
 
@@ -182,11 +185,11 @@ def compare(
     """With version `to` of the same recipe, or of `recipe`."""
     return paging.of(
         library.compare(find_version(id, version), find_version(recipe or id, to)),
-        lambda d: {
-            "unit": d.unit.name,
-            **d.slot._asdict(),
-            "first": d.first and d.first.value,
-            "second": d.second and d.second.value,
+        lambda difference: {
+            "unit": difference.unit.name,
+            **difference.slot._asdict(),
+            "first": difference.first and difference.first.value,
+            "second": difference.second and difference.second.value,
         },
     )
 
@@ -217,6 +220,7 @@ def copy(request: HttpRequest, id: Id, version: Id, body: CopyIn) -> Status[dict
 
 
 def find_version(recipe: int, number: int | None) -> Version:
+    """Returns a version of a recipe, or with no number its latest."""
     return (
         get_object_or_404(Recipe, pk=recipe).latest
         if number is None
@@ -225,6 +229,7 @@ def find_version(recipe: int, number: int | None) -> Version:
 
 
 def targets_for(version: Version, names: dict[str, str]) -> dict[Unit, Unit]:
+    """Maps a version's units to those that stand in for them, from their names."""
     own = {part.unit.name: part.unit for part in version.parts.select_related("unit").defer("rows")}
     if unknown := names.keys() - own:
         raise Refused(
@@ -238,24 +243,32 @@ def describe_value(value: Value) -> dict[str, Any]:
 
 
 def _save(request: HttpRequest, recipe: Recipe, body: VersionIn) -> HttpResponse | Status[dict[str, Any]]:
-    author, parts, doubts = require(request, _EDIT), {}, []
+    author = require(request, _EDIT)
+    parts = {}
+    problems = []
     for index, part in enumerate(body.parts):
         unit = get_object_or_404(Unit, pk=part.unit) if isinstance(part.unit, int) else find_unit(part.unit)
         if unit in parts:
             raise Refused(Message("{unit} is given twice.", unit=unit))
-        cells = [
+        typed_values = [
             library.TypedValue(Slot(v.channel, v.item, v.pattern, v.segment), v.value, v.measure) for v in part.values
         ]
-        parts[unit], found = library.parse(unit, cells) if part.reading is None else (_captured(unit, part.reading), [])
-        doubts += [
+        if part.reading is None:
+            parts[unit], found = library.parse(unit, typed_values)
+        else:
+            parts[unit] = _captured(unit, part.reading)
+            found = []
+        problems += [
             {"part": index, **slot._asdict(), "message": translate(text), "blocks": blocks}
             for slot, text, blocks in found
         ]
-    blocking = next((doubt for doubt in doubts if doubt["blocks"]), None)
+    blocking = next((problem for problem in problems if problem["blocks"]), None)
     if body.check or blocking:
         detail = translate(Message("Channel {channel}, {item}: {message}", **blocking)) if blocking else ""
-        return JsonResponse({"detail": detail, "doubts": doubts}, status=200 if body.check else 422)
-    before, recipe.name = recipe.name, recipe.name if body.name is None else body.name
+        return JsonResponse({"detail": detail, "doubts": problems}, status=200 if body.check else 422)
+    before = recipe.name
+    if body.name is not None:
+        recipe.name = body.name
     version = library.save_version(recipe, parts, author, body.note, body.based_on)
     record_change(request, Message("Recipe {before}: name", before=before), before or recipe.name, recipe.name)
     return Status(201, _version(version))

@@ -1,3 +1,5 @@
+"""API routes for run records."""
+
 from dataclasses import asdict
 from decimal import Decimal
 from typing import Any
@@ -67,24 +69,24 @@ def list_runs(request: HttpRequest, paging: Query[Paging], lot: Text = "") -> di
 
 @router.post("", response={201: RunOut, 403: Problem, 404: Problem})
 def start(request: HttpRequest, body: RunIn) -> Status[dict[str, Any]]:
-    username, run = (
-        require(request, "historian.add_run").username,
-        Run(lot=body.lot.strip(), tolerance=body.tolerance, note=body.note),
-    )
+    username = require(request, "historian.add_run").username
+    run = Run(lot=body.lot.strip(), tolerance=body.tolerance, note=body.note)
     return Status(201, _describe(runs.start(run, [find_unit(name) for name in set(body.units)], username)))
 
 
 @router.post("/{id}/end", response={200: RunOut, 403: Problem, 404: Problem})
 def end(request: HttpRequest, id: Id) -> dict[str, Any]:
     username = require(request, "historian.add_run").username
-    runs.end(run := get_object_or_404(Run, pk=id), username)
+    run = get_object_or_404(Run, pk=id)
+    runs.end(run, username)
     return _describe(run)
 
 
 @router.get("/{id}", response={200: ReportOut, 404: Problem})
 def report(request: HttpRequest, id: Id) -> dict[str, Any]:
     """Its alarms and writes are in `/alarms/history`, and its trends in `/history`."""
-    zones = zones_of(run := get_object_or_404(Run, pk=id))
+    run = get_object_or_404(Run, pk=id)
+    zones = zones_of(run)
     figures = [
         asdict(zone)
         | {"min": zone.low, "max": zone.high, "mean": zone.mean}

@@ -1,3 +1,5 @@
+"""API routes for snapshots of a unit's settings."""
+
 from typing import Any
 
 from django.http import HttpRequest
@@ -95,7 +97,8 @@ def snapshot_file(request: HttpRequest, id: Id) -> HttpResponseBase:
 
 @router.get("/{id}/compare", response={200: Page[SnapshotDifferenceOut], **_ERRORS})
 def compare(request: HttpRequest, id: Id, to: Id, paging: Query[Paging]) -> dict[str, Any]:
-    catalog = catalog_for((first := _find(request, id)).model)
+    first = _find(request, id)
+    catalog = catalog_for(first.model)
     return paging.of(
         snapshots.compare(first, _find(request, to)),
         lambda d: (
@@ -121,15 +124,18 @@ def _find(request: HttpRequest, snapshot_id: int) -> Snapshot:
 
 def _describe(snapshot: Snapshot) -> dict[str, Any]:
     bulk_read = snapshot.bulk_read
+    state: str
+    if bulk_read is None:
+        state = BulkJob.State.DONE
+    elif bulk_read.state == BulkJob.State.DONE:
+        state = "running"  # its values have been read, and are yet to be collected
+    else:
+        state = bulk_read.state
     return {
         **{name: getattr(snapshot, name) for name in ("id", "name", "model", "count")},
         "unit": snapshot.unit_name,
         "user": snapshot.username,
         "taken": iso(snapshot.taken_at),
-        "state": BulkJob.State.DONE
-        if bulk_read is None
-        else bulk_read.state
-        if bulk_read.state != "done"
-        else "running",
+        "state": state,
         "message": bulk_read.message if bulk_read else "",
     }

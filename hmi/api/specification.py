@@ -25,7 +25,10 @@ A_FILE: dict[str, Any] = {"responses": {200: {"description": "The file.", "conte
 
 
 def _in_place(choices: type[Enum]) -> WithJsonSchema:
-    """The document names a type by its class alone, and these three have one name."""
+    """Spells an enum out where it is used, instead of by reference.
+
+    The document names a type by its class alone, and these three have one name.
+    """
     return WithJsonSchema({"type": "string", "enum": [choice.value for choice in choices]})
 
 

@@ -1,3 +1,5 @@
+"""API routes for units and their live values."""
+
 from typing import Any
 
 from django.http import HttpRequest
@@ -66,11 +68,12 @@ def live(request: HttpRequest, name: str) -> dict[str, Any]:
     unit = find_unit(name)
     state = hub.states.get(unit.pk)
     current = state.frame if state and not state.is_stale(hub.clock.monotonic()) else None
+    problem = ""
+    if not current:
+        problem = (state and state.report.problem) or Message("No scanner is reporting on this unit.")
     return {
         "time": iso(state.frame.time) if state and state.frame else None,
-        "problem": ""
-        if current
-        else (state and state.report.problem) or Message("No scanner is reporting on this unit."),
+        "problem": problem,
         "channels": [_loop(channel, current) for channel in unit.loops()],
     }
 

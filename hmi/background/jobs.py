@@ -49,12 +49,14 @@ JOBS = {
 
 
 def perform(name: str) -> None:
+    """Runs a job once, and records when it finished."""
     Site.load().activate()
     JOBS[name].run()
     JobRun(name, Now()).save()
 
 
 async def run_jobs_here() -> None:
+    """Repeats every job in this process, for a site without Celery."""
     await asyncio.gather(*(_repeat(name, job) for name, job in JOBS.items()))
 
 

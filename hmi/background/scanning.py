@@ -21,14 +21,16 @@ async def scan_until_cancelled(worker: str | None = None) -> None:
         publisher.publish(report)
         annunciator.observe(report)
 
-    scanner, recorder, publisher = Scanner(publish, worker=worker), Recorder(), Publisher()
+    scanner = Scanner(publish, worker=worker)
+    recorder = Recorder()
+    publisher = Publisher()
     annunciator = Annunciator(scanner.owner, recorder)
     consumers = [asyncio.create_task(consumer.run()) for consumer in (recorder, publisher, annunciator)]
     scanning = asyncio.create_task(scanner.run())
     try:
         # None of them ends by itself, so one that does has failed, and all start again.
-        (failed, *_), _ = await asyncio.wait([scanning, *consumers], return_when=asyncio.FIRST_COMPLETED)
-        failed.result()
+        ended, _ = await asyncio.wait([scanning, *consumers], return_when=asyncio.FIRST_COMPLETED)
+        ended.pop().result()
     finally:
         scanning.cancel()
         await asyncio.wait([scanning])

@@ -1,4 +1,7 @@
-"""Alarms about the parts of Ondo that cannot speak for themselves once they have stopped. Web servers raise them."""
+"""Alarms about Ondo itself: no scanner, late jobs and failed backups.
+
+Web servers raise them, since a part that has stopped cannot report that.
+"""
 
 import asyncio
 from contextlib import suppress
@@ -28,14 +31,15 @@ _MOST_NAMED = 5
 
 
 async def watch_system_alarms() -> None:
-    database, health = DatabaseThread("health"), SystemAlarms()
+    database = DatabaseThread("health")
+    system_alarms = SystemAlarms()
     try:
         while True:
             await asyncio.sleep(_CHECK_SECONDS)
             try:
-                await database(health.check)
+                await database(system_alarms.check)
             except DatabaseUnavailable:
-                health = SystemAlarms()  # nothing could work meanwhile, so everything gets its time again
+                system_alarms = SystemAlarms()  # nothing could work meanwhile, so everything gets its time again
     finally:
         with suppress(DatabaseUnavailable):
             await database.close()
@@ -49,27 +53,30 @@ class _Finish(NamedTuple):
 
 
 class SystemAlarms:
+    """Raises each system alarm once its problem has lasted for a grace period, and clears it."""
+
     def __init__(self, clock: Clock = SYSTEM_CLOCK) -> None:
         self._clock = clock
         self._failing_since: dict[Kind, float] = {}
         self._finishes: dict[str, _Finish] = {}
 
     def check(self) -> None:
-        standing = set(Alarm.objects.filter(unit=None, condition=Condition.ON).values_list("kind", flat=True))
-        troubles = {
+        active = set(Alarm.objects.filter(unit=None, condition=Condition.ON).values_list("kind", flat=True))
+        problems = {
             Kind.NO_SCANNER: _listed(_units_without_a_scanner()),
             Kind.JOBS: _listed(self._late_jobs()),
-            Kind.BACKUP: automatic.trouble(),
+            Kind.BACKUP: automatic.alarm_text(),
         }
-        now, condition_changes = self._clock.monotonic(), []
-        for kind, words in troubles.items():
-            if not words:
+        now = self._clock.monotonic()
+        condition_changes = []
+        for kind, text in problems.items():
+            if not text:
                 self._failing_since.pop(kind, None)
-            due = bool(words) and now - self._failing_since.setdefault(kind, now) >= _GRACE_SECONDS[kind]
-            if (due and kind not in standing) or (not words and kind in standing):
+            due = bool(text) and now - self._failing_since.setdefault(kind, now) >= _GRACE_SECONDS[kind]
+            if (due and kind not in active) or (not text and kind in active):
                 condition = Condition.ON if due else Condition.OFF
                 condition_changes.append(
-                    ConditionChange(self._clock.epoch_ms(), AlarmKey(None, kind), condition, words or AlarmText())
+                    ConditionChange(self._clock.epoch_ms(), AlarmKey(None, kind), condition, text or AlarmText())
                 )
         if condition_changes:
             store(condition_changes)
@@ -88,7 +95,10 @@ class SystemAlarms:
 
 
 def _listed(names: list[str]) -> AlarmText | None:
-    return AlarmText("", ", ".join(names[:_MOST_NAMED]) + (", …" if names[_MOST_NAMED:] else "")) if names else None
+    if not names:
+        return None
+    more = ", …" if len(names) > _MOST_NAMED else ""
+    return AlarmText("", ", ".join(names[:_MOST_NAMED]) + more)
 
 
 def _units_without_a_scanner() -> list[str]:

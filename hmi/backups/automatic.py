@@ -42,22 +42,24 @@ _child_is_running = threading.Lock()
 
 
 def start_if_due() -> None:
-    """The job. It does not wait for the backup."""
+    """Starts the backup's process if one is due, and does not wait for it. A job calls this."""
     _end_the_interrupted()
     if _is_due(BackupSchedule.load(), timezone.now()) and _child_is_running.acquire(blocking=False):
         threading.Thread(target=_run_child, name="backup", daemon=True).start()
 
 
 def make_if_due() -> None:
-    """What the child process does."""
+    """Makes and checks a backup if one is due, and deletes old ones. It runs in the child process."""
     with locks.only_automatic_backup() as alone:
         attempt = _begin() if alone else None
         if attempt is None:
             return
         try:
-            attempt.size, attempt.state = _write_and_check(Path(attempt.path)), State.GOOD
+            attempt.size = _write_and_check(Path(attempt.path))
+            attempt.state = State.GOOD
         except BackupError as failure:
-            attempt.problem, attempt.state = str(failure), State.FAILED
+            attempt.problem = str(failure)
+            attempt.state = State.FAILED
             print(f"The automatic backup failed. {failure}")  # the job's process puts it in the log
         attempt.save()
         if attempt.state == State.GOOD:
@@ -66,8 +68,8 @@ def make_if_due() -> None:
         BackupAttempt.objects.filter(pk__in=list(failures[_FAILURES_KEPT:])).delete()
 
 
-def trouble() -> AlarmText | None:
-    """The words of the alarm, if there is to be one."""
+def alarm_text() -> AlarmText | None:
+    """Returns the text of the backup alarm, or None if all is well."""
     if not BackupSchedule.load().enabled:
         return None
     ended = BackupAttempt.objects.exclude(state=State.RUNNING).first()
@@ -78,7 +80,8 @@ def trouble() -> AlarmText | None:
 
 
 def is_overdue() -> bool:
-    schedule, now = BackupSchedule.load(), timezone.now()
+    schedule = BackupSchedule.load()
+    now = timezone.now()
     if not schedule.enabled:
         return False
     if running := BackupAttempt.objects.filter(state=State.RUNNING).first():
@@ -87,12 +90,18 @@ def is_overdue() -> bool:
 
 
 def _is_made(due_at: datetime) -> bool:
-    """Only the last good one counts, since a wrong clock may have pushed an earlier one for this turn out."""
+    """Says whether the backup that was due at that time has been made.
+
+    Only the last good one counts, since a wrong clock may have pushed an earlier one for this turn out.
+    """
     return BackupAttempt.objects.filter(state=State.GOOD).values_list("due_at", flat=True).first() == due_at
 
 
 def _is_due(schedule: BackupSchedule, now: datetime) -> bool:
-    """Turns are matched and never compared, so a backup that was made by a wrong clock puts off no other."""
+    """Says whether a backup should start now.
+
+    Turns are matched and never compared, so a backup that was made by a wrong clock puts off no other.
+    """
     last = BackupAttempt.objects.first()
     if not schedule.enabled or (last and last.state == State.RUNNING):
         return False
@@ -105,18 +114,24 @@ def _is_due(schedule: BackupSchedule, now: datetime) -> bool:
 
 @transaction.atomic
 def _begin() -> BackupAttempt | None:
-    schedule, now = BackupSchedule.objects.select_for_update().first(), timezone.now()
+    schedule = BackupSchedule.objects.select_for_update().first()
+    now = timezone.now()
     if schedule is None or not _is_due(schedule, now):
         return None
     BackupSchedule.objects.update(wanted_now=False)
-    stem = f"ondo-{'demo-' if settings.SIMULATED else ''}{timezone.localtime(now):%Y%m%d-%H%M%S}"
-    paths = (str(Path(schedule.folder, f"{stem}{f'-{n}' if n > 1 else ''}.ondo-backup")) for n in count(1))
+    prefix = "ondo-demo" if settings.SIMULATED else "ondo"
+    stem = f"{prefix}-{timezone.localtime(now):%Y%m%d-%H%M%S}"
+    names = (stem if n == 1 else f"{stem}-{n}" for n in count(1))
+    paths = (str(Path(schedule.folder, f"{name}.ondo-backup")) for name in names)
     path = next(path for path in paths if not BackupAttempt.objects.filter(path=path).exists())
     return BackupAttempt.objects.create(due_at=schedule.last_due(now), started_at=now, path=path)
 
 
 def _write_and_check(path: Path) -> int:
-    """Returns the file's size. The folder is never made here: a share that is not mounted must be noticed."""
+    """Writes a backup, reads it back, and returns its size.
+
+    The folder is never made here: a share that is not mounted must be noticed.
+    """
     if not path.is_absolute():
         raise BackupError(f"{path.parent} is not a full path on the computer that makes the backups.")
     _delete_partial_files()
@@ -142,7 +157,10 @@ def _delete_partial_files() -> None:
 
 
 def _delete_the_oldest(keep: int, folder: Path) -> None:
-    """Only files that this site's schedule has made in this folder are ever deleted."""
+    """Deletes all but the newest `keep` backups.
+
+    Only files that this site's schedule has made in this folder are ever deleted.
+    """
     good = [each for each in BackupAttempt.objects.filter(state=State.GOOD) if Path(each.path).parent == folder]
     kept = 0
     for attempt in good:
@@ -177,10 +195,10 @@ def _run_child() -> None:
             errors="replace",
             check=False,
         )
-        if said := child.stdout.strip():
-            log.warning("%s", said)
+        if output := child.stdout.strip():
+            log.warning("%s", output)
         if child.returncode:
-            _record_crash(newest, said.rpartition("\n")[2] or _INTERRUPTED)
+            _record_crash(newest, output.rpartition("\n")[2] or _INTERRUPTED)
     except Exception:
         log.exception("The automatic backup could not be run.")
     finally:
@@ -189,12 +207,12 @@ def _run_child() -> None:
 
 
 def _record_crash(newest_before: int, problem: str) -> None:
-    """Without a failure on record, a child that cannot start would be started again every few seconds."""
-    if (
-        not BackupAttempt.objects.filter(pk__gt=newest_before)
-        .exclude(state=State.GOOD)
-        .update(state=State.FAILED, problem=problem)
-    ):
+    """Records that the child process failed.
+
+    Without a failure on record, a child that cannot start would be started again every few seconds.
+    """
+    unfinished = BackupAttempt.objects.filter(pk__gt=newest_before).exclude(state=State.GOOD)
+    if not unfinished.update(state=State.FAILED, problem=problem):
         now = timezone.now()
         BackupSchedule.objects.update(wanted_now=False)
         BackupAttempt.objects.create(due_at=now, started_at=now, state=State.FAILED, problem=problem)

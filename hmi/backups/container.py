@@ -28,7 +28,8 @@ RawRow: TypeAlias = Sequence[bytes | None]
 _LEVEL = 1
 _BUFFER = 2**18
 _SIZE_AND_CHECKSUM = struct.Struct("<II")
-_ROW, _END_OF_TABLE = b"R", b"E"
+_ROW = b"R"
+_END_OF_TABLE = b"E"
 _NULL = -1
 
 _Name = Annotated[str, Field(max_length=255, pattern=r"^[[:word:].+!-]+$")]
@@ -54,8 +55,9 @@ class Writer:
         self._stream = stream
 
     def add(self, table: TableHeader, rows: Iterable[RawRow]) -> int:
-        """For each table of the manifest, in its order. Returns the number of rows."""
-        sizes, count = _sizes_of(table), 0
+        """Writes one table's rows, and returns their number. Call it for each table of the manifest, in order."""
+        sizes = _sizes_of(table)
+        count = 0
         for row in rows:
             values = b"".join(filter(None, row))
             if len(values) > LARGEST_ROW:
@@ -87,7 +89,10 @@ class Reader:
         self.manifest = self._read_manifest()
 
     def tables(self) -> Iterator[tuple[TableHeader, Iterator[RawRow]]]:
-        """Each table's rows must be read before the next table is asked for."""
+        """Yields each table with its rows.
+
+        Each table's rows must be read before the next table is asked for.
+        """
         for table in self.manifest.tables:
             yield table, self._rows(table)
         if self._read_up_to(1):

@@ -18,7 +18,7 @@ class Rows(NamedTuple):
 
 
 class Contents:
-    """Making one reads and checks the whole file, and touches no database."""
+    """The tables of a backup file. Making one reads and checks the whole file, and touches no database."""
 
     def __init__(self, file: BinaryIO) -> None:
         self._file = file

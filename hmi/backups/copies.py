@@ -23,7 +23,10 @@ Say: TypeAlias = Callable[[str], None]
 
 @contextmanager
 def keeping_a_copy(occasion: str, schema: Schema, say: Say) -> Iterator[None]:
-    """To be used within `all_or_nothing`, so that nothing is stored between the copy and the change."""
+    """Saves the site before a change, and removes that copy if the change fails.
+
+    Use it within `all_or_nothing`, so that nothing is stored between the copy and the change.
+    """
     tables.hold_off_writers(tables.of_the_site(schema))
     try:
         path = _unused_path(occasion, "ondo-backup")
@@ -42,11 +45,12 @@ def keeping_a_copy(occasion: str, schema: Schema, say: Say) -> Iterator[None]:
 
 @contextmanager
 def setting_aside_the_sqlite_file(say: Say) -> Iterator[None]:
-    """For one that is too damaged to be copied row by row."""
+    """Renames a database that is too damaged to copy, and puts it back if the restore fails."""
     connection.close()
     # Windows cannot rename an open file, and a connection that Django failed to set up is closed only by collection.
     gc.collect()
-    file, kept = Path(connection.settings_dict["NAME"]), _unused_path("restore", "sqlite3")
+    file = Path(connection.settings_dict["NAME"])
+    kept = _unused_path("restore", "sqlite3")
     pairs = [(Path(f"{file}{ending}"), Path(f"{kept}{ending}")) for ending in ("", "-wal", "-shm")]
     with writing_to(kept):
         moved = [(own, own.rename(aside)) for own, aside in pairs if own.exists()]
@@ -68,5 +72,6 @@ def _unused_path(occasion: str, suffix: str) -> Path:
     with writing_to(folder):
         make_private_folder(folder)
         stem = f"before-{occasion}-{timezone.now():%Y%m%dT%H%M%SZ}"
-        paths = (folder / f"{stem}{f'-{n}' if n > 1 else ''}.{suffix}" for n in count(1))
+        names = (stem if n == 1 else f"{stem}-{n}" for n in count(1))
+        paths = (folder / f"{name}.{suffix}" for name in names)
         return next(path for path in paths if not path.exists())

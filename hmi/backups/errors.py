@@ -1,3 +1,5 @@
+"""The ways in which a backup, restore or upgrade is refused."""
+
 from devices.errors import Refused
 
 

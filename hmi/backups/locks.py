@@ -20,12 +20,16 @@ _OTHERS = """
     AND application_name = current_setting('application_name')
 """
 # The server takes a moment to notice that a process has gone.
-_LOOKS, _SECONDS_BETWEEN_LOOKS = 10, 0.1
+_LOOKS = 10
+_SECONDS_BETWEEN_LOOKS = 0.1
 
 
 @contextmanager
 def alone() -> Iterator[None]:
-    """A web server and its workers start together, and only one may migrate. They also wait for a restore."""
+    """Holds the lock for migrating or restoring, and waits for it if need be.
+
+    A web server and its workers start together, and only one may migrate. They also wait for a restore.
+    """
     try:
         if connection.vendor == "postgresql":
             with connection.cursor() as cursor:
@@ -40,7 +44,10 @@ def alone() -> Iterator[None]:
 
 @contextmanager
 def only_automatic_backup() -> Iterator[bool]:
-    """Says whether this process is the only one at it. The lock ends with its holder, however that ends."""
+    """Tries for the automatic backup's lock, and yields whether it got it.
+
+    The lock ends with its holder, however that ends.
+    """
     with ExitStack() as stack:
         if connection.vendor == "postgresql":
             cursor = stack.enter_context(connection.cursor())
@@ -57,6 +64,7 @@ def only_automatic_backup() -> Iterator[bool]:
 
 @contextmanager
 def unserved(advice: str) -> Iterator[None]:
+    """Refuses if Ondo is running on this site. On SQLite, it also keeps a server from starting meanwhile."""
     with ExitStack() as stack:
         if connection.vendor == "postgresql":
             if _others_are_connected():

@@ -40,6 +40,7 @@ def partial_files(path: Path) -> Iterator[Path]:
 
 @contextmanager
 def writing_to(path: Path) -> Iterator[None]:
+    """Turns an OSError into a BackupError that names the path."""
     try:
         yield
     except OSError as error:
@@ -47,7 +48,7 @@ def writing_to(path: Path) -> Iterator[None]:
 
 
 def _give_new_name(partial: Path, path: Path) -> None:
-    """Unlike a rename, a link fails if the name has been taken meanwhile."""
+    """Renames without overwriting: unlike a rename, a link fails if the name has been taken meanwhile."""
     try:
         os.link(partial, path)
     except OSError:

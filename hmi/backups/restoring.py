@@ -44,7 +44,10 @@ def restore(contents: Contents, say: Say, *, replace: bool = False) -> None:
 
 
 def _replace_tables_unless_damaged(contents: Contents, say: Say, *, replace: bool) -> dict[str, int] | None:
-    """None if the SQLite file is damaged. The error is not kept, since its traceback holds that file open."""
+    """Replaces the tables, or returns None if the SQLite file is damaged.
+
+    The error is not kept, since its traceback holds that file open.
+    """
     try:
         return _replace_tables(contents, say, replace=replace)
     except DatabaseError as error:
@@ -90,7 +93,10 @@ def _load(contents: Contents) -> None:
 
 @contextmanager
 def _marking(manifest: Manifest) -> Iterator[None]:
-    """Before the commit, so that no crash leaves a simulated plant looking real."""
+    """Marks the data folder as simulated if the backup is, and undoes that on failure.
+
+    It comes before the commit, so that no crash leaves a simulated plant looking real.
+    """
     marker = settings.DATA_FOLDER / SIMULATED_MARKER
     with ExitStack() as undo:
         if manifest.simulated and not settings.SIMULATED:
@@ -103,7 +109,10 @@ def _marking(manifest: Manifest) -> Iterator[None]:
 
 @contextmanager
 def _taking_the_key(manifest: Manifest, say: Say) -> Iterator[None]:
-    """It is written first, in case the disk is full, and takes the old key's place last."""
+    """Makes the backup's secret key the site's.
+
+    It is written first, in case the disk is full, and takes the old key's place last.
+    """
     if os.environ.get("ONDO_SECRET_KEY"):
         yield
         if manifest.secret_key != settings.SECRET_KEY:

@@ -17,7 +17,7 @@ from hmi.backups.values import to_bytes
 
 
 def back_up(path: Path, *, overwrite: bool = False) -> dict[str, int]:
-    """The site as it is at one moment, while it runs. Returns the number of rows of each table."""
+    """Saves the site as it is at one moment, while it runs. Returns the number of rows of each table."""
     with writing_to(path):
         _check_free(path, overwrite=overwrite)
     with tables.at_one_moment():
@@ -25,7 +25,7 @@ def back_up(path: Path, *, overwrite: bool = False) -> dict[str, int]:
 
 
 def save(path: Path, schema: Schema, *, overwrite: bool = False) -> dict[str, int]:
-    """To be called in a transaction that sees no other's changes."""
+    """Writes the backup file. Call it in a transaction that sees no other's changes."""
     manifest = Manifest(
         release=version("ondo"),
         made_at=timezone.now(),

@@ -18,10 +18,14 @@ Columns: TypeAlias = "dict[str, Field[Any, Any]]"
 
 
 class Schema:
+    """The tables that a set of applied migrations makes, and which migrations are pending or unknown."""
+
     def __init__(self, applied: Collection[MigrationName]) -> None:
         self.applied = set(applied)
         loader = MigrationLoader(None, replace_migrations=False)
-        graph, done, known = loader.graph, set(applied), set(loader.disk_migrations)
+        graph = loader.graph
+        done = set(applied)
+        known = set(loader.disk_migrations)
         # As Django does for a database: a squashed migration stands in for its parts, unless only some were applied.
         for name, squashed in loader.replacements.items():
             parts = set(squashed.replaces)
@@ -76,7 +80,7 @@ class Schema:
 
 
 def migrate_to_today() -> None:
-    """Also brings the roles up to date and seals the audit trail."""
+    """Applies pending migrations, which also updates the roles and the append-only triggers."""
     call_command(_Migrate(), verbosity=0, interactive=False, skip_checks=True)
 
 
@@ -87,6 +91,9 @@ class _Migrate(migrate.Command):
 
 
 def _check_now() -> None:
-    """The migrations share one transaction, and PostgreSQL will not alter a table that has checks outstanding."""
+    """Runs the constraint checks that were deferred.
+
+    The migrations share one transaction, and PostgreSQL will not alter a table that has checks outstanding.
+    """
     if connection.vendor == "postgresql":
         connection.check_constraints()

@@ -15,7 +15,7 @@ RESHAPING_LOCK = int.from_bytes(b"ondo tab")
 
 
 def of_the_site(schema: Schema) -> dict[str, list[str]]:
-    """Names and columns. Other programs' tables may share the database, and are left alone."""
+    """Returns the columns of each of Ondo's tables. Other programs' tables in the database are left out."""
     if not schema.unknown:
         return {name: list(columns) for name, columns in schema.tables.items()} if schema.applied else {}
     prefixes = ("django_", *(f"{app}_" for app, _ in schema.applied))
@@ -38,7 +38,7 @@ def all_or_nothing() -> Iterator[None]:
 
 @contextmanager
 def at_one_moment() -> Iterator[None]:
-    """Rows go on being stored meanwhile, unseen."""
+    """Shows the tables as they were at one moment. Rows go on being stored meanwhile, unseen."""
     with ExitStack() as stack:
         if connection.vendor == "postgresql":
             _execute("SELECT pg_advisory_lock_shared(%s)", RESHAPING_LOCK)
@@ -48,7 +48,7 @@ def at_one_moment() -> Iterator[None]:
 
 
 def hold_off_writers(tables: Collection[str]) -> None:
-    """Until the transaction ends. On SQLite, beginning it has done that."""
+    """Blocks other writers until the transaction ends. On SQLite, beginning it has done that."""
     if connection.vendor == "postgresql" and tables:
         _execute(f"LOCK TABLE {_quoted(tables)} IN EXCLUSIVE MODE")
 
@@ -67,7 +67,7 @@ def drop(tables: Collection[str]) -> None:
 
 
 def rows_of(table: str, columns: Sequence[str]) -> Generator[Sequence[object], None, None]:
-    """To be closed before the connection is used again."""
+    """Streams a table's rows. Close it before the connection is used again."""
     query = f"SELECT {_quoted(columns)} FROM {_quoted([table])}"
     with connection.wrap_database_errors, closing(connection.connection.cursor()) as cursor:
         yield from cursor.stream(query) if connection.vendor == "postgresql" else cursor.execute(query)
@@ -103,7 +103,10 @@ def last_id(table: str) -> int:
 
 
 def continue_ids(table: str, last: int) -> None:
-    """So that the id of a deleted row, which another program may remember, is never given to a new one."""
+    """Makes a table's new ids start above `last`.
+
+    The id of a deleted row, which another program may remember, must never be given to a new one.
+    """
     if connection.vendor == "postgresql":
         for name, column in _sequences(table):
             if highest := max(last, _one(f"SELECT MAX({column}) FROM {_quoted([table])}") or 0):
@@ -114,7 +117,10 @@ def continue_ids(table: str, last: int) -> None:
 
 
 def tidy_up(tables: Collection[str]) -> None:
-    """After a restore, SQLite's log is as large as the site, and PostgreSQL's planner knows nothing of it."""
+    """Empties SQLite's log, or renews PostgreSQL's statistics.
+
+    After a restore, SQLite's log is as large as the site, and PostgreSQL's planner knows nothing of it.
+    """
     _execute("PRAGMA wal_checkpoint(TRUNCATE)" if connection.vendor == "sqlite" else f"ANALYZE {_quoted(tables)}")
 
 

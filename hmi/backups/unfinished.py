@@ -1,4 +1,7 @@
-"""Work that was under way when a backup was made. The site went on after that, so none of it may be taken up again."""
+"""Ending the work that was under way when a backup was made.
+
+The site went on after that, so none of it may be taken up again.
+"""
 
 from django.db.models.functions import Now
 
@@ -12,7 +15,7 @@ _CAUSE = Message("The site was restored from a backup that was made before this 
 
 
 def end_all() -> dict[str, int]:
-    """Returns how many of each kind there were."""
+    """Ends all unfinished work, and returns how much of each kind there was."""
     leases.release()
     # Even one that was only queued may have been sent a moment after the backup.
     commands = Command.objects.filter(state__in=Command.UNDER_WAY).update(
@@ -29,7 +32,7 @@ def end_all() -> dict[str, int]:
     messages = Notification.objects.filter(state=Notification.State.WAITING).update(
         state=Notification.State.FAILED, problem=_CAUSE
     )
-    notices, _ = PendingNotification.objects.filter(message=None).delete()
+    pending, _ = PendingNotification.objects.filter(message=None).delete()
     # An automatic backup always holds its own row as under way.
     BackupAttempt.objects.filter(state=BackupAttempt.State.RUNNING).delete()
-    return {"commands": commands, "loads and readings": bulk_jobs, "notifications": messages + notices}
+    return {"commands": commands, "loads and readings": bulk_jobs, "notifications": messages + pending}

@@ -14,7 +14,7 @@ from hmi.backups.schema import Schema, migrate_to_today
 
 
 def upgrade(say: Say) -> None:
-    """Creates or migrates it, in one transaction."""
+    """Creates or migrates the database, in one transaction."""
     with locks.alone(), ExitStack() as stack:
         schema = Schema.of_the_database()
         if schema.unknown:

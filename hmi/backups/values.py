@@ -12,7 +12,7 @@ _MICROSECOND = timedelta(microseconds=1)
 
 
 def to_bytes(value: object) -> bytes | None:
-    """Goes by the value alone, so that the tables of a newer release can be copied too."""
+    """Spells a value as bytes. It goes by the value alone, so that a newer release's tables can be copied too."""
     match value:
         case None | bytes():
             return value
@@ -66,7 +66,10 @@ _PARSERS: dict[str, Callable[[bytes], object]] = {
 
 
 def parser_for(field: "Field[Any, Any]") -> Callable[[bytes], object]:
-    """It raises ValueError or ArithmeticError. JSON stays text, which the database checks."""
+    """Returns the function that undoes `to_bytes` for a field.
+
+    That raises ValueError or ArithmeticError. JSON stays text, which the database checks.
+    """
     while field.is_relation:
         field = field.target_field  # type: ignore[attr-defined]
     kind = field.get_internal_type()

@@ -1,3 +1,5 @@
+"""`ondo backup` and `ondo restore`."""
+
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path

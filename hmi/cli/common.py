@@ -53,7 +53,10 @@ def takes_target(command: Callable[..., None]) -> Callable[..., None]:
 
 @contextmanager
 def new_file(path: Path) -> Iterator[BinaryIO]:
-    """The file appears only when it is whole, so a failure leaves an older one alone. `-` is standard output."""
+    """Opens a file to write, or standard output for `-`.
+
+    The file appears only when it is whole, so a failure leaves an older one alone.
+    """
     if str(path) == "-":
         yield sys.stdout.buffer
         return
@@ -77,5 +80,8 @@ def print_json(data: object) -> None:
 
 
 def json_number(value: Decimal) -> int | float:
-    """A device's few digits survive a float, which JSON prints in its shortest form."""
+    """Turns a value into a JSON number.
+
+    A device's few digits survive a float, which JSON prints in its shortest form.
+    """
     return int(value) if int(value.as_tuple().exponent) >= 0 else float(value)

@@ -1,3 +1,5 @@
+"""`ondo demo`."""
+
 import os
 import socket
 from contextlib import AsyncExitStack
@@ -10,7 +12,7 @@ from devices.simulator.running import running
 from devices.simulator.wires.wire import Wire
 from hmi.cli.serve import only_server, run_until_stopped
 from hmi.cli.serve_options import DEFAULT_PORT, PORT
-from hmi.cli.simulate import take_orders
+from hmi.cli.simulate import on_each_input_line
 from hmi.cli.site import open_site
 from hmi.demo.plant import DEMO_UNITS
 from hmi.runtime.environment import SIMULATED_MARKER, data_folder, own_data_folder
@@ -50,14 +52,21 @@ async def _run(listener: socket.socket) -> None:
             await database(site.connect, demo_unit, await stack.enter_async_context(running(wire)))
         logins = await database(site.new_logins)
         await database(recipes.stock_the_library)
-        take_orders(lambda order: _inject({demo_unit.name.lower(): wire for demo_unit, wire in wires.items()}, order))
+        on_each_input_line(
+            lambda line: _inject({demo_unit.name.lower(): wire for demo_unit, wire in wires.items()}, line)
+        )
         address = ServeOptions(*listener.getsockname()).url
         await Server(listener, lambda: _welcome(address, logins)).serve_until_stopped()
 
 
-def _inject(wires: dict[str, Wire], order: str) -> None:
-    first, _, rest = order.lower().partition(" ")
-    wire, fault = (wires[first], rest) if first in wires else (next(iter(wires.values())), order)
+def _inject(wires: dict[str, Wire], line: str) -> None:
+    first, _, rest = line.lower().partition(" ")
+    if first in wires:
+        wire = wires[first]
+        fault = rest
+    else:
+        wire = next(iter(wires.values()))
+        fault = line
     inject(wire, wire.devices[0], fault)
 
 

@@ -46,6 +46,8 @@ def _find(target: Target, name: str, where: Mapping[str, int | None]) -> tuple[I
 
 
 def with_driver(target: Target, work: Callable[[Driver], Awaitable[T]], *, trace: bool = False) -> T:
+    """Opens a link to the target, runs `work` with its driver, and closes the link."""
+
     async def run() -> T:
         link = OpenLink(target.endpoint)
         if trace:
@@ -93,7 +95,9 @@ def scan(target: Target, as_json: bool, trace: bool) -> None:
     """Find a unit's modules and channels."""
     layout = with_driver(target, lambda driver: driver.layout(), trace=trace)
     if as_json:
-        modules = [{"kind": m.kind, "address": m.address, "channels": m.channels} for m in layout.modules]
+        modules = [
+            {"kind": module.kind, "address": module.address, "channels": module.channels} for module in layout.modules
+        ]
         print_json({"modules": modules})
     else:
         print_layout(layout)
@@ -140,8 +144,9 @@ def write(
 def _print_readings(item: Item, readings: list[ItemReading], as_json: bool) -> None:
     if as_json:
         values = [
-            {"channel": r.number, "value": r.value} | ({} if r.quality == GOOD else {"quality": r.quality})
-            for r in readings
+            {"channel": reading.number, "value": reading.value}
+            | ({} if reading.quality == GOOD else {"quality": reading.quality})
+            for reading in readings
         ]
         print_json({"item": item.key, "values": values})
     else:

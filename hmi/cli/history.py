@@ -1,3 +1,5 @@
+"""`ondo export` and `ondo retention`."""
+
 import sys
 from collections.abc import Sequence
 from datetime import datetime
@@ -40,23 +42,24 @@ def export(
     from historian.exports.sheets import Format, write
     from historian.samples.series import SeriesRef
     from historian.samples.times import SECOND, now_ms
-    from hmi.web.series_refs import parse_sources, recorded_unit
+    from hmi.web.series_refs import parse_series_refs, recorded_unit
 
     if unit is None and (channels or not series):
         raise click.UsageError("Give --unit or --series.")
-    sources = parse_sources(series)
+    refs = parse_series_refs(series)
     if unit is not None:
         found = recorded_unit(unit)
         numbers = channels or [loop.number for loop in found.loops()]
-        sources += [SeriesRef(found, number, item) for number in numbers for item in items]
-    form = Format.XLSX if file.suffix.lower() == ".xlsx" else Format.CSV_SEMICOLON if semicolons else Format.CSV
+        refs += [SeriesRef(found, number, item) for number in numbers for item in items]
+    csv_form = Format.CSV_SEMICOLON if semicolons else Format.CSV
+    form = Format.XLSX if file.suffix.lower() == ".xlsx" else csv_form
     span = _moment(start), _moment(end) if end else now_ms()
-    plan = Export(sources, *span, form, None if interval is None else interval * SECOND, Statistic(statistic))
+    plan = Export(refs, *span, form, None if interval is None else interval * SECOND, Statistic(statistic))
     with (
         new_file(file) as output,
         click.progressbar(length=_STEPS, file=sys.stderr, hidden=not sys.stderr.isatty()) as bar,
     ):
-        output.writelines(write(plan.table(lambda share: bar.update(round(share * _STEPS) - bar.pos)), form))
+        output.writelines(write(plan.table(lambda fraction: bar.update(round(fraction * _STEPS) - bar.pos)), form))
 
 
 @click.command()
@@ -69,7 +72,7 @@ def retention(raw_days: int | None, rollup_days: int | None, trust_clock: bool) 
     from django.template.defaultfilters import filesizeformat
 
     from historian.models import Retention
-    from historian.samples.retention import disk_use, doubted_jump, trust_the_clock
+    from historian.samples.retention import disk_use, trust_the_clock, untrusted_jump
     from hmi.accounts.audit import record_change
 
     kept = Retention.load()
@@ -79,7 +82,7 @@ def retention(raw_days: int | None, rollup_days: int | None, trust_clock: bool) 
     kept.full_clean(exclude=["id", "believed_hour", "clock_hour"])
     kept.save()
     record_change(None, "History retention", before, str(kept))
-    if (days := doubted_jump()) and trust_clock:
+    if (days := untrusted_jump()) and trust_clock:
         trust_the_clock()
         record_change(None, "History retention: jump of the clock", "", f"{days:+} days, accepted")
     elif days:

@@ -1,3 +1,5 @@
+"""`ondo serve`."""
+
 import os
 import signal
 import threading
@@ -55,7 +57,10 @@ def _certificate(options: ServeOptions) -> "ServerCertificate":
 
 
 def _when_stdin_closes(stop: Callable[[], None]) -> None:
-    """This is how the service's supervisor asks for a stop, since Windows has no SIGTERM."""
+    """Calls `stop` when standard input closes.
+
+    This is how the service's supervisor asks for a stop, since Windows has no SIGTERM.
+    """
     pipe = os.fdopen(os.dup(0), "rb", buffering=0)
     # On Windows, a read that waits on standard input would block every library that looks at it as it loads.
     with open(os.devnull, "rb") as nothing:  # noqa: PTH123
@@ -71,7 +76,10 @@ def _when_stdin_closes(stop: Callable[[], None]) -> None:
 
 @contextmanager
 def only_server() -> Iterator[None]:
-    """Without Redis one process does everything. On SQLite, whatever leases it finds are its own from before."""
+    """Makes sure that a site without Redis has one server, which then does everything.
+
+    On SQLite, whatever leases it finds are its own from before, and are released.
+    """
     from devices.scanning import leases
 
     with ExitStack() as stack:

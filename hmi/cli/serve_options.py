@@ -17,7 +17,7 @@ _FILE = click.Path(path_type=Path, readable=False)
 
 
 def serve_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Gathers them into the command's first argument."""
+    """Adds the options to a command, and gathers them into its first argument."""
 
     @click.option("--host", default="127.0.0.1", show_default=True, help="0.0.0.0 serves the whole network.")
     @click.option("--port", type=PORT, default=DEFAULT_PORT, show_default=True)

@@ -1,3 +1,5 @@
+"""`ondo service`."""
+
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -80,7 +82,12 @@ def status() -> None:
     record = _installed()
     running = this_computers_manager().is_running()
     answering = running and installation.answers(record)
-    state = "running" if answering else "running, but not answering" if running else "stopped"
+    if answering:
+        state = "running"
+    elif running:
+        state = "running, but not answering"
+    else:
+        state = "stopped"
     facts = {"Service": state, "Address": record.url, "Data": record.data_folder, "Log": record.log_file}
     print_table((), facts.items())
     if not answering:
@@ -89,7 +96,10 @@ def status() -> None:
 
 @contextmanager
 def _starting_again_after_a_failure() -> Iterator[None]:
-    """A refused change of options must not leave the plant unscanned."""
+    """Restarts the service if a failed change has left it stopped.
+
+    A refused change of options must not leave the plant unscanned.
+    """
     manager = this_computers_manager()
     was_running = manager.is_running()
     try:
@@ -108,7 +118,7 @@ def _installed() -> ServiceRecord:
 
 
 def _take_steps(plan: Callable[[ServiceManager], list[ServiceStep]], *, dry_run: bool) -> bool:
-    """Says whether anything was done."""
+    """Performs the steps of a plan, or in a dry run prints them. Says whether anything was done."""
     manager = this_computers_manager()
     if dry_run:
         click.echo("Nothing is changed. Without --dry-run, these steps would be taken:")

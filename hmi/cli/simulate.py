@@ -1,3 +1,5 @@
+"""`ondo simulate`."""
+
 import asyncio
 import signal
 import sys
@@ -61,10 +63,11 @@ def simulate(
     async def run() -> None:
         async with running(wire) as url:
             click.echo(f"Simulating {catalog_for(model).title} at {url}")
-            for partner in wire.plc.partners[1:] if wire.plc else ():
+            other_partners = wire.plc.partners[1:] if wire.plc else []
+            for partner in other_partners:
                 click.echo(f"and another at {url.partition('?')[0]}?{partner.query}")
             click.echo("Type a fault such as `burnout 1`, or `clear`. Ctrl+C ends it.")
-            take_orders(lambda order: inject(wire, devices[0], order))
+            on_each_input_line(lambda text: inject(wire, devices[0], text))
             await _terminated()
 
     queue_output()
@@ -72,14 +75,14 @@ def simulate(
         event_loop.run(run())
 
 
-def take_orders(obey: Callable[[str], None]) -> None:
-    """Passes each line of standard input to `obey`, on the running loop."""
+def on_each_input_line(handle: Callable[[str], None]) -> None:
+    """Passes each line of standard input to `handle`, on the running loop."""
     loop = asyncio.get_running_loop()
 
-    def answer(order: str) -> None:
+    def answer(text: str) -> None:
         try:
-            obey(order)
-            click.echo(f"Done: {order}")
+            handle(text)
+            click.echo(f"Done: {text}")
         except DeviceError as mistake:
             click.echo(str(mistake), err=True)
 
@@ -87,8 +90,8 @@ def take_orders(obey: Callable[[str], None]) -> None:
         # Unbuffered, since a daemon thread that holds the lock of sys.stdin aborts the interpreter's exit.
         with suppress(OSError, RuntimeError, ValueError), open(sys.stdin.fileno(), "rb", 0, closefd=False) as lines:
             for line in lines:
-                if order := line.decode(errors="replace").strip():
-                    loop.call_soon_threadsafe(answer, order)
+                if text := line.decode(errors="replace").strip():
+                    loop.call_soon_threadsafe(answer, text)
 
     if sys.platform != "win32":
         signal.signal(signal.SIGTTIN, signal.SIG_IGN)  # or reading would suspend a background job

@@ -17,7 +17,7 @@ from hmi.runtime.environment import return_files_to_owner
 
 
 def opens_site(command: Callable[..., None]) -> Callable[..., None]:
-    """Inside such a command, models can be imported and the database is up to date."""
+    """Decorates a command, so that inside it models can be imported and the database is up to date."""
 
     @wraps(command)
     def run(*args: Any, **kwargs: Any) -> None:
@@ -29,6 +29,7 @@ def opens_site(command: Callable[..., None]) -> Callable[..., None]:
 
 @contextmanager
 def open_site() -> Iterator[None]:
+    """Sets Django up, and creates or upgrades the database."""
     with open_site_as_it_is():
         from hmi.backups.upgrading import upgrade
 
@@ -39,7 +40,10 @@ def open_site() -> Iterator[None]:
 
 @contextmanager
 def open_site_as_it_is() -> Iterator[None]:
-    """Models can be imported, but the database may be of another release, or not there at all."""
+    """Sets Django up, and leaves the database alone.
+
+    Models can be imported, but the database may be of another release, or not there at all.
+    """
     os.environ["DJANGO_SETTINGS_MODULE"] = "hmi.settings"
     try:
         django.setup()
@@ -54,7 +58,7 @@ def open_site_as_it_is() -> Iterator[None]:
 
 
 def tell(news: str) -> None:
-    """On stderr, since programs read what commands such as `ondo token` print."""
+    """Prints a note on stderr, since programs read what commands such as `ondo token` print on stdout."""
     click.echo(news, err=True)
 
 

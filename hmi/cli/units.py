@@ -1,3 +1,5 @@
+"""`ondo unit`."""
+
 from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal
@@ -81,7 +83,8 @@ def edit_unit(
     from hmi.accounts.audit import record_change
 
     edited = _find(current)
-    before, target = edited.summary, edited.target
+    before = edited.summary
+    target = edited.target
     options = {key: text for key, text in {**target.options, **stated_options(pairs, decimals)}.items() if text}
     target = replace(
         target, url=url or target.url, address=target.address if address is None else address, options=options

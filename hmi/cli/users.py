@@ -1,3 +1,5 @@
+"""`ondo user` and `ondo token`."""
+
 import sys
 from collections.abc import Sequence
 from typing import TYPE_CHECKING

@@ -1,3 +1,5 @@
+"""`ondo worker`."""
+
 import os
 import socket
 

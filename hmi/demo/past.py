@@ -65,9 +65,9 @@ _EPISODES = (
 def make_past(unit: Unit, shape: Shape, now: int) -> None:
     """Stores the unit's last days, up to `now`."""
     shape_id = shape_ids([shape.text])[shape.text]
-    watch = AlarmEvaluator(unit.pk, AlarmConfig(), {})
+    evaluator = AlarmEvaluator(unit.pk, AlarmConfig(), {})
     for times, counts in _hours(unit, shape, now):
-        _raise_alarms(unit, watch, shape, times, counts)
+        _raise_alarms(unit, evaluator, shape, times, counts)
         timeline = np.array(np.broadcast_arrays(times, _STEP, 0, shape_id))
         packed = Packed(unit.pk, Scans(timeline, {shape_id: shape}, shape.channels, ALL_ROWS, counts))
         with transaction.atomic():
@@ -75,23 +75,25 @@ def make_past(unit: Unit, shape: Shape, now: int) -> None:
 
 
 def _raise_alarms(
-    unit: Unit, watch: AlarmEvaluator, shape: Shape, times: NDArray[np.int64], counts: NDArray[np.int32]
+    unit: Unit, evaluator: AlarmEvaluator, shape: Shape, times: NDArray[np.int64], counts: NDArray[np.int32]
 ) -> None:
-    """Those of one hour, each acknowledged a little later."""
+    """Stores the alarms of one hour, each acknowledged a little later."""
     settings = Settings(unit.layout, unit.readings)
     changes = np.flatnonzero(np.diff(counts[:, Row.STATUS :], prepend=0).any(axis=(0, 1)))
     for index, time in zip(changes, times[changes].tolist(), strict=True):
         report = Report(unit.pk, Frame(time, shape, counts[:, :, index].T), _STEP / SECOND, settings=settings)
-        if findings := watch.observe(report, time, time / SECOND):
-            store(findings)
+        if condition_changes := evaluator.observe(report, time, time / SECOND):
+            store(condition_changes)
             waiting = Alarm.objects.filter(unit=unit, state__in=WAITING).values_list("pk", flat=True)
             acknowledge(list(waiting), "operator", "Simulated", from_ms(time + _STEP * 2))
 
 
 def _hours(unit: Unit, shape: Shape, now: int) -> Iterator[tuple[NDArray[np.int64], NDArray[np.int32]]]:
-    device = device_class(unit.model).example(clock=_Stopped())
-    recordings, random = [_record(device, shape, episode) for episode in _EPISODES], Random(unit.name)
-    offsets, last = np.arange(0, HOUR, _STEP), now // HOUR
+    device = device_class(unit.model).example(clock=_StoppedClock())
+    recordings = [_record(device, shape, episode) for episode in _EPISODES]
+    random = Random(unit.name)
+    offsets = np.arange(0, HOUR, _STEP)
+    last = now // HOUR
     hours = range(last - 24 * DAYS, last + 1)
     outage = random.choice(hours[:-6])
     counts = recordings[-1]
@@ -100,16 +102,16 @@ def _hours(unit: Unit, shape: Shape, now: int) -> Iterator[tuple[NDArray[np.int6
         fitting = [
             n for n, each in enumerate(recordings) if np.allclose(each[0, Row.SV, 0], counts[0, Row.SV, -1], 0.1)
         ]
-        counts = recordings[
-            random.choices(fitting, [_EPISODES[n].weight for n in fitting])[0] if hour < last else fitting[0]
-        ]
+        weights = [_EPISODES[n].weight for n in fitting]
+        chosen = random.choices(fitting, weights)[0] if hour < last else fitting[0]
+        counts = recordings[chosen]
         kept = (hour * HOUR + offsets < now) & ~(np.isin(offsets, _OUTAGE[::_STEP]) & (hour == outage))
         if kept.any():
             yield hour * HOUR + offsets[kept], counts[:, :, kept]
 
 
-class _Stopped(Clock):
-    """The episodes step the plant themselves."""
+class _StoppedClock(Clock):
+    """A clock that stands still, since the episodes step the plant themselves."""
 
     def monotonic(self) -> float:
         return 0

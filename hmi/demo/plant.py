@@ -19,13 +19,13 @@ _EXTRUDER_ZONES = (
 
 @dataclass(frozen=True)
 class DemoUnit:
-    """Serial units sit behind simulated device servers, so the demo needs no pty."""
+    """One simulated unit. Serial ones sit behind simulated device servers, so the demo needs no pty."""
 
     name: str
     model: str
     scheme: Scheme
     zones: tuple[str, ...]
-    # Its zones are shared out among these in order.
+    # Its channels are divided among these in order.
     machines: tuple[str, ...] = ()
 
     def wire(self) -> Wire:

@@ -22,10 +22,14 @@ _ANNEAL = ((300, 10), (300, 15), (450, 10), (450, 30), (100, 40))
 
 @transaction.atomic
 def stock_the_library() -> None:
+    """Adds the demo's recipes and one past run, unless there are recipes already."""
     if Recipe.objects.exists():
         return
-    author, units = User.objects.get(username="recipe_manager"), {unit.name: unit for unit in Unit.objects.in_service()}
-    extruder, oven, furnace = units["Extruder"], units["Oven"], units["Furnace"]
+    author = User.objects.get(username="recipe_manager")
+    units = {unit.name: unit for unit in Unit.objects.in_service()}
+    extruder = units["Extruder"]
+    oven = units["Oven"]
+    furnace = units["Furnace"]
     film = library.save_version(Recipe(name="PE film"), {extruder: _as_running(extruder)}, author, "As commissioned")
     sheet = Recipe(name="PP sheet")
     library.save_version(sheet, {extruder: _as_running(extruder, 12, ramp_up=10)}, author, "First trial")

@@ -26,7 +26,10 @@ _ATTEMPTS = 10
 
 
 def connect(demo_unit: DemoUnit, url: str) -> Unit:
-    """The simulators get new ports each time. A unit that is already there keeps its names and history."""
+    """Adds a demo unit, or points the existing one at its simulator.
+
+    The simulators get new ports each time. A unit that is already there keeps its names and history.
+    """
     target = Target(url, demo_unit.model)
     if unit := Unit.objects.in_service().filter(name=demo_unit.name).first():
         return inventory.save_unit(unit, name=unit.name, target=target, period=unit.period)
@@ -41,7 +44,10 @@ def connect(demo_unit: DemoUnit, url: str) -> Unit:
 
 
 def _commission(name: str, target: Target) -> Unit:
-    """The simulator shares this computer, and on a busy one it can miss a timeout."""
+    """Commissions a unit, with several attempts.
+
+    The simulator shares this computer, and on a busy one it can miss a timeout.
+    """
     for _ in range(_ATTEMPTS):
         with suppress(Unavailable):
             return commission(name, target, Decimal(1))
@@ -49,7 +55,8 @@ def _commission(name: str, target: Target) -> Unit:
 
 
 def _shape_of(unit: Unit) -> Shape:
-    driver, pv = unit.target.driver(OpenLink(unit.target.endpoint)), unit.catalog["pv"]
+    driver = unit.target.driver(OpenLink(unit.target.endpoint))
+    pv = unit.catalog["pv"]
     return Shape(tuple(driver.column(unit.point(pv, number)) for number in unit.layout.locations(pv)))
 
 

@@ -39,7 +39,8 @@ class AlarmScope(NamedTuple):
         return self.units is None or (alarm.unit_id in self.units and self.channel in (None, alarm.channel))
 
 
-EVERYTHING, BANNER = AlarmScope(None), AlarmScope(frozenset())
+EVERYTHING = AlarmScope(None)
+BANNER = AlarmScope(frozenset())
 
 
 def abnormal_alarms() -> list[Alarm]:
@@ -47,12 +48,20 @@ def abnormal_alarms() -> list[Alarm]:
 
 
 def urgency(alarm: Alarm) -> tuple[Any, ...]:
-    """Unacknowledged before acknowledged, then by priority, then newest first."""
-    state = (alarm.state not in ANNUNCIATED, alarm.state not in WAITING)
-    return *state, alarm.priority, alarm.state == State.RETURNED, -to_ms(alarm.raised_at) if alarm.raised_at else 0
+    """Returns an alarm's sort key.
+
+    Unacknowledged before acknowledged, then by priority, then newest first.
+    """
+    set_aside = alarm.state not in ANNUNCIATED
+    acknowledged = alarm.state not in WAITING
+    returned = alarm.state == State.RETURNED
+    raised_at = to_ms(alarm.raised_at) if alarm.raised_at else 0
+    return set_aside, acknowledged, alarm.priority, returned, -raised_at
 
 
 class AlarmSummary:
+    """Keeps the abnormal alarms in memory, and calls its `watchers` when they change."""
+
     def __init__(self, clock: Clock = SYSTEM_CLOCK) -> None:
         self.clock = clock
         # Changes whenever a browser's view would.
@@ -62,61 +71,69 @@ class AlarmSummary:
         self._units: dict[int, Unit] = {}
         self._current = True
         self._unstored: dict[str, tuple[float, list[list[Any]]]] = {}
-        self._seen: object = None
+        self._last_published: object = None
         self._rows: object = None
         self._texts: dict[tuple[str, AlarmScope], str] = {}
 
     async def run(self) -> None:
-        database, look = DatabaseThread("the alarm list"), asyncio.Event()
+        database = DatabaseThread("the alarm list")
+        reload_now = asyncio.Event()
 
         def hear(message: dict[str, Any]) -> None:
             if "unstored" in message:
                 self.hear_unstored(message["owner"], message["unstored"])
             else:
-                look.set()
+                reload_now.set()
 
         try:
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(listen(ALARMS_CHANGED, hear))
                 while True:
-                    look.clear()
+                    reload_now.clear()
                     try:
                         self.accept(*await database(self._load))
                     except DatabaseUnavailable:
                         self.accept(None)
                     await asyncio.sleep(_BETWEEN_RELOADS)
                     with suppress(TimeoutError):
-                        await asyncio.wait_for(look.wait(), _RELOAD_SECONDS)
+                        await asyncio.wait_for(reload_now.wait(), _RELOAD_SECONDS)
         finally:
             await database.close()
 
     def accept(self, stored: list[Alarm] | None, units: dict[int, Unit] | None = None) -> None:
-        """None when the database could not be asked."""
+        """Takes in the alarms that were loaded. `stored` is None if the database could not be asked."""
         self._current = stored is not None
         self._stored = self._stored if stored is None else stored
         self._units = units or self._units
         self._publish()
 
     def hear_unstored(self, owner: str, rows: list[list[Any]]) -> None:
+        """Takes in the alarms that a scanner has raised and could not store yet."""
         self._unstored[owner] = (self.clock.monotonic(), rows)
         self._publish()
 
     def with_unstored(self, stored: list[Alarm]) -> list[Alarm]:
-        """Most urgent first. An alarm that its scanner could not store yet has no id."""
-        alarms, now = {alarm.key: alarm for alarm in stored}, self.clock.monotonic()
+        """Adds the alarms that scanners could not store yet, which have no id. Most urgent first."""
+        alarms = {alarm.key: alarm for alarm in stored}
+        now = self.clock.monotonic()
         for heard_at, rows in list(self._unstored.values()):
-            for time, *parts in rows if now - heard_at < _UNSTORED_SECONDS else ():
-                alarm_key, words = AlarmKey(*parts[:4]), AlarmText(*parts[4:])
+            if now - heard_at >= _UNSTORED_SECONDS:
+                continue
+            for time, *parts in rows:
+                alarm_key = AlarmKey(*parts[:4])
+                words = AlarmText(*parts[4:])
                 known = alarms.get(alarm_key.key)
                 if known is None or known.state in (State.RETURNED, State.SUPPRESSED):
                     alarm = alarms[alarm_key.key] = Alarm(key=alarm_key.key, **alarm_key._asdict(), **words._asdict())
-                    alarm.unit, alarm.raised_at = self._units.get(alarm_key.unit_id or 0), from_ms(time)
+                    alarm.unit = self._units.get(alarm_key.unit_id or 0)
+                    alarm.raised_at = from_ms(time)
                     alarm.priority = known.priority if known else default_priority(alarm_key.kind)
-                    alarm.state, alarm.condition = State.UNACKNOWLEDGED, Condition.ON
+                    alarm.state = State.UNACKNOWLEDGED
+                    alarm.condition = Condition.ON
         return sorted(alarms.values(), key=urgency)
 
     def text(self, language: str, scope: AlarmScope) -> str:
-        """JSON for a browser. The banner needs only counts and the first alarm."""
+        """Returns the JSON for a browser: counts, the most urgent alarm, and those in `scope`."""
         if (language, scope) not in self._texts:
             alarms = self.with_unstored(self._stored or [])
             shown = [alarm for alarm in alarms if alarm.state in ANNUNCIATED]
@@ -129,7 +146,7 @@ class AlarmSummary:
                     "newest": {word: to_ms(max(filter(None, times))) for word, times in newest.items() if times},
                     "setAside": len(alarms) - len(shown),
                     "alarms": [
-                        _row(alarm) for n, alarm in enumerate(alarms) if scope.covers(alarm) or (shown and not n)
+                        _row(alarm) for n, alarm in enumerate(alarms) if scope.covers(alarm) or (shown and n == 0)
                     ],
                 }
             self._texts[language, scope] = json.dumps(view, ensure_ascii=False, separators=(",", ":"))
@@ -137,7 +154,8 @@ class AlarmSummary:
 
     def _load(self) -> tuple[list[Alarm], dict[int, Unit]]:
         if (rows := [query.rows() for query in _SHOWN]) != self._rows or self._stored is None:
-            self._loaded, self._rows = (abnormal_alarms(), Unit.objects.only("name").in_bulk()), rows
+            self._loaded = (abnormal_alarms(), Unit.objects.only("name").in_bulk())
+            self._rows = rows
         return self._loaded
 
     def _publish(self) -> None:
@@ -147,9 +165,11 @@ class AlarmSummary:
             (a.key, a.state, a.condition, a.priority, a.raised_at, a.shelved_until, str(a.unit))
             for a in self._stored or []
         ]
-        seen = (self._current, self._stored is None, facts, [rows for _, rows in self._unstored.values()])
-        if seen != self._seen:
-            self._seen, self._texts, self.version = seen, {}, self.version + 1
+        summary = (self._current, self._stored is None, facts, [rows for _, rows in self._unstored.values()])
+        if summary != self._last_published:
+            self._last_published = summary
+            self._texts = {}
+            self.version = self.version + 1
             for changed in self.watchers:
                 changed()
 

@@ -30,13 +30,15 @@ class _Topic(NamedTuple):
 
 
 class LiveConsumer(AsyncWebsocketConsumer):
-    """`?unit=ID`, repeated for several, and `&channel=N` for one loop alone.
+    """Sends live values and alarms to one browser.
 
-    Each socket gets the alarm banner in its `&language`, with `&alarms=all` the whole list, and with
-    `&alarms=shown` also the alarms of its own units or loop.
+    Its query has `unit=ID`, repeated for several, and `&channel=N` for one loop alone.
 
-    Nothing more is sent until the last message is acknowledged, and then only the newest of each unit.
-    So a stalled browser holds no memory, and is never fed a backlog of old values.
+    Each socket gets the alarm banner in its `&language`, with `&alarms=all` the whole list, and with `&alarms=shown`
+    also the alarms of its own units or loop.
+
+    Nothing more is sent until the last message is acknowledged, and then only the newest of each unit. So a stalled
+    browser holds no memory, and is never fed a backlog of old values.
     """
 
     # The hub listens for everyone, so a socket needs no channel of its own.
@@ -75,7 +77,7 @@ class LiveConsumer(AsyncWebsocketConsumer):
         sender = asyncio.create_task(self._send_changes(topic))
         alarm_summary.watchers.add(self._changed.set)
         self._clean_ups = [
-            hub.watch(units, self._note),
+            hub.watch(units, self._unit_changed),
             sender.cancel,
             lambda: open_logins.pop(self._log_out),
             lambda: alarm_summary.watchers.discard(self._changed.set),
@@ -87,7 +89,7 @@ class LiveConsumer(AsyncWebsocketConsumer):
         else:
             self._end(BAD_MESSAGE)
 
-    def _note(self, unit: int) -> None:
+    def _unit_changed(self, unit: int) -> None:
         self._changed_units.add(unit)
         self._changed.set()
 
@@ -113,15 +115,15 @@ class LiveConsumer(AsyncWebsocketConsumer):
             await self.close(self._closing_code)
 
     async def _send_newest(self, topic: _Topic) -> None:
-        units, self._changed_units = self._changed_units, set()
+        units = self._changed_units
+        self._changed_units = set()
         self._changed.clear()
         self._acknowledged.clear()
         texts = ",".join(hub.states[unit].text(topic.channel, topic.language) for unit in units)
-        alarms = (
-            "null"
-            if self._alarm_summary_version == alarm_summary.version
-            else alarm_summary.text(topic.language, _scope_of(topic))
-        )
+        if self._alarm_summary_version == alarm_summary.version:
+            alarms = "null"
+        else:
+            alarms = alarm_summary.text(topic.language, _scope_of(topic))
         self._alarm_summary_version = alarm_summary.version
         times = f'"now":{hub.clock.monotonic():.3f},"clock":{hub.clock.epoch_ms()}'
         await self.send(f'{{{times},"units":[{texts}],"alarms":{alarms}}}')
@@ -145,10 +147,14 @@ def _topic(query: bytes) -> _Topic | None:
 
 
 def _is_our_origin(headers: dict[bytes, bytes]) -> bool:
-    """A browser always names the page that opened the socket. Another site's page must not ride on our cookie."""
+    """Says whether the socket was opened by one of our own pages, or by no page at all.
+
+    A browser always names the page that opened the socket. Another site's page must not ride on our cookie.
+    """
     if b"origin" not in headers:
         return True
-    origin, host = headers[b"origin"].decode("latin-1"), headers.get(b"host", b"").decode("latin-1")
+    origin = headers[b"origin"].decode("latin-1")
+    host = headers.get(b"host", b"").decode("latin-1")
     with suppress(ValueError):
         return origin in settings.CSRF_TRUSTED_ORIGINS or (bool(host) and urlsplit(origin).netloc == host)
     return False

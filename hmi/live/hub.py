@@ -1,4 +1,4 @@
-"""One subscription for the whole web process, and the newest snapshot of each unit."""
+"""One subscription for the whole web process, and the newest LiveState of each unit."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
@@ -30,7 +30,7 @@ class Hub:
                 changed(report.unit_id)
 
     def watch(self, units: Iterable[int], changed: Callable[[int], None]) -> Callable[[], None]:
-        """Returns the way to stop watching."""
+        """Calls `changed` with a unit's id after each of its reports. Returns the function that stops this."""
         watched = set(units)
         for unit in watched:
             self.watchers[unit].add(changed)

@@ -19,7 +19,10 @@ _GATHERING_SECONDS = 0.004
 
 
 class Publisher:
-    """Keeps only each unit's newest report, so a slow or absent Redis costs neither time nor memory."""
+    """Broadcasts reports to the web servers.
+
+    It keeps only each unit's newest report, so a slow or absent Redis costs neither time nor memory.
+    """
 
     def __init__(self) -> None:
         self._newest: dict[int, Report] = {}
@@ -34,7 +37,8 @@ class Publisher:
         while await self._ready.wait():
             await asyncio.sleep(_GATHERING_SECONDS)
             self._ready.clear()
-            reports, self._newest = self._newest, {}
+            reports = self._newest
+            self._newest = {}
             sent = await broadcast(REPORTS, {"reports": msgpack.packb(list(map(_encode, reports.values())))})
             if sent != working:
                 log.warning("Live values are flowing again." if sent else "Live values cannot be sent: Redis is away.")

@@ -40,7 +40,8 @@ async def watch_logins() -> None:
 def ended_logins(logins: Collection[Login]) -> set[Login]:
     sessions = Session.objects.filter(pk__in=[login.session_key for login in logins], expire_date__gt=timezone.now())
     users = User.objects.filter(pk__in=[login.user_id for login in logins], is_active=True)
-    keys, passwords = set(sessions.values_list("pk", flat=True)), dict(users.values_list("pk", "password"))
+    keys = set(sessions.values_list("pk", flat=True))
+    passwords = dict(users.values_list("pk", "password"))
     return {
         login
         for login in logins

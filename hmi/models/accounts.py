@@ -1,3 +1,5 @@
+"""API tokens and the audit trail."""
+
 from django.conf import settings
 from django.db import models
 from django.db.models.functions import Now
@@ -7,7 +9,10 @@ from devices.db.fields import MessageField
 
 
 class ApiToken(models.Model):
-    """Only a digest is kept, so the token is seen once, when it is made."""
+    """A token by which a program acts as a user.
+
+    Only a digest is kept, so the token is seen once, when it is made.
+    """
 
     user = models.ForeignKey(settings.AUTH_USER_MODEL, models.CASCADE, related_name="api_tokens")
     name = models.CharField(max_length=100, blank=True)

@@ -1,3 +1,5 @@
+"""The daily backup's schedule, and its attempts."""
+
 from datetime import UTC, datetime, time, timedelta
 from pathlib import PurePosixPath, PureWindowsPath
 
@@ -17,7 +19,7 @@ def validate_full_path(path: str) -> None:
 
 
 class BackupSchedule(models.Model):
-    """The site's one row."""
+    """When and where the daily backup is made. A site has one row."""
 
     enabled = models.BooleanField(_("Back up every day"), default=False)
     folder = models.CharField(
@@ -41,7 +43,8 @@ class BackupSchedule(models.Model):
 
     def last_due(self, now: datetime) -> datetime:
         """The latest moment, up to now, at which the plant's clocks showed its time of day."""
-        today, zone = timezone.localdate(now), timezone.get_current_timezone()
+        today = timezone.localdate(now)
+        zone = timezone.get_current_timezone()
         moments = (datetime.combine(today - timedelta(days), self.time_of_day, zone).astimezone(UTC) for days in (0, 1))
         return next(moment for moment in moments if moment <= now)
 

@@ -1,3 +1,5 @@
+"""Loads, and the part of each that goes to one unit."""
+
 from django.conf import settings
 from django.db import models
 from django.db.models.functions import Now
@@ -7,7 +9,7 @@ from hmi.models.recipes import Part, Version
 
 
 class Load(models.Model):
-    """Many values for one unit or several: previewed, written and accounted for."""
+    """Many values for one unit or several: previewed, written, and kept with the result of each."""
 
     class Purpose(models.TextChoices):
         RECIPE = "recipe"
@@ -32,7 +34,7 @@ class Load(models.Model):
 
 
 class UnitLoad(models.Model):
-    """A load's share for one unit."""
+    """The part of a load that goes to one unit."""
 
     load = models.ForeignKey(Load, models.CASCADE, related_name="unit_loads")
     unit = models.ForeignKey(Unit, models.PROTECT, related_name="+")

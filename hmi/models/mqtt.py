@@ -1,3 +1,5 @@
+"""The MQTT broker's settings."""
+
 import ipaddress
 import re
 import secrets
@@ -22,12 +24,12 @@ def validate_host(host: str) -> None:
 
 
 def new_client_id() -> str:
-    """Every broker must accept up to 23 letters and digits."""
+    """Makes a random client ID. Every broker must accept up to 23 letters and digits."""
     return f"ondo{secrets.token_hex(6)}"
 
 
 class Broker(models.Model):
-    """The site's one row: where to publish, which web server does so, and how that is going."""
+    """Where to publish, which web server does so, and how that is going. A site has one row."""
 
     LEASE = timedelta(seconds=6)
 
@@ -77,5 +79,8 @@ class Broker(models.Model):
 
     @classmethod
     def attended(cls) -> "models.QuerySet[Broker]":
-        """What a web server last stored about its connection counts only while that server is alive."""
+        """Finds the broker only if MQTT is on and a web server holds its lease.
+
+        What a web server last stored about its connection counts only while that server is alive.
+        """
         return cls.objects.filter(enabled=True, lease_until__gt=Now(), lease_until__lte=Now() + 2 * cls.LEASE)

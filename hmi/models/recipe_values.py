@@ -10,6 +10,8 @@ from devices.writes.values import PointRef, WantedValue
 
 
 class Slot(NamedTuple):
+    """Where a recipe's value goes: an item of a channel, and for a program its pattern and segment."""
+
     channel: int
     item: str
     pattern: int | None = None
@@ -20,14 +22,15 @@ class Slot(NamedTuple):
 
 
 class Value(NamedTuple):
-    """`measure` is the unit that it was meant in, where that is known."""
+    """One value of a recipe. `measure` is what it was meant in, such as °C, where that is known."""
 
     slot: Slot
     value: Decimal
     measure: str = ""
 
     def wanted_value(self, catalog: Catalog, area: int | None) -> WantedValue:
-        slot, item = self.slot, catalog.find(self.slot.item)
+        slot = self.slot
+        item = catalog.find(self.slot.item)
         bank = bank_of(catalog, item, area=area, pattern=slot.pattern, segment=slot.segment)
         return WantedValue(PointRef(item.key, slot.channel, bank), self.value, self.measure)
 

@@ -1,3 +1,5 @@
+"""Recipes with their versions, and snapshots."""
+
 from functools import cached_property
 
 from django.conf import settings
@@ -34,6 +36,8 @@ class Recipe(models.Model):
 
 
 class Version(AppendOnly):
+    """One saved state of a recipe. Only its approval can be added later."""
+
     open_fields = ("approver_id", "approved_at")
     open_while = "OLD.approved_at IS NULL"
 

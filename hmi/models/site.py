@@ -1,3 +1,5 @@
+"""The settings of the whole site."""
+
 from zoneinfo import available_timezones
 
 from django.conf import settings
@@ -20,7 +22,7 @@ def language_choices() -> list[tuple[str, str]]:
 
 
 class Site(models.Model):
-    """The site's one row."""
+    """The site's name, time zone, language and rules. There is one row."""
 
     name = models.CharField(_("Name of the site"), max_length=60, blank=True, validators=[validate_label])
     time_zone = models.CharField(_("Time zone"), max_length=60, blank=True, validators=[validate_time_zone])
@@ -47,7 +49,7 @@ class Site(models.Model):
         return ", ".join(f"{name}={getattr(self, name)}" for name in names)
 
     def activate(self) -> None:
-        """For work that no request has asked for."""
+        """Activates the site's time zone and language, for work that no request has asked for."""
         timezone.activate(self.time_zone or settings.TIME_ZONE)
         translation.activate(self.language or settings.LANGUAGE_CODE)
 

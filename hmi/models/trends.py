@@ -1,3 +1,5 @@
+"""Saved trend views, and the progress of downloads."""
+
 from datetime import timedelta
 
 from django.conf import settings
@@ -25,6 +27,8 @@ class TrendView(models.Model):
 
 
 class Download(models.Model):
+    """How far an export is, so that any web process can report it."""
+
     key = models.UUIDField(primary_key=True)
     share = models.FloatField(help_text="How much of it is done, from 0 to 1.")
     noted_at = models.DateTimeField(auto_now=True)
@@ -37,5 +41,6 @@ class Download(models.Model):
 
     @classmethod
     def clear_old(cls) -> None:
-        now, kept = timezone.now(), timedelta(hours=1)
+        now = timezone.now()
+        kept = timedelta(hours=1)
         cls.objects.exclude(noted_at__range=(now - kept, now + kept)).delete()

@@ -32,7 +32,10 @@ _IDLE_SECONDS = 10
 
 
 class Bridge:
-    """While the database is away it goes on publishing over the connection that it has, and makes no new one."""
+    """Holds the lease to publish, and keeps the connection supplied with units and alarms.
+
+    While the database is away it goes on publishing over the connection that it has, and makes no new one.
+    """
 
     def __init__(self, hub: Hub, alarm_summary: AlarmSummary) -> None:
         self.owner = f"{socket.gethostname()[:100]}:{os.getpid()}:{secrets.token_hex(3)}"
@@ -42,38 +45,41 @@ class Bridge:
         self._stored: list[Alarm] = []
         self._stored_version: int | None = None
         self._unwatch: Callable[[], None] = lambda: None
-        self._look = asyncio.Event()
+        self._tick_now = asyncio.Event()
 
     async def run(self) -> None:
         database = DatabaseThread("MQTT")
         try:
             async with asyncio.TaskGroup() as tasks:
-                tasks.create_task(listen(BROKER_CHANGED, lambda _: self._look.set()))
+                tasks.create_task(listen(BROKER_CHANGED, lambda _: self._tick_now.set()))
                 while True:
-                    self._look.clear()
+                    self._tick_now.clear()
                     in_use = True
                     with suppress(DatabaseUnavailable):
                         in_use = await self._tick(database)
                     with suppress(TimeoutError):
                         async with asyncio.timeout(TICK_SECONDS if in_use else _IDLE_SECONDS):
-                            await self._look.wait()
+                            await self._tick_now.wait()
         finally:
             with suppress(DatabaseUnavailable):
-                await self._stand_down(database)
+                await self._stop_publishing(database)
             await database.close()
 
     async def _tick(self, database: DatabaseThread) -> bool:
-        """Says whether MQTT is turned on."""
-        asked_at, had = self._plant.hub.clock.monotonic(), self._connection
-        revision, status = (had.revision, had.status) if had else (None, ConnectionStatus())
+        """Renews the lease, and starts, updates or stops the connection. Says whether MQTT is turned on."""
+        asked_at = self._plant.hub.clock.monotonic()
+        connection = self._connection
+        revision = connection.revision if connection else None
+        status = connection.status if connection else ConnectionStatus()
         broker = await database(lease.renew, self.owner, revision, status)
         if broker is None or broker.owner != self.owner:
-            await self._stand_down(database)
+            await self._stop_publishing(database)
             return broker is not None
         self._plant.confirmed_until = asked_at + WRITING_SECONDS
         self._plant.units = await database(_listings)
         if (version := self._alarm_summary.version) != self._stored_version:
-            self._stored, self._stored_version = await database(abnormal_alarms), version
+            self._stored = await database(abnormal_alarms)
+            self._stored_version = version
             self._list_alarms()
         if broker.revision != revision:
             await self._connect(broker)
@@ -89,7 +95,7 @@ class Bridge:
         self._connection = Connection(broker, self._plant)
         self._alarm_summary.watchers.add(self._alarms_changed)
 
-    async def _stand_down(self, database: DatabaseThread) -> None:
+    async def _stop_publishing(self, database: DatabaseThread) -> None:
         if self._connection:
             self._unwatch()
             self._alarm_summary.watchers.discard(self._alarms_changed)
@@ -98,7 +104,7 @@ class Bridge:
             await database(lease.release, self.owner)
 
     def _alarms_changed(self) -> None:
-        self._look.set()
+        self._tick_now.set()
         self._list_alarms()  # at once, for those that a scanner cannot store while the database is away
 
     def _list_alarms(self) -> None:

@@ -22,8 +22,8 @@ from hmi.mqtt.tls import tls_context
 
 log = logging.getLogger(__name__)
 # The library would report each failed attempt.
-_unheard = logging.getLogger(f"{__name__}.library")
-_unheard.disabled = True
+_library_log = logging.getLogger(f"{__name__}.library")
+_library_log.disabled = True
 
 ANSWER_SECONDS = 5.0
 RETRY_SECONDS = (0.5, 1, 2, 5)
@@ -32,7 +32,7 @@ STEADY_SECONDS = 10.0
 
 _KEEPALIVE_SECONDS = 10
 _LOOK_SECONDS = 0.25
-_PARTING_SECONDS = 2
+_STOP_SECONDS = 2
 # No more than this is ever unacknowledged, so a stalled broker has no backlog of old values to hand out later.
 _WINDOW = 20
 
@@ -69,7 +69,7 @@ class Connection:
         """A thread that is waiting for a silent broker is left to end by itself."""
         self._stopping.set()
         self.wake()
-        await asyncio.to_thread(self._thread.join, _PARTING_SECONDS)
+        await asyncio.to_thread(self._thread.join, _STOP_SECONDS)
 
     def _run(self) -> None:
         while not self._stopping.is_set():
@@ -78,7 +78,10 @@ class Connection:
             self._stopping.wait(RETRY_SECONDS[min(max(self._failures, 1), len(RETRY_SECONDS)) - 1])
 
     def _attempt(self) -> None:
-        """Each attempt has a new loop, so that nothing of a failed one is left waiting."""
+        """Connects, and publishes until that fails or is stopped.
+
+        Each attempt has a new loop, so that nothing of a failed one is left waiting.
+        """
         try:
             with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
                 runner.get_loop().set_exception_handler(lambda _, context: log.debug("MQTT: %s", context))
@@ -100,7 +103,8 @@ class Connection:
         self.status = status
 
     async def _session(self) -> None:
-        broker, feed = self._broker, Feed(self._plant, self._broker.prefix)
+        broker = self._broker
+        feed = Feed(self._plant, self._broker.prefix)
         client = self._client = _Client(
             broker.host,
             broker.port,
@@ -111,7 +115,7 @@ class Connection:
             will=aiomqtt.Will(feed.will.topic, feed.will.payload, qos=1, retain=True),
             keepalive=_KEEPALIVE_SECONDS,
             timeout=ANSWER_SECONDS,
-            logger=_unheard,
+            logger=_library_log,
         )
         # Not `async with`: after a failure, an orderly DISCONNECT would make the broker discard the will.
         await client.__aenter__()
@@ -124,7 +128,9 @@ class Connection:
         await client.__aexit__(None, None, None)
 
     async def _publish(self, client: _Client, feed: Feed) -> None:
-        loop, news = self._waker = asyncio.get_running_loop(), asyncio.Event()
+        loop = asyncio.get_running_loop()
+        news = asyncio.Event()
+        self._waker = (loop, news)
         steady_at = loop.time() + STEADY_SECONDS
         while not self._stopping.is_set():
             news.clear()
@@ -138,7 +144,10 @@ class Connection:
 
 
 async def _until_lost(client: _Client) -> None:
-    """Ondo subscribes to nothing, so this only ever ends with an error."""
+    """Waits until the connection is lost.
+
+    Ondo subscribes to nothing, so this only ever ends with an error.
+    """
     async for _ in client.messages:
         pass
 

@@ -1,4 +1,7 @@
-"""What one connection has yet to say. Nothing is queued: each message is made from the present as it goes out."""
+"""The messages that one connection has yet to publish.
+
+Nothing is queued: each is made from the present state as it goes out.
+"""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -21,7 +24,10 @@ class MqttMessage(NamedTuple):
 
 @dataclass
 class Plant:
-    """The server's loop replaces these whole and the connection's thread only reads them, so they need no lock."""
+    """What there is to publish.
+
+    The server's loop replaces these whole and the connection's thread only reads them, so they need no lock.
+    """
 
     hub: Hub
     units: Mapping[int, Listing] = field(default_factory=dict)
@@ -41,11 +47,13 @@ class _Published(NamedTuple):
 
 
 class Feed:
+    """Remembers what a connection has published, and yields what has changed."""
+
     def __init__(self, plant: Plant, prefix: str) -> None:
         self._plant = plant
         self._clock = plant.hub.clock
         self._prefix = prefix
-        self._said: dict[int, _Published] = {}
+        self._published: dict[int, _Published] = {}
         self._retained: dict[str, tuple[object, float]] = {}
 
     @property
@@ -53,43 +61,45 @@ class Feed:
         return MqttMessage(status_topic(self._prefix), payloads.offline(), retain=True)
 
     def news(self) -> Iterator[MqttMessage]:
-        units, alarms, now = self._plant.units, self._plant.alarms, self._clock.epoch_ms()
-        for unit_id, said in list(self._said.items()):
-            if unit_id not in units or units[unit_id].name != said.unit.name:
+        units = self._plant.units
+        alarms = self._plant.alarms
+        now = self._clock.epoch_ms()
+        for unit_id, published in list(self._published.items()):
+            if unit_id not in units or units[unit_id].name != published.unit.name:
                 yield self._withdraw(unit_id, "The unit has been renamed or removed.")
-        problems = [(unit.name, self._look(unit_id, unit).problem) for unit_id, unit in units.items()]
+        problems = [(unit.name, self._current(unit_id, unit).problem) for unit_id, unit in units.items()]
         listed = ((name, values_topic(self._prefix, name), problem) for name, problem in problems)
         yield from self._retain(status_topic(self._prefix), problems, lambda: payloads.status(now, listed))
-        current = self._plant.confirmed
+        confirmed = self._plant.confirmed
         yield from self._retain(
-            alarms_topic(self._prefix),
-            (alarms, current),
-            lambda: payloads.alarms(now, alarms, current=current),
+            alarms_topic(self._prefix), (alarms, confirmed), lambda: payloads.alarms(now, alarms, current=confirmed)
         )
         for unit_id, unit in units.items():
-            seen, last = self._look(unit_id, unit), self._said.get(unit_id)
-            if not last or last.problem != seen.problem or (not seen.problem and last.state is not seen.state):
-                self._said[unit_id] = seen
-                yield self._values(seen)
+            current = self._current(unit_id, unit)
+            last = self._published.get(unit_id)
+            if not last or last.problem != current.problem or (not current.problem and last.state is not current.state):
+                self._published[unit_id] = current
+                yield self._values(current)
 
     def farewell(self) -> Iterator[MqttMessage]:
-        for unit_id in list(self._said):
+        """Yields the last messages before an orderly disconnect, which mark everything as stale."""
+        for unit_id in list(self._published):
             yield self._withdraw(unit_id, "Ondo has stopped publishing.")
         yield MqttMessage(alarms_topic(self._prefix), payloads.alarms_unknown(), retain=True)
         yield self.will
 
-    def _look(self, unit_id: int, unit: Listing) -> _Published:
+    def _current(self, unit_id: int, unit: Listing) -> _Published:
         state = self._plant.hub.states.get(unit_id)
         if state and not state.is_stale(self._clock.monotonic()):
             return _Published(unit, state, "")
         return _Published(unit, state, (state and state.report.problem) or "No scanner is reporting on this unit.")
 
     def _withdraw(self, unit_id: int, reason: str) -> MqttMessage:
-        """A subscriber keeps showing the last thing that it heard."""
-        return self._values(self._said.pop(unit_id)._replace(problem=reason))
+        """Marks a unit's values as stale, since a subscriber keeps showing the last thing that it heard."""
+        return self._values(self._published.pop(unit_id)._replace(problem=reason))
 
-    def _values(self, said: _Published) -> MqttMessage:
-        unit, state, problem = said
+    def _values(self, published: _Published) -> MqttMessage:
+        unit, state, problem = published
         if state and state.frame and not problem:
             payload = payloads.current_values(unit, state.frame, state.report.interval)
         else:
@@ -97,7 +107,9 @@ class Feed:
         return MqttMessage(values_topic(self._prefix, unit.name), payload)
 
     def _retain(self, topic: str, facts: object, payload: Callable[[], str]) -> Iterator[MqttMessage]:
-        now, (told, due) = self._clock.monotonic(), self._retained.get(topic, (None, 0))
-        if now >= due or told != facts:
+        """Yields a retained message if its facts have changed, or it is due to be repeated."""
+        now = self._clock.monotonic()
+        last_facts, due = self._retained.get(topic, (None, 0))
+        if now >= due or last_facts != facts:
             self._retained[topic] = facts, now + _REPEAT_SECONDS
             yield MqttMessage(topic, payload(), retain=True)

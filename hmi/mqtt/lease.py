@@ -25,8 +25,10 @@ def renew(owner: str, revision: int | None, status: ConnectionStatus) -> Broker 
     # One that ends too far ahead was made before the clock was set back.
     lapsed = Q(lease_until=None) | Q(lease_until__lt=Now()) | Q(lease_until__gt=Now() + 2 * LEASE)
     ours = Broker.objects.filter(Q(owner=owner) | lapsed)
-    told = status if revision == broker.revision else ConnectionStatus()
-    taken = ours.filter(revision=broker.revision).update(owner=owner, lease_until=Now() + LEASE, **told._asdict())
+    current_status = status if revision == broker.revision else ConnectionStatus()
+    taken = ours.filter(revision=broker.revision).update(
+        owner=owner, lease_until=Now() + LEASE, **current_status._asdict()
+    )
     if taken:
         broker.owner = owner
     elif broker.owner == owner:

@@ -57,7 +57,7 @@ def stale_values(unit: Listing, last: LiveState | None, problem: str) -> str:
 
 
 def status(now: int, units: Iterable[tuple[str, str, str]]) -> str:
-    """For each unit: its name, its topic, and its problem if it has one."""
+    """Returns the status message. `units` has each one's name, its topic, and its problem if it has one."""
     listed = [
         {"name": name, "topic": topic, "answering": not problem, "problem": problem} for name, topic, problem in units
     ]

@@ -1,3 +1,5 @@
+"""TLS for the connection to the broker."""
+
 import ssl
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -7,7 +9,10 @@ from django.utils.translation import gettext as _
 
 
 def tls_context(authority: str, certificate: str, key: str) -> ssl.SSLContext:
-    """From PEM texts. With no authority, the system's are trusted. Raises ValidationError."""
+    """Makes a TLS context from PEM texts, or raises ValidationError.
+
+    With no authority, the system's are trusted.
+    """
     try:
         context = ssl.create_default_context(cadata=authority or None)
     except (ssl.SSLError, TypeError, ValueError):

@@ -1,3 +1,5 @@
+"""The names of the MQTT topics."""
+
 import re
 from urllib.parse import quote
 

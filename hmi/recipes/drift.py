@@ -20,6 +20,8 @@ _LOADS_LOOKED_AT = 200
 
 
 class Mismatch(NamedTuple):
+    """A value of a recipe that the unit does not hold. `actual` is None if the unit has no such point."""
+
     wanted: Value
     actual: Decimal | None
     measure: str
@@ -27,7 +29,7 @@ class Mismatch(NamedTuple):
 
 @dataclass
 class LoadedRecipe:
-    """The channels on which a load has not been replaced by a later one."""
+    """A recipe on a unit: its load, and the channels on which no later load has replaced it."""
 
     unit_load: UnitLoad
     unit: Unit
@@ -44,16 +46,17 @@ class LoadedRecipe:
 
     @cached_property
     def values(self) -> list[Value]:
+        if not self.unit_load.part:
+            return []
         channels = set(self.channels)
-        return [
-            value
-            for value in (self.unit_load.part.values if self.unit_load.part else ())
-            if value.slot.channel in channels
-        ]
+        return [value for value in self.unit_load.part.values if value.slot.channel in channels]
 
     @property
     def mismatches(self) -> list[Mismatch]:
-        """By the settings that the scanner last read. Stored programs are not among those."""
+        """The values that differ from the settings that the scanner last read.
+
+        Stored programs are not among those settings.
+        """
         return self._comparison[0]
 
     @property
@@ -62,12 +65,17 @@ class LoadedRecipe:
 
     @property
     def matches(self) -> bool | None:
-        """None where that is not known for every value."""
-        return False if self.mismatches else None if self.unchecked or self.unit.problem else True
+        """Whether the unit still holds the recipe, or None where that is not known for every value."""
+        if self.mismatches:
+            return False
+        if self.unchecked or self.unit.problem:
+            return None
+        return True
 
     @cached_property
     def _comparison(self) -> tuple[list[Mismatch], int]:
-        mismatches, unchecked = [], 0
+        mismatches = []
+        unchecked = 0
         for value in self.values:
             try:
                 found = self._mismatch(value)
@@ -76,11 +84,13 @@ class LoadedRecipe:
             except Refused:
                 mismatches.append(Mismatch(value, None, ""))
             else:
-                mismatches += [found] if found else []
+                if found:
+                    mismatches.append(found)
         return mismatches, unchecked
 
     def _mismatch(self, value: Value) -> Mismatch | None:
-        point, measure = self.unit.point(self.unit.catalog[value.slot.item], value.slot.channel), ""
+        point = self.unit.point(self.unit.catalog[value.slot.item], value.slot.channel)
+        measure = ""
         with suppress(Unread):
             measure = point.measure
         other_degrees = len(degrees_of([value, value._replace(measure=measure)])) > 1
@@ -88,13 +98,18 @@ class LoadedRecipe:
 
 
 def held(unit: Unit, area: int) -> list[LoadedRecipe]:
+    """Returns the recipes that one of a unit's memory areas holds."""
     return _newest(unit, ((unit_load, unit_load.channels) for unit_load in _unit_loads(unit) if unit_load.area == area))
 
 
 def running(unit: Unit) -> list[LoadedRecipe]:
+    """Returns the recipes that a unit's channels are running."""
     areas = running_areas(unit)
-    unit_loads = _unit_loads(unit)
-    return _newest(unit, ((d, [n for n in d.channels if d.area in (None, areas.get(n))]) for d in unit_loads))
+
+    def channels_running(unit_load: UnitLoad) -> list[int]:
+        return [channel for channel in unit_load.channels if unit_load.area in (None, areas.get(channel))]
+
+    return _newest(unit, ((unit_load, channels_running(unit_load)) for unit_load in _unit_loads(unit)))
 
 
 def running_areas(unit: Unit) -> dict[int | None, int]:
@@ -103,7 +118,10 @@ def running_areas(unit: Unit) -> dict[int | None, int]:
 
 
 def _unit_loads(unit: Unit) -> list[UnitLoad]:
-    """Those that have changed the unit, or found it as it should be, and have not been undone. Newest first."""
+    """Returns the recipe loads that count, newest first.
+
+    They have changed the unit, or found it as it should be, and have not been undone.
+    """
     sent = Command.objects.filter(bulk_write=OuterRef("bulk_write"), state__in=Command.SENT)
     undone = UnitLoad.objects.filter(unit=unit, load__undoes=OuterRef("load"), bulk_write__state=BulkJob.State.DONE)
     found = UnitLoad.objects.filter(Q(bulk_write__state=BulkJob.State.DONE) | Exists(sent), ~Exists(undone), unit=unit)
@@ -116,6 +134,7 @@ def _unit_loads(unit: Unit) -> list[UnitLoad]:
 
 
 def _newest(unit: Unit, candidates: Iterator[tuple[UnitLoad, list[int]]]) -> list[LoadedRecipe]:
+    """Gives each channel to the first load that has it."""
     loaded_recipes: list[LoadedRecipe] = []
     claimed: set[int] = set()
     for unit_load, channels in candidates:

@@ -22,20 +22,25 @@ from hmi.models import Part, Recipe, Version
 from hmi.models.recipe_values import Slot, Value, rows_of
 from hmi.recipes.files import parse_cell, read_recipe, recipe_items, recipe_json, recipe_rows
 from hmi.recipes.files.items import exclusion
-from hmi.recipes.files.units import units_of
+from hmi.recipes.files.measures import measures_of
 from hmi.recipes.values import degrees_of, from_sheet, to_sheet
 
 Parts = Mapping[Unit, Sequence[Value]]
 
 
 class TypedValue(NamedTuple):
+    """A recipe's value as it was typed, before it is parsed."""
+
     slot: Slot
     text: str
     measure: str = ""
 
 
 class ValueProblem(NamedTuple):
-    """One that does not block depends on the device's present settings, which may change before a load."""
+    """What is wrong with a typed value.
+
+    One that does not block depends on the device's present settings, which may change before a load.
+    """
 
     slot: Slot
     message: str
@@ -49,20 +54,20 @@ class RecipeDifference(NamedTuple):
     second: Value | None
 
 
-def parse(unit: Unit, cells: Iterable[TypedValue]) -> tuple[list[Value], list[ValueProblem]]:
-    """An empty cell is no value."""
+def parse(unit: Unit, typed_values: Iterable[TypedValue]) -> tuple[list[Value], list[ValueProblem]]:
+    """Parses typed values, and returns the good ones and the problems. An empty text is no value."""
     values: dict[Slot, Value] = {}
-    doubts = []
-    for slot, text, measure in cells:
+    problems = []
+    for slot, text, measure in typed_values:
         try:
             if text.strip():
                 value = _parsed(unit, slot, text, measure)
                 if values.setdefault(value.slot, value) is not value:
                     raise Refused(_("It is given twice."))
-                doubts += [ValueProblem(slot, warning, blocks=False) for warning in _against_the_device(unit, value)]
+                problems += [ValueProblem(slot, warning, blocks=False) for warning in _against_the_device(unit, value)]
         except Refused as refusal:
-            doubts.append(ValueProblem(slot, str(refusal), blocks=True))
-    return list(values.values()), doubts
+            problems.append(ValueProblem(slot, str(refusal), blocks=True))
+    return list(values.values()), problems
 
 
 def _parsed(unit: Unit, slot: Slot, text: str, measure: str) -> Value:
@@ -85,7 +90,10 @@ def _against_the_device(unit: Unit, value: Value) -> Iterator[str]:
 
 @transaction.atomic
 def save_version(recipe: Recipe, parts: Parts, author: User, note: str = "", based_on: int | None = None) -> Version:
-    """With `based_on`, it is refused if someone else has saved since that version."""
+    """Saves a new version of a recipe.
+
+    With `based_on`, it is refused if someone else has saved since that version.
+    """
     if not any(parts.values()) or max(map(len, parts.values())) > MOST_POINTS:
         raise Refused(_("A recipe needs at least one value, and takes %d for each unit.") % MOST_POINTS)
     if recipe.archived:
@@ -110,15 +118,18 @@ def save_version(recipe: Recipe, parts: Parts, author: User, note: str = "", bas
 
 
 def _with_degrees(unit: Unit, values: Sequence[Value]) -> Iterator[Value]:
-    """A temperature with no unit is in that of the rest of the recipe, or else in the channel's present one."""
+    """Gives each temperature a measure: that of the rest of the recipe, or else the channel's present one."""
     stated = degrees_of(values)
     for value in values:
-        measure, possible = value.measure, units_of(unit.catalog[value.slot.item])
+        measure = value.measure
+        possible = measures_of(unit.catalog[value.slot.item])
         if not measure and "°C" in possible:
             with suppress(Unread, Refused):
                 present = unit.point(unit.catalog["pv"], value.slot.channel).measure
                 measure = next(iter(stated)) if len(stated) == 1 and present else present
-        yield value._replace(measure=measure if not measure.startswith("°") or measure in possible else "")
+        if measure.startswith("°") and measure not in possible:
+            measure = ""
+        yield value._replace(measure=measure)
 
 
 def parts_of(version: Version) -> dict[Unit, Sequence[Value]]:
@@ -126,7 +137,10 @@ def parts_of(version: Version) -> dict[Unit, Sequence[Value]]:
 
 
 def import_file(name: str, unit: Unit, data: bytes, author: User, note: str) -> Version:
-    """Into a recipe of that name, it replaces that unit's values and keeps those of other units."""
+    """Saves a file's values for one unit as a new version.
+
+    Into a recipe of that name, it replaces that unit's values and keeps those of other units.
+    """
     values = from_sheet(read_recipe(data, unit.catalog))
     recipe = Recipe.objects.filter(name=name.strip()).first()
     kept = parts_of(recipe.latest) if recipe else {}
@@ -134,8 +148,9 @@ def import_file(name: str, unit: Unit, data: bytes, author: User, note: str) -> 
 
 
 def export_file(part: Part, form: Format | None) -> Iterator[bytes]:
-    """JSON, with no format."""
-    sheet, catalog = to_sheet(part.values), part.unit.catalog
+    """Yields a part as a file, which is JSON if `form` is None."""
+    sheet = to_sheet(part.values)
+    catalog = part.unit.catalog
     if form is None:
         return iter([recipe_json(sheet, catalog).encode()])
     header, *rows = recipe_rows(sheet, catalog)
@@ -148,7 +163,7 @@ def copy(version: Version, name: str, author: User, targets: Mapping[Unit, Unit]
 
 
 def moved(parts: Parts, targets: Mapping[Unit, Unit]) -> dict[Unit, Sequence[Value]]:
-    """Onto other units, of any model that has the same items."""
+    """Moves a recipe's values onto other units, of any model that has the same items."""
     result = {targets.get(unit, unit): values for unit, values in parts.items()}
     if len(result) < len(parts) or targets.keys() - parts:
         raise Refused(_("Each of the recipe's units needs a unit of its own."))
@@ -160,7 +175,10 @@ def moved(parts: Parts, targets: Mapping[Unit, Unit]) -> dict[Unit, Sequence[Val
 
 
 def compare(first: Version, second: Version) -> list[RecipeDifference]:
-    """Two recipes for one unit each are compared whatever those units are."""
+    """Lists the values in which two versions differ.
+
+    Two recipes for one unit each are compared whatever those units are.
+    """
     old, new = parts_of(first), parts_of(second)
     if len(old) == len(new) == 1:
         old = dict(zip(new, old.values(), strict=True))
@@ -188,7 +206,8 @@ def approve(version: Version, approver: User) -> None:
 
 def request_capture(unit: Unit, area: int | None = None, *, programs: bool = False) -> BulkRead:
     """Reads what a recipe can hold: from a stored area, or as it is running."""
-    catalog, wanted_values = unit.catalog, []
+    catalog = unit.catalog
+    wanted_values = []
     for item in recipe_items(catalog):
         if (item.in_area or not area) and (programs or not item.indexes):
             banks = banks_of(catalog, item) if item.indexes else [bank_of(catalog, item, area=area)]

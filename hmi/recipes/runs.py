@@ -19,7 +19,7 @@ def end(run: Run, username: str) -> None:
 
 
 def running_on(units: Iterable[Unit]) -> list[dict[str, Any]]:
-    """As a run keeps it: in words, so that it stays true whatever is renamed."""
+    """Describes the recipes that units are running: in words, which stay true whatever is renamed."""
     return [
         {
             "unit": unit.name,

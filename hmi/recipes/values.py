@@ -10,13 +10,13 @@ from hmi.recipes.files import Sheet, SheetEntry
 
 
 def captured(catalog: Catalog, read_results: Iterable[ReadResult]) -> list[Value]:
-    """Functions that a channel lacks are left out."""
+    """Turns the results of a bulk read into recipe values. Functions that a channel lacks are left out."""
     values = []
-    for seen in read_results:
-        if seen.value is not None:
-            indexes = indexes_of(catalog[seen.ref.item], seen.ref.bank)
-            slot = Slot(seen.ref.number or 0, seen.ref.item, indexes.get("pattern"), indexes.get("segment"))
-            values.append(Value(slot, seen.value, seen.measure))
+    for result in read_results:
+        if result.value is not None:
+            indexes = indexes_of(catalog[result.ref.item], result.ref.bank)
+            slot = Slot(result.ref.number or 0, result.ref.item, indexes.get("pattern"), indexes.get("segment"))
+            values.append(Value(slot, result.value, result.measure))
     return values
 
 
@@ -29,6 +29,7 @@ def from_sheet(sheet: Sheet) -> list[Value]:
 
 
 def to_sheet(values: Sequence[Value]) -> Sheet:
-    """A file states one unit for all its channels, so a mix is stated as none."""
+    """Turns values into a sheet. A file states one measure for all its channels, so a mix is stated as none."""
     entries = tuple(SheetEntry(slot.channel, slot.item, value, slot.pattern, slot.segment) for slot, value, _ in values)
-    return Sheet(entries, degrees.pop() if len(degrees := degrees_of(values)) == 1 else "")
+    degrees = degrees_of(values)
+    return Sheet(entries, degrees.pop() if len(degrees) == 1 else "")

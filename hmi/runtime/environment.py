@@ -34,7 +34,7 @@ serves_tls = False
 
 
 def data_folder() -> Path:
-    """That of ONDO_DATA, or else the installed service's, or else this user's."""
+    """Returns the data folder: that of ONDO_DATA, or else the installed service's, or else this user's."""
     if os.environ.get("ONDO_DATA") or (service := ServiceRecord.load()) is None:
         return own_data_folder()
     try:
@@ -58,7 +58,10 @@ def own_data_folder() -> Path:
 
 
 def make_private_folder(folder: Path) -> None:
-    """For one inside the data folder. On Windows it inherits, since mode 0o700 would shut the service's account out."""
+    """Makes a folder inside the data folder that only its owner can open.
+
+    On Windows it inherits its rights, since mode 0o700 would shut the service's account out.
+    """
     folder.mkdir(mode=0o777 if sys.platform == "win32" else 0o700, exist_ok=True)
 
 
@@ -68,7 +71,9 @@ def return_files_to_owner(folder: Path) -> None:
         return
     with suppress(OSError):
         owner = folder.stat()
-        for _path, folders, files, descriptor in os.fwalk(folder) if owner.st_uid else ():
+        if owner.st_uid == 0:
+            return
+        for _path, folders, files, descriptor in os.fwalk(folder):
             for name in folders + files:
                 with suppress(FileNotFoundError):
                     found = os.stat(name, dir_fd=descriptor, follow_symlinks=False)
@@ -78,6 +83,7 @@ def return_files_to_owner(folder: Path) -> None:
 
 
 def stored_variables(folder: Path) -> dict[str, str]:
+    """Reads the variables in a data folder's settings file."""
     path = folder / SETTINGS_FILE
     try:
         lines = path.read_text(encoding="utf-8-sig").splitlines()

@@ -35,7 +35,9 @@ if sys.platform == "win32":
     _CLIENT_HAS_GONE = (59, 64)
 
     class _Proactor(asyncio.IocpProactor):
-        """Python's own closes the listening socket for good when one accept fails (CPython issue 93821).
+        """A proactor that goes on listening after an accept has failed.
+
+        Python's own closes the listening socket for good when one accept fails (CPython issue 93821).
 
         The selector loop has no such fault, but stops at 512 sockets.
         """
@@ -49,7 +51,7 @@ if sys.platform == "win32":
         return loop
 
     def _report_unless_a_client_has_gone(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
-        """This loop prints a traceback for each connection that is reset, as browsers do all day."""
+        """Keeps quiet about connections that are reset, as browsers do all day."""
         error = context.get("exception")
         if not isinstance(error, ConnectionError) and getattr(error, "winerror", None) not in _CLIENT_HAS_GONE:
             loop.default_exception_handler(context)

@@ -21,7 +21,7 @@ def is_damage(error: BaseException | None) -> bool:
 
 
 class RepeatFilter(logging.Filter):
-    """An outage of the database is one line instead of a traceback, and no line comes over and over."""
+    """Logs an outage of the database as one line instead of a traceback, and drops repeated lines."""
 
     def __init__(self, monotonic: Callable[[], float] = time.monotonic) -> None:
         super().__init__()
@@ -35,8 +35,10 @@ class RepeatFilter(logging.Filter):
             record.msg, record.args = "A request failed for want of the database: %s", (str(error).partition("\n")[0],)
             record.exc_info = record.exc_text = None
         if (now := self._monotonic()) - self._since > 60 * _WINDOW_MINUTES:
-            self._since, self._seen = now, Counter()
-        self._seen[line := record.getMessage()] += 1
+            self._since = now
+            self._seen = Counter()
+        line = record.getMessage()
+        self._seen[line] += 1
         if self._seen[line] == _MOST_ALIKE:
             record.msg, record.args = "%s (More of these are left out for up to %d minutes.)", (line, _WINDOW_MINUTES)
         return self._seen[line] <= _MOST_ALIKE

@@ -1,3 +1,5 @@
+"""Keeping background tasks alive."""
+
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable
@@ -8,7 +10,10 @@ _RESTART_SECONDS = 2
 
 
 async def keep_running(work: Callable[[], Awaitable[None]]) -> None:
-    """A bug in a background duty must not leave a server that looks alive and does nothing."""
+    """Runs a background task, and starts it again whenever it ends or fails.
+
+    A bug in one must not leave a server that looks alive and does nothing.
+    """
     while True:
         try:
             await work()

@@ -51,20 +51,24 @@ class _File(_Head):
 
 
 def write(snapshot: Snapshot) -> Iterator[bytes]:
-    """One value to a line, so that two files compare well as text. Values are text, to keep their digits."""
-    catalog, values = catalog_for(snapshot.model), values_of(snapshot)
+    """Yields a snapshot as JSON.
+
+    One value to a line, so that two files compare well as text. Values are text, to keep their digits.
+    """
+    catalog = catalog_for(snapshot.model)
+    values = values_of(snapshot)
     head = {"format": FORMAT, "version": VERSION, "name": snapshot.name, "unit": snapshot.unit_name}
     head |= {"model": snapshot.model, "taken": snapshot.taken_at.isoformat()}
     lines = []
     for (key, number, bank), value, measure, _ in values:
-        place = {"item": key, "channel": number, **indexes_of(catalog[key], bank)}
-        lines.append(json.dumps({**place, "value": f"{value:f}", "unit": measure}, ensure_ascii=False))
+        point = {"item": key, "channel": number, **indexes_of(catalog[key], bank)}
+        lines.append(json.dumps({**point, "value": f"{value:f}", "unit": measure}, ensure_ascii=False))
     opening = json.dumps(head, ensure_ascii=False).removesuffix("}")
     return iter([(opening + ', "values": [\n' + ",\n".join(lines) + "\n]}\n").encode()])
 
 
 def read(data: bytes, username: str) -> Snapshot:
-    """Not saved yet."""
+    """Makes an unsaved snapshot from a file, or raises Refused."""
     if len(data) > LARGEST_FILE:
         raise Refused(Message("A snapshot file is {largest_file} bytes at most.", largest_file=f"{LARGEST_FILE:,}"))
     try:

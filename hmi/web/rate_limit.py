@@ -25,24 +25,27 @@ _TAKES_FILES = re.compile(r"(/api/v1)?/(recipes|snapshots)\b")
 
 
 class _Allowance:
-    """So many for each address in each minute."""
+    """Counts each address's requests in the current minute, against a limit."""
 
     def __init__(self, most: int, clock: Clock) -> None:
         self.most = most
         self._clock = clock
         self._minute = 0.0
-        self._spent: Counter[str] = Counter()
+        self._counts: Counter[str] = Counter()
 
-    def seconds_to_wait(self, address: str) -> int:
-        """Spends one."""
+    def count_request(self, address: str) -> int:
+        """Counts one request, and returns the seconds that it must wait, or 0 if it is allowed."""
         minute, second = divmod(self._clock.monotonic(), 60)
         if minute != self._minute:
-            self._minute, self._spent = minute, Counter()
-        self._spent[address] += 1
-        return math.ceil(60 - second) if self._spent[address] > self.most else 0
+            self._minute = minute
+            self._counts = Counter()
+        self._counts[address] += 1
+        return math.ceil(60 - second) if self._counts[address] > self.most else 0
 
 
 class RateLimit:
+    """ASGI middleware that limits each address's requests, logins and sockets, and the size of a body."""
+
     def __init__(self, application: Callable[..., Awaitable[None]], clock: Clock = SYSTEM_CLOCK) -> None:
         self._application = application
         self._requests = _Allowance(settings.REQUESTS_PER_MINUTE, clock)
@@ -59,7 +62,7 @@ class RateLimit:
             await self._application(scope, receive, send)
 
     async def _socket(self, address: str, scope: AsgiMessage, receive: Receive, send: Send) -> None:
-        if self._requests.seconds_to_wait(address) or self._sockets[address] >= OPEN_SOCKETS:
+        if self._requests.count_request(address) or self._sockets[address] >= OPEN_SOCKETS:
             await send({"type": "websocket.close"})
             return
         self._sockets += Counter([address])
@@ -70,21 +73,24 @@ class RateLimit:
 
     async def _request(self, address: str, scope: AsgiMessage, receive: Receive, send: Send) -> None:
         path = scope["path"]
-        what, allowance = (
-            ("logins", self._logins) if (scope["method"], path) == ("POST", _LOGIN) else ("requests", self._requests)
-        )
-        if path != "/healthz" and (seconds := allowance.seconds_to_wait(address)):
+        if scope["method"] == "POST" and path == _LOGIN:
+            what = "logins"
+            allowance = self._logins
+        else:
+            what = "requests"
+            allowance = self._requests
+        if path != "/healthz" and (seconds := allowance.count_request(address)):
             words = f"One computer may make {allowance.most:,} {what} a minute. Try again in {seconds} s."
             await refuse(scope, send, 429, words, (b"retry-after", b"%d" % seconds))
             return
-        most = (
-            LOGIN_BYTES
-            if path == _LOGIN
-            else settings.DATA_UPLOAD_MAX_MEMORY_SIZE
-            if _TAKES_FILES.match(path)
-            else BODY_BYTES
-        )
-        too_large, received = f"The request is larger than {most // 1024:,} KiB.", 0
+        if path == _LOGIN:
+            most = LOGIN_BYTES
+        elif _TAKES_FILES.match(path):
+            most = settings.DATA_UPLOAD_MAX_MEMORY_SIZE
+        else:
+            most = BODY_BYTES
+        too_large = f"The request is larger than {most // 1024:,} KiB."
+        received = 0
 
         async def receive_within_the_limit() -> AsgiMessage:
             nonlocal received

@@ -20,7 +20,7 @@ class NoSuchUnit(Refused):
 
 
 def recorded_unit(name: str | int) -> Unit:
-    """By name or id. A removed unit still has its history, and its name until another takes it."""
+    """Finds a unit by name or id. A removed unit still has its history, and its name until another takes it."""
     units = Unit.objects.defer("last_readings").order_by(F("removed_at").desc(nulls_first=True))
     if isinstance(name, int):
         unit = units.filter(pk=name).first()
@@ -31,25 +31,26 @@ def recorded_unit(name: str | int) -> Unit:
     return unit
 
 
-def parse_sources(texts: Sequence[str]) -> list[SeriesRef]:
-    """`NAME/CHANNEL/ITEM`, or `ID.CHANNEL.ITEM`, which outlives renaming."""
-    find, sources = cache(recorded_unit), []
+def parse_series_refs(texts: Sequence[str]) -> list[SeriesRef]:
+    """Parses series written as `NAME/CHANNEL/ITEM`, or as `ID.CHANNEL.ITEM`, which outlives renaming."""
+    find = cache(recorded_unit)
+    refs = []
     by_id = Unit.objects.defer("last_readings").in_bulk(
         {int(match[1]) for match in map(_BY_ID.fullmatch, texts) if match}
     )
     for text in texts:
         if match := _BY_ID.fullmatch(text):
-            sources.append(SeriesRef(by_id.get(int(match[1])) or find(int(match[1])), int(match[2]), match[3]))
+            refs.append(SeriesRef(by_id.get(int(match[1])) or find(int(match[1])), int(match[2]), match[3]))
         elif match := _BY_NAME.fullmatch(text):
-            sources.append(SeriesRef(find(match[1]), int(match[2]), match[3]))
+            refs.append(SeriesRef(find(match[1]), int(match[2]), match[3]))
         else:
             raise Refused(
                 Message(
                     "{text} is not a series. Write it as UNIT/CHANNEL/ITEM, such as 'Oven/3/pv'.", text=repr(text[:150])
                 )
             )
-    return sources
+    return refs
 
 
-def key_of(source: SeriesRef) -> str:
-    return f"{source.unit.pk}.{source.channel}.{source.item}"
+def key_of(ref: SeriesRef) -> str:
+    return f"{ref.unit.pk}.{ref.channel}.{ref.item}"

@@ -8,8 +8,8 @@ import pytest
 import websockets
 
 from devices.models import Link, Unit
-from devices.simulator.families.com_me import ComMe
 from devices.simulator.device import WriteEffect
+from devices.simulator.families.com_me import ComMe
 from tests.support.ports import free_port
 from tests.support.site import next_unit
 from tests.support.waiting import eventually

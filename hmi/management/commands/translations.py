@@ -1,3 +1,5 @@
+"""`manage.py translations`."""
+
 import json
 from collections.abc import Iterator
 from pathlib import Path

@@ -65,7 +65,9 @@ def acknowledge(request: HttpRequest) -> HttpResponse:
 @for_supervisors
 def shelve(request: HttpRequest, alarm_id: int) -> HttpResponse:
     def act(form: ShelfForm) -> None:
-        who, reason, minutes = user_of(request).username, form.cleaned_data["reason"], form.cleaned_data["minutes"]
+        who = user_of(request).username
+        reason = form.cleaned_data["reason"]
+        minutes = form.cleaned_data["minutes"]
         if minutes == _FOR_GOOD:
             actions.take_out_of_service([alarm_id], who, reason)
         else:

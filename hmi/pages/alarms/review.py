@@ -48,16 +48,17 @@ def history(request: HttpRequest) -> HttpResponseBase:
     }
     if form.is_valid():
         asked = dict(form.cleaned_data)
-        offset, wanted = asked.pop("offset") or 0, asked.pop("format")
+        offset = asked.pop("offset") or 0
+        wanted = asked.pop("format")
         timeline = Timeline(**asked)
         try:
             if wanted:
                 return download(request, timeline.table(), Format(wanted), "alarm history")
         except Refused as refusal:
             form.add_error(None, str(refusal))
-        lines = timeline.lines(offset, _PAGE + 1)
-        older = offset + _PAGE if len(lines) > _PAGE and offset < DEEPEST else None
-        context |= {"lines": lines[:_PAGE], "newer": max(0, offset - _PAGE) if offset else None, "older": older}
+        rows = timeline.lines(offset, _PAGE + 1)
+        older = offset + _PAGE if len(rows) > _PAGE and offset < DEEPEST else None
+        context |= {"lines": rows[:_PAGE], "newer": max(0, offset - _PAGE) if offset else None, "older": older}
     return render(request, "alarms/history.html", context)
 
 
@@ -70,7 +71,8 @@ def performance(request: HttpRequest) -> HttpResponse:
     ]
     context: dict[str, Any] = {"form": form, "filters": list(form), "presets": presets}
     if form.is_valid():
-        end, unit = min(now, form.cleaned_data["end"] or now), form.cleaned_data["unit"]
+        end = min(now, form.cleaned_data["end"] or now)
+        unit = form.cleaned_data["unit"]
         start = form.cleaned_data["start"] or end - _SHIFT
         try:
             figures = measure(start, end, unit)
@@ -85,7 +87,9 @@ def performance(request: HttpRequest) -> HttpResponse:
                 "chart": _chart(figures),
                 "serious": Timeline(start, end, unit, priority=Priority.HIGH).lines(0, _PAGE),
                 "writes": Timeline(start, end, unit, kind=WRITE).lines(0, _PAGE),
-                "handed_over": sorted((a for a in abnormal_alarms() if unit in (None, a.unit)), key=urgency)[:_PAGE],
+                "handed_over": sorted(
+                    (alarm for alarm in abnormal_alarms() if unit in (None, alarm.unit)), key=urgency
+                )[:_PAGE],
             }
     return render(request, "alarms/performance.html", context)
 
@@ -95,7 +99,10 @@ def _presets() -> list[tuple[object, int]]:
 
 
 def _chart(figures: Performance) -> dict[str, Any]:
-    """Where a bar must stand for several windows, it shows the worst."""
+    """Lays out the bar chart of alarms in each window.
+
+    Where a bar must stand for several windows, it shows the worst.
+    """
     size = -(-len(figures.windows) // _MOST_BARS)
     counts = [max(figures.windows[n : n + size]) for n in range(0, len(figures.windows), size)]
     top = max(FLOOD_ABOVE + 2, *counts)

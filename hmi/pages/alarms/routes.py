@@ -43,7 +43,8 @@ class RouteForm(ModelForm[NotificationRoute]):
     def clean_address(self) -> str:
         if url := self.cleaned_data["address"]:
             try:
-                self.instance.service, self.instance.url = senders.service_of(url), url
+                self.instance.service = senders.service_of(url)
+                self.instance.url = url
             except Refused as refusal:
                 raise forms.ValidationError(str(refusal)) from None
         return str(url)

@@ -99,11 +99,10 @@ def _apply(request: HttpRequest, unit: Unit, form: SetupForm) -> None:
     if not (form.changes or also):
         raise Refused(_("Fill in what should change."))
     for alarm, before in configure(unit, kind, channels, form.changes):
-        where = (
-            Message("channel {channel}", channel=alarm.channel)
-            if alarm.channel
-            else alarm.part or Message("whole unit")
-        )
+        if alarm.channel:
+            where: str = Message("channel {channel}", channel=alarm.channel)
+        else:
+            where = alarm.part or Message("whole unit")
         record_change(
             request,
             Message("{unit}, {where}: {kind} alarm", unit=unit, where=where, kind=Kind(kind).value),
@@ -118,4 +117,5 @@ def _apply(request: HttpRequest, unit: Unit, form: SetupForm) -> None:
 
 
 def _unusual(alarms: list[Alarm | None]) -> list[Alarm]:
+    """Picks the alarms that are out of service, or whose priority is not the default."""
     return [a for a in alarms if a and (a.priority != default_priority(a.kind) or a.state == State.OUT_OF_SERVICE)]

@@ -1,3 +1,5 @@
+"""The view logic that every form in a dialog shares."""
+
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
@@ -23,13 +25,12 @@ def ask(
     if form.is_valid():
         try:
             result = act(form)
-        except (DeviceError, forms.ValidationError) as refusal:
-            form.add_error(
-                None,
-                refusal if isinstance(refusal, forms.ValidationError) else getattr(refusal, "problems", str(refusal)),
-            )
+        except forms.ValidationError as mistake:
+            form.add_error(None, mistake)
+        except DeviceError as refusal:
+            form.add_error(None, getattr(refusal, "problems", str(refusal)))
         else:
-            return (
-                result if isinstance(result, HttpResponse) else trigger_client_event(HttpResponse(status=204), "done")
-            )
+            if isinstance(result, HttpResponse):
+                return result
+            return trigger_client_event(HttpResponse(status=204), "done")
     return render(request, template, {"form": form, "heading": heading, **(context or {})})

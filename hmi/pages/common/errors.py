@@ -1,3 +1,5 @@
+"""The answer to a request that has failed."""
+
 import sys
 
 from django.http import HttpRequest, HttpResponse, JsonResponse
@@ -10,6 +12,7 @@ _RETRY_SECONDS = 5
 
 
 def server_error(request: HttpRequest) -> HttpResponse:
+    """Answers 503 if the database is away or damaged, and 500 for any other failure."""
     error = sys.exception()
     if is_damage(error):
         detail = "The database file is damaged. Restore a backup."

@@ -1,3 +1,5 @@
+"""Finding what a request names: a unit, a loop, a number or a page of rows."""
+
 from typing import Any
 
 from django.core.paginator import Page, Paginator
@@ -19,10 +21,13 @@ def loop_or_404(unit_id: int, number: int) -> tuple[Unit, Channel]:
 def chosen_unit(request: HttpRequest) -> tuple[Unit | None, list[Unit]]:
     """For a page that shows one unit at a time: the one in `?unit=`, or else the first; and all of them."""
     units = list(Unit.objects.in_service().defer("last_readings"))
-    return next((unit for unit in units if str(unit.pk) == request.GET.get("unit")), units[0] if units else None), units
+    first = units[0] if units else None
+    chosen = next((unit for unit in units if str(unit.pk) == request.GET.get("unit")), first)
+    return chosen, units
 
 
 def number_in(request: HttpRequest, name: str) -> int | None:
+    """Returns a whole number from the query, or None if it is missing or malformed."""
     text = request.GET.get(name, "")
     return int(text) if text.isascii() and text.isdecimal() and len(text) < 10 else None
 

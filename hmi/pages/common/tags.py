@@ -21,7 +21,10 @@ register = template.Library()
 
 @register.simple_tag(takes_context=True)
 def site(context: template.Context) -> dict[str, object]:
-    """A tag instead of a context processor, because Django renders its 500 page without those, or a request."""
+    """Returns the site's name, time zone, language and theme.
+
+    It is a tag instead of a context processor, because Django renders its 500 page without those, or a request.
+    """
     request = context.get("request")
     theme = request.COOKIES.get("theme") if request else None
     return {
@@ -36,7 +39,7 @@ def site(context: template.Context) -> dict[str, object]:
 
 @register.simple_tag
 def trend_query(unit_id: int, channel: int, around: datetime | None = None) -> str:
-    """A loop's PV, SV and MV: live, or around a moment."""
+    """Returns the query for a trend of a loop's PV, SV and MV: live, or around a moment."""
     series = [("series", f"{unit_id}.{channel}.{item}") for item in ("pv", "sv", "mv")]
     ends = {"start": around - timedelta(minutes=20), "end": around + timedelta(minutes=10)} if around else {}
     return urlencode([*series, *((name, time.isoformat(timespec="seconds")) for name, time in ends.items())])
@@ -44,7 +47,7 @@ def trend_query(unit_id: int, channel: int, around: datetime | None = None) -> s
 
 @register.filter
 def moment(time: int | datetime | None) -> str:
-    """In the plant's zone. An int is milliseconds since 1970."""
+    """Formats a time in the plant's time zone. An int is milliseconds since 1970."""
     if time is None:
         return ""
     return f"{from_ms(time) if isinstance(time, int) else timezone.localtime(time):%Y-%m-%d %H:%M:%S}"
@@ -52,7 +55,7 @@ def moment(time: int | datetime | None) -> str:
 
 @register.filter
 def span(length: timedelta | None) -> str:
-    """As `h:mm:ss`."""
+    """Formats a duration as `h:mm:ss`."""
     if length is None:
         return ""
     minutes, seconds = divmod(max(0, round(length.total_seconds())), 60)
@@ -72,7 +75,8 @@ def plain(number: Decimal) -> str:
 @register.inclusion_tag("_link.html", takes_context=True)
 def link(context: template.Context, route: str, text: str, section: str = "", **arguments: object) -> dict[str, object]:
     """A link in a menu, marked while its page is open, or any page whose path starts with a word of `section`."""
-    href, path = reverse(route, kwargs=arguments), context["request"].path
+    href = reverse(route, kwargs=arguments)
+    path = context["request"].path
     return {"href": href, "words": text, "current": path == href or path.startswith(tuple(section.split()))}
 
 

@@ -13,11 +13,13 @@ def name_of(item: Item) -> str:
 
 
 def value_of(value: Decimal | str | None, item: Item) -> str:
-    """With its digits, or as a choice in words. A template gives an empty string for a value that is not there."""
+    """Formats a value with its digits, or as a choice in words.
+
+    A template passes an empty string for a value that is not there.
+    """
     if not isinstance(value, Decimal):
         return "—"
     if isinstance(item.form, Flags):
-        return ", ".join(gettext(label) for bit, label in item.labels.items() if int(value) >> bit & 1) or gettext(
-            "None"
-        )
+        raised = [gettext(label) for bit, label in item.labels.items() if int(value) >> bit & 1]
+        return ", ".join(raised) or gettext("None")
     return gettext(item.labels[int(value)]) if value in item.labels else f"{value:f}"

@@ -1,4 +1,4 @@
-"""A loop's last autotuning, from the journal and the history."""
+"""A loop's last autotuning, from its alarm events and its samples."""
 
 from datetime import timedelta
 
@@ -25,9 +25,9 @@ def autotuning(request: HttpRequest, unit_id: int, number: int) -> HttpResponse:
     unit, _channel = loop_or_404(unit_id, number)
     now = timezone.now()
     lately = (now - _SHOWN_FOR, now + CLOCK_TOLERANCE)
-    entries = AlarmEvent.objects.filter(unit=unit, channel=number, kind=Kind.MODE, time__range=lately).order_by("-time")
-    started = entries.filter(code=TUNING_STARTED).first()
-    ended = started and entries.filter(code=TUNING_ENDED, time__gte=started.time).first()
+    events = AlarmEvent.objects.filter(unit=unit, channel=number, kind=Kind.MODE, time__range=lately).order_by("-time")
+    started = events.filter(code=TUNING_STARTED).first()
+    ended = started and events.filter(code=TUNING_ENDED, time__gte=started.time).first()
     context: dict[str, object] = {"started": started, "ended": ended, "url": request.path}
     if started:
         context |= {
@@ -38,8 +38,14 @@ def autotuning(request: HttpRequest, unit_id: int, number: int) -> HttpResponse:
 
 
 def _swings(unit: Unit, channel: int, started: AlarmEvent) -> int:
-    """No device tells how far it is. It works by switching the output between its limits a few times."""
+    """Counts the swings of the output since autotuning started.
+
+    No device tells how far it is, but it works by switching the output between its limits a few times.
+    """
     start = to_ms(started.time)
     (series,) = read_series([SeriesRef(unit, channel, "mv")], start, max(now_ms(), start + 1), 2000)
     output = series.trace.values[series.trace.true]
-    return int(np.count_nonzero(np.diff(output > (output.min() + output.max()) / 2))) if len(output) else 0
+    if not len(output):
+        return 0
+    is_high = output > (output.min() + output.max()) / 2
+    return int(np.count_nonzero(np.diff(is_high)))

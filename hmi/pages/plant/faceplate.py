@@ -84,18 +84,23 @@ def _settings(request: HttpRequest, unit: Unit, channel: Channel) -> dict[str, o
 
 
 def _edit(
-    request: HttpRequest, unit_id: int, number: int, kind: type[BandForm | NameForm], words: Callable[[Channel], str]
+    request: HttpRequest,
+    unit_id: int,
+    number: int,
+    form_class: type[BandForm | NameForm],
+    audited_value: Callable[[Channel], str],
 ) -> HttpResponse:
     unit, channel = loop_or_404(unit_id, number)
-    heading, before = f"{channel}: {kind.title}", words(channel)
-    form = kind(request.POST if request.method == "POST" else None, instance=channel)
+    heading = f"{channel}: {form_class.title}"
+    before = audited_value(channel)
+    form = form_class(request.POST if request.method == "POST" else None, instance=channel)
     if not form.is_valid():
         return render(request, "dialogs/form.html", {"form": form, "heading": heading})
-    channel.save(update_fields=kind.Meta.fields)
+    channel.save(update_fields=form_class.Meta.fields)
     record_change(
         request,
-        Message("{unit}, channel {number}: {field}", unit=unit, number=number, field=kind.audited_as),
+        Message("{unit}, channel {number}: {field}", unit=unit, number=number, field=form_class.audited_as),
         before,
-        words(channel),
+        audited_value(channel),
     )
     return HttpResponseClientRefresh()

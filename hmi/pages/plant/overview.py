@@ -30,10 +30,10 @@ def overview(request: HttpRequest) -> HttpResponse:
         topic = "&".join([*(f"unit={unit.pk}" for unit in page), f"channel={NOTHING}", "alarms=all"])
         machines = Machine.objects.filter(channels__isnull=False).distinct()
         return render(request, "plant/large_overview.html", {"page": page, "topic": topic, "machines": machines})
-    zones = list(shown_zones().select_related("machine"))
+    channels = list(shown_zones().select_related("machine"))
     groups: dict[Machine | Unit, list[Channel]] = defaultdict(list)
-    for zone in zones:
-        groups[zone.machine or zone.module.unit].append(zone)
+    for channel in channels:
+        groups[channel.machine or channel.module.unit].append(channel)
     cards = [
         {
             "owner": owner,
@@ -44,14 +44,14 @@ def overview(request: HttpRequest) -> HttpResponse:
         for owner, own in groups.items()
     ]
     cards.sort(key=lambda card: (not card["wide"], str(card["owner"])))
-    context = {"cards": cards, "units": units, "topic": topic_of(zones), "limits": limits_of(zones)}
+    context = {"cards": cards, "units": units, "topic": topic_of(channels), "limits": limits_of(channels)}
     return render(request, "plant/overview.html", context)
 
 
 @require_safe
 def unit(request: HttpRequest, unit_id: int) -> HttpResponse:
     unit = unit_or_404(unit_id)
-    context = _zones(request, list(shown_zones().filter(module__unit=unit))) | {
+    context = _channels_context(request, list(shown_zones().filter(module__unit=unit))) | {
         "unit": unit,
         "controls": unit_controls(user_of(request), unit),
         "loaded_recipes": drift.running(unit),
@@ -63,14 +63,14 @@ def unit(request: HttpRequest, unit_id: int) -> HttpResponse:
 @require_safe
 def machine(request: HttpRequest, machine_id: int) -> HttpResponse:
     machine = get_object_or_404(Machine, pk=machine_id)
-    zones = list(shown_zones().filter(machine=machine))
-    context = _zones(request, zones) | {
+    channels = list(shown_zones().filter(machine=machine))
+    context = _channels_context(request, channels) | {
         "machine": machine,
-        "units": dict.fromkeys(zone.module.unit for zone in zones).keys(),
+        "units": dict.fromkeys(channel.module.unit for channel in channels).keys(),
     }
     return render(request, "plant/_limits.html" if is_htmx(request) else "plant/machine.html", context)
 
 
-def _zones(request: HttpRequest, zones: list[Channel]) -> dict[str, Any]:
+def _channels_context(request: HttpRequest, channels: list[Channel]) -> dict[str, Any]:
     view = request.GET.get("view") if request.GET.get("view") in _VIEWS else "tiles"
-    return {"zones": zones, "view": view, "topic": topic_of(zones), "limits": limits_of(zones)}
+    return {"zones": channels, "view": view, "topic": topic_of(channels), "limits": limits_of(channels)}

@@ -35,7 +35,7 @@ _TOPIC = "parameters"
 
 
 class ParameterSelection(forms.Form):
-    """Whatever is wrong with it falls back to the default."""
+    """Which items, channels and bank the page shows. Whatever is wrong falls back to the default."""
 
     group = forms.CharField(required=False)
     q = forms.CharField(required=False, max_length=100)
@@ -47,7 +47,8 @@ class ParameterSelection(forms.Form):
     def __init__(self, request: HttpRequest, unit: Unit) -> None:
         super().__init__(request.GET)
         self.is_valid()
-        self.unit, self.asked = unit, self.cleaned_data
+        self.unit = unit
+        self.asked = self.cleaned_data
         self.groups: dict[str, list[Item]] = {}
         for item in (item for item in unit.catalog if unit.layout.locations(item)):
             self.groups.setdefault(f"{item.module}/{item.group}", []).append(item)
@@ -59,7 +60,11 @@ class ParameterSelection(forms.Form):
         if not (words := folded(self.asked.get("q", "")).split()):
             return self.groups.get(self.chosen, [])
         every = (item for items in self.groups.values() for item in items)
-        found = [i for i in every if all(w in folded(f"{i.key} {i.identifier} {i.name} {name_of(i)}") for w in words)]
+        found = []
+        for item in every:
+            text = folded(f"{item.key} {item.identifier} {item.name} {name_of(item)}")
+            if all(word in text for word in words):
+                found.append(item)
         return found[:_MOST_FOUND]
 
     @property
@@ -75,7 +80,7 @@ class ParameterSelection(forms.Form):
         indexes = {name: min(count, self.asked.get(name) or 1) for name, count in item.indexes.items()}
         return bank_of(self.unit.catalog, item, area=self.asked.get("area") if item.in_area else None, **indexes)
 
-    def cells(self) -> Iterator[PointRef]:
+    def point_refs(self) -> Iterator[PointRef]:
         page = self.page
         for item in self.items:
             locations = self.unit.layout.locations(item)
@@ -86,12 +91,13 @@ class ParameterSelection(forms.Form):
 @require_http_methods(["GET", "POST"])
 def parameters(request: HttpRequest, unit_id: int) -> HttpResponse:
     unit = unit_or_404(unit_id)
-    selection, may_read = ParameterSelection(request, unit), may_read_stored_values(user_of(request))
+    selection = ParameterSelection(request, unit)
+    may_read = may_read_stored_values(user_of(request))
     if request.method == "POST":
         if not may_read:
             raise PermissionDenied
         try:
-            bulk_read = request_bulk_read(unit, [WantedValue(cell) for cell in selection.cells()], _TOPIC)
+            bulk_read = request_bulk_read(unit, [WantedValue(ref) for ref in selection.point_refs()], _TOPIC)
         except Refused as refusal:
             return render(request, "plant/_parameters.html", {"problem": str(refusal)})
         return _table(request, bulk_read)
@@ -120,42 +126,44 @@ def reading(request: HttpRequest, bulk_read_id: int) -> HttpResponse:
     try:
         if not (wanted_values := list(_edits(request, bulk_read))):
             raise Refused(_("Nothing has been changed."))
-        return to_load(
-            loading.preview(
-                *loading.of_change(_("Parameters of %s") % bulk_read.unit, {bulk_read.unit: wanted_values}),
-                user_of(request),
-            )
-        )
+        title = _("Parameters of %s") % bulk_read.unit
+        load, values_by_unit = loading.of_change(title, {bulk_read.unit: wanted_values})
+        return to_load(loading.preview(load, values_by_unit, user_of(request)))
     except Refused as refusal:
         return _table(request, bulk_read, str(refusal))
 
 
 def _edits(request: HttpRequest, bulk_read: BulkRead) -> Iterator[WantedValue]:
-    """A value for all of an item's channels wins over those for single ones."""
-    unit, for_all = bulk_read.unit, {}
-    for seen in bulk_read.read_results:
-        key, number, bank = seen.ref
+    """Yields the values that were changed in the form.
+
+    A value for all of an item's channels wins over those for single ones.
+    """
+    unit = bulk_read.unit
+    for_all = {}
+    for result in bulk_read.read_results:
+        key, number, bank = result.ref
         try:
             if text := request.POST.get(f"{key}.all", "").strip():
                 for_all[key] = (bank, parse_number(text))
-            elif (text := request.POST.get(f"{key}.{number}", "").strip()) and (
-                value := parse_number(text)
-            ) != seen.value:
-                yield WantedValue(seen.ref, value)
+            elif text := request.POST.get(f"{key}.{number}", "").strip():
+                value = parse_number(text)
+                if value != result.value:
+                    yield WantedValue(result.ref, value)
         except Refused as refusal:
             raise Refused(f"{name_of(unit.catalog[key])} {number or ''}: {translate(refusal)}") from None
-    absent = {seen.ref for seen in bulk_read.read_results if seen.value is None}
+    absent = {result.ref for result in bulk_read.read_results if result.value is None}
     for key, (bank, value) in for_all.items():
-        cells = (PointRef(key, number, bank) for number in unit.layout.locations(unit.catalog[key]))
-        yield from (WantedValue(cell, value) for cell in cells if cell not in absent)
+        refs = (PointRef(key, number, bank) for number in unit.layout.locations(unit.catalog[key]))
+        yield from (WantedValue(ref, value) for ref in refs if ref not in absent)
 
 
 def _table(request: HttpRequest, bulk_read: BulkRead, problem: str = "") -> HttpResponse:
-    unit, user = bulk_read.unit, user_of(request)
+    unit = bulk_read.unit
+    user = user_of(request)
     names = {loop.number: str(loop) for loop in unit.loops()}
     by_item: dict[Item, list[ReadResult]] = {}
-    for seen in bulk_read.read_results:
-        by_item.setdefault(unit.catalog[seen.ref.item], []).append(seen)
+    for result in bulk_read.read_results:
+        by_item.setdefault(unit.catalog[result.ref.item], []).append(result)
     tables: dict[tuple[str, ...], list[dict[str, Any]]] = {}
     for item, own in by_item.items():
         row = {
@@ -163,18 +171,20 @@ def _table(request: HttpRequest, bulk_read: BulkRead, problem: str = "") -> Http
             "editable": may_write(user, item, own[0].ref.bank),
             "choices": list(item.labels.items()) if isinstance(item.form, Choice) else None,
             "flags": [] if isinstance(item.form, Choice) else [(1 << bit, label) for bit, label in item.labels.items()],
-            "cells": [(seen, _typed(request, seen)) for seen in own],
+            "cells": [(result, _typed(request, result)) for result in own],
             "for_all": request.POST.get(f"{item.key}.all", ""),
-            "lock": next((seen.note for seen in own if seen.value is not None and seen.note), ""),
+            "lock": next((result.note for result in own if result.value is not None and result.note), ""),
         }
-        tables.setdefault(tuple(_heading(unit, item, seen.ref.number, names) for seen in own), []).append(row)
+        tables.setdefault(tuple(_heading(unit, item, result.ref.number, names) for result in own), []).append(row)
     return render(
         request, "plant/_parameters.html", {"bulk_read": bulk_read, "tables": tables.items(), "problem": problem}
     )
 
 
-def _typed(request: HttpRequest, seen: ReadResult) -> str:
-    return request.POST.get(f"{seen.ref.item}.{seen.ref.number}", "" if seen.value is None else f"{seen.value:f}")
+def _typed(request: HttpRequest, result: ReadResult) -> str:
+    return request.POST.get(
+        f"{result.ref.item}.{result.ref.number}", "" if result.value is None else f"{result.value:f}"
+    )
 
 
 def _heading(unit: Unit, item: Item, number: int | None, names: dict[int, str]) -> str:

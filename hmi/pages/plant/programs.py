@@ -12,10 +12,12 @@ from devices.errors import Refused
 from devices.models import Channel, Unit
 from hmi.pages.plant.controls import control_for
 
-_RESET, _RUN = 0, 1
+_RESET = 0
+_RUN = 1
 
 
 def program_of(user: User, unit: Unit, channel: Channel) -> dict[str, Any] | None:
+    """Returns what the faceplate needs for its program panel, or None if the channel runs no programs."""
     if "program_mode" not in unit.catalog or not channel.fitted:
         return None
     mode, pattern, hold, step = (

@@ -28,36 +28,39 @@ _AS_EVENTS = {Kind.DEVIATION: "Deviation high/low", Kind.HIGH: "Process high", K
 
 
 def shown_zones() -> QuerySet[Channel]:
-    zones = Channel.objects.filter(module__controls=True, module__unit__removed_at=None, hidden=False)
+    channels = Channel.objects.filter(module__controls=True, module__unit__removed_at=None, hidden=False)
     return (
-        zones.select_related("module__unit")
+        channels.select_related("module__unit")
         .defer("module__unit__last_readings")
         .order_by("module__unit__name", "number")
     )
 
 
-def topic_of(zones: Iterable[Channel]) -> str:
-    """What a page that shows these zones asks of its socket."""
-    return "&".join([*(f"unit={unit}" for unit in {zone.module.unit_id for zone in zones}), "alarms=shown"])
+def topic_of(channels: Iterable[Channel]) -> str:
+    """Returns the query with which a page that shows these channels opens its socket."""
+    return "&".join([*(f"unit={unit}" for unit in {channel.module.unit_id for channel in channels}), "alarms=shown"])
 
 
-def limits_of(zones: Iterable[Channel]) -> dict[str, list[tuple[str, bool, float]]]:
-    """By `UNIT.CHANNEL`: each limit's side, whether it is taken from SV, and its value."""
+def limits_of(channels: Iterable[Channel]) -> dict[str, list[tuple[str, bool, float]]]:
+    """Returns the limits by `UNIT.CHANNEL`: each one's side, whether it is taken from SV, and its value."""
     numbers: dict[int, list[int]] = defaultdict(list)
-    for zone in zones:
-        numbers[zone.module.unit_id].append(zone.number)
+    for channel in channels:
+        numbers[channel.module.unit_id].append(channel.number)
     limits = defaultdict(list)
     own = Alarm.objects.filter(kind__in=_AS_EVENTS, limit__isnull=False).exclude(state=State.OUT_OF_SERVICE)
-    alarms, layouts = defaultdict(list), layouts_of(numbers)
+    alarms = defaultdict(list)
+    layouts = layouts_of(numbers)
     for alarm in own.filter(unit__in=numbers):
         alarms[alarm.unit_id].append(alarm)
     for unit in Unit.objects.filter(pk__in=numbers):
         unit.layout = layouts[unit.pk]
-        for channel, name, value in (*_device_events(unit, numbers[unit.pk]), *_own_limits(unit, alarms[unit.pk])):
+        for number, name, value in (*_device_events(unit, numbers[unit.pk]), *_own_limits(unit, alarms[unit.pk])):
             relative, sides = _SIDES.get(name.partition(" (local")[0], (False, ()))
             for side in sides:
-                signed = value if len(sides) == 1 else abs(value) * (1 if side == "above" else -1)
-                limits[f"{unit.pk}.{channel}"].append((side, relative, float(signed)))
+                signed = value
+                if len(sides) > 1:
+                    signed = abs(value) if side == "above" else -1 * abs(value)
+                limits[f"{unit.pk}.{number}"].append((side, relative, float(signed)))
     return dict(limits)
 
 
@@ -73,7 +76,6 @@ def _own_limits(unit: Unit, alarms: list[Alarm]) -> Iterator[tuple[int, str, Dec
     for alarm in alarms:
         with suppress(Unread, Refused):
             if alarm.limit is not None and alarm.channel:
-                limit = Limit(alarm.limit, alarm.measure).in_measure(
-                    unit.point(unit.catalog["pv"], alarm.channel).measure, alarm.kind
-                )
+                measure = unit.point(unit.catalog["pv"], alarm.channel).measure
+                limit = Limit(alarm.limit, alarm.measure).in_measure(measure, alarm.kind)
                 yield alarm.channel, _AS_EVENTS[Kind(alarm.kind)], limit.value

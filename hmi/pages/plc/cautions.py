@@ -37,7 +37,10 @@ def cautions(unit: Unit, block: PlcBlock, monitors: int, reserved: Iterable[tupl
 
 
 def _other_blocks(unit: Unit) -> Iterator[tuple[Unit, PlcBlock]]:
-    """A unit on a host link does not say which PLC it is wired to, so all are compared."""
+    """Yields the blocks of the other units that may be on the same PLC.
+
+    A unit on a host link does not say which PLC it is wired to, so all are compared.
+    """
     for other in Unit.objects.in_service().filter(model=unit.model).exclude(pk=unit.pk).select_related("link"):
         if not other.target.through_a_plc:
             with suppress(Unread, IndexError):

@@ -21,7 +21,7 @@ _REGISTERS = re.compile(r"([DRW])([0-9A-F]{1,6})(?:-\1?([0-9A-F]{1,6}))?")
 
 
 class EnvironmentForm(forms.Form):
-    """`held` has what the unit holds, by key."""
+    """A field for each item of the PLC environment. `held` has what the unit holds, by key."""
 
     def __init__(self, data: Any, held: Mapping[str, int]) -> None:
         super().__init__(data)
@@ -44,7 +44,7 @@ class EnvironmentForm(forms.Form):
 
     @property
     def values(self) -> dict[str, int]:
-        """As they were typed, or as the unit has them where what was typed is no good."""
+        """The values as they were typed, or as the unit has them where what was typed is no good."""
         return {key: getattr(self, "cleaned_data", {}).get(key, held) for key, held in self.held.items()}
 
     @property
@@ -57,7 +57,8 @@ class EnvironmentForm(forms.Form):
 
 
 def _field(item: Item, held: int) -> forms.Field:
-    label, labels = name_of(item), {code: translate(words) for code, words in item.labels.items()}
+    label = name_of(item)
+    labels = {code: translate(words) for code, words in item.labels.items()}
     if isinstance(item.form, Flags):
         return forms.TypedMultipleChoiceField(
             label=label,

@@ -26,16 +26,17 @@ def lines(block: PlcBlock, monitors: int) -> list[RegisterRow]:
 
 
 def table(unit: Unit, block: PlcBlock, monitors: int) -> Table:
-    """One row for each register."""
-    zones = {loop.number: loop.name for loop in unit.loops()}
+    """Returns the map for export, with one row for each register."""
+    channel_names = {loop.number: loop.name for loop in unit.loops()}
 
     def rows() -> Iterator[list[Cell]]:
         for entry in block.entries():
             for index, register in enumerate(entry.registers, 1):
-                channel, name = (index, _name(entry)) if entry.key else (None, _name(entry))
+                channel = index if entry.key else None
+                name = _name(entry)
                 numbered = f"{name} {index}" if not entry.key and len(entry.registers) > 1 else name
                 where: list[Cell] = [block.label(register), register - block.start]
-                yield [*where, numbered, channel, zones.get(channel or 0), entry.access, _note(entry, monitors)]
+                yield [*where, numbered, channel, channel_names.get(channel or 0), entry.access, _note(entry, monitors)]
 
     header = [_("Register"), _("Offset"), _("Name"), _("Channel"), _("Zone"), _("Access"), _("Note")]
     return Table(header, list(rows()))
@@ -58,4 +59,6 @@ def _note(entry: PlcEntry, monitors: int) -> str:
         scale = {"i": "pid_time_decimals", "d": "pid_time_decimals", "segment_time_left": "segment_time_unit"}
         words = _("Decimals by %s") % scale.get(entry.key, "decimal_point")
         return ", ".join([words, _("unsigned")]) if item.form.unsigned else words
-    return _("Bits") if item.form.unsigned else _("Decimals: %d") % decimals if decimals else ""
+    if item.form.unsigned:
+        return _("Bits")
+    return _("Decimals: %d") % decimals if decimals else ""

@@ -40,7 +40,10 @@ _KEYS = [item.key for item in ENVIRONMENT]
 @require_http_methods(["GET", "POST"])
 @for_engineers
 def plc(request: HttpRequest, unit_id: int) -> HttpResponseBase:
-    """A POST checks what was typed. With `format` it exports that, and with `preview` it goes on to a load."""
+    """Shows the PLC environment and its register map.
+
+    A POST checks what was typed. With `format` it exports that, and with `preview` it goes on to a load.
+    """
     unit = _srx_or_404(unit_id)
     if unit.target.through_a_plc:
         monitors = options.value_of(options.MONITORS, unit.options, _monitors_seen(unit))
@@ -54,11 +57,8 @@ def plc(request: HttpRequest, unit_id: int) -> HttpResponseBase:
     if changed and changed.ended_at and changed.ended_at < timezone.now() + CLOCK_TOLERANCE:
         bulk_reads = bulk_reads.filter(created_at__gt=changed.ended_at)
     bulk_read = bulk_reads.order_by("pk").last()
-    held = (
-        {seen.ref.item: int(seen.value) for seen in bulk_read.read_results if seen.value is not None}
-        if bulk_read
-        else {}
-    )
+    read_results = bulk_read.read_results if bulk_read else []
+    held = {result.ref.item: int(result.value) for result in read_results if result.value is not None}
     context: dict[str, Any] = {"unit": unit, "bulk_read": bulk_read, "changed": changed}
     if len(held) < len(_KEYS) or held["plc_register_type"] not in range(len(DEVICES)):
         return render(request, "plant/plc.html", context)
@@ -85,7 +85,8 @@ def read(request: HttpRequest, unit_id: int) -> HttpResponse:
 
 
 def _srx_or_404(unit_id: int) -> Unit:
-    if _KEYS[0] not in (unit := unit_or_404(unit_id)).catalog:
+    unit = unit_or_404(unit_id)
+    if _KEYS[0] not in unit.catalog:
         raise Http404
     return unit
 
@@ -99,9 +100,8 @@ def _preview(request: HttpRequest, unit: Unit, form: EnvironmentForm) -> HttpRes
     if not wanted_values:
         raise Refused(_("Nothing has been changed."))
     block = PlcBlock.as_set(*(form.values[key] for key in PLACEMENT))
-    if any(cautions(unit, block, form.values["plc_monitors"], form.reserved)) and request.POST.get("despite") != str(
-        block
-    ):
+    has_cautions = any(cautions(unit, block, form.values["plc_monitors"], form.reserved))
+    if has_cautions and request.POST.get("despite") != str(block):
         raise Refused(_("Read the warnings beside the map, and confirm them to go on."))
     title = _("PLC environment of %s, in force after a power cycle") % unit
     return redirect("load", loading.preview(*loading.of_change(title, {unit: wanted_values}), user_of(request)).pk)

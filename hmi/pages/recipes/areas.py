@@ -50,12 +50,11 @@ def areas(request: HttpRequest, unit_id: int) -> HttpResponse:
         return _read_again(request, unit)
     settle_abandoned()
     bulk_reads = BulkRead.objects.filter(unit=unit, topic=TOPIC).order_by("-pk")
-    last, done = (
-        bulk_reads.defer("wanted", "seen").first(),
-        bulk_reads.filter(state=BulkJob.State.DONE).defer("wanted").first(),
-    )
-    seen = {each.ref: each for each in done.read_results} if done else {}
-    running, numbers = drift.running_areas(unit), range(1, unit.catalog.areas + 1)
+    last = bulk_reads.defer("wanted", "seen").first()
+    done = bulk_reads.filter(state=BulkJob.State.DONE).defer("wanted").first()
+    results = {each.ref: each for each in done.read_results} if done else {}
+    running = drift.running_areas(unit)
+    numbers = range(1, unit.catalog.areas + 1)
     in_use = Counter(running.values())
     context = {
         "unit": unit,
@@ -64,18 +63,24 @@ def areas(request: HttpRequest, unit_id: int) -> HttpResponse:
         "may_read": may_read_stored_values(user_of(request)),
         "outdated": _is_outdated(unit, last),
         "areas": [
-            {"number": n, "running": in_use[n], "loaded_recipes": _loaded_recipes(unit, n, seen)} for n in numbers
+            {"number": n, "running": in_use[n], "loaded_recipes": _loaded_recipes(unit, n, results)} for n in numbers
         ],
     }
-    return render(request, "recipes/areas.html", context | (_tables(request, unit, seen, running) if seen else {}))
+    return render(
+        request, "recipes/areas.html", context | (_tables(request, unit, results, running) if results else {})
+    )
 
 
 @require_http_methods(["GET", "POST"])
 @permission_required("devices.operate", raise_exception=True)
 def switch(request: HttpRequest, unit_id: int, area: int) -> HttpResponse:
-    """With `?load=`, the other units of that load are switched too."""
+    """The dialog that switches channels to a memory area.
+
+    With `?load=`, the other units of that load are switched too.
+    """
     unit = unit_or_404(unit_id)
-    load_id, loaded_recipes = number_in(request, "load"), drift.held(unit, area)
+    load_id = number_in(request, "load")
+    loaded_recipes = drift.held(unit, area)
     unit_loads = get_object_or_404(Load, pk=load_id).unit_loads.filter(area=area) if load_id else ()
     channels = {unit_load.unit: unit_load.channels for unit_load in unit_loads}
     loops = list(unit.loops().filter(fitted=True))
@@ -102,7 +107,8 @@ def switch(request: HttpRequest, unit_id: int, area: int) -> HttpResponse:
 @require_safe
 def drift_of(request: HttpRequest, unit_id: int) -> HttpResponse:
     unit = unit_or_404(unit_id)
-    loaded_recipes, names = drift.running(unit), {loop.number: str(loop) for loop in unit.loops()}
+    loaded_recipes = drift.running(unit)
+    names = {loop.number: str(loop) for loop in unit.loops()}
     page = page_of(
         request, [mismatch for loaded_recipe in loaded_recipes for mismatch in loaded_recipe.mismatches], 200
     )
@@ -123,7 +129,7 @@ def _read_again(request: HttpRequest, unit: Unit) -> HttpResponse:
 
 
 def _is_outdated(unit: Unit, last: BulkRead | None) -> bool:
-    """A reading that has just failed is not repeated unasked."""
+    """Says whether the areas should be read again. A bulk read that has just failed is not repeated unasked."""
     if last is None or last.under_way:
         return last is None
     since_then = (last.created_at, timezone.now() + CLOCK_TOLERANCE)
@@ -131,11 +137,11 @@ def _is_outdated(unit: Unit, last: BulkRead | None) -> bool:
     return not is_recent(last.created_at, _FRESH_FOR, timezone.now()) or since.exists()
 
 
-def _loaded_recipes(unit: Unit, area: int, seen: dict[PointRef, ReadResult]) -> list[dict[str, Any]]:
+def _loaded_recipes(unit: Unit, area: int, results: dict[PointRef, ReadResult]) -> list[dict[str, Any]]:
     found = []
     for loaded_recipe in drift.held(unit, area):
         pairs = (
-            (value, seen.get(PointRef(value.slot.item, value.slot.channel, area))) for value in loaded_recipe.values
+            (value, results.get(PointRef(value.slot.item, value.slot.channel, area))) for value in loaded_recipe.values
         )
         changed = sum(actual is not None and actual.value != value.value for value, actual in pairs)
         found.append({"version": loaded_recipe.version, "complete": loaded_recipe.complete, "changed": changed})
@@ -143,9 +149,10 @@ def _loaded_recipes(unit: Unit, area: int, seen: dict[PointRef, ReadResult]) -> 
 
 
 def _tables(
-    request: HttpRequest, unit: Unit, seen: dict[PointRef, ReadResult], running: dict[int | None, int]
+    request: HttpRequest, unit: Unit, results: dict[PointRef, ReadResult], running: dict[int | None, int]
 ) -> dict[str, Any]:
-    items, loops = [item for item in unit.catalog if item.in_area], list(unit.loops().filter(fitted=True))
+    items = [item for item in unit.catalog if item.in_area]
+    loops = list(unit.loops().filter(fitted=True))
     if not loops:
         return {}
     item = next((item for item in items if item.key == request.GET.get("item")), unit.catalog["sv"])
@@ -154,7 +161,8 @@ def _tables(
 
     def cells(key: str, channel: int) -> list[tuple[ReadResult | None, bool]]:
         return [
-            (seen.get(PointRef(key, channel, n)), running.get(channel) == n) for n in range(1, unit.catalog.areas + 1)
+            (results.get(PointRef(key, channel, n)), running.get(channel) == n)
+            for n in range(1, unit.catalog.areas + 1)
         ]
 
     return {
@@ -165,5 +173,5 @@ def _tables(
         "first": first,
         "by_zone": [(each, cells(item.key, each.number)) for each in loops],
         "by_item": [(each, cells(each.key, loop.number)) for each in items],
-        "profile": [stage._asdict() for stage in profile(seen, loop.number, first)],
+        "profile": [stage._asdict() for stage in profile(results, loop.number, first)],
     }

@@ -28,7 +28,8 @@ def new(request: HttpRequest) -> HttpResponse:
 
 @require_safe
 def recipe(request: HttpRequest, recipe_id: int) -> HttpResponse:
-    found, number = get_object_or_404(Recipe, pk=recipe_id), number_in(request, "version")
+    found = get_object_or_404(Recipe, pk=recipe_id)
+    number = number_in(request, "version")
     return _editor(request, get_object_or_404(found.versions, number=number) if number else found.latest)
 
 
@@ -38,7 +39,8 @@ def blank_part(request: HttpRequest, unit_id: int) -> HttpResponse:
 
 
 def _editor(request: HttpRequest, version: Version | None) -> HttpResponse:
-    parts, bulk_read = library.parts_of(version) if version else {}, None
+    parts = library.parts_of(version) if version else {}
+    bulk_read = None
     if bulk_read_id := number_in(request, "captured"):
         settle_abandoned()
         bulk_read = get_object_or_404(BulkRead, pk=bulk_read_id, topic="capture")

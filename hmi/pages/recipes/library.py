@@ -58,7 +58,7 @@ class CaptureForm(forms.Form):
 
 
 class TargetsForm(forms.Form):
-    """Has a field for each of a version's units, to put another in its place."""
+    """A form with a field for each of a version's units, to put another in its place."""
 
     def __init__(self, data: Any, version: Version, **options: Any) -> None:
         super().__init__(data, **options)
@@ -79,7 +79,8 @@ class CopyForm(TargetsForm):
 
 @require_safe
 def recipes(request: HttpRequest) -> HttpResponse:
-    archived, words = "archived" in request.GET, request.GET.get("q", "").replace("\0", "")
+    archived = "archived" in request.GET
+    words = request.GET.get("q", "").replace("\0", "")
     found = Recipe.objects.filter(archived=archived, name__icontains=words).prefetch_related("versions__author")
     page = page_of(request, found)
     latest = {recipe: recipe.latest for recipe in page}
@@ -94,8 +95,9 @@ def recipes(request: HttpRequest) -> HttpResponse:
 def import_file(request: HttpRequest) -> HttpResponse:
     def act(form: RecipeImportForm) -> HttpResponse:
         file = form.cleaned_data["file"]
-        name, note = form.cleaned_data["name"] or PurePath(file.name).stem[:100], _("Imported from %s") % file.name
-        return _to(
+        name = form.cleaned_data["name"] or PurePath(file.name).stem[:100]
+        note = _("Imported from %s") % file.name
+        return _redirect_to(
             library.import_file(name, form.cleaned_data["unit"], file.read(LARGEST_FILE + 1), user_of(request), note)
         )
 
@@ -119,7 +121,7 @@ def copy(request: HttpRequest, version_id: int) -> HttpResponse:
     version = get_object_or_404(Version, pk=version_id)
 
     def act(form: CopyForm) -> HttpResponse:
-        return _to(library.copy(version, form.cleaned_data["name"], user_of(request), form.targets))
+        return _redirect_to(library.copy(version, form.cleaned_data["name"], user_of(request), form.targets))
 
     return ask(request, CopyForm(request.POST or None, version), version, act)
 
@@ -127,7 +129,8 @@ def copy(request: HttpRequest, version_id: int) -> HttpResponse:
 @require_POST
 @for_editors
 def archive(request: HttpRequest, recipe_id: int) -> HttpResponse:
-    recipe, archived = get_object_or_404(Recipe, pk=recipe_id), request.POST.get("archived") == "yes"
+    recipe = get_object_or_404(Recipe, pk=recipe_id)
+    archived = request.POST.get("archived") == "yes"
     record_change(request, Message("Recipe {recipe}: archived", recipe=recipe), recipe.archived, archived)
     Recipe.objects.filter(pk=recipe_id).update(archived=archived)
     return redirect("recipe", recipe_id)
@@ -175,5 +178,5 @@ def _address(version: Version) -> str:
     return f"{reverse('recipe', args=[version.recipe_id])}?version={version.number}"
 
 
-def _to(version: Version) -> HttpResponse:
+def _redirect_to(version: Version) -> HttpResponse:
     return HttpResponseClientRedirect(_address(version))

@@ -34,8 +34,10 @@ class ChooseForm(TargetsForm):
             holds = dict.fromkeys(
                 str(loaded_recipe.version) for unit in self.units for loaded_recipe in drift.held(unit, area)
             )
-            notes = [*([str(_("running, so live"))] if area in running else []), *holds]
-            choices.append((str(area), ": ".join(filter(None, (_("Area %d") % area, ", ".join(notes))))))
+            notes = [str(_("running, so live"))] if area in running else []
+            notes += holds
+            label = ": ".join(filter(None, (_("Area %d") % area, ", ".join(notes))))
+            choices.append((str(area), label))
             if not notes:
                 self.initial.setdefault("area", area)
         self.fields["area"].choices = choices  # type: ignore[attr-defined]
@@ -47,8 +49,7 @@ def choose(request: HttpRequest, version_id: int) -> HttpResponse:
     version = get_object_or_404(Version, pk=version_id)
 
     def act(form: ChooseForm) -> HttpResponse:
-        return to_load(
-            loading.preview(*recipe_loads.of_recipe(version, form.cleaned_data["area"], form.targets), user_of(request))
-        )
+        load, values_by_unit = recipe_loads.of_recipe(version, form.cleaned_data["area"], form.targets)
+        return to_load(loading.preview(load, values_by_unit, user_of(request)))
 
     return ask(request, ChooseForm(request.POST or None, version), _("Load %s") % version, act)

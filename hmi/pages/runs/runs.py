@@ -1,3 +1,5 @@
+"""The list of runs, starting and ending one, and its report."""
+
 from itertools import groupby
 from typing import Any
 
@@ -77,10 +79,11 @@ def end(request: HttpRequest, run_id: int) -> HttpResponse:
 @require_safe
 def report(request: HttpRequest, run_id: int) -> HttpResponse:
     run = get_object_or_404(Run, pk=run_id)
-    (start, end), zones = span_of(run), zones_of(run)
+    start, end = span_of(run)
+    zones = zones_of(run)
     length = to_ms(end) - to_ms(start)
     by_unit = [Timeline(start, end, unit).lines(0, _MOST_LINES) for unit in run.units.all()]
-    lines = sorted((line for own in by_unit for line in own), key=lambda line: line.time)
+    rows = sorted((row for own in by_unit for row in own), key=lambda row: row.time)
     context = {
         "run": run,
         "length": end - start,
@@ -88,15 +91,15 @@ def report(request: HttpRequest, run_id: int) -> HttpResponse:
         if zones is None
         else [(zone, _percent(zone.in_tolerance, length), _percent(zone.recorded, length)) for zone in zones],
         "charts": {"start": to_ms(start), "end": to_ms(end), "groups": _groups(zones or [])},
-        "alarms": [line for line in lines if line.kind != WRITE],
-        "writes": [line for line in lines if line.kind == WRITE],
+        "alarms": [row for row in rows if row.kind != WRITE],
+        "writes": [row for row in rows if row.kind == WRITE],
         "cut_short": any(len(own) == _MOST_LINES for own in by_unit),
     }
     return render(request, "runs/run.html", context)
 
 
 def _percent(part: int, whole: int) -> float:
-    """Rounded down, so that 100 means all."""
+    """Returns a percentage that is rounded down, so that 100 means all."""
     return 1000 * part // whole / 10
 
 

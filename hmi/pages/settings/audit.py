@@ -1,3 +1,5 @@
+"""The audit trail: writes to devices, and changes to Ondo's own settings."""
+
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import reduce
@@ -88,7 +90,8 @@ def changes(request: HttpRequest) -> HttpResponseBase:
 def _listing(
     request: HttpRequest, form: AuditForm, find: Callable[[], QuerySet[Any]], columns: dict[str, Any]
 ) -> HttpResponseBase:
-    page = page_of(request, rows := find() if form.is_valid() else AuditEntry.objects.none())
+    rows = find() if form.is_valid() else AuditEntry.objects.none()
+    page = page_of(request, rows)
     if wanted := form.is_valid() and form.cleaned_data["format"]:
         if wanted != Format.XLSX or page.paginator.count <= XLSX_ROWS:
             cells = ([_cell(row, name) for name in columns] for row in rows.iterator())

@@ -1,3 +1,5 @@
+"""How links, scanners and jobs are doing, and a link's trace."""
+
 from django.db.models import Count, Prefetch
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, render

@@ -59,7 +59,8 @@ def _attempt(place: str, framing: str, addresses: int, step: int | None, answere
     if other := Unit.objects.in_service().filter(link__place=str(endpoint)).first():
         raise Refused(_("%s is being scanned on this line, which can have only one master.") % other)
     found = asyncio.run(searching.make(attempts[step]))
-    answered, following = answered or bool(found), attempts[step + 1 : step + 2]
+    answered = answered or bool(found)
+    following = attempts[step + 1 : step + 2]
     going_on = following and not (answered and following[0].url != attempts[step].url)
     fields = {"place": place, "framing": framing, "addresses": addresses, "step": step + 1, "answered": answered}
     return {

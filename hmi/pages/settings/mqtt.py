@@ -29,7 +29,7 @@ _SHOWN = ["enabled", "host", "port", "prefix", "client_id", "username", "tls", "
 
 class PemArea(forms.Textarea):
     def format_value(self, value: Any) -> str | None:
-        """A key is not sent back even when it was pasted into the wrong field."""
+        """Hides a key, which is not sent back even when it was pasted into the wrong field."""
         return None if _holds_key(value) else super().format_value(value)
 
 
@@ -63,7 +63,8 @@ class BrokerForm(ModelForm[Broker]):
     def clean(self) -> None:
         if self.errors:
             return
-        data, broker = self.cleaned_data, self.instance
+        data = self.cleaned_data
+        broker = self.instance
         if data["enabled"] and not data["host"]:
             self.add_error("host", _("Give the broker's host."))
         if data["new_password"] and not data["username"]:
@@ -89,18 +90,21 @@ class BrokerForm(ModelForm[Broker]):
 @require_http_methods(["GET", "POST"])
 @permission_required("hmi.change_broker", raise_exception=True)
 def mqtt(request: HttpRequest) -> HttpResponse:
-    stored, form = Broker.load(), BrokerForm(request.POST or None, instance=Broker.load())
+    stored = Broker.load()
+    form = BrokerForm(request.POST or None, instance=Broker.load())
     if not form.is_valid():
         context = {"form": form, "broker": stored, "attended": Broker.attended().first()}
         return render(request, "settings/mqtt.html", context)
     broker = form.instance
-    news = "".join(f", new {name}" for name in ("password", "key") if form.cleaned_data[f"new_{name}"])
+    new_secrets = "".join(f", new {name}" for name in ("password", "key") if form.cleaned_data[f"new_{name}"])
     with transaction.atomic():
         Broker.objects.get_or_create(pk=broker.pk)
         # Not save(), which would write an old copy of the lease back.
         entered = {name: getattr(broker, name) for name in (*_SHOWN, "password", "key")}
         Broker.objects.update(**entered, **ConnectionStatus()._asdict(), revision=F("revision") + 1)
-        record_change(request, Message("MQTT"), _summary(stored) if stored.revision else "", _summary(broker) + news)
+        record_change(
+            request, Message("MQTT"), _summary(stored) if stored.revision else "", _summary(broker) + new_secrets
+        )
     announce(BROKER_CHANGED)
     messages.success(request, _("Saved."))
     return redirect("mqtt")

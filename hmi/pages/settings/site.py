@@ -1,3 +1,5 @@
+"""The site's name, time zone, language and rules."""
+
 from zoneinfo import available_timezones
 
 from django import forms
@@ -15,7 +17,7 @@ from hmi.forms import ModelForm
 from hmi.models import Site
 
 
-def _zones() -> list[tuple[str, str]]:
+def _time_zones() -> list[tuple[str, str]]:
     return [
         ("", _("The server's (%s)") % settings.TIME_ZONE),
         *((zone, zone) for zone in sorted(available_timezones())),
@@ -23,7 +25,7 @@ def _zones() -> list[tuple[str, str]]:
 
 
 class SiteForm(ModelForm[Site]):
-    time_zone = forms.ChoiceField(label=_("Time zone"), choices=_zones, required=False)
+    time_zone = forms.ChoiceField(label=_("Time zone"), choices=_time_zones, required=False)
 
     class Meta:
         model = Site
@@ -33,7 +35,8 @@ class SiteForm(ModelForm[Site]):
 @require_http_methods(["GET", "POST"])
 @permission_required("hmi.change_site", raise_exception=True)
 def site(request: HttpRequest) -> HttpResponse:
-    before, form = str(Site.load()), SiteForm(request.POST or None, instance=Site.load())
+    before = str(Site.load())
+    form = SiteForm(request.POST or None, instance=Site.load())
     if not form.is_valid():
         return render(request, "settings/site.html", {"form": form})
     record_change(request, Message("Site"), before, str(form.save()))

@@ -18,7 +18,7 @@ from django.views.decorators.http import require_http_methods, require_POST, req
 
 from devices.messages import Message
 from historian.models import Block, Loss, Retention
-from historian.samples.retention import disk_use, doubted_jump, trust_the_clock
+from historian.samples.retention import disk_use, trust_the_clock, untrusted_jump
 from hmi.accounts.audit import record_change, user_of
 from hmi.backups import automatic
 from hmi.forms import ModelForm
@@ -93,7 +93,7 @@ def storage(request: HttpRequest) -> HttpResponse:
 @require_POST
 @permission_required("historian.change_retention", raise_exception=True)
 def trust_clock(request: HttpRequest) -> HttpResponse:
-    if days := doubted_jump():
+    if days := untrusted_jump():
         trust_the_clock()
         record_change(request, Message("History retention: jump of the clock"), "", f"{days:+} days, accepted")
     return redirect("storage")
@@ -137,7 +137,7 @@ def _page(request: HttpRequest, **given: object) -> HttpResponse:
         "form": RetentionForm(instance=Retention.load()),
         "backup_form": BackupScheduleForm(instance=BackupSchedule.load()),
         "disk": disk_use(),
-        "clock_jump": doubted_jump(),
+        "clock_jump": untrusted_jump(),
         "damaged": damaged[:_MOST_LISTED],
         "losses": Loss.objects.select_related("unit")[:_MOST_LISTED],
     }

@@ -47,7 +47,10 @@ def _only_for(schemes: str, **attributes: str) -> dict[str, str]:
 
 
 def _as_chosen(name: str, text: str) -> str:
-    """An option's case does not matter, and a list's does. A list that matched nothing would show its first choice."""
+    """Spells an option as its list of choices does.
+
+    An option's case does not matter, and a list's does. A list that matched nothing would show its first choice.
+    """
     return text.upper() if name in ("device", "input") and len(text) == 1 else text.lower()
 
 
@@ -118,15 +121,16 @@ class UnitForm(forms.Form):
 
     @staticmethod
     def describe(target: Target) -> dict[str, Any]:
+        """Returns the values of the fields that stand for a target."""
         endpoint = target.endpoint
         own = ("baud", "framing", *(_OF_A_PLC if target.through_a_plc else ()))
         options = [
             f"{name}={value}" for name, value in (target.link_options | dict(target.options)).items() if name not in own
         ]
-        line = {"baud": endpoint.baud, "framing": endpoint.framing} if endpoint.scheme.on_serial_line else {}
+        link_options = {"baud": endpoint.baud, "framing": endpoint.framing} if endpoint.scheme.on_serial_line else {}
         fields = {"model": target.model, "scheme": endpoint.scheme, "place": str(endpoint), "address": target.address}
         plc = {name: _as_chosen(name, text) for name, text in target.options.items() if name in own}
-        return {**fields, **line, **plc, "options": " ".join(options)}
+        return {**fields, **link_options, **plc, "options": " ".join(options)}
 
     @classmethod
     def for_unit(cls, data: Any, unit: Unit) -> "UnitForm":
@@ -139,16 +143,21 @@ class UnitForm(forms.Form):
     def clean(self) -> None:
         if self.errors:
             return
-        given, scheme = self.cleaned_data, Scheme(self.cleaned_data["scheme"])
+        given = self.cleaned_data
+        scheme = Scheme(self.cleaned_data["scheme"])
         options = {name: value for name, _equals, value in (pair.partition("=") for pair in given["options"].split())}
         try:
             of_the_family = {
                 name: options.pop(name) for name in list(options) if name in Target.family_of(given["model"]).options
             }
-            own = _OF_A_PLC if scheme is Scheme.MELSEC else ("baud", "framing") if scheme.on_serial_line else ()
-            line = {name: given[name] for name in own if given[name]}
+            own: tuple[str, ...] = ()
+            if scheme is Scheme.MELSEC:
+                own = _OF_A_PLC
+            elif scheme.on_serial_line:
+                own = ("baud", "framing")
+            link_options = {name: given[name] for name in own if given[name]}
             place = given["place"] if scheme.on_socket else quote(given["place"])
-            url = f"{scheme}://{place}?{urlencode(line | options)}".removesuffix("?")
+            url = f"{scheme}://{place}?{urlencode(link_options | options)}".removesuffix("?")
             self.target = beside_its_neighbours(Target(url, given["model"], given["address"], of_the_family), self.unit)
         except BadTarget as mistake:
             raise forms.ValidationError(str(mistake)) from None

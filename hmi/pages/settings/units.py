@@ -39,7 +39,10 @@ def units(request: HttpRequest) -> HttpResponse:
 @require_http_methods(["GET", "POST"])
 @for_engineers
 def add(request: HttpRequest) -> HttpResponse:
-    """The first POST only tests the link. The second, with `confirmed`, adds the unit."""
+    """Adds a unit in two steps.
+
+    The first POST only tests the link. The second, with `confirmed`, adds the unit.
+    """
     form = UnitForm(request.POST or None, initial=request.GET.dict())
     names = {key.removeprefix(_ZONE): name.strip()[:60] for key, name in request.POST.items() if key.startswith(_ZONE)}  # type: ignore[union-attr]
     if form.is_valid() and "back" not in request.POST:
@@ -62,7 +65,8 @@ def add(request: HttpRequest) -> HttpResponse:
 @for_engineers
 def edit(request: HttpRequest, unit_id: int) -> HttpResponse:
     unit = unit_or_404(unit_id)
-    subject, before = Message("Unit {unit}", unit=unit), unit.summary
+    subject = Message("Unit {unit}", unit=unit)
+    before = unit.summary
 
     def act(form: UnitForm) -> HttpResponse:
         try:

@@ -61,11 +61,12 @@ def users(request: HttpRequest) -> HttpResponse:
 @require_http_methods(["GET", "POST"])
 @permission_required(_ADMIN, raise_exception=True)
 def edit(request: HttpRequest, user_id: int | None = None) -> HttpResponse:
-    """Saving a user also ends their lock-out after failed logins."""
+    """Adds or changes a user. Saving also ends their lock-out after failed logins."""
     user = None if user_id is None else get_object_or_404(User, pk=user_id)
     initial = {"username": user.username, "roles": roles_of(user), "active": user.is_active} if user else {}
     form = UserForm(request.POST or None, initial=initial)
-    form.fields["username"].disabled, form.fields["password"].required = bool(user), not user
+    form.fields["username"].disabled = bool(user)
+    form.fields["password"].required = not user
 
     def act(form: UserForm) -> HttpResponse:
         try:
@@ -106,7 +107,8 @@ def new_token(request: HttpRequest, user_id: int) -> HttpResponse:
 
 @require_POST
 def revoke_token(request: HttpRequest, token_id: int) -> HttpResponse:
-    token, user = get_object_or_404(ApiToken, pk=token_id), user_of(request)
+    token = get_object_or_404(ApiToken, pk=token_id)
+    user = user_of(request)
     if token.user_id != user.pk and not user.has_perm(_ADMIN):
         raise PermissionDenied
     record_change(request, Message("User {user}: API token", user=token.user), token.name, "revoked")

@@ -31,12 +31,16 @@ class ZoneForm(forms.Form):
     machine = forms.CharField(label=_("Machine"), max_length=100, required=False, validators=[validate_label])
     hidden = forms.BooleanField(label=_("Hidden"), required=False)
 
-    def __init__(self, data: Any, zone: Channel) -> None:
-        initial = {"name": zone.name, "machine": zone.machine.name if zone.machine else "", "hidden": zone.hidden}
-        super().__init__(data, prefix=str(zone.number), initial=initial)
-        self.zone = zone
+    def __init__(self, data: Any, channel: Channel) -> None:
+        initial = {
+            "name": channel.name,
+            "machine": channel.machine.name if channel.machine else "",
+            "hidden": channel.hidden,
+        }
+        super().__init__(data, prefix=str(channel.number), initial=initial)
+        self.channel = channel
         for name, field in self.fields.items():
-            field.widget.attrs |= {"aria-label": f"{zone.number}: {field.label}", "data-column": name}
+            field.widget.attrs |= {"aria-label": f"{channel.number}: {field.label}", "data-column": name}
         self.fields["machine"].widget.attrs["list"] = "machines"
 
 
@@ -51,7 +55,7 @@ class ModuleForm(ModelForm[Module]):
 @for_engineers
 def setup(request: HttpRequest, unit_id: int) -> HttpResponse:
     unit = unit_or_404(unit_id)
-    rows = [ZoneForm(request.POST or None, zone) for zone in unit.loops().select_related("machine", "module")]
+    rows = [ZoneForm(request.POST or None, channel) for channel in unit.loops().select_related("machine", "module")]
     if request.method == "POST" and all(row.is_valid() for row in rows):
         _save(request, unit, rows)
         messages.success(request, _("Saved."))
@@ -72,7 +76,8 @@ def setup(request: HttpRequest, unit_id: int) -> HttpResponse:
 @for_engineers
 def name_module(request: HttpRequest, unit_id: int, module_id: int) -> HttpResponse:
     module = get_object_or_404(unit_or_404(unit_id).modules, pk=module_id)
-    heading, before = f"{module.kind} {module.address}", module.name
+    heading = f"{module.kind} {module.address}"
+    before = module.name
 
     def act(form: ModuleForm) -> HttpResponse:
         record_change(
@@ -102,14 +107,16 @@ def accept(request: HttpRequest, unit_id: int) -> HttpResponse:
 @transaction.atomic
 def _save(request: HttpRequest, unit: Unit, rows: list[ZoneForm]) -> None:
     for row in (row for row in rows if row.has_changed()):
-        zone, (name, machine, hidden) = row.zone, row.cleaned_data.values()
-        zone.name, zone.hidden = name, hidden
-        zone.machine = Machine.objects.get_or_create(name=machine)[0] if machine else None
-        zone.save(update_fields=["name", "hidden", "machine"])
+        channel = row.channel
+        name, machine, hidden = row.cleaned_data.values()
+        channel.name = name
+        channel.hidden = hidden
+        channel.machine = Machine.objects.get_or_create(name=machine)[0] if machine else None
+        channel.save(update_fields=["name", "hidden", "machine"])
         for field in row.changed_data:
             record_change(
                 request,
-                Message("{unit}, channel {number}: {field}", unit=unit, number=zone.number, field=_AUDITED[field]),
+                Message("{unit}, channel {number}: {field}", unit=unit, number=channel.number, field=_AUDITED[field]),
                 row.initial[field],
                 row.cleaned_data[field],
             )

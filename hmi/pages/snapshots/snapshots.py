@@ -1,3 +1,5 @@
+"""The list of snapshots, and taking, importing, comparing and restoring them."""
+
 from typing import Any
 
 from django import forms
@@ -79,9 +81,8 @@ def take(request: HttpRequest) -> HttpResponse:
 @for_engineers
 def import_file(request: HttpRequest) -> HttpResponse:
     def act(form: SnapshotImportForm) -> HttpResponse:
-        snapshot_files.read(
-            form.cleaned_data["file"].read(snapshot_files.LARGEST_FILE + 1), user_of(request).username
-        ).save()
+        data = form.cleaned_data["file"].read(snapshot_files.LARGEST_FILE + 1)
+        snapshot_files.read(data, user_of(request).username).save()
         return HttpResponseClientRefresh()
 
     return ask(request, SnapshotImportForm(request.POST or None, request.FILES or None), _("Import a snapshot"), act)
@@ -107,14 +108,15 @@ def restore(request: HttpRequest, snapshot_id: int) -> HttpResponse:
 def compare(request: HttpRequest) -> HttpResponse:
     first, second = (get_object_or_404(Snapshot, pk=number_in(request, side)) for side in ("first", "second"))
     try:
-        page, catalog = page_of(request, keeping.compare(first, second), 200), catalog_for(first.model)
+        page = page_of(request, keeping.compare(first, second), 200)
+        catalog = catalog_for(first.model)
     except Refused as refusal:
         messages.error(request, translate(refusal))
         return redirect("snapshots")
     rows = [
-        {"number": cell.number, "item": catalog[cell.item], "indexes": indexes_of(catalog[cell.item], cell.bank)}
+        {"number": ref.number, "item": catalog[ref.item], "indexes": indexes_of(catalog[ref.item], ref.bank)}
         | {"first": old, "second": new}
-        for cell, old, new in page
+        for ref, old, new in page
     ]
     alike = Snapshot.objects.filter(model=first.model, count__gt=0).defer("rows")
     context = {"first": first, "second": second, "page": page, "rows": rows}

@@ -1,3 +1,5 @@
+"""Replaying a whole unit as it was."""
+
 from django import forms
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import get_object_or_404, render
@@ -26,7 +28,8 @@ def replay(request: HttpRequest, unit_id: int) -> HttpResponse:
 
 @require_safe
 def frames(request: HttpRequest, unit_id: int) -> HttpResponse:
-    unit, form = get_object_or_404(Unit, pk=unit_id), MomentsForm(request.GET)
+    unit = get_object_or_404(Unit, pk=unit_id)
+    form = MomentsForm(request.GET)
     if not form.is_valid():
         return JsonResponse({"detail": form.errors.as_text()}, status=422)
     try:

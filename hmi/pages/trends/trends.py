@@ -1,3 +1,5 @@
+"""The trend page and its saved views."""
+
 from urllib.parse import parse_qsl, urlencode
 
 from django import forms
@@ -18,7 +20,7 @@ from historian.samples.times import now_ms
 from hmi.accounts.audit import user_of
 from hmi.forms import ModelForm
 from hmi.models import TrendView
-from hmi.web.series_refs import key_of, parse_sources
+from hmi.web.series_refs import key_of, parse_series_refs
 
 _MOST_VIEWS_EACH = 100
 _PARTS_OF_A_VIEW = ("series", "span", "start", "end", "earlier")
@@ -39,21 +41,21 @@ class ViewForm(ModelForm[TrendView]):
 
 @require_safe
 def trend(request: HttpRequest) -> HttpResponse:
-    sources: list[SeriesRef] = []
+    refs: list[SeriesRef] = []
     for text in list(dict.fromkeys(request.GET.getlist("series")))[:MOST_SERIES]:
         try:
-            sources += parse_sources([text])
+            refs += parse_series_refs([text])
         except Refused as refusal:
             messages.warning(request, translate(refusal))
-    loops = Channel.objects.filter(module__unit__in={source.unit for source in sources}, module__controls=True)
+    loops = Channel.objects.filter(module__unit__in={ref.unit for ref in refs}, module__controls=True)
     names = {(unit, number): name for unit, number, name in loops.values_list("module__unit", "number", "name")}
     series = [
         {
-            "key": key_of(source),
-            "unit": source.unit.name,
-            "name": zone_name(names.get((source.unit.pk, source.channel), ""), source.channel),
+            "key": key_of(ref),
+            "unit": ref.unit.name,
+            "name": zone_name(names.get((ref.unit.pk, ref.channel), ""), ref.channel),
         }
-        for source in sources
+        for ref in refs
     ]
     start = {"series": series, "now": now_ms(), "mostSeries": MOST_SERIES}
     return render(request, "trends/trend.html", {"start": start, "views": TrendView.objects.select_related("owner")})
@@ -64,7 +66,8 @@ def save_view(request: HttpRequest) -> HttpResponse:
     user = user_of(request)
     form = ViewForm(request.POST or None, initial={"query": request.GET.urlencode()})
     if form.is_valid():
-        name, query = form.cleaned_data["name"], form.cleaned_data["query"]
+        name = form.cleaned_data["name"]
+        query = form.cleaned_data["query"]
         if user.trend_views.exclude(name=name).count() < _MOST_VIEWS_EACH:
             user.trend_views.update_or_create(name=name, defaults={"query": query})
             return HttpResponseClientRedirect(f"{reverse('trend')}?{query}")
@@ -74,7 +77,8 @@ def save_view(request: HttpRequest) -> HttpResponse:
 
 @require_POST
 def delete_view(request: HttpRequest, view_id: int) -> HttpResponse:
-    view, user = get_object_or_404(TrendView, pk=view_id), user_of(request)
+    view = get_object_or_404(TrendView, pk=view_id)
+    user = user_of(request)
     if view.owner_id != user.pk and not user.has_perm("hmi.delete_trendview"):
         raise PermissionDenied
     view.delete()

@@ -12,9 +12,9 @@ from devices.catalog.points import decimals_of, describe_choices
 from devices.errors import Refused
 from devices.messages import Message
 from hmi.recipes.files import ranges
+from hmi.recipes.files.measures import StatedMeasures, measure_named
 from hmi.recipes.files.numbers import as_thousands, number_in, plain, split_number
 from hmi.recipes.files.problems import quoted
-from hmi.recipes.files.units import StatedUnits, unit_named
 
 
 @dataclass(frozen=True)
@@ -40,10 +40,10 @@ _INDEX = re.compile(r"'?(?:(?:ch|channel)[ .]?)?([0-9]{1,6})(?:[.,]0{1,2})?(?:E\
 
 
 def parse_cell(text: str, item: Item) -> Decimal:
-    """A cell typed into Ondo, where a point is always the decimal mark."""
-    units = StatedUnits()
-    value = value_of(plain(text), item, ".", units)
-    if units.degrees:
+    """Parses a cell that was typed into Ondo, where a point is always the decimal mark."""
+    measures = StatedMeasures()
+    value = value_of(plain(text), item, ".", measures)
+    if measures.degrees:
         raise Refused(
             Message(
                 "{text} states degrees, which belong to the whole recipe. Type the number alone.", text=quoted(text)
@@ -52,14 +52,17 @@ def parse_cell(text: str, item: Item) -> Decimal:
     return value
 
 
-def value_of(cell: Cell, item: Item, mark: str, units: StatedUnits) -> Decimal:
-    """`mark` is the file's decimal mark, or "" if that is not known."""
+def value_of(cell: Cell, item: Item, mark: str, measures: StatedMeasures) -> Decimal:
+    """Returns a cell's value, checked against the item.
+
+    `mark` is the file's decimal mark, or "" if that is not known.
+    """
     form = item.form
     if not isinstance(form, Number):
         raise Refused(Message("{key} is text, not a number.", key=item.key))
     if isinstance(cell, Unusable):
         raise Refused(cell.refusal)
-    value = cell if isinstance(cell, Decimal) else _typed(cell, item, form, mark, units)
+    value = cell if isinstance(cell, Decimal) else _typed(cell, item, form, mark, measures)
     if takes := ranges.breach(value, form):
         raise Refused(
             Message("{cell} does not fit {key}, which takes {takes}.", cell=quoted(cell), key=item.key, takes=takes)
@@ -91,7 +94,7 @@ def index_of(cell: Cell, name: str, last: int) -> int:
     return int(match[1])
 
 
-def _typed(text: str, item: Item, form: Number, mark: str, units: StatedUnits) -> Decimal:
+def _typed(text: str, item: Item, form: Number, mark: str, measures: StatedMeasures) -> Decimal:
     if isinstance(form, Choice):
         for code, label in form.labels.items():
             if label.casefold() == text.casefold():
@@ -99,8 +102,9 @@ def _typed(text: str, item: Item, form: Number, mark: str, units: StatedUnits) -
     if isinstance(form, Duration) and (clock := _CLOCK.fullmatch(text)):
         return Decimal(int(clock[1]) * 60 + int(clock[2]))
     digits, rest = split_number(text)
-    value, unit = number_in(digits), unit_named(rest)
-    if value is None or (rest and not unit):
+    value = number_in(digits)
+    measure = measure_named(rest)
+    if value is None or (rest and not measure):
         raise Refused(Message("{text} is not {expected}.", text=quoted(text), expected=_expected(form)))
     thousands = as_thousands(digits)
     if thousands and not ranges.breach(thousands, form) and not _surely_decimals(digits, form, mark):
@@ -113,8 +117,8 @@ def _typed(text: str, item: Item, form: Number, mark: str, units: StatedUnits) -
                 digits=digits,
             )
         )
-    if unit:
-        units.note(unit, item, text)
+    if measure:
+        measures.note(measure, item, text)
     return value
 
 

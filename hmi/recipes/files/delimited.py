@@ -26,7 +26,7 @@ _SEPARATORS = (",", ";", "\t", "|", "\N{FULLWIDTH COMMA}")
 
 
 def read_delimited(texts: list[str], catalog: Catalog) -> Sheet:
-    """Of the possible decodings and separators, those are tried under which the most headings make sense."""
+    """Reads a CSV file, by the decodings and separators under which the most headings make sense."""
     candidates = []
     for text, separator in product(texts, _SEPARATORS):
         with suppress(csv.Error):
@@ -56,7 +56,10 @@ def _records(text: str, separator: str, *, strict: bool = False) -> Iterator[lis
 
 
 def _whole_records(text: str, separator: str) -> list[list[str]]:
-    """Untidy quotes pass, unless one may have swallowed the rows after it."""
+    """Splits a text into records.
+
+    Untidy quotes pass, unless one may have swallowed the rows after it.
+    """
     with suppress(csv.Error):
         return list(_records(text, separator, strict=True))
     records: list[list[str]] = []
@@ -83,7 +86,10 @@ def _rows(records: Iterable[list[str]]) -> Iterator[SheetRow]:
 
 
 def _check_lengths(records: dict[int, list[str]], header_row: int) -> None:
-    """A decimal comma between commas moves the rest of its row along. If that ends empty, only the length shows it."""
+    """Refuses rows that are longer than the rest.
+
+    A decimal comma between commas moves the rest of its row along. If that ends empty, only the length shows it.
+    """
     body = {number: record for number, record in records.items() if number > header_row}
     usual = max(len(records[header_row]), min(map(len, body.values())))
     problems = Problems()

@@ -12,10 +12,10 @@ from devices.messages import Message, alternatives
 from hmi.recipes.files.cells import Cell, Unusable, index_of, value_of
 from hmi.recipes.files.headings import CHANNEL, PATTERN, SEGMENT, heading_of
 from hmi.recipes.files.items import last_numbers
+from hmi.recipes.files.measures import DEGREES, StatedMeasures, measure_named, measures_of
 from hmi.recipes.files.numbers import plain
 from hmi.recipes.files.problems import BadFile, Problems, quoted
 from hmi.recipes.files.sheet import Sheet, SheetEntry, sheet_of
-from hmi.recipes.files.units import DEGREES, StatedUnits, unit_named, units_of
 
 FORMAT = "ondo-recipe"
 VERSION = 1
@@ -35,11 +35,12 @@ def read_document(text: str, catalog: Catalog) -> Sheet:
     document = _parse(text)
     if not isinstance(document, dict):
         raise BadFile(Message('A JSON recipe is an object with a list named "values".'))
-    problems, reader = Problems(), _Reader(catalog)
+    problems = Problems()
+    reader = _Reader(catalog)
     with problems.at(Message("The file")):
         _check_origin(document, catalog)
         _check_keys(document, _DOCUMENT_KEYS)
-        reader.units.degrees = _degrees(_cell(document.get("degrees")), catalog)
+        reader.measures.degrees = _degrees(_cell(document.get("degrees")), catalog)
         if not isinstance(document.get("values"), list):
             raise Refused(Message('It needs a list named "values".'))
     problems.refuse_if_any()
@@ -47,7 +48,7 @@ def read_document(text: str, catalog: Catalog) -> Sheet:
         with problems.at(Message("Entry {number}", number=number)):
             reader.take(number, record)
     problems.refuse_if_any()
-    return sheet_of(reader.entries, reader.units.degrees, catalog)
+    return sheet_of(reader.entries, reader.measures.degrees, catalog)
 
 
 def _parse(text: str) -> object:
@@ -114,8 +115,9 @@ def _check_keys(members: Mapping[str, object], known: set[str]) -> None:
 def _degrees(stated: Cell, catalog: Catalog) -> str:
     if stated == "":
         return ""
-    unit, possible = unit_named(str(stated)), [unit for unit in DEGREES if unit in units_of(catalog["sv"])]
-    if unit is None or unit not in possible:
+    measure = measure_named(str(stated))
+    possible = [degrees for degrees in DEGREES if degrees in measures_of(catalog["sv"])]
+    if measure is None or measure not in possible:
         raise Refused(
             Message(
                 "Its degrees are {stated}, and {model} takes {possible}.",
@@ -124,7 +126,7 @@ def _degrees(stated: Cell, catalog: Catalog) -> str:
                 possible=alternatives(possible),
             )
         )
-    return unit
+    return measure
 
 
 def _cell(value: object) -> Cell:
@@ -138,7 +140,7 @@ def _cell(value: object) -> Cell:
 class _Reader:
     def __init__(self, catalog: Catalog) -> None:
         self.entries: list[SheetEntry] = []
-        self.units = StatedUnits()
+        self.measures = StatedMeasures()
         self._catalog = catalog
         self._last = last_numbers(catalog)
         self._first: dict[tuple[int, str, int | None], int] = {}
@@ -155,8 +157,8 @@ class _Reader:
         )
         heading = heading_of(str(cells["item"]), self._catalog)
         item = heading.item
-        if heading.unit:
-            self.units.note(heading.unit, item, str(cells["item"]))
+        if heading.measure:
+            self.measures.note(heading.measure, item, str(cells["item"]))
         bank = bank_of(self._catalog, item, pattern=pattern, segment=segment)
         first = self._first.setdefault((channel, item.key, bank), number)
         if first != number:
@@ -169,5 +171,5 @@ class _Reader:
                 )
             )
         if cells["value"] != "":
-            value = value_of(cells["value"], item, "", self.units)
+            value = value_of(cells["value"], item, "", self.measures)
             self.entries.append(SheetEntry(channel, item.key, value, pattern, segment))

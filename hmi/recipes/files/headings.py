@@ -13,8 +13,8 @@ from devices.catalog.japanese import NAMES
 from devices.errors import Refused
 from devices.messages import Message, alternatives, sentences
 from hmi.recipes.files.items import exclusion
+from hmi.recipes.files.measures import measure_named
 from hmi.recipes.files.problems import quoted
-from hmi.recipes.files.units import unit_named
 
 CHANNEL, PATTERN, SEGMENT, NOTE = "channel", "pattern", "segment", "note"
 
@@ -36,14 +36,14 @@ _LONGEST_HEADING = 100
 _BRACKETS = str.maketrans("[]【】", "()()")
 _BRACKETED = re.compile(r"\([^()]*\)")
 _LAST_BRACKET = re.compile(r"(.+)\(([^()]*)\)")
-# One letter is no unit here: p_c is as likely the cool side as Celsius.
-_BARE_UNIT = re.compile(r"(.+?)(?:[ _/,]+in)?(?:[ _/,]*(°.+|%|deg.+)|[ _/,]+(s|[^ _/,]{2,}))", re.IGNORECASE)
+# One letter is no measure here: p_c is as likely the cool side as Celsius.
+_BARE_MEASURE = re.compile(r"(.+?)(?:[ _/,]+in)?(?:[ _/,]*(°.+|%|deg.+)|[ _/,]+(s|[^ _/,]{2,}))", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
 class Heading:
     item: Item
-    unit: str | None = None
+    measure: str | None = None
 
 
 def role_of(text: str) -> str | None:
@@ -52,32 +52,32 @@ def role_of(text: str) -> str | None:
 
 
 def is_item(text: str, catalog: Catalog) -> bool:
-    return bool(_readings(text, catalog))
+    return bool(_meanings(text, catalog))
 
 
 def heading_of(text: str, catalog: Catalog) -> Heading:
-    readings = _readings(text, catalog)
-    if not readings:
+    meanings = _meanings(text, catalog)
+    if not meanings:
         raise Refused(
             sentences(
                 Message("{text} is not an item of {model}.", text=quoted(text), model=catalog.model),
                 _hint(text, catalog),
             )
         )
-    if len(readings) > 1:
-        keys = alternatives(reading.item.key for reading in readings)
+    if len(meanings) > 1:
+        keys = alternatives(meaning.item.key for meaning in meanings)
         raise Refused(Message("{text} could mean {keys}. Use the key.", text=quoted(text), keys=keys))
-    item = readings[0].item
+    item = meanings[0].item
     if reason := exclusion(item, catalog):
         raise Refused(
             Message(
                 "{text} is {key}, which a recipe cannot hold: {reason}.", text=quoted(text), key=item.key, reason=reason
             )
         )
-    return readings[0]
+    return meanings[0]
 
 
-def _readings(text: str, catalog: Catalog) -> list[Heading]:
+def _meanings(text: str, catalog: Catalog) -> list[Heading]:
     if len(text) > _LONGEST_HEADING:
         return []
     # A few identifiers differ from each other only in case.
@@ -87,18 +87,18 @@ def _readings(text: str, catalog: Catalog) -> list[Heading]:
 
 
 def _qualified(text: str, catalog: Catalog) -> list[Heading]:
-    """A name, which a unit and further names of the same item may follow."""
+    """Returns the meanings of a name, which a measure and further names of the same item may follow."""
     names = _names(catalog)
     if items := names.get(_folded(text)):
         return [Heading(item) for item in items]
-    match = _LAST_BRACKET.fullmatch(text) or _BARE_UNIT.fullmatch(text)
+    match = _LAST_BRACKET.fullmatch(text) or _BARE_MEASURE.fullmatch(text)
     if not match:
         return []
     addition = match[match.lastindex or 0]
-    readings = _qualified(match[1].strip(), catalog)
-    if unit := unit_named(addition):
-        return [Heading(reading.item, unit) for reading in readings if reading.unit in (None, unit)]
-    return [reading for reading in readings if reading.item in names.get(_folded(addition), ())]
+    meanings = _qualified(match[1].strip(), catalog)
+    if measure := measure_named(addition):
+        return [Heading(meaning.item, measure) for meaning in meanings if meaning.measure in (None, measure)]
+    return [meaning for meaning in meanings if meaning.item in names.get(_folded(addition), ())]
 
 
 def _folded(text: str) -> str:
@@ -107,7 +107,10 @@ def _folded(text: str) -> str:
 
 @cache
 def _names(catalog: Catalog) -> dict[str, list[Item]]:
-    """Where two items answer to one name, the more exact kind of name wins."""
+    """Returns the items that answer to each name.
+
+    Where two items answer to one name, the more exact kind of name wins.
+    """
     names: dict[str, list[Item]] = {}
     for spellings in (_short_names, _identifiers, _full_names, _key):
         found: dict[str, list[Item]] = {}

@@ -51,16 +51,16 @@ def inspect_workbook(archive: Archive) -> dict[str, SheetFacts]:
                 most_sheets=_MOST_SHEETS,
             )
         )
-    surveyor = _Inspector(archive, book)
-    findings = {}
+    inspector = _Inspector(archive, book)
+    facts_by_sheet = {}
     for sheet in sheets:
         link = next((value for name, value in sheet.attrib.items() if name.endswith("}id")), None)
         part = "xl/" + targets.get(link, "").removeprefix("/").removeprefix("xl/")
         name = sheet.get("name", "")
-        if part not in archive or name in findings:
+        if part not in archive or name in facts_by_sheet:
             raise BadFile(DAMAGED)
-        findings[name] = surveyor.sheet(name, archive.xml(part))
-    return findings
+        facts_by_sheet[name] = inspector.sheet(name, archive.xml(part))
+    return facts_by_sheet
 
 
 class _Inspector:
@@ -77,7 +77,7 @@ class _Inspector:
         self._characters = 0
 
     def sheet(self, name: str, sheet: Element) -> SheetFacts:
-        findings = SheetFacts()
+        facts = SheetFacts()
         height = width = 0
         for position, cell in _filled_cells(sheet):
             height, width = max(height, position[0] + 1), max(width, position[1] + 1)
@@ -93,17 +93,18 @@ class _Inspector:
                     )
                 )
             if unusable := self._unusable(cell):
-                findings.unusable[position] = unusable
+                facts.unusable[position] = unusable
             elif cell.get("s", "0") in self._percent_styles:
-                findings.percentages.add(position)
+                facts.percentages.add(position)
         self._cells += height * width
         for merge in sheet.iter("mergeCell"):
             first, _, last = merge.get("ref", "").partition(":")
-            findings.merged[_position(first)] = _position(last or first)
-        return findings
+            facts.merged[_position(first)] = _position(last or first)
+        return facts
 
     def _unusable(self, cell: Element) -> Unusable | None:
-        stored, formula = cell.findtext("v"), cell.findtext("f")
+        stored = cell.findtext("v")
+        formula = cell.findtext("f")
         if cell.get("t") == "e":
             return Unusable(stored or "#", Message("{cell} is an error, not a value."))
         gives_empty_text = stored == "" and cell.get("t") == "str"
@@ -115,7 +116,10 @@ class _Inspector:
 
 
 def _filled_cells(sheet: Element) -> Iterator[tuple[Position, Element]]:
-    """A row or cell that does not state its place follows the one before."""
+    """Yields each cell that holds something, with its position.
+
+    A row or cell that does not state its place follows the one before.
+    """
     row = column = -1
     for element in sheet.iter():
         reference = element.get("r")

@@ -23,7 +23,7 @@ _EITHER_WAY = re.compile(r"[+-]?[1-9][0-9]?[.,][0-9]{3}")
 
 
 def plain(text: str) -> str:
-    """Without full-width forms, invisible characters and surplus space."""
+    """Strips a text of full-width forms, invisible characters and surplus space."""
     return " ".join(text.translate(_TO_PLAIN).split())
 
 
@@ -34,7 +34,10 @@ def split_number(text: str) -> tuple[str, str]:
 
 
 def number_in(digits: str) -> Decimal | None:
-    """A lone point or comma is taken as the decimal mark. See `as_thousands` for when it may not be."""
+    """Parses digits, or returns None if they are no number.
+
+    A lone point or comma is taken as the decimal mark. See `as_thousands` for when it may not be.
+    """
     if _UNGROUPED.fullmatch(digits):
         return Decimal(digits.replace(",", "."))
     if match := _GROUPED.fullmatch(digits):

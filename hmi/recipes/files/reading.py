@@ -18,7 +18,7 @@ _COMPOUND_DOCUMENT = b"\xd0\xcf\x11\xe0"
 
 
 def read_recipe(data: bytes, catalog: Catalog) -> Sheet:
-    """All of the file, or BadFile."""
+    """Reads a CSV, XLSX or JSON recipe whole, or raises BadFile."""
     if len(data) > LARGEST_FILE:
         raise BadFile(
             Message("The file is too large. The most is {largest_file} bytes.", largest_file=f"{LARGEST_FILE:,}")

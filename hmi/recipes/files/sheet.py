@@ -27,7 +27,7 @@ class Sheet:
 
 
 def in_order(entries: Iterable[SheetEntry], catalog: Catalog) -> tuple[SheetEntry, ...]:
-    """One order, so that the arrangement of a file's rows and columns makes no difference."""
+    """Sorts entries, so that the arrangement of a file's rows and columns makes no difference."""
     rank = {item.key: position for position, item in enumerate(recipe_items(catalog))}
     return tuple(sorted(entries, key=lambda e: (e.channel, e.pattern or 0, e.segment or 0, rank[e.item])))
 
@@ -39,7 +39,7 @@ def sheet_of(entries: list[SheetEntry], degrees: str, catalog: Catalog) -> Sheet
 
 
 def first_readable(attempts: Iterable[Callable[[], Sheet]]) -> Sheet:
-    """For a file that can be decoded in several ways. If none works, the one that came closest is reported."""
+    """Returns the first way of decoding a file that works. If none does, the closest is reported."""
     refusals = []
     for attempt in attempts:
         try:

@@ -15,10 +15,10 @@ from devices.messages import Message
 from hmi.recipes.files.cells import Cell, index_of, value_of
 from hmi.recipes.files.headings import CHANNEL, NOTE, PATTERN, SEGMENT, heading_of, is_item, role_of
 from hmi.recipes.files.items import last_numbers
+from hmi.recipes.files.measures import StatedMeasures, measure_named
 from hmi.recipes.files.numbers import decimal_mark
 from hmi.recipes.files.problems import BadFile, Problems, quoted
 from hmi.recipes.files.sheet import Sheet, SheetEntry, sheet_of
-from hmi.recipes.files.units import StatedUnits, unit_named
 
 MOST_ROWS = 20_000
 MOST_COLUMNS = 200
@@ -31,7 +31,10 @@ NO_HEADER = Message(
 
 
 class SheetRow(NamedTuple):
-    """`number` counts from 1, as a spreadsheet shows it. `cells` has the filled ones, by column from 0."""
+    """One row of a sheet.
+
+    `number` counts from 1, as a spreadsheet shows it. `cells` has the filled ones, by column from 0.
+    """
 
     number: int
     cells: dict[int, Cell]
@@ -72,17 +75,20 @@ def read_table(rows: Sequence[SheetRow], header: SheetHeader, catalog: Catalog, 
         if row.number < header.row.number:
             table.check_title(row)
     body = [row for row in rows if row.number > header.row.number and not _is_remark(row)]
-    if body and table.take_units(body[0]):
+    if body and table.take_measures(body[0]):
         del body[0]
     cells = (cell for row in body for column, cell in row.cells.items() if column in table.items)
     mark = decimal_mark((cell for cell in cells if isinstance(cell, str)), presumed_mark)
     entries = [entry for row in body for entry in table.entries(row, mark)]
     table.problems.refuse_if_any()
-    return sheet_of(entries, table.units.degrees, catalog)
+    return sheet_of(entries, table.measures.degrees, catalog)
 
 
 def _is_remark(row: SheetRow) -> bool:
-    """`#1` may be a channel and `#N/A` an error, so a remark needs a space and a word."""
+    """Says whether a row is a comment.
+
+    `#1` may be a channel and `#N/A` an error, so a remark needs a space and a word.
+    """
     first = str(row.cells.get(0, ""))
     return first.startswith("# ") and first[2].isalpha()
 
@@ -90,7 +96,7 @@ def _is_remark(row: SheetRow) -> bool:
 class _Table:
     def __init__(self, header: SheetRow, catalog: Catalog) -> None:
         self.problems = Problems()
-        self.units = StatedUnits()
+        self.measures = StatedMeasures()
         self.items: dict[int, Item] = {}
         self._catalog = catalog
         self._header = header
@@ -104,7 +110,10 @@ class _Table:
                 self._take_heading(column, str(cell))
 
     def check_title(self, row: SheetRow) -> None:
-        """Sorting a sheet can push its header below the values, which must not then pass for titles."""
+        """Notes a problem if a row above the header looks like values.
+
+        Sorting a sheet can push its header below the values, which must not then pass for titles.
+        """
         with suppress(Refused):
             self._index(row, CHANNEL)
             if row.cells.keys() & self.items.keys():
@@ -114,15 +123,15 @@ class _Table:
                 )
                 self.problems.add(self._where(row, column), cause)
 
-    def take_units(self, row: SheetRow) -> bool:
-        """Whether `row` is a second line of the header, with nothing but units."""
+    def take_measures(self, row: SheetRow) -> bool:
+        """Whether `row` is a second line of the header, with nothing but measures."""
         texts = {column: str(cell).strip("()[]-") for column, cell in row.cells.items()}
-        units = {column: unit_named(text) or "" for column, text in texts.items() if text}
-        if not all(units.values()) or not units.keys() <= self.items.keys():
+        measures = {column: measure_named(text) or "" for column, text in texts.items() if text}
+        if not all(measures.values()) or not measures.keys() <= self.items.keys():
             return False
-        for column, unit in units.items():
+        for column, measure in measures.items():
             with self.problems.at(self._where(row, column)):
-                self.units.note(unit, self.items[column], str(row.cells[column]))
+                self.measures.note(measure, self.items[column], str(row.cells[column]))
         return True
 
     def entries(self, row: SheetRow, mark: str) -> list[SheetEntry]:
@@ -133,14 +142,14 @@ class _Table:
             self.problems.add(self._where(row, column), cause)
         if all(role_of(str(self._header.cells.get(column, ""))) == NOTE for column in row.cells):
             return []
-        place = self._place(row)
+        indexes = self._indexes(row)
         entries = []
         for column, cell in row.cells.items():
             if item := self.items.get(column):
                 try:
-                    value = value_of(cell, item, mark, self.units)
-                    if place:
-                        channel, pattern, segment = place
+                    value = value_of(cell, item, mark, self.measures)
+                    if indexes:
+                        channel, pattern, segment = indexes
                         self._check_bank(cell, item, pattern, segment)
                         entries.append(SheetEntry(channel, item.key, value, pattern, segment))
                 except Refused as refusal:
@@ -165,10 +174,10 @@ class _Table:
         self._columns[name] = column
         if heading:
             self.items[column] = heading.item
-            if heading.unit:
-                self.units.note(heading.unit, heading.item, text)
+            if heading.measure:
+                self.measures.note(heading.measure, heading.item, text)
 
-    def _place(self, row: SheetRow) -> tuple[int, int | None, int | None] | None:
+    def _indexes(self, row: SheetRow) -> tuple[int, int | None, int | None] | None:
         """The row's channel, pattern and segment, or None if there is a problem with them."""
         given = [CHANNEL, *(name for name in (PATTERN, SEGMENT) if self._columns.get(name) in row.cells)]
         numbers = {}
@@ -177,8 +186,8 @@ class _Table:
                 numbers[name] = self._index(row, name)
         if len(numbers) < len(given):
             return None
-        place = numbers[CHANNEL], numbers.get(PATTERN), numbers.get(SEGMENT)
-        first = self._first_rows.setdefault(place, row.number)
+        indexes = numbers[CHANNEL], numbers.get(PATTERN), numbers.get(SEGMENT)
+        first = self._first_rows.setdefault(indexes, row.number)
         if first != row.number:
             column = self._columns[CHANNEL]
             words = describe_indexes(numbers)
@@ -188,7 +197,7 @@ class _Table:
                     "{cell} repeats {words} of row {first}.", cell=quoted(row.cells[column]), words=words, first=first
                 ),
             )
-        return place
+        return indexes
 
     def _index(self, row: SheetRow, name: str) -> int:
         return index_of(row.cells.get(self._columns[name], ""), name, self._last[name])

@@ -19,10 +19,10 @@ from hmi.recipes.files.table import NO_HEADER, SheetRow, find_header, read_table
 
 def read_workbook(data: bytes, catalog: Catalog) -> Sheet:
     archive = Archive(data)
-    findings = inspect_workbook(archive)
+    facts = inspect_workbook(archive)
     tables = {}
-    for name, grid in _grids(archive, list(findings)).items():
-        rows = _rows(grid, findings[name])
+    for name, grid in _grids(archive, list(facts)).items():
+        rows = _rows(grid, facts[name])
         if header := find_header(rows, catalog):
             tables[name] = rows, header
     if not tables:
@@ -37,7 +37,7 @@ def read_workbook(data: bytes, catalog: Catalog) -> Sheet:
             )
         )
     rows, header = tables[names[0]]
-    _mark_merged([row for row in rows if row.number > header.row.number], findings[names[0]])
+    _mark_merged([row for row in rows if row.number > header.row.number], facts[names[0]])
     return read_table(rows, header, catalog)
 
 
@@ -51,15 +51,15 @@ def _grids(archive: Archive, names: list[str]) -> dict[str, Sequence[Sequence[ob
         raise BadFile(DAMAGED) from None
 
 
-def _rows(grid: Sequence[Sequence[object]], findings: SheetFacts) -> list[SheetRow]:
+def _rows(grid: Sequence[Sequence[object]], facts: SheetFacts) -> list[SheetRow]:
     cells = {
-        (row, column): _cell(value, (row, column) in findings.percentages)
+        (row, column): _cell(value, (row, column) in facts.percentages)
         for row, values in enumerate(grid)
         for column, value in enumerate(values)
         if value != ""
     }
     rows: dict[int, SheetRow] = {}
-    for (row, column), cell in sorted((cells | findings.unusable).items()):
+    for (row, column), cell in sorted((cells | facts.unusable).items()):
         if cell != "":
             rows.setdefault(row, SheetRow(row + 1, {})).cells[column] = cell
     return list(rows.values())
@@ -79,12 +79,15 @@ def _cell(value: object, is_percentage: bool) -> Cell:
     return f"{number.scaleb(2):f}%" if is_percentage else number
 
 
-def _mark_merged(body: list[SheetRow], findings: SheetFacts) -> None:
-    """A value merged over several cells looks as if it were in each, and is stored only in the first."""
+def _mark_merged(body: list[SheetRow], facts: SheetFacts) -> None:
+    """Makes merged cells unusable.
+
+    A value merged over several cells looks as if it were in each, and is stored only in the first.
+    """
     for row in body:
         for column, cell in row.cells.items():
             position = row.number - 1, column
-            if findings.merged.get(position, position) != position:
+            if facts.merged.get(position, position) != position:
                 row.cells[column] = Unusable(
                     str(cell), Message("{cell} is in merged cells. Unmerge them, and fill in each.")
                 )

@@ -41,7 +41,7 @@ def test_one_is_made_each_day_and_only_its_own_oldest_are_deleted(days):
     assert days.at() == days.at(hours=13, minutes=59) == ["20270301-1200"]
     assert days.at(hours=14) == days.at(hours=20) == ["20270301-1200", "20270302-0200"]
     assert days.at(days=5) == ["20270302-0200", "20270306-1200"]
-    assert (by_hand.exists(), automatic.trouble()) == (True, None)
+    assert (by_hand.exists(), automatic.alarm_text()) == (True, None)
     with Path(BackupAttempt.objects.first().path).open("rb") as file:
         assert Contents(file).counts["devices_unit"] == 1
 
@@ -61,10 +61,10 @@ def test_one_more_is_made_when_the_clock_is_put_right_on_the_same_day(days):
 def test_a_missing_folder_is_an_alarm_until_a_retry_succeeds(days):
     days.folder.rmdir()
     assert days.at() == []
-    assert str(days.folder) in automatic.trouble().value
+    assert str(days.folder) in automatic.alarm_text().value
     days.folder.mkdir()
     assert days.at(minutes=29) == []
-    assert (days.at(minutes=31), automatic.trouble()) == (["20270301-1231"], None)
+    assert (days.at(minutes=31), automatic.alarm_text()) == (["20270301-1231"], None)
 
 
 def test_a_file_that_fails_its_check_is_deleted_and_pushes_out_no_good_one(days, monkeypatch):
@@ -77,21 +77,21 @@ def test_a_file_that_fails_its_check_is_deleted_and_pushes_out_no_good_one(days,
     good = days.at()
     monkeypatch.setattr(automatic, "back_up", back_up_to_a_bad_disk)
     assert days.at(days=1) == good
-    assert "failed its check" in automatic.trouble().value
+    assert "failed its check" in automatic.alarm_text().value
 
 
 def test_one_that_is_not_made_or_never_ends_is_overdue(days):
     days.at()
     days.now = NOON + timedelta(hours=14, minutes=59)
-    assert automatic.trouble() is None
+    assert automatic.alarm_text() is None
     days.now += timedelta(minutes=2)
-    assert automatic.trouble().what == "Backup overdue"
+    assert automatic.alarm_text().what == "Backup overdue"
     BackupAttempt.objects.create(due_at=days.now, started_at=days.now)
-    assert automatic.trouble() is None
+    assert automatic.alarm_text() is None
     days.now += timedelta(hours=7)
-    assert automatic.trouble().what == "Backup overdue"
+    assert automatic.alarm_text().what == "Backup overdue"
     BackupSchedule.objects.update(enabled=False)
-    assert automatic.trouble() is None
+    assert automatic.alarm_text() is None
 
 
 def test_one_whose_process_died_is_a_failure_and_its_remains_are_cleared(days):
@@ -99,7 +99,7 @@ def test_one_whose_process_died_is_a_failure_and_its_remains_are_cleared(days):
     BackupAttempt.objects.create(due_at=NOON, started_at=NOON, path=str(path))
     Path(f"{path}.0a1b2c3d.partial").touch()
     automatic.start_if_due()
-    assert "interrupted" in automatic.trouble().value
+    assert "interrupted" in automatic.alarm_text().value
     assert days.at(hours=1) == ["20270301-1300"]
 
 

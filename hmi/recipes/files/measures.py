@@ -1,4 +1,4 @@
-"""Units as people write them, and whether an item can be in one."""
+"""Measures such as °C as people write them, and whether an item can be in one."""
 
 import unicodedata
 
@@ -24,34 +24,37 @@ _SPELLINGS = {
     "K": ("k", "kelvin"),
     "mA": ("ma",),
 }
-_UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings}
+_MEASURES = {spelling: measure for measure, spellings in _SPELLINGS.items() for spelling in spellings}
 _DEGREE_SIGNS = str.maketrans(dict.fromkeys("\N{RING ABOVE}\N{KATAKANA-HIRAGANA SEMI-VOICED SOUND MARK}", "°"))
 
 
-def unit_named(text: str) -> str | None:
-    return _UNITS.get("".join(unicodedata.normalize("NFKC", text.translate(_DEGREE_SIGNS)).casefold().split()))
+def measure_named(text: str) -> str | None:
+    return _MEASURES.get("".join(unicodedata.normalize("NFKC", text.translate(_DEGREE_SIGNS)).casefold().split()))
 
 
-def units_of(item: Item) -> set[str]:
-    """Every unit that the device's settings can give `item`."""
+def measures_of(item: Item) -> set[str]:
+    """Every measure that the device's settings can give `item`."""
     return _branches(item.form.measure) - {""} if isinstance(item.form, Number) else set()
 
 
-class StatedUnits:
-    """The units that one file states."""
+class StatedMeasures:
+    """The measures that one file states."""
 
     def __init__(self) -> None:
         self.degrees = ""
 
-    def note(self, unit: str, item: Item, text: str) -> None:
-        """`text` is the heading or cell that states `unit`."""
-        possible = units_of(item)
-        states = Message("{text} states {unit}", text=quoted(text), unit=unit)
+    def note(self, measure: str, item: Item, text: str) -> None:
+        """Takes note of a measure, or refuses one that the item cannot be in.
+
+        `text` is the heading or cell that states it.
+        """
+        possible = measures_of(item)
+        states = Message("{text} states {unit}", text=quoted(text), unit=measure)
         if not possible:
             raise Refused(
                 Message("{states}, but {key} has no unit. Ondo converts nothing.", states=states, key=item.key)
             )
-        if unit not in possible:
+        if measure not in possible:
             raise Refused(
                 Message(
                     "{states}, but {key} is in {units}. Ondo converts nothing.",
@@ -70,8 +73,8 @@ class StatedUnits:
                     key=item.key,
                 )
             )
-        if unit in DEGREES:
-            if self.degrees not in ("", unit):
+        if measure in DEGREES:
+            if self.degrees not in ("", measure):
                 raise Refused(
                     Message(
                         "{states}, but the file also states {degrees}. Use one of them.",
@@ -79,8 +82,8 @@ class StatedUnits:
                         degrees=self.degrees,
                     )
                 )
-            self.degrees = unit
+            self.degrees = measure
 
 
-def _branches(unit: str | MeasureWhen) -> set[str]:
-    return {unit} if isinstance(unit, str) else _branches(unit.then) | _branches(unit.otherwise)
+def _branches(measure: str | MeasureWhen) -> set[str]:
+    return {measure} if isinstance(measure, str) else _branches(measure.then) | _branches(measure.otherwise)
