@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import AbstractAsyncContextManager, nullcontext, suppress
 from dataclasses import dataclass
 from typing import Any
@@ -28,6 +28,7 @@ log = logging.getLogger(__name__)
 _RETRY_SECONDS = (0.2, 0.5, 1, 2)
 _FINISHING_SECONDS = 3
 _CATCH_UP_SECONDS = 3
+_RESTART_SECONDS = 1
 _BACKGROUND_POLL_SECONDS = 1
 _BACKGROUND_POLL_RETRY_SECONDS = 10
 # A timer can fire this much early.
@@ -81,7 +82,7 @@ class Poller:
         self._progress = asyncio.Condition()
         self._scans_begun = self._scans_done = 0
         self._tasks = [
-            asyncio.create_task(work())
+            asyncio.create_task(self._keep_running(work))
             for work in (self._poll, self._state_writer.run, self.writer.run, self.bulk_runner.run)
         ]
         if isinstance(driver, IndirectDriver):
@@ -99,6 +100,15 @@ class Poller:
             task.cancel()
         await asyncio.wait(self._tasks)
         self._scheduler.leave(self.config.id)
+
+    async def _keep_running(self, work: Callable[[], Awaitable[None]]) -> None:
+        """Starts a task again after a fault in Ondo itself, which must not end a unit's scans or writes unnoticed."""
+        while True:
+            try:
+                await work()
+            except Exception:
+                log.exception("%s: its poller failed, and goes on.", self.config.name)
+            await asyncio.sleep(_RESTART_SECONDS)
 
     @property
     def _period(self) -> float:

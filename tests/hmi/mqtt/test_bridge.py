@@ -116,8 +116,8 @@ async def test_a_frame_is_one_message_with_exact_digits_and_no_untrue_value(hear
     assert [good(each) for each in heard.on(VALUES)] == [False, True]
 
 
-@pytest.mark.parametrize("status", ["lost", "unscanned", "renamed", "removed", "turned off", "stopped"])
-async def test_the_last_word_on_a_unit_that_is_gone_holds_no_value(heard, broker, hub, unit, effect):
+@pytest.mark.parametrize("cause", ["lost", "unscanned", "renamed", "removed", "turned off", "stopped"])
+async def test_the_last_word_on_a_unit_that_is_gone_holds_no_value(heard, broker, hub, unit, cause):
     hub.accept([report(unit.pk)])
     await heard.last(VALUES, good)
     {
@@ -127,12 +127,12 @@ async def test_the_last_word_on_a_unit_that_is_gone_holds_no_value(heard, broker
         "removed": lambda: inventory.remove_unit(unit),
         "turned off": lambda: Broker.objects.update(enabled=False),
         "stopped": heard.server.cancel,
-    }[effect]()
+    }[cause]()
     assert (await heard.last(VALUES, holds_no_value))["problem"]
     await heard.last(STATUS, lambda status: not any(u["answering"] and u["name"] == "Line 1" for u in status["units"]))
     kept = await retained(broker)
     assert kept.keys() == {STATUS, ALARMS}
-    assert kept[STATUS]["online"] == (effect not in ("turned off", "stopped"))
+    assert kept[STATUS]["online"] == (cause not in ("turned off", "stopped"))
     assert kept[STATUS]["online"] or kept[ALARMS]["count"] is None
 
 
