@@ -76,3 +76,14 @@ async def test_a_period_that_does_not_fit_the_line_is_said_not_to(simulate):
     async with scanning() as scan:
         await eventually(lambda: "does not fit the line. One of" in Unit.objects.get().remarks)
         assert (await scan.next_report(unit)).interval > 0.05
+
+
+async def test_a_fault_in_ondo_itself_is_logged_and_does_not_end_the_scans(simulate, monkeypatch, caplog):
+    wire = await simulate()
+    unit = add_unit(wire.devices[0], wire.url)
+    with monkeypatch.context() as faulty:
+        faulty.setattr("devices.scanning.poller.Report", None)
+        async with scanning() as scan:
+            await eventually(lambda: "its poller failed" in caplog.text)
+            faulty.undo()
+            assert (await scan.next_report(unit)).frame.value(Row.SV, 1) == 160
