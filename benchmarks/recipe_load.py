@@ -79,7 +79,7 @@ def _load(wire: Wire, url: str, name: str) -> tuple[object, ...]:
 
     counted: list[object] = []
     with _counting(link.OpenLink, counted):
-        load = loading.preview(*recipe_loads.of_recipe(version, _AREA), user)
+        load = loading.preview(*recipe_loads.draft_recipe_load(version, _AREA), user)
         preview = requests_until("ready")
         loading.start(load, Actor(user, "benchmark"), live=False)
         written = requests_until("done")

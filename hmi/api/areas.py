@@ -102,9 +102,9 @@ def holdings(request: HttpRequest, name: str) -> dict[str, Any]:
 def switch(request: HttpRequest, name: str, body: SwitchIn) -> Status[dict[str, Any]]:
     """Switches channels to a memory area together. Follow it at `/loads/{id}`."""
     require(request, "devices.operate")
-    load, values_by_unit = loading.of_switch({find_unit(name): set(body.channels)}, body.area)
+    load, values_by_unit = loading.draft_area_switch({find_unit(name): set(body.channels)}, body.area)
     return loads_api.accepted(
-        loading.start_unseen(load, values_by_unit, actor_of(request, "api"), body.reason, live=True)
+        loading.start_without_preview(load, values_by_unit, actor_of(request, "api"), body.reason, live=True)
     )
 
 

@@ -81,10 +81,10 @@ def create(request: HttpRequest, body: LoadIn) -> Status[dict[str, Any]]:
     """Makes a preview of a recipe. Follow it at `/loads/{id}`, and start it once it is `ready`."""
     user = require(request, "hmi.load_recipe")
     version = find_version(body.recipe, body.version)
-    load, values_by_unit = recipe_loads.of_recipe(version, body.area, targets_for(version, body.units))
+    load, values_by_unit = recipe_loads.draft_recipe_load(version, body.area, targets_for(version, body.units))
     if body.start:
         return accepted(
-            loading.start_unseen(load, values_by_unit, actor_of(request, "api"), body.reason, live=body.live)
+            loading.start_without_preview(load, values_by_unit, actor_of(request, "api"), body.reason, live=body.live)
         )
     return accepted(loading.preview(load, values_by_unit, user))
 
@@ -107,33 +107,34 @@ def values(request: HttpRequest, id: Id, paging: Query[Paging]) -> dict[str, Any
     """Each value's preview or outcome, with those that need attention first."""
     settle_abandoned()
     unit_results = LoadStatus.of(get_object_or_404(Load, pk=id)).unit_results
-    return paging.of(
-        [(a.unit_load.unit.name, line) for a in unit_results for line in a.lines], lambda pair: _line(*pair)
-    )
+    lines = [(unit_result.unit_load.unit.name, line) for unit_result in unit_results for line in unit_result.lines]
+    return paging.of(lines, lambda pair: _line(*pair))
 
 
 @router.post("/{id}/start", response=ACCEPTED)
 def start(request: HttpRequest, id: Id, body: Body[StartIn] = StartIn()) -> Status[dict[str, Any]]:  # noqa: B008
-    loading.start(load := get_object_or_404(Load, pk=id), actor_of(request, "api"), body.reason, live=body.live)
+    load = get_object_or_404(Load, pk=id)
+    loading.start(load, actor_of(request, "api"), body.reason, live=body.live)
     return accepted(load)
 
 
 @router.post("/{id}/cancel", response=ACCEPTED)
 def cancel(request: HttpRequest, id: Id) -> Status[dict[str, Any]]:
-    loading.cancel(load := get_object_or_404(Load, pk=id), user_of(request))
+    load = get_object_or_404(Load, pk=id)
+    loading.cancel(load, user_of(request))
     return accepted(load)
 
 
 @router.post("/{id}/finish", response=ACCEPTED)
 def finish(request: HttpRequest, id: Id) -> Status[dict[str, Any]]:
     """Makes the preview of a new load, for what this one left undone."""
-    return accepted(loading.preview(*loading.of_the_rest(get_object_or_404(Load, pk=id)), user_of(request)))
+    return accepted(loading.preview(*loading.draft_remainder(get_object_or_404(Load, pk=id)), user_of(request)))
 
 
 @router.post("/{id}/restore", response=ACCEPTED)
 def restore(request: HttpRequest, id: Id) -> Status[dict[str, Any]]:
     """Makes the preview of a new load, of the values from before this one."""
-    return accepted(loading.preview(*loading.of_undoing(get_object_or_404(Load, pk=id)), user_of(request)))
+    return accepted(loading.preview(*loading.draft_undo(get_object_or_404(Load, pk=id)), user_of(request)))
 
 
 def accepted(load: Load) -> Status[dict[str, Any]]:
@@ -154,11 +155,11 @@ def describe(load: Load, *, counted: bool = True) -> dict[str, Any]:
         for unit_result in load_status.unit_results
     ]
     facts = {"id": load.pk, "title": load.title, "user": load.user.username, "created": iso(load.created_at)}
-    live = (
-        load_status.live
-        if counted
-        else any(a.unit_load.bulk_write and a.unit_load.bulk_write.may_be_live for a in load_status.unit_results)
-    )
+    if counted:
+        live = load_status.live
+    else:
+        bulk_writes = (unit_result.unit_load.bulk_write for unit_result in load_status.unit_results)
+        live = any(bulk_write.may_be_live for bulk_write in bulk_writes if bulk_write)
     return {**facts, "state": load_status.state, "progress": load_status.progress, "live": live, "units": units}
 
 

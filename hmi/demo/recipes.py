@@ -53,7 +53,7 @@ def stock_the_library() -> None:
     run = Run(lot="DEMO-0417", tolerance=Decimal(3), note="Simulated")
     runs.end(runs.start(run, [extruder], "operator", ran, ended - timedelta(hours=6)), "operator", ran, ended)
     # The extruder already holds these values, so this load only verifies them.
-    loading.start_unseen(*recipe_loads.of_recipe(film, None), Actor(author, "demo"), live=False)
+    loading.start_without_preview(*recipe_loads.draft_recipe_load(film, None), Actor(author, "demo"), live=False)
 
 
 def _as_running(unit: Unit, warmer: int = 0, **others: int) -> list[Value]:

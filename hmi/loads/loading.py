@@ -1,4 +1,8 @@
-"""A load from its preview to its end. Nothing here starts by itself: each write is asked for by a person."""
+"""A load from its draft, through its preview, to its end.
+
+A draft is a `Load` that is not saved yet, with the values for each of its units. Nothing here starts by itself: each
+write is asked for by a person.
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 from datetime import timedelta
@@ -24,6 +28,7 @@ PREVIEW_LASTS = timedelta(minutes=15)
 
 _PERMISSIONS = {Load.Purpose.RECIPE: "hmi.load_recipe", Load.Purpose.SNAPSHOT: "devices.configure"}
 _BULK_READS_KEPT = timedelta(days=2)
+_SENT = (ValueOutcome.CONFIRMED, ValueOutcome.UNKNOWN, ValueOutcome.REFUSED)
 
 
 class UnitValues(NamedTuple):
@@ -34,7 +39,7 @@ class UnitValues(NamedTuple):
 
 
 def permission_for(load: Load) -> str:
-    """None is needed for a change, where each value goes by its own role."""
+    """The permission that starts a load. A change has none, since each of its values goes by its own role."""
     return _PERMISSIONS.get(Load.Purpose(load.purpose), "")
 
 
@@ -42,62 +47,57 @@ def may_start(user: User, load: Load) -> bool:
     return user.has_perm(permission_for(load) or "devices.operate")
 
 
-def of_change(title: str, wanted_values: Mapping[Unit, Sequence[WantedValue]]) -> tuple[Load, list[UnitValues]]:
-    return Load(purpose=Load.Purpose.CHANGE, title=title[:300]), [
-        UnitValues(UnitLoad(unit=u), own) for u, own in wanted_values.items()
-    ]
+def draft_change(title: str, wanted_values: Mapping[Unit, Sequence[WantedValue]]) -> tuple[Load, list[UnitValues]]:
+    values_by_unit = [UnitValues(UnitLoad(unit=unit), values) for unit, values in wanted_values.items()]
+    return Load(purpose=Load.Purpose.CHANGE, title=title[:300]), values_by_unit
 
 
-def of_switch(units: Mapping[Unit, Collection[int]], area: int) -> tuple[Load, list[UnitValues]]:
-    """With no channels, all of a unit's."""
+def draft_area_switch(units: Mapping[Unit, Collection[int]], area: int) -> tuple[Load, list[UnitValues]]:
+    """Switches channels to a memory area. A unit that is given with no channels switches all of them."""
     wanted_values = {}
     for unit, channels in units.items():
         if not 1 <= area <= unit.catalog.areas:
             raise Refused(_("%(unit)s has no memory area %(area)d.") % {"unit": unit, "area": area})
         numbers = channels or unit.layout.locations(unit.catalog["area"])
         wanted_values[unit] = [WantedValue(PointRef("area", number), Decimal(area)) for number in numbers]
-    return of_change(_("Switch to area %d") % area, wanted_values)
+    return draft_change(_("Switch to area %d") % area, wanted_values)
 
 
-def of_the_rest(load: Load) -> tuple[Load, list[UnitValues]]:
-    """The same values again. Those that the device already holds will not be sent."""
+def draft_remainder(load: Load) -> tuple[Load, list[UnitValues]]:
+    """Finishes a load, by asking for the same values again. Those that the device already holds will not be sent."""
     values_by_unit = []
     for old in _ended(load):
         if (bulk_job := old.bulk_write or old.preview) is None:
             raise Refused(_("The preview is not complete, or is out of date. Make a new one."))
         same = {name: getattr(old, name) for name in ("unit", "part", "area", "channels", "left_out")}
-        values_by_unit.append(
-            UnitValues(
-                UnitLoad(**same), [wanted_value._replace(expected=None) for wanted_value in bulk_job.wanted_values]
-            )
-        )
+        wanted_values = [wanted._replace(expected=None) for wanted in bulk_job.wanted_values]
+        values_by_unit.append(UnitValues(UnitLoad(**same), wanted_values))
     return Load(purpose=load.purpose, title=load.title, version=load.version, undoes=load.undoes), values_by_unit
 
 
-def of_undoing(load: Load) -> tuple[Load, list[UnitValues]]:
-    """The values from before it. After a write with side effects, that is all of them and not only those sent."""
+def draft_undo(load: Load) -> tuple[Load, list[UnitValues]]:
+    """Restores the values from before a load.
+
+    After a write with side effects, that is all of them and not only those sent.
+    """
     values_by_unit = []
     for old in _ended(load):
         lines = results_of(old).lines
-        sent = [
-            line
-            for line in lines
-            if line.outcome in (ValueOutcome.CONFIRMED, ValueOutcome.UNKNOWN, ValueOutcome.REFUSED)
-        ]
-        touched = lines if any(line.item.danger and not line.item.operator for line in sent) else sent
-        if wanted_values := [
-            WantedValue(line.ref, line.before, line.measure) for line in touched if line.before is not None
-        ]:
+        sent = [line for line in lines if line.outcome in _SENT]
+        had_side_effects = any(line.item.danger and not line.item.operator for line in sent)
+        to_restore = [line for line in (lines if had_side_effects else sent) if line.before is not None]
+        if to_restore:
+            wanted_values = [WantedValue(line.ref, line.before, line.measure) for line in to_restore]
             values_by_unit.append(UnitValues(UnitLoad(unit=old.unit), wanted_values))
     if not values_by_unit:
         raise Refused(_("Nothing was written, so there is nothing to restore."))
-    return Load(
-        purpose=load.purpose, title=(_("Restore what was before: %s") % load)[:300], undoes=load
-    ), values_by_unit
+    title = _("Restore what was before: %s") % load
+    return Load(purpose=load.purpose, title=title[:300], undoes=load), values_by_unit
 
 
 @transaction.atomic
 def preview(load: Load, values_by_unit: Sequence[UnitValues], user: User) -> Load:
+    """Saves a draft, and has each of its units read."""
     _save(load, values_by_unit, user)
     for unit_load, wanted_values in values_by_unit:
         unit_load.preview = bulk_queue.request_bulk_read(unit_load.unit, wanted_values)
@@ -114,22 +114,21 @@ def start(load: Load, actor: Actor, reason: str = "", *, live: bool) -> None:
         fresh = bulk_read is not None and is_recent(bulk_read.created_at, PREVIEW_LASTS, timezone.now())
         if bulk_read is None or bulk_read.state != BulkJob.State.DONE or not fresh:
             raise Refused(_("The preview is not complete, or is out of date. Make a new one."))
-        if problem := next((seen.problem for seen in bulk_read.read_results if seen.problem), None):
+        if problem := next((result.problem for result in bulk_read.read_results if result.problem), None):
             raise Refused(problem)
-        if not live and any(seen.live and seen.differs for seen in bulk_read.read_results):
+        if not live and any(result.live and result.differs for result in bulk_read.read_results):
             raise Refused(_("This changes what is running. Confirm that it is a live load."))
         pairs = zip(bulk_read.wanted_values, bulk_read.read_results, strict=True)
-        values_by_unit.append(
-            UnitValues(unit_load, [wanted_value._replace(expected=seen.value) for wanted_value, seen in pairs])
-        )
+        as_previewed = [wanted._replace(expected=result.value) for wanted, result in pairs]
+        values_by_unit.append(UnitValues(unit_load, as_previewed))
     _submit(load, values_by_unit, actor, reason, live=live)
 
 
 @transaction.atomic
-def start_unseen(
+def start_without_preview(
     load: Load, values_by_unit: Sequence[UnitValues], actor: Actor, reason: str = "", *, live: bool
 ) -> Load:
-    """With no preview. Each unit's values are still all checked before any of them is written."""
+    """Saves a draft and writes it. Each unit's values are still all checked before any of them is written."""
     _save(load, values_by_unit, actor.user)
     _submit(load, values_by_unit, actor, reason, live=live)
     return load
@@ -173,7 +172,7 @@ def _submit(load: Load, values_by_unit: Sequence[UnitValues], actor: Actor, reas
         )
         unit_load.save()
         if unit_load.part:
-            # The scanner then keeps these current, which is how drift is seen.
+            # The scanner then keeps these current, which is how drift is result.
             keys = {value.slot.item for value in unit_load.part.values if not unit.catalog[value.slot.item].indexes}
             Unit.objects.filter(pk=unit.pk).update(also_watched=sorted({*unit.also_watched, *keys}))
     load.refresh_from_db()

@@ -36,6 +36,8 @@ class ValueOutcome(models.TextChoices):
 
 
 class ValueResult(NamedTuple):
+    """One line of a load's table."""
+
     ref: PointRef
     item: Item
     before: Decimal | None
@@ -57,21 +59,20 @@ class UnitLoadResults:
 
     @cached_property
     def lines(self) -> list[ValueResult]:
-        """Those that need attention first."""
+        """A line for each value, with those that need attention first."""
         bulk_job, catalog = self.bulk_job, self.unit_load.unit.catalog
         if bulk_job is None or (isinstance(bulk_job, BulkRead) and not bulk_job.seen):
             return []
         sent = _commands(bulk_job) if isinstance(bulk_job, BulkWrite) else {}
         # A write with side effects may have reset values that were as they should be.
-        upset = bulk_job.state != BulkJob.State.DONE and any(
-            catalog[ref.item].writable and catalog[ref.item].danger for ref in sent
-        )
+        had_side_effects = any(catalog[ref.item].writable and catalog[ref.item].danger for ref in sent)
+        all_in_doubt = had_side_effects and bulk_job.state != BulkJob.State.DONE
         read_results = bulk_job.read_results or [
-            ReadResult(wanted_value.ref, differs=True) for wanted_value in bulk_job.wanted_values
+            ReadResult(wanted.ref, differs=True) for wanted in bulk_job.wanted_values
         ]
         lines = [
-            self._line(wanted_value, seen._replace(differs=seen.differs or upset), sent.get(wanted_value.ref))
-            for wanted_value, seen in zip(bulk_job.wanted_values, read_results, strict=True)
+            self._line(wanted, seen._replace(differs=seen.differs or all_in_doubt), sent.get(wanted.ref))
+            for wanted, seen in zip(bulk_job.wanted_values, read_results, strict=True)
         ]
         order = {outcome: index for index, outcome in enumerate(ValueOutcome)}
         return sorted(lines, key=lambda line: order[line.outcome])
@@ -84,22 +85,29 @@ class UnitLoadResults:
     def live(self) -> bool:
         return any(line.live and line.outcome is not ValueOutcome.UNCHANGED for line in self.lines)
 
-    def _line(self, wanted_value: WantedValue, seen: ReadResult, command: Command | None) -> ValueResult:
-        message = command.message if command else seen.problem
-        if command:
-            outcome = (
-                ValueOutcome.NOT_SENT if command.refused_by == Command.RefusedBy.LINK else ValueOutcome(command.state)
-            )
-        elif not seen.differs and not seen.later and not message:
-            outcome = ValueOutcome.UNCHANGED
-        elif isinstance(self.bulk_job, BulkWrite):
-            outcome = ValueOutcome.UNCHANGED if self.bulk_job.state == BulkJob.State.DONE else ValueOutcome.NOT_SENT
-        else:
-            outcome = ValueOutcome.PROBLEM if message else ValueOutcome.LATER if seen.later else ValueOutcome.CHANGES
-        item = self.unit_load.unit.catalog[wanted_value.ref.item]
+    def _line(self, wanted: WantedValue, seen: ReadResult, command: Command | None) -> ValueResult:
         return ValueResult(
-            wanted_value.ref, item, seen.value, wanted_value.value, seen.measure, seen.live, outcome, message
+            ref=wanted.ref,
+            item=self.unit_load.unit.catalog[wanted.ref.item],
+            before=seen.value,
+            value=wanted.value,
+            measure=seen.measure,
+            live=seen.live,
+            outcome=self._outcome(seen, command),
+            message=command.message if command else seen.problem,
         )
+
+    def _outcome(self, seen: ReadResult, command: Command | None) -> ValueOutcome:
+        if command:
+            never_left = command.refused_by == Command.RefusedBy.LINK
+            return ValueOutcome.NOT_SENT if never_left else ValueOutcome(command.state)
+        if not (seen.differs or seen.later or seen.problem):
+            return ValueOutcome.UNCHANGED
+        if isinstance(self.bulk_job, BulkWrite):
+            return ValueOutcome.UNCHANGED if self.bulk_job.state == BulkJob.State.DONE else ValueOutcome.NOT_SENT
+        if seen.problem:
+            return ValueOutcome.PROBLEM
+        return ValueOutcome.LATER if seen.later else ValueOutcome.CHANGES
 
 
 def results_of(unit_load: UnitLoad) -> UnitLoadResults:
@@ -115,36 +123,34 @@ class LoadStatus:
 
     @classmethod
     def of(cls, load: Load) -> "LoadStatus":
-        """Gives it as it is stored. Call `settle_abandoned` first, once for each request."""
+        """The load as it is stored. Call `settle_abandoned` first, once for each request."""
         unit_loads = load.unit_loads.select_related("unit", "bulk_write", "preview")
         bulky = (f"{bulk_job}__{field}" for bulk_job in ("bulk_write", "preview") for field in ("wanted", "seen"))
         return cls(load, [results_of(unit_load) for unit_load in unit_loads.defer(*bulky)])
 
     @cached_property
+    def _bulk_jobs(self) -> list[BulkWrite | BulkRead]:
+        """One for each unit, unless an old preview has been cleared away."""
+        return [unit_result.bulk_job for unit_result in self.unit_results if unit_result.bulk_job]
+
+    @cached_property
     def under_way(self) -> bool:
-        return any(unit_result.bulk_job and unit_result.bulk_job.under_way for unit_result in self.unit_results)
+        return any(bulk_job.under_way for bulk_job in self._bulk_jobs)
 
     @cached_property
     def state(self) -> str:
-        whole = all(
-            unit_result.bulk_job and unit_result.bulk_job.state == BulkJob.State.DONE
-            for unit_result in self.unit_results
-        )
-        if self.load.started_at:
-            return "running" if self.under_way else "done" if whole else "stopped"
         if self.under_way:
-            return "previewing"
-        return (
-            "ready"
-            if whole and not any(ValueOutcome.PROBLEM in unit_result.counts for unit_result in self.unit_results)
-            else "blocked"
-        )
+            return "running" if self.load.started_at else "previewing"
+        all_done = sum(bulk_job.state == BulkJob.State.DONE for bulk_job in self._bulk_jobs) == len(self.unit_results)
+        if self.load.started_at:
+            return "done" if all_done else "stopped"
+        if not all_done or any(ValueOutcome.PROBLEM in unit_result.counts for unit_result in self.unit_results):
+            return "blocked"
+        return "ready"
 
     @property
     def progress(self) -> float:
-        return sum(unit_result.bulk_job.progress for unit_result in self.unit_results if unit_result.bulk_job) / len(
-            self.unit_results
-        )
+        return sum(bulk_job.progress for bulk_job in self._bulk_jobs) / len(self.unit_results)
 
     @property
     def live(self) -> bool:

@@ -13,7 +13,7 @@ from hmi.models import Load, UnitLoad, Version
 from hmi.recipes import library
 
 
-def of_recipe(
+def draft_recipe_load(
     version: Version, area: int | None, targets: Mapping[Unit, Unit] | None = None
 ) -> tuple[Load, list[UnitValues]]:
     """Makes an unsaved load of a version, with the values for each unit.

@@ -62,7 +62,7 @@ def attempts(client, unit, **headers):
 def stocked(unit, person):
     """One of everything that a route can name, ready to be acted on."""
     version = save(unit, person("recipe_manager"), sv=200)
-    loading.preview(*recipe_loads.of_recipe(version, 2), person("recipe_manager"))
+    loading.preview(*recipe_loads.draft_recipe_load(version, 2), person("recipe_manager"))
     BulkRead.objects.update(
         state="done", seen=[["sv", n, 2, "1", "", None, None, None, "", False, True, "", False] for n in (1, 2)]
     )

@@ -124,7 +124,7 @@ def test_an_mqtt_lease_from_the_future_is_taken_over(db):
 
 def test_a_preview_from_the_future_cannot_be_started(unit, person):
     manager = person("recipe_manager")
-    load = loading.preview(*recipe_loads.of_recipe(save(unit, manager, sv=200), 2), manager)
+    load = loading.preview(*recipe_loads.draft_recipe_load(save(unit, manager, sv=200), 2), manager)
     BulkRead.objects.update(state="done", created_at=timezone.now() + YEARS)
     with pytest.raises(Refused, match="out of date"):
         loading.start(load, Actor(manager, "api"), live=True)

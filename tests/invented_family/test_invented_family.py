@@ -125,7 +125,7 @@ async def test_a_recipe_file_is_loaded_in_the_declared_order(scan, unit, kiln, p
     manager = person("recipe_manager")
     sheet = read_recipe(b"channel,damper,sv,gain,ceiling\n1,40,900,12,1000\n", unit.catalog)
     given = [Value(Slot(entry.channel, entry.item), entry.value) for entry in sheet.entries]
-    done = await loaded(recipe_loads.of_recipe(save(unit, manager, given=given), None), manager, live=True)
+    done = await loaded(recipe_loads.draft_recipe_load(save(unit, manager, given=given), None), manager, live=True)
     assert done.state == "done"
     assert [(write.key, write.raw) for write in kiln.writes] == [
         ("ceiling", 10000),

@@ -105,7 +105,7 @@ def _commands(operator):
 def _recipes(unit, admin, approver):
     version = recipes.save(unit, admin, given=recipes.values(measure="°C", sv="215.5"))
     library.approve(version, approver)
-    load = loading.preview(*recipe_loads.of_recipe(version, None), admin)
+    load = loading.preview(*recipe_loads.draft_recipe_load(version, None), admin)
     bulk_read = load.unit_loads.get().preview
     seen = [
         ReadResult(wanted_value.ref, Decimal("210.5"), "°C", live=True, differs=True)

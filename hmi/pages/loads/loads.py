@@ -57,9 +57,9 @@ def load(request: HttpRequest, load_id: int) -> HttpResponse:
     if is_htmx(request):
         return _progress(request, load_status.progress, under_way=load_status.under_way)
     context = {"load": found, "load_status": load_status, "may_start": loading.may_start(user_of(request), found)}
-    return render(
-        request, "loads/load.html", context if load_status.under_way else context | _details(request, load_status)
-    )
+    if not load_status.under_way:
+        context |= _details(request, load_status)
+    return render(request, "loads/load.html", context)
 
 
 @require_safe
@@ -70,11 +70,9 @@ def bulk_read_progress(request: HttpRequest, bulk_read_id: int) -> HttpResponse:
 
 
 def _progress(request: HttpRequest, share: float, *, under_way: bool) -> HttpResponse:
-    return (
-        render(request, "_progress.html", {"url": request.path, "share": share})
-        if under_way
-        else HttpResponseClientRefresh()
-    )
+    if not under_way:
+        return HttpResponseClientRefresh()
+    return render(request, "_progress.html", {"url": request.path, "share": share})
 
 
 def _take_step(request: HttpRequest, load: Load, step: str, live: bool, reason: str) -> Load:
@@ -86,7 +84,8 @@ def _take_step(request: HttpRequest, load: Load, step: str, live: bool, reason: 
     elif step == "start":
         loading.start(load, actor_of(request, "page"), reason, live=live)
     else:
-        return loading.preview(*(loading.of_undoing if step == "restore" else loading.of_the_rest)(load), user)
+        draft = loading.draft_undo(load) if step == "restore" else loading.draft_remainder(load)
+        return loading.preview(*draft, user)
     return load
 
 
@@ -95,14 +94,10 @@ def _details(request: HttpRequest, load_status: LoadStatus) -> dict[str, Any]:
     changing = [(unit_result, line) for unit_result, line in lines if line.outcome is not ValueOutcome.UNCHANGED]
     page = page_of(request, lines if "all" in request.GET else changing, _LINES_PER_PAGE)
     names = {unit_result.unit_load.unit: _names(unit_result) for unit_result in load_status.unit_results}
-    rows = [
-        (
-            a.unit_load.unit,
-            line,
-            names[a.unit_load.unit].get(line.ref.number) if a.unit_load.unit.catalog.is_of_a_loop(line.item) else "",
-        )
-        for a, line in page
-    ]
+    rows = []
+    for unit_result, line in page:
+        unit = unit_result.unit_load.unit
+        rows.append((unit, line, names[unit].get(line.ref.number) if unit.catalog.is_of_a_loop(line.item) else ""))
     unit_loads = [unit_result.unit_load for unit_result in load_status.unit_results]
     return {
         "page": page,

@@ -48,7 +48,10 @@ def _shift(unit: Unit, channels: list[int], by: Decimal) -> list[WantedValue]:
 
 
 def _run(unit: Unit, channels: list[int], value: Decimal) -> list[WantedValue]:
-    """No device stops less than a module, and no zone is ever stopped that was not chosen."""
+    """RUN or STOP for the channels' modules, or for the whole unit.
+
+    No device stops less than a module, and no zone is ever stopped that was not chosen.
+    """
     locations = unit.layout.locations(unit.catalog["pv"])
     modules = {module for channel in channels if (module := unit.layout.location(unit.catalog["pv"], channel).module)}
     if others := sorted({n for module in modules for n in module.channels} - set(channels)):
@@ -63,7 +66,7 @@ def _run(unit: Unit, channels: list[int], value: Decimal) -> list[WantedValue]:
 
 
 class Action(NamedTuple):
-    """With a `value`, it asks for none."""
+    """A button for the chosen zones. With a `value` of its own, its dialog asks for none."""
 
     title: object
     wanted_values: Callable[[Unit, list[int], Decimal], list[WantedValue]]
@@ -92,16 +95,15 @@ def many_zones(request: HttpRequest, action: str) -> HttpResponse:
         numbers[int(unit_id)].append(int(channel))
     if action not in ACTIONS or not numbers:
         raise Http404
-    zones, (title, wanted_values_for, fixed) = (
-        {unit_or_404(pk): sorted(own) for pk, own in numbers.items()},
-        ACTIONS[action],
-    )
+    zones = {unit_or_404(pk): sorted(channels) for pk, channels in numbers.items()}
+    title, wanted_values_for, fixed = ACTIONS[action]
 
     def act(form: ValueForm) -> HttpResponse:
         value = parse_number(form.cleaned_data["value"]) if fixed is None else fixed
         wanted_values = {unit: wanted_values_for(unit, channels, value) for unit, channels in zones.items()}
-        heading = f"{title} {value:{'+' if action == 'shift' else ''}f}" if fixed is None else str(title)
-        return to_load(loading.preview(*loading.of_change(heading, wanted_values), user_of(request)))
+        shown = f"{value:+f}" if action == "shift" else f"{value:f}"
+        heading = f"{title} {shown}" if fixed is None else str(title)
+        return to_load(loading.preview(*loading.draft_change(heading, wanted_values), user_of(request)))
 
     context = {
         "zones": [(unit, format_ranges(channels)) for unit, channels in zones.items()],
@@ -113,11 +115,15 @@ def many_zones(request: HttpRequest, action: str) -> HttpResponse:
 
 
 def _common_limits(request: HttpRequest, zones: dict[Unit, list[int]]) -> tuple[Decimal, Decimal] | None:
+    """The range of SV that this user may give every one of the zones."""
     user = user_of(request)
-    ends: list[tuple[Decimal | None, Decimal | None]] = []
+    ranges: list[tuple[Decimal | None, Decimal | None]] = []
     for unit, channels in zones.items():
         for loop in unit.loops().filter(number__in=channels, fitted=True):
-            ends.append(control_for(user, unit, unit.catalog["sv"], loop.number).limits or (None, None))
-            ends += [] if user.has_perm("devices.configure") else [(loop.band_low, loop.band_high)]
-    lows, highs = ([end[side] for end in ends if end[side] is not None] for side in (0, 1))
-    return (max(lows), min(highs)) if lows and highs else None  # type: ignore[type-var, return-value]
+            if limits := control_for(user, unit, unit.catalog["sv"], loop.number).limits:
+                ranges.append(limits)
+            if not user.has_perm("devices.configure"):
+                ranges.append((loop.band_low, loop.band_high))
+    lows = [low for low, _high in ranges if low is not None]
+    highs = [high for _low, high in ranges if high is not None]
+    return (max(lows), min(highs)) if lows and highs else None

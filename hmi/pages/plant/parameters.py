@@ -128,7 +128,7 @@ def reading(request: HttpRequest, bulk_read_id: int) -> HttpResponse:
         if not (wanted_values := list(_edits(request, bulk_read))):
             raise Refused(_("Nothing has been changed."))
         title = _("Parameters of %s") % bulk_read.unit
-        load, values_by_unit = loading.of_change(title, {bulk_read.unit: wanted_values})
+        load, values_by_unit = loading.draft_change(title, {bulk_read.unit: wanted_values})
         return to_load(loading.preview(load, values_by_unit, user_of(request)))
     except Refused as refusal:
         return _table(request, bulk_read, str(refusal))

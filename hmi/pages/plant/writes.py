@@ -46,7 +46,7 @@ def dialog(request: HttpRequest, unit_id: int, key: str) -> HttpResponse:
         return render(request, "dialogs/enter.html", context | {"form": form})
     form = context["form"] = WriteForm(request.POST)
     if form.is_valid():
-        return _go_on(request, unit, control, form, context)
+        return _review_or_submit(request, unit, control, form, context)
     return render(request, "dialogs/enter.html", context)
 
 
@@ -56,7 +56,7 @@ def outcome(request: HttpRequest, command_id: int) -> HttpResponse:
     return _outcome(request, get_object_or_404(Command, pk=command_id))
 
 
-def _go_on(
+def _review_or_submit(
     request: HttpRequest, unit: Unit, control: Control, form: WriteForm, context: dict[str, Any]
 ) -> HttpResponse:
     entered = form.cleaned_data
@@ -65,12 +65,12 @@ def _go_on(
         unit.name, control.item.key, entered["value"], number, expected=entered["expected"], reason=entered["reason"]
     )
     actor = actor_of(request, "page")
+    command: Command | None
     try:
-        command = (
-            submit(write_request, replace(actor, idempotency_key=str(entered["key"])))
-            if entered["key"]
-            else validate(write_request, actor)
-        )
+        if entered["key"]:  # it comes from the confirmation
+            command = submit(write_request, replace(actor, idempotency_key=str(entered["key"])))
+        else:
+            command = validate(write_request, actor)
     except KeyReused as refusal:
         form.add_error("value", str(refusal))
         return render(request, "dialogs/enter.html", context)

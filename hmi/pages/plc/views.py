@@ -104,7 +104,7 @@ def _preview(request: HttpRequest, unit: Unit, form: EnvironmentForm) -> HttpRes
     if has_cautions and request.POST.get("despite") != str(block):
         raise Refused(_("Read the warnings beside the map, and confirm them to go on."))
     title = _("PLC environment of %s, in force after a power cycle") % unit
-    return redirect("load", loading.preview(*loading.of_change(title, {unit: wanted_values}), user_of(request)).pk)
+    return redirect("load", loading.preview(*loading.draft_change(title, {unit: wanted_values}), user_of(request)).pk)
 
 
 def _with_map(

@@ -93,9 +93,9 @@ def switch(request: HttpRequest, unit_id: int, area: int) -> HttpResponse:
     form.fields["channels"].choices = [(loop.number, str(loop)) for loop in loops]  # type: ignore[attr-defined]
 
     def act(form: SwitchForm) -> HttpResponse:
-        load, values_by_unit = loading.of_switch({unit: form.cleaned_data["channels"], **channels}, area)
+        load, values_by_unit = loading.draft_area_switch({unit: form.cleaned_data["channels"], **channels}, area)
         return to_load(
-            loading.start_unseen(
+            loading.start_without_preview(
                 load, values_by_unit, actor_of(request, "page"), form.cleaned_data["reason"], live=True
             )
         )

@@ -49,7 +49,7 @@ def choose(request: HttpRequest, version_id: int) -> HttpResponse:
     version = get_object_or_404(Version, pk=version_id)
 
     def act(form: ChooseForm) -> HttpResponse:
-        load, values_by_unit = recipe_loads.of_recipe(version, form.cleaned_data["area"], form.targets)
+        load, values_by_unit = recipe_loads.draft_recipe_load(version, form.cleaned_data["area"], form.targets)
         return to_load(loading.preview(load, values_by_unit, user_of(request)))
 
     return ask(request, ChooseForm(request.POST or None, version), _("Load %s") % version, act)

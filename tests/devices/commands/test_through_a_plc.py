@@ -67,7 +67,7 @@ async def test_a_read_only_unit_refuses_at_once_by_every_way_in(add, wire, perso
     assert api.status_code == 422
     assert all(b"This unit is read-only" in response.content for response in (api, dialog, zones))
     with pytest.raises(Refused, match="read-only"):
-        await do(loading.preview, *recipe_loads.of_recipe(save(unit, engineer, sv=200), None), engineer)
+        await do(loading.preview, *recipe_loads.draft_recipe_load(save(unit, engineer, sv=200), None), engineer)
     with pytest.raises(Refused, match="read-only"):
         await do(
             submit_bulk_write,
@@ -103,7 +103,7 @@ async def test_a_recipe_loads_in_grouped_items(add, wire, person):
     version = save(unit, manager, sv=210, p=12, i=90, ev1=5)
     async with scanning() as scan:
         await scan.next_report(unit)
-        standing = await loaded(recipe_loads.of_recipe(version, None), manager, live=True)
+        standing = await loaded(recipe_loads.draft_recipe_load(version, None), manager, live=True)
     assert (outcomes(standing), wire.devices[0].get("i", 2)) == ({"confirmed": 8}, 90)
     assert (commands_to(wire).count(1), commands_to(wire)[-3:]) == (1, [2, 1, 2])
 

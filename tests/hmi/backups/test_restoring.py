@@ -107,7 +107,7 @@ def test_nothing_that_was_under_way_is_taken_up_again(make_site, tmp_path):
         origin, unit = Actor(User.objects.get(username="admin"), "api"), Unit.objects.get()
         queued, sending = (submit(WriteRequest("Line 1", "sv", value, 1), origin) for value in ("150", "160"))
         assert queue.claim(sending, OWNER, "")
-        loading.start_unseen(*recipe_loads.of_recipe(Version.objects.get(), None), origin, live=True)
+        loading.start_without_preview(*recipe_loads.draft_recipe_load(Version.objects.get(), None), origin, live=True)
         snapshots.take(unit, "Now", "admin")
         alarms.happen(unit, channel=2)
         notifications.send_test(NotificationRoute.objects.get())

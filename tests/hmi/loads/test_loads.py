@@ -80,7 +80,7 @@ def running(unit):
 
 async def test_b_is_loaded_while_a_runs_and_the_operator_switches_over(scan, unit, device, manager, person):
     version = save(unit, manager, sv=210, p=25, hba=9)
-    preview = await previewed(recipe_loads.of_recipe(version, 2), manager)
+    preview = await previewed(recipe_loads.draft_recipe_load(version, 2), manager)
     assert (preview.state, preview.live, outcomes(preview), device.writes) == ("ready", False, {"changes": 4}, [])
     assert preview.unit_results[0].unit_load.left_out == ["hba"]
 
@@ -92,10 +92,18 @@ async def test_b_is_loaded_while_a_runs_and_the_operator_switches_over(scan, uni
     }
 
     with pytest.raises(Forbidden):
-        await do(loading.start_unseen, *loading.of_switch({unit: [1, 2]}, 2), Actor(manager, "test"), live=True)
+        await do(
+            loading.start_without_preview,
+            *loading.draft_area_switch({unit: [1, 2]}, 2),
+            Actor(manager, "test"),
+            live=True,
+        )
     await settled(
         await do(
-            loading.start_unseen, *loading.of_switch({unit: [1, 2]}, 2), Actor(person("operator"), "test"), live=True
+            loading.start_without_preview,
+            *loading.draft_area_switch({unit: [1, 2]}, 2),
+            Actor(person("operator"), "test"),
+            live=True,
         )
     )
     assert [device.get("sv", channel) for channel in (1, 2, 3)] == [210, 210, 170]
@@ -103,7 +111,7 @@ async def test_b_is_loaded_while_a_runs_and_the_operator_switches_over(scan, uni
     await eventually(
         lambda: [d.wanted.slot.item for h in drift.running(Unit.objects.get()) for d in h.mismatches] == ["hba"] * 2
     )
-    await loaded(recipe_loads.of_recipe(version, None), manager, live=True)
+    await loaded(recipe_loads.draft_recipe_load(version, None), manager, live=True)
     await eventually(lambda: running(unit) == [("Product B v1", True)])
     device.set("sv", 211, 2)
     await eventually(lambda: running(unit) == [("Product B v1", False)])
@@ -111,12 +119,17 @@ async def test_b_is_loaded_while_a_runs_and_the_operator_switches_over(scan, uni
 
 @pytest.mark.parametrize("area", [None, 1])
 async def test_loading_what_is_running_must_be_confirmed_as_live(scan, unit, device, manager, version, area):
-    preview = await previewed(recipe_loads.of_recipe(version, area), manager)
+    preview = await previewed(recipe_loads.draft_recipe_load(version, area), manager)
     assert preview.live
     with pytest.raises(Refused, match="live"):
         await started(preview, manager)
     unseen = await settled(
-        await do(loading.start_unseen, *recipe_loads.of_recipe(version, area), Actor(manager, "test"), live=False)
+        await do(
+            loading.start_without_preview,
+            *recipe_loads.draft_recipe_load(version, area),
+            Actor(manager, "test"),
+            live=False,
+        )
     )
     assert (outcomes(unseen), device.writes) == ({"not_sent": 8}, [])
     assert "not started as a live load" in message(unseen)
@@ -131,7 +144,7 @@ async def test_loading_what_is_running_must_be_confirmed_as_live(scan, unit, dev
     ],
 )
 async def test_a_change_since_the_preview_stops_all_of_it(scan, unit, device, manager, version, key, value, why):
-    preview = await previewed(recipe_loads.of_recipe(version, 2), manager)
+    preview = await previewed(recipe_loads.draft_recipe_load(version, 2), manager)
     device.set(key, value, 2)
     stopped = await started(preview, manager)
     assert (stopped.state, device.writes) == ("stopped", [])
@@ -140,7 +153,7 @@ async def test_a_change_since_the_preview_stops_all_of_it(scan, unit, device, ma
 
 async def test_one_bad_value_blocks_the_whole_load(scan, unit, manager):
     preview = await previewed(
-        recipe_loads.of_recipe(save(unit, manager, given=values([1], sv=200) + values([2], sv=999)), 2), manager
+        recipe_loads.draft_recipe_load(save(unit, manager, given=values([1], sv=200) + values([2], sv=999)), 2), manager
     )
     assert (preview.state, outcomes(preview)) == ("blocked", {"problem": 1, "changes": 1})
     with pytest.raises(Refused, match="out of range"):
@@ -157,7 +170,7 @@ async def test_a_cut_link_is_accounted_for_and_can_be_finished_or_restored(
 
     before = area_2(device)
     wire.wire_faults.append(WireFault(lost=True, when=pull_the_cable))
-    stopped = await loaded(recipe_loads.of_recipe(version, 2), manager)
+    stopped = await loaded(recipe_loads.draft_recipe_load(version, 2), manager)
     sizes = [2 * len(keys) for keys in STEPS]
     expected = {"confirmed": sum(sizes[:step]), "unknown": sizes[step], "not_sent": sum(sizes[step + 1 :])}
     assert outcomes(stopped) == {outcome: count for outcome, count in expected.items() if count}
@@ -167,10 +180,10 @@ async def test_a_cut_link_is_accounted_for_and_can_be_finished_or_restored(
         await scan.next_report(unit)
     assert (area_2(device), [held.complete for held in drift.held(unit, 2)]) == (with_steps(before, step + 1), [False])
     if step == 1:
-        assert (await loaded(loading.of_undoing(stopped.load), manager)).state == "done"
+        assert (await loaded(loading.draft_undo(stopped.load), manager)).state == "done"
         assert (area_2(device), drift.held(unit, 2)) == (before, [])
     else:
-        assert (await loaded(loading.of_the_rest(stopped.load), manager)).state == "done"
+        assert (await loaded(loading.draft_remainder(stopped.load), manager)).state == "done"
         assert (area_2(device), len(device.writes)) == (with_steps(before, 3), 8)
 
 
@@ -190,7 +203,7 @@ def before_step(monkeypatch, step, act):
 async def test_a_load_can_be_cancelled_between_any_two_steps(scan, device, manager, version, monkeypatch, step):
     before = area_2(device)
     before_step(monkeypatch, step, bulk_queue.cancel)
-    stopped = await loaded(recipe_loads.of_recipe(version, 2), manager)
+    stopped = await loaded(recipe_loads.draft_recipe_load(version, 2), manager)
     assert (stopped.unit_results[0].bulk_job.state, area_2(device)) == ("cancelled", with_steps(before, step))
     assert set(outcomes(stopped)) <= {"confirmed", "not_sent"}
 
@@ -200,7 +213,7 @@ async def test_an_area_that_comes_into_use_is_left_alone(scan, wire, device, man
     wire.wire_faults.append(
         WireFault(when=lambda request: writes_to(device, "i")(request) and not device.set("area", 2, 1))
     )
-    stopped = await loaded(recipe_loads.of_recipe(version, 2), manager)
+    stopped = await loaded(recipe_loads.draft_recipe_load(version, 2), manager)
     assert ("has come into use" in message(stopped), area_2(device)) == (True, with_steps(before, 1))
 
 
@@ -209,7 +222,7 @@ async def test_a_value_that_the_device_drops_stops_the_load(scan, device, manage
     monkeypatch.setattr(
         device, "store", lambda place, count: (place.item.key, place.number) == ("i", 2) or store(place, count)
     )
-    stopped = await loaded(recipe_loads.of_recipe(version, 2), manager)
+    stopped = await loaded(recipe_loads.draft_recipe_load(version, 2), manager)
     assert outcomes(stopped) == {"refused": 1, "not_sent": 4, "confirmed": 3}
     assert "ignored" in message(stopped)
 
@@ -224,12 +237,19 @@ async def test_scans_and_a_stop_go_on_during_a_load_and_a_second_load_is_refused
     monkeypatch.setattr(
         unit.target.family, "read_back_window", lambda self, plan: (0, 0.5 if plan.bank is None else 100)
     )
-    load = await do(loading.start_unseen, *recipe_loads.of_recipe(version, 2), Actor(manager, "test"), live=False)
+    load = await do(
+        loading.start_without_preview, *recipe_loads.draft_recipe_load(version, 2), Actor(manager, "test"), live=False
+    )
     await eventually(lambda: len(held_back) == 4)
     await scan.next_report(unit)
     assert (await ended(await order(person("operator"), unit, "run", 0))).state == "confirmed"
     with pytest.raises(Refused, match="Another load"):
-        await do(loading.start_unseen, *recipe_loads.of_recipe(version, 3), Actor(manager, "test"), live=False)
+        await do(
+            loading.start_without_preview,
+            *recipe_loads.draft_recipe_load(version, 3),
+            Actor(manager, "test"),
+            live=False,
+        )
     assert BulkWrite.objects.get().state == "running"
     monkeypatch.undo()
     for write in held_back:
@@ -238,10 +258,12 @@ async def test_scans_and_a_stop_go_on_during_a_load_and_a_second_load_is_refused
 
 
 async def test_a_load_that_no_scanner_takes_in_time_is_never_written(unit, device, manager, version):
-    load = await do(loading.start_unseen, *recipe_loads.of_recipe(version, 2), Actor(manager, "test"), live=False)
+    load = await do(
+        loading.start_without_preview, *recipe_loads.draft_recipe_load(version, 2), Actor(manager, "test"), live=False
+    )
     BulkWrite.objects.update(expires_at=F("created_at"))
     async with scanning() as scan:
-        await previewed(recipe_loads.of_recipe(version, 2), manager)
+        await previewed(recipe_loads.draft_recipe_load(version, 2), manager)
         await scan.next_report(unit)
     assert ((await settled(load)).unit_results[0].bulk_job.state, device.writes) == ("expired", [])
 
@@ -254,21 +276,21 @@ async def test_a_recipe_spans_units_and_can_go_to_another_model(simulate, unit, 
     async with scanning() as scan:
         await scan.next_report(bath)
         await scan.next_report(unit)
-        assert outcomes(await loaded(recipe_loads.of_recipe(both, 4), manager)) == {"confirmed": 4}
-        await loaded(recipe_loads.of_recipe(save(unit, manager, sv=45), 5, {unit: bath}), manager)
+        assert outcomes(await loaded(recipe_loads.draft_recipe_load(both, 4), manager)) == {"confirmed": 4}
+        await loaded(recipe_loads.draft_recipe_load(save(unit, manager, sv=45), 5, {unit: bath}), manager)
     assert [device.get("sv", 1, 4), *(other.devices[0].get("sv", 1, area) for area in (4, 5))] == [
         50,
         Decimal("40.125"),
         45,
     ]
     with pytest.raises(Refused, match="Bath lacks these items: p_cool"):
-        recipe_loads.of_recipe(save(unit, manager, p_cool=5), None, {unit: bath})
+        recipe_loads.draft_recipe_load(save(unit, manager, p_cool=5), None, {unit: bath})
 
 
 async def test_a_site_can_ask_for_approval_by_a_second_person(scan, unit, person):
     admin = person("admin")
     version = save(unit, admin, sv=200)
-    preview = await previewed(recipe_loads.of_recipe(version, 2), admin)
+    preview = await previewed(recipe_loads.draft_recipe_load(version, 2), admin)
     Site(pk=1, needs_approval=True).save()
     with pytest.raises(Refused, match="must be approved"):
         await started(preview, admin)
