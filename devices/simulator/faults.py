@@ -13,7 +13,7 @@ _ORDER = re.compile(r"([a-z-]+)(?:[ :=]+(\d{1,4}(?:\.\d+)?))?", re.ASCII)
 
 
 @dataclass(frozen=True)
-class _Fault:
+class _NamedFault:
     argument: str
     help: str
     inject: Callable[[Wire, Device, float], None]
@@ -25,8 +25,8 @@ def _zone(device: Device, channel: float) -> Zone:
     return device.loops[int(channel)].zone
 
 
-def _on_zone(attribute: str, help: str) -> _Fault:
-    return _Fault("CHANNEL", help, lambda _, device, channel: setattr(_zone(device, channel), attribute, True))
+def _on_zone(attribute: str, help: str) -> _NamedFault:
+    return _NamedFault("CHANNEL", help, lambda _, device, channel: setattr(_zone(device, channel), attribute, True))
 
 
 def _cut_from_plc(wire: Wire, *_: object) -> None:
@@ -50,14 +50,16 @@ _FAULTS = {
     "burnout": _on_zone("burnout", "break the sensor"),
     "heater-break": _on_zone("heater_broken", "break the heater"),
     "welded-relay": _on_zone("relay_welded", "keep the heater on"),
-    "link-loss": _Fault("", "pull the cable", lambda wire, *_: setattr(wire, "unplugged", True)),
-    "plc-link-loss": _Fault("", "pull the cable between the SRX and its PLC", _cut_from_plc),
-    "late-reply": _Fault(
+    "link-loss": _NamedFault("", "pull the cable", lambda wire, *_: setattr(wire, "unplugged", True)),
+    "plc-link-loss": _NamedFault("", "pull the cable between the SRX and its PLC", _cut_from_plc),
+    "late-reply": _NamedFault(
         "SECONDS", "delay the next reply", lambda wire, _, s: wire.wire_faults.append(WireFault(late_by=s))
     ),
-    "bad-reply": _Fault("", "damage the next reply", lambda wire, *_: wire.wire_faults.append(WireFault(damaged=True))),
-    "power-cycle": _Fault("", "switch the unit off and on", lambda _, device, __: device.power_cycle()),
-    "clear": _Fault("", "mend everything", _clear),
+    "bad-reply": _NamedFault(
+        "", "damage the next reply", lambda wire, *_: wire.wire_faults.append(WireFault(damaged=True))
+    ),
+    "power-cycle": _NamedFault("", "switch the unit off and on", lambda _, device, __: device.power_cycle()),
+    "clear": _NamedFault("", "mend everything", _clear),
 }
 
 FAULT_HELP = "\n".join(f"  {f'{name} {fault.argument}':22}{fault.help}" for name, fault in _FAULTS.items())

@@ -35,10 +35,10 @@ def metrics(request: HttpRequest) -> HttpResponse:
     if not TokenAuth()(request):
         hint = "Send an API token as: Authorization: Bearer TOKEN\n"
         return HttpResponse(hint, "text/plain", status=401, headers={"WWW-Authenticate": "Bearer"})
-    return HttpResponse(generate_latest(_Site()), CONTENT_TYPE_PLAIN_0_0_4)
+    return HttpResponse(generate_latest(_SiteCollector()), CONTENT_TYPE_PLAIN_0_0_4)
 
 
-class _Site:
+class _SiteCollector:
     def collect(self) -> Iterator[Metric]:
         links = Link.objects.filter(pk__in=Unit.objects.in_service().values("link")).defer("trace").in_bulk()
         for part in (_units(links), _links(links), _commands(), _alarms(), _services()):

@@ -66,7 +66,7 @@ class Part(AppendOnly):
 
     version = models.ForeignKey(Version, models.PROTECT, related_name="parts")
     unit = models.ForeignKey(Unit, models.PROTECT, related_name="+")
-    rows = models.JSONField(help_text="As hmi.recipes.values writes them.")
+    rows = models.JSONField(help_text="As hmi.models.recipe_values writes them.")
 
     class Meta:
         ordering = ["pk"]

@@ -20,5 +20,5 @@ async def keep_running(work: Callable[[], Awaitable[None]]) -> None:
         except Exception:
             if (task := asyncio.current_task()) and task.cancelling():
                 raise
-            log.exception("A background duty failed, and starts again.")
+            log.exception("A background task failed, and starts again.")
         await asyncio.sleep(_RESTART_SECONDS)

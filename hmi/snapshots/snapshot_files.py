@@ -30,7 +30,7 @@ class _Head(BaseModel):
     version: StrictInt = Field(ge=1)
 
 
-class _Value(BaseModel):
+class _SavedValue(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     item: _Name
@@ -47,7 +47,7 @@ class _File(_Head):
     unit: _Name
     model: _Name
     taken: AwareDatetime = Field(gt=datetime(1971, 1, 1, tzinfo=UTC), lt=datetime(3000, 1, 1, tzinfo=UTC))
-    values: list[_Value] = Field(min_length=1, max_length=MOST_POINTS, fail_fast=True)
+    values: list[_SavedValue] = Field(min_length=1, max_length=MOST_POINTS, fail_fast=True)
 
 
 def write(snapshot: Snapshot) -> Iterator[bytes]:

@@ -28,7 +28,7 @@ _UNCHANGED = ("", _("Unchanged"))
 
 class SetupForm(forms.Form):
     kind = forms.ChoiceField(
-        label=_("Alarm"), choices=[(kind, kind.label) for kind in (*LIMITS, *OF_A_LOOP[:-4], *OF_A_UNIT)]
+        label=_("Alarm"), choices=[(kind, kind.label) for kind in dict.fromkeys((*LIMITS, *OF_A_LOOP, *OF_A_UNIT))]
     )
     priority = forms.TypedChoiceField(
         label=_("Priority"), required=False, coerce=int, empty_value=None, choices=[_UNCHANGED, *Priority.choices]

@@ -36,7 +36,7 @@ def read_document(text: str, catalog: Catalog) -> Sheet:
     if not isinstance(document, dict):
         raise BadFile(Message('A JSON recipe is an object with a list named "values".'))
     problems = Problems()
-    reader = _Reader(catalog)
+    reader = _DocumentReader(catalog)
     with problems.at(Message("The file")):
         _check_origin(document, catalog)
         _check_keys(document, _DOCUMENT_KEYS)
@@ -137,7 +137,7 @@ def _cell(value: object) -> Cell:
     return value if isinstance(value, Decimal) else plain(str(value))
 
 
-class _Reader:
+class _DocumentReader:
     def __init__(self, catalog: Catalog) -> None:
         self.entries: list[SheetEntry] = []
         self.measures = StatedMeasures()

@@ -70,7 +70,7 @@ def read_table(rows: Sequence[SheetRow], header: SheetHeader, catalog: Catalog, 
                 most_columns=MOST_COLUMNS,
             )
         )
-    table = _Table(header.row, catalog)
+    table = _RecipeTable(header.row, catalog)
     for row in rows:
         if row.number < header.row.number:
             table.check_title(row)
@@ -93,7 +93,7 @@ def _is_remark(row: SheetRow) -> bool:
     return first.startswith("# ") and first[2].isalpha()
 
 
-class _Table:
+class _RecipeTable:
     def __init__(self, header: SheetRow, catalog: Catalog) -> None:
         self.problems = Problems()
         self.measures = StatedMeasures()

@@ -19,7 +19,7 @@ function paint() {
 }
 
 document.addEventListener("live-alarms", ({ detail }) => {
-  const standing = detail.alarms.filter(({ state }) => state.endsWith("acknowledged"));
-  alarms = Map.groupBy(standing, ({ unitId }) => unitId);
+  const annunciated = detail.alarms.filter(({ state }) => state.endsWith("acknowledged"));
+  alarms = Map.groupBy(annunciated, ({ unitId }) => unitId);
 });
 setInterval(paint, PAINT_MS);

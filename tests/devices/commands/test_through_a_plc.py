@@ -103,8 +103,8 @@ async def test_a_recipe_loads_in_grouped_items(add, wire, person):
     version = save(unit, manager, sv=210, p=12, i=90, ev1=5)
     async with scanning() as scan:
         await scan.next_report(unit)
-        standing = await loaded(recipe_loads.draft_recipe_load(version, None), manager, live=True)
-    assert (outcomes(standing), wire.devices[0].get("i", 2)) == ({"confirmed": 8}, 90)
+        status = await loaded(recipe_loads.draft_recipe_load(version, None), manager, live=True)
+    assert (outcomes(status), wire.devices[0].get("i", 2)) == ({"confirmed": 8}, 90)
     assert (commands_to(wire).count(1), commands_to(wire)[-3:]) == (1, [2, 1, 2])
 
 
