@@ -5,7 +5,6 @@ from devices.catalog.layout import FittedModule, Layout
 from devices.clock import SYSTEM_CLOCK
 from devices.links.endpoint import Scheme
 from devices.simulator.device import Device
-from devices.simulator.physics.events import EventSetup
 from devices.simulator.physics.loop import Setup
 from devices.simulator.physics.pid import Tuning
 from devices.simulator.wires.modbus import ModbusSlave
@@ -34,20 +33,22 @@ class Kiln(Device):
         self.set("firing", 0)
 
     def setup(self, pv):
-        trip = pv.beside("trip_kind").event_type
-        events = {}
-        if trip.watches:
-            sign = -1 if trip.watches is EventInput.DEVIATION else 1
-            events[1] = EventSetup(trip.watches, trip.side, sign * float(pv.setting("trip_at")))
         tuning = Tuning(float(pv.setting("gain")), 240, 0)
-        return Setup(float(pv.setting("sv")), tuning, (0, 1300), running=bool(pv.setting("firing")), events=events)
+        return Setup(float(pv.setting("sv")), tuning, (0, 1300), running=bool(pv.setting("firing")))
 
     @property
     def monitors(self):
         return {
             "pv": lambda point: self.loops[point.channel].pv,
-            "tripped": lambda point: self.loops[point.channel].events[1].on,
+            "tripped": self._is_tripped,
         }
+
+    def _is_tripped(self, point):
+        """Unlike the shared physics, it trips in STOP too."""
+        watches = point.beside("trip_kind").event_type.watches
+        if watches is EventInput.DEVIATION:
+            return point.setting("sv") - point.setting("pv") > point.setting("trip_at")
+        return watches is EventInput.PV and point.setting("pv") > point.setting("trip_at")
 
 
 DEVICE = Kiln

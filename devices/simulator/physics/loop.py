@@ -67,7 +67,7 @@ class Loop:
         if setup.heat_cool and not (setup.running and setup.controlling):
             self.mv_cool = -5
         self.current = self.zone.current(self.mv)
-        self._judge_events(seconds, setup)
+        self._step_events(seconds, setup)
         self._judge_heater(seconds, setup)
         self._check_loop_break(seconds, setup)
 
@@ -103,7 +103,7 @@ class Loop:
             return output
         return self._pid.step(seconds, setup.tuning, self.sv, self.pv)
 
-    def _judge_events(self, seconds: float, setup: Setup) -> None:
+    def _step_events(self, seconds: float, setup: Setup) -> None:
         active = setup.events if setup.running and setup.events_enabled else {}
         for number in self.events.keys() - active.keys():
             del self.events[number]
