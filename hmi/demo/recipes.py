@@ -22,10 +22,14 @@ _ANNEAL = ((300, 10), (300, 15), (450, 10), (450, 30), (100, 40))
 
 @transaction.atomic
 def stock_the_library() -> None:
+    """Adds the demo's recipes and one past run, unless there are recipes already."""
     if Recipe.objects.exists():
         return
-    author, units = User.objects.get(username="recipe_manager"), {unit.name: unit for unit in Unit.objects.in_service()}
-    extruder, oven, furnace = units["Extruder"], units["Oven"], units["Furnace"]
+    author = User.objects.get(username="recipe_manager")
+    units = {unit.name: unit for unit in Unit.objects.in_service()}
+    extruder = units["Extruder"]
+    oven = units["Oven"]
+    furnace = units["Furnace"]
     film = library.save_version(Recipe(name="PE film"), {extruder: _as_running(extruder)}, author, "As commissioned")
     sheet = Recipe(name="PP sheet")
     library.save_version(sheet, {extruder: _as_running(extruder, 12, ramp_up=10)}, author, "First trial")
@@ -49,7 +53,7 @@ def stock_the_library() -> None:
     run = Run(lot="DEMO-0417", tolerance=Decimal(3), note="Simulated")
     runs.end(runs.start(run, [extruder], "operator", ran, ended - timedelta(hours=6)), "operator", ran, ended)
     # The extruder already holds these values, so this load only verifies them.
-    loading.start_unseen(*recipe_loads.of_recipe(film, None), Actor(author, "demo"), live=False)
+    loading.start_without_preview(*recipe_loads.draft_recipe_load(film, None), Actor(author, "demo"), live=False)
 
 
 def _as_running(unit: Unit, warmer: int = 0, **others: int) -> list[Value]:
