@@ -76,7 +76,7 @@ async def test_a_read_only_unit_is_scanned_with_no_write_to_the_plc(reach, devic
     await scan.frame()
     frame = await tended(bench, scan, clock, 2)
     assert frame.value(Row.PV, 1) == Decimal(registers(bench.wire)[1030] - 0x10000) / 10 < 0
-    assert (frame.value(Row.SV, 1), frame.shape.columns[0].unit) == (400, "°C")
+    assert (frame.value(Row.SV, 1), frame.shape.columns[0].measure) == (400, "°C")
     assert [frame.quality(n) for n in (2, 3, 4)] == [Quality.BURNOUT, Quality.MODULE_SILENT, Quality.MODULE_SILENT]
     assert scan.scan_context.readings.of(CATALOG["sv"]) is None
     for attempt in (bench.read("sv"), bench.read("decimal_point"), bench.write("sv", 100, 1)):

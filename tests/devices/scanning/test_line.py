@@ -72,7 +72,7 @@ def scans_made(monkeypatch, dead, period):
         monkeypatch.setattr(poller, "UnitScan", Scan)
         services = poller.PollerServices("test", reports.append, None, None)
         line, link = BusScheduler(clock), OpenLink(Endpoint.parse("rkc:///dev/never-opened"))
-        monkeypatch.setattr(poller.Clerk, "run", lambda self: asyncio.sleep(0))
+        monkeypatch.setattr(poller.UnitStateWriter, "run", lambda self: asyncio.sleep(0))
         pollers = [
             poller.Poller(
                 UnitConfig(address, str(address), "", address, {}, period),
