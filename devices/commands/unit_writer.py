@@ -12,6 +12,7 @@ from typing import NamedTuple
 from devices.catalog.banks import bank_of
 from devices.catalog.items import Item
 from devices.catalog.points import parse_number
+from devices.catalog.traits import ItemRole
 from devices.commands import queue
 from devices.commands.queue import QueuedCommand, State
 from devices.db.thread import DatabaseThread, DatabaseUnavailable
@@ -97,7 +98,8 @@ class UnitWriter:
     def _needs_the_turn(self, command: Command) -> bool:
         """Whether it must wait for a bulk write's step. An operator's STOP or new set value never does."""
         item = self._driver.catalog.find(command.item)
-        return bool(command.area or item.key in ("area", "pattern") or not item.operator)
+        switches_what_runs = item.key == "area" or item.role is ItemRole.RUNNING_PATTERN
+        return bool(command.area) or switches_what_runs or not item.operator
 
     async def _write_group(self, first: _Pending) -> None:
         """Plans a command, and those behind it that can be sent with it, and then sends them."""

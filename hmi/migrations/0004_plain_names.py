@@ -19,6 +19,9 @@ class Migration(migrations.Migration):
         migrations.SeparateDatabaseAndState(
             state_operations=[
                 migrations.AlterField(
+                    "part", "rows", models.JSONField(help_text="As hmi.models.recipe_values writes them.")
+                ),
+                migrations.AlterField(
                     "snapshot",
                     "rows",
                     models.JSONField(default=list, help_text="As devices.writes.values writes them."),

@@ -32,9 +32,10 @@ _MOST_ZONES = 2000
 
 def _set(key: str) -> Callable[[Unit, list[int], Decimal], list[WantedValue]]:
     def wanted_values(unit: Unit, channels: list[int], value: Decimal) -> list[WantedValue]:
-        if key not in unit.catalog:
+        if key == "area" and not unit.catalog.areas:
             raise Refused(_("%s has no memory areas.") % unit)
-        return [WantedValue(PointRef(key, channel), value) for channel in channels]
+        item = unit.catalog.find(key)
+        return [WantedValue(PointRef(item.key, channel), value) for channel in channels]
 
     return wanted_values
 
