@@ -21,8 +21,12 @@ DECLARED = [Requirement(line) for line in tomllib.loads(PYPROJECT)["project"]["d
 
 def test_every_library_that_the_source_imports_is_declared():
     files = [file for package in ("devices", "historian", "hmi") for file in (ROOT / package).rglob("*.py")]
+    for_developers = {"management", "i18n"}
     nodes = [
-        node for file in files if "management" not in file.parts for node in ast.walk(ast.parse(file.read_bytes()))
+        node
+        for file in files
+        if for_developers.isdisjoint(file.parts)
+        for node in ast.walk(ast.parse(file.read_bytes()))
     ]
     modules = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
     modules |= {name.name for node in nodes if isinstance(node, ast.Import) for name in node.names}

@@ -28,7 +28,7 @@ _LATER = """
 from django.db import migrations, models
 
 def rewrite(apps, editor):
-    apps.get_model("hmi", "Change").objects.update(origin="before the upgrade")
+    apps.get_model("hmi", "AuditEntry").objects.update(origin="before the upgrade")
     apps.get_model("hmi", "ApiToken").objects.create(user=apps.get_model("auth", "User").objects.first(), digest="0")
 
 def finish(apps, editor):
@@ -37,8 +37,8 @@ def finish(apps, editor):
 class Migration(migrations.Migration):
     dependencies = [{leaf!r}]
     operations = [
-        migrations.AddField("change", "origin", models.TextField(null=True)),
-        migrations.AlterField("change", "username", models.TextField()),
+        migrations.AddField("auditentry", "origin", models.TextField(null=True)),
+        migrations.AlterField("auditentry", "username", models.TextField()),
         migrations.RunPython(finish),
         migrations.RunPython(rewrite),
     ]

@@ -134,7 +134,7 @@ def test_a_run_has_its_figures_alarms_and_gaps_and_keeps_them(as_role, unit):
     first, _, unrecorded, *_ = viewer.get(f"/api/v1/runs/{run.pk}").json()["zones"]
     assert [first[name] for name in ("min", "max", "seconds_recorded", "seconds_in_tolerance")] == [202, 205, 79, 69]
     assert (first["mean"], unrecorded["mean"]) == (pytest.approx(202 + 30 / 79), None)
-    page = viewer.get(f"/recipes/runs/{run.pk}/").text
+    page = viewer.get(f"/recipes/runs/{run.pk}/").text.partition("<main")[2].partition("</main>")[0]
     assert ("69.0 %" in page, "heater break" in page, "burnout" in page, "<b>17" in page) == (True, True, False, False)
 
 
