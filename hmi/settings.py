@@ -48,6 +48,7 @@ _translated = {
     folder.name.replace("_", "-").lower() for folder in (Path(__file__).parent / "locale").iterdir() if folder.is_dir()
 }
 LANGUAGES = [(code, LANG_INFO.get(code, {}).get("name_local", code)) for code in ["en", *sorted(_translated - {"en"})]]
+FORMAT_MODULE_PATH = "hmi.locale"
 LANGUAGE_COOKIE_AGE = 365 * 86_400
 TIME_ZONE = environment.time_zone()
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"

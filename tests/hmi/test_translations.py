@@ -9,6 +9,7 @@ from string import Formatter
 import polib
 import pytest
 from django.core.management import CommandError, call_command
+from django.template import Context, Template
 from django.utils import translation
 
 import devices.errors
@@ -55,6 +56,18 @@ def test_a_new_language_or_a_rewording_needs_only_a_po_file(tmp_path, monkeypatc
         check_writable(catalog_for("com-me")["pv"])
     with translation.override(locale):
         assert translate(refusal.value) == words.format(key="pv")
+
+
+def test_a_new_language_keeps_the_decimal_point_and_is_told_how_much_is_left(tmp_path, monkeypatch, settings):
+    monkeypatch.setattr(translations, "LOCALE_FOLDER", tmp_path / "more_languages")
+    monkeypatch.setattr(translations, "wanted_entries", lambda domain: [NEW])
+    call_command("translations", "pt_BR", stdout=(said := StringIO()))
+    assert said.getvalue() == "pt_BR: 2 untranslated. --todo lists them.\n"
+
+    monkeypatch.syspath_prepend(tmp_path)
+    settings.FORMAT_MODULE_PATH = "more_languages"
+    with translation.override("pt-br"):
+        assert Template("{{ sv }} {{ sv|floatformat:2 }}").render(Context({"sv": 164.5})) == "164.5 164.50"
 
 
 @pytest.mark.parametrize(

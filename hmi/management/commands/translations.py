@@ -8,6 +8,7 @@ from typing import Any
 from django.core.management.base import BaseCommand, CommandError, CommandParser
 
 from devices.catalog.japanese import by_english_name
+from hmi.i18n import number_format
 from hmi.i18n.extraction import DOMAINS, wanted_entries
 from hmi.i18n.po_files import PoFile
 
@@ -35,14 +36,26 @@ class Command(BaseCommand):
             blanks = {english: "" for _, file in files for english in file.untranslated()}
             self.stdout.write(json.dumps(blanks, ensure_ascii=False, indent=0))
             return
-        if not check:
-            for _, file in files:
-                file.update(additions)
-        # An English file only rewords, so it may leave most messages as they are.
-        problems = [f"{name}: {each}" for name, file in files for each in file.problems(must_be_whole=name != "en")]
-        if check and problems:
-            raise CommandError("\n".join(["The translations are out of step. See docs/translating.md.", *problems]))
-        self.stdout.write("\n".join(problems) or "Every message is translated.")
+        if check:
+            _check(files)
+            return
+        for _, file in files:
+            file.update(additions)
+        for name in locales:
+            number_format.use_a_decimal_point(LOCALE_FOLDER / name)
+        report = [f"{name}: {each}" for name, file in files for each in file.problems(must_be_whole=False)]
+        for name in locales:
+            left = sum(len(file.untranslated()) for language, file in files if language == name)
+            if left and name != "en":
+                report.append(f"{name}: {left} untranslated. --todo lists them.")
+        self.stdout.write("\n".join(report) or "Every message is translated.")
+
+
+def _check(files: list[tuple[str, PoFile]]) -> None:
+    # An English file only rewords, so it may leave most messages as they are.
+    problems = [f"{name}: {each}" for name, file in files for each in file.problems(must_be_whole=name != "en")]
+    if problems:
+        raise CommandError("\n".join(["The translations are out of step. See docs/translating.md.", *problems]))
 
 
 def _po_files(locales: list[str]) -> Iterator[tuple[str, PoFile]]:
@@ -60,5 +73,5 @@ def _read_additions(path: Path) -> dict[str, str]:
     except (OSError, ValueError) as error:
         raise CommandError(f"Cannot read {path}: {error}") from error
     if not isinstance(additions, dict) or not all(isinstance(text, str) for text in additions.values()):
-        raise CommandError(f"{path} must hold one JSON object, from English to Japanese.")
+        raise CommandError(f"{path} must hold one JSON object, from English to the language.")
     return additions
