@@ -17,7 +17,7 @@ ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 SCRIPTS = VENV / ("Scripts" if os.name == "nt" else "bin")
 # The tests spend much of their time waiting for other processes.
-_TEST_PROCESSES = 3
+_TEST_PROCESSES = 4
 _PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 
 

@@ -1,4 +1,5 @@
 import gc
+import os
 import secrets
 import shutil
 from contextlib import AsyncExitStack
@@ -7,6 +8,7 @@ import pytest
 from django.conf import settings
 from django.contrib.auth.models import User
 from django.db import connection
+from filelock import FileLock
 from hypothesis import settings as hypothesis_settings
 
 from devices.simulator.families.com_me import ComMe
@@ -66,9 +68,28 @@ def redis():
 
 
 @pytest.fixture(scope="session")
+def migrated_database(tmp_path_factory, django_db_blocker):
+    """An empty SQLite database, to be copied. Migrating takes seconds, so the test processes share one."""
+    own = tmp_path_factory.getbasetemp()
+    place = Place((own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "migrated")
+    database = place.folder / "ondo.sqlite3"
+    with FileLock(place.folder / "tests.lock"), django_db_blocker.unblock():
+        if not database.exists():
+            place.upgrade()
+    return database
+
+
+@pytest.fixture(scope="session")
 def django_db_modify_db_settings(request):
     if settings.ON_POSTGRESQL:
         request.getfixturevalue("postgres")
+    else:
+        shutil.copy(request.getfixturevalue("migrated_database"), settings.DATABASES["default"]["TEST"]["NAME"])
+
+
+@pytest.fixture(scope="session")
+def django_db_keepdb():
+    return not settings.ON_POSTGRESQL
 
 
 @pytest.fixture
@@ -121,8 +142,9 @@ async def simulate():
 
 
 @pytest.fixture(scope="session")
-def _site_with_users(tmp_path_factory, django_db_blocker):
+def _site_with_users(tmp_path_factory, migrated_database, django_db_blocker):
     folder = tmp_path_factory.mktemp("site")
+    shutil.copy(migrated_database, folder)
     with django_db_blocker.unblock():
         return folder, make_users(Place(folder))
 

@@ -89,7 +89,7 @@ import asyncio, os, threading, django
 os.environ["DJANGO_SETTINGS_MODULE"] = "hmi.settings"
 django.setup()
 from django.db import transaction
-from devices.db.thread import Database
+from devices.db.thread import DatabaseThread
 from devices.models import Worker
 
 def freeze():
@@ -98,7 +98,7 @@ def freeze():
         print("locked", flush=True)
         threading.Event().wait()
 
-asyncio.run(Database("test")(freeze))
+asyncio.run(DatabaseThread("test")(freeze))
 """
 
 

@@ -14,11 +14,11 @@ def _own_databases(django_db_blocker):
 
 
 @pytest.fixture(scope="session")
-def original(tmp_path_factory, django_db_blocker):
+def original(tmp_path_factory, migrated_database, django_db_blocker):
     """A full site on SQLite, and its `backup`. No test changes it."""
     place = Place(tmp_path_factory.mktemp("original"))
+    shutil.copy(migrated_database, place.folder)
     with django_db_blocker.unblock():
-        place.upgrade()
         with place():
             fill()
         place.backup = place.back_up(tmp_path_factory.mktemp("backup") / "site.ondo-backup")
@@ -46,6 +46,6 @@ def make_site(request, tmp_path, original):
     return make
 
 
-@pytest.fixture(params=["sqlite", "postgresql"])
+@pytest.fixture(params=["sqlite", pytest.param("postgresql", marks=pytest.mark.slow)])
 def full_site(request, make_site):
     return make_site(request.param, full=True)
