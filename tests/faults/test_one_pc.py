@@ -13,6 +13,7 @@ from tests.support.waiting import eventually
 FAKETIME = next(Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1"), None)
 
 
+@pytest.mark.slow
 async def test_the_server_is_killed(site, ordeal_for):
     ordeal, server = await ordeal_for(site), await site.serve()
     await ordeal.begin()

@@ -20,6 +20,7 @@ from tests.support.site import ONDO, Process
 from tests.support.waiting import eventually
 
 
+@pytest.mark.slow
 async def test_scans_and_pages_go_on_while_nobody_reads_the_output(site, simulate):
     async def answers():
         try:
@@ -113,6 +114,7 @@ async def test_a_damaged_page_of_the_database_is_a_503_that_says_so(site, simula
     assert "Traceback" not in server.output
 
 
+@pytest.mark.slow
 async def test_scans_go_on_while_the_web_servers_loop_is_held_up(site, simulate):
     """As it is by some hundred TLS handshakes at once. Here a signal's handler holds it for good."""
     await site.add_unit((await simulate()).url)

@@ -66,6 +66,7 @@ def test_a_new_language_keeps_the_decimal_point_and_is_told_how_much_is_left(tmp
 
     monkeypatch.syspath_prepend(tmp_path)
     settings.FORMAT_MODULE_PATH = "more_languages"
+    settings.USE_THOUSAND_SEPARATOR = False  # setting it makes Django forget the formats, as a restart would
     with translation.override("pt-br"):
         assert Template("{{ sv }} {{ sv|floatformat:2 }}").render(Context({"sv": 164.5})) == "164.5 164.50"
 

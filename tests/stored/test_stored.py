@@ -17,7 +17,7 @@ def test_some_release_is_stored():
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=lambda folder: folder.name)
-@pytest.mark.parametrize("form", ["data folder", "backup"])
+@pytest.mark.parametrize("form", ["data folder", pytest.param("backup", marks=pytest.mark.slow)])
 async def test_a_stored_site_opens_whole(new_site, release, form):
     site = new_site
     site.tokens = {"admin": (release / "token").read_text()}

@@ -1,10 +1,10 @@
 """Writes that change other settings (Z-TIO-G Instruction Manual, section 9.3.1)."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from functools import cache
 
 from devices.catalog.forms import Number
-from devices.catalog.items import Scope
+from devices.catalog.items import Catalog, Scope
 from devices.catalog.points import Point
 from devices.catalog.rules import Quantity
 from devices.simulator.device import Device
@@ -42,14 +42,14 @@ _CANCELS_AUTOTUNING = (
 
 def store(device: Device, point: Point, count: int) -> None:
     key = point.item.key
-    rescaled = {other: other.value for other in _refs(point, _floating(device))} if key in _RESCALING else {}
+    rescaled = {other: other.value for other in _refs(point, _floating(device.catalog))} if key in _RESCALING else {}
     device.poke(point, count)
     for other, value in rescaled.items():
         device.poke(other, max(-0x8000, min(0x7FFF, int(value.scaleb(other.decimals)))))
     for other in _refs(point, _RESETS.get(key, ())):
         device.poke(other, None)
     spans_changed = key in ("scale_high", "scale_low", *_RESCALING)
-    for other in _refs(point, _floating(device) if spans_changed else _CLAMPS.get(key, ())):
+    for other in _refs(point, _floating(device.catalog) if spans_changed else _CLAMPS.get(key, ())):
         if device.remembers(other) or not spans_changed:
             low, high = sorted((other.low, other.high))
             device.poke(other, int(min(high, max(low, other.value)).scaleb(other.decimals)))
@@ -57,11 +57,12 @@ def store(device: Device, point: Point, count: int) -> None:
         device.poke(point.beside("autotune"), 0)
 
 
-def _floating(device: Device) -> list[str]:
+@cache
+def _floating(catalog: Catalog) -> list[str]:
     """The settings whose decimal point depends on another setting."""
     return [
         item.key
-        for item in device.catalog
+        for item in catalog
         if isinstance(item.form, Number) and isinstance(item.form.decimals, Quantity)
         if item.scope is Scope.CHANNEL and not item.read_only
     ]
@@ -72,4 +73,4 @@ def _refs(point: Point, keys: Iterable[str]) -> Iterator[Point]:
     catalog = point.source.catalog
     for other in (point.beside(key) for key in keys if key in catalog):
         for bank in range(1, catalog.areas + 1) if other.item.in_area else [None]:
-            yield replace(other, bank=bank)
+            yield Point(other.source, other.item, other.location, bank)

@@ -42,6 +42,7 @@ def test_it_is_of_one_moment_and_writers_do_not_wait(full_site, tmp_path, monkey
     assert full_site.query("SELECT COUNT(*) FROM devices_machine") == [(1 + len(found),)]
 
 
+@pytest.mark.slow
 def test_on_postgresql_an_upgrade_waits_for_a_backup(make_site):
     site = make_site("postgresql")
     with closing(site.new_connection()) as other, other.cursor() as cursor, site():

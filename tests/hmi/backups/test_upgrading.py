@@ -42,7 +42,7 @@ def test_an_upgrade_keeps_a_copy_by_which_the_earlier_release_can_go_back(full_s
             assert Contents(file).counts.items() >= {"hmi_apitoken": 2, "hmi_shift": 0}.items()
 
 
-@pytest.mark.parametrize("vendor", ["sqlite", "postgresql"])
+@pytest.mark.parametrize("vendor", ["sqlite", pytest.param("postgresql", marks=pytest.mark.slow)])
 @pytest.mark.slow
 def test_a_later_release_restores_todays_backup_by_migrating_it(original, make_site, vendor):
     site = make_site(vendor)
