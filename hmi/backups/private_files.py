@@ -16,7 +16,7 @@ from hmi.backups.errors import BackupError
 @contextmanager
 def private_file(path: Path, *, overwrite: bool = False) -> Iterator[BinaryIO]:
     with writing_to(path):
-        # Not mkstemp, which on Windows tries names without end in a folder that refuses writes (CPython issue 66305).
+        # Not mkstemp, which on Windows tries names without end in a folder that refuses writes.
         partial = path.parent / (f"{path.name}.{secrets.token_hex(4)}.partial")
         handle = os.open(partial, os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0), 0o600)
         try:

@@ -37,7 +37,7 @@ if sys.platform == "win32":
     class _Proactor(asyncio.IocpProactor):
         """A proactor that goes on listening after an accept has failed.
 
-        Python's own closes the listening socket for good when one accept fails (CPython issue 93821).
+        Python's own closes the listening socket for good when one accept fails.
 
         The selector loop has no such fault, but stops at 512 sockets.
         """
