@@ -86,6 +86,8 @@ def is_overdue() -> bool:
         return False
     if running := BackupAttempt.objects.filter(state=State.RUNNING).first():
         return not is_recent(running.started_at, LONGEST_BACKUP, now)
+    if schedule.wanted_now:  # it is about to start, and a job that fails to start it is an alarm of its own
+        return False
     return not _is_made(schedule.last_due(now - OVERDUE_AFTER)) and not _is_made(schedule.last_due(now))
 
 

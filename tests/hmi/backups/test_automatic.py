@@ -54,6 +54,11 @@ def test_a_backup_from_a_wrong_clock_neither_puts_off_nor_outlives_the_others(da
     assert days.at(days=1) == ["20270301-1200", "20270302-1200"]
 
 
+def test_the_first_is_not_overdue_while_its_process_starts(days):
+    BackupSchedule.objects.update(wanted_now=True)
+    assert automatic.alarm_text() is None
+
+
 def test_one_more_is_made_when_the_clock_is_put_right_on_the_same_day(days):
     days.at()
     days.at(days=-9000)
