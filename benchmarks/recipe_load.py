@@ -96,7 +96,7 @@ def _counting(link: Any, counted: list[object]) -> Iterator[None]:
 
     async def counting(self: Any, dialogue: Any, **options: Any) -> Any:
         task: Any = asyncio.current_task()
-        if task.get_coro().__name__ != "_poll":
+        if task.get_name() != "Poller._poll":
             counted.append(dialogue)
         return await exchange(self, dialogue, **options)
 

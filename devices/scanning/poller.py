@@ -82,7 +82,7 @@ class Poller:
         self._progress = asyncio.Condition()
         self._scans_begun = self._scans_done = 0
         self._tasks = [
-            asyncio.create_task(self._keep_running(work))
+            asyncio.create_task(self._keep_running(work), name=work.__qualname__)
             for work in (self._poll, self._state_writer.run, self.writer.run, self.bulk_runner.run)
         ]
         if isinstance(driver, IndirectDriver):
