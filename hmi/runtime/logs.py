@@ -21,7 +21,7 @@ def is_damage(error: BaseException | None) -> bool:
 
 
 class RepeatFilter(logging.Filter):
-    """Logs an outage of the database as one line instead of a traceback, and drops repeated lines."""
+    """Logs an outage of the database or Redis as one line instead of a traceback, and drops repeated lines."""
 
     def __init__(self, monotonic: Callable[[], float] = time.monotonic) -> None:
         super().__init__()
@@ -33,6 +33,8 @@ class RepeatFilter(logging.Filter):
         error = record.exc_info[1] if record.exc_info else None
         if isinstance(error, OUTAGES) or is_damage(error):
             record.msg, record.args = "A request failed for want of the database: %s", (str(error).partition("\n")[0],)
+            record.exc_info = record.exc_text = None
+        elif type(error).__module__ == "redis.exceptions":  # by name, since importing redis slows every start
             record.exc_info = record.exc_text = None
         if (now := self._monotonic()) - self._since > 60 * _WINDOW_MINUTES:
             self._since = now

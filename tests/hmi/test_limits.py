@@ -2,6 +2,7 @@ import logging
 
 import httpx
 import pytest
+import redis
 from django.db import OperationalError
 
 from hmi.runtime.logs import RepeatFilter
@@ -98,3 +99,9 @@ def test_an_outage_of_the_database_is_logged_without_a_traceback_and_a_bug_with_
     assert all(RepeatFilter().filter(record) for record in (outage, bug))
     assert [bool(record.exc_info) for record in (outage, bug)] == [False, True]
     assert outage.getMessage().endswith("gone")
+
+
+def test_an_outage_of_redis_is_logged_without_a_traceback():
+    error = redis.ConnectionError("refused")
+    record = logging.makeLogRecord({"msg": "Couldn't ack", "exc_info": (type(error), error, None)})
+    assert (RepeatFilter().filter(record), record.exc_info, record.getMessage()) == (True, None, "Couldn't ack")
