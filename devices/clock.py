@@ -17,6 +17,10 @@ class Clock:
     def monotonic(self) -> float:
         return time.monotonic()
 
+    def perf_counter(self) -> float:
+        """For a line's pauses, which are shorter than one tick of Windows' monotonic clock."""
+        return time.perf_counter()
+
     def epoch_ms(self) -> int:
         return time.time_ns() // 1_000_000
 

@@ -20,7 +20,7 @@ from devices.drivers.base import Driver
 from devices.drivers.plan import Plan
 from devices.errors import DeviceError, NotSent, Refused
 from devices.links.link import Guard
-from devices.links.turns import urgently
+from devices.links.turns import Urgency, with_urgency
 from devices.messages import Message, sentences
 from devices.models import Command
 from devices.writes.checks import ValueChanged, plan_write
@@ -86,7 +86,7 @@ class UnitWriter:
             first = self._queue.popleft()
             self._group = [first.command]
             try:
-                with urgently():
+                with with_urgency(Urgency.OPERATOR):
                     async with self.turn if self._needs_the_turn(first.command) else nullcontext():
                         await self._write_group(first)
             except Exception:

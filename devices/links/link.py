@@ -2,9 +2,9 @@
 
 import asyncio
 from collections.abc import Callable, Hashable
-from time import perf_counter
 from typing import TypeAlias, TypeVar
 
+from devices.clock import SYSTEM_CLOCK, Clock
 from devices.errors import BadChecksum, BadReply, NoReply, NotSent, Rejected
 from devices.links.echo import Echo
 from devices.links.endpoint import Endpoint
@@ -32,12 +32,13 @@ def unguarded() -> None:
 class OpenLink:
     """Runs one exchange at a time, and never repeats one."""
 
-    def __init__(self, endpoint: Endpoint, write_guard: Guard = unguarded) -> None:
+    def __init__(self, endpoint: Endpoint, write_guard: Guard = unguarded, clock: Clock = SYSTEM_CLOCK) -> None:
         self.endpoint = endpoint
         self.counters = Counters()
         self.trace = WireTrace(as_text=endpoint.scheme.speaks_rkc)
+        self.turns = Turns()
         self._write_guard = write_guard
-        self._turns = Turns()
+        self._now = clock.perf_counter
         self._stream: Stream | None = None
         self._echo = Echo()
         self._quiet_until = 0.0
@@ -54,6 +55,11 @@ class OpenLink:
             return False
         return True
 
+    @property
+    def can_write(self) -> bool:
+        """False until a read has been answered on this connection."""
+        return self._stream is not None and not self._stream.failure and self._echo.present is not None
+
     def next_transaction(self) -> int:
         self._transaction = self._transaction % 0xFFFF + 1
         return self._transaction
@@ -68,9 +74,9 @@ class OpenLink:
 
         NotSent is the one failure that leaves the device untouched.
         """
-        async with self._turns:
+        async with self.turns:
             stream = await self._open_stream(dialogue)
-            started = perf_counter()
+            started = self._now()
             try:
                 await self._wait_for_silence(stream)
                 if dialogue.writes:
@@ -93,13 +99,13 @@ class OpenLink:
                 await self._finish(stream, dialogue)
                 return dialogue.result
             finally:
-                self.counters.busy_seconds += perf_counter() - started
+                self.counters.busy_seconds += self._now() - started
 
     async def _open_stream(self, dialogue: Dialogue[T]) -> Stream:
         if self._stream and self._stream.failure:
             self.trace.remark(self._stream.failure)
             self.close()
-        if dialogue.writes and (not self._stream or self._echo.present is None):
+        if dialogue.writes and not self.can_write:
             # What was checked for this write may no longer hold, and a write cannot reveal an echo.
             raise NotSent(Message("The link to {endpoint} was lost just before the write.", endpoint=self.endpoint))
         if not self._stream:
@@ -123,12 +129,12 @@ class OpenLink:
         await self._keep_pause()
         if stale := stream.drain():
             self.trace.received(stale, "not asked for; discarded")
-            self._quiet_until = perf_counter() + self.endpoint.pause
+            self._quiet_until = self._now() + self.endpoint.pause
             await self._keep_pause()
             stream.drain()
 
     async def _keep_pause(self) -> None:
-        while (left := self._quiet_until - perf_counter()) > 0:  # noqa: ASYNC110 (a sleep can end early)
+        while (left := self._quiet_until - self._now()) > 0:  # noqa: ASYNC110 (a sleep can end early)
             await asyncio.sleep(left)
 
     async def _run_dialogue(self, stream: Stream, dialogue: Dialogue[T], patience: float) -> None:
@@ -137,7 +143,7 @@ class OpenLink:
             await self._send(stream, request, dialogue)
             wait = self.endpoint.timeout + patience + self.endpoint.line_seconds(len(request))
             request = await self._receive(stream, dialogue, wait)
-        if self._late_replies and self._late_replies.get(dialogue.signature, 0) > perf_counter():
+        if self._late_replies and self._late_replies.get(dialogue.signature, 0) > self._now():
             # That may have been another unit's late reply, in which case the true one follows it.
             await asyncio.sleep(_LISTEN_SECONDS)
             if stream.drain():
@@ -152,17 +158,17 @@ class OpenLink:
 
     async def _receive(self, stream: Stream, dialogue: Dialogue[T], wait: float) -> bytes:
         """Feeds the dialogue until it is done or has more to send, which is returned."""
-        deadline = perf_counter() + wait
+        deadline = self._now() + wait
         received = b""
         try:
             while True:
                 # A reply that has begun gets the time that its bytes need on the line.
                 extra = self.endpoint.line_seconds(dialogue.longest_reply) if received else 0
-                left = deadline + extra - perf_counter()
+                left = deadline + extra - self._now()
                 data = self._echo.filter(await stream.receive(left)) if left > 0 else self._echo.release()
                 if data:
                     received += data
-                    self._quiet_until = perf_counter() + self.endpoint.pause
+                    self._quiet_until = self._now() + self.endpoint.pause
                     if (request := dialogue.feed(data)) or dialogue.done:
                         return request
                 if left <= 0:
@@ -198,8 +204,8 @@ class OpenLink:
         self._echo.answered()
         if dialogue.closing:
             await self._send(stream, dialogue.closing)
-            deadline = perf_counter() + self.endpoint.timeout
-            while self._echo.pending and not stream.failure and (left := deadline - perf_counter()) > 0:
+            deadline = self._now() + self.endpoint.timeout
+            while self._echo.pending and not stream.failure and (left := deadline - self._now()) > 0:
                 self._echo.filter(await stream.receive(left))
 
     async def _recover(self, stream: Stream, dialogue: Dialogue[T], failure: NoReply | BadReply) -> None:
@@ -209,12 +215,12 @@ class OpenLink:
         self.trace.remark(str(failure))
         if self.endpoint.scheme.on_serial_line and not stream.failure:
             # The reply may yet come. Nothing is asked while it is likely, and what arrives is thrown away.
-            self._quiet_until = perf_counter() + self.endpoint.timeout / 2
+            self._quiet_until = self._now() + self.endpoint.timeout / 2
             await self._wait_for_silence(stream)
             if dialogue.closing:
                 await self._send(stream, dialogue.closing)
-                self._quiet_until = perf_counter() + _LISTEN_SECONDS / 2
-            now = perf_counter()
+                self._quiet_until = self._now() + _LISTEN_SECONDS / 2
+            now = self._now()
             self._late_replies = {signature: until for signature, until in self._late_replies.items() if until > now}
             self._late_replies[dialogue.signature] = now + _LATE_REPLY_SECONDS
         # A peer that lost power never closes its socket, so a silent one is dropped and dialled again.

@@ -57,7 +57,7 @@ class OwnedLink:
         except BadTarget as mistake:
             self._services.publish(Report(unit.id, None, unit.period, str(mistake)))
             return
-        self._link = self._link or OpenLink(target.endpoint, self._write_guard)
+        self._link = self._link or OpenLink(target.endpoint, self._write_guard, self._clock)
         self.pollers[unit.id] = Poller(unit, target.driver(self._link, self._clock), self._scheduler, self._services)
 
     async def _stop(self, units: list[int]) -> None:

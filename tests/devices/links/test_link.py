@@ -10,7 +10,7 @@ from devices.errors import BadTarget, DeviceError, NotSent
 from devices.links.endpoint import Endpoint
 from devices.links.link import OpenLink
 from devices.links.serial_port import configure
-from devices.links.turns import urgently
+from devices.links.turns import Urgency, with_urgency
 from devices.protocols import modbus
 from devices.simulator.families.com_me import ComMe
 from devices.simulator.wires.wire import WireFault
@@ -88,7 +88,7 @@ async def test_urgent_exchanges_go_first(connect, device):
     order = []
 
     async def read(name):
-        with urgently() if name == "urgent" else contextlib.nullcontext():
+        with with_urgency(Urgency.OPERATOR if name == "urgent" else Urgency.ROUTINE):
             await count(bench, "p")
         order.append(name)
 
