@@ -1,5 +1,6 @@
 """The RKC protocol (ANSI X3.28 polling and selecting): its blocks, and the host's side of it."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import reduce
@@ -81,13 +82,18 @@ def _heading(identifier: str, area: int | None) -> str:
 
 
 class Poll(Dialogue[str]):
-    """Asks for one item. The result is its text, after the identifier, with all blocks joined."""
+    """Asks for one item. The result is its text, after the identifier, with all blocks joined.
+
+    With `until`, the reply is broken off once it has given the channel with that label. A host may send EOT in place
+    of any ACK.
+    """
 
     closing = EOT
     longest_reply = LONGEST_BLOCK
 
-    def __init__(self, address: int, identifier: str, area: int | None = None) -> None:
+    def __init__(self, address: int, identifier: str, area: int | None = None, *, until: str = "") -> None:
         self._identifier = identifier
+        self._last_wanted = re.compile(rf"(^|,){until} [^,]+,") if until else None
         self._heading = _heading(identifier, area)
         self._tokens = Tokenizer()
         self._text: str | None = None
@@ -141,7 +147,9 @@ class Poll(Dialogue[str]):
         if len(self._text) > LONGEST_TEXT or self._repeats > 2 * _MOST_REPEATS:
             raise BadReply(Message("The reply does not end."))
         self.done = block.last
-        return b"" if block.last else ACK
+        if not block.last and self._last_wanted and (found := self._last_wanted.search(self._text)):
+            self._text, self.done = self._text[: found.end() - 1], True
+        return b"" if self.done else ACK
 
 
 class Select(Dialogue[None]):

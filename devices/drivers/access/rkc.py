@@ -26,16 +26,17 @@ class RkcAccess(Access):
         if item.identifier is None:
             raise Refused(Message("{key} has no RKC identifier. Only Modbus carries it.", key=item.key))
 
-    async def poll(self, item: Item, bank: int | None = None) -> dict[int | None, Decimal | str]:
-        """Every value that the device sends for the item, by its label."""
+    async def poll(self, item: Item, bank: int | None = None, *, until: int = 0) -> dict[int | None, Decimal | str]:
+        """The values that the device sends for the item, by their labels: all, or at least those up to `until`."""
         self.check_reachable(item)
-        data = await self._link.exchange(rkc.Poll(self._address, item.identifier or "", bank))
+        last_label = f"{until:0{self._label_digits}}" if until else ""
+        data = await self._link.exchange(rkc.Poll(self._address, item.identifier or "", bank, until=last_label))
         if item.scope is Scope.UNIT and not item.points:
             return {None: rkc_text.interpret(item.form, rkc_text.lone_field(data))}
         return {label: rkc_text.interpret(item.form, text) for label, text in rkc_text.split_fields(data).items()}
 
     async def read(self, item: Item, numbers: Numbers, bank: int | None = None) -> dict[int | None, Held]:
-        polled = await self.poll(item, bank)
+        polled = await self.poll(item, bank, until=max(filter(None, numbers), default=0))
         missing = "" if isinstance(item.form, Text) else Decimal(0)
         values: dict[int | None, Held] = {number: polled.get(number, missing) for number in numbers}
         if item.upper_bits:
