@@ -4,11 +4,12 @@ import asyncio
 from collections import deque
 from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
-from time import monotonic, sleep
+from time import sleep
 from typing import TypeAlias
 
 from devices.errors import BadTarget
 from devices.links.endpoint import Endpoint, Scheme
+from devices.protocols import modbus
 from devices.simulator.device import Device
 from devices.simulator.wires.framing import Framing, MelsecFraming, RkcFraming, RtuFraming, TcpFraming
 from devices.simulator.wires.melsec import Plc
@@ -22,10 +23,8 @@ _PACED_CHUNK = 32
 _TIMER_SLACK = 0.0012
 
 
-async def _until(moment: float) -> None:
-    """Waits until a moment. An event loop's timers run up to a millisecond late, which is four bytes at 38400 bps."""
-    await asyncio.sleep(moment - monotonic() - _TIMER_SLACK)
-    sleep(max(0, moment - monotonic()))  # noqa: ASYNC251
+def _now() -> float:
+    return asyncio.get_running_loop().time()
 
 
 @dataclass
@@ -35,6 +34,8 @@ class WireFault:
     late_by: float = 0
     lost: bool = False
     damaged: bool = False
+    # On Modbus: the exception that a gateway sends in place of the reply.
+    exception: int = 0
     when: Callable[[bytes], bool] = bool
 
 
@@ -82,7 +83,7 @@ class Wire:
         answering.add_done_callback(lambda task: task.cancelled() or task.result())
         try:
             while data := await receive():
-                now = monotonic()
+                now = _now()
                 self.discourtesies += self.endpoint.scheme.on_serial_line and now < self._quiet_until
                 if self.echo:
                     send(data)
@@ -90,6 +91,11 @@ class Wire:
                     heard.put_nowait((now, data))
         finally:
             answering.cancel()
+
+    async def wait_until(self, moment: float) -> None:
+        """An event loop's timers run up to a millisecond late, which is four bytes at 38400 bps."""
+        await asyncio.sleep(moment - _now() - _TIMER_SLACK)
+        sleep(max(0, moment - _now()))  # noqa: ASYNC251
 
     def _framing(self) -> Framing:
         if self.plc:
@@ -125,6 +131,8 @@ class Wire:
     async def _reply(self, send: Send, wire_fault: WireFault, reply: bytes, asked_at: float) -> None:
         if wire_fault.lost:
             return
+        if wire_fault.exception:
+            reply = self._exception_for(reply, wire_fault.exception)
         if wire_fault.damaged:
             middle = len(reply) * 2 // 3
             reply = reply[:middle] + bytes([reply[middle] ^ 1]) + reply[middle + 1 :]
@@ -137,14 +145,20 @@ class Wire:
         self._quiet_until = start + self._line_seconds(reply)
         for offset in range(0, len(reply), _PACED_CHUNK):
             end = offset + _PACED_CHUNK
-            await _until(start + self._line_seconds(reply[:end]))
+            await self.wait_until(start + self._line_seconds(reply[:end]))
             if end < len(reply):
                 send(reply[offset:end])
             else:
                 self._send_last(send, reply[offset:])
 
+    def _exception_for(self, reply: bytes, code: int) -> bytes:
+        if self.endpoint.scheme.on_serial_line:
+            return modbus.RTU_FRAMER.encode(bytes([reply[1] | modbus.EXCEPTION_FLAG, code]), reply[0], 0)
+        _, unit, transaction, pdu = modbus.TCP_FRAMER.decode(reply)
+        return modbus.TCP_FRAMER.encode(bytes([pdu[0] | modbus.EXCEPTION_FLAG, code]), unit, transaction)
+
     def _send_last(self, send: Send, data: bytes) -> None:
-        self._quiet_until = monotonic() + self.required_pause
+        self._quiet_until = _now() + self.required_pause
         send(data)
 
     @property
