@@ -74,6 +74,22 @@ class Item:
     command: bool = False
     # The scan shows its changes as a mode or an output, so the journal does not list them as changes of a setting.
     seen_in_scan: bool = False
+    # Changing it during control can start or stop a loop, so a restore writes it only in STOP.
+    restored_in_stop: bool = False
+    # For an item that shows the level in use: the key of the item that holds it for every level.
+    level_key: str | None = None
+
+    @property
+    def stop_value(self) -> int | None:
+        """The value that stops control or holds a program, if the item has one."""
+        if self.role is ItemRole.HOLD:
+            return 1
+        return 0 if self.key == "run" or self.role is ItemRole.MODULE_RUN else None
+
+    @property
+    def has_side_effects(self) -> bool:
+        """Whether writing it may change other settings of its module."""
+        return bool(self.danger or self.needs_initial_mode) and not (self.operator or self.command)
 
     @property
     def needs_stop(self) -> bool:
@@ -137,7 +153,7 @@ class Catalog:
             raise ValueError(f"Two items of {model} share a key.")
         # These are not on the device. Its driver works them out, for rules to refer to.
         self.derived = {item.key: item for item in derived}
-        self._by_role = {(item.role, item.event): item for item in self._items if item.role}
+        self._by_role = {(item.role, item.event): item for item in (*self._items, *self.derived.values()) if item.role}
 
     def __iter__(self) -> Iterator[Item]:
         return iter(self._items)
@@ -157,6 +173,12 @@ class Catalog:
     def item_for(self, role: ItemRole, event: int | None = None) -> Item | None:
         """The item that has a role, for a role that at most one item has."""
         return self._by_role.get((role, event))
+
+    def selector_of(self, item: Item) -> Item | None:
+        """The item that says which memory area or level `item` shows, when it is given no bank."""
+        if item.in_area:
+            return self["area"]
+        return self.item_for(ItemRole.LEVEL_IN_USE) if item.level_key else None
 
     def is_of_a_loop(self, item: Item) -> bool:
         """Whether the item has one value for each control loop. Modules and CTs are numbered too."""

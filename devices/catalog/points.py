@@ -147,6 +147,9 @@ class Point:
     def setting(self, key: str, *, leader: bool = False) -> Decimal:
         return self.beside(key, leader=leader).value
 
+    def in_bank(self, bank: int) -> Decimal:
+        return Point(self.source, self.item, self.location, bank).value
+
     def exact(self, value: Decimal) -> Decimal:
         """`value` with exactly the device's decimals. One that would have to be rounded is refused."""
         exact = value.quantize(self._step)

@@ -12,9 +12,10 @@ from devices.catalog.points import Held
 class Unread(Exception):
     """A rule needs an item that has not been read. A driver answers by reading it and asking again."""
 
-    def __init__(self, item: Item, bank: int | None) -> None:
+    def __init__(self, item: Item, number: int | None, bank: int | None) -> None:
         super().__init__(item.key)
         self.item = item
+        self.number = number
         self.bank = bank
 
 
@@ -31,7 +32,7 @@ class Readings:
         try:
             return self._held[item, bank][number]
         except KeyError:
-            raise Unread(item, bank) from None
+            raise Unread(item, number, bank) from None
 
     def of(self, item: Item) -> Mapping[int | None, Held] | None:
         return self._held.get((item, None))
@@ -39,6 +40,10 @@ class Readings:
     def running(self) -> dict[Item, Mapping[int | None, Held]]:
         """A copy of all but the stored banks."""
         return {item: values for (item, bank), values in self._held.items() if bank is None}
+
+    def stored(self) -> dict[tuple[Item, int | None], Mapping[int | None, Held]]:
+        """A copy of the stored banks, by item and bank."""
+        return {(item, bank): values for (item, bank), values in self._held.items() if bank is not None}
 
     def store(self, item: Item, values: Mapping[int | None, Held], bank: int | None = None) -> bool:
         """Replaces the item's values, and says whether they have changed."""

@@ -77,6 +77,8 @@ def _notes(item: Item) -> str:
         f"Writing needs {'; '.join(rule.needs for rule in item.writable)}." if item.writable else "",
         f"Kept by {' and '.join(item.indexes)}." if item.indexes else "",
         "Written in initial setting mode." if item.needs_initial_mode else "",
+        f"Shows `{item.level_key}` of the level in use." if item.level_key else "",
+        "A restore writes it only in STOP." if item.restored_in_stop else "",
         "Clears itself." if item.momentary else "",
         f"The module is busy for {item.busy_seconds:g} s afterwards." if item.busy_seconds else "",
         "Takes effect after a power cycle." if item.needs_power_cycle else "",

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Generic, Protocol, TypeAlias, TypeVar, Union
+from typing import Generic, Literal, Protocol, TypeAlias, TypeVar, Union
 
 from devices.errors import Unscaled
 from devices.messages import Message
@@ -25,7 +25,12 @@ class Context(Protocol):
     @property
     def decimals(self) -> int: ...
 
+    @property
+    def bank(self) -> int | None: ...
+
     def setting(self, key: str, *, leader: bool = False) -> Decimal: ...
+
+    def in_bank(self, bank: int) -> Decimal: ...
 
 
 class Rule(ABC, Generic[T]):
@@ -100,6 +105,22 @@ class Setting(Quantity):
 
     def __str__(self) -> str:
         return f"`{self.key}`"
+
+
+@dataclass(frozen=True)
+class Neighbour(Quantity):
+    """The same item in the bank before or after this one. Beyond `banks`, it is `otherwise`."""
+
+    offset: Literal[-1, 1]
+    banks: range
+    otherwise: Amount
+
+    def __call__(self, context: Context) -> Decimal:
+        bank = (context.bank or 1) + self.offset
+        return context.in_bank(bank) if bank in self.banks else amount(self.otherwise, context)
+
+    def __str__(self) -> str:
+        return "the one before" if self.offset < 0 else "the next one"
 
 
 @dataclass(frozen=True)
@@ -216,6 +237,29 @@ class HasBit(Predicate):
 
     def __str__(self) -> str:
         return f"bit {self.bit} of `{self.key}` is set"
+
+
+@dataclass(frozen=True)
+class Below(Predicate):
+    key: str
+    other_key: str
+
+    def __call__(self, context: Context) -> bool:
+        return context.setting(self.key) < context.setting(self.other_key)
+
+    def __str__(self) -> str:
+        return f"`{self.key}` is below `{self.other_key}`"
+
+
+@dataclass(frozen=True)
+class InBanks(Predicate):
+    banks: range
+
+    def __call__(self, context: Context) -> bool:
+        return context.bank in self.banks
+
+    def __str__(self) -> str:
+        return f"it is one of {self.banks[0]} to {self.banks[-1]}"
 
 
 class OddChannel(Predicate):

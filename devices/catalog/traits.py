@@ -40,6 +40,9 @@ class WriteStage(IntEnum):
     AREA_LINK = auto()
     OPERATION_MODE = auto()
     LOCK = auto()
+    # What runs is chosen, and then started, only once its values are there.
+    SWITCH = auto()
+    RUN = auto()
 
 
 class ItemRole(Enum):
@@ -71,6 +74,12 @@ class ItemRole(Enum):
     SOAK_TIME = auto()
     NEXT_AREA = auto()  # 0 is none
 
-    # A family that stores patterns needs both.
-    PROGRAM_MODE = auto()  # 1 while a program runs
+    # A family that stores patterns needs these three.
+    PROGRAM_MODE = auto()  # 0 is RESET, and 1 while a program runs
     RUNNING_PATTERN = auto()
+    NEXT_PATTERN = auto()  # 0 is none
+    HOLD = auto()  # 1 holds the program
+
+    # A family that has tuning for each of several levels of SV needs both.
+    LEVEL_BOUND = auto()  # the highest SV of each level
+    LEVEL_IN_USE = auto()

@@ -14,6 +14,7 @@ from devices.catalog.points import Point
 from devices.clock import SYSTEM_CLOCK, Clock
 from devices.errors import BadTarget
 from devices.links.endpoint import Scheme
+from devices.simulator.device import WriteEffect
 from devices.simulator.families.srv_srx import SrvSrxDevice
 from devices.simulator.families.srx_plc import SrxPartner
 from devices.simulator.families.srx_program import Program
@@ -26,6 +27,8 @@ from devices.simulator.wires.modbus import ModbusSlave
 from devices.simulator.wires.rkc import RkcStation
 
 _RESET, _RUN, _FIX, _MAN = range(4)
+_LEVELS = 8
+_LONGEST_TIME = 30000
 _KIND_CODES = {"X-TIO": 1, "X-DI": 3, "X-DO": 4}
 # Level in °C and time in minutes.
 _FIRING = ((400, 5), (650, 20), (650, 15), (820, 15), (820, 20), (400, 45))
@@ -108,6 +111,17 @@ class Srx(SrvSrxDevice):
     def labels(self, item: Item) -> list[int | None]:
         return [] if item.indexes else super().labels(item)
 
+    def held(self, item: Item, number: int | None, bank: int | None) -> int:
+        if item.key == "level_high" and bank == _LEVELS:
+            return self.held(CATALOG["input_high"], number, None)
+        return super().held(item, number, bank)
+
+    def refusal(self, point: Point, count: int) -> WriteEffect | None:
+        refusal = super().refusal(point, count)
+        # The device takes a time signal that ends before it starts, and then gives no output.
+        is_a_signal_time = point.item.key in ("signal_on_time", "signal_off_time")
+        return None if is_a_signal_time and 0 <= count <= _LONGEST_TIME else refusal
+
     def store(self, point: Point, count: int) -> None:
         key = point.item.key
         channel = point.channel or 0
@@ -135,6 +149,9 @@ class Srx(SrvSrxDevice):
 
     def stepped(self, channel: int, seconds: float) -> None:
         super().stepped(channel, seconds)
+        if self._in_program(channel) and self._levels.get(channel) != (level := self._level(channel)):
+            self._levels[channel] = level
+            self.settings_changed(self.point("p", channel))
         going = self._in_program(channel) and self.running(channel) and not self.held(CATALOG["hold"], channel, None)
         if going and (linked := self._programs[channel].advance(seconds, self.loops[channel].pv)):
             self.poke(self.point("pattern", channel), linked)
@@ -154,11 +171,16 @@ class Srx(SrvSrxDevice):
             "time_unit": partial(_same_as, "segment_time_unit"),
             "tio_state": self._state,
             "program_state": self._program_state,
+            "level": lambda point: self._level(point.channel or 0),
             "module_kinds": self._kind,
         }
 
     @cached_property
     def _programs(self) -> dict[int, Program]:
+        return {}
+
+    @cached_property
+    def _levels(self) -> dict[int, int]:
         return {}
 
     def _in_program(self, channel: int) -> bool:
@@ -173,7 +195,20 @@ class Srx(SrvSrxDevice):
 
     def _program_state(self, point: Point) -> int:
         bits = {"end_state": 0, "pattern_end_state": 1, "wait_state": 2, "autotune": 3, "hold": 7}
-        return sum(int(point.setting(key)) << bit for key, bit in bits.items())
+        level = self._level(point.channel or 0) - 1
+        return sum(int(point.setting(key)) << bit for key, bit in bits.items()) | level << 4
+
+    def _level(self, channel: int) -> int:
+        """The PID level of the set value in use. In RESET that is taken to be the one for FIX."""
+        sv = self.point("sv", channel)
+        count = self._programs[channel].sv * 10**sv.decimals if self._in_program(channel) else int(sv.held)
+        levels = range(1, _LEVELS)
+        return next((level for level in levels if count <= self.held(CATALOG["level_high"], channel, level)), _LEVELS)
+
+    def _ref(self, item: Item, number: int | None, bank: int | None) -> tuple[Item, int | None, int | None]:
+        if item.level_key:
+            return CATALOG[item.level_key], number, self._level(number or 0)
+        return super()._ref(item, number, bank)
 
     def _kind(self, point: Point) -> int:
         modules = sorted(self.layout.modules, key=lambda module: module.address)

@@ -158,7 +158,7 @@ ITEMS = [
     _operation(
         "operation_mode", "Operation mode", "EI", 0x161C, _MODES, 3,
         writable=(_own(1),), danger="Any mode but Control turns this channel's control off.",
-        write_stage=WriteStage.OPERATION_MODE,
+        write_stage=WriteStage.OPERATION_MODE, restored_in_stop=True,
     ),
     _operation(
         "startup_tuning", "Startup tuning (ST)", "ST", 0x165C, choice("Off", "Once", "Always"), 0,

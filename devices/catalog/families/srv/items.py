@@ -70,7 +70,7 @@ ITEMS = [
     _control("pv_filter", "PV digital filter", None, 0x09C0, fixed("0", "100", "s"), 0),
     _control("input_error_output", "Output at input error", None, 0x0D40, fixed("-105.0", "105.0", "%"), 0),
     _control("at_gap_time", "AT differential gap time", None, 0x0D80, fixed("0", "100", "s"), 1),
-    _digital("di_assignment", "DI function (1: RUN/STOP, 2: interlock release)", None, 0x0F40, _CODE, danger="Can hand RUN/STOP over to the contact."),
+    _digital("di_assignment", "DI function (1: RUN/STOP, 2: interlock release)", None, 0x0F40, _CODE, danger="Can hand RUN/STOP over to the contact.", restored_in_stop=True),
     _digital("di_state", "Digital input", None, 0x0F80, OFF_ON, read_only=True, role=ItemRole.DIGITAL_INPUTS),
     _digital("do1_assignment", "DO1 function", None, 0x0FC0, _CODE),
     _digital("do2_assignment", "DO2 function", None, 0x1000, _CODE),

@@ -89,6 +89,7 @@ def common_items(module: str, head: str) -> list[Item]:
         operation(
             "operation_mode", "Operation mode", "EI", 0x03C0, choice("Unused", "Monitor 1", "Monitor 2", "Control"), 3,
             danger="Any mode but Control turns this channel's control off.", write_stage=WriteStage.OPERATION_MODE,
+            restored_in_stop=True,
         ),
         operation("sv", "Set value (SV)", "S1", 0x0400, IN_RANGE, 0, operator=True, purpose=Purpose.PRODUCT),
         control("response", "Control response", "CA", 0x0500, choice("Slow", "Medium", "Fast"), 0, purpose=Purpose.PRODUCT),

@@ -18,5 +18,5 @@ CATALOG = Catalog(
         ModuleKind("X-DO", slots=29, channels=0),
     ],
     items=[*tio.ITEMS, *program.ITEMS, *unit.ITEMS, *digital.ITEMS],
-    derived=[*derived_inputs("X-TIO"), program.TIME_UNIT_FACT],
+    derived=[*derived_inputs("X-TIO"), program.TIME_UNIT_FACT, program.LEVEL_FACT],
 )

@@ -1,5 +1,6 @@
 """The X-TIO's control and input items."""
 
+from dataclasses import replace
 from decimal import Decimal
 from functools import partial
 
@@ -12,7 +13,9 @@ from devices.catalog.traits import Purpose, WriteStage
 
 _item = partial(Item, module="X-TIO")
 _control = partial(_item, group="Control")
-_contact = partial(_item, group="Digital input assignments", danger="Hands this function over to a contact.")
+_contact = partial(
+    _item, group="Digital input assignments", danger="Hands this function over to a contact.", restored_in_stop=True
+)
 _initial = partial(_item, group="Initial settings", needs_initial_mode=True)
 _scale = partial(_initial, danger=RESCALES, needs_power_cycle=True)
 _state = partial(_item, group="Monitors", read_only=True)
@@ -35,10 +38,10 @@ _CONTACTS = ("reset", "run", "fix", "man", "hold", "step", "pattern", "autotune"
 _CONTACT_REGISTERS = (0x0F40, *range(0x1240, 0x1400, 0x40))
 
 ITEMS = [
-    *common_items("X-TIO", "X-TIO"),
-    _control("p", "Proportional band", "P1", 0x0440, BAND, 10, purpose=Purpose.PRODUCT),
-    _control("i", "Integral time", "I1", 0x0480, INTEGRAL, 40, purpose=Purpose.PRODUCT),
-    _control("d", "Derivative time", "D1", 0x04C0, DERIVATIVE, 10, purpose=Purpose.PRODUCT),
+    *(replace(item, level_key="level_response") if item.key == "response" else item for item in common_items("X-TIO", "X-TIO")),
+    _control("p", "Proportional band", "P1", 0x0440, BAND, 10, purpose=Purpose.PRODUCT, level_key="level_p"),
+    _control("i", "Integral time", "I1", 0x0480, INTEGRAL, 40, purpose=Purpose.PRODUCT, level_key="level_i"),
+    _control("d", "Derivative time", "D1", 0x04C0, DERIVATIVE, 10, purpose=Purpose.PRODUCT, level_key="level_d"),
     _control("cycle_time", "Proportional cycle time", "T0", 0x0940, fixed("0.2", "50.0", "s")),
     _control("pv_filter", "PV digital filter", "F1", 0x09C0, fixed("0.00", "10.00", "s"), 0),
     _control("start_mode", "Hot/cold start", "XN", 0x0A80, choice("Hot start 1", "Hot start 2", "Cold start 1", "Cold start 2"), 0),

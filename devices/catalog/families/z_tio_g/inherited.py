@@ -57,6 +57,12 @@ def _band(percent: int) -> Number:
     return Number(0, When(RTD, SPAN, percent), When(RTD, _COARSE, 2), measure)
 
 
+def _limiters(key: str, form: Number) -> dict[str, Form]:
+    """A tuning item and the two limiters of its autotuning, of which the high one is never below the low one."""
+    high, low = f"{key}_high", f"{key}_low"
+    return {key: form, high: replace(form, low=Setting(low)), low: replace(form, high=Setting(high))}
+
+
 def _on_event(key: str, event: int) -> Form:
     form = com_me.CATALOG[key].form
     assert isinstance(form, Number)
@@ -90,9 +96,10 @@ _FORMS: dict[str, Form] = {
     "pid_time_decimals": coded({1: "Tenths of a second"}),
     "manual_output": Number(Setting("output_low"), Setting("output_high"), 1, "%"),
     "sv_source": choice("Remote SV", "Cascade"),
-    **dict.fromkeys(("p", "p_high", "p_low"), _band(300)),
+    **_limiters("p", _band(300)),
     **dict.fromkeys(("on_off_gap_upper", "on_off_gap_lower"), _band(100)),
-    **dict.fromkeys(("i", "d", "i_high", "i_low", "d_high", "d_low"), fixed("0.0", "3000.0", "s")),
+    **_limiters("i", fixed("0.0", "3000.0", "s")),
+    **_limiters("d", fixed("0.0", "3000.0", "s")),
     **{f"ev{event}{part}": _on_event(f"ev{event}{part}", event) for event in range(1, 5) for part in ("", "_gap")},
     **{f"ev{event}_type": _event_types(f"ev{event}_type") for event in range(1, 5)},
     **{f"ev{event}_channel": choice("Channel 1", "Channel 2", start=1) for event in range(1, 5)},
