@@ -89,7 +89,14 @@ class Item:
     @property
     def has_side_effects(self) -> bool:
         """Whether writing it may change other settings of its module."""
+        if self.write_stage and self.write_stage < WriteStage.RESTRICTED:
+            return True
         return bool(self.danger or self.needs_initial_mode) and not (self.operator or self.command)
+
+    @property
+    def rescales(self) -> bool:
+        """Whether writing it may change the decimals or the measure of other settings."""
+        return self.write_stage is not None and self.write_stage <= WriteStage.EVENT_TYPES
 
     @property
     def needs_stop(self) -> bool:

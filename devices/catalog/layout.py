@@ -27,6 +27,10 @@ class Location(NamedTuple):
     module: FittedModule | None = None
     channel: int | None = None
 
+    def shares_a_module_with(self, other: "Location") -> bool:
+        """What belongs to the whole unit belongs to each of its modules."""
+        return self.module is None or other.module is None or self.module == other.module
+
     def number(self, item: Item) -> int | None:
         """The manual's number for this location within `item`."""
         if item.scope is Scope.CHANNEL or item.points:

@@ -86,7 +86,9 @@ class Point:
 
     @property
     def value(self) -> Decimal:
-        held = self.held
+        return self.value_of(self.held)
+
+    def value_of(self, held: Held) -> Decimal:
         return Decimal(held).scaleb(-self.decimals) if isinstance(held, int) else Decimal(held)
 
     @property
@@ -184,9 +186,12 @@ class Point:
                 Message("{value} is out of range for {point}, which takes {span}.", value=value, point=self, span=span)
             )
 
-    def check_state(self, value: Decimal) -> None:
+    def check_present(self) -> None:
         if needs := self.absence:
             raise Refused(Message("The device would ignore {point}: it needs {needs}.", point=self, needs=needs))
+
+    def check_state(self, value: Decimal) -> None:
+        self.check_present()
         if needs := self.lock(value):
             raise Refused(Message("{point} cannot be changed now: it needs {needs}.", point=self, needs=needs))
 

@@ -12,22 +12,27 @@ from devices.catalog.readings import Readings, Unread
 from devices.clock import Clock
 from devices.drivers.access.base import Access, Numbers
 from devices.drivers.options import Option
-from devices.drivers.plan import Plan
-from devices.errors import NoReply, NotSent, Rejected, StartingUp, WrongModel
+from devices.drivers.point_write import Banked, PointWrite, numbers_by_item, values_by_item
+from devices.errors import Rejected, StartingUp, WrongModel
 from devices.frames import Column, Counts, Shape
-from devices.links.endpoint import Scheme
+from devices.links.endpoint import Endpoint, Scheme
 from devices.links.link import Guard, OpenLink
+from devices.links.turns import Turns
 from devices.messages import Message, sentences
 from devices.protocols.modbus import Fault
 
 T = TypeVar("T")
 
-Banked: TypeAlias = tuple[Item, int | None]
 # Makes one fast scan, and returns a frame's counts.
 Sampler: TypeAlias = Callable[[], Awaitable[Counts]]
 
 _READ_BACK_MARGIN = 0.5
 _STARTUP_SECONDS = 12
+# What one write costs on a serial line, with its checks and its read-back.
+_REQUESTS_OF_A_WRITE = 10
+_SECONDS_OF_A_REQUEST = 0.03
+_BYTES_OF_A_REQUEST = 20
+_RKC_BYTES_OF_A_CHANNEL = 12
 
 
 class Driver(ABC):
@@ -50,10 +55,6 @@ class Driver(ABC):
     rescale_seconds: ClassVar[float] = 0
     # By key: what else a person should know when a write is acknowledged and has no effect.
     when_ignored: ClassVar[Mapping[str, str]] = {}
-    # The keys of items that take no longer to write together than one of them takes alone.
-    grouped_items: ClassVar[frozenset[str]] = frozenset()
-    # A command has this many times the usual time to be sent in.
-    command_time_factor: ClassVar[int] = 1
 
     def __init__(self, link: OpenLink, address: int, stated: Mapping[str, str], clock: Clock) -> None:
         self.link = link
@@ -63,6 +64,7 @@ class Driver(ABC):
         self.remarks: list[str] = []
         self._stated = stated
         self._layout: Layout | None = None
+        self._last_layout: Layout | None = None
         self.access = self.make_access()
 
     @abstractmethod
@@ -119,39 +121,76 @@ class Driver(ABC):
         """Raises Refused for an item that cannot be truly read here."""
         self.access.check_reachable(item)
 
-    async def check_plan(self, plan: Plan) -> None:
-        """Raises Refused for what the catalog's rules cannot express. It must not write."""
+    @property
+    def turns(self) -> Turns:
+        """What a request to the unit waits for."""
+        return self.link.turns
 
-    def unlocked(self, plan: Plan, guard: Guard) -> AbstractAsyncContextManager[None]:
-        """Surrounds a write and its read-back, for a family that needs a mode entered and left."""
+    async def probe(self) -> None:
+        """Makes one short read. Raises Unavailable if the unit could not take a write now."""
+        pv = self.catalog["pv"]
+        await self.access.read(pv, list((await self.known_layout()).locations(pv))[:1])
+
+    async def settings_to_trust(self, scanned: Readings) -> Readings | None:
+        """Those of a scan's settings that a write need not read again, where reading them takes long."""
+        return None
+
+    async def check_writes(self, writes: Sequence[PointWrite], readings: Readings) -> None:
+        """Raises Refused for what the catalog's rules cannot express. It must not write. STOP does not wait for it."""
+
+    def exclusive(self, item: Item) -> AbstractAsyncContextManager[None]:
+        """Surrounds the checks, the write and the read-back of an item that another write must not come between."""
         return nullcontext()
 
-    async def send(self, plan: Plan, guard: Guard) -> None:
-        _, patience = self.read_back_window(plan)
-        await self.access.write(plan.item, plan.changes, plan.bank, patience=patience, guard=guard)
+    def unlocked(self, writes: Sequence[PointWrite], guard: Guard) -> AbstractAsyncContextManager[None]:
+        """Surrounds writes and their read-back, for a family that needs a mode entered and left."""
+        return nullcontext()
 
-    async def send_many(self, plans: Sequence[Plan], guard: Guard) -> None:
-        """Sends several writes, which are grouped as for `fetch_many`."""
-        for index, plan in enumerate(plans):
-            try:
-                await self.send(plan, guard)
-            except NotSent as failure:
-                if index:
-                    raise NoReply(Message("Only part of it was sent. {failure}", failure=failure)) from failure
-                raise
+    async def fetch_fresh(self, wanted: Mapping[Banked, Numbers]) -> Mapping[Banked, Mapping[int | None, Held]]:
+        """As `fetch_many`, and never from a copy that the driver keeps."""
+        return await self.fetch_many(wanted)
 
-    async def read_back(self, plan: Plan) -> Mapping[int | None, Held]:
-        return await self.fetch(plan.item, list(plan.values), plan.bank)
+    def in_requests(self, writes: Sequence[PointWrite]) -> list[list[PointWrite]]:
+        """Splits writes, which are grouped as for `fetch_many`, into those that one request carries."""
+        by_item: dict[Banked, list[PointWrite]] = {}
+        for write in writes:
+            by_item.setdefault((write.point.item, write.point.bank), []).append(write)
+        return [request for own in by_item.values() for request in self.access.in_requests(own)]
 
-    def read_back_window(self, plan: Plan) -> tuple[float, float]:
+    async def send(self, request: Sequence[PointWrite], guard: Guard) -> None:
+        """Sends one of the groups that `in_requests` gives, once."""
+        (((item, bank), values),) = values_by_item(request).items()
+        _, patience = self.read_back_window(request)
+        await self.access.write(item, values, bank, patience=patience, guard=guard)
+
+    async def read_back(self, writes: Sequence[PointWrite]) -> list[Held | None]:
+        """What each point holds. It is None where its module is silent, since what is read then proves nothing."""
+        held = await self.fetch_many(numbers_by_item(point for point, _ in writes))
+        return [held[point.item, point.bank][point.number] for point, _ in writes]
+
+    def read_back_window(self, writes: Sequence[PointWrite]) -> tuple[float, float]:
         """The earliest and latest seconds after a write at which to read it back.
 
         Before the first a match proves nothing, and after the second none will come.
         """
-        modules = [point.location.module for point in plan.points.values()]
-        fitted = plan.layout.modules if None in modules else [module for module in modules if module]
+        modules = {point.location.module for point, _ in writes}
+        fitted = self.layout_for_a_write.modules if None in modules else filter(None, modules)
         settle = max((self.catalog.kinds[module.kind].settle_seconds for module in fitted), default=0)
         return 0, settle + _READ_BACK_MARGIN
+
+    @property
+    def layout_for_a_write(self) -> Layout:
+        """The layout that a write's points were found in."""
+        return self._last_layout or Layout()
+
+    @classmethod
+    def write_seconds(cls, endpoint: Endpoint, layout: Layout) -> float:
+        """About how long one write keeps the next one waiting."""
+        if not endpoint.scheme.on_serial_line:
+            return 2 * _SECONDS_OF_A_REQUEST
+        loops = len(layout.locations(cls.catalog["pv"])) if endpoint.scheme.speaks_rkc else 0
+        size = _BYTES_OF_A_REQUEST + _RKC_BYTES_OF_A_CHANNEL * loops
+        return _REQUESTS_OF_A_WRITE * (_SECONDS_OF_A_REQUEST + endpoint.line_seconds(size))
 
     def stated(self, option: Option[T]) -> T | None:
         return option.parse(self._stated[option.name]) if option.name in self._stated else None
@@ -159,12 +198,20 @@ class Driver(ABC):
     async def layout(self) -> Layout:
         if self._layout is None:
             try:
-                self._layout = await self.discover()
+                self._layout = self._last_layout = await self.discover()
+            except WrongModel:
+                self._last_layout = None
+                raise
             except Rejected as refusal:
                 if refusal.code not in (None, Fault.FUNCTION, Fault.ADDRESS, Fault.VALUE):
                     raise
+                self._last_layout = None
                 raise self.wrong_model(str(refusal)) from refusal
         return self._layout
+
+    async def known_layout(self) -> Layout:
+        """The layout as it was last discovered. After an outage a scan discovers it again, and a write need not."""
+        return self._last_layout or await self.layout()
 
     async def layout_once_started(self) -> Layout:
         """The layout, after waiting for a unit that is starting up. It is for a person who would only ask again."""
@@ -197,7 +244,7 @@ class Driver(ABC):
 
     async def reread(self, readings: Readings, item: Item, bank: int | None = None) -> bool:
         """Reads the item wherever it is fitted, and says whether it has changed."""
-        numbers = list((await self.layout()).locations(item))
+        numbers = list((await self.known_layout()).locations(item))
         return readings.store(item, await self.fetch(item, numbers, bank) if numbers else {}, bank)
 
     async def resolve(self, readings: Readings, question: Callable[[], T], among: Numbers = ()) -> T:

@@ -19,7 +19,8 @@ from devices.frames import Column, Counts, Frame, Quality, Row, Shape, Status
 from devices.messages import Message
 
 _SLOW_READS_PER_SECOND = 2
-_ALSO_WATCHED_SECONDS = 60
+# Short of a minute, since items that fall due together are read a few at a time.
+_ALSO_WATCHED_SECONDS = 45
 _TUNED = ("p", "i", "d")
 _ERROR_ROLES = (ItemRole.UNIT_ERROR, ItemRole.MODULE_ERROR)
 
@@ -67,8 +68,6 @@ class UnitScan:
     def __init__(self, driver: Driver) -> None:
         # Replaced whenever a setting or the layout changes, so that its identity says whether one has.
         self.scan_context: ScanContext | None = None
-        # What Ondo's own writes may have changed, as of the last frame.
-        self.written_keys: frozenset[str] = frozenset()
         self._signals = SignalScan(driver)
         self._driver = driver
         self._clock = driver.clock
@@ -84,16 +83,23 @@ class UnitScan:
         return self._signals.signals
 
     def also_watch(self, keys: Iterable[str]) -> None:
-        """Adds items to those that the driver watches."""
+        """Has these items watched at least as closely as a running recipe needs."""
         driver = self._driver
-        if new := {key: _ALSO_WATCHED_SECONDS for key in keys if key not in driver.watched and key in driver.catalog}:
+        slower = (key for key in keys if driver.watched.get(key, math.inf) > _ALSO_WATCHED_SECONDS)
+        if new := {key: _ALSO_WATCHED_SECONDS for key in slower if key in driver.catalog}:
             driver.watched = {**driver.watched, **new}
             self._asked |= new.keys()
 
     def written(self, item: Item) -> None:
         """Has the next scan read again whatever a write to `item` may have changed."""
         watched = self._driver.watched.keys()
-        self._asked |= watched if item.danger else watched & {item.key}
+        catalog = self._driver.catalog
+        if item.has_side_effects:
+            self._asked |= watched
+            return
+        self._asked |= watched & {item.key}
+        if item.key != "sv":  # one mode can change another
+            self._asked |= {key for key in watched if catalog[key].operator or catalog[key].command}
 
     async def frame(self) -> Frame:
         try:
@@ -104,7 +110,6 @@ class UnitScan:
             raise
 
     async def _frame(self) -> Frame:
-        self.written_keys = frozenset(self._asked)
         scan_context = self.scan_context or await self._start()
         time = self._clock.epoch_ms()
         try:
@@ -128,6 +133,7 @@ class UnitScan:
         return Frame(time, scan_context.shape, counts)
 
     async def _start(self) -> ScanContext:
+        await self._driver.layout()
         readings = Readings(self._driver.catalog)
         self._asked.clear()
         for key in self._driver.watched:
@@ -159,7 +165,6 @@ class UnitScan:
 
     def _keys_to_read(self, counts: Counts) -> set[str]:
         previous = self._previous
-        self.written_keys |= self._asked
         keys = self._asked | self._overdue()
         self._asked = set()
         was_stopped = self._stopped and previous is not None

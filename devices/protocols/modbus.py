@@ -41,6 +41,8 @@ class Fault(IntEnum):
     VALUE = 3
     DEVICE = 4
     BUSY = 6
+    GATEWAY_PATH = 0x0A
+    GATEWAY_TARGET = 0x0B
 
 
 _MEANINGS: dict[int, str] = {
@@ -49,8 +51,8 @@ _MEANINGS: dict[int, str] = {
     Fault.VALUE: Message("value or quantity out of range"),
     Fault.DEVICE: Message("the device has found a fault in itself"),
     Fault.BUSY: Message("busy"),
-    0x0A: Message("the gateway has no path to it"),
-    0x0B: Message("it did not answer the gateway"),
+    Fault.GATEWAY_PATH: Message("the gateway has no path to it"),
+    Fault.GATEWAY_TARGET: Message("it did not answer the gateway"),
 }
 
 

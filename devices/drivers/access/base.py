@@ -5,6 +5,8 @@ from typing import TypeAlias
 
 from devices.catalog.items import Item
 from devices.catalog.points import Held
+from devices.drivers.access.selector import Selector
+from devices.drivers.point_write import PointWrite
 from devices.frames import Counts, Row, Shape
 from devices.links.link import Guard
 
@@ -36,6 +38,14 @@ class Access(ABC):
     @abstractmethod
     def check_fits(self, item: Item, value: Decimal) -> None:
         """Raises Refused if the value cannot be put on the wire unchanged."""
+
+    def selector_for(self, item: Item, bank: int | None) -> Selector | None:
+        """What must be moved to reach this bank, if anything must."""
+        return None
+
+    def in_requests(self, writes: Sequence[PointWrite]) -> list[list[PointWrite]]:
+        """Splits writes of one item and bank into those that one request carries."""
+        return [list(writes)]
 
     @abstractmethod
     async def write(self, item: Item, values: Values, bank: int | None, *, patience: float, guard: Guard) -> None:

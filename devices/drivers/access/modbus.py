@@ -12,8 +12,10 @@ from numpy.typing import NDArray
 
 from devices.catalog.forms import Number
 from devices.catalog.items import Item
-from devices.catalog.points import Held, count_of
+from devices.catalog.points import Held, Point, count_of
 from devices.drivers.access.base import Access, Numbers, Sampled, Values
+from devices.drivers.access.selector import Selector
+from devices.drivers.point_write import PointWrite
 from devices.errors import BadReply, NoReply, NotSent, Refused, Rejected, StartingUp, Unavailable
 from devices.frames import Counts, Shape
 from devices.links.link import Guard, OpenLink, unguarded
@@ -22,6 +24,8 @@ from devices.protocols import modbus
 
 # On a serial line, unwanted registers cost more than a second request once there are about this many.
 _SERIAL_GAP = 16
+# Only these come from the device itself and say that it has stored nothing from the register at fault on.
+_REFUSALS_OF_A_WRITE = (modbus.Fault.FUNCTION, modbus.Fault.ADDRESS, modbus.Fault.VALUE, modbus.Fault.BUSY)
 
 
 @dataclass(frozen=True)
@@ -72,11 +76,14 @@ class ModbusAccess(Access):
     With `spans_items`, a read may run across several items and the unused registers between them.
     """
 
+    most_written = modbus.MOST_WRITTEN
+
     def __init__(self, link: OpenLink, slave: int, *, spans_items: bool, window: AreaWindow | None = None) -> None:
         self._link = link
         self._slave = slave
         self._spans_items = spans_items
         self._window = window
+        self._selector = Selector()
         self._serial = link.endpoint.scheme.on_serial_line
         self._gap = _SERIAL_GAP if self._serial else modbus.MOST_READ
         self._unanswered_counts: deque[int] = deque(maxlen=4)
@@ -99,7 +106,8 @@ class ModbusAccess(Access):
         offset = await self._open_window(everyone, bank)
         registers = {item: self._registers(item, own, offset) for item, own in wanted.items()}
         words = await self.read_words(chain(*registers.values()))
-        await self._check_window(everyone, bank)
+        if not self._selector.held_for_a_write:
+            await self._check_window(everyone, bank)
         return {
             item: dict(zip(wanted[item], _counts(map(words.__getitem__, own), item), strict=True))
             for item, own in registers.items()
@@ -114,6 +122,28 @@ class ModbusAccess(Access):
 
     def check_fits(self, item: Item, value: Decimal) -> None:
         self.word(item, value)
+
+    def selector_for(self, item: Item, bank: int | None) -> Selector | None:
+        return self._selector if bank else None
+
+    def in_requests(self, writes: Sequence[PointWrite], void: Collection[int] = ()) -> list[list[PointWrite]]:
+        """Splits writes into runs of registers. A run may cross one `void` register at a time."""
+        requests: list[list[PointWrite]] = []
+        run = range(0)
+        for write in sorted(writes, key=lambda write: self.registers_of(write.point).start):
+            own = self.registers_of(write.point)
+            adjoins = own.start == run.stop or (own.start == run.stop + 1 and run.stop in void)
+            if requests and adjoins and own.stop - run.start <= self.most_written:
+                requests[-1].append(write)
+                run = range(run.start, own.stop)
+            else:
+                requests.append([write])
+                run = own
+        return requests
+
+    def registers_of(self, point: Point) -> range:
+        register = self.register(point.item, point.number)
+        return range(register, register + 1)
 
     async def write(self, item: Item, values: Values, bank: int | None, *, patience: float, guard: Guard) -> None:
         await self.write_items({item: values}, bank, patience=patience, guard=guard)
@@ -131,8 +161,8 @@ class ModbusAccess(Access):
 
         `void` registers read 0 and drop what is written. One between two others gets a 0, to save a request.
         """
-        async with self.before_the_write():
-            offset = await self._open_window(list(dict.fromkeys(chain(*wanted.values()))), bank)
+        assert self._selector.held_for_a_write or not bank
+        offset = self._window.offset if bank and self._window else 0
         words = {
             self.register(item, n): self.word(item, value) for item, own in wanted.items() for n, value in own.items()
         }
@@ -166,6 +196,10 @@ class ModbusAccess(Access):
             request = modbus.write(span.start, block, slave=self._slave, transaction=self._transaction())
             try:
                 await self._link.exchange(request, patience=patience, guard=guard)
+            except Rejected as refusal:
+                if refusal.code not in _REFUSALS_OF_A_WRITE:
+                    raise NoReply(str(refusal)) from refusal
+                raise
             except NotSent as failure:
                 if index:
                     raise NoReply(Message("Only part of it was sent. {failure}", failure=failure)) from failure
@@ -185,6 +219,8 @@ class ModbusAccess(Access):
         except Rejected as refusal:
             if refusal.code == modbus.Fault.BUSY:
                 raise StartingUp(Message("The unit is initialising.")) from refusal
+            if refusal.code in (modbus.Fault.GATEWAY_PATH, modbus.Fault.GATEWAY_TARGET):
+                raise NoReply(str(refusal)) from refusal
             raise
 
     async def _get_back_in_step(self) -> None:
@@ -205,25 +241,26 @@ class ModbusAccess(Access):
         """
         if bank is None or self._window is None:
             return 0
-        selectors = self._selectors(numbers)
-        selected = await self.read_words(selectors)
-        if elsewhere := {register: bank for register in selectors if selected[register] != bank}:
+        selected = await self._selected_areas(numbers)
+        if elsewhere := {register: bank for register, area in selected.items() if area != bank}:
+            self._selector.note_moved(elsewhere)
             await self.write_words(elsewhere)
             await self._check_window(numbers, bank)
         return self._window.offset
 
     async def _check_window(self, numbers: Numbers, bank: int | None) -> None:
-        if bank is None:
-            return
-        selectors = self._selectors(numbers)
-        selected = await self.read_words(selectors)
-        if any(selected[register] != bank for register in selectors):
+        if bank and any(area != bank for area in (await self._selected_areas(numbers)).values()):
             raise Refused(
                 Message("The device does not show area {bank}. Another client may be using its areas.", bank=bank)
             )
 
-    def _selectors(self, numbers: Numbers) -> list[int]:
-        return [self._window.selector + number - 1 for number in numbers if number and self._window]
+    async def _selected_areas(self, numbers: Numbers) -> dict[int, int]:
+        """The area that each channel's selector shows, by its register."""
+        registers = [self._window.selector + number - 1 for number in numbers if number and self._window]
+        words = await self.read_words(registers)
+        selected = {register: words[register] for register in registers}
+        self._selector.note_seen(selected)
+        return selected
 
     def _plan_sample(self, items: Sampled, shape: Shape) -> _SamplePlan:
         wanted = [[self.register(item, channel) for channel in shape.channels] for item, _ in items]

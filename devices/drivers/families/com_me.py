@@ -1,6 +1,6 @@
 """The COM-ME-1 with Z-TIO-A/B, Z-DIO and Z-CT modules."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 
 from devices.catalog.families.com_me import AREA_SELECTOR, AREA_WINDOW_OFFSET, CATALOG
@@ -11,9 +11,9 @@ from devices.catalog.readings import Readings, Unread
 from devices.drivers.access.base import Access, Numbers
 from devices.drivers.access.modbus import AreaWindow, ModbusAccess
 from devices.drivers.access.rkc import RkcAccess
-from devices.drivers.base import Banked, Driver, Sampler
+from devices.drivers.base import Driver, Sampler
 from devices.drivers.families.srz import SrzStatusDecoder
-from devices.drivers.plan import Plan
+from devices.drivers.point_write import Banked, PointWrite, values_by_item
 from devices.errors import Rejected, StartingUp
 from devices.frames import Column, Counts, Row, Shape
 from devices.links.endpoint import DIRECT_SCHEMES
@@ -24,6 +24,10 @@ from devices.messages import Message
 _WITNESSES = {"Z-TIO": ("area", 8), "Z-DIO": ("do_distribution_channel", 99), "Z-CT": ("ct_hba_factor", 100)}
 _MOST_MODULES = 31
 _HIGHEST_RKC_ADDRESS = 99
+_STARTING_UP = Message(
+    "The COM-ME is starting up: it collects its modules' data for about 10 s after power-on. If this "
+    "lasts, check that the model really is com-me."
+)
 
 
 class ComMeDriver(Driver):
@@ -64,12 +68,7 @@ class ComMeDriver(Driver):
                 )
             )
         if not state:
-            raise StartingUp(
-                Message(
-                    "The COM-ME is starting up: it collects its modules' data for about 10 s after power-on. If this "
-                    "lasts, check that the model really is com-me."
-                )
-            )
+            raise StartingUp(_STARTING_UP)
         modules = [module for kind in _WITNESSES for module in await self._modules(kind)]
         if not modules:
             raise self.wrong_model(
@@ -128,14 +127,72 @@ class ComMeDriver(Driver):
         held = await self.access.read_items({item: numbers for (item, _), numbers in wanted.items()}, bank)
         return {(item, bank): values for item, values in held.items()}
 
-    async def send_many(self, plans: Sequence[Plan], guard: Guard) -> None:
+    async def probe(self) -> None:
+        if not await self._unit_item("system_state"):
+            raise StartingUp(_STARTING_UP)
+
+    async def settings_to_trust(self, scanned: Readings) -> Readings | None:
+        """On the RKC protocol, the scan's copy of the settings that need STOP. One poll takes up to seven replies.
+
+        A reply shows its own decimals, and the device itself refuses a value beyond its limits. Nothing would show new
+        degrees, so those are read again while the unit is in STOP.
+        """
+        if not isinstance(self.access, RkcAccess):
+            return None
+        trusted = {item: values for item, values in scanned.running().items() if item.needs_stop}
+        if not await self._unit_item("run"):
+            del trusted[CATALOG["temperature_unit"]]
+        return Readings(CATALOG, trusted)
+
+    def in_requests(self, writes: Sequence[PointWrite]) -> list[list[PointWrite]]:
+        if not isinstance(self.access, ModbusAccess):
+            return super().in_requests(writes)
+        return self.access.in_requests(writes, self._void_registers(self.access, writes))
+
+    async def send(self, request: Sequence[PointWrite], guard: Guard) -> None:
         if not isinstance(access := self.access, ModbusAccess):
-            return await super().send_many(plans, guard)
-        # The second channel of a heat/cool pair has no PID items, and ignores writes to them (section 8.5).
-        void = [access.register(plan.item, n) for plan in plans for n in _second_channels_without(plan)]
-        _, patience = self.read_back_window(plans[0])
-        changes = {plan.item: plan.changes for plan in plans}
-        return await access.write_items(changes, plans[0].bank, patience=patience, guard=guard, void=void)
+            return await super().send(request, guard)
+        _, patience = self.read_back_window(request)
+        values = {item: own for (item, _), own in values_by_item(request).items()}
+        void = self._void_registers(access, request)
+        return await access.write_items(values, request[0].point.bank, patience=patience, guard=guard, void=void)
+
+    async def read_back(self, writes: Sequence[PointWrite]) -> list[Held | None]:
+        """Reads writes back. A 0, which is also STOP, is what a silent module and a COM-ME that is starting give."""
+        held = await super().read_back(writes)
+        answering = {point.location.module for (point, _), value in zip(writes, held, strict=True) if value}
+        in_doubt = {index: write for index, write in enumerate(writes) if write.point.location.module not in answering}
+        if not in_doubt:
+            return held
+        await self.probe()
+        behind = {index: self._modules_behind(write.point) for index, write in in_doubt.items()}
+        silent = await self._silent_among({module for modules in behind.values() for module in modules})
+        # Read again, since the unit may have finished starting only after the first read.
+        for index, value in zip(in_doubt, await super().read_back(list(in_doubt.values())), strict=True):
+            held[index] = value if silent.isdisjoint(behind[index]) else None
+        return held
+
+    def _modules_behind(self, point: Point) -> list[FittedModule]:
+        if point.location.module:
+            return [point.location.module]
+        return self.layout_for_a_write.of_kind("Z-TIO") if point.item.key == "run" else []
+
+    async def _silent_among(self, modules: Collection[FittedModule]) -> set[FittedModule]:
+        silent: set[FittedModule] = set()
+        for kind, (key, _) in _WITNESSES.items():
+            if by_channel := {module.channels[0]: module for module in modules if module.kind == kind}:
+                witness = await self.access.read(CATALOG[key], sorted(by_channel))
+                silent.update(module for channel, module in by_channel.items() if not witness[channel])
+        return silent
+
+    def _void_registers(self, access: ModbusAccess, writes: Sequence[PointWrite]) -> set[int]:
+        """The second channel of a heat/cool pair has no PID items, and ignores writes to them (section 8.5)."""
+        one_of_each_item = {point.item: point for point, _ in writes if point.item.in_area}.values()
+        return {
+            access.register(point.item, number)
+            for point in one_of_each_item
+            for number in _second_channels_without(point, self.layout_for_a_write)
+        }
 
     async def _unit_item(self, key: str) -> int:
         return int((await self.access.read(CATALOG[key], [None]))[None])
@@ -157,9 +214,9 @@ class ComMeDriver(Driver):
         return [FittedModule(kind, address, channels) for address, channels in enumerate(fitted) if channels]
 
 
-def _second_channels_without(plan: Plan) -> Iterator[int]:
-    for number, location in plan.layout.locations(plan.item).items():
-        point = Point(plan.readings, plan.item, location, plan.bank)
+def _second_channels_without(like: Point, layout: Layout) -> Iterator[int]:
+    for number, location in layout.locations(like.item).items():
+        point = Point(like.source, like.item, location, like.bank)
         with suppress(Unread):
             if number and number % 2 == 0 and not OWN_LOOP[0].condition(point) and point.absence:
                 yield number

@@ -1,6 +1,6 @@
 """The SRV. It serves a copy of its modules' data, renewed every 100 ms for each channel."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -11,14 +11,15 @@ from devices.catalog.families.srv_srx.rules import LINEAR
 from devices.catalog.items import Item
 from devices.catalog.layout import FittedModule, Layout
 from devices.catalog.points import Held, Point
+from devices.catalog.readings import Readings
 from devices.drivers.access.base import Access, Numbers
 from devices.drivers.access.modbus import ModbusAccess
 from devices.drivers.base import Sampler
 from devices.drivers.families.srv_srx import WATCHED, SrvSrxDriver, SrvSrxStatusDecoder
-from devices.drivers.plan import Plan
+from devices.drivers.point_write import PointWrite
 from devices.errors import Refused
 from devices.frames import Column, Counts, Row, Shape, Status
-from devices.links.endpoint import Scheme
+from devices.links.endpoint import Endpoint, Scheme
 from devices.messages import Message
 
 _ALL_CHANNELS = range(1, 63)
@@ -28,6 +29,7 @@ _RISEN = 1 << 11
 _RUN = 1 << 12
 _SILENT = 1 << 13
 _FAULT = 1 << 15
+_CONTACT_IS_RUN_STOP = 1
 _ROWS = {Row.PV: "pv", Row.SV: "sv_monitor", Row.MV: "mv", Row.MV_COOL: "mv_cool", Row.CURRENT: "current"}
 _LINEAR_SOURCES = {"input_decimals": "decimal_point", "input_low": "scale_low", "input_high": "scale_high"}
 
@@ -68,7 +70,7 @@ class SrvDriver(SrvSrxDriver):
         return Layout(tuple(FittedModule("V-TIO", n // 2, (n,) if n in alone else (n, n + 1)) for n in firsts))
 
     def shortest_period(self, layout: Layout) -> float:
-        return max(_SAMPLING_SECONDS, round(_SECONDS_PER_CHANNEL * len(layout.locations(CATALOG["pv"])), 1))
+        return _cycle_seconds(layout)
 
     async def fetch(self, item: Item, numbers: Numbers, bank: int | None) -> Mapping[int | None, Held]:
         if item.key == "run":
@@ -76,7 +78,7 @@ class SrvDriver(SrvSrxDriver):
             states = await self.counts("tio_state", [2 * (number or 0) - 1 for number in numbers])
             return {number: int(bool(state & _RUN)) for number, state in zip(numbers, states.values(), strict=True)}
         if item.key == "heat_cool":
-            locations = (await self.layout()).locations(item)
+            locations = (await self.known_layout()).locations(item)
             return {n: int(len(module.channels) == 1) for n in numbers if (module := locations[n].module)}
         return await super().fetch(item, numbers, bank)
 
@@ -127,19 +129,44 @@ class SrvDriver(SrvSrxDriver):
         """
         return not (item.momentary or item.needs_initial_mode or item.key == "run")
 
-    async def check_plan(self, plan: Plan) -> None:
-        await super().check_plan(plan)
-        firsts = {point.location.module.channels[0] for point in plan.points.values() if point.location.module}
-        if firsts and any(state & _SILENT for state in (await self.counts("tio_state", sorted(firsts))).values()):
-            raise Refused(Message("That module is not answering the V-TIO-P/Q, so a write could not be verified."))
+    async def silent_among(self, modules: Collection[FittedModule]) -> set[FittedModule]:
+        states = await self.counts("tio_state", sorted(module.channels[0] for module in modules))
+        return {module for module in modules if states[module.channels[0]] & _SILENT}
 
-    def read_back_window(self, plan: Plan) -> tuple[float, float]:
+    async def check_writes(self, writes: Sequence[PointWrite], readings: Readings) -> None:
+        await super().check_writes(writes, readings)
+        for point, value in writes:
+            if point.item.key == "di_assignment" and value != _CONTACT_IS_RUN_STOP:
+                await self._check_no_run_is_waiting(point)
+
+    async def _check_no_run_is_waiting(self, point: Point) -> None:
+        """Refuses to take RUN/STOP from a contact that is all that holds the module in STOP."""
+        requested = await self.counts("run", [point.number])
+        running = await self.fetch(CATALOG["run"], [point.number], None)
+        if requested[point.number] and not running[point.number]:
+            raise Refused(
+                Message(
+                    "Only its contact holds module {number} in STOP, so changing di_assignment would start it. Write "
+                    "STOP to the module first.",
+                    number=point.number,
+                )
+            )
+
+    def read_back_window(self, writes: Sequence[PointWrite]) -> tuple[float, float]:
         """When to read a write back.
 
         Within a cycle the copy may merely echo the write. Initial setting mode doubles the cycle.
         """
-        cycle = self.shortest_period(plan.layout) * (2 if plan.item.needs_initial_mode else 1)
+        cycle = _cycle_seconds(self.layout_for_a_write) * (2 if writes[0].point.item.needs_initial_mode else 1)
         return cycle, 2 * cycle + _SAMPLING_SECONDS
+
+    @classmethod
+    def write_seconds(cls, endpoint: Endpoint, layout: Layout) -> float:
+        return 2 * _cycle_seconds(layout) + _SAMPLING_SECONDS
+
+
+def _cycle_seconds(layout: Layout) -> float:
+    return max(_SAMPLING_SECONDS, round(_SECONDS_PER_CHANNEL * len(layout.locations(CATALOG["pv"])), 1))
 
 
 DRIVERS = (SrvDriver,)

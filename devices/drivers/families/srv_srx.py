@@ -2,25 +2,27 @@
 
 import asyncio
 from abc import abstractmethod
-from collections.abc import AsyncIterator, Awaitable, Mapping
-from contextlib import asynccontextmanager, suppress
+from collections.abc import AsyncIterator, Awaitable, Collection, Mapping, Sequence
+from contextlib import AbstractAsyncContextManager, asynccontextmanager, nullcontext, suppress
 from decimal import Decimal
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
 from devices.catalog.families.srv_srx.rules import PENDING, UNREADABLE
 from devices.catalog.items import Item
-from devices.catalog.layout import Layout
+from devices.catalog.layout import FittedModule, Layout
 from devices.catalog.points import Held, Point, count_of
 from devices.catalog.readings import Readings
 from devices.drivers.access.base import Numbers
 from devices.drivers.base import Driver
 from devices.drivers.options import DECIMALS, Option
-from devices.drivers.plan import Plan
+from devices.drivers.point_write import PointWrite
 from devices.errors import DeviceError, NoReply, NotSent, Refused, Rejected, Unscaled
 from devices.frames import Column, Counts, Quality, Row, Shape, Status
 from devices.links.link import Guard, unguarded
+from devices.links.turns import Turns
 from devices.messages import Message
 from devices.protocols.modbus import Fault
 
@@ -57,6 +59,10 @@ class SrvSrxDriver(Driver):
     @abstractmethod
     async def input_fact(self, key: str, channels: Numbers) -> Mapping[int | None, int]:
         """One of the derived input items, for those channels whose settings can be trusted."""
+
+    @abstractmethod
+    async def silent_among(self, modules: Collection[FittedModule]) -> set[FittedModule]:
+        """Those of these temperature modules that the unit has lost. It goes on showing values for them."""
 
     async def discover(self) -> Layout:
         self.remarks = []
@@ -119,7 +125,7 @@ class SrvSrxDriver(Driver):
 
     async def check_item(self, item: Item) -> None:
         await super().check_item(item)
-        channels = list((await self.layout()).locations(self.catalog["pv"]))
+        channels = list((await self.known_layout()).locations(self.catalog["pv"]))
         if item.needs_initial_mode and not await self.input_fact("input_kind", channels):
             raise Refused(
                 Message(
@@ -129,26 +135,49 @@ class SrvSrxDriver(Driver):
                 )
             )
 
-    async def check_plan(self, plan: Plan) -> None:
-        if plan.item.needs_initial_mode or (plan.item.key == "initial_mode" and any(plan.values.values())):
-            run = self.catalog["run"]
-            states = await self.fetch(run, list(plan.layout.locations(run)), None)
-            if running := [str(number) for number, state in states.items() if state]:
-                raise Refused(
-                    Message(
-                        "{key} needs initial setting mode, and that needs every module in STOP. Still in RUN: module "
-                        "{running}. Ondo does not stop control for you.",
-                        key=plan.item.key,
-                        running=", ".join(running),
-                    )
+    async def check_writes(self, writes: Sequence[PointWrite], readings: Readings) -> None:
+        item = writes[0].point.item
+        if item.needs_initial_mode or (item.key == "initial_mode" and any(value for _, value in writes)):
+            await self._check_all_stopped(item)
+        if await self._silent_behind(writes):
+            raise Refused(Message("That module is not answering the unit, so a write could not be verified."))
+
+    async def read_back(self, writes: Sequence[PointWrite]) -> list[Held | None]:
+        held = await super().read_back(writes)
+        silent = await self._silent_behind(writes)
+        return [None if point.location.module in silent else own for (point, _), own in zip(writes, held, strict=True)]
+
+    async def _silent_behind(self, writes: Sequence[PointWrite]) -> set[FittedModule]:
+        modules = {module for point, _ in writes if (module := point.location.module) and module.channels}
+        return await self.silent_among(modules) if modules else set()
+
+    async def _check_all_stopped(self, item: Item) -> None:
+        run = self.catalog["run"]
+        states = await self.fetch(run, list(self.layout_for_a_write.locations(run)), None)
+        if running := [str(number) for number, state in states.items() if state]:
+            raise Refused(
+                Message(
+                    "{key} needs initial setting mode, and that needs every module in STOP. Still in RUN: module "
+                    "{running}. Ondo does not stop control for you.",
+                    key=item.key,
+                    running=", ".join(running),
                 )
+            )
+
+    def exclusive(self, item: Item) -> AbstractAsyncContextManager[None]:
+        """The unit has one initial setting mode, and no control can start while that is on."""
+        return self._mode_turns if item.needs_initial_mode or item.key in ("initial_mode", "run") else nullcontext()
+
+    @cached_property
+    def _mode_turns(self) -> Turns:
+        return Turns()
 
     @asynccontextmanager
-    async def unlocked(self, plan: Plan, guard: Guard) -> AsyncIterator[None]:
-        if not plan.item.needs_initial_mode:
+    async def unlocked(self, writes: Sequence[PointWrite], guard: Guard) -> AsyncIterator[None]:
+        if not writes[0].point.item.needs_initial_mode:
             yield
             return
-        _, patience = self.read_back_window(plan)
+        _, patience = self.read_back_window(writes)
         entering = True
         try:
             try:

@@ -6,17 +6,17 @@ from decimal import Decimal
 from devices.catalog.families.srx import CATALOG, WINDOW_CHANNELS, WINDOW_STRIDE
 from devices.catalog.families.srx.digital import WORD_PAIRS
 from devices.catalog.items import Item
-from devices.catalog.points import Held
+from devices.catalog.points import Held, Point
 from devices.drivers.access.base import Numbers, Values
 from devices.drivers.access.modbus import ModbusAccess, is_unsigned
 from devices.drivers.access.rkc import RkcAccess
-from devices.drivers.base import Banked
+from devices.drivers.point_write import Banked
 from devices.errors import Refused
 from devices.links.link import Guard
 from devices.messages import Message
 from devices.protocols import modbus
 
-_WINDOW = CATALOG["program_window"]
+_WINDOW_REGISTER = CATALOG["program_window"].register or 0
 _LAST_WINDOW = 51
 # For each item that is a byte of a second word: the item of the first word, and the byte's shift.
 _BYTES = {key: (first, 8 * index) for first, pair in WORD_PAIRS.items() for index, key in enumerate(pair)}
@@ -33,6 +33,13 @@ class SrxModbusAccess(ModbusAccess):
             return (CATALOG[first].register or 0) + 2 * ((number or 1) - 1) + (item.key in _BYTES)
         return super().register(item, number)
 
+    def registers_of(self, point: Point) -> range:
+        """For a stored program, those of the window's first channel. One request never serves two channels."""
+        if not point.item.indexes:
+            return super().registers_of(point)
+        register = _stored(point.item, point.bank, channel=1, first=1)
+        return range(register, register + 1)
+
     async def read(self, item: Item, numbers: Numbers, bank: int | None = None) -> dict[int | None, Held]:
         if item.indexes:
             return {n: (await self.read_stored(n or 1, [(item, bank)]))[item, bank] for n in numbers}
@@ -42,10 +49,6 @@ class SrxModbusAccess(ModbusAccess):
         )
 
     async def write(self, item: Item, values: Values, bank: int | None, *, patience: float, guard: Guard) -> None:
-        if item.indexes:
-            for channel, value in values.items():
-                await self.write_stored(channel or 1, {(item, bank): value}, patience=patience, guard=guard)
-            return
         if item.key in _BYTES:
             async with self.before_the_write():
                 words = await super().read(item, list(values))
@@ -57,14 +60,15 @@ class SrxModbusAccess(ModbusAccess):
         first = await self._show(channel)
         registers = {key: _stored(*key, channel, first) for key in wanted}
         words = await self.read_words(registers.values())
-        await self._check_shown(first)
+        if not self._selector.held_for_a_write:
+            await self._check_shown(first)
         return {key: modbus.from_word(words[at], unsigned=is_unsigned(key[0])) for key, at in registers.items()}
 
     async def write_stored(
         self, channel: int, values: Mapping[Banked, Decimal], *, patience: float, guard: Guard
     ) -> None:
-        async with self.before_the_write():
-            first = await self._show(channel)
+        assert self._selector.held_for_a_write
+        first = self._selector.position(_WINDOW_REGISTER)
         words = {_stored(*key, channel, first): self.word(key[0], value) for key, value in values.items()}
         await self.write_words(words, patience=patience, guard=guard)
 
@@ -76,7 +80,8 @@ class SrxModbusAccess(ModbusAccess):
         first = await self._first_shown()
         if not 0 < first <= channel < first + WINDOW_CHANNELS:
             first = min(channel, _LAST_WINDOW)
-            await self.write_words({self.register(_WINDOW, None): first})
+            self._selector.note_moved({_WINDOW_REGISTER: first})
+            await self.write_words({_WINDOW_REGISTER: first})
             await self._check_shown(first)
         return first
 
@@ -85,7 +90,9 @@ class SrxModbusAccess(ModbusAccess):
             raise Refused(Message("The program window has moved. Another host, or the PLC, is using it."))
 
     async def _first_shown(self) -> int:
-        return int((await super().read(_WINDOW, [None]))[None])
+        first = (await self.read_words([_WINDOW_REGISTER]))[_WINDOW_REGISTER]
+        self._selector.note_seen({_WINDOW_REGISTER: first})
+        return first
 
 
 def _stored(item: Item, bank: int | None, channel: int, first: int) -> int:

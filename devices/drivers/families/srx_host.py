@@ -1,6 +1,6 @@
 """The SRX, through the host ports of its X-TIO-R."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from decimal import Decimal
 
 import numpy as np
@@ -13,13 +13,13 @@ from devices.catalog.layout import FittedModule, Layout
 from devices.catalog.points import Held, Point, decimals_of
 from devices.catalog.readings import Readings
 from devices.drivers.access.base import Access, Numbers
-from devices.drivers.base import Banked, Sampler
+from devices.drivers.base import Sampler
 from devices.drivers.families.srv_srx import WATCHED, SrvSrxDriver, SrvSrxStatusDecoder
 from devices.drivers.families.srx_access import SrxModbusAccess, SrxRkcAccess
-from devices.drivers.plan import Plan
+from devices.drivers.point_write import Banked, PointWrite
 from devices.errors import Rejected
 from devices.frames import Counts, Row, Shape, Status
-from devices.links.endpoint import SERIAL_SCHEMES
+from devices.links.endpoint import SERIAL_SCHEMES, Endpoint
 from devices.links.link import Guard
 from devices.messages import Message
 
@@ -29,6 +29,8 @@ _SOURCES = {"input_decimals": "decimal_point", "input_low": "scale_low", "input_
 _FIRST_LINEAR_INPUT = 14
 _SILENT = 1 << 8
 _FAULT = 1 << 9
+_LEVEL_SHIFT = 4
+_LEVEL_MASK = 0b111
 _RESET = 0
 _RUN = 1
 _MAN = 3
@@ -91,6 +93,9 @@ class SrxDriver(SrvSrxDriver):
             return []
 
     async def fetch(self, item: Item, numbers: Numbers, bank: int | None) -> Mapping[int | None, Held]:
+        if item.key == "level":
+            states = await self.initial_counts("program_state", numbers)
+            return {channel: (state >> _LEVEL_SHIFT & _LEVEL_MASK) + 1 for channel, state in states.items()}
         if item.key != "time_unit":
             return await super().fetch(item, numbers, bank)
         readable = await self._trusted([1])
@@ -102,12 +107,16 @@ class SrxDriver(SrvSrxDriver):
             return await super().fetch_many(wanted)
         return {key: {channel: count} for key, count in (await self.access.read_stored(channel, wanted)).items()}
 
-    async def send_many(self, plans: Sequence[Plan], guard: Guard) -> None:
-        (channel, *_), (_, patience) = plans[0].changes, self.read_back_window(plans[0])
-        if not (channel and isinstance(self.access, SrxModbusAccess)):
-            return await super().send_many(plans, guard)
-        values = {(plan.item, plan.bank): plan.changes[channel] for plan in plans}
-        return await self.access.write_stored(channel, values, patience=patience, guard=guard)
+    def in_requests(self, writes: Sequence[PointWrite]) -> list[list[PointWrite]]:
+        return self.access.in_requests(writes) if writes[0].point.item.indexes else super().in_requests(writes)
+
+    async def send(self, request: Sequence[PointWrite], guard: Guard) -> None:
+        first = request[0].point
+        if not (first.item.indexes and first.channel and isinstance(self.access, SrxModbusAccess)):
+            return await super().send(request, guard)
+        _, patience = self.read_back_window(request)
+        values = {(point.item, point.bank): value for point, value in request}
+        return await self.access.write_stored(first.channel, values, patience=patience, guard=guard)
 
     def signals_for(self, readings: Readings) -> Mapping[str, float]:
         """The signals to read now. A program's position is read only while one is running."""
@@ -166,21 +175,35 @@ class SrxDriver(SrvSrxDriver):
 
         return sample
 
-    async def check_plan(self, plan: Plan) -> None:
-        await super().check_plan(plan)
-        for key in _POSITION if plan.item.key == "step" else ():
-            await self.reread(plan.readings, CATALOG[key])
+    async def silent_among(self, modules: Collection[FittedModule]) -> set[FittedModule]:
+        states = await self.initial_counts("tio_state", sorted(module.channels[0] for module in modules))
+        silent = {module for module in modules if states[module.channels[0]] & _SILENT}
+        if isinstance(self.access, SrxRkcAccess):
+            # A module that a reply leaves out would read as 0, which is STOP.
+            labels = await self.access.poll(CATALOG["run"])
+            silent.update(module for module in modules if module.address + 1 not in labels)
+        return silent
 
-    async def read_back(self, plan: Plan) -> Mapping[int | None, Held]:
-        if plan.item.key != "step" or not any(plan.values.values()):
-            return await super().read_back(plan)
+    async def check_writes(self, writes: Sequence[PointWrite], readings: Readings) -> None:
+        await super().check_writes(writes, readings)
+        for key in _POSITION if writes[0].point.item.key == "step" else ():
+            await self.reread(readings, CATALOG[key])
+
+    async def read_back(self, writes: Sequence[PointWrite]) -> list[Held | None]:
+        if writes[0].point.item.key != "step" or not any(value for _, value in writes):
+            return await super().read_back(writes)
         # A step clears itself, so what shows that it was taken is that the program is somewhere else.
-        now = {key: await self.counts(key, list(plan.values)) for key in _POSITION}
-        return {n: int(any(now[key][n] != point.setting(key) for key in now)) for n, point in plan.points.items()}
+        now = {key: await self.counts(key, [point.number for point, _ in writes]) for key in _POSITION}
+        return [int(any(now[key][point.number] != point.setting(key) for key in now)) for point, _ in writes]
 
-    def read_back_window(self, plan: Plan) -> tuple[float, float]:
-        """When to read a write back.
+    def read_back_window(self, writes: Sequence[PointWrite]) -> tuple[float, float]:
+        return UNDO_SECONDS, _longest_lag(self.layout_for_a_write)
 
-        How often the X-TIO-R renews its copy is not stated, so the SRV's 100 ms for each channel is allowed.
-        """
-        return UNDO_SECONDS, max(1.5, 0.2 * len(plan.layout.locations(CATALOG["pv"])))
+    @classmethod
+    def write_seconds(cls, endpoint: Endpoint, layout: Layout) -> float:
+        return super().write_seconds(endpoint, layout) + _longest_lag(layout)
+
+
+def _longest_lag(layout: Layout) -> float:
+    """How often the X-TIO-R renews its copy is not stated, so two of the SRV's cycles are allowed."""
+    return max(1.5, 0.2 * len(layout.locations(CATALOG["pv"])))

@@ -18,13 +18,14 @@ from devices.catalog.families.z_tio_g import (
 from devices.catalog.items import Item
 from devices.catalog.layout import FittedModule, Layout
 from devices.catalog.points import Held, Point, count_of
+from devices.catalog.readings import Readings
 from devices.drivers.access.base import Access, DecimalPointMoved, Numbers, Values
 from devices.drivers.access.modbus import AreaWindow, ModbusAccess
 from devices.drivers.access.rkc import RkcAccess
 from devices.drivers.base import Driver, Sampler
 from devices.drivers.families.srz import SrzStatusDecoder
 from devices.drivers.options import Option, yes_or_no
-from devices.drivers.plan import Plan
+from devices.drivers.point_write import PointWrite
 from devices.errors import BadTarget, NotSent, Refused
 from devices.frames import Column, Counts, Row, Shape
 from devices.links.endpoint import SERIAL_SCHEMES
@@ -54,16 +55,19 @@ class DoubleWordAccess(ModbusAccess):
     The word order is the module's own setting, so it is read each time and never changed.
     """
 
+    # As it was at the last read of a double word. Each write follows one.
+    _low_first = True
+
     async def read(self, item: Item, numbers: Numbers, bank: int | None = None) -> dict[int | None, Held]:
         if self._is_double(item, bank):
-            low_first = await self._low_word_first()
+            low_first = self._low_first = bool((await super().read(CATALOG["word_order"], [None]))[None])
             pairs = {number: _pair(item, number) for number in numbers}
             words = await self.read_words(register for pair in pairs.values() for register in pair)
             return {number: join_words([words[r] for r in pair], low_first) for number, pair in pairs.items()}
-        counts = await super().read(item, numbers, bank)
         if item.key not in ("sv", "sv_monitor"):
-            return counts
+            return await super().read(item, numbers, bank)
         points = await super().read(CATALOG["decimal_point"], numbers)
+        counts = await super().read(item, numbers, bank)
         return {n: Decimal(counts[n]).scaleb(-min(int(points[n]), _SINGLE_WORD_DECIMALS)) for n in numbers}
 
     def check_fits(self, item: Item, value: Decimal) -> None:
@@ -75,8 +79,7 @@ class DoubleWordAccess(ModbusAccess):
             singles = {number: single_word(value) if item.key == "sv" else value for number, value in values.items()}
             await super().write(item, singles, bank, patience=patience, guard=guard)
             return
-        async with self.before_the_write():
-            order = slice(None, None, 1 if await self._low_word_first() else -1)
+        order = slice(None, None, 1 if self._low_first else -1)
         words: dict[int, int] = {}
         for number, value in values.items():
             count = count_of(value)
@@ -85,9 +88,6 @@ class DoubleWordAccess(ModbusAccess):
 
     def _is_double(self, item: Item, bank: int | None) -> bool:
         return item.key in DOUBLE_WORDS and bank is None
-
-    async def _low_word_first(self) -> bool:
-        return bool((await super().read(CATALOG["word_order"], [None]))[None])
 
 
 def single_word(value: Decimal) -> Decimal:
@@ -176,9 +176,9 @@ class ZTioGDriver(Driver):
 
         return sample
 
-    async def check_plan(self, plan: Plan) -> None:
-        if isinstance(self.access, DoubleWordAccess) and plan.item.key == "sv" and plan.bank:
-            for value in plan.values.values():
+    async def check_writes(self, writes: Sequence[PointWrite], readings: Readings) -> None:
+        for point, value in writes:
+            if isinstance(self.access, DoubleWordAccess) and point.item.key == "sv" and point.bank:
                 single_word(value)
 
 

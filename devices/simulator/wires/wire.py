@@ -65,15 +65,15 @@ class Wire:
         # Times that the host spoke during a reply, or sooner after one than the manuals allow.
         self.discourtesies = 0
         self.plc = Plc(devices) if scheme is Scheme.MELSEC else None
-        self._slaves = {} if scheme.speaks_rkc or self.plc else {device: device.modbus() for device in devices}
+        self.slaves = {} if scheme.speaks_rkc or self.plc else {device: device.modbus() for device in devices}
         self._stations = {device: device.rkc() for device in devices} if scheme.speaks_rkc else {}
-        self._live_slaves = list(self._slaves.values())
+        self._live_slaves = list(self.slaves.values())
         self._live_stations = list(self._stations.values())
         self._quiet_until = 0.0
 
     def set_dead(self, *dead: Device) -> None:
         """These devices on a serial line stop answering, and all others answer."""
-        self._live_slaves[:] = [slave for device, slave in self._slaves.items() if device not in dead]
+        self._live_slaves[:] = [slave for device, slave in self.slaves.items() if device not in dead]
         self._live_stations[:] = [station for device, station in self._stations.items() if device not in dead]
 
     async def serve(self, receive: Receive, send: Send) -> None:

@@ -19,10 +19,9 @@ from devices.catalog.points import Held
 from devices.drivers.access.base import Numbers, Values
 from devices.drivers.access.modbus import is_unsigned, spans
 from devices.drivers.families.srx_access import SrxModbusAccess
-from devices.drivers.families.srx_plc.handshake import Handshake, nothing_sent
+from devices.drivers.families.srx_plc.handshake import Handshake
 from devices.drivers.families.srx_plc.options import Writes
 from devices.drivers.families.srx_plc.registers import PlcReading, Registers
-from devices.drivers.plan import Plan
 from devices.errors import NoReply, NotSent, Refused
 from devices.links.link import Guard, OpenLink, unguarded
 from devices.messages import Message
@@ -36,10 +35,10 @@ _BITS = {
     "lba_state": ("tio_state", 4, 1),
     **{key: ("program_state", bit, 1) for bit, key in enumerate(("end_state", "pattern_end_state", "wait_state"))},
 }
-# One copy serves all the reads of a plan or a bulk read, as long as they come this soon.
+# One copy serves all the reads of a check or a bulk read, as long as they come this soon.
 _READ_SECONDS = 5
-# The copy that a plan has just made is also the first step of its write.
-_WRITE_SECONDS = 3
+# A copy of this age is fresher than the next one would be by the time that it had been read.
+_FRESH_SECONDS = 1
 _WINDOW = CATALOG["program_window"].register
 
 
@@ -49,15 +48,16 @@ class Copy:
 
     time: float
     words: Sequence[int]
-    # Made for a read that may be part of a plan, and not yet built upon.
-    unspent: bool
 
 
 class PlcAccess(SrxModbusAccess):
     """Reaches items through the PLC's registers.
 
-    A specified transfer carries Modbus registers, so all that the host port knows of those holds here too.
+    A specified transfer carries Modbus registers, so all that the host port knows of those holds here too. Every
+    write goes that way. Command 1 would also apply a copy of all the other settings, which is seconds old.
     """
+
+    most_written = TRANSFER_WORDS
 
     def __init__(self, link: OpenLink, registers: Registers, handshake: Handshake) -> None:
         super().__init__(link, slave=0, spans_items=False)
@@ -86,8 +86,7 @@ class PlcAccess(SrxModbusAccess):
         async with self.handshake.turn:
             copy = self.copy
             if not copy or self.copy_age > _READ_SECONDS:
-                reading_back = bool(copy and copy.time < self._written_at)
-                copy = await self._make_copy(unspent=not reading_back)
+                copy = await self._make_copy()
         return self.settings_in(copy.words, item, numbers)
 
     def streamed(self, look: PlcReading, item: Item, numbers: Numbers) -> dict[int | None, Held]:
@@ -112,39 +111,16 @@ class PlcAccess(SrxModbusAccess):
 
     async def renew_copy(self) -> None:
         async with self.handshake.turn:
-            await self._make_copy(unspent=False)
+            await self._make_copy()
+
+    def expire_copy(self) -> None:
+        """Has the next read of a setting make a new copy, unless one has only just been made."""
+        if self.copy_age > _FRESH_SECONDS:
+            self._written_at = self._clock.monotonic()
 
     async def write(self, item: Item, values: Values, bank: int | None, *, patience: float, guard: Guard) -> None:
         self.handshake.check(Writes.YES)
         await super().write(item, values, bank, patience=patience, guard=guard)
-
-    async def write_settings(self, plans: Sequence[Plan], guard: Guard) -> None:
-        """Writes settings with command 2 and then command 1. Reading back is a second command 2."""
-        self.handshake.check(Writes.YES)
-        async with self.handshake.turn:
-            copy = self.copy
-            if not (copy and copy.unspent and self._clock.monotonic() - copy.time <= _WRITE_SECONDS):
-                async with nothing_sent():
-                    copy = await self._make_copy(unspent=False)
-            copy.unspent = False
-            changes = self._changes(plans, copy)
-            # Tuning that ended during the transfer would lose its results, and be started again.
-            if not any(copy.words[self._row("autotune")]):
-                words = list(copy.words)
-                words[self._row("step")] = [0] * self.registers.block.channels
-                unchanged = list(words)
-                for position, word in changes.items():
-                    words[position] = word
-                try:
-                    return await self.handshake.apply_settings(unchanged, words, guard)
-                finally:
-                    self._note_write()
-        by_register = {
-            self.register(plan.item, n): self.word(plan.item, value)
-            for plan in plans
-            for n, value in plan.changes.items()
-        }
-        return await self.write_words(by_register, guard=guard)
 
     async def read_words(self, registers: Iterable[int]) -> dict[int, int]:
         words: dict[int, int] = {}
@@ -165,32 +141,12 @@ class PlcAccess(SrxModbusAccess):
                         raise NoReply(Message("Only part of it was sent. {failure}", failure=failure)) from failure
                     raise
                 finally:
-                    self._note_write()
+                    self._written_at = self._clock.monotonic()
 
-    def _note_write(self) -> None:
-        self._written_at = self._clock.monotonic()
-        if self.copy:
-            self.copy.unspent = False
-
-    async def _make_copy(self, *, unspent: bool) -> Copy:
+    async def _make_copy(self) -> Copy:
         words = await self.handshake.copy_settings()
-        self.copy = Copy(self._clock.monotonic(), words, unspent)
+        self.copy = Copy(self._clock.monotonic(), words)
         return self.copy
-
-    def _changes(self, plans: Sequence[Plan], copy: Copy) -> dict[int, int]:
-        changes = {}
-        for plan in plans:
-            for number, value in plan.changes.items():
-                position = self._position(plan.item, number)
-                word = self.word(plan.item, value)
-                if copy.words[position] not in (word, self.word(plan.item, plan.before[number])):
-                    raise NotSent(Message("{point} was changed by someone else meanwhile.", point=plan.points[number]))
-                changes[position] = word
-        return changes
 
     def _position(self, item: Item, number: int | None) -> int:
         return SETTINGS.index(item.key) * self.registers.block.channels + channel_of(item, number) - 1
-
-    def _row(self, key: str) -> slice:
-        channels = self.registers.block.channels
-        return slice(SETTINGS.index(key) * channels, (SETTINGS.index(key) + 1) * channels)

@@ -13,7 +13,7 @@ from devices.catalog.layout import FittedModule, Layout
 from devices.catalog.points import Held, Point
 from devices.catalog.readings import Readings
 from devices.drivers.access.base import Access, Numbers
-from devices.drivers.base import Driver, Sampler
+from devices.drivers.base import Sampler
 from devices.drivers.families.srv_srx import WIDEST
 from devices.drivers.families.srx_host import UNDO_SECONDS, SrxDriver
 from devices.drivers.families.srx_plc import options as stating
@@ -24,11 +24,12 @@ from devices.drivers.families.srx_plc.registers import Registers
 from devices.drivers.families.srx_plc.sampling import PlcSampler
 from devices.drivers.indirect import IndirectDriver
 from devices.drivers.options import DECIMALS
-from devices.drivers.plan import Plan
+from devices.drivers.point_write import Banked, PointWrite
 from devices.errors import BadTarget, DeviceError, Refused, Unavailable
 from devices.frames import Column, Shape
-from devices.links.endpoint import Scheme
+from devices.links.endpoint import Endpoint, Scheme
 from devices.links.link import Guard
+from devices.links.turns import Turns
 from devices.messages import Message, alternatives
 
 # Shorter than the factory's start delay of 5 s, so that a restart is an outage.
@@ -69,9 +70,6 @@ class SrxPlcDriver(SrxDriver, IndirectDriver):
     watched = dict.fromkeys(("module_count", "unit_error", *_SCALE, *SETTINGS, *_SPECIFIED), 5)
     signals = {}
     scaling = ()
-    # The order in which command 1 applies modes and orders is not stated, so each of those is sent alone.
-    grouped_items = frozenset(SETTINGS) - {"program_mode", "autotune", "run", "pattern", "hold", "step"}
-    command_time_factor = 4
     when_ignored = dict.fromkeys(SETTINGS, Message("Through a PLC, that is also how a value out of range ends."))
 
     def make_access(self) -> Access:
@@ -192,7 +190,7 @@ class SrxPlcDriver(SrxDriver, IndirectDriver):
         return {key: seconds for key, seconds in _POSITION_SIGNALS.items() if self._plc.is_streamed(CATALOG[key])}
 
     async def read_watched(self, readings: Readings, item: Item, bank: int | None = None) -> bool:
-        numbers = list((await self.layout()).locations(item))
+        numbers = list((await self.known_layout()).locations(item))
         look = self._registers.last
         copy = self._plc.copy
         held: Mapping[int | None, Held] | None = self._known.of(item)
@@ -219,7 +217,7 @@ class SrxPlcDriver(SrxDriver, IndirectDriver):
         now = self.clock.monotonic()
         layout = self._layout
         copy = self._plc.copy
-        resting = not self._handshake.turn.locked() and now - self._handshake.ended_at >= _PAUSE_SECONDS
+        resting = not self._handshake.turn.busy and now - self._handshake.ended_at >= _PAUSE_SECONDS
         if not (layout and resting and self._may_ask):
             return
         if not copy or self._plc.copy_age >= self._refresh_seconds or self._tuning_has_ended(layout, copy.words):
@@ -241,9 +239,9 @@ class SrxPlcDriver(SrxDriver, IndirectDriver):
         if self._is_stated(item.key, numbers):
             return {number: self._stated_input(item.key, number) for number in numbers}
         if item.key in SETTINGS and isinstance(item.form, Number) and not isinstance(item.form.measure, str):
-            # Needed anyway. Fetched first, they leave the copy of the settings fresh enough to be written upon.
+            # Needed anyway. Fetched first, they leave the copy of the settings as fresh as can be.
             for key in _SCALE:
-                await self.fetch(CATALOG[key], list((await self.layout()).locations(item)), None)
+                await self.fetch(CATALOG[key], list((await self.known_layout()).locations(item)), None)
         if item.key == "input_decimals":
             if self.clock.monotonic() - self._fetched_at.get(item.key, -math.inf) < _POINT_SECONDS:
                 return {number: known.held(item, number) for number in numbers}
@@ -254,7 +252,7 @@ class SrxPlcDriver(SrxDriver, IndirectDriver):
         if item.key == "plc_monitors" and stating.MONITORS.name not in self._stated:
             self._plc.monitors = int(held[None]) or ALL_MONITORS
         if bank is None and item.key not in SETTINGS and known is self._known:
-            if len(numbers) == len((await self.layout()).locations(item)):
+            if len(numbers) == len((await self.known_layout()).locations(item)):
                 self._fetched_at[item.key] = self.clock.monotonic()
             if item.key in self._fetched_at:
                 known.merge(item, held)
@@ -273,7 +271,7 @@ class SrxPlcDriver(SrxDriver, IndirectDriver):
         return {number: kept[number] for number in numbers}
 
     async def check_item(self, item: Item) -> None:
-        layout = await self.layout()
+        layout = await self.known_layout()
         await super().check_item(item)
         if item.key in ("p", "level_p") and self._band_is_in_doubt(list(layout.locations(item))):
             raise Refused(
@@ -282,27 +280,34 @@ class SrxPlcDriver(SrxDriver, IndirectDriver):
                 )
             )
 
-    async def check_plan(self, plan: Plan) -> None:
-        self.check_permitted(self._stated, plan.item)
+    @property
+    def turns(self) -> Turns:
+        return self._handshake.turn
+
+    async def check_writes(self, writes: Sequence[PointWrite], readings: Readings) -> None:
+        self.check_permitted(self._stated, writes[0].point.item)
         self._handshake.check(Writes.YES)
-        await super().check_plan(plan)
+        await super().check_writes(writes, readings)
 
-    async def send(self, plan: Plan, guard: Guard) -> None:
-        self._in_force.pop(plan.item.key, None)
-        if plan.item.key == "segment_time_unit":
+    async def fetch_fresh(self, wanted: Mapping[Banked, Numbers]) -> Mapping[Banked, Mapping[int | None, Held]]:
+        if any(item.key in SETTINGS for item, _ in wanted):
+            self._plc.expire_copy()
+        return await super().fetch_fresh(wanted)
+
+    async def send(self, request: Sequence[PointWrite], guard: Guard) -> None:
+        key = request[0].point.item.key
+        self._in_force.pop(key, None)
+        if key == "segment_time_unit":
             self._fetched_at.pop("time_unit", None)
-        await (self._plc.write_settings([plan], guard) if plan.item.key in SETTINGS else super().send(plan, guard))
+        await super().send(request, guard)
 
-    async def send_many(self, plans: Sequence[Plan], guard: Guard) -> None:
-        if all(plan.item.key in SETTINGS for plan in plans):
-            return await self._plc.write_settings(plans, guard)
-        return await (
-            super().send_many(plans, guard) if plans[0].item.indexes else Driver.send_many(self, plans, guard)
-        )
-
-    def read_back_window(self, plan: Plan) -> tuple[float, float]:
+    def read_back_window(self, writes: Sequence[PointWrite]) -> tuple[float, float]:
         """When to read a write back. A transfer that has ended has been taken, so one reading settles it."""
         return UNDO_SECONDS, 0
+
+    @classmethod
+    def write_seconds(cls, endpoint: Endpoint, layout: Layout) -> float:
+        return _TRANSFER_SECONDS
 
     @property
     def _may_ask(self) -> bool:

@@ -1,15 +1,15 @@
 """The SRX's two kinds of transfer (SRX PLC/Host Communication Instruction Manual, section 5.2)."""
 
-import asyncio
 import math
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager, suppress
 
-from devices.catalog.families.srx.plc import IDLE, SETTINGS, TRANSFER_WORDS, PlcHeader, PlcRequest
+from devices.catalog.families.srx.plc import IDLE, TRANSFER_WORDS, PlcHeader, PlcRequest
 from devices.drivers.families.srx_plc.options import Writes
 from devices.drivers.families.srx_plc.registers import PlcReading, Registers
 from devices.errors import BadReply, DeviceError, NoReply, NotSent, Refused, Rejected, Unavailable
 from devices.links.link import Guard, unguarded
+from devices.links.turns import Turns
 from devices.messages import Message, sentences
 
 _REGISTER_ERROR = 1
@@ -33,10 +33,12 @@ def check_allowed(allowed: Writes, needed: Writes) -> None:
 
 
 @asynccontextmanager
-async def nothing_sent() -> AsyncIterator[None]:
+async def _nothing_sent() -> AsyncIterator[None]:
     """Surrounds the steps before a write. If one of them fails, no new value has reached the PLC."""
     try:
         yield
+    except NotSent:
+        raise
     except Unavailable as failure:
         raise NotSent(str(failure)) from failure
 
@@ -46,7 +48,7 @@ class Handshake:
 
     def __init__(self, registers: Registers, allowed: Writes) -> None:
         self.allowed = allowed
-        self.turn = asyncio.Lock()
+        self.turn = Turns()
         self.ended_at = -math.inf
         self._registers = registers
         self._clock = registers.clock
@@ -82,21 +84,6 @@ class Handshake:
             raise BadReply(Message("Something else began a transfer at the same time. Does the ladder program own it?"))
         return words
 
-    async def apply_settings(self, copy: Sequence[int], changed: Sequence[int], guard: Guard) -> None:
-        """Has the SRX take every setting of every channel from the PLC (command 1)."""
-        first = self._registers.block.offset(SETTINGS[0])
-        async with nothing_sent():
-            await self._begin(Writes.YES)
-        await self._write(first, changed, guard)
-        try:
-            await self._request(PlcHeader.COMMAND, PlcRequest.TO_SRX)
-        except DeviceError as failure:
-            # Left there, the new values would go with whatever command 1 comes next.
-            with suppress(DeviceError):
-                if (await self._registers.look()).settings_at_rest:
-                    await self._write(first, copy)
-            raise NoReply(str(failure)) from failure
-
     async def read_specified(self, address: int) -> Sequence[int]:
         """Reads the 16 words from a Modbus register on."""
         await self._begin(Writes.REQUESTS)
@@ -109,7 +96,7 @@ class Handshake:
         return look.words[PlcHeader.DATA : PlcHeader.DATA + TRANSFER_WORDS]
 
     async def write_specified(self, address: int, words: Sequence[int], guard: Guard, needed: Writes) -> None:
-        async with nothing_sent():
+        async with _nothing_sent():
             await self._begin(needed)
             await self._write(PlcHeader.ADDRESS, [address, len(words)], guard)
             await self._write(PlcHeader.DATA, words, guard)
