@@ -1,21 +1,20 @@
 """The order in which many settings are written, so that none undoes or forbids another."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from enum import IntEnum, auto
 from itertools import groupby
 from typing import NamedTuple
 
 from devices.catalog.items import Catalog, Item
-from devices.catalog.traits import WriteStage
+from devices.catalog.traits import ItemRole, WriteStage
 from devices.writes.values import PointRef
 
-_POINTS_AT_ONCE = 320
+_POINTS_AT_ONCE = 1280
 
 
 class _StepKind(IntEnum):
     """What one step writes. Within a stage, the kinds go in this order."""
 
-    GROUPED_ITEMS = auto()
     ONE_ITEM = auto()
     ONE_AREA = auto()
     ONE_CHANNELS_PROGRAMS = auto()
@@ -32,17 +31,12 @@ class _StepKey(NamedTuple):
     after_segments: bool = False
 
 
-def in_steps(catalog: Catalog, refs: Iterable[PointRef], grouped_items: Collection[str] = ()) -> list[list[PointRef]]:
-    """Sorts points into steps. Those of one step can be written together and then read back together.
-
-    The items of `grouped_items` make a single step, where the set value would have been.
-    """
+def in_steps(catalog: Catalog, refs: Iterable[PointRef]) -> list[list[PointRef]]:
+    """Sorts points into steps. Those of one step can be written together and then read back together."""
     position = {item.key: index for index, item in enumerate(catalog)}
 
     def step_key(ref: PointRef) -> _StepKey:
         item = catalog[ref.item]
-        if item.key in grouped_items:
-            return _StepKey(_stage_of(catalog["sv"]), _StepKind.GROUPED_ITEMS)
         stage = _stage_of(item)
         if item.indexes:
             of_a_whole_pattern = list(item.indexes) == ["pattern"]
@@ -55,12 +49,8 @@ def in_steps(catalog: Catalog, refs: Iterable[PointRef], grouped_items: Collecti
         return position[ref.item], ref.bank or 0, ref.number or 0
 
     steps = []
-    for key, points in groupby(sorted(refs, key=step_key), step_key):
-        step = sorted(points, key=order_within_step)
-        if key.kind is _StepKind.GROUPED_ITEMS:
-            steps.append(step)
-        else:
-            steps.extend(_in_parts(step))
+    for _, points in groupby(sorted(refs, key=step_key), step_key):
+        steps.extend(_in_parts(sorted(points, key=order_within_step)))
     return steps
 
 
@@ -71,6 +61,10 @@ def _in_parts(step: list[PointRef]) -> list[list[PointRef]]:
 def _stage_of(item: Item) -> WriteStage:
     if item.write_stage:
         return item.write_stage
+    if item.key == "area" or item.role is ItemRole.RUNNING_PATTERN:
+        return WriteStage.SWITCH
+    if item.stop_value is not None or item.role is ItemRole.PROGRAM_MODE:
+        return WriteStage.RUN
     if item.key == "sv":
         return WriteStage.SET_VALUE
     if item.needs_initial_mode or item.writable:

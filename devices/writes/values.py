@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+from devices.catalog.items import Catalog
+from devices.catalog.points import Point
 from devices.messages import deserialize, serialize
 
 
@@ -15,17 +17,29 @@ class PointRef(NamedTuple):
     bank: int | None = None
 
 
+class Scale(NamedTuple):
+    decimals: int
+    measure: str
+
+
 class WantedValue(NamedTuple):
     """What a point is to hold. With no value, it is only to be read.
 
-    `measure` is what the value was meant in, such as °C, if that is known.
+    `measure` is what the value was meant in, such as °C, if that is known. The fields after it are premises: each
+    must still hold when the value is sent.
     """
 
     ref: PointRef
     value: Decimal | None = None
     measure: str = ""
-    # What the device must still hold, if someone has seen and agreed to that.
+    # The old value.
     expected: Decimal | None = None
+    # For a point with no bank: the memory area or level that it shows.
+    place: int | None = None
+    scale: Scale | None = None
+    # Control does not use it.
+    idle: bool = False
+    only_in_stop: bool = False
 
 
 class ReadResult(NamedTuple):
@@ -38,13 +52,36 @@ class ReadResult(NamedTuple):
     high: Decimal | None = None
     factory: Decimal | None = None
     note: str = ""
-    # Control uses it now.
+    # Control uses it now, or will once the other values are written.
     live: bool = False
     # The rest compares it with a wanted value.
     differs: bool = False
     problem: str = ""
     # It can be written only after a power cycle.
     later: bool = False
+    # For a point with no bank: the memory area or level that the value goes to.
+    place: int | None = None
+    decimals: int | None = None
+
+
+def ref_of(point: Point) -> PointRef:
+    return PointRef(point.item.key, point.number, point.bank)
+
+
+def stored_ref(catalog: Catalog, ref: PointRef, place: int) -> PointRef:
+    """The point that a ref with no bank shows while this memory area or level is in use."""
+    return PointRef(catalog[ref.item].level_key or ref.item, ref.number, place)
+
+
+def with_premises(wanted: WantedValue, result: ReadResult) -> WantedValue:
+    """A value that is to be written only while the device is as `result` found it."""
+    scale = None if result.decimals is None else Scale(result.decimals, result.measure)
+    return wanted._replace(expected=result.value, place=result.place, scale=scale, idle=not result.live)
+
+
+def without_premises(wanted: WantedValue) -> WantedValue:
+    """A value as it was first asked for."""
+    return WantedValue(wanted.ref, wanted.value, wanted.measure, only_in_stop=wanted.only_in_stop)
 
 
 def to_json(rows: Iterable[WantedValue | ReadResult]) -> list[list[Any]]:
@@ -52,15 +89,31 @@ def to_json(rows: Iterable[WantedValue | ReadResult]) -> list[list[Any]]:
 
 
 def wanted_values_from(rows: Iterable[list[Any]]) -> list[WantedValue]:
-    return [WantedValue(PointRef(*row[:3]), _number(row[3]), row[4], _number(row[5])) for row in rows]
+    return list(map(_wanted_value_from, rows))
 
 
 def read_results_from(rows: Iterable[list[Any]]) -> list[ReadResult]:
     return list(map(_read_result_from, rows))
 
 
+def _wanted_value_from(row: list[Any]) -> WantedValue:
+    item, number, bank, value, measure, expected, *since_0_2 = row
+    place, scale, idle, only_in_stop = since_0_2 or (None, None, False, False)
+    return WantedValue(
+        ref=PointRef(item, number, bank),
+        value=_number(value),
+        measure=measure,
+        expected=_number(expected),
+        place=place,
+        scale=scale and Scale(*scale),
+        idle=idle,
+        only_in_stop=only_in_stop,
+    )
+
+
 def _read_result_from(row: list[Any]) -> ReadResult:
-    item, number, bank, value, measure, low, high, factory, note, live, differs, problem, later = row
+    item, number, bank, value, measure, low, high, factory, note, live, differs, problem, later, *since_0_2 = row
+    place, decimals = since_0_2 or (None, None)
     return ReadResult(
         ref=PointRef(item, number, bank),
         value=_number(value),
@@ -73,6 +126,8 @@ def _read_result_from(row: list[Any]) -> ReadResult:
         differs=differs,
         problem=deserialize(problem),
         later=later,
+        place=place,
+        decimals=decimals,
     )
 
 

@@ -14,10 +14,13 @@ from devices.catalog.points import parse_number
 from devices.drivers.base import Driver
 from devices.drivers.reading import GOOD, ItemReading, read_item
 from devices.drivers.target import Target
+from devices.errors import DeviceError
 from devices.links.link import OpenLink
 from devices.links.trace import TRACE_HEADER
-from devices.writes.checks import plan_write
-from devices.writes.execution import WriteStatus, execute
+from devices.writes.engine import WriteEngine
+from devices.writes.lanes import WriteLane, lane_for
+from devices.writes.record import WriteRecord, WriteStatus
+from devices.writes.values import PointRef, WantedValue
 from hmi.cli.common import MODEL, json_option, print_json, print_table, takes_target
 
 T = TypeVar("T")
@@ -125,18 +128,22 @@ def write(
     item, bank = _find(target, name, where)
     target = target.for_one_command(writing=True)
     target.check_permitted(item)
-    numbers: Sequence[int | None] = channels or [None]
-    values = dict.fromkeys(numbers, parse_number(text))
+    numbers: Sequence[int | None] = list(dict.fromkeys(channels)) or [None]
+    wanted_values = [WantedValue(PointRef(item.key, number, bank), parse_number(text)) for number in numbers]
 
     async def send(driver: Driver) -> list[ItemReading]:
-        plan = await plan_write(driver, item, values, bank)
-        outcome = await execute(driver, plan)
-        if outcome.status is not WriteStatus.CONFIRMED:
-            unknown = outcome.status is WriteStatus.UNKNOWN
-            raise click.ClickException(f"The outcome is unknown. {outcome.message}" if unknown else outcome.message)
-        if outcome.caveat:
-            click.echo(f"Note: {outcome.caveat}", err=True)
-        return [ItemReading(n, value, plan.points[n].describe(value)) for n, value in outcome.after.items()]
+        record = WriteRecord()
+        lane = min(lane_for(driver.catalog, wanted_values), WriteLane.OPERATOR)
+        try:
+            await WriteEngine(driver).write_directly(wanted_values, record, lane)
+        except DeviceError as failure:
+            if any(outcome.status is WriteStatus.UNKNOWN for outcome in record.outcomes.values()):
+                raise click.ClickException(f"The outcome is unknown. {failure}") from None
+            raise
+        outcomes = {wanted.ref.number: record.outcomes[wanted.ref] for wanted in wanted_values}
+        for caveat in dict.fromkeys(outcome.caveat for outcome in outcomes.values() if outcome.caveat):
+            click.echo(f"Note: {caveat}", err=True)
+        return [ItemReading(number, outcome.after, outcome.words) for number, outcome in outcomes.items()]
 
     _print_readings(item, with_driver(target, send, trace=trace), as_json)
 
