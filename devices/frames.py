@@ -196,8 +196,8 @@ class Report:
     loop_signal_keys: tuple[str, ...] = ()
     # The rest stays in the scanner's process.
     settings: Settings | None = None
-    # The keys of the settings that Ondo's own writes may have changed since the last report.
-    written: frozenset[str] = frozenset()
+    # The settings, by key and number, that Ondo's own writes may have changed since the last report.
+    written: frozenset[tuple[str, int | None]] = frozenset()
     config_version: int = 0
     # True for the first report since this scanner took the unit.
     first: bool = False

@@ -41,9 +41,19 @@ def record_scan(
     """`layout` is None where it is known not to have changed."""
     if layout and set(layout.modules) != set(layouts_of([unit_id])[unit_id].modules):
         _record_layout(Unit.objects.get(pk=unit_id), layout)
+    _give_bands_their_measure(unit_id)
     Unit.objects.filter(pk=unit_id).update(
         last_readings=readings, remarks=remarks, problem="", discoveries_made=discovery
     )
+
+
+def _give_bands_their_measure(unit_id: int) -> None:
+    """A band that was set with no measure known is taken to be in the first one that its zone is seen in."""
+    without = Channel.objects.filter(module__unit=unit_id, band_measure="").exclude(band_low=None, band_high=None)
+    if channels := list(without):
+        unit = Unit.objects.get(pk=unit_id)
+        for channel in channels:
+            without.filter(pk=channel.pk).update(band_measure=unit.last_measure("sv", channel.number))
 
 
 def record_problem(unit_id: int, problem: str) -> None:

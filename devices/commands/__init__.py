@@ -1,1 +1,1 @@
-"""The one way to write to a device: `submit` records and queues, and the link's owner carries out."""
+"""Writes and bulk reads in the database: `submit` checks and queues them, and the link's owner carries them out."""

@@ -1,207 +1,177 @@
-"""Where every write enters, from whatever page or program: role, band, limits and the record."""
+"""Where every write and bulk read enters, from whatever page or program: its checks, its lane and its time to live."""
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import asdict, dataclass, fields
+from dataclasses import dataclass
 from datetime import timedelta
-from typing import Any
+from decimal import Decimal
+from typing import TypeVar
+from uuid import UUID
 
 from django.conf import settings
 from django.contrib.auth.models import User
 from django.db import IntegrityError, transaction
 from django.db.models.functions import Now
 
-from devices.catalog.banks import bank_of
-from devices.catalog.items import Item
-from devices.catalog.points import parse_number
 from devices.catalog.readings import Unread
 from devices.channel_layer import announce
-from devices.commands.queue import LOOK_FOR_COMMANDS
+from devices.commands import queue, trail
+from devices.commands.rights import Actor, check_rights, writer
 from devices.errors import Refused
 from devices.messages import Message
-from devices.models import Command, Unit
+from devices.models import BulkRead, Command, Unit, UnitJob, WriteJob
 from devices.writes.checks import check_writable
-from devices.writes.values import PointRef, WantedValue
+from devices.writes.lanes import WriteLane, lane_for, zones_started, zones_stopped
+from devices.writes.values import WantedValue, to_json
 
+J = TypeVar("J", WriteJob, BulkRead)
+
+MOST_POINTS = 150_000
 MOST_QUEUED_PER_UNIT = 256
-
-
-class Forbidden(Refused):
-    """The user's roles do not allow it."""
-
-
-class KeyReused(Refused):
-    """An idempotency key came again with another request."""
+MOST_BULK_READS_PER_UNIT = 8
+# However many are ahead of it, a write that is older than this is no longer what its author meant.
+_LONGEST_WAIT_SECONDS = 300
 
 
 @dataclass(frozen=True)
-class WriteRequest:
-    """What someone asks for, as they gave it."""
+class WriteOrder:
+    """Values for one unit, and how they are to be written. `WriteJob` explains the other fields."""
 
-    unit_name: str
-    item: str
-    value: str
-    channel: int | None = None
-    area: int | None = None
-    pattern: int | None = None
-    segment: int | None = None
-    expected: str = ""
+    unit: Unit
+    wanted_values: Sequence[WantedValue]
     reason: str = ""
+    single: bool = False
+    may_be_live: bool = True
+    permission: str = ""
+    group: UUID | None = None
+
+    @property
+    def lane(self) -> WriteLane:
+        if self.permission:
+            return WriteLane.LOAD
+        lane = lane_for(self.unit.catalog, self.wanted_values)
+        # Single commands keep their order, whatever they write.
+        return min(lane, WriteLane.OPERATOR) if self.single else lane
 
 
-@dataclass(frozen=True)
-class Actor:
-    """Who asks, and through what."""
-
-    user: User
-    via: str
-    client_address: str = ""
-    idempotency_key: str = ""
-
-
-def submit(write_request: WriteRequest, actor: Actor) -> Command:
-    """Checks a request, records it as a command, and tells the scanners.
-
-    The command is queued or refused, or is the earlier one with the same idempotency key.
-    """
-    command = _record(_checked(write_request, actor))
-    if command.under_way:
-        transaction.on_commit(lambda: announce(LOOK_FOR_COMMANDS))
-    return command
+def check_order(order: WriteOrder, user: User) -> None:
+    """Raises Refused for all that can be known without asking the device, which has the last word."""
+    unit, wanted_values = order.unit, order.wanted_values
+    if unit.removed_at:
+        raise Refused(Message("{unit} has been removed. Choose another unit.", unit=unit))
+    _check_count(unit, wanted_values)
+    target = unit.target
+    for item in {unit.catalog.find(wanted.ref.item) for wanted in wanted_values}:
+        check_writable(item)
+        target.check_permitted(item)
+    check_rights(user, unit, wanted_values, order.permission)
+    # A load's values may make way for one another, so only its preview can judge them.
+    for (key, number, bank), value, *_ in wanted_values if order.lane is not WriteLane.LOAD else ():
+        point = unit.point(unit.catalog[key], number, bank)
+        for rule in (point.check_range, point.exact):
+            with suppress(Unread):
+                rule(value or Decimal(0))
 
 
-def validate(write_request: WriteRequest, actor: Actor) -> Command | None:
-    """Checks a request before its author confirms it. Queues nothing; a refusal is recorded and returned."""
-    command = _checked(write_request, actor)
-    return _record(command) if command.refused_by else None
+def submit_order(order: WriteOrder, actor: Actor) -> WriteJob:
+    """Checks an order, queues it, and tells the scanners. Raises Refused, and records nothing, if it cannot."""
+    check_order(order, writer(actor.user.pk, order.permission))
+    with transaction.atomic():
+        job = queue_order(order, actor)
+        if job.direct:
+            Command.objects.bulk_create(trail.command_for(job, wanted) for wanted in order.wanted_values)
+    return job
 
 
-def _checked(write_request: WriteRequest, actor: Actor) -> Command:
-    asked = {field: _storable(field, value) for field, value in asdict(write_request).items()}
-    unit = None
-    if asked["unit_name"] == write_request.unit_name:  # or it is a name that no unit can have
-        unit = Unit.objects.in_service().filter(name=write_request.unit_name).first()
-    if unit:
-        with suppress(Refused):
-            asked["item"] = unit.catalog.find(write_request.item).key
-    command = Command(
-        **asked,
-        unit=unit,
-        user=actor.user,
-        username=actor.user.get_username(),
-        via=actor.via,
-        client_address=_storable("client_address", actor.client_address),
-        idempotency_key=_storable("idempotency_key", actor.idempotency_key),
-        expires_at=Now()
-        + timedelta(seconds=settings.COMMAND_SECONDS * (unit.target.family.command_time_factor if unit else 1)),
-    )
-    try:
-        _check(write_request, unit, actor.user)
-    except Refused as refusal:
-        command.refused_by = Command.RefusedBy.ROLE if isinstance(refusal, Forbidden) else Command.RefusedBy.CHECK
-        command.state, command.ended_at = Command.State.REFUSED, Now()
-        command.message = str(refusal)
-    return command
-
-
-def _record(command: Command) -> Command:
+def queue_order(order: WriteOrder, actor: Actor) -> WriteJob:
+    """Queues an order that has been checked, within a transaction. A direct one must be given its commands there."""
+    unit, lane = order.unit, order.lane
+    job = _job_for(order, actor)
+    if lane is WriteLane.STOP:
+        stopped = Message("A STOP or HOLD by {name} cancelled it before it was sent.", name=actor.user.get_username())
+        queue.cancel_what_would_start(unit, zones_stopped(unit.catalog, unit.layout, order.wanted_values), stopped)
+    if lane is not WriteLane.LOAD:
+        return _queue(job, order.wanted_values, _writes_ahead(unit, lane))
+    queue.settle_abandoned()
     try:
         with transaction.atomic():
-            command.save()
+            return _queue(job, order.wanted_values)
     except IntegrityError:
-        return _earlier(command)
-    command.refresh_from_db()
-    return command
+        raise Refused(Message("Another load is under way on {unit}. Wait for it, or cancel it.", unit=unit)) from None
 
 
-def may_write(user: User, item: Item, bank: int | None = None) -> bool:
-    if item.read_only:
-        return False
-    return user.has_perm("devices.configure") or (item.operator and bank is None and user.has_perm("devices.operate"))
-
-
-def _check(write_request: WriteRequest, unit: Unit | None, user: User) -> None:
-    """Raises Refused for all that can be known without asking the device, which has the last word."""
-    user = _afresh(user)
-    if not (user.has_perm("devices.operate") or user.has_perm("devices.configure")):
-        raise Forbidden(Message("Your role does not allow writing to devices."))
-    if unit is None:
-        raise Refused(Message("There is no unit named {unit_name}.", unit_name=repr(write_request.unit_name)))
-    item = unit.catalog.find(write_request.item)
-    check_writable(item)
-    bank = bank_of(
-        unit.catalog, item, area=write_request.area, pattern=write_request.pattern, segment=write_request.segment
+def record_as_refused(order: WriteOrder, actor: Actor, refusal: Refused) -> WriteJob:
+    """Stores the job of an order that was refused, while those for other units go ahead."""
+    job = WriteJob(
+        **_author_of(order, actor), wanted=to_json(order.wanted_values), expires_at=Now(), lane=WriteLane.STOP
     )
-    if not may_write(user, item, bank):
-        if write_request.area:
-            raise Forbidden(Message("Only an engineer may change {key} outside the running area.", key=item.key))
-        raise Forbidden(Message("Only an engineer may change {key}.", key=item.key))
-    unit.target.check_permitted(item)
-    value = parse_number(write_request.value)
-    if write_request.expected:
-        parse_number(write_request.expected)
-    point = unit.point(item, write_request.channel, bank)
-    for rule in (point.check_range, point.exact):
-        with suppress(Unread):
-            rule(value)
-    _check_bands(user, unit, [WantedValue(PointRef(item.key, write_request.channel, bank), value)])
-    if unit.commands.filter(state=Command.State.QUEUED, expires_at__gt=Now()).count() >= MOST_QUEUED_PER_UNIT:
-        raise Refused(Message("{most} commands are already waiting for {unit}.", most=MOST_QUEUED_PER_UNIT, unit=unit))
+    job.state, job.message, job.ended_at = UnitJob.State.REFUSED, str(refusal), Now()
+    job.save()
+    trail.record_refusal(actor, order.unit, order.wanted_values, order.reason, refusal)
+    return job
 
 
-def check_role(user: User, unit: Unit, wanted_values: Sequence[WantedValue], permission: str = "") -> None:
-    user = _afresh(user)
-    if not permission:
-        for key, bank in {(wanted_value.ref.item, wanted_value.ref.bank) for wanted_value in wanted_values}:
-            if not may_write(user, unit.catalog.find(key), bank):
-                raise Forbidden(Message("Your role does not allow changing {key}.", key=key))
-        _check_bands(user, unit, wanted_values)
-    elif not user.has_perm(permission):
-        raise Forbidden(Message("Your role does not allow this."))
-    target = unit.target
-    for key in {wanted_value.ref.item for wanted_value in wanted_values if wanted_value.ref.item in unit.catalog}:
-        target.check_permitted(unit.catalog[key])
+def request_bulk_read(
+    unit: Unit, wanted_values: Sequence[WantedValue], topic: str = "", lane: WriteLane = WriteLane.LOAD
+) -> BulkRead:
+    """Queues a read of many values.
 
-
-def _afresh(user: User) -> User:
-    """The user as the database has them now. Django caches permissions, and a lost role must fail the next write."""
-    return User.objects.get(pk=user.pk)
-
-
-def _check_bands(user: User, unit: Unit, wanted_values: Sequence[WantedValue]) -> None:
-    values = {
-        wanted_value.ref.number or 0: wanted_value.value
-        for wanted_value in wanted_values
-        if wanted_value.ref.item == "sv" and wanted_value.value is not None
-    }
-    if user.has_perm("devices.configure"):
-        return
-    for channel in unit.loops().filter(number__in=values):
-        if not channel.in_band(value := values[channel.number]):
-            raise Refused(
-                Message(
-                    "{value} is outside the operator band of {channel}, which is {band}.",
-                    value=value,
-                    channel=channel,
-                    band=channel.band,
-                )
+    Reading a stored area or program moves a selector on the device, so callers ask for a role that may write.
+    """
+    _check_count(unit, wanted_values)
+    under_way = BulkRead.objects.filter(unit=unit, lane=lane.value, state__in=UnitJob.UNDER_WAY, expires_at__gt=Now())
+    if under_way.count() >= MOST_BULK_READS_PER_UNIT:
+        raise Refused(
+            Message(
+                "{unit} is already being read for {most} others. Try again shortly.",
+                unit=unit,
+                most=MOST_BULK_READS_PER_UNIT,
             )
-
-
-def _earlier(command: Command) -> Command:
-    earlier = Command.objects.get(user=command.user, idempotency_key=command.idempotency_key)
-    if any(getattr(earlier, field.name) != getattr(command, field.name) for field in fields(WriteRequest)):
-        raise KeyReused(
-            Message("This idempotency key was used for command {pk}, which asked for something else.", pk=earlier.pk)
         )
-    return earlier
+    bulk_read = _queue(BulkRead(unit=unit, topic=topic, lane=lane.value), wanted_values)
+    bulk_read.refresh_from_db(fields=["expires_at", "created_at"])
+    return bulk_read
 
 
-def _storable(field: str, value: Any) -> Any:
-    """A value cut to fit its column, since a request that makes no sense is recorded too."""
-    if isinstance(value, int):
-        return value if abs(value) < 2**31 else None
-    if isinstance(value, str):
-        legal = value.replace("\0", "\N{REPLACEMENT CHARACTER}").encode(errors="replace").decode()
-        return legal[: getattr(Command._meta.get_field(field), "max_length", None)]
-    return value
+def _job_for(order: WriteOrder, actor: Actor) -> WriteJob:
+    unit = order.unit
+    return WriteJob(
+        **_author_of(order, actor),
+        lane=order.lane.value,
+        direct=order.single or order.lane is WriteLane.STOP,
+        permission=order.permission,
+        group=order.group if order.lane is WriteLane.LOAD else None,
+        starts=sorted(zones_started(unit.catalog, unit.layout, order.wanted_values)),
+    )
+
+
+def _author_of(order: WriteOrder, actor: Actor) -> dict[str, object]:
+    who = {"user": actor.user, "via": actor.via, "client_address": actor.client_address}
+    return {**who, "unit": order.unit, "reason": order.reason[:500], "may_be_live": order.may_be_live}
+
+
+def _writes_ahead(unit: Unit, lane: WriteLane) -> int:
+    """How many writes a new one must wait for. Each lane is full by itself, so nothing else can keep a STOP out."""
+    under_way = WriteJob.objects.filter(unit=unit, state__in=UnitJob.UNDER_WAY, expires_at__gt=Now())
+    lanes = list(under_way.filter(lane__lte=lane.value).values_list("lane", flat=True))
+    if lanes.count(lane) >= MOST_QUEUED_PER_UNIT:
+        raise Refused(Message("{most} commands are already waiting for {unit}.", most=MOST_QUEUED_PER_UNIT, unit=unit))
+    return 0 if lane is WriteLane.STOP else len(lanes)
+
+
+def _queue(job: J, wanted_values: Sequence[WantedValue], writes_ahead: int = 0) -> J:
+    target = job.unit.target
+    wait = (writes_ahead + 1) * target.family.write_seconds(target.endpoint, job.unit.layout)
+    job.wanted = to_json(wanted_values)
+    job.expires_at = Now() + timedelta(seconds=settings.COMMAND_SECONDS + min(wait, _LONGEST_WAIT_SECONDS))
+    job.save()
+    transaction.on_commit(lambda: announce(queue.LOOK_FOR_JOBS))
+    return job
+
+
+def _check_count(unit: Unit, wanted_values: Sequence[WantedValue]) -> None:
+    each_once = len({wanted.ref for wanted in wanted_values}) == len(wanted_values)
+    if not each_once or not 1 <= len(wanted_values) <= MOST_POINTS:
+        raise Refused(
+            Message("Give from 1 to {most} values for {unit}, each once.", most=f"{MOST_POINTS:,}", unit=unit)
+        )

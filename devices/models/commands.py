@@ -5,10 +5,13 @@ from django.db.models.functions import Now
 from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
+from devices.catalog.banks import bank_of
+from devices.catalog.items import Catalog
 from devices.db.append_only import AppendOnly
 from devices.db.fields import MessageField
-from devices.models.bulk import BulkWrite
+from devices.models.jobs import WriteJob
 from devices.models.plant import Unit
+from devices.writes.values import PointRef
 
 
 class Command(AppendOnly):
@@ -26,7 +29,7 @@ class Command(AppendOnly):
         UNKNOWN = "unknown", _("Unknown")
 
     class RefusedBy(models.TextChoices):
-        """What stopped it: a role or a check before it was queued, or the link before its load could send it."""
+        """What stopped it: a role or a check before it was queued, or the link's owner before it was sent."""
 
         ROLE = "role"
         CHECK = "check"
@@ -36,7 +39,7 @@ class Command(AppendOnly):
     # Those that have changed the device, or may have.
     SENT = (State.CONFIRMED, State.UNKNOWN)
 
-    open_fields = ("state", "refused_by", "claimed_by", "before", "after", "message", "ended_at")
+    open_fields = ("state", "refused_by", "claimed_by", "measure", "place", "before", "after", "message", "ended_at")
     open_while = "OLD.state IN ('queued', 'sending')"
 
     user = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
@@ -48,14 +51,16 @@ class Command(AppendOnly):
     expires_at = models.DateTimeField()
 
     unit = models.ForeignKey(Unit, models.PROTECT, null=True, related_name="commands")
-    bulk_write = models.ForeignKey(BulkWrite, models.PROTECT, null=True, related_name="commands")
+    write_job = models.ForeignKey(WriteJob, models.PROTECT, null=True, related_name="commands")
     unit_name = models.CharField(max_length=100)
-    item = models.CharField(max_length=60)
+    item = models.CharField(max_length=60, blank=True, help_text="None for a load that was refused as a whole.")
     channel = models.IntegerField(null=True)
     area = models.IntegerField(null=True)
     pattern = models.IntegerField(null=True)
     segment = models.IntegerField(null=True)
     value = models.CharField(max_length=60)
+    measure = models.CharField(max_length=20, blank=True)
+    place = models.PositiveSmallIntegerField(null=True, help_text="The memory area or PID level that was in use.")
     expected = models.CharField(max_length=60, blank=True)
     reason = models.CharField(max_length=500, blank=True)
 
@@ -97,7 +102,11 @@ class Command(AppendOnly):
     def where(self) -> str:
         names = ("channel", "area", "pattern", "segment")
         indexes = (f"{gettext(name)} {n}" for name in names if (n := getattr(self, name)))
-        return ", ".join([self.item, *indexes])
+        return ", ".join([self.item or gettext("The whole load"), *indexes])
+
+    def ref_in(self, catalog: Catalog) -> PointRef:
+        bank = bank_of(catalog, catalog[self.item], area=self.area, pattern=self.pattern, segment=self.segment)
+        return PointRef(self.item, self.channel, bank)
 
     @property
     def loop(self) -> int | None:

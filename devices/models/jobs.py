@@ -1,4 +1,4 @@
-"""Many values of one unit, read or written by the link's owner. Their lists are those of devices.writes.values."""
+"""What the owner of a link is asked to read or write on one unit. The lists are those of devices.writes.values."""
 
 from functools import cached_property
 
@@ -10,10 +10,11 @@ from django.utils.translation import gettext_lazy as _
 
 from devices.db.fields import MessageField
 from devices.models.plant import Unit
+from devices.writes.lanes import WriteLane
 from devices.writes.values import ReadResult, WantedValue, read_results_from, wanted_values_from
 
 
-class BulkJob(models.Model):
+class UnitJob(models.Model):
     class State(models.TextChoices):
         QUEUED = "queued", _("Waiting for the link")
         RUNNING = "running", _("Under way")
@@ -26,6 +27,7 @@ class BulkJob(models.Model):
     UNDER_WAY = (State.QUEUED, State.RUNNING)
 
     unit = models.ForeignKey(Unit, models.PROTECT, related_name="+")
+    lane = models.PositiveSmallIntegerField(default=WriteLane.LOAD.value)
     created_at = models.DateTimeField(db_default=Now())
     expires_at = models.DateTimeField(help_text="It is not begun after this.")
     ended_at = models.DateTimeField(null=True)
@@ -53,32 +55,39 @@ class BulkJob(models.Model):
         return read_results_from(self.seen)
 
 
-class BulkRead(BulkJob):
+class BulkRead(UnitJob):
     topic = models.CharField(max_length=100, blank=True, help_text="Lets a page find its latest.")
 
     class Meta:
         default_permissions = ()
 
     def __str__(self) -> str:
-        return f"Survey of {self.unit}"
+        return f"Reading of {self.unit}"
 
 
-class BulkWrite(BulkJob):
-    """Each value that it sends gets a Command."""
+class WriteJob(UnitJob):
+    """A single command, or a unit's share of a load. Each value that it sends has a Command."""
 
     user = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
     via = models.CharField(max_length=20)
     client_address = models.CharField(max_length=64, blank=True)
     reason = models.CharField(max_length=500, blank=True)
     may_be_live = models.BooleanField(help_text="Whether it may change what control is using.")
+    direct = models.BooleanField(default=False, help_text="It is sent as it was asked for, with no preview.")
+    permission = models.CharField(max_length=100, blank=True, help_text="Stands in for each value's role and band.")
+    starts = models.JSONField(default=list, help_text="The zones that it starts, for which a STOP cancels it.")
+    group = models.UUIDField(null=True, db_index=True, help_text="No job of a group writes until all are checked.")
+    checked = models.BooleanField(default=False)
 
     class Meta:
         default_permissions = ()
         constraints = [
             models.UniqueConstraint(
-                fields=["unit"], condition=Q(state__in=["queued", "running"]), name="one_batch_at_a_time"
+                fields=["unit"],
+                condition=Q(state__in=["queued", "running"], lane=WriteLane.LOAD.value),
+                name="one_load_at_a_time",
             )
         ]
 
     def __str__(self) -> str:
-        return f"Batch for {self.unit}"
+        return f"Write to {self.unit}"

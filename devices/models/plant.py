@@ -15,10 +15,12 @@ from django.utils.translation import gettext, gettext_noop
 from devices.catalog import catalog_for
 from devices.catalog.items import Catalog, Item, Scope
 from devices.catalog.layout import FittedModule, Layout
+from devices.catalog.measures import in_degrees
 from devices.catalog.points import Point
-from devices.catalog.readings import Readings
+from devices.catalog.readings import Readings, Unread
 from devices.db.fields import MessageField
 from devices.drivers.target import Target
+from devices.errors import Refused
 from devices.messages import Message
 from devices.models.links import Link
 
@@ -109,6 +111,7 @@ class Unit(models.Model):
     def summary(self) -> str:
         """For the audit trail."""
         options = "".join(f", {name}={text}" for name, text in self.options.items())
+        options += f", worker {self.link.worker}" if self.link.worker else ""
         period = f"{self.period.normalize():f}"
         return f"{self.name}: {self.model} at {self.link.url}, address {self.address}, every {period} s{options}"
 
@@ -140,6 +143,13 @@ class Unit(models.Model):
     def point(self, item: Item, number: int | None, bank: int | None = None) -> Point:
         """Its rules raise Unread where they need something that the scanner does not watch."""
         return Point(self.readings, item, self.layout.location(item, number), bank)
+
+    def last_measure(self, key: str, number: int | None) -> str:
+        """The measure of a point as the scanner last saw it, or none if that is not known."""
+        try:
+            return self.point(self.catalog[key], number).measure
+        except (Unread, Refused):
+            return ""
 
 
 class Machine(models.Model):
@@ -182,6 +192,7 @@ class Channel(models.Model):
     # The set values that an operator may choose. Where one is empty, the device's limit holds.
     band_low = models.DecimalField(max_digits=10, decimal_places=4, null=True, blank=True)
     band_high = models.DecimalField(max_digits=10, decimal_places=4, null=True, blank=True)
+    band_measure = models.CharField(max_length=20, blank=True, help_text="What the band was set in.")
 
     class Meta:
         ordering = ["number"]
@@ -200,16 +211,28 @@ class Channel(models.Model):
 
     @property
     def band(self) -> str:
-        """The operator band in words, or nothing if there is none."""
-        low, high = (end if end is None else f"{end.normalize():f}" for end in (self.band_low, self.band_high))
-        if low and high:
-            return Message("{low} to {high}", low=low, high=high)
-        if low:
-            return Message("{low} or more", low=low)
-        return Message("{high} or less", high=high) if high else ""
+        return self.band_in(self.band_measure)
 
-    def in_band(self, value: Decimal) -> bool:
-        return (self.band_low is None or value >= self.band_low) and (self.band_high is None or value <= self.band_high)
+    def band_in(self, measure: str) -> str:
+        """The operator band in words, or nothing if there is none."""
+        low, high = ("" if end is None else f"{end.normalize():f}" for end in self.band_ends(measure))
+        if low and high:
+            return Message("{low} to {high}", low=low, high=f"{high} {measure}".rstrip())
+        if low:
+            return Message("{low} or more", low=f"{low} {measure}".rstrip())
+        return Message("{high} or less", high=f"{high} {measure}".rstrip()) if high else ""
+
+    def band_ends(self, measure: str) -> tuple[Decimal | None, Decimal | None]:
+        """The band in a measure, so that it stays the same temperatures when the zone changes between °C and °F."""
+        low, high = (
+            None if end is None else in_degrees(end, self.band_measure, measure)
+            for end in (self.band_low, self.band_high)
+        )
+        return low, high
+
+    def in_band(self, value: Decimal, measure: str) -> bool:
+        low, high = self.band_ends(measure)
+        return (low is None or value >= low) and (high is None or value <= high)
 
 
 def layouts_of(units: Collection[int]) -> dict[int, Layout]:

@@ -13,9 +13,10 @@ from django.db.models import F
 from django.db.models.functions import Now
 
 from devices.clock import Clock
+from devices.commands import queue
 from devices.db.prepared import PreparedQuery
 from devices.links.serial_port import port_exists
-from devices.models import BulkJob, BulkRead, BulkWrite, Command, Link, Worker
+from devices.models import Link, UnitJob, Worker
 from devices.scanning.link_config import ConfigCache, LinkConfig
 
 # An owner stops writing this long after it began its last heartbeat, well before another can take over.
@@ -26,17 +27,6 @@ _LONGEST_LOOK_AWAY = 2
 _NO_HEARTBEAT = -1
 
 _BEATS = PreparedQuery(Worker.objects.values_list("owner", "beats"))
-_UNDER_WAY = PreparedQuery(
-    Command.objects.filter(state__in=Command.UNDER_WAY)
-    .order_by()
-    .values_list("unit", "state")
-    .union(
-        *(
-            model.objects.filter(state__in=BulkJob.UNDER_WAY).values_list("unit", "state")
-            for model in (BulkWrite, BulkRead)
-        )
-    )
-)
 
 
 class Renewal(NamedTuple):
@@ -101,7 +91,7 @@ class LeaseManager:
                 _evict(owner, number)
 
     def _take_a_share(self) -> Renewal:
-        links, under_way = self._cache.links(), _UNDER_WAY.rows()
+        links, under_way = self._cache.links(), queue.UNDER_WAY.rows()
         movable = [link for link in links if link.movable]
         mine = [link for link in movable if link.owner == self._owner]
         share = self._share_of(movable)
@@ -115,13 +105,13 @@ class LeaseManager:
             links = self._cache.links()
         self._owners = {link.owner for link in links if link.owner}
 
-        busy_units = {unit for unit, state in under_way if state != Command.State.QUEUED}
+        busy_units = {unit for unit, state in under_way if state != UnitJob.State.QUEUED}
         idle = [link.id for link in mine if busy_units.isdisjoint(link.units)]
         surplus = len(mine) - share
         return Renewal(
             held={link.id: link for link in links if link.owner == self._owner},
             spare=idle[-surplus:] if surplus > 0 else [],
-            anything_queued=any(state == Command.State.QUEUED for _, state in under_way),
+            anything_queued=any(state == UnitJob.State.QUEUED for _, state in under_way),
         )
 
     def _share_of(self, links: list[LinkConfig]) -> int:

@@ -3,31 +3,28 @@
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable
-from contextlib import AbstractAsyncContextManager, nullcontext, suppress
+from contextlib import AbstractAsyncContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
-from devices.catalog.items import Item
-from devices.commands.bulk_runner import BulkJobRunner
-from devices.commands.unit_writer import UnitWriter
+from devices.commands.runner import JobDatabases, JobRunner
 from devices.db.thread import DatabaseThread
 from devices.drivers.base import Driver
 from devices.drivers.indirect import IndirectDriver
 from devices.drivers.scan import UnitScan
-from devices.errors import DeviceError
+from devices.errors import BadReply, DeviceError
 from devices.frames import Frame, Report
 from devices.messages import Message
 from devices.scanning.bus_scheduler import BusScheduler
 from devices.scanning.link_config import UnitConfig
 from devices.scanning.remarks import remarks_on
+from devices.scanning.scans_and_writes import ScansOfAUnit
 from devices.scanning.schedule import last_due
 from devices.scanning.unit_state import UnitState, UnitStateWriter
 
 log = logging.getLogger(__name__)
 
 _RETRY_SECONDS = (0.2, 0.5, 1, 2)
-_FINISHING_SECONDS = 3
-_CATCH_UP_SECONDS = 3
 _RESTART_SECONDS = 1
 _BACKGROUND_POLL_SECONDS = 1
 _BACKGROUND_POLL_RETRY_SECONDS = 10
@@ -41,7 +38,7 @@ class PollerServices:
 
     owner: str
     publish: Callable[[Report], None]
-    commands: DatabaseThread
+    jobs: JobDatabases
     settings: DatabaseThread
 
 
@@ -59,31 +56,21 @@ class Poller:
     def __init__(self, config: UnitConfig, driver: Driver, scheduler: BusScheduler, services: PollerServices) -> None:
         self.config = config
         self.counts = ScanCounts()
-        self.writer = UnitWriter(
-            driver, services.commands, services.owner, outage=lambda: self._problem, after_write=self._after_write
-        )
-        self.bulk_runner = BulkJobRunner(
-            driver,
-            self.writer,
-            services.commands,
-            services.owner,
-            outage=lambda: self._problem,
-            after_write=self._after_write,
-        )
         self._driver = driver
         self._clock = driver.clock
         self._scheduler = scheduler
         self._services = services
-        self._scan = UnitScan(driver)
+        self._scan_now = asyncio.Event()
+        self._scans = ScansOfAUnit(UnitScan(driver), self._scan_now, self._next_scan_stored)
+        self.jobs = JobRunner(driver, self._scans, services.jobs, services.owner)
         self._problem: str = Message("The unit has not been scanned yet.")
         self._failures = self._connects = 0
-        self._scan_now = asyncio.Event()
         self._state_writer = UnitStateWriter(config, services.settings, self._clock)
         self._progress = asyncio.Condition()
         self._scans_begun = self._scans_done = 0
         self._tasks = [
             asyncio.create_task(self._keep_running(work), name=work.__qualname__)
-            for work in (self._poll, self._state_writer.run, self.writer.run, self.bulk_runner.run)
+            for work in (self._poll, self._state_writer.run)
         ]
         if isinstance(driver, IndirectDriver):
             self._tasks.append(asyncio.create_task(self._background_poll(driver)))
@@ -94,8 +81,7 @@ class Poller:
 
     async def stop(self) -> None:
         """Ends its tasks. A write that is on its way may finish first, if it does so soon."""
-        with suppress(TimeoutError):
-            await asyncio.wait_for(self.writer.sending.acquire(), _FINISHING_SECONDS)
+        await self.jobs.stop()
         for task in self._tasks:
             task.cancel()
         await asyncio.wait(self._tasks)
@@ -109,6 +95,10 @@ class Poller:
             except Exception:
                 log.exception("%s: its poller failed, and goes on.", self.config.name)
             await asyncio.sleep(_RESTART_SECONDS)
+
+    @property
+    def _scan(self) -> UnitScan:
+        return self._scans.scan
 
     @property
     def _period(self) -> float:
@@ -135,11 +125,11 @@ class Poller:
             timer.cancel()
 
     async def _background_poll(self, driver: IndirectDriver) -> None:
-        """Makes the driver's slow reads while no command or bulk job waits. The scan reports an outage."""
+        """Makes the driver's slow reads while no job waits. The scan reports an outage."""
         logged = ""
         while True:
             await asyncio.sleep(_BACKGROUND_POLL_SECONDS)
-            if self._problem or self.writer.busy or self.bulk_runner.busy:
+            if self._problem or self.jobs.busy:
                 continue
             try:
                 await driver.background_poll()
@@ -152,12 +142,14 @@ class Poller:
 
     async def _attempt(self) -> None:
         self._scans_begun += 1
+        self._scans.scan_begins()
         try:
             if isinstance(self._driver, IndirectDriver):
                 await self._driver.wait_for_values()
             async with self._turn():
                 frame = await self._frame()
         except DeviceError as failure:
+            self._scans.unit_is_silent = not isinstance(failure, BadReply)
             self._failed(str(failure))
         except Exception as error:
             log.exception("%s: the scan failed.", self.config.name)
@@ -183,7 +175,7 @@ class Poller:
 
     def _start_afresh(self) -> None:
         self._driver.forget()
-        self._scan = UnitScan(self._driver)
+        self._scans.scan = UnitScan(self._driver)
 
     def _turn(self) -> AbstractAsyncContextManager[None]:
         if self._failures:
@@ -199,9 +191,7 @@ class Poller:
         self._problem, self._failures = "", 0
         interval = max(self._period, self._scheduler.round_seconds)
         scan = self._scan
-        # A scan can come upon a write before the writer has told of it.
-        being_written = self.writer.sending.locked() or self.bulk_runner.writing
-        written = frozenset(self._driver.watched) if being_written else scan.written_keys
+        written = self._scans.scan_succeeded(self.jobs.engine.in_flight.requests)
         settings = scan.scan_context.settings if scan.scan_context else None
         catalog = self._driver.catalog
         of_loops = tuple(key for key in scan.signals if catalog.is_of_a_loop(catalog[key]))
@@ -218,6 +208,7 @@ class Poller:
     def _failed(self, problem: str) -> None:
         if not self._failures:
             log.warning("%s: %s", self.config.name, problem)
+            self._scans.failing_since = self._clock.monotonic()
         self._problem = problem
         self._failures += 1
         self.counts.failed += 1
@@ -242,19 +233,8 @@ class Poller:
         overload = self._scheduler.round_seconds if self._scheduler.load > 1 else None
         return UnitState(scan_context, remarks_on(self._driver, scan_context, self.config.period, overload))
 
-    async def _after_write(self, item: Item) -> None:
-        """Scans at once after a write, so that it shows on the screens.
-
-        A write that can move limits is not over until they are stored.
-        """
-        for other in self._driver.catalog:
-            if other is item or (other.operator and not other.danger and item.key != "sv"):
-                self._scan.written(other)
-        self._scan_now.set()
+    async def _next_scan_stored(self) -> None:
         begun = self._scans_begun
-        if item.danger:
-            with suppress(TimeoutError):
-                async with asyncio.timeout(_CATCH_UP_SECONDS):
-                    async with self._progress:
-                        await self._progress.wait_for(lambda: self._scans_done > begun)
-                    await self._state_writer.caught_up()
+        async with self._progress:
+            await self._progress.wait_for(lambda: self._scans_done > begun)
+        await self._state_writer.caught_up()

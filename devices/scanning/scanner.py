@@ -14,7 +14,8 @@ from django.db import connection, transaction
 
 from devices.channel_layer import listen
 from devices.clock import SYSTEM_CLOCK, Clock
-from devices.commands import bulk_queue, queue
+from devices.commands import queue
+from devices.commands.runner import JobDatabases
 from devices.db.thread import DatabaseThread, DatabaseUnavailable
 from devices.errors import NotSent
 from devices.frames import Report
@@ -38,13 +39,20 @@ class Scanner:
     """
 
     def __init__(
-        self, publish: Callable[[Report], None], *, worker: str | None = None, clock: Clock = SYSTEM_CLOCK
+        self,
+        publish: Callable[[Report], None],
+        *,
+        worker: str | None = None,
+        clock: Clock = SYSTEM_CLOCK,
+        database: Callable[[str], DatabaseThread] = DatabaseThread,
     ) -> None:
         self.owner = f"{(worker or socket.gethostname())[:100]}:{os.getpid()}:{secrets.token_hex(3)}"
         self._lease_manager = leases.LeaseManager(self.owner, worker, clock)
         self._clock = clock
-        self._lease_database = DatabaseThread("leases")
-        self._services = PollerServices(self.owner, publish, DatabaseThread("commands"), DatabaseThread("settings"))
+        self._alone = worker is None
+        self._lease_database = database("leases")
+        job_databases = JobDatabases(database("commands"), database("loads"))
+        self._services = PollerServices(self.owner, publish, job_databases, database("settings"))
         self._config: dict[int, LinkConfig] = {}
         self._writable_until = 0.0
         self._owned_links: dict[int, OwnedLink] = {}
@@ -52,13 +60,17 @@ class Scanner:
         self._handing_over: set[int] = set()
         self._new_config = asyncio.Event()
         self._look_for_commands = asyncio.Event()
+        self._look_for_loads = asyncio.Event()
 
     async def run(self) -> None:
         try:
             async with asyncio.TaskGroup() as tasks:
-                for work in (self._keep_leases, self._follow_config, self._dispatch_commands, self._store_statistics):
+                for work in (self._keep_leases, self._follow_config, self._store_statistics):
                     tasks.create_task(work())
-                tasks.create_task(listen(queue.LOOK_FOR_COMMANDS, lambda _: self._look_for_commands.set()))
+                commands, loads = self._services.jobs
+                tasks.create_task(self._dispatch(self._look_for_commands, commands, queue.waiting_commands))
+                tasks.create_task(self._dispatch(self._look_for_loads, loads, queue.waiting_loads_and_reads))
+                tasks.create_task(listen(queue.LOOK_FOR_JOBS, lambda _: self._look_for_jobs()))
         finally:
             await self._shut_down()
 
@@ -67,7 +79,7 @@ class Scanner:
         await asyncio.gather(*(owned_link.close() for owned_link in self._owned_links.values()))
         with suppress(DatabaseUnavailable):
             await self._lease_database(leases.release, self.owner)
-        for database in (self._lease_database, self._services.commands, self._services.settings):
+        for database in (self._lease_database, *self._services.jobs, self._services.settings):
             await database.close()
 
     async def _keep_leases(self) -> None:
@@ -87,7 +99,7 @@ class Scanner:
         # Counted from before the heartbeat, since the database may have been slow to answer.
         self._writable_until = asked_at + leases.WRITING_SECONDS
         if renewal.anything_queued:  # the message about it may have been lost
-            self._look_for_commands.set()
+            self._look_for_jobs()
 
     def _use_config(self, config: dict[int, LinkConfig]) -> None:
         before, self._config = self._config, config
@@ -97,7 +109,8 @@ class Scanner:
 
     def _write_guard(self, link: int) -> Guard:
         def check() -> None:
-            if link not in self._config or self._clock.monotonic() >= self._writable_until:
+            # Where no other scanner could take the link over, a late heartbeat means only that the PC is busy.
+            if link not in self._config or not (self._alone or self._clock.monotonic() < self._writable_until):
                 raise NotSent(Message("The scanner cannot confirm with the database that the link is still its own."))
 
         return check
@@ -114,18 +127,21 @@ class Scanner:
                 if link not in owned_links:
                     owned_links[link] = OwnedLink(link_config.url, self._services, self._write_guard(link), self._clock)
                 await owned_links[link].follow(link_config)
-            self._look_for_commands.set()
+            self._look_for_jobs()
 
-    async def _dispatch_commands(self) -> None:
-        while await self._look_for_commands.wait():
-            self._look_for_commands.clear()
+    def _look_for_jobs(self) -> None:
+        self._look_for_commands.set()
+        self._look_for_loads.set()
+
+    async def _dispatch(
+        self, look: asyncio.Event, database: DatabaseThread, waiting: Callable[[str], list[queue.QueuedJob]]
+    ) -> None:
+        while await look.wait():
+            look.clear()
             with suppress(DatabaseUnavailable):
-                for queued in await self._services.commands(queue.waiting, self.owner):
-                    if poller := self._poller_of(queued.command.unit_id or 0):
-                        poller.writer.offer(queued)
-                for bulk_job in await self._services.commands(bulk_queue.waiting, self.owner):
-                    if poller := self._poller_of(bulk_job.unit_id):
-                        poller.bulk_runner.offer(bulk_job)
+                for queued in await database(waiting, self.owner):
+                    if poller := self._poller_of(queued.job.unit_id):
+                        poller.jobs.offer(queued)
 
     def _poller_of(self, unit: int) -> Poller | None:
         return next((owned.pollers[unit] for owned in self._owned_links.values() if unit in owned.pollers), None)
