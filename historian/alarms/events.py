@@ -66,8 +66,8 @@ class SettingChanges:
         self._unit = unit
         self._held: _HeldByItem = {}
 
-    def since_last(self, settings: Settings, written: Collection[str]) -> Events:
-        """The settings that someone else has changed. `written` has the keys that Ondo may have changed."""
+    def since_last(self, settings: Settings, written: Collection[tuple[str, int | None]]) -> Events:
+        """The settings that someone else has changed. `written` has those that Ondo may have, by key and number."""
         before = self._held
         now = settings.readings.running()
         self._held = now
@@ -75,11 +75,11 @@ class SettingChanges:
         tuned = _numbers_changed("autotune", before, now)
         old = Settings(settings.layout, Readings(settings.readings.catalog, before))
         for item, values in now.items():
-            if item.read_only or item.seen_in_scan or item.key in written or before.get(item, values) == values:
+            if item.read_only or item.seen_in_scan or before.get(item, values) == values:
                 continue
             for number, held in values.items():
                 explained = (item.in_area and number in switched) or (item.key in _TUNED and number in tuned)
-                if before[item].get(number, held) != held and not explained:
+                if before[item].get(number, held) != held and not explained and (item.key, number) not in written:
                     words = AlarmText(item.name, _described(settings, item, number), _described(old, item, number))
                     yield self._alarm_key(settings, item, number), words
 

@@ -14,6 +14,7 @@ from devices.clock import CLOCK_TOLERANCE
 from historian.alarms import senders
 from historian.models import AlarmEvent, Notification, NotificationRoute, PendingNotification
 from historian.models.alarm_kinds import Priority
+from historian.models.alarm_states import State
 from historian.samples.retention import believed_now
 
 # One fault raises its alarms over several seconds, and a flood goes on for minutes.
@@ -93,16 +94,22 @@ def _gather(route_id: int, now: datetime) -> None:
     )
     held_off = set(already_sent.values_list("entry__alarm", flat=True))
     fresh = {}
-    due = list(route.notices.filter(message=None, due_at__lte=now).select_related("entry__unit").order_by("pk"))
+    due = list(
+        route.notices.filter(message=None, due_at__lte=now).select_related("entry__unit", "entry__alarm").order_by("pk")
+    )
     for pending in due:
         event = pending.entry
-        acknowledged_in_time = route.delay and event.acknowledged_at
-        if route.enabled and event.alarm_id not in held_off and not acknowledged_in_time:
+        if route.enabled and event.alarm_id not in held_off and not (route.delay and _is_dealt_with(event)):
             fresh[event.alarm_id] = pending
     if fresh:
         message = _create(route, *_title_and_body([pending.entry for pending in fresh.values()]), now)
         PendingNotification.objects.filter(pk__in=[pending.pk for pending in fresh.values()]).update(message=message)
     PendingNotification.objects.filter(pk__in=[pending.pk for pending in due], message=None).delete()
+
+
+def _is_dealt_with(event: AlarmEvent) -> bool:
+    set_aside = event.alarm is not None and event.alarm.state in (State.SHELVED, State.OUT_OF_SERVICE)
+    return bool(event.acknowledged_at or set_aside or (event.unit and event.unit.removed_at))
 
 
 def _title_and_body(events: list[AlarmEvent]) -> tuple[str, str]:

@@ -139,10 +139,13 @@ def _merged(sources: list[Iterator[AlarmEvent | Command]]) -> Iterator[AlarmEven
 
 def _timeline_row(row: AlarmEvent | Command) -> TimelineRow:
     if isinstance(row, Command):
-        change = f"{row.before} → {row.after or row.value}{' ?' if row.state == Command.State.UNKNOWN else ''}"
+        change = f"{row.before or '?'} → {row.after or row.value}{' ?' if row.state == Command.State.UNKNOWN else ''}"
         return TimelineRow(
             row.created_at, row.unit, row.loop, WRITE, f"{row.where}: {change}", row.username, row.reason
         )
+    ended_at = row.cleared_at
+    if ended_at is None and row.step == Step.RAISE and row.state and row.unit and row.unit.removed_at:
+        ended_at = max(row.time, row.unit.removed_at)  # nothing will ever clear it
     return TimelineRow(
         time=row.time,
         unit=row.unit,
@@ -154,6 +157,6 @@ def _timeline_row(row: AlarmEvent | Command) -> TimelineRow:
         step=row.step,
         state=row.state,
         priority=Priority(row.priority) if row.priority else None,
-        duration=None if row.cleared_at is None else row.cleared_at - row.time,
+        duration=None if ended_at is None else ended_at - row.time,
         time_to_acknowledge=None if row.acknowledged_at is None else row.acknowledged_at - row.time,
     )

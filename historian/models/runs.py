@@ -12,7 +12,7 @@ from devices.models import Unit, validate_label
 class Run(AppendOnly):
     """A lot, from when it was started to when it was ended. Its figures are kept, so they outlive the samples."""
 
-    open_fields = ("ended_at", "ended_by", "recipes_at_end", "figures")
+    open_fields = ("ended_at", "ended_by", "recipes", "recipes_at_end", "figures")
     open_while = "OLD.figures IS NULL"
 
     lot = models.CharField(_("Lot number"), max_length=100, validators=[validate_label], db_index=True)

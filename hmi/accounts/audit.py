@@ -5,7 +5,7 @@ from typing import cast
 from django.contrib.auth.models import User
 from django.http import HttpRequest
 
-from devices.commands.submit import Actor
+from devices.commands.rights import Actor
 from devices.messages import Message
 from hmi.models import AuditEntry
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from axes.utils import reset
 from django.contrib.auth.models import User
 from django.contrib.auth.password_validation import validate_password
 from django.db import transaction
@@ -10,6 +11,7 @@ from django.http import HttpRequest
 from devices.messages import Message
 from hmi.accounts.audit import record_change
 from hmi.accounts.roles import roles_of, set_roles
+from hmi.accounts.tokens import issue_token
 
 
 def check_new_name(name: str) -> None:
@@ -45,6 +47,18 @@ def change_activity(user: User, *, active: bool, by: HttpRequest | None = None) 
     record_change(by, Message("User {user}: active", user=user), user.is_active, active)
     user.is_active = active
     user.save(update_fields=["is_active"])
+
+
+@transaction.atomic
+def add_token(user: User, name: str = "", by: HttpRequest | None = None) -> str:
+    record_change(by, Message("User {user}: API token", user=user), "", name or "made")
+    return issue_token(user, name)
+
+
+@transaction.atomic
+def unlock(user: User, by: HttpRequest | None = None) -> None:
+    """Forgets a user's failed logins, which ends any lock-out."""
+    record_change(by, Message("User {user}: failed logins", user=user), reset(username=user.get_username()), 0)
 
 
 @transaction.atomic

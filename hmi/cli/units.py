@@ -98,7 +98,9 @@ def edit_unit(
     )
     record_change(None, Message("Unit {unit}", unit=current), before, edited.summary)
     if forget_missing:
-        click.echo(f"Dropped {inventory.accept_changes(edited)} missing channels.")
+        dropped = inventory.accept_changes(edited)
+        record_change(None, Message("Unit {unit}: missing channels", unit=edited), dropped, 0)
+        click.echo(f"Dropped {dropped} missing channels.")
     click.echo(f"Saved {edited}.")
 
 

@@ -68,8 +68,6 @@ def edit_user(
     revoke_tokens: bool,
 ) -> None:
     """Change a user's roles, password or access."""
-    from axes.utils import reset
-
     from hmi.accounts import people
 
     person = _find(name)
@@ -80,7 +78,7 @@ def edit_user(
     if active is not None:
         people.change_activity(person, active=active)
     if unlock:
-        reset(username=name)
+        people.unlock(person)
     if revoke_tokens:
         people.revoke_tokens(person)
     click.echo(f"Saved {name}.")
@@ -91,9 +89,9 @@ def edit_user(
 @opens_site
 def token(name: str) -> None:
     """Print a new API token for a user. It is not shown again."""
-    from hmi.accounts.tokens import issue_token
+    from hmi.accounts import people
 
-    click.echo(issue_token(_find(name)))
+    click.echo(people.add_token(_find(name)))
 
 
 def _find(name: str) -> "User":

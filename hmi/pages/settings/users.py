@@ -1,6 +1,5 @@
 """People, their roles and their API tokens."""
 
-from axes.utils import reset
 from django import forms
 from django.contrib import messages
 from django.contrib.auth import update_session_auth_hash
@@ -20,7 +19,6 @@ from devices.models import validate_label
 from hmi.accounts import people
 from hmi.accounts.audit import record_change, user_of
 from hmi.accounts.roles import ROLE_NAMES, roles_of
-from hmi.accounts.tokens import issue_token
 from hmi.models import ApiToken
 from hmi.pages.common.dialogs import ask
 from hmi.pages.common.lookup import page_of
@@ -99,8 +97,9 @@ def new_token(request: HttpRequest, user_id: int) -> HttpResponse:
     def act(form: TokenForm) -> HttpResponse:
         if user.api_tokens.count() >= _MOST_TOKENS:
             raise forms.ValidationError(_("A user can have %d tokens. Revoke one first.") % _MOST_TOKENS)
-        record_change(request, Message("User {user}: API token", user=user), "", form.cleaned_data["name"])
-        return render(request, "dialogs/token.html", {"token": issue_token(user, form.cleaned_data["name"])})
+        return render(
+            request, "dialogs/token.html", {"token": people.add_token(user, form.cleaned_data["name"], request)}
+        )
 
     return ask(request, TokenForm(request.POST or None), _("API token for %s") % user, act)
 
@@ -130,7 +129,7 @@ def _save(
             people.change_password(user, password, request)
             update_session_auth_hash(request, user)
     people.change_activity(user, active=active, by=request)
-    reset(username=user.username)
+    people.unlock(user, request)
 
 
 def _role_names(user: User) -> list[object]:
