@@ -49,7 +49,7 @@ def _load(wire: Wire, url: str, name: str) -> tuple[object, ...]:
     from django.contrib.auth.models import User
 
     from devices import inventory
-    from devices.commands.submit import Actor
+    from devices.commands.rights import Actor
     from devices.links import link
     from devices.models import Unit
     from hmi.accounts.roles import set_roles
@@ -79,7 +79,7 @@ def _load(wire: Wire, url: str, name: str) -> tuple[object, ...]:
 
     counted: list[object] = []
     with _counting(link.OpenLink, counted):
-        load = loading.preview(*recipe_loads.draft_recipe_load(version, _AREA), user)
+        load = loading.preview(*recipe_loads.draft_recipe_load(version, _AREA), Actor(user, "benchmark"))
         preview = requests_until("ready")
         loading.start(load, Actor(user, "benchmark"), live=False)
         written = requests_until("done")

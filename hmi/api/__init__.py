@@ -12,7 +12,7 @@ from ninja import errors
 from ninja.parser import Parser
 from ninja.security import HttpBearer, SessionAuth
 
-from devices.commands.submit import Forbidden
+from devices.commands.rights import Forbidden
 from devices.errors import Refused
 from devices.translation import translate
 from hmi.accounts.tokens import user_of_token

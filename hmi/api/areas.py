@@ -7,23 +7,23 @@ from django.shortcuts import get_object_or_404
 from ninja import Field, Query, Router, Schema, Status
 
 from devices.catalog.banks import indexes_of
-from devices.commands.bulk_queue import settle_abandoned
-from devices.commands.submit import Forbidden
+from devices.commands.queue import settle_abandoned
+from devices.commands.rights import Forbidden
 from devices.messages import Message
 from devices.models import BulkRead
 from hmi.accounts.audit import actor_of, user_of
 from hmi.accounts.roles import may_read_stored_values
 from hmi.api import loads as loads_api
-from hmi.api.common import Id, Page, Paging, Problem, Remark, find_unit, require
+from hmi.api.common import Id, Page, Paging, Problem, Remark, StrictIn, find_unit
 from hmi.api.recipes import Index, ValueOut, describe_value
-from hmi.api.specification import BulkJobState
-from hmi.loads import loading
+from hmi.api.specification import UnitJobState
+from hmi.loads import drafts, loading
 from hmi.recipes import areas, drift, library
 
 router = Router()
 
 
-class SwitchIn(Schema):
+class SwitchIn(StrictIn):
     area: Index
     channels: list[Index] = Field([], max_length=999, description="Default: all.")
     reason: Remark = ""
@@ -49,7 +49,7 @@ class SeenOut(Schema):
 
 class ReadingOut(Page[SeenOut]):
     id: int
-    state: BulkJobState
+    state: UnitJobState
     progress: float
     message: str
 
@@ -101,8 +101,7 @@ def holdings(request: HttpRequest, name: str) -> dict[str, Any]:
 @router.post("/units/{name}/switch", response=loads_api.ACCEPTED)
 def switch(request: HttpRequest, name: str, body: SwitchIn) -> Status[dict[str, Any]]:
     """Switches channels to a memory area together. Follow it at `/loads/{id}`."""
-    require(request, "devices.operate")
-    load, values_by_unit = loading.draft_area_switch({find_unit(name): set(body.channels)}, body.area)
+    load, values_by_unit = drafts.draft_area_switch({find_unit(name): set(body.channels)}, body.area)
     return loads_api.accepted(
         loading.start_without_preview(load, values_by_unit, actor_of(request, "api"), body.reason, live=True)
     )

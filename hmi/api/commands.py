@@ -4,23 +4,23 @@ from typing import Annotated, Any
 from django.http import HttpRequest
 from django.shortcuts import get_object_or_404
 from ninja import Field, Header, Query, Router, Schema, Status
-from pydantic import ConfigDict, StrictInt
+from pydantic import StrictInt
 
 from devices.catalog.points import parse_number
 from devices.commands.queue import settle_abandoned
-from devices.commands.submit import WriteRequest, submit
+from devices.commands.single import WriteRequest, submit
 from devices.errors import Refused
 from devices.models import Command
 from hmi.accounts.audit import actor_of
-from hmi.api.common import Figure, Id, Page, Paging, Problem, iso, number, require
+from hmi.api.common import Figure, Id, Page, Paging, Problem, StrictIn, iso, number, require
 from hmi.api.specification import CommandState
 
 router = Router()
 
-_STATUS = {"": 202, Command.RefusedBy.ROLE: 403, Command.RefusedBy.CHECK: 422}
+_STATUS: dict[str, int] = {Command.RefusedBy.ROLE: 403, Command.RefusedBy.CHECK: 422}
 
 
-class CommandIn(Schema):
+class CommandIn(StrictIn):
     unit: str
     item: str = Field(description="A catalog key or an RKC identifier.")
     channel: StrictInt | None = None
@@ -30,9 +30,7 @@ class CommandIn(Schema):
     segment: StrictInt | None = None
     expected: Figure | None = Field(None, description="The value last seen. If it has changed, nothing is written.")
     reason: str | None = Field(None, max_length=500)
-
-    # A misspelt `area` or `expected` must not quietly become a write to the running value.
-    model_config = ConfigDict(extra="forbid")
+    measure: str = Field("", max_length=20, description="Such as °C. If the device has another, nothing is written.")
 
 
 class CommandOut(Schema):
@@ -103,10 +101,10 @@ def create_command(
     """Queues a write. Follow it at `/commands/{id}` until its state is final."""
     write_request = WriteRequest(
         body.unit, body.item, body.value, body.channel, body.area, body.pattern, body.segment,
-        expected=body.expected or "", reason=body.reason or "",
+        expected=body.expected or "", reason=body.reason or "", measure=body.measure,
     )  # fmt: skip
     command = submit(write_request, actor_of(request, "api", key))
-    return Status(_STATUS[command.refused_by], describe(command))
+    return Status(_STATUS.get(command.refused_by, 202), describe(command))
 
 
 @router.get("", response={200: Page[AuditOut], 403: Problem})
@@ -119,5 +117,5 @@ def list_commands(request: HttpRequest, paging: Query[Paging]) -> dict[str, Any]
 
 @router.get("/{id}", response={200: CommandOut, 404: Problem})
 def get_command(request: HttpRequest, id: Id) -> dict[str, Any]:
-    settle_abandoned([id])
+    settle_abandoned()
     return describe(get_object_or_404(Command, pk=id))

@@ -12,7 +12,7 @@ from django.http import HttpRequest
 from django.utils import timezone
 from ninja import Field, Schema
 from ninja.errors import HttpError
-from pydantic import AfterValidator, AwareDatetime, BeforeValidator, WithJsonSchema
+from pydantic import AfterValidator, AwareDatetime, BeforeValidator, ConfigDict, WithJsonSchema
 
 from devices.messages import Message
 from devices.models import Unit
@@ -24,6 +24,11 @@ T = TypeVar("T")
 
 class Problem(Schema):
     detail: str
+
+
+class StrictIn(Schema):
+    # A body that leads to a write. A misspelt `area` or `channels` must not quietly become the default.
+    model_config = ConfigDict(extra="forbid")
 
 
 class Page(Schema, Generic[T]):

@@ -4,14 +4,14 @@ from typing import TYPE_CHECKING, Any, Literal
 from django.http import HttpRequest
 from django.shortcuts import get_object_or_404
 from ninja import Body, Field, Query, Router, Schema, Status
-from pydantic import ConfigDict
 
+from devices.commands.queue import settle_abandoned
 from hmi.accounts.audit import actor_of, user_of
-from hmi.api.common import Id, Page, Paging, Problem, Remark, Text, iso, require
+from hmi.api.common import Id, Page, Paging, Problem, Remark, StrictIn, Text, iso
 from hmi.api.recipes import Index, find_version, targets_for
-from hmi.api.specification import BulkJobState
-from hmi.loads import loading
-from hmi.loads.results import LoadStatus, ValueOutcome, ValueResult, settle_abandoned
+from hmi.api.specification import UnitJobState
+from hmi.loads import drafts, loading
+from hmi.loads.results import LoadStatus, ValueOutcome, ValueResult
 from hmi.models import Load
 from hmi.recipes import recipe_loads
 
@@ -24,10 +24,7 @@ else:
     Fate = StrEnum("Fate", {outcome.name: outcome.value for outcome in ValueOutcome})
 
 
-class StartIn(Schema):
-    # A misspelt `area` must not quietly become a load of the running one.
-    model_config = ConfigDict(extra="forbid")
-
+class StartIn(StrictIn):
     live: bool = Field(default=False, description="Needed to change anything that control is using.")
     reason: Remark = ""
 
@@ -37,12 +34,12 @@ class LoadIn(StartIn):
     version: Id | None = Field(None, description="Default: the latest.")
     area: Index | None = Field(None, description="Default: the values in use.")
     units: dict[Text, Text] = Field({}, description="From the name of a unit in the recipe to that of another.")
-    start: bool = Field(False, description="Write without a preview. Each unit's values are still checked first.")
+    start: bool = Field(False, description="Write without a preview. Every unit's values are still checked first.")
 
 
 class DeliveryOut(Schema):
     unit: str
-    state: BulkJobState | None
+    state: UnitJobState | None
     message: str
     counts: dict[Fate, int] = Field(description="Empty while it is under way.")
     left_out: list[str]
@@ -79,14 +76,14 @@ ACCEPTED = {202: LoadOut, 403: Problem, 404: Problem}
 @router.post("", response=ACCEPTED)
 def create(request: HttpRequest, body: LoadIn) -> Status[dict[str, Any]]:
     """Makes a preview of a recipe. Follow it at `/loads/{id}`, and start it once it is `ready`."""
-    user = require(request, "hmi.load_recipe")
+    loading.check_may_load(actor_of(request, "api"), "hmi.load_recipe", f"Recipe {body.recipe}")
     version = find_version(body.recipe, body.version)
     load, values_by_unit = recipe_loads.draft_recipe_load(version, body.area, targets_for(version, body.units))
     if body.start:
         return accepted(
             loading.start_without_preview(load, values_by_unit, actor_of(request, "api"), body.reason, live=body.live)
         )
-    return accepted(loading.preview(load, values_by_unit, user))
+    return accepted(loading.preview(load, values_by_unit, actor_of(request, "api")))
 
 
 @router.get("", response=Page[LoadOut])
@@ -128,13 +125,13 @@ def cancel(request: HttpRequest, id: Id) -> Status[dict[str, Any]]:
 @router.post("/{id}/finish", response=ACCEPTED)
 def finish(request: HttpRequest, id: Id) -> Status[dict[str, Any]]:
     """Makes the preview of a new load, for what this one left undone."""
-    return accepted(loading.preview(*loading.draft_remainder(get_object_or_404(Load, pk=id)), user_of(request)))
+    return accepted(loading.preview(*drafts.draft_remainder(get_object_or_404(Load, pk=id)), actor_of(request, "api")))
 
 
 @router.post("/{id}/restore", response=ACCEPTED)
 def restore(request: HttpRequest, id: Id) -> Status[dict[str, Any]]:
     """Makes the preview of a new load, of the values from before this one."""
-    return accepted(loading.preview(*loading.draft_undo(get_object_or_404(Load, pk=id)), user_of(request)))
+    return accepted(loading.preview(*drafts.draft_undo(get_object_or_404(Load, pk=id)), actor_of(request, "api")))
 
 
 def accepted(load: Load) -> Status[dict[str, Any]]:
@@ -147,8 +144,8 @@ def describe(load: Load, *, counted: bool = True) -> dict[str, Any]:
     units = [
         {
             "unit": unit_result.unit_load.unit.name,
-            "state": unit_result.bulk_job and unit_result.bulk_job.state,
-            "message": unit_result.bulk_job.message if unit_result.bulk_job else "",
+            "state": unit_result.job and unit_result.job.state,
+            "message": unit_result.job.message if unit_result.job else "",
             "counts": unit_result.counts if counted and not load_status.under_way else {},
             "left_out": unit_result.unit_load.left_out,
         }
@@ -158,8 +155,8 @@ def describe(load: Load, *, counted: bool = True) -> dict[str, Any]:
     if counted:
         live = load_status.live
     else:
-        bulk_writes = (unit_result.unit_load.bulk_write for unit_result in load_status.unit_results)
-        live = any(bulk_write.may_be_live for bulk_write in bulk_writes if bulk_write)
+        write_jobs = (unit_result.unit_load.write_job for unit_result in load_status.unit_results)
+        live = any(write_job.may_be_live for write_job in write_jobs if write_job)
     return {**facts, "state": load_status.state, "progress": load_status.progress, "live": live, "units": units}
 
 

@@ -10,7 +10,7 @@ from pydantic import ConfigDict, StrictInt
 
 from devices.errors import Refused
 from devices.messages import Message
-from devices.models import BulkJob, BulkRead, Unit
+from devices.models import BulkRead, Unit, UnitJob
 from devices.translation import translate
 from historian.exports.sheets import Format
 from hmi.accounts.audit import record_change
@@ -208,7 +208,7 @@ def export_file(
 @router.post("/{id}/versions/{version}/approve", response={200: VersionOut, **_ERRORS})
 def approve(request: HttpRequest, id: Id, version: Id) -> dict[str, Any]:
     approver = require(request, "hmi.approve_recipe")
-    library.approve(found := find_version(id, version), approver)
+    library.approve(found := find_version(id, version), approver, request)
     return _version(found)
 
 
@@ -276,7 +276,7 @@ def _save(request: HttpRequest, recipe: Recipe, body: VersionIn) -> HttpResponse
 
 def _captured(unit: Unit, reading: int) -> list[Value]:
     bulk_read = get_object_or_404(BulkRead, pk=reading, unit=unit, topic="capture")
-    if bulk_read.state != BulkJob.State.DONE:
+    if bulk_read.state != UnitJob.State.DONE:
         raise Refused(Message("That reading is {state}, not done.", state=bulk_read.state))
     return captured(unit.catalog, bulk_read.read_results)
 

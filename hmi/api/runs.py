@@ -85,6 +85,7 @@ def end(request: HttpRequest, id: Id) -> dict[str, Any]:
 @router.get("/{id}", response={200: ReportOut, 404: Problem})
 def report(request: HttpRequest, id: Id) -> dict[str, Any]:
     """Its alarms and writes are in `/alarms/history`, and its trends in `/history`."""
+    runs.confirm_matches()
     run = get_object_or_404(Run, pk=id)
     zones = zones_of(run)
     figures = [

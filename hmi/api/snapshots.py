@@ -9,10 +9,11 @@ from ninja import Field, File, Query, Router, Schema, Status, UploadedFile
 
 from devices.catalog import catalog_for
 from devices.catalog.banks import indexes_of
-from devices.models import BulkJob
+from devices.models import UnitJob
+from hmi.accounts.audit import actor_of
 from hmi.api import loads as loads_api
-from hmi.api.common import Id, Page, Paging, Problem, Text, find_unit, iso, require
-from hmi.api.specification import A_FILE, BulkJobState
+from hmi.api.common import Id, Page, Paging, Problem, StrictIn, Text, find_unit, iso, require
+from hmi.api.specification import A_FILE, UnitJobState
 from hmi.loads import loading
 from hmi.models import Snapshot
 from hmi.snapshots import snapshot_files, snapshots
@@ -35,17 +36,17 @@ class SnapshotOut(Schema):
     model: str
     user: str
     taken: str
-    state: BulkJobState
+    state: UnitJobState
     message: str
     count: int
 
 
-class ModuleIn(Schema):
+class ModuleIn(StrictIn):
     kind: Text
     address: int
 
 
-class RestoreIn(Schema):
+class RestoreIn(StrictIn):
     unit: Text
     modules: list[ModuleIn] = Field([], max_length=100, description="Default: the whole unit.")
 
@@ -111,9 +112,10 @@ def compare(request: HttpRequest, id: Id, to: Id, paging: Query[Paging]) -> dict
 @router.post("/{id}/restore", response=loads_api.ACCEPTED)
 def restore(request: HttpRequest, id: Id, body: RestoreIn) -> Status[dict[str, Any]]:
     """Makes the preview of a load, which is also the comparison with the device."""
+    loading.check_may_load(actor_of(request, "api"), _ENGINEER, f"Snapshot {id}")
     modules = {(module.kind, module.address) for module in body.modules}
     load, values_by_unit = snapshots.of_restoring(_find(request, id), find_unit(body.unit), modules)
-    return loads_api.accepted(loading.preview(load, values_by_unit, require(request, _ENGINEER)))
+    return loads_api.accepted(loading.preview(load, values_by_unit, actor_of(request, "api")))
 
 
 def _find(request: HttpRequest, snapshot_id: int) -> Snapshot:
@@ -126,8 +128,8 @@ def _describe(snapshot: Snapshot) -> dict[str, Any]:
     bulk_read = snapshot.bulk_read
     state: str
     if bulk_read is None:
-        state = BulkJob.State.DONE
-    elif bulk_read.state == BulkJob.State.DONE:
+        state = UnitJob.State.DONE
+    elif bulk_read.state == UnitJob.State.DONE:
         state = "running"  # its values have been read, and are yet to be collected
     else:
         state = bulk_read.state

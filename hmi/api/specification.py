@@ -7,7 +7,7 @@ from ninja import NinjaAPI
 from ninja.openapi.schema import OpenAPISchema
 from pydantic import WithJsonSchema
 
-from devices.models import BulkJob, Command
+from devices.models import Command, UnitJob
 from historian.models.alarm_states import State
 
 _ANY_ROUTE = {
@@ -34,7 +34,7 @@ def _in_place(choices: type[Enum]) -> WithJsonSchema:
 
 AlarmState = Annotated[State, _in_place(State)]
 CommandState = Annotated[Command.State, _in_place(Command.State)]
-BulkJobState = Annotated[BulkJob.State, _in_place(BulkJob.State)]
+UnitJobState = Annotated[UnitJob.State, _in_place(UnitJob.State)]
 
 
 class Api(NinjaAPI):

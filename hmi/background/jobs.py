@@ -20,6 +20,7 @@ from hmi.accounts.lockouts import shorten_lockouts
 from hmi.backups import automatic
 from hmi.loads.loading import clear_old_previews
 from hmi.models import Download, JobRun, Site
+from hmi.recipes.runs import confirm_matches
 from hmi.snapshots import snapshots
 
 log = logging.getLogger(__name__)
@@ -34,6 +35,7 @@ class Job:
 JOBS = {
     "settle_commands": Job(settle_abandoned, 10),
     "collect_snapshots": Job(snapshots.collect, 10),
+    "confirm_matches": Job(confirm_matches, 10),
     "settle_runs": Job(runs.settle, 60),
     "clear_previews": Job(clear_old_previews, 3600),
     "end_shelves": Job(end_shelves, 5),

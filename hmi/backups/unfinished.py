@@ -6,7 +6,7 @@ The site went on after that, so none of it may be taken up again.
 from django.db.models.functions import Now
 
 from devices.messages import Message, sentences
-from devices.models import BulkJob, BulkRead, BulkWrite, Command
+from devices.models import BulkRead, Command, UnitJob, WriteJob
 from devices.scanning import leases
 from historian.models import Notification, PendingNotification
 from hmi.models import BackupAttempt
@@ -23,11 +23,12 @@ def end_all() -> dict[str, int]:
         message=sentences(_CAUSE, Message("It will not be sent; look at the value.")),
         ended_at=Now(),
     )
-    bulk_jobs = sum(
-        model.objects.filter(state__in=BulkJob.UNDER_WAY).update(
-            state=BulkJob.State.INTERRUPTED, message=_CAUSE, ended_at=Now()
-        )
-        for model in (BulkWrite, BulkRead)
+    interrupted = {"state": UnitJob.State.INTERRUPTED, "message": _CAUSE, "ended_at": Now()}
+    # These are counted as their commands.
+    WriteJob.objects.filter(state__in=UnitJob.UNDER_WAY, direct=True).update(**interrupted)
+    loads_and_readings = sum(
+        jobs.filter(state__in=UnitJob.UNDER_WAY).update(**interrupted)
+        for jobs in (WriteJob.objects.all(), BulkRead.objects.all())
     )
     messages = Notification.objects.filter(state=Notification.State.WAITING).update(
         state=Notification.State.FAILED, problem=_CAUSE
@@ -35,4 +36,4 @@ def end_all() -> dict[str, int]:
     pending, _ = PendingNotification.objects.filter(message=None).delete()
     # An automatic backup always holds its own row as under way.
     BackupAttempt.objects.filter(state=BackupAttempt.State.RUNNING).delete()
-    return {"commands": commands, "loads and readings": bulk_jobs, "notifications": messages + pending}
+    return {"commands": commands, "loads and readings": loads_and_readings, "notifications": messages + pending}

@@ -7,7 +7,7 @@ from django.contrib.auth.models import User
 from django.db import transaction
 from django.utils import timezone
 
-from devices.commands.submit import Actor
+from devices.commands.rights import Actor
 from devices.models import Unit
 from historian import runs
 from historian.models import Run

@@ -1,6 +1,7 @@
 """What a load will do, or has done, value by value."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
@@ -9,18 +10,12 @@ from typing import NamedTuple
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 
-from devices.catalog.banks import bank_of, indexes_of
+from devices.catalog.banks import indexes_of
 from devices.catalog.items import Item
-from devices.commands import bulk_queue, queue
-from devices.models import BulkJob, BulkRead, BulkWrite, Command
-from devices.writes.values import PointRef, ReadResult, WantedValue
+from devices.models import BulkRead, Command, UnitJob, WriteJob
+from devices.writes.lanes import WriteLane
+from devices.writes.values import PointRef, ReadResult, WantedValue, stored_ref
 from hmi.models import Load, UnitLoad
-
-
-def settle_abandoned() -> None:
-    """Ends the loads and commands that no scanner will finish, so that none is shown as under way for ever."""
-    bulk_queue.settle_abandoned()
-    queue.settle_abandoned()
 
 
 class ValueOutcome(models.TextChoices):
@@ -46,6 +41,9 @@ class ValueResult(NamedTuple):
     live: bool
     outcome: ValueOutcome
     message: str
+    # For a point with no bank: the memory area or level that it showed.
+    place: int | None = None
+    only_in_stop: bool = False
 
     @property
     def indexes(self) -> dict[str, int]:
@@ -55,24 +53,25 @@ class ValueResult(NamedTuple):
 @dataclass
 class UnitLoadResults:
     unit_load: UnitLoad
-    bulk_job: BulkWrite | BulkRead | None
+    job: WriteJob | BulkRead | None
 
     @cached_property
     def lines(self) -> list[ValueResult]:
         """A line for each value, with those that need attention first."""
-        bulk_job, catalog = self.bulk_job, self.unit_load.unit.catalog
-        if bulk_job is None or (isinstance(bulk_job, BulkRead) and not bulk_job.seen):
+        job, catalog = self.job, self.unit_load.unit.catalog
+        if job is None or (isinstance(job, BulkRead) and not job.seen):
             return []
-        sent = _commands(bulk_job) if isinstance(bulk_job, BulkWrite) else {}
+        commands = _commands(job) if isinstance(job, WriteJob) else {}
+        sent = (catalog[ref.item] for ref, command in commands.items() if not command.refused_by)
         # A write with side effects may have reset values that were as they should be.
-        had_side_effects = any(catalog[ref.item].writable and catalog[ref.item].danger for ref in sent)
-        all_in_doubt = had_side_effects and bulk_job.state != BulkJob.State.DONE
-        read_results = bulk_job.read_results or [
-            ReadResult(wanted.ref, differs=True) for wanted in bulk_job.wanted_values
+        had_side_effects = any(item.writable and item.has_side_effects for item in sent)
+        all_in_doubt = had_side_effects and job.state != UnitJob.State.DONE
+        read_results = job.read_results or [
+            ReadResult(wanted.ref, differs=True, live=job.lane != WriteLane.LOAD) for wanted in job.wanted_values
         ]
         lines = [
-            self._line(wanted, seen._replace(differs=seen.differs or all_in_doubt), sent.get(wanted.ref))
-            for wanted, seen in zip(bulk_job.wanted_values, read_results, strict=True)
+            self._line(wanted, seen._replace(differs=seen.differs or all_in_doubt), commands)
+            for wanted, seen in zip(job.wanted_values, read_results, strict=True)
         ]
         order = {outcome: index for index, outcome in enumerate(ValueOutcome)}
         return sorted(lines, key=lambda line: order[line.outcome])
@@ -85,33 +84,47 @@ class UnitLoadResults:
     def live(self) -> bool:
         return any(line.live and line.outcome is not ValueOutcome.UNCHANGED for line in self.lines)
 
-    def _line(self, wanted: WantedValue, seen: ReadResult, command: Command | None) -> ValueResult:
+    def _line(self, wanted: WantedValue, seen: ReadResult, commands: Mapping[PointRef, Command]) -> ValueResult:
+        catalog = self.unit_load.unit.catalog
+        item = catalog[wanted.ref.item]
+        command = commands.get(wanted.ref)
+        place = seen.place or wanted.place
+        if place and item.level_key:
+            command = command or commands.get(stored_ref(catalog, wanted.ref, place))
+        before = seen.value
+        if command and not command.refused_by and (command.place not in (None, place) or before is None):
+            # The preview could not see the value that was replaced.
+            place, before = command.place, Decimal(command.before) if command.before else None
+        if item.in_area and not (wanted.ref.bank or place) and seen.decimals is None:
+            place = self.unit_load.area  # all that release 0.1.0 recorded
         return ValueResult(
             ref=wanted.ref,
-            item=self.unit_load.unit.catalog[wanted.ref.item],
-            before=seen.value,
+            item=item,
+            before=before,
             value=wanted.value,
             measure=seen.measure,
             live=seen.live,
             outcome=self._outcome(seen, command),
             message=command.message if command else seen.problem,
+            place=place,
+            only_in_stop=wanted.only_in_stop,
         )
 
     def _outcome(self, seen: ReadResult, command: Command | None) -> ValueOutcome:
         if command:
-            never_left = command.refused_by == Command.RefusedBy.LINK
+            never_left = command.refused_by or command.state == Command.State.QUEUED
             return ValueOutcome.NOT_SENT if never_left else ValueOutcome(command.state)
         if not (seen.differs or seen.later or seen.problem):
             return ValueOutcome.UNCHANGED
-        if isinstance(self.bulk_job, BulkWrite):
-            return ValueOutcome.UNCHANGED if self.bulk_job.state == BulkJob.State.DONE else ValueOutcome.NOT_SENT
+        if isinstance(self.job, WriteJob):
+            return ValueOutcome.UNCHANGED if self.job.state == UnitJob.State.DONE else ValueOutcome.NOT_SENT
         if seen.problem:
             return ValueOutcome.PROBLEM
         return ValueOutcome.LATER if seen.later else ValueOutcome.CHANGES
 
 
 def results_of(unit_load: UnitLoad) -> UnitLoadResults:
-    return UnitLoadResults(unit_load, unit_load.bulk_write or unit_load.preview)
+    return UnitLoadResults(unit_load, unit_load.write_job or unit_load.preview)
 
 
 @dataclass
@@ -124,24 +137,24 @@ class LoadStatus:
     @classmethod
     def of(cls, load: Load) -> "LoadStatus":
         """The load as it is stored. Call `settle_abandoned` first, once for each request."""
-        unit_loads = load.unit_loads.select_related("unit", "bulk_write", "preview")
-        bulky = (f"{bulk_job}__{field}" for bulk_job in ("bulk_write", "preview") for field in ("wanted", "seen"))
+        unit_loads = load.unit_loads.select_related("unit", "write_job", "preview")
+        bulky = (f"{job}__{field}" for job in ("write_job", "preview") for field in ("wanted", "seen"))
         return cls(load, [results_of(unit_load) for unit_load in unit_loads.defer(*bulky)])
 
     @cached_property
-    def _bulk_jobs(self) -> list[BulkWrite | BulkRead]:
+    def _jobs(self) -> list[WriteJob | BulkRead]:
         """One for each unit, unless an old preview has been cleared away."""
-        return [unit_result.bulk_job for unit_result in self.unit_results if unit_result.bulk_job]
+        return [unit_result.job for unit_result in self.unit_results if unit_result.job]
 
     @cached_property
     def under_way(self) -> bool:
-        return any(bulk_job.under_way for bulk_job in self._bulk_jobs)
+        return any(job.under_way for job in self._jobs)
 
     @cached_property
     def state(self) -> str:
         if self.under_way:
             return "running" if self.load.started_at else "previewing"
-        all_done = sum(bulk_job.state == BulkJob.State.DONE for bulk_job in self._bulk_jobs) == len(self.unit_results)
+        all_done = sum(job.state == UnitJob.State.DONE for job in self._jobs) == len(self.unit_results)
         if self.load.started_at:
             return "done" if all_done else "stopped"
         if not all_done or any(ValueOutcome.PROBLEM in unit_result.counts for unit_result in self.unit_results):
@@ -150,16 +163,13 @@ class LoadStatus:
 
     @property
     def progress(self) -> float:
-        return sum(bulk_job.progress for bulk_job in self._bulk_jobs) / len(self.unit_results)
+        return sum(job.progress for job in self._jobs) / len(self.unit_results)
 
     @property
     def live(self) -> bool:
         return not self.under_way and any(unit_result.live for unit_result in self.unit_results)
 
 
-def _commands(bulk_write: BulkWrite) -> dict[PointRef, Command]:
-    catalog, refs = bulk_write.unit.catalog, {}
-    for command in bulk_write.commands.all():
-        indexes = {"area": command.area, "pattern": command.pattern, "segment": command.segment}
-        refs[PointRef(command.item, command.channel, bank_of(catalog, catalog[command.item], **indexes))] = command
-    return refs
+def _commands(write_job: WriteJob) -> dict[PointRef, Command]:
+    catalog = write_job.unit.catalog
+    return {command.ref_in(catalog): command for command in write_job.commands.exclude(item="")}

@@ -1,11 +1,18 @@
 """Loads, and the part of each that goes to one unit."""
 
+from typing import Any
+
 from django.conf import settings
 from django.db import models
 from django.db.models.functions import Now
+from django.dispatch import receiver
 
-from devices.models import BulkRead, BulkWrite, Unit
+from devices.commands.rights import checking_approval
+from devices.errors import Refused
+from devices.messages import Message
+from devices.models import BulkRead, Unit, WriteJob
 from hmi.models.recipes import Part, Version
+from hmi.models.site import Site
 
 
 class Load(models.Model):
@@ -32,6 +39,18 @@ class Load(models.Model):
     def __str__(self) -> str:
         return self.title
 
+    def check_approval(self) -> None:
+        """Raises Refused unless its recipe, if it has one, may be loaded now."""
+        if self.version_id is None:
+            return
+        version = Version.objects.select_related("recipe").get(pk=self.version_id)
+        if version.recipe.archived:
+            raise Refused(Message("This recipe is archived."))
+        if version.approved_at is None and Site.load().needs_approval:
+            raise Refused(
+                Message("{version} must be approved by a second person before it is loaded.", version=version)
+            )
+
 
 class UnitLoad(models.Model):
     """The part of a load that goes to one unit."""
@@ -43,7 +62,7 @@ class UnitLoad(models.Model):
     channels = models.JSONField(default=list)
     left_out = models.JSONField(default=list, help_text="The keys of items that cannot go where this goes.")
     preview = models.ForeignKey(BulkRead, models.SET_NULL, null=True, related_name="+")
-    bulk_write = models.OneToOneField(BulkWrite, models.PROTECT, null=True, related_name="unit_load")
+    write_job = models.OneToOneField(WriteJob, models.PROTECT, null=True, related_name="unit_load")
 
     class Meta:
         ordering = ["pk"]
@@ -51,3 +70,9 @@ class UnitLoad(models.Model):
 
     def __str__(self) -> str:
         return f"{self.load} on {self.unit}"
+
+
+@receiver(checking_approval)
+def _check_approval_of_its_load(job: WriteJob, **_signal: Any) -> None:
+    for load in Load.objects.filter(unit_loads__write_job=job):
+        load.check_approval()

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable
 from decimal import Decimal
+from functools import cache
 from typing import Any, NamedTuple
 
 from devices.catalog.banks import bank_of
 from devices.catalog.items import Catalog
+from devices.catalog.measures import measure_named
 from devices.writes.values import PointRef, WantedValue
 
 
@@ -40,4 +42,6 @@ def rows_of(values: Iterable[Value]) -> list[list[Any]]:
 
 
 def values_from(rows: Iterable[list[Any]]) -> list[Value]:
-    return [Value(Slot(*row[:4]), Decimal(row[4]), row[5]) for row in rows]
+    """Release 0.1.0 stored a measure as it was spelt. One that is not known stays so, and blocks a load."""
+    measures = cache(lambda text: measure_named(text) or text)
+    return [Value(Slot(*row[:4]), Decimal(row[4]), measures(row[5])) for row in rows]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from devices.catalog.banks import banks_of
 from devices.catalog.items import Catalog
 from devices.catalog.traits import ItemRole
-from devices.commands.bulk_queue import request_bulk_read
+from devices.commands.submit import request_bulk_read
 from devices.errors import Refused
 from devices.messages import Message
 from devices.models import BulkRead, Unit

@@ -11,7 +11,7 @@ from django.db.models import Exists, OuterRef, Q
 
 from devices.catalog.readings import Unread
 from devices.errors import Refused
-from devices.models import BulkJob, Command, Unit
+from devices.models import Command, Unit, UnitJob
 from hmi.models import UnitLoad, Version
 from hmi.models.recipe_values import Value
 from hmi.recipes.values import degrees_of
@@ -42,7 +42,7 @@ class LoadedRecipe:
 
     @property
     def complete(self) -> bool:
-        return bool(self.unit_load.bulk_write and self.unit_load.bulk_write.state == BulkJob.State.DONE)
+        return bool(self.unit_load.write_job and self.unit_load.write_job.state == UnitJob.State.DONE)
 
     @cached_property
     def values(self) -> list[Value]:
@@ -122,15 +122,15 @@ def _unit_loads(unit: Unit) -> list[UnitLoad]:
 
     They have changed the unit, or found it as it should be, and have not been undone.
     """
-    sent = Command.objects.filter(bulk_write=OuterRef("bulk_write"), state__in=Command.SENT)
-    undone = UnitLoad.objects.filter(unit=unit, load__undoes=OuterRef("load"), bulk_write__state=BulkJob.State.DONE)
-    found = UnitLoad.objects.filter(Q(bulk_write__state=BulkJob.State.DONE) | Exists(sent), ~Exists(undone), unit=unit)
+    sent = Command.objects.filter(write_job=OuterRef("write_job"), state__in=Command.SENT)
+    undone = UnitLoad.objects.filter(unit=unit, load__undoes=OuterRef("load"), write_job__state=UnitJob.State.DONE)
+    found = UnitLoad.objects.filter(Q(write_job__state=UnitJob.State.DONE) | Exists(sent), ~Exists(undone), unit=unit)
     related = (
         found.exclude(part=None)
-        .select_related("load__version__recipe", "bulk_write")
-        .defer("bulk_write__wanted", "bulk_write__seen")
+        .select_related("load__version__recipe", "write_job")
+        .defer("write_job__wanted", "write_job__seen")
     )
-    return list(related.order_by("-bulk_write")[:_LOADS_LOOKED_AT])
+    return list(related.order_by("-write_job")[:_LOADS_LOOKED_AT])
 
 
 def _newest(unit: Unit, candidates: Iterator[tuple[UnitLoad, list[int]]]) -> list[LoadedRecipe]:

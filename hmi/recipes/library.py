@@ -8,21 +8,23 @@ from typing import NamedTuple
 from django.contrib.auth.models import User
 from django.db import IntegrityError, transaction
 from django.db.models.functions import Now
+from django.http import HttpRequest
 from django.utils.translation import gettext as _
 
 from devices.catalog.banks import bank_of, banks_of
+from devices.catalog.measures import DEGREES, measures_of, parse_measure
 from devices.catalog.readings import Unread
-from devices.commands.bulk_queue import MOST_POINTS, request_bulk_read
+from devices.commands.submit import MOST_POINTS, request_bulk_read
 from devices.errors import Refused
 from devices.messages import Message
 from devices.models import BulkRead, Unit
 from devices.writes.values import PointRef, WantedValue
 from historian.exports.sheets import Format, Table, write
+from hmi.accounts.audit import record_change
 from hmi.models import Part, Recipe, Version
 from hmi.models.recipe_values import Slot, Value, rows_of
 from hmi.recipes.files import parse_cell, read_recipe, recipe_items, recipe_json, recipe_rows
 from hmi.recipes.files.items import exclusion
-from hmi.recipes.files.measures import measures_of
 from hmi.recipes.values import degrees_of, from_sheet, to_sheet
 
 Parts = Mapping[Unit, Sequence[Value]]
@@ -75,6 +77,10 @@ def _parsed(unit: Unit, slot: Slot, text: str, measure: str) -> Value:
     if reason := exclusion(item, unit.catalog):
         raise Refused(Message("A recipe cannot hold {key}: {reason}.", key=item.key, reason=reason))
     bank_of(unit.catalog, item, pattern=slot.pattern, segment=slot.segment)
+    measure = parse_measure(measure, item)
+    # Degrees may be stated for a whole recipe, and are dropped from what is not a temperature.
+    if measure and measure not in {*measures_of(item), *DEGREES}:
+        raise Refused(Message("{key} cannot be in {measure}.", key=item.key, measure=measure))
     return Value(slot._replace(item=item.key), parse_cell(text, item), measure)
 
 
@@ -197,10 +203,12 @@ def _amount(value: Value | None) -> tuple[Decimal, set[str]] | None:
     return value and (value.value, degrees_of([value]))
 
 
-def approve(version: Version, approver: User) -> None:
+@transaction.atomic
+def approve(version: Version, approver: User, by: HttpRequest | None = None) -> None:
     if version.author_id == approver.pk:
         raise Refused(_("A version must be approved by someone other than its author."))
-    Version.objects.filter(pk=version.pk, approved_at=None).update(approver=approver, approved_at=Now())
+    if Version.objects.filter(pk=version.pk, approved_at=None).update(approver=approver, approved_at=Now()):
+        record_change(by, Message("Recipe {version}: approved by", version=version), "", approver.get_username())
     version.refresh_from_db()
 
 

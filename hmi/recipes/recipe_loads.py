@@ -8,19 +8,17 @@ from django.utils.translation import gettext as _
 from devices.catalog.readings import Unread
 from devices.errors import Refused
 from devices.models import Unit
-from hmi.loads.loading import UnitValues, check_loadable
+from devices.writes.levels import without_what_levels_hold
+from hmi.loads.drafts import Draft, UnitValues
 from hmi.models import Load, UnitLoad, Version
 from hmi.recipes import library
 
 
-def draft_recipe_load(
-    version: Version, area: int | None, targets: Mapping[Unit, Unit] | None = None
-) -> tuple[Load, list[UnitValues]]:
+def draft_recipe_load(version: Version, area: int | None, targets: Mapping[Unit, Unit] | None = None) -> Draft:
     """Makes an unsaved load of a version, with the values for each unit.
 
     Into a stored area, whatever is not kept in areas is left out, since it would take effect at once.
     """
-    check_loadable(version)
     parts = list(version.parts.select_related("unit"))
     values_by_unit = []
     moved = library.moved({part.unit: part.values for part in parts}, targets or {})
@@ -32,7 +30,7 @@ def draft_recipe_load(
         channels = sorted({value.slot.channel for value in values})
         held_in = area or _running_area(unit, channels)
         unit_load = UnitLoad(unit=unit, part=part, area=held_in, channels=channels, left_out=left_out)
-        values_by_unit.append(UnitValues(unit_load, wanted_values))
+        values_by_unit.append(UnitValues(unit_load, without_what_levels_hold(unit.catalog, wanted_values)))
     title = " → ".join([str(version), _("area %d") % area]) if area else str(version)
     return Load(purpose=Load.Purpose.RECIPE, title=title, version=version), values_by_unit
 

@@ -3,17 +3,28 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from django.db import transaction
+
 from devices.catalog.layout import format_ranges as in_short
-from devices.models import Unit
+from devices.commands.queue import settle_abandoned
+from devices.commands.submit import request_bulk_read
+from devices.errors import Refused
+from devices.models import BulkRead, Unit, UnitJob
+from devices.writes.values import WantedValue
 from historian import runs
 from historian.models import Run
+from hmi.models import Part
 from hmi.recipes import drift
 
+_TOPIC = "run"
 
+
+@transaction.atomic
 def start(run: Run, units: Sequence[Unit], username: str) -> Run:
     return runs.start(run, units, username, running_on(units))
 
 
+@transaction.atomic
 def end(run: Run, username: str) -> None:
     runs.end(run, username, running_on(run.units.all()))
 
@@ -27,8 +38,46 @@ def running_on(units: Iterable[Unit]) -> list[dict[str, Any]]:
             "recipe": loaded_recipe.version.recipe.name,
             "recipe_id": loaded_recipe.version.recipe_id,
             "version": loaded_recipe.version.number,
-            "matches": loaded_recipe.matches,
+            **_match(loaded_recipe),
         }
         for unit in units
         for loaded_recipe in drift.running(unit)
     ]
+
+
+def confirm_matches() -> None:
+    """Puts the results of the readings that `_match` asked for in place of what the scans had."""
+    settle_abandoned()
+    for run in Run.objects.filter(figures__isnull=True):
+        for field in ("recipes", "recipes_at_end"):
+            recipes = getattr(run, field)
+            if (confirmed := list(map(_confirmed, recipes))) != recipes:
+                Run.objects.filter(pk=run.pk, figures__isnull=True).update(**{field: confirmed})
+
+
+def _match(loaded_recipe: drift.LoadedRecipe) -> dict[str, Any]:
+    """Whether a recipe matches. The scans' settings can be a minute old, so the device is also asked now."""
+    unit = loaded_recipe.unit
+    if not loaded_recipe.matches:
+        return {"matches": loaded_recipe.matches}
+    try:
+        refs = (value.wanted_value(unit.catalog, None).ref for value in loaded_recipe.values)
+        reading = request_bulk_read(unit, list(map(WantedValue, refs)), _TOPIC)
+    except Refused:
+        return {"matches": None}
+    return {"matches": True, "reading": reading.pk, "part": loaded_recipe.unit_load.part_id}
+
+
+def _confirmed(recipe: dict[str, Any]) -> dict[str, Any]:
+    if "reading" not in recipe:
+        return recipe
+    reading = BulkRead.objects.filter(pk=recipe["reading"]).first()
+    if reading and reading.under_way:
+        return recipe
+    matches = None
+    if reading and reading.state == UnitJob.State.DONE:
+        held = {result.ref: result.value for result in reading.read_results}
+        asked = (value.wanted_value(reading.unit.catalog, None) for value in Part.objects.get(pk=recipe["part"]).values)
+        # A function that a zone lacks has no value, and reads as 0 in a scan.
+        matches = all((held[wanted.ref] or 0) == wanted.value for wanted in asked if wanted.ref in held)
+    return {name: fact for name, fact in recipe.items() if name not in ("reading", "part")} | {"matches": matches}

@@ -10,8 +10,9 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, StrictInt, Val
 
 from devices.catalog import catalog_for
 from devices.catalog.banks import bank_of, indexes_of
+from devices.catalog.measures import parse_measure
 from devices.catalog.points import parse_number
-from devices.commands.bulk_queue import MOST_POINTS
+from devices.commands.submit import MOST_POINTS
 from devices.errors import DeviceError, Refused
 from devices.messages import Message
 from devices.writes.values import PointRef, WantedValue, to_json
@@ -60,7 +61,7 @@ def write(snapshot: Snapshot) -> Iterator[bytes]:
     head = {"format": FORMAT, "version": VERSION, "name": snapshot.name, "unit": snapshot.unit_name}
     head |= {"model": snapshot.model, "taken": snapshot.taken_at.isoformat()}
     lines = []
-    for (key, number, bank), value, measure, _ in values:
+    for (key, number, bank), value, measure, *_ in values:
         point = {"item": key, "channel": number, **indexes_of(catalog[key], bank)}
         lines.append(json.dumps({**point, "value": f"{value:f}", "unit": measure}, ensure_ascii=False))
     opening = json.dumps(head, ensure_ascii=False).removesuffix("}")
@@ -105,7 +106,7 @@ def _wanted_values(file: _File) -> list[WantedValue]:
             item = catalog.find(entry.item)
             bank = bank_of(catalog, item, area=entry.area, pattern=entry.pattern, segment=entry.segment)
             wanted_value = WantedValue(
-                PointRef(item.key, entry.channel, bank), parse_number(str(entry.value)), entry.unit
+                PointRef(item.key, entry.channel, bank), parse_number(str(entry.value)), parse_measure(entry.unit, item)
             )
             if wanted_values.setdefault(wanted_value.ref, wanted_value) is not wanted_value:
                 raise Refused(Message("It is given twice."))

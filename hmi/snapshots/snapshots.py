@@ -10,13 +10,17 @@ from django.utils.translation import gettext as _
 from devices.catalog.banks import banks_of
 from devices.catalog.forms import Number
 from devices.catalog.items import Item
+from devices.catalog.readings import Unread
 from devices.catalog.traits import Purpose
-from devices.commands import bulk_queue
+from devices.commands import queue
+from devices.commands.submit import request_bulk_read
 from devices.errors import Refused
 from devices.links.link import OpenLink
-from devices.models import BulkJob, Unit
+from devices.models import Unit, UnitJob
+from devices.writes.checks import is_running
+from devices.writes.levels import without_what_levels_hold
 from devices.writes.values import PointRef, WantedValue, to_json, wanted_values_from
-from hmi.loads.loading import UnitValues
+from hmi.loads.drafts import Draft, UnitValues
 from hmi.models import Load, Snapshot, UnitLoad
 
 
@@ -43,7 +47,7 @@ def take(unit: Unit, name: str, username: str) -> Snapshot:
     )
     snapshot = Snapshot(name=name, unit_name=unit.name, model=unit.model, username=username)
     snapshot.clean_fields(exclude=["bulk_read", "rows", "taken_at"])
-    snapshot.bulk_read = bulk_queue.request_bulk_read(unit, [WantedValue(ref) for ref in refs], "snapshot")
+    snapshot.bulk_read = request_bulk_read(unit, [WantedValue(ref) for ref in refs], "snapshot")
     snapshot.save()
     snapshot.refresh_from_db()
     return snapshot
@@ -51,8 +55,8 @@ def take(unit: Unit, name: str, username: str) -> Snapshot:
 
 def collect() -> None:
     """Fills in those whose unit has been read."""
-    bulk_queue.settle_abandoned()
-    for snapshot in Snapshot.objects.filter(bulk_read__state=BulkJob.State.DONE).select_related("bulk_read"):
+    queue.settle_abandoned()
+    for snapshot in Snapshot.objects.filter(bulk_read__state=UnitJob.State.DONE).select_related("bulk_read"):
         assert snapshot.bulk_read
         wanted_values = [
             WantedValue(seen.ref, seen.value, seen.measure)
@@ -79,9 +83,7 @@ def compare(first: Snapshot, second: Snapshot) -> list[SnapshotDifference]:
     return [SnapshotDifference(ref, old.get(ref), new.get(ref)) for ref in old | new if old.get(ref) != new.get(ref)]
 
 
-def of_restoring(
-    snapshot: Snapshot, unit: Unit, modules: Collection[tuple[str, int]] = ()
-) -> tuple[Load, list[UnitValues]]:
+def of_restoring(snapshot: Snapshot, unit: Unit, modules: Collection[tuple[str, int]] = ()) -> Draft:
     """Onto the whole unit, or only the `modules` given by kind and address. Its preview is the comparison."""
     if snapshot.model != unit.model:
         raise Refused(_("This snapshot is of a %s.") % snapshot.model)
@@ -97,9 +99,23 @@ def of_restoring(
         with suppress(Refused):
             access.check_reachable(item)
             restored.add(item.key)
-    unit_load = UnitLoad(unit=unit, left_out=sorted(keys - restored))
+    wanted_values = [
+        wanted._replace(only_in_stop=unit.catalog[wanted.ref.item].restored_in_stop)
+        for wanted in values
+        if wanted.ref.item in restored
+    ]
+    in_run = {wanted.ref for wanted in wanted_values if wanted.only_in_stop and _was_running(unit, wanted.ref)}
+    wanted_values = [wanted for wanted in wanted_values if wanted.ref not in in_run]
+    unit_load = UnitLoad(unit=unit, left_out=sorted(keys - restored | {ref.item for ref in in_run}))
     load = Load(purpose=Load.Purpose.SNAPSHOT, title=_("Snapshot") + f" {snapshot} → {unit}")
-    return load, [UnitValues(unit_load, [wanted_value for wanted_value in values if wanted_value.ref.item in restored])]
+    return load, [UnitValues(unit_load, without_what_levels_hold(unit.catalog, wanted_values))]
+
+
+def _was_running(unit: Unit, ref: PointRef) -> bool:
+    try:
+        return is_running(unit.point(unit.catalog[ref.item], ref.number))
+    except (Unread, Refused):
+        return False  # the preview asks the device
 
 
 def _module_of(unit: Unit, ref: PointRef) -> tuple[str, int] | None:

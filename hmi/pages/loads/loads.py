@@ -1,5 +1,6 @@
 """One page for every load, from its preview to the outcome of each value."""
 
+from contextlib import suppress
 from typing import Any
 
 from django import forms
@@ -11,17 +12,19 @@ from django.urls import reverse
 from django.views.decorators.http import require_http_methods, require_safe
 from django_htmx.http import HttpResponseClientRedirect, HttpResponseClientRefresh
 
-from devices.commands.submit import Forbidden
+from devices.commands.queue import settle_abandoned
+from devices.commands.rights import Forbidden
 from devices.errors import Refused
 from devices.models import BulkRead
 from devices.translation import translate
 from hmi.accounts.audit import actor_of, user_of
-from hmi.loads import loading
-from hmi.loads.results import LoadStatus, UnitLoadResults, ValueOutcome, settle_abandoned
+from hmi.loads import drafts, loading
+from hmi.loads.results import LoadStatus, UnitLoadResults, ValueOutcome
 from hmi.models import Load
 from hmi.pages.common.lookup import is_htmx, page_of
 
 _LINES_PER_PAGE = 200
+_WRITTEN = (ValueOutcome.CONFIRMED, ValueOutcome.UNKNOWN)
 
 
 class StepForm(forms.Form):
@@ -32,6 +35,15 @@ class StepForm(forms.Form):
 
 def to_load(load: Load) -> HttpResponse:
     return HttpResponseClientRedirect(reverse("load", args=[load.pk]))
+
+
+def check_may_write(request: HttpRequest, permission: str, title: str) -> None:
+    """Answers 403 without the permission. An attempt to write, as opposed to opening its dialog, goes on record."""
+    if not user_of(request).has_perm(permission):
+        if request.method == "POST":
+            with suppress(Refused):
+                loading.check_may_load(actor_of(request, "page"), permission, title)
+        raise PermissionDenied
 
 
 @require_safe
@@ -79,13 +91,12 @@ def _take_step(request: HttpRequest, load: Load, step: str, live: bool, reason: 
     user = user_of(request)
     if step == "cancel":
         loading.cancel(load, user)
-    elif not loading.may_start(user, load):
-        raise PermissionDenied
     elif step == "start":
         loading.start(load, actor_of(request, "page"), reason, live=live)
     else:
-        draft = loading.draft_undo(load) if step == "restore" else loading.draft_remainder(load)
-        return loading.preview(*draft, user)
+        check_may_write(request, loading.permission_for(load) or "devices.operate", load.title)
+        draft = drafts.draft_undo(load) if step == "restore" else drafts.draft_remainder(load)
+        return loading.preview(*draft, actor_of(request, "page"))
     return load
 
 
@@ -104,7 +115,7 @@ def _details(request: HttpRequest, load_status: LoadStatus) -> dict[str, Any]:
         "rows": rows,
         "changing": len(changing),
         "dangers": list(dict.fromkeys(line.item for _unit_result, line in changing if line.item.danger)),
-        "wrote": any(line.outcome in (ValueOutcome.CONFIRMED, ValueOutcome.UNKNOWN) for _unit_result, line in lines),
+        "wrote": any(line.outcome in _WRITTEN and line.before is not None for _unit_result, line in lines),
         "switch": unit_loads[0] if load_status.load.version and unit_loads[0].area and not load_status.live else None,
     }
 

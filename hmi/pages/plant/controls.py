@@ -12,7 +12,7 @@ from devices.catalog.forms import Choice
 from devices.catalog.items import Item, Scope
 from devices.catalog.points import Point
 from devices.catalog.readings import Unread
-from devices.commands.submit import may_write
+from devices.commands.rights import may_write
 from devices.errors import Refused
 from devices.messages import Message
 from devices.models import Channel, Unit

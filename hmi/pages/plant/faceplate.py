@@ -1,6 +1,7 @@
 """One loop's faceplate, and what Ondo itself keeps about the loop."""
 
 from collections.abc import Callable
+from typing import Any
 
 from django.contrib.auth.decorators import permission_required
 from django.http import HttpRequest, HttpResponse
@@ -32,6 +33,18 @@ class BandForm(ModelForm[Channel]):
         fields = ["band_low", "band_high"]
         labels = {"band_low": _("Lowest SV"), "band_high": _("Highest SV")}
 
+    def __init__(self, data: Any, instance: Channel) -> None:
+        """Shows the band in the zone's present measure, which is also the one that it is saved in."""
+        self._measure = instance.module.unit.last_measure("sv", instance.number) or instance.band_measure
+        initial = dict(zip(self.Meta.fields, instance.band_ends(self._measure), strict=True))
+        super().__init__(data, instance=instance, initial=initial)
+        for field in self.fields.values() if self._measure else ():
+            field.label = f"{field.label} ({self._measure})"
+
+    def store(self) -> None:
+        self.instance.band_measure = self._measure
+        self.instance.save(update_fields=[*self.Meta.fields, "band_measure"])
+
 
 class NameForm(ModelForm[Channel]):
     title = _("Name")
@@ -42,6 +55,9 @@ class NameForm(ModelForm[Channel]):
         model = Channel
         fields = ["name"]
         labels = {"name": _("Name")}
+
+    def store(self) -> None:
+        self.instance.save(update_fields=self.Meta.fields)
 
 
 @require_safe
@@ -77,6 +93,7 @@ def _settings(request: HttpRequest, unit: Unit, channel: Channel) -> dict[str, o
         "unit": unit,
         "channel": channel,
         "controls": loop_controls(user_of(request), unit, channel),
+        "band": channel.band_in(unit.last_measure("sv", channel.number) or channel.band_measure),
         "limits": limits_of([channel]),
         "program": program_of(user_of(request), unit, channel),
         "writes": unit.commands.filter(unit.commands_concerning([channel.number]))[:_RECENT_WRITES],
@@ -96,7 +113,7 @@ def _edit(
     form = form_class(request.POST if request.method == "POST" else None, instance=channel)
     if not form.is_valid():
         return render(request, "dialogs/form.html", {"form": form, "heading": heading})
-    channel.save(update_fields=form_class.Meta.fields)
+    form.store()
     record_change(
         request,
         Message("{unit}, channel {number}: {field}", unit=unit, number=number, field=form_class.audited_as),

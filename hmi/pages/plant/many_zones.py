@@ -1,4 +1,4 @@
-"""One action on many zones, of one unit or several, with one preview."""
+"""One action on many zones, of one unit or several, with one confirmation."""
 
 import re
 from collections import defaultdict
@@ -7,7 +7,6 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from django import forms
-from django.contrib.auth.decorators import permission_required
 from django.http import Http404, HttpRequest, HttpResponse
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_http_methods
@@ -19,11 +18,11 @@ from devices.catalog.traits import ItemRole
 from devices.errors import Refused
 from devices.models import Unit
 from devices.writes.values import PointRef, WantedValue
-from hmi.accounts.audit import user_of
-from hmi.loads import loading
+from hmi.accounts.audit import actor_of, user_of
+from hmi.loads import drafts, loading
 from hmi.pages.common.dialogs import ask
 from hmi.pages.common.lookup import unit_or_404
-from hmi.pages.loads.loads import to_load
+from hmi.pages.loads.loads import check_may_write, to_load
 from hmi.pages.plant.controls import control_for
 
 _ZONE = re.compile(r"([0-9]{1,9})\.([0-9]{1,3})")
@@ -35,7 +34,7 @@ def _set(key: str) -> Callable[[Unit, list[int], Decimal], list[WantedValue]]:
         if key == "area" and not unit.catalog.areas:
             raise Refused(_("%s has no memory areas.") % unit)
         item = unit.catalog.find(key)
-        return [WantedValue(PointRef(item.key, channel), value) for channel in channels]
+        return [WantedValue(PointRef(item.key, n), value, unit.last_measure(item.key, n)) for n in channels]
 
     return wanted_values
 
@@ -45,7 +44,7 @@ def _shift(unit: Unit, channels: list[int], by: Decimal) -> list[WantedValue]:
         now = {channel: unit.point(unit.catalog["sv"], channel).value for channel in channels}
     except Unread:
         raise Refused(_("The set values of %s have not been read yet.") % unit) from None
-    return [WantedValue(PointRef("sv", channel), value + by, expected=value) for channel, value in now.items()]
+    return [WantedValue(PointRef("sv", n), value + by, unit.last_measure("sv", n), value) for n, value in now.items()]
 
 
 def _run(unit: Unit, channels: list[int], value: Decimal) -> list[WantedValue]:
@@ -70,17 +69,18 @@ class Action(NamedTuple):
     """A button for the chosen zones. With a `value` of its own, its dialog asks for none."""
 
     title: object
+    key: str
     wanted_values: Callable[[Unit, list[int], Decimal], list[WantedValue]]
     value: Decimal | None = None
 
 
 ACTIONS = {
-    "set": Action(_("Set SV"), _set("sv")),
-    "shift": Action(_("Shift SV"), _shift),
-    "area": Action(_("Area"), _set("area")),
-    "run": Action("RUN", _run, Decimal(1)),
-    "stop": Action("STOP", _run, Decimal(0)),
-    "autotune": Action(_("Autotune"), _set("autotune"), Decimal(1)),
+    "set": Action(_("Set SV"), "sv", _set("sv")),
+    "shift": Action(_("Shift SV"), "sv", _shift),
+    "area": Action(_("Area"), "area", _set("area")),
+    "run": Action("RUN", "run", _run, Decimal(1)),
+    "stop": Action("STOP", "run", _run, Decimal(0)),
+    "autotune": Action(_("Autotune"), "autotune", _set("autotune"), Decimal(1)),
 }
 
 
@@ -89,30 +89,44 @@ class ValueForm(forms.Form):
 
 
 @require_http_methods(["GET", "POST"])
-@permission_required("devices.operate", raise_exception=True)
 def many_zones(request: HttpRequest, action: str) -> HttpResponse:
+    check_may_write(request, "devices.operate", action)
     numbers = defaultdict(list)
     for unit_id, channel in dict.fromkeys(_ZONE.findall(request.GET.get("zones", ""))[:_MOST_ZONES]):
         numbers[int(unit_id)].append(int(channel))
     if action not in ACTIONS or not numbers:
         raise Http404
     zones = {unit_or_404(pk): sorted(channels) for pk, channels in numbers.items()}
-    title, wanted_values_for, fixed = ACTIONS[action]
+    title, fixed = ACTIONS[action].title, ACTIONS[action].value
 
     def act(form: ValueForm) -> HttpResponse:
         value = parse_number(form.cleaned_data["value"]) if fixed is None else fixed
-        wanted_values = {unit: wanted_values_for(unit, channels, value) for unit, channels in zones.items()}
         shown = f"{value:+f}" if action == "shift" else f"{value:f}"
         heading = f"{title} {shown}" if fixed is None else str(title)
-        return to_load(loading.preview(*loading.draft_change(heading, wanted_values), user_of(request)))
+        draft, actor = _draft(ACTIONS[action], heading, zones, value), actor_of(request, "page")
+        if action == "stop":  # a preview would make every unit wait for the slowest
+            return to_load(loading.start_without_preview(*draft, actor, live=True))
+        return to_load(loading.preview(*draft, actor))
 
     context = {
         "zones": [(unit, format_ranges(channels)) for unit, channels in zones.items()],
         "asks": fixed is None,
+        "stops": action == "stop",
         "limits": _common_limits(request, zones) if action == "set" else None,
     }
     form = ValueForm(request.POST if request.method == "POST" else None)
     return ask(request, form, title, act, "dialogs/many_zones.html", context)
+
+
+def _draft(action: Action, heading: str, zones: dict[Unit, list[int]], value: Decimal) -> drafts.Draft:
+    wanted_values, refusals = {}, {}
+    for unit, channels in zones.items():
+        try:
+            wanted_values[unit] = action.wanted_values(unit, channels, value)
+        except Refused as refusal:
+            wanted_values[unit] = [WantedValue(PointRef(action.key, channel), value) for channel in channels]
+            refusals[unit] = refusal
+    return drafts.draft_change(heading, wanted_values, refusals)
 
 
 def _common_limits(request: HttpRequest, zones: dict[Unit, list[int]]) -> tuple[Decimal, Decimal] | None:
@@ -124,7 +138,7 @@ def _common_limits(request: HttpRequest, zones: dict[Unit, list[int]]) -> tuple[
             if limits := control_for(user, unit, unit.catalog["sv"], loop.number).limits:
                 ranges.append(limits)
             if not user.has_perm("devices.configure"):
-                ranges.append((loop.band_low, loop.band_high))
+                ranges.append(loop.band_ends(unit.last_measure("sv", loop.number)))
     lows = [low for low, _high in ranges if low is not None]
     highs = [high for _low, high in ranges if high is not None]
     return (max(lows), min(highs)) if lows and highs else None

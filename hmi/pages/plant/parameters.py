@@ -15,15 +15,16 @@ from devices.catalog.forms import Choice
 from devices.catalog.items import Item
 from devices.catalog.layout import format_ranges
 from devices.catalog.points import parse_number
-from devices.commands.bulk_queue import request_bulk_read, settle_abandoned
-from devices.commands.submit import may_write
+from devices.commands.queue import settle_abandoned
+from devices.commands.rights import may_write
+from devices.commands.submit import request_bulk_read
 from devices.errors import Refused
 from devices.models import BulkRead, Unit
 from devices.translation import translate
 from devices.writes.values import PointRef, ReadResult, WantedValue
-from hmi.accounts.audit import user_of
+from hmi.accounts.audit import actor_of, user_of
 from hmi.accounts.roles import may_read_stored_values
-from hmi.loads import loading
+from hmi.loads import drafts, loading
 from hmi.pages.common.lookup import unit_or_404
 from hmi.pages.common.words import name_of
 from hmi.pages.loads.loads import to_load
@@ -128,8 +129,8 @@ def reading(request: HttpRequest, bulk_read_id: int) -> HttpResponse:
         if not (wanted_values := list(_edits(request, bulk_read))):
             raise Refused(_("Nothing has been changed."))
         title = _("Parameters of %s") % bulk_read.unit
-        load, values_by_unit = loading.draft_change(title, {bulk_read.unit: wanted_values})
-        return to_load(loading.preview(load, values_by_unit, user_of(request)))
+        load, values_by_unit = drafts.draft_change(title, {bulk_read.unit: wanted_values})
+        return to_load(loading.preview(load, values_by_unit, actor_of(request, "page")))
     except Refused as refusal:
         return _table(request, bulk_read, str(refusal))
 
@@ -149,7 +150,7 @@ def _edits(request: HttpRequest, bulk_read: BulkRead) -> Iterator[WantedValue]:
             elif text := request.POST.get(f"{key}.{number}", "").strip():
                 value = parse_number(text)
                 if value != result.value:
-                    yield WantedValue(result.ref, value)
+                    yield WantedValue(result.ref, value, result.measure)
         except Refused as refusal:
             raise Refused(f"{name_of(unit.catalog[key])} {number or ''}: {translate(refusal)}") from None
     absent = {result.ref for result in bulk_read.read_results if result.value is None}

@@ -15,7 +15,7 @@ from django_htmx.http import trigger_client_event
 from devices.catalog.items import Scope
 from devices.catalog.points import parse_number
 from devices.commands.queue import settle_abandoned
-from devices.commands.submit import KeyReused, WriteRequest, submit, validate
+from devices.commands.single import KeyReused, WriteRequest, submit, validate
 from devices.errors import Refused
 from devices.models import Command, Unit
 from hmi.accounts.audit import actor_of, user_of
@@ -25,8 +25,9 @@ from hmi.pages.plant.controls import Control, control_for
 
 class WriteForm(forms.Form):
     value = forms.CharField(max_length=60)
-    # The value that the dialog showed when it opened.
+    # The value and the measure that the dialog showed when it opened.
     expected = forms.CharField(max_length=60, required=False)
+    measure = forms.CharField(max_length=20, required=False)
     reason = forms.CharField(max_length=500, required=False)
     # Given out with the confirmation, so that pressing its button twice writes once.
     key = forms.UUIDField(required=False)
@@ -38,11 +39,13 @@ def dialog(request: HttpRequest, unit_id: int, key: str) -> HttpResponse:
     control = _control(request, unit, key)
     context: dict[str, Any] = {"unit": unit, "control": control, "subject": _subject(unit, control)}
     if control.item.key == "sv" and not user_of(request).has_perm("devices.configure"):
-        context["band"] = unit.loops().get(number=control.point.number or 0).band
+        context["band"] = unit.loops().get(number=control.point.number or 0).band_in(control.measure)
     if request.method == "GET":
         if not control.allowed:
             raise PermissionDenied
-        form = WriteForm(initial={"expected": control.value, "value": request.GET.get("value")})
+        form = WriteForm(
+            initial={"expected": control.value, "measure": control.measure, "value": request.GET.get("value")}
+        )
         return render(request, "dialogs/enter.html", context | {"form": form})
     form = context["form"] = WriteForm(request.POST)
     if form.is_valid():
@@ -52,7 +55,7 @@ def dialog(request: HttpRequest, unit_id: int, key: str) -> HttpResponse:
 
 @require_safe
 def outcome(request: HttpRequest, command_id: int) -> HttpResponse:
-    settle_abandoned([command_id])
+    settle_abandoned()
     return _outcome(request, get_object_or_404(Command, pk=command_id))
 
 
@@ -61,8 +64,9 @@ def _review_or_submit(
 ) -> HttpResponse:
     entered = form.cleaned_data
     number = control.point.number
+    seen = {"measure": entered["measure"], "expected": "" if _stops(control, entered["value"]) else entered["expected"]}
     write_request = WriteRequest(
-        unit.name, control.item.key, entered["value"], number, expected=entered["expected"], reason=entered["reason"]
+        unit.name, control.item.key, entered["value"], number, reason=entered["reason"], **seen
     )
     actor = actor_of(request, "page")
     command: Command | None
@@ -75,15 +79,24 @@ def _review_or_submit(
         form.add_error("value", str(refusal))
         return render(request, "dialogs/enter.html", context)
     if command is None:
-        before = control.describe(parse_number(write_request.expected)) if write_request.expected else ""
+        before = control.words if _stops(control, write_request.value) else _in_words(control, write_request.expected)
         after = control.describe(parse_number(write_request.value))
         return render(request, "dialogs/confirm.html", context | {"before": before, "after": after, "key": uuid4()})
     if command.refused_by == Command.RefusedBy.ROLE:
         raise PermissionDenied(command.message)
-    if command.refused_by:
+    if command.refused_by == Command.RefusedBy.CHECK:
         form.add_error("value", command.message)
         return render(request, "dialogs/enter.html", context)
     return _outcome(request, command)
+
+
+def _stops(control: Control, value: str) -> bool:
+    """STOP and HOLD are sent whatever the device holds by now."""
+    return value == str(control.item.stop_value)
+
+
+def _in_words(control: Control, value: str) -> str:
+    return control.describe(parse_number(value)) if value else ""
 
 
 def _outcome(request: HttpRequest, command: Command) -> HttpResponse:

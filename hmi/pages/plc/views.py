@@ -16,15 +16,16 @@ from django_htmx.http import HttpResponseClientRedirect
 
 from devices.catalog.families.srx.plc import ALL_MONITORS, DEVICES, ENVIRONMENT, PLACEMENT, PlcBlock
 from devices.clock import CLOCK_TOLERANCE
-from devices.commands.bulk_queue import request_bulk_read, settle_abandoned
+from devices.commands.queue import settle_abandoned
+from devices.commands.submit import request_bulk_read
 from devices.drivers.families.srx_plc import options
 from devices.errors import Refused
 from devices.models import BulkRead, Command, Unit
 from devices.translation import translate
 from devices.writes.values import PointRef, WantedValue
 from historian.exports.sheets import Format
-from hmi.accounts.audit import user_of
-from hmi.loads import loading
+from hmi.accounts.audit import actor_of
+from hmi.loads import drafts, loading
 from hmi.pages.common.lookup import unit_or_404
 from hmi.pages.plc import register_map
 from hmi.pages.plc.cautions import cautions
@@ -104,7 +105,9 @@ def _preview(request: HttpRequest, unit: Unit, form: EnvironmentForm) -> HttpRes
     if has_cautions and request.POST.get("despite") != str(block):
         raise Refused(_("Read the warnings beside the map, and confirm them to go on."))
     title = _("PLC environment of %s, in force after a power cycle") % unit
-    return redirect("load", loading.preview(*loading.draft_change(title, {unit: wanted_values}), user_of(request)).pk)
+    return redirect(
+        "load", loading.preview(*drafts.draft_change(title, {unit: wanted_values}), actor_of(request, "page")).pk
+    )
 
 
 def _with_map(

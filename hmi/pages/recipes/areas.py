@@ -6,7 +6,6 @@ from typing import Any
 
 from django import forms
 from django.contrib import messages
-from django.contrib.auth.decorators import permission_required
 from django.core.exceptions import PermissionDenied
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, render
@@ -16,18 +15,18 @@ from django.views.decorators.http import require_http_methods, require_safe
 from django_htmx.http import HttpResponseClientRefresh
 
 from devices.clock import CLOCK_TOLERANCE, is_recent
-from devices.commands.bulk_queue import settle_abandoned
+from devices.commands.queue import settle_abandoned
 from devices.errors import Refused
-from devices.models import BulkJob, BulkRead, Command, Unit
+from devices.models import BulkRead, Command, Unit, UnitJob
 from devices.translation import translate
 from devices.writes.values import PointRef, ReadResult
 from hmi.accounts.audit import actor_of, user_of
 from hmi.accounts.roles import may_read_stored_values
-from hmi.loads import loading
+from hmi.loads import drafts, loading
 from hmi.models import Load
 from hmi.pages.common.dialogs import ask
 from hmi.pages.common.lookup import number_in, page_of, unit_or_404
-from hmi.pages.loads.loads import to_load
+from hmi.pages.loads.loads import check_may_write, to_load
 from hmi.recipes import drift
 from hmi.recipes.areas import TOPIC, profile, request_areas
 
@@ -51,7 +50,7 @@ def areas(request: HttpRequest, unit_id: int) -> HttpResponse:
     settle_abandoned()
     bulk_reads = BulkRead.objects.filter(unit=unit, topic=TOPIC).order_by("-pk")
     last = bulk_reads.defer("wanted", "seen").first()
-    done = bulk_reads.filter(state=BulkJob.State.DONE).defer("wanted").first()
+    done = bulk_reads.filter(state=UnitJob.State.DONE).defer("wanted").first()
     results = {each.ref: each for each in done.read_results} if done else {}
     running = drift.running_areas(unit)
     numbers = range(1, unit.catalog.areas + 1)
@@ -72,12 +71,13 @@ def areas(request: HttpRequest, unit_id: int) -> HttpResponse:
 
 
 @require_http_methods(["GET", "POST"])
-@permission_required("devices.operate", raise_exception=True)
 def switch(request: HttpRequest, unit_id: int, area: int) -> HttpResponse:
     """The dialog that switches channels to a memory area.
 
     With `?load=`, the other units of that load are switched too.
     """
+    heading = _("Switch to area %d") % area
+    check_may_write(request, "devices.operate", heading)
     unit = unit_or_404(unit_id)
     load_id = number_in(request, "load")
     loaded_recipes = drift.held(unit, area)
@@ -93,7 +93,7 @@ def switch(request: HttpRequest, unit_id: int, area: int) -> HttpResponse:
     form.fields["channels"].choices = [(loop.number, str(loop)) for loop in loops]  # type: ignore[attr-defined]
 
     def act(form: SwitchForm) -> HttpResponse:
-        load, values_by_unit = loading.draft_area_switch({unit: form.cleaned_data["channels"], **channels}, area)
+        load, values_by_unit = drafts.draft_area_switch({unit: form.cleaned_data["channels"], **channels}, area)
         return to_load(
             loading.start_without_preview(
                 load, values_by_unit, actor_of(request, "page"), form.cleaned_data["reason"], live=True
@@ -101,7 +101,7 @@ def switch(request: HttpRequest, unit_id: int, area: int) -> HttpResponse:
         )
 
     context = {"unit": unit, "loaded_recipes": loaded_recipes, "others": list(channels), "count": len(chosen)}
-    return ask(request, form, _("Switch to area %d") % area, act, "recipes/switch.html", context)
+    return ask(request, form, heading, act, "recipes/switch.html", context)
 
 
 @require_safe

@@ -7,8 +7,8 @@ from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import get_object_or_404, render
 from django.views.decorators.http import require_safe
 
-from devices.commands.bulk_queue import settle_abandoned
-from devices.models import BulkJob, BulkRead, Unit, zone_name
+from devices.commands.queue import settle_abandoned
+from devices.models import BulkRead, Unit, UnitJob, zone_name
 from hmi.accounts.audit import user_of
 from hmi.models import Recipe, Site, Version
 from hmi.models.recipe_values import Value, rows_of
@@ -44,7 +44,7 @@ def _editor(request: HttpRequest, version: Version | None) -> HttpResponse:
     if bulk_read_id := number_in(request, "captured"):
         settle_abandoned()
         bulk_read = get_object_or_404(BulkRead, pk=bulk_read_id, topic="capture")
-        if bulk_read.state != BulkJob.State.DONE:
+        if bulk_read.state != UnitJob.State.DONE:
             return render(request, "recipes/capturing.html", {"bulk_read": bulk_read})
         parts[bulk_read.unit] = captured(bulk_read.unit.catalog, bulk_read.read_results)
     editable = user_of(request).has_perm("hmi.change_recipe") and not (version and version.recipe.archived)

@@ -141,7 +141,7 @@ def archive(request: HttpRequest, recipe_id: int) -> HttpResponse:
 def approve(request: HttpRequest, version_id: int) -> HttpResponse:
     version = get_object_or_404(Version, pk=version_id)
     try:
-        library.approve(version, user_of(request))
+        library.approve(version, user_of(request), request)
     except Refused as refusal:
         messages.error(request, translate(refusal))
     return redirect(_address(version))

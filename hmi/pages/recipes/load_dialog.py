@@ -2,18 +2,17 @@
 
 from typing import Any
 
-from django.contrib.auth.decorators import permission_required
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_http_methods
 
-from hmi.accounts.audit import user_of
+from hmi.accounts.audit import actor_of
 from hmi.forms import area_field
 from hmi.loads import loading
 from hmi.models import Version
 from hmi.pages.common.dialogs import ask
-from hmi.pages.loads.loads import to_load
+from hmi.pages.loads.loads import check_may_write, to_load
 from hmi.pages.recipes.library import TargetsForm
 from hmi.recipes import drift, recipe_loads
 
@@ -44,12 +43,12 @@ class ChooseForm(TargetsForm):
 
 
 @require_http_methods(["GET", "POST"])
-@permission_required("hmi.load_recipe", raise_exception=True)
 def choose(request: HttpRequest, version_id: int) -> HttpResponse:
+    check_may_write(request, "hmi.load_recipe", _("Load %s") % version_id)
     version = get_object_or_404(Version, pk=version_id)
 
     def act(form: ChooseForm) -> HttpResponse:
         load, values_by_unit = recipe_loads.draft_recipe_load(version, form.cleaned_data["area"], form.targets)
-        return to_load(loading.preview(load, values_by_unit, user_of(request)))
+        return to_load(loading.preview(load, values_by_unit, actor_of(request, "page")))
 
     return ask(request, ChooseForm(request.POST or None, version), _("Load %s") % version, act)

@@ -78,6 +78,7 @@ def end(request: HttpRequest, run_id: int) -> HttpResponse:
 
 @require_safe
 def report(request: HttpRequest, run_id: int) -> HttpResponse:
+    recording.confirm_matches()
     run = get_object_or_404(Run, pk=run_id)
     start, end = span_of(run)
     zones = zones_of(run)

@@ -17,13 +17,13 @@ from devices.errors import Refused
 from devices.messages import Message
 from devices.models import Module, Unit
 from devices.translation import translate
-from hmi.accounts.audit import record_change, user_of
+from hmi.accounts.audit import actor_of, record_change, user_of
 from hmi.forms import ServingUnitField
 from hmi.loads import loading
 from hmi.models import Snapshot
 from hmi.pages.common.dialogs import ask
 from hmi.pages.common.lookup import number_in, page_of
-from hmi.pages.loads.loads import to_load
+from hmi.pages.loads.loads import check_may_write, to_load
 from hmi.snapshots import snapshot_files
 from hmi.snapshots import snapshots as keeping
 
@@ -89,8 +89,8 @@ def import_file(request: HttpRequest) -> HttpResponse:
 
 
 @require_http_methods(["GET", "POST"])
-@for_engineers
 def restore(request: HttpRequest, snapshot_id: int) -> HttpResponse:
+    check_may_write(request, "devices.configure", f"Snapshot {snapshot_id}")
     snapshot = get_object_or_404(Snapshot, pk=snapshot_id)
 
     def act(form: RestoreForm) -> HttpResponse:
@@ -98,7 +98,7 @@ def restore(request: HttpRequest, snapshot_id: int) -> HttpResponse:
         load, values_by_unit = keeping.of_restoring(
             snapshot, form.cleaned_data["unit"], [(kind, int(address))] if kind else []
         )
-        return to_load(loading.preview(load, values_by_unit, user_of(request)))
+        return to_load(loading.preview(load, values_by_unit, actor_of(request, "page")))
 
     return ask(request, RestoreForm(request.POST or None, snapshot), snapshot, act)
 

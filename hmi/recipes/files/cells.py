@@ -8,11 +8,12 @@ from typing import TypeAlias
 from devices.catalog.banks import INDEX_WORDS
 from devices.catalog.forms import Choice, Duration, Number
 from devices.catalog.items import Item
+from devices.catalog.measures import measure_named
 from devices.catalog.points import decimals_of, describe_choices
 from devices.errors import Refused
 from devices.messages import Message
 from hmi.recipes.files import ranges
-from hmi.recipes.files.measures import StatedMeasures, measure_named
+from hmi.recipes.files.measures import StatedMeasures
 from hmi.recipes.files.numbers import as_thousands, number_in, plain, split_number
 from hmi.recipes.files.problems import quoted
 

@@ -7,12 +7,13 @@ from decimal import Decimal, InvalidOperation
 
 from devices.catalog.banks import bank_of
 from devices.catalog.items import Catalog
+from devices.catalog.measures import DEGREES, measure_named, measures_of
 from devices.errors import Refused
 from devices.messages import Message, alternatives
 from hmi.recipes.files.cells import Cell, Unusable, index_of, value_of
 from hmi.recipes.files.headings import CHANNEL, PATTERN, SEGMENT, heading_of
 from hmi.recipes.files.items import last_numbers
-from hmi.recipes.files.measures import DEGREES, StatedMeasures, measure_named, measures_of
+from hmi.recipes.files.measures import StatedMeasures
 from hmi.recipes.files.numbers import plain
 from hmi.recipes.files.problems import BadFile, Problems, quoted
 from hmi.recipes.files.sheet import Sheet, SheetEntry, sheet_of

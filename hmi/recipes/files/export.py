@@ -4,11 +4,11 @@ import json
 from decimal import Decimal
 
 from devices.catalog.items import Catalog, Item
+from devices.catalog.measures import measures_of
 from devices.catalog.points import decimals_of
 from hmi.recipes.files.document import FORMAT, VERSION
 from hmi.recipes.files.headings import CHANNEL, PATTERN, SEGMENT
 from hmi.recipes.files.items import recipe_items
-from hmi.recipes.files.measures import measures_of
 from hmi.recipes.files.numbers import as_thousands
 from hmi.recipes.files.sheet import Sheet, SheetEntry, in_order
 

@@ -10,10 +10,10 @@ from functools import cache
 from devices.catalog import MODELS, catalog_for
 from devices.catalog.items import Catalog, Item
 from devices.catalog.japanese import NAMES
+from devices.catalog.measures import measure_named
 from devices.errors import Refused
 from devices.messages import Message, alternatives, sentences
 from hmi.recipes.files.items import exclusion
-from hmi.recipes.files.measures import measure_named
 from hmi.recipes.files.problems import quoted
 
 CHANNEL, PATTERN, SEGMENT, NOTE = "channel", "pattern", "segment", "note"

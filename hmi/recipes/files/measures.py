@@ -1,40 +1,10 @@
-"""Measures such as °C as people write them, and whether an item can be in one."""
+"""The measures that a file states, and whether its items can be in them."""
 
-import unicodedata
-
-from devices.catalog.forms import Number
 from devices.catalog.items import Item
-from devices.catalog.rules import MeasureWhen
+from devices.catalog.measures import DEGREES, measures_of
 from devices.errors import Refused
 from devices.messages import Message, alternatives
 from hmi.recipes.files.problems import quoted
-
-DEGREES = ("°C", "°F")
-
-_SPELLINGS = {
-    "°C": ("°c", "c", "oc", "degc", "deg.c", "degreec", "degreesc", "celsius", "摂氏"),
-    "°F": ("°f", "f", "of", "degf", "deg.f", "degreef", "degreesf", "fahrenheit", "華氏"),
-    "%": ("%", "percent"),
-    "s": ("s", "sec", "sec.", "secs", "second", "seconds", "秒", "m:ss", "mm:ss"),
-    "min": ("min", "min.", "mins", "minute", "minutes", "分", "h:mm", "hh:mm"),
-    "A": ("a", "amp", "amps"),
-    # No recipe item is in these. They are known so that the message can say so.
-    "ms": ("ms", "msec"),
-    "h": ("h", "hr", "hours"),
-    "K": ("k", "kelvin"),
-    "mA": ("ma",),
-}
-_MEASURES = {spelling: measure for measure, spellings in _SPELLINGS.items() for spelling in spellings}
-_DEGREE_SIGNS = str.maketrans(dict.fromkeys("\N{RING ABOVE}\N{KATAKANA-HIRAGANA SEMI-VOICED SOUND MARK}", "°"))
-
-
-def measure_named(text: str) -> str | None:
-    return _MEASURES.get("".join(unicodedata.normalize("NFKC", text.translate(_DEGREE_SIGNS)).casefold().split()))
-
-
-def measures_of(item: Item) -> set[str]:
-    """Every measure that the device's settings can give `item`."""
-    return _branches(item.form.measure) - {""} if isinstance(item.form, Number) else set()
 
 
 class StatedMeasures:
@@ -83,7 +53,3 @@ class StatedMeasures:
                     )
                 )
             self.degrees = measure
-
-
-def _branches(measure: str | MeasureWhen) -> set[str]:
-    return {measure} if isinstance(measure, str) else _branches(measure.then) | _branches(measure.otherwise)

@@ -10,12 +10,13 @@ from xlsxwriter.utility import xl_col_to_name  # type: ignore[import-untyped, un
 
 from devices.catalog.banks import bank_of, describe_indexes
 from devices.catalog.items import Catalog, Item
+from devices.catalog.measures import measure_named
 from devices.errors import Refused
 from devices.messages import Message
 from hmi.recipes.files.cells import Cell, index_of, value_of
 from hmi.recipes.files.headings import CHANNEL, NOTE, PATTERN, SEGMENT, heading_of, is_item, role_of
 from hmi.recipes.files.items import last_numbers
-from hmi.recipes.files.measures import StatedMeasures, measure_named
+from hmi.recipes.files.measures import StatedMeasures
 from hmi.recipes.files.numbers import decimal_mark
 from hmi.recipes.files.problems import BadFile, Problems, quoted
 from hmi.recipes.files.sheet import Sheet, SheetEntry, sheet_of
