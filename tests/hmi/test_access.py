@@ -7,7 +7,8 @@ from django.contrib.auth.models import User
 from django.test import Client
 from django.urls import URLResolver, get_resolver
 
-from devices.models import BulkRead, BulkWrite, Command
+from devices.commands.rights import Actor
+from devices.models import BulkRead, Command, WriteJob
 from historian.models import Alarm, AlarmEvent, Notification, NotificationRoute, Run
 from hmi.accounts.tokens import issue_token
 from hmi.loads import loading
@@ -62,7 +63,7 @@ def attempts(client, unit, **headers):
 def stocked(unit, person):
     """One of everything that a route can name, ready to be acted on."""
     version = save(unit, person("recipe_manager"), sv=200)
-    loading.preview(*recipe_loads.draft_recipe_load(version, 2), person("recipe_manager"))
+    loading.preview(*recipe_loads.draft_recipe_load(version, 2), Actor(person("recipe_manager"), "test"))
     BulkRead.objects.update(
         state="done", seen=[["sv", n, 2, "1", "", None, None, None, "", False, True, "", False] for n in (1, 2)]
     )
@@ -75,7 +76,7 @@ def stocked(unit, person):
 
 def assert_nothing_changed(unit):
     assert (
-        BulkWrite.objects.count(),
+        WriteJob.objects.count(),
         BulkRead.objects.count(),
         AlarmEvent.objects.count(),
         Version.objects.count(),
@@ -117,7 +118,7 @@ def test_a_viewer_changes_nothing(as_role, unit, stocked):
 def test_the_same_attempts_do_write_for_those_who_may(as_role, unit, stocked, role, settings):
     settings.COMMAND_SECONDS = 300
     assert max(response.status_code for _, response in attempts(as_role(role), unit)) < 500
-    assert BulkWrite.objects.exists()
+    assert WriteJob.objects.exists()
     assert set(Command.objects.values_list("via", "state")) == {("api", "queued"), ("page", "queued")}
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from devices.models import BulkRead
+from devices.models import BulkRead, Command
 
 
 @pytest.fixture
@@ -19,6 +19,10 @@ def wanted_values():
     ]
 
 
+def commands():
+    return list(Command.objects.order_by("pk").values_list("item", "channel", "state"))
+
+
 def test_a_shift_starts_from_each_zones_own_sv_and_expects_to_find_it(ask):
     ask("shift", [1, 2], "-5")
     assert wanted_values() == [("sv", 1, 155, 160), ("sv", 2, 160, 165)]
@@ -26,9 +30,8 @@ def test_a_shift_starts_from_each_zones_own_sv_and_expects_to_find_it(ask):
 
 def test_stop_never_reaches_a_zone_that_was_not_chosen(ask):
     assert "choose channels 3-4 too" in ask("stop", [1, 2]).text
-    assert not BulkRead.objects.exists()
     ask("stop", [1, 2, 3, 4])
-    assert wanted_values() == [("module_run", 1, 0, None)]
+    assert commands() == [("run", 1, "refused"), ("run", 2, "refused"), ("module_run", 1, "queued")]
 
 
 def test_a_value_that_is_no_number_is_explained(ask):

@@ -4,7 +4,8 @@ from django.test.utils import CaptureQueriesContext
 from prometheus_client.parser import text_string_to_metric_families
 
 from devices import inventory
-from devices.commands.submit import Actor, WriteRequest, submit
+from devices.commands.rights import Actor
+from devices.commands.single import WriteRequest, submit
 from devices.db.thread import DatabaseThread
 from devices.links.link import unguarded
 from devices.models import Link, Unit

@@ -79,7 +79,7 @@ def test_a_supervisor_sets_a_band_and_that_is_recorded(as_role, unit, loop, writ
     client = as_role("supervisor")
     assert "above its high end" in text(client.post(f"{loop}band/", {"band_low": "200", "band_high": "100"}))
     client.post(f"{loop}band/", {"band_low": "150", "band_high": "190.5"})
-    assert AuditEntry.objects.values_list("username", "before", "after").get() == ("supervisor", "", "150 to 190.5")
+    assert AuditEntry.objects.values_list("username", "before", "after").get() == ("supervisor", "", "150 to 190.5 °C")
     assert "outside the operator band" in text(client.post(write_sv, {"value": "191"}))
     assert as_role("operator").post(f"{loop}band/", {}).status_code == 403
 

@@ -11,7 +11,7 @@ from django.db.models import F, Value
 from django.utils import timezone
 
 from devices import channel_layer
-from devices.commands.submit import Actor
+from devices.commands.rights import Actor
 from devices.errors import Refused
 from devices.models import BulkRead
 from historian.alarms import actions, notifications
@@ -124,7 +124,7 @@ def test_an_mqtt_lease_from_the_future_is_taken_over(db):
 
 def test_a_preview_from_the_future_cannot_be_started(unit, person):
     manager = person("recipe_manager")
-    load = loading.preview(*recipe_loads.draft_recipe_load(save(unit, manager, sv=200), 2), manager)
+    load = loading.preview(*recipe_loads.draft_recipe_load(save(unit, manager, sv=200), 2), Actor(manager, "test"))
     BulkRead.objects.update(state="done", created_at=timezone.now() + YEARS)
     with pytest.raises(Refused, match="out of date"):
         loading.start(load, Actor(manager, "api"), live=True)

@@ -9,11 +9,13 @@ from django.contrib.auth.models import Permission, User
 from django.contrib.sessions.backends.db import SessionStore
 from django.utils import timezone
 
-from devices.commands import bulk_queue, queue
-from devices.commands.submit import Actor, WriteRequest, submit
-from devices.models import Machine
+from devices.commands import queue, trail
+from devices.commands.rights import Actor
+from devices.commands.single import WriteRequest, submit
+from devices.models import Machine, WriteJob
 from devices.scanning import leases
 from devices.simulator.families.com_me import ComMe
+from devices.writes.record import Claim, PointOutcome, WriteStatus
 from devices.writes.values import PointRef, ReadResult, WantedValue, to_json
 from historian import runs
 from historian.alarms import actions, notifications
@@ -94,35 +96,36 @@ def _alarms(unit):
     AlarmCursor.objects.update_or_create(unit=unit, defaults={"owner": OWNER, "since": 2**40, "sequence": 2**40})
 
 
+def _confirm(job, before, **fields):
+    queue.claim(job, OWNER)
+    claims = [Claim(wanted.ref, wanted.value, "°C", before, None) for wanted in job.wanted_values]
+    commands = trail.queued_commands(job)
+    commands |= trail.record_claims(job, claims, commands)
+    outcomes = {commands[each.ref]: PointOutcome(WriteStatus.CONFIRMED, "", before, each.value) for each in claims}
+    trail.record_outcomes(job, outcomes)
+    queue.end(job, OWNER, "done", **fields)
+
+
 def _commands(operator):
     origin = Actor(operator, "api", "127.0.0.1")
     command = submit(WriteRequest("Line 1", "sv", "210.5", 1, reason="試作\tA\\B"), origin)
-    queue.claim(command, OWNER, "200.0")
-    queue.end(command, OWNER, "confirmed", "", before="200.0", after="210.5")
+    _confirm(WriteJob.objects.get(commands=command), Decimal("200.0"))
     submit(WriteRequest("Line 1", "p", "30", 1), origin)
 
 
 def _recipes(unit, admin, approver):
     version = recipes.save(unit, admin, given=recipes.values(measure="°C", sv="215.5"))
     library.approve(version, approver)
-    load = loading.preview(*recipe_loads.draft_recipe_load(version, None), admin)
+    load = loading.preview(*recipe_loads.draft_recipe_load(version, None), Actor(admin, "api"))
     bulk_read = load.unit_loads.get().preview
     seen = [
         ReadResult(wanted_value.ref, Decimal("210.5"), "°C", live=True, differs=True)
         for wanted_value in bulk_read.wanted_values
     ]
-    bulk_queue.claim(bulk_read, OWNER)
-    bulk_queue.end(bulk_read, "done", seen=to_json(seen), progress=1)
+    queue.claim(bulk_read, OWNER)
+    queue.end(bulk_read, OWNER, "done", seen=to_json(seen), progress=1)
     loading.start(load, Actor(admin, "api"), live=True)
-    bulk_write = load.unit_loads.get().bulk_write
-    bulk_queue.claim(bulk_write, OWNER)
-    sent = bulk_queue.begin_step(
-        bulk_write,
-        [(wanted_value.ref, wanted_value.value, Decimal("210.5")) for wanted_value in bulk_write.wanted_values],
-        1,
-    )
-    bulk_queue.end_step(dict.fromkeys(sent.values(), ("confirmed", None, "")))
-    bulk_queue.end(bulk_write, "done", seen=to_json(seen))
+    _confirm(load.unit_loads.get().write_job, Decimal("210.5"), seen=to_json(seen))
     wanted_values = [
         WantedValue(PointRef("sv", 1, 2), Decimal("180.0"), "°C"),
         WantedValue(PointRef("pv_bias", 2), Decimal("-1.5"), "°C"),

@@ -9,13 +9,16 @@ import pytest
 from devices.drivers.base import Driver
 from devices.drivers.reading import read_item
 from devices.drivers.target import Target
+from devices.errors import DeviceError
 from devices.links.endpoint import Endpoint, Scheme
 from devices.links.link import OpenLink
 from devices.simulator.device import Device
 from devices.simulator.wires.ports import HAS_PTY, served
 from devices.simulator.wires.wire import Wire
-from devices.writes.checks import plan_write
-from devices.writes.execution import execute
+from devices.writes.engine import WriteEngine
+from devices.writes.lanes import WriteLane, lane_for
+from devices.writes.record import WriteRecord, WriteStatus
+from devices.writes.values import PointRef, WantedValue
 
 
 def make_wire(devices, scheme, *, place="", port=0, baud=19200, **settings):
@@ -32,6 +35,27 @@ def with_timeout(url, seconds):
     return f"{url}{'&' if '?' in url else '?'}timeout={seconds}"
 
 
+class Record(WriteRecord):
+    def __init__(self, at_the_last_moment=None):
+        super().__init__()
+        self._at_the_last_moment = at_the_last_moment
+
+    def guard(self):
+        act, self._at_the_last_moment = self._at_the_last_moment, None
+        if act:
+            act()
+
+    @property
+    def summary(self):
+        """The worst of the outcomes, with what was read back of every point."""
+        worst = max(self.outcomes.values(), key=lambda outcome: list(WriteStatus).index(outcome.status))
+        return worst._replace(after={ref.number: each.after for ref, each in self.outcomes.items()})
+
+
+def wanted_values(numbers, bank=None, **items):
+    return [WantedValue(PointRef(key, n, bank), Decimal(value)) for key, value in items.items() for n in numbers]
+
+
 @dataclass
 class Bench:
     device: Device
@@ -45,13 +69,28 @@ class Bench:
     async def read(self, key, *numbers, bank=None):
         return {reading.number: reading.value for reading in await self.readings(key, *numbers, bank=bank)}
 
-    async def plan(self, key, value, *numbers, bank=None, expected=None):
-        values = dict.fromkeys(numbers or [None], Decimal(value))
+    async def write(self, key, value, *numbers, bank=None, expected=None, at_the_last_moment=None):
+        """Raises if nothing is sent. `at_the_last_moment` is called once, after every check and read."""
+        item = self.device.catalog.find(key)
         expected = None if expected is None else Decimal(expected)
-        return await plan_write(self.driver, self.device.catalog.find(key), values, bank, expected)
+        wanted = [WantedValue(PointRef(item.key, n, bank), Decimal(value), "", expected) for n in numbers or [None]]
+        lane = min(lane_for(self.device.catalog, wanted), WriteLane.OPERATOR)
+        record = Record(at_the_last_moment)
+        try:
+            await WriteEngine(self.driver).write_directly(wanted, record, lane)
+        except DeviceError:
+            if not record.outcomes:
+                raise
+        return record.summary
 
-    async def write(self, key, value, *numbers, **options):
-        return await execute(self.driver, await self.plan(key, value, *numbers, **options))
+    async def preview(self, wanted):
+        return await WriteEngine(self.driver).read(wanted, WriteRecord(), WriteLane.LOAD)
+
+    async def load(self, wanted, record=None, *, live=True):
+        """Returns the statuses of what was sent."""
+        record = record or WriteRecord()
+        await WriteEngine(self.driver).write_differences(wanted, record, WriteLane.LOAD, may_be_live=live)
+        return {outcome.status for outcome in record.outcomes.values()}
 
 
 @asynccontextmanager

@@ -6,9 +6,10 @@ from decimal import Decimal
 from asgiref.sync import sync_to_async
 from django.db import connections
 
-from devices.commands.submit import Actor
+from devices.commands.queue import settle_abandoned
+from devices.commands.rights import Actor
 from hmi.loads import loading
-from hmi.loads.results import LoadStatus, settle_abandoned
+from hmi.loads.results import LoadStatus
 from hmi.models import Load, Recipe
 from hmi.models.recipe_values import Slot, Value
 from hmi.recipes import library
@@ -43,7 +44,7 @@ async def settled(load):
 
 
 async def previewed(prepared, user):
-    return await settled(await do(loading.preview, *prepared, user))
+    return await settled(await do(loading.preview, *prepared, Actor(user, "test")))
 
 
 async def started(load_status, user, live=False):
@@ -61,4 +62,4 @@ def outcomes(load_status):
 
 def message(load_status):
     (unit_result,) = load_status.unit_results
-    return unit_result.bulk_job.message or unit_result.lines[0].message
+    return unit_result.job.message or unit_result.lines[0].message

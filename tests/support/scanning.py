@@ -6,9 +6,13 @@ from contextlib import asynccontextmanager, suppress
 from asgiref.sync import sync_to_async
 from django.db import connections
 
+from devices.commands import queue, trail
 from devices.commands.queue import settle_abandoned
-from devices.commands.submit import Actor, WriteRequest, submit
+from devices.commands.rights import Actor
+from devices.commands.single import WriteRequest, submit
+from devices.models import WriteJob
 from devices.scanning.scanner import Scanner
+from devices.writes.record import Claim
 from tests.support.waiting import eventually
 
 
@@ -49,6 +53,15 @@ def order(user, unit, item, value, channel=None, key="", **rest):
         )
     finally:
         connections.close_all()
+
+
+def claim(command, owner, before=None):
+    """Claims a queued command as a scanner does, and says whether that was won."""
+    job = WriteJob.objects.get(commands=command)
+    (wanted,) = job.wanted_values
+    if won := queue.claim(job, owner):
+        trail.record_claims(job, [Claim(wanted.ref, wanted.value, "", before, None)], trail.queued_commands(job))
+    return won
 
 
 async def ended(command):

@@ -5,7 +5,7 @@ import asyncio
 import pytest
 from django.db import OperationalError
 
-from devices.commands import queue
+from devices.commands.job_record import JobRecord
 from devices.scanning import leases
 from devices.simulator.device import WriteEffect
 from devices.simulator.wires.wire import WireFault
@@ -122,27 +122,26 @@ async def test_a_value_that_changed_meanwhile_is_refused_and_shown(scan, unit, e
     assert (command.state, command.before, device.writes) == ("refused", "160.0", [])
 
 
-async def test_an_owner_that_cannot_renew_its_lease_reads_on_and_writes_nothing(
-    scan, unit, engineer, device, monkeypatch
+@pytest.mark.parametrize(("worker", "state"), [("a", "expired"), (None, "confirmed")])
+async def test_a_late_heartbeat_holds_writes_back_only_where_another_scanner_could_take_over(
+    unit, engineer, device, monkeypatch, settings, worker, state
 ):
-    def fail(*_):
-        raise OperationalError("The database is away.")
-
     monkeypatch.setattr(leases, "WRITING_SECONDS", -1)
-    await eventually(lambda: scan.scanner._writable_until < scan.scanner._clock.monotonic())
-    monkeypatch.setattr(leases.LeaseManager, "renew", fail)
-    command = await ended(await order(engineer, unit, "sv", 200, 1))
-    assert (command.state, device.writes) == ("refused", [])
-    await scan.next_report(unit)
+    settings.COMMAND_SECONDS = 1 if worker else 60
+    async with scanning(worker=worker) as scan:
+        await scan.next_report(unit)
+        command = await ended(await order(engineer, unit, "sv", 200, 1))
+        assert (command.state, len(device.writes)) == (state, state == "confirmed")
+        await scan.next_report(unit)
 
 
 async def test_a_claim_that_may_or_may_not_have_been_stored_sends_nothing(scan, unit, engineer, device, monkeypatch):
-    claim = queue.claim
+    claim = JobRecord._claim_values
 
     def claim_and_fail(*arguments):
         claim(*arguments)
         raise OperationalError("The connection was lost.")
 
-    monkeypatch.setattr(queue, "claim", claim_and_fail)
+    monkeypatch.setattr(JobRecord, "_claim_values", claim_and_fail)
     command = await ended(await order(engineer, unit, "sv", 200, 1))
     assert (command.state, device.writes) == ("refused", [])

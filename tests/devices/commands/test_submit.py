@@ -2,12 +2,14 @@ from datetime import timedelta
 
 import pytest
 from django.db import IntegrityError, transaction
-from django.db.models import ProtectedError
+from django.db.models import F, ProtectedError
 
 from devices.commands import queue
-from devices.commands.submit import Actor, KeyReused, WriteRequest, submit, validate
-from devices.models import Command, Link
+from devices.commands.rights import Actor
+from devices.commands.single import KeyReused, WriteRequest, submit, validate
+from devices.models import Command, Link, WriteJob
 from hmi.accounts.role_names import ROLES
+from tests.support.scanning import claim
 
 SV = WriteRequest("Line 1", "sv", "200", 1)
 RUNS = {"operator", "supervisor", "engineer", "admin"}
@@ -94,22 +96,20 @@ def test_a_rehearsal_queues_nothing(unit, person):
 def test_a_flood_of_commands_is_refused(ask, monkeypatch):
     monkeypatch.setattr("devices.commands.submit.MOST_QUEUED_PER_UNIT", 2)
     assert [ask("operator").state for _ in range(3)] == ["queued", "queued", "refused"]
+    assert ask("operator", WriteRequest("Line 1", "run", "0")).state == "queued"
 
 
 def test_a_command_is_claimed_once_and_only_by_its_links_owner(ask):
     command = ask("operator")
-    assert [queue.claim(command, owner, "160.0") for owner in ("another", "owner", "owner")] == [False, True, False]
+    assert [claim(command, owner) for owner in ("another", "owner")] == [False, True]
+    Link.objects.update(owner="another")
+    assert not claim(command, "another")
 
 
 def test_a_command_from_before_the_clock_was_set_back_is_never_sent(ask):
     command = ask("operator")
-    command.pk = None
-    command.created_at, command.expires_at = (
-        time + timedelta(hours=1) for time in (command.created_at, command.expires_at)
-    )
-    command._state.adding = True
-    command.save()
-    assert not queue.claim(command, "owner", "160.0")
+    WriteJob.objects.update(**{field: F(field) + timedelta(hours=1) for field in ("created_at", "expires_at")})
+    assert not claim(command, "owner")
     queue.settle_abandoned()
     assert Command.objects.get(pk=command.pk).state == "expired"
 
@@ -117,13 +117,16 @@ def test_a_command_from_before_the_clock_was_set_back_is_never_sent(ask):
 def test_a_command_past_its_deadline_cannot_be_claimed_and_is_seen_to_expire(ask, settings):
     settings.COMMAND_SECONDS = -1
     command = ask("operator")
-    assert not queue.claim(command, "owner", "160.0")
+    assert not claim(command, "owner")
     queue.settle_abandoned()
     assert Command.objects.get().state == "expired"
 
 
-def test_a_command_whose_scanner_died_is_unknown(ask):
-    queue.claim(ask("operator"), "owner", "160.0")
+def test_a_command_whose_scanner_died_is_unknown(ask, settings):
+    claim(ask("operator"), "owner")
+    queue.settle_abandoned()
+    assert Command.objects.get().state == "sending"  # on one PC, a late heartbeat is no death
+    settings.REDIS_URL = "redis://127.0.0.1:9"
     queue.settle_abandoned()
     assert Command.objects.get().state == "unknown"
 

@@ -7,12 +7,12 @@ from decimal import Decimal
 import pytest
 
 from devices import commissioning
-from devices.commands.bulk_queue import submit_bulk_write
-from devices.commands.submit import Actor
+from devices.commands.rights import Actor
+from devices.commands.submit import WriteOrder, submit_order
 from devices.drivers.target import Target
 from devices.errors import BadTarget, Refused
 from devices.frames import Row
-from devices.models import Link
+from devices.models import Command, Link
 from devices.simulator.families.srx import Srx
 from devices.simulator.families.srx_plc import side_by_side
 from devices.writes.values import PointRef, WantedValue
@@ -67,26 +67,24 @@ async def test_a_read_only_unit_refuses_at_once_by_every_way_in(add, wire, perso
     assert api.status_code == 422
     assert all(b"This unit is read-only" in response.content for response in (api, dialog, zones))
     with pytest.raises(Refused, match="read-only"):
-        await do(loading.preview, *recipe_loads.draft_recipe_load(save(unit, engineer, sv=200), None), engineer)
-    with pytest.raises(Refused, match="read-only"):
         await do(
-            submit_bulk_write,
-            unit,
-            [WantedValue(PointRef("sv", 1), Decimal(1))],
+            loading.preview,
+            *recipe_loads.draft_recipe_load(save(unit, engineer, sv=200), None),
             Actor(engineer, "test"),
-            "",
-            may_be_live=True,
         )
+    with pytest.raises(Refused, match="read-only"):
+        await do(submit_order, WriteOrder(unit, [WantedValue(PointRef("sv", 1), Decimal(1))]), Actor(engineer, "test"))
     for page in ("", "channels/1/", "parameters/", "setup/", "plc/"):
         assert (await do(client.get, f"/units/{unit.pk}/{page}")).status_code == 200
     assert writes_to(wire) == []
 
 
-async def test_commands_that_wait_together_share_a_round_and_end_each_by_itself(add, wire, person):
+async def test_commands_that_wait_together_have_time_for_those_ahead_and_end_each_by_itself(add, wire, person):
     unit, engineer = await add("A", "writes=yes"), person("engineer")
     wishes = [("sv", 101, 1), ("sv", 2000, 2), ("p", 12, 1), ("sv", 104, 1)]
     commands = [await order(engineer, unit, *wish) for wish in wishes]
-    assert round((commands[0].expires_at - commands[0].created_at).total_seconds()) == 40
+    lives = [expires - made for made, expires in Command.objects.order_by("pk").values_list("created_at", "expires_at")]
+    assert [round(life.total_seconds()) for life in lives] == [40, 70, 100, 130]
     async with scanning():
         await asyncio.gather(*map(ended, commands))
     assert [(command.state, command.before, command.after) for command in commands] == [
@@ -95,17 +93,16 @@ async def test_commands_that_wait_together_share_a_round_and_end_each_by_itself(
         ("confirmed", "30.0", "12.0"),
         ("confirmed", "101.0", "104.0"),
     ]
-    assert commands_to(wire).count(1) == 2
 
 
-async def test_a_recipe_loads_in_grouped_items(add, wire, person):
+async def test_a_recipe_loads_by_specified_transfers(add, wire, person):
     unit, manager = await add("A", "writes=yes"), person("recipe_manager")
     version = save(unit, manager, sv=210, p=12, i=90, ev1=5)
     async with scanning() as scan:
         await scan.next_report(unit)
         status = await loaded(recipe_loads.draft_recipe_load(version, None), manager, live=True)
     assert (outcomes(status), wire.devices[0].get("i", 2)) == ({"confirmed": 8}, 90)
-    assert (commands_to(wire).count(1), commands_to(wire)[-3:]) == (1, [2, 1, 2])
+    assert 1 not in commands_to(wire)
 
 
 async def test_the_command_line_is_its_users_own_leave(new_site, wire):
@@ -113,7 +110,7 @@ async def test_the_command_line_is_its_users_own_leave(new_site, wire):
     refused = await new_site.run("write", *target, "--value=20.5", "--option", "writes=no", check=False)
     assert (refused.returncode, "read-only" in refused.stderr, writes_to(wire)) == (1, True, [])
     written = await new_site.run("write", *target, "--value=20.5")
-    assert (json.loads(written.stdout)["values"], commands_to(wire)) == ([{"channel": 1, "value": 20.5}], [2, 1, 2])
+    assert (json.loads(written.stdout)["values"], commands_to(wire)) == ([{"channel": 1, "value": 20.5}], [2, 2])
     assert (await new_site.run("read", *target)).stdout == written.stdout
 
 

@@ -11,7 +11,7 @@ from devices.drivers.scan import UnitScan
 from devices.errors import Refused, WrongModel
 from devices.frames import Quality, Row, Status
 from devices.simulator.running import device_class
-from devices.writes.execution import WriteStatus
+from devices.writes.record import WriteStatus
 
 ROUTES = [
     (model, scheme)

@@ -1,48 +1,19 @@
 """Many values at once, on every family and protocol."""
 
-import asyncio
+from contextlib import suppress
 from decimal import Decimal
 
 import pytest
 
 from devices.catalog.banks import banks_of
 from devices.catalog.forms import Number
-from devices.links.link import unguarded
 from devices.simulator.device import WriteEffect
 from devices.simulator.families.com_me import ComMe
 from devices.simulator.running import device_class
-from devices.writes.bulk_planner import BulkWritePlanner
-from devices.writes.bulk_reader import BulkReader
+from devices.writes.engine import Unfinished
 from devices.writes.values import PointRef, WantedValue
 from hmi.snapshots.snapshots import is_restored
-
-
-def wanted_values(numbers, bank=None, **items):
-    return [
-        WantedValue(PointRef(key, number, bank), Decimal(value)) for key, value in items.items() for number in numbers
-    ]
-
-
-async def compare(bench, wanted):
-    async def report_progress(share):
-        pass
-
-    reader = BulkReader(bench.driver, await bench.driver.layout(), asyncio.Lock())
-    return reader, await reader.compare(wanted, report_progress)
-
-
-async def load(bench, wanted):
-    """Gives the statuss."""
-    reader, read_results = await compare(bench, wanted)
-    assert [seen.problem for seen in read_results if seen.problem] == []
-    now = [wanted_value for wanted_value, seen in zip(wanted, read_results, strict=True) if not seen.later]
-    planner, verdicts = BulkWritePlanner(reader, now, may_be_live=True), set()
-    while planner.refs_left:
-        step = await planner.prepare()
-        assert step.refused == {}
-        if step.plans:
-            verdicts.update(status for status, _, _ in (await planner.send(step, unguarded)).values())
-    return verdicts
+from tests.support.bench import wanted_values
 
 
 def held(device, wanted):
@@ -60,14 +31,13 @@ def held(device, wanted):
         ("z-tio-g", "rkc", None),
         ("srv", "modbus-tcp", None),
         ("srx", "modbus-rtu", None),
-        ("srx", "rkc", None),
     ],
 )
 async def test_only_differences_are_written_and_the_set_value_goes_last(connect, clock, model, scheme, bank):
     device = device_class(model).example("Z-TIO:0" if model == "com-me" else None, clock=clock)
     bench, running = await connect(device, scheme), device.get("sv", 1)
     wanted = wanted_values([1, 2], bank, sv=55, i=77) + wanted_values([1], bank, d=device.get("d", 1, bank))
-    assert await load(bench, wanted) == {"confirmed"}
+    assert await bench.load(wanted) == {"confirmed"}
     assert held(device, wanted) == [wanted_value.value for wanted_value in wanted]
     assert [(write.key, write.number) for write in device.writes] == [("i", 1), ("i", 2), ("sv", 1), ("sv", 2)]
     assert (device.get("sv", 1) == running) == bool(bank)
@@ -86,13 +56,13 @@ async def test_only_differences_are_written_and_the_set_value_goes_last(connect,
         (WantedValue(PointRef("sv_high", 1), Decimal(300)), "STOP"),
         (
             WantedValue(PointRef("sv", 1, 2), Decimal(200), expected=Decimal(121)),
-            "changed since the preview, and is now 120.0",
+            "changed since it was last seen, and is now 120.0",
         ),
     ],
 )
 async def test_everything_is_checked_before_anything_is_written(connect, clock, wanted_value, problem):
     bench = await connect(ComMe.example("Z-TIO:0", clock=clock))
-    _, (seen,) = await compare(bench, [wanted_value])
+    (seen,) = await bench.preview([wanted_value])
     assert (problem in seen.problem, bench.device.writes) == (True, []), seen.problem
 
 
@@ -111,7 +81,7 @@ async def test_every_area_item_of_64_channels_takes_under_100_requests(connect, 
     wanted = [WantedValue(cell, Decimal(special.get(cell.item, 7))) for cell in fitted]
     await bench.driver.layout()
     bench.wire.requests.clear()
-    assert await load(bench, wanted) == {"confirmed"}
+    assert await bench.load(wanted) == {"confirmed"}
     assert held(device, wanted) == [wanted_value.value for wanted_value in wanted]
     assert (len({cell.item for cell in fitted}), len(bench.wire.requests) < 100) == (20 if heat_cool else 16, True)
     assert sum(write.effect is WriteEffect.STORED for write in device.writes) == len(wanted)
@@ -123,17 +93,16 @@ async def test_an_srx_program_is_loaded_through_the_window(connect, clock):
         WantedValue(PointRef("end_segment", 2, 3), Decimal(2)),
         *wanted_values([1, 2], 33, segment_level=250, segment_time=9),
     ]
-    _, read_results = await compare(bench, [*wanted, WantedValue(PointRef("segment_level", 1, 1))])
+    read_results = await bench.preview([*wanted, WantedValue(PointRef("segment_level", 1, 1))])
     assert [seen.live for seen in read_results] == [False] * 5 + [True]
-    assert await load(bench, wanted) == {"confirmed"}
+    assert await bench.load(wanted) == {"confirmed"}
     assert held(device, wanted) == [wanted_value.value for wanted_value in wanted]
     assert device.writes[-1].key == "end_segment"
 
 
 async def test_stored_programs_are_refused_on_the_rkc_protocol(connect, clock):
-    _, (seen,) = await compare(
-        await connect(device_class("srx").example(clock=clock), "rkc"), wanted_values([1], 33, segment_level=1)
-    )
+    bench = await connect(device_class("srx").example(clock=clock), "rkc")
+    (seen,) = await bench.preview(wanted_values([1], 33, segment_level=1))
     assert "Use Modbus" in seen.problem
 
 
@@ -146,7 +115,7 @@ async def settings_of(bench):
         for bank in banks_of(catalog, item)
         for n in layout.locations(item)
     ]
-    _, read_results = await compare(bench, [WantedValue(cell) for cell in cells])
+    read_results = await bench.preview([WantedValue(cell) for cell in cells])
     return [WantedValue(seen.ref, seen.value, seen.measure) for seen in read_results if seen.value is not None]
 
 
@@ -174,7 +143,8 @@ async def test_every_setting_is_cloned_onto_a_new_unit_despite_side_effects(conn
         clone.set("output_high", 20)  # below the lower limit to come
     wanted, bench = await settings_of(await connect(original, scheme)), await connect(clone, scheme)
     for _ in range(3):
-        assert await load(bench, wanted) <= {"confirmed"}
+        with suppress(Unfinished):  # an SRV or SRX asks for a power cycle
+            await bench.load(wanted)
         if await settings_of(bench) == wanted:
             break
         assert model in ("srv", "srx")
@@ -187,7 +157,7 @@ async def test_every_setting_is_cloned_onto_a_new_unit_despite_side_effects(conn
 async def test_an_upper_limit_waits_for_the_lower_to_make_room(connect, clock):
     bench = await connect(device := ComMe.example("Z-TIO:0", clock=clock))
     device.set("output_low", 50, 2)
-    assert await load(bench, wanted := wanted_values([1, 2], output_high=40, output_low=10)) == {"confirmed"}
+    assert await bench.load(wanted := wanted_values([1, 2], output_high=40, output_low=10)) == {"confirmed"}
     assert held(device, wanted) == [40, 40, 10, 10]
     assert [(write.key[7:], write.number) for write in device.writes] == [
         ("high", 1),

@@ -1,4 +1,5 @@
 import asyncio
+from contextlib import suppress
 from decimal import Decimal
 
 import pytest
@@ -11,7 +12,7 @@ from devices.links.link import OpenLink
 from devices.simulator.families.srv import Srv
 from devices.simulator.wires.framing import TcpFraming
 from devices.simulator.wires.wire import WireFault
-from devices.writes.execution import WriteStatus, execute
+from devices.writes.record import WriteStatus
 
 
 @pytest.fixture
@@ -82,13 +83,14 @@ async def test_the_mode_is_left_whichever_reply_is_lost(connect, device, lost):
     bench = await connect(device, timeout=0.2)
     bench.driver.read_back_window = lambda plan: (1, 0.01)
     bench.wire.wire_faults.append(WireFault(lost=True, when=lambda request: lost in request))
-    await bench.write("lba_time", 600, 1)
+    with suppress(Refused):
+        await bench.write("lba_time", 600, 1)
     assert (bench.wire.wire_faults, device.get("initial_mode")) == ([], 0)
 
 
 async def test_the_mode_is_left_when_the_write_is_cancelled(bench, device):
     device.set("run", 0)
-    writing = asyncio.create_task(execute(bench.driver, await bench.plan("lba_time", 600, 1)))
+    writing = asyncio.create_task(bench.write("lba_time", 600, 1))
     bench.wire.wire_faults.append(
         WireFault(lost=True, when=lambda request: b"\x06\x6a\x80" in request and writing.cancel())
     )

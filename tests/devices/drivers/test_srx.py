@@ -9,7 +9,7 @@ from devices.errors import Refused, Unscaled
 from devices.frames import Quality, Row, Status
 from devices.simulator.families.srx import Srx
 from devices.simulator.wires.framing import RkcFraming, RtuFraming
-from devices.writes.execution import WriteStatus, execute
+from devices.writes.record import WriteStatus
 
 
 @pytest.fixture
@@ -39,17 +39,15 @@ async def test_an_integral_time_above_32767_counts_is_unsigned(bench):
 
 async def test_a_write_that_is_acknowledged_and_then_undone_is_not_confirmed(connect, device):
     bench = await connect(device, "rkc")
-    plan = await bench.plan("output_low", 50, 1)
-    device.set("output_high", 40, 1)
-    assert (await execute(bench.driver, plan)).status is WriteStatus.REFUSED
+    outcome = await bench.write("output_low", 50, 1, at_the_last_moment=lambda: device.set("output_high", 40, 1))
+    assert outcome.status is WriteStatus.REFUSED
     assert b"OL01    50.0" in b"".join(bench.wire.requests)
 
 
 async def test_a_step_is_sent_once_and_verified_by_the_segment(bench, device):
     assert (await bench.write("step", 1, 1)).status is WriteStatus.CONFIRMED
-    plan = await bench.plan("step", 1, 1)
-    device.set("hold", 1, 1)
-    assert (await execute(bench.driver, plan)).status is WriteStatus.REFUSED
+    outcome = await bench.write("step", 1, 1, at_the_last_moment=lambda: device.set("hold", 1, 1))
+    assert outcome.status is WriteStatus.REFUSED
     assert (device.get("segment", 1), len(device.writes)) == (2, 2)
 
 

@@ -13,8 +13,9 @@ from devices.frames import Quality, Row, Status
 from devices.links.link import OpenLink
 from devices.simulator.families.srx import Srx
 from devices.simulator.wires.wire import WireFault
-from devices.writes.execution import WriteStatus, execute
-from tests.devices.drivers.test_loading import held, load, wanted_values
+from devices.writes.record import WriteStatus
+from tests.devices.drivers.test_loading import held
+from tests.support.bench import wanted_values
 from tests.support.plc import commands_to, is_command, registers, writes_to
 
 
@@ -148,27 +149,33 @@ async def test_a_scan_waits_out_the_ladders_transfer_instead_of_repeating_old_va
 
 
 @pytest.mark.parametrize("decimals", [{"decimals": "1"}, {}])
-async def test_a_write_is_2_1_2_and_undoes_nothing_that_the_plc_did_not_know(reach, device, clock, decimals):
+async def test_a_write_carries_its_own_value_and_undoes_nothing(reach, device, decimals):
     bench = await reach(writes="yes", **decimals)
-    registers(bench.wire)[1280] = 1
-    before = {key: device.get(key, 2) for key in ("sv", "i", "program_mode")}
-    outcome = await bench.write("sv", "-20.5", 1, expected="400.0")
-    assert (outcome.status, outcome.after, commands_to(bench.wire)) == ("confirmed", {1: Decimal("-20.5")}, [2, 1, 2])
-    device.set("p", 77, 2)
-    assert (await bench.write("sv", 50, 1)).status is WriteStatus.CONFIRMED
-    assert commands_to(bench.wire) == [2, 1, 2] * 2
-    assert {key: device.get(key, 2) for key in ("p", *before)} == {"p": 77, **before}
-    assert not [write for write in device.writes if write.key == "step" and write.raw]
+    outcome = await bench.write("sv", "-20.5", 1, expected="400.0", at_the_last_moment=lambda: device.set("run", 0, 6))
+    assert (outcome.status, outcome.after, commands_to(bench.wire)) == ("confirmed", {1: Decimal("-20.5")}, [2, 2])
+    assert ([write.key for write in device.writes], device.get("run", 6)) == (["sv"], 0)
 
 
 @pytest.mark.parametrize(
     ("key", "value", "number", "register", "word"),
-    [("sv", "-0.1", 4, 1153, 0xFFFF), ("i", "360.00", 1, 1170, 36000), ("run", 0, 2, 1252, 0), ("hold", 1, 2, 1271, 1)],
+    [
+        ("sv", "-0.1", 4, 0x0403, 0xFFFF),
+        ("i", "360.00", 1, 0x0480, 36000),
+        ("run", 0, 2, 0x0C01, 0),
+        ("hold", 1, 2, 0x8281, 1),
+    ],
 )
 async def test_a_value_goes_to_the_manuals_register(bench, device, key, value, number, register, word):
     assert (await bench.write(key, value, number)).after == {number: Decimal(value)}
-    assert dict(writes_to(bench.wire))[1140][register - 1140] == word
+    sent = writes_to(bench.wire)
+    at = sent.index((1012, [1]))
+    assert sent[at - 2 : at] == [(1010, [register, 1]), (1014, [word])]
     assert [device.running(channel) for channel in (1, 3)] == [True, key != "run"]
+
+
+async def test_stop_is_the_first_transfer(bench):
+    await bench.write("run", 0, 1)
+    assert writes_to(bench.wire)[:3] == [(1010, [0x0C00, 1]), (1014, [0]), (1012, [1])]
 
 
 async def test_a_value_that_the_srx_rejects_is_refused_though_the_handshake_ends(bench, device):
@@ -180,16 +187,16 @@ async def test_with_fetched_scales_a_value_out_of_range_is_never_sent(reach):
     bench = await reach(writes="yes")
     with pytest.raises(Refused, match=r"-200\.0 to 1372\.0 °C"):
         await bench.write("sv", 2000, 1)
-    assert 1 not in commands_to(bench.wire)
+    assert 1 not in commands_to(bench.wire, 1012)
 
 
-async def test_a_value_changed_since_the_plan_is_not_overwritten(bench, device, clock):
-    plan = await bench.plan("sv", 100, 1)
+async def test_the_old_value_is_not_taken_from_a_copy_of_some_seconds_ago(bench, device, clock):
+    await bench.read("sv", 1)
     device.set("sv", 222, 1)
-    clock.now += 4
-    with pytest.raises(NotSent, match="someone else"):
-        await execute(bench.driver, plan)
-    assert commands_to(bench.wire) == [2, 2]
+    clock.now += 2
+    with pytest.raises(Refused, match=r"is now 222\.0"):
+        await bench.write("sv", 100, 1, expected="400.0")
+    assert device.writes == []
 
 
 async def test_a_step_is_taken_once(bench, device):
@@ -199,22 +206,14 @@ async def test_a_step_is_taken_once(bench, device):
     assert [device.get("segment", channel) for channel in (1, 2)] == [2, 1]
 
 
-async def test_while_a_loop_is_tuning_its_settings_are_not_sent_back_to_it(bench, device):
-    device.set("autotune", 1, 2)
-    assert (await bench.write("sv", 100, 1)).status is WriteStatus.CONFIRMED
-    assert [(write.key, write.number) for write in device.writes] == [("sv", 1)]
-
-
-async def test_a_load_of_every_channel_takes_grouped_items(connect, clock):
+async def test_a_load_of_every_channel_takes_sixteen_in_a_transfer(connect, clock):
     device = Srx.build("X-TIO:0-29", clock=clock)
     device.set("plc_channels", 60)
     bench = await connect(device, "melsec", options={"writes": "yes", "decimals": "1"})
-    wanted = wanted_values(range(1, 61), sv=210, p=12, pv_bias=-1, hba=3, manual_output=5, program_start=1)
-    assert await load(bench, wanted) == {WriteStatus.CONFIRMED}
-    assert (held(device, wanted), commands_to(bench.wire)) == (
-        [wanted_value.value for wanted_value in wanted],
-        [2, 1, 2],
-    )
+    wanted = wanted_values(range(1, 61), sv=210, pv_bias=-1)
+    assert await bench.load(wanted) == {WriteStatus.CONFIRMED}
+    assert held(device, wanted) == [wanted_value.value for wanted_value in wanted]
+    assert (1 in commands_to(bench.wire), commands_to(bench.wire, 1012).count(1)) == (False, 8)
 
 
 async def test_a_stored_pattern_goes_by_specified_transfer(bench, device):
@@ -224,7 +223,7 @@ async def test_a_stored_pattern_goes_by_specified_transfer(bench, device):
         for n, level in enumerate(levels, 17)
         for wanted_value in wanted_values([1], n, segment_level=level)
     ]
-    assert await load(bench, wanted) == {WriteStatus.CONFIRMED}
+    assert await bench.load(wanted) == {WriteStatus.CONFIRMED}
     sent = writes_to(bench.wire)
     at = sent.index((1012, [1]))
     assert sent[at - 2 : at] == [(1010, [0x8888, 5]), (1014, [1000, 1000, 2000, 2000, 900])]
@@ -243,31 +242,30 @@ async def test_an_initial_setting_is_written_inside_its_mode_and_the_environment
     ]
 
 
-async def test_a_command_1_that_times_out_is_unknown_and_does_not_lie_in_wait(bench, device, clock):
-    partner, plan = bench.wire.plc.partners[0], await bench.plan("sv", 100, 1)
+async def test_a_transfer_that_times_out_is_unknown_and_does_not_lie_in_wait(bench, device, clock):
+    partner = bench.wire.plc.partners[0]
     bench.wire.wire_faults.append(
-        WireFault(when=lambda sent: is_command(1)(sent) and setattr(partner, "connected", False))
+        WireFault(when=lambda sent: is_command(1, 1012)(sent) and setattr(partner, "connected", False))
     )
-    outcome = await execute(bench.driver, plan)
+    outcome = await bench.write("sv", 100, 1)
     assert (outcome.status, "taken back" in outcome.message) == (WriteStatus.UNKNOWN, True)
     partner.connected = True
     clock.now += 20
-    assert (registers(bench.wire)[1150], device.get("sv", 1), commands_to(bench.wire)) == (4000, 400, [2, 1, 0])
+    assert (registers(bench.wire)[1012], device.get("sv", 1), commands_to(bench.wire, 1012)) == (0, 400, [1, 0])
 
 
 async def test_a_transfer_that_is_too_slow_is_unknown_and_never_repeated(reach):
     bench = await reach(writes="yes", decimals="1", transfer="5")
-    plan = await bench.plan("sv", 100, 1)
-    bench.wire.plc.partners[0].pace = 10
-    outcome = await execute(bench.driver, plan)
+    partner = bench.wire.plc.partners[0]
+    outcome = await bench.write("sv", 100, 1, at_the_last_moment=lambda: setattr(partner, "pace", 10))
     assert (outcome.status, "may yet be carried out" in outcome.message) == (WriteStatus.UNKNOWN, True)
-    assert commands_to(bench.wire) == [2, 1]
+    assert commands_to(bench.wire, 1012) == [1]
 
 
-async def test_a_lost_acknowledgement_of_command_1_is_settled_by_reading_back(reach):
+async def test_a_lost_acknowledgement_of_the_command_is_settled_by_reading_back(reach):
     bench = await reach(timeout=0.5, writes="yes", decimals="1")
-    bench.wire.wire_faults.append(WireFault(lost=True, when=is_command(1)))
-    assert ((await bench.write("sv", 100, 1)).status, commands_to(bench.wire)) == (WriteStatus.CONFIRMED, [2, 1, 2])
+    bench.wire.wire_faults.append(WireFault(lost=True, when=is_command(1, 1012)))
+    assert ((await bench.write("sv", 100, 1)).status, commands_to(bench.wire, 1012)) == (WriteStatus.CONFIRMED, [1])
 
 
 async def test_a_write_that_is_held_back_leaves_the_plcs_settings_as_they_were(bench):
@@ -275,7 +273,7 @@ async def test_a_write_that_is_held_back_leaves_the_plcs_settings_as_they_were(b
         raise NotSent("Its time ran out.")
 
     with pytest.raises(NotSent):
-        await execute(bench.driver, await bench.plan("sv", 100, 1), too_late)
+        await bench.write("sv", 100, 1, at_the_last_moment=too_late)
     assert writes_to(bench.wire) == [(1000, [2])]
 
 
@@ -360,12 +358,13 @@ async def test_a_band_is_not_scaled_by_a_guess(reach):
 
 async def test_a_lease_lost_in_mid_round_stops_the_command_and_not_the_scan(bench, device, clock):
     def lease():
-        if 1140 in dict(writes_to(bench.wire)):
+        if 1014 in dict(writes_to(bench.wire)):
             raise NotSent("The link is no longer ours.")
 
     target = Target(bench.url, "srx", options={"writes": "yes", "decimals": "1"})
     bench.driver = target.driver(link := OpenLink(target.endpoint, lease), clock)
-    outcome = await bench.write("sv", 100, 1)
+    with pytest.raises(NotSent):
+        await bench.write("sv", 100, 1)
     frame = await UnitScan(bench.driver).frame()
     link.close()
-    assert (outcome.status, commands_to(bench.wire), frame.value(Row.SV, 1)) == (WriteStatus.UNKNOWN, [2], 400)
+    assert (commands_to(bench.wire, 1012), frame.value(Row.SV, 1)) == ([], 400)

@@ -9,14 +9,20 @@ from devices.links.link import OpenLink
 from devices.simulator.device import WriteEffect
 from devices.simulator.families.com_me import ComMe
 from devices.simulator.wires.wire import WireFault
-from devices.writes.checks import ValueChanged
-from devices.writes.execution import WriteStatus, execute
+from devices.writes.engine import WriteEngine
+from devices.writes.lanes import WriteLane
+from devices.writes.record import WriteRecord, WriteStatus
+from devices.writes.values import PointRef, WantedValue
 
 PROTOCOLS = ["modbus-tcp", "modbus-rtu", "rkc"]
 
 
 def is_a_write(request):
     return b"\x02S1" in request or b"\x06\x0a\xdc" in request
+
+
+def move_the_selector(bench, area):
+    bench.wire.slaves[bench.device].selected[1] = area
 
 
 @pytest.fixture
@@ -35,15 +41,22 @@ async def test_a_write_is_sent_once_and_read_back(bench):
     assert bench.device.writes == [("sv", 9, 2105, None, WriteEffect.STORED)]
 
 
-@pytest.mark.parametrize(("taken_over", "status"), [(False, WriteStatus.REFUSED), (True, WriteStatus.UNKNOWN)])
-async def test_another_value_is_blamed_on_the_device_only_while_the_link_is_ours(connect, device, taken_over, status):
+@pytest.mark.parametrize(
+    ("then", "taken_over", "status"),
+    [
+        ("160.0", False, WriteStatus.REFUSED),
+        ("160.0", True, WriteStatus.UNKNOWN),
+        ("222.2", False, WriteStatus.UNKNOWN),
+    ],
+)
+async def test_the_device_is_blamed_only_if_nobody_else_can_have_written(connect, device, then, taken_over, status):
     def lease():
         if taken_over and device.writes:
             raise NotSent("The link is another's.")
 
     def overwrite(request):
         if device.writes:
-            device.set("sv", "222.2", 1)
+            device.set("sv", then, 1)
         return False
 
     bench = await connect(device)
@@ -52,7 +65,7 @@ async def test_another_value_is_blamed_on_the_device_only_while_the_link_is_ours
     with closing(OpenLink(target.endpoint, lease)) as link:
         bench.driver = target.driver(link, device.clock)
         outcome = await bench.write("sv", "210.5", 1)
-    assert (outcome.status, outcome.after) == (status, {1: Decimal("222.2")})
+    assert (outcome.status, outcome.after) == (status, {1: Decimal(then)})
 
 
 @pytest.mark.parametrize("decimals", range(5))
@@ -125,7 +138,7 @@ async def test_autotuning_is_refused_in_manual(bench):
 
 
 async def test_a_value_that_changed_since_it_was_seen_is_not_overwritten(bench):
-    with pytest.raises(ValueChanged, match=r"is now 160\.0 °C"):
+    with pytest.raises(Refused, match=r"is now 160\.0 °C"):
         await bench.write("sv", 200, 1, expected="150")
     assert bench.device.writes == []
 
@@ -137,11 +150,38 @@ async def test_a_stored_area_is_written_without_touching_the_running_one(bench):
 
 
 async def test_a_selector_moved_by_another_client_is_set_again(connect, device):
-    ours = await connect(device)
-    plan = await ours.plan("sv", 99, 1, bank=5)
-    await ours.driver.access.write_words({0x386C: 1})
-    assert (await execute(ours.driver, plan)).status is WriteStatus.CONFIRMED
+    bench = await connect(device)
+    await bench.write("sv", 98, 1, bank=5)
+    move_the_selector(bench, 1)
+    assert (await bench.write("sv", 99, 1, bank=5)).status is WriteStatus.CONFIRMED
     assert (device.get("sv", 1, bank=5), device.get("sv", 1)) == (99, 160)
+
+
+async def test_a_selector_moved_as_the_write_goes_out_makes_it_unknown(connect, device):
+    bench = await connect(device)
+    outcome = await bench.write("sv", 99, 1, bank=5, at_the_last_moment=lambda: move_the_selector(bench, 1))
+    assert (outcome.status, outcome.before, device.get("sv", 1)) == (WriteStatus.UNKNOWN, None, 99)
+    assert "another area may have been written" in outcome.message
+
+
+async def test_channels_of_a_module_that_take_two_requests_wait_for_it_between_them(connect, device):
+    bench = await connect(device)
+    device.set("run", 0)
+    assert (await bench.write("decimal_point", 0, 1, 3, 9)).status is WriteStatus.CONFIRMED
+    assert [(write.number, write.effect) for write in device.writes] == [(n, WriteEffect.STORED) for n in (1, 9, 3)]
+
+
+@pytest.mark.parametrize("scheme", ["modbus-tcp", "modbus-rtu"])
+@pytest.mark.parametrize(("faults", "status"), [(1, WriteStatus.CONFIRMED), (100, WriteStatus.UNKNOWN)])
+async def test_a_gateways_exception_says_nothing_of_a_write(connect, device, scheme, faults, status):
+    bench = await connect(device, scheme)
+    bench.wire.wire_faults += [WireFault(exception=0x0B, when=lambda _: device.writes) for _ in range(faults)]
+    assert ((await bench.write("sv", 200, 1)).status, device.get("sv", 1)) == (status, 200)
+
+
+async def test_stop_is_not_confirmed_by_the_zeros_of_a_unit_that_is_starting(bench):
+    outcome = await bench.write("run", 0, at_the_last_moment=bench.device.power_cycle)
+    assert (outcome.status is WriteStatus.CONFIRMED, bench.device.get("run")) == (False, 1)
 
 
 async def test_a_busy_module_is_waited_for(bench):
@@ -151,19 +191,16 @@ async def test_a_busy_module_is_waited_for(bench):
     assert bench.device.writes[-1] == ("sv", 1, 123, None, WriteEffect.STORED)
 
 
-async def test_a_write_that_is_acknowledged_and_dropped_is_reported(bench):
-    plan = await bench.plan("ev1", 20, 1)
-    bench.device.set("ev1_type", 0, 1)
-    outcome = await execute(bench.driver, plan)
+async def test_a_write_that_is_acknowledged_and_dropped_is_reported(bench, monkeypatch):
+    monkeypatch.setattr(bench.device, "store", lambda *write: None)
+    outcome = await bench.write("ev1", 20, 1)
     assert outcome.status is WriteStatus.REFUSED
     assert "ignored it" in outcome.message
     assert len(bench.device.writes) == 1
 
 
 async def test_a_write_that_the_device_rejects_is_refused(bench):
-    plan = await bench.plan("sv", 300, 1)
-    bench.device.set("sv_high", 250, 1)
-    outcome = await execute(bench.driver, plan)
+    outcome = await bench.write("sv", 300, 1, at_the_last_moment=lambda: bench.device.set("sv_high", 250, 1))
     assert (outcome.status, outcome.after) == (WriteStatus.REFUSED, {1: 160})
 
 
@@ -202,9 +239,8 @@ async def test_a_lost_acknowledgement_is_settled_by_reading_back(connect, device
 async def test_a_write_into_silence_is_unknown_even_when_the_line_echoes(connect, device, scheme, echo, monkeypatch):
     bench = await connect(device, scheme, timeout=0.3, echo=echo)
     monkeypatch.setattr(bench.driver, "read_back_window", lambda plan: (0, 0))
-    plan = await bench.plan("sv", 200, 1)
-    bench.wire.unplugged = True
-    assert (await execute(bench.driver, plan)).status is WriteStatus.UNKNOWN
+    outcome = await bench.write("sv", 200, 1, at_the_last_moment=lambda: setattr(bench.wire, "unplugged", True))
+    assert outcome.status is WriteStatus.UNKNOWN
 
 
 async def test_a_guard_holds_a_write_back_at_the_last_moment(bench):
@@ -212,13 +248,19 @@ async def test_a_guard_holds_a_write_back_at_the_last_moment(bench):
         raise NotSent("Too late.")
 
     with pytest.raises(NotSent):
-        await execute(bench.driver, await bench.plan("sv", 200, 1), too_late)
+        await bench.write("sv", 200, 1, at_the_last_moment=too_late)
     assert bench.device.writes == []
 
 
-async def test_a_plan_does_not_survive_a_reconnection(bench):
-    plan = await bench.plan("sv", 200, 1)
-    bench.driver.link.close()
-    with pytest.raises(NotSent):
-        await execute(bench.driver, plan)
-    assert bench.device.writes == []
+async def test_checks_do_not_survive_a_reconnection(connect, device):
+    class Reconnecting(WriteRecord):
+        async def claim(self, claims):
+            if device.get("sv_high", 1) > 190:
+                bench.driver.link.close()
+                device.set("sv_high", 190, 1)
+
+    bench = await connect(device)
+    wanted = [WantedValue(PointRef("sv", 1), Decimal(200), expected=Decimal(160))]
+    with pytest.raises(Refused, match="out of range"):
+        await WriteEngine(bench.driver).write_directly(wanted, Reconnecting(), WriteLane.OPERATOR)
+    assert device.writes == []

@@ -6,7 +6,6 @@ import pytest
 
 from devices.drivers.scan import UnitScan
 from devices.frames import Report
-from devices.simulator.families.com_me import ComMe
 from devices.simulator.running import device_class
 from historian.alarms.evaluator import AlarmConfig, AlarmEvaluator
 from historian.models import AlarmEvent
@@ -18,13 +17,15 @@ class Watched:
     def __init__(self, bench, brief):
         self.device, self.scan, self.watch = bench.device, UnitScan(bench.driver), AlarmEvaluator(1, brief, {})
 
+    written = frozenset()
+
     async def during(self, seconds, step=2):
         """What is found meanwhile, in words."""
         found, clock = [], self.device.clock
         for _ in range(0, seconds, step):
             frame, scan = await self.scan.frame(), self.scan
             report = Report(
-                1, frame, step, signals=scan.signals, settings=scan.scan_context.settings, written=scan.written_keys
+                1, frame, step, signals=scan.signals, settings=scan.scan_context.settings, written=self.written
             )
             found += self.watch.observe(report, frame.time, clock.now)
             clock.now += step
@@ -105,6 +106,10 @@ async def test_modes_and_other_peoples_settings_are_events(watch):
         "event: Zone 1 set value (SV) changed outside Ondo, from 160.0 °C to 161.0 °C",
     ]
     unit.device.set("sv", 162, 1)
-    unit.scan.written(ComMe.catalog["sv"])
+    unit.written = {("sv", 1)}
+    unit.device.set("sv", 170, 2)
     unit.device.set("run", 0)
-    assert await unit.during(4) == ["event: STOP"]
+    assert await unit.during(4) == [
+        "event: STOP",
+        "event: Zone 2 set value (SV) changed outside Ondo, from 165.0 °C to 170.0 °C",
+    ]

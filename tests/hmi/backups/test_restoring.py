@@ -7,9 +7,10 @@ from django.contrib.auth.models import User
 from django.db import DatabaseError, IntegrityError
 
 from devices.clock import Clock
-from devices.commands import bulk_queue, queue
-from devices.commands.submit import Actor, WriteRequest, submit
-from devices.models import BulkWrite, Command, Link, Unit
+from devices.commands import queue
+from devices.commands.rights import Actor
+from devices.commands.single import WriteRequest, submit
+from devices.models import Command, Link, Unit, WriteJob
 from devices.scanning import leases
 from historian.alarms import notifications
 from historian.models import Notification, NotificationRoute, PendingNotification
@@ -22,6 +23,7 @@ from hmi.snapshots import snapshots
 from tests.stored.contents import OWNER
 from tests.support import alarms
 from tests.support.backups import disk_full_after, on_posix, rewritten
+from tests.support.scanning import claim
 
 
 def as_restored(site):
@@ -106,20 +108,20 @@ def test_nothing_that_was_under_way_is_taken_up_again(make_site, tmp_path):
     with site():
         origin, unit = Actor(User.objects.get(username="admin"), "api"), Unit.objects.get()
         queued, sending = (submit(WriteRequest("Line 1", "sv", value, 1), origin) for value in ("150", "160"))
-        assert queue.claim(sending, OWNER, "")
+        assert claim(sending, OWNER)
         loading.start_without_preview(*recipe_loads.draft_recipe_load(Version.objects.get(), None), origin, live=True)
         snapshots.take(unit, "Now", "admin")
         alarms.happen(unit, channel=2)
         notifications.send_test(NotificationRoute.objects.get())
-        assert (len(queue.waiting(OWNER)), len(bulk_queue.waiting(OWNER))) == (1, 2)
+        assert (len(queue.waiting_commands(OWNER)), len(queue.waiting_loads_and_reads(OWNER))) == (1, 2)
     restored.restore(site.back_up(tmp_path / "b"))
     assert "Commands: 2, loads and readings: 2, notifications: 2." in restored.said[0]
     with restored():
         assert Link.objects.get().owner == ""
         assert leases.LeaseManager(OWNER, None, Clock()).renew().held
-        assert (queue.waiting(OWNER), bulk_queue.waiting(OWNER)) == ([], [])
+        assert (queue.waiting_commands(OWNER), queue.waiting_loads_and_reads(OWNER)) == ([], [])
         assert [Command.objects.get(pk=command.pk).state for command in (queued, sending)] == ["unknown"] * 2
-        assert BulkWrite.objects.latest("pk").state == "interrupted"
+        assert WriteJob.objects.latest("pk").state == "interrupted"
         assert set(Notification.objects.values_list("state", flat=True)) == {"sent", "failed"}
         assert not PendingNotification.objects.filter(message=None).exists()
 

@@ -5,14 +5,14 @@ from decimal import Decimal
 import pytest
 from django.db.models import F
 
-from devices.commands import bulk_queue
-from devices.commands.submit import Actor, Forbidden
+from devices.commands.job_record import JobRecord
+from devices.commands.rights import Actor, Forbidden
 from devices.errors import Refused
-from devices.models import BulkWrite, Command, Unit
+from devices.models import Command, Unit, WriteJob
 from devices.simulator.families.com_me import ComMe
 from devices.simulator.running import device_class
 from devices.simulator.wires.wire import WireFault
-from hmi.loads import loading
+from hmi.loads import drafts, loading
 from hmi.models import Recipe, Site, Snapshot
 from hmi.recipes import areas, drift, library, recipe_loads
 from hmi.recipes.values import captured
@@ -94,14 +94,14 @@ async def test_b_is_loaded_while_a_runs_and_the_operator_switches_over(scan, uni
     with pytest.raises(Forbidden):
         await do(
             loading.start_without_preview,
-            *loading.draft_area_switch({unit: [1, 2]}, 2),
+            *drafts.draft_area_switch({unit: [1, 2]}, 2),
             Actor(manager, "test"),
             live=True,
         )
     await settled(
         await do(
             loading.start_without_preview,
-            *loading.draft_area_switch({unit: [1, 2]}, 2),
+            *drafts.draft_area_switch({unit: [1, 2]}, 2),
             Actor(person("operator"), "test"),
             live=True,
         )
@@ -138,9 +138,9 @@ async def test_loading_what_is_running_must_be_confirmed_as_live(scan, unit, dev
 @pytest.mark.parametrize(
     ("key", "value", "why"),
     [
-        ("area", 2, "live load"),
+        ("area", 2, "has come into use"),
         ("sv_high", 200, "out of range"),
-        ("temperature_unit", 1, "is given in °C, and the device has it in °F"),
+        ("temperature_unit", 1, "from steps of 0.1 °C to steps of 0.1 °F"),
     ],
 )
 async def test_a_change_since_the_preview_stops_all_of_it(scan, unit, device, manager, version, key, value, why):
@@ -180,32 +180,35 @@ async def test_a_cut_link_is_accounted_for_and_can_be_finished_or_restored(
         await scan.next_report(unit)
     assert (area_2(device), [held.complete for held in drift.held(unit, 2)]) == (with_steps(before, step + 1), [False])
     if step == 1:
-        assert (await loaded(loading.draft_undo(stopped.load), manager)).state == "done"
+        assert (await loaded(drafts.draft_undo(stopped.load), manager)).state == "done"
         assert (area_2(device), drift.held(unit, 2)) == (before, [])
     else:
-        assert (await loaded(loading.draft_remainder(stopped.load), manager)).state == "done"
+        assert (await loaded(drafts.draft_remainder(stopped.load), manager)).state == "done"
         assert (area_2(device), len(device.writes)) == (with_steps(before, 3), 8)
 
 
 def before_step(monkeypatch, step, act):
-    begin, calls = bulk_queue.begin_step, []
+    """Acts just before the claim of a step's first request."""
+    claim, first_key = JobRecord.claim, STEPS[step][0]
 
-    def begin_step(bulk_write, *arguments):
-        if len(calls) == step:
-            act(bulk_write)
-        calls.append(bulk_write)
-        return begin(bulk_write, *arguments)
+    async def act_and_claim(record, claims):
+        if claims[0].ref.item == first_key:
+            await do(act, record.job)
+        await claim(record, claims)
 
-    monkeypatch.setattr(bulk_queue, "begin_step", begin_step)
+    monkeypatch.setattr(JobRecord, "claim", act_and_claim)
 
 
 @pytest.mark.parametrize("step", range(3))
 async def test_a_load_can_be_cancelled_between_any_two_steps(scan, device, manager, version, monkeypatch, step):
     before = area_2(device)
-    before_step(monkeypatch, step, bulk_queue.cancel)
+    before_step(monkeypatch, step, lambda job: loading.cancel(job.unit_load.load, manager))
     stopped = await loaded(recipe_loads.draft_recipe_load(version, 2), manager)
-    assert (stopped.unit_results[0].bulk_job.state, area_2(device)) == ("cancelled", with_steps(before, step))
-    assert set(outcomes(stopped)) <= {"confirmed", "not_sent"}
+    assert (stopped.unit_results[0].job.state, area_2(device)) == ("cancelled", with_steps(before, step))
+    assert (set(outcomes(stopped)) <= {"confirmed", "not_sent"}, message(stopped)) == (
+        True,
+        "recipe_manager cancelled it.",
+    )
 
 
 async def test_an_area_that_comes_into_use_is_left_alone(scan, wire, device, manager, version):
@@ -235,7 +238,7 @@ async def test_scans_and_a_stop_go_on_during_a_load_and_a_second_load_is_refused
         device, "store", lambda place, count: held_back.append((place, count)) if place.bank else store(place, count)
     )
     monkeypatch.setattr(
-        unit.target.family, "read_back_window", lambda self, plan: (0, 0.5 if plan.bank is None else 100)
+        unit.target.family, "read_back_window", lambda self, writes: (0, 100 if writes[0].point.bank else 0.5)
     )
     load = await do(
         loading.start_without_preview, *recipe_loads.draft_recipe_load(version, 2), Actor(manager, "test"), live=False
@@ -250,7 +253,7 @@ async def test_scans_and_a_stop_go_on_during_a_load_and_a_second_load_is_refused
             Actor(manager, "test"),
             live=False,
         )
-    assert BulkWrite.objects.get().state == "running"
+    assert WriteJob.objects.get(direct=False).state == "running"
     monkeypatch.undo()
     for write in held_back:
         store(*write)
@@ -261,11 +264,11 @@ async def test_a_load_that_no_scanner_takes_in_time_is_never_written(unit, devic
     load = await do(
         loading.start_without_preview, *recipe_loads.draft_recipe_load(version, 2), Actor(manager, "test"), live=False
     )
-    BulkWrite.objects.update(expires_at=F("created_at"))
+    WriteJob.objects.update(expires_at=F("created_at"))
     async with scanning() as scan:
         await previewed(recipe_loads.draft_recipe_load(version, 2), manager)
         await scan.next_report(unit)
-    assert ((await settled(load)).unit_results[0].bulk_job.state, device.writes) == ("expired", [])
+    assert ((await settled(load)).unit_results[0].job.state, device.writes) == ("expired", [])
 
 
 async def test_a_recipe_spans_units_and_can_go_to_another_model(simulate, unit, device, manager):

@@ -115,7 +115,7 @@ def test_a_load_needs_its_role_and_a_misspelt_area_is_refused(as_role, path):
 def test_a_switch_respects_roles_and_areas(as_role, unit):
     assert post(as_role("recipe_manager"), "units/Line 1/switch", area=2).status_code == 403
     operator = as_role("operator")
-    assert [post(operator, "units/Line 1/switch", area=area).status_code for area in (9, 2, 3)] == [422, 202, 422]
+    assert [post(operator, "units/Line 1/switch", area=area).status_code for area in (9, 2, 3)] == [422, 202, 202]
 
 
 def test_a_run_has_its_figures_alarms_and_gaps_and_keeps_them(as_role, unit):
