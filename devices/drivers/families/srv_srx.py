@@ -75,6 +75,12 @@ class SrvSrxDriver(Driver):
             )
         return await self.find_modules(self._modules_reported)
 
+    def forget(self) -> None:
+        super().forget()
+        # A write does not wait for the next discovery, and must not go by what was in force before the outage.
+        self._first_decimals = {}
+        self._first_kinds = {}
+
     def still_valid(self, readings: Readings) -> bool:
         return readings.held(self.catalog["module_count"], None) == self._modules_reported
 
