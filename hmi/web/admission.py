@@ -11,12 +11,14 @@ from typing import NamedTuple
 from urllib.parse import parse_qs
 
 from asgiref.sync import sync_to_async
-from django.db import close_old_connections
+from django.db import connections
 
 from hmi.web.rate_limit import AsgiMessage, Receive, Send, refuse
+from hmi.web.request_threads import KeptThreads, in_its_own_thread
 
 STALLED_SECONDS = 45
 
+_THREADS_KEPT_FOR_ACTIONS = 2
 _DOWNLOAD_PATH = re.compile(r"/(export|file)/?$")
 # The dialog of a write, and its outcome.
 _PART_OF_A_WRITE = re.compile(r"/write/|/commands/\d+/?$")
@@ -56,12 +58,14 @@ class Admission:
     def __init__(self, application: Callable[..., Awaitable[None]]) -> None:
         self._application = application
         self._places = {lane: asyncio.Semaphore(lane.places) for lane in (PAGES, ACTIONS, DOWNLOADS, STATIC_FILES)}
+        self._kept_threads = KeptThreads(_THREADS_KEPT_FOR_ACTIONS)
 
     async def __call__(self, scope: AsgiMessage, receive: Receive, send: Send) -> None:
         if scope["path"] == "/healthz":
             await self._application(scope, receive, send)
             return
         lane = lane_of(scope)
+        stays_connected = lane is ACTIONS and self._kept_threads.any_idle
         async with AsyncExitStack() as place:
 
             async def receive_and_wait() -> AsgiMessage:
@@ -83,11 +87,13 @@ class Admission:
                     return
                 if message["type"] == "http.response.start":
                     # The answer is ready, and a client that reads it slowly must hold no place and no connection.
-                    await sync_to_async(close_old_connections)()
+                    if not stays_connected:
+                        await sync_to_async(connections.close_all)()
                     await place.aclose()
                 await send(message)
 
-            await self._application(scope, receive_and_wait, send_and_leave)
+            run = self._kept_threads.run if stays_connected else in_its_own_thread
+            await run(lambda: self._application(scope, receive_and_wait, send_and_leave))
 
 
 async def _send_unless_stalled(send: Send, message: AsgiMessage) -> None:
