@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from decimal import Decimal
+from functools import lru_cache
 from typing import Any
 
 from devices.catalog.forms import Text
@@ -64,8 +65,11 @@ class Readings:
     def from_json(cls, catalog: Catalog, data: Mapping[str, Any]) -> "Readings":
         readings = cls(catalog)
         for item in (catalog[key] for key in data if key in catalog):
-            values = data[item.key].items()
-            readings.store(item, {int(n) if n else None: _from_json(item, held) for n, held in values})
+            values = data[item.key]
+            held = values.values()
+            if str in map(type, held) and not isinstance(item.form, Text):
+                held = [Decimal(each) if isinstance(each, str) else each for each in held]
+            readings.store(item, dict(zip(_numbers(tuple(values)), held, strict=True)))
         return readings
 
 
@@ -73,5 +77,7 @@ def _to_json(held: Held) -> int | str:
     return str(held) if isinstance(held, Decimal) else held
 
 
-def _from_json(item: Item, held: int | str) -> Held:
-    return Decimal(held) if isinstance(held, str) and not isinstance(item.form, Text) else held
+@lru_cache(maxsize=256)
+def _numbers(keys: tuple[str, ...]) -> list[int | None]:
+    """Every write and page reads a unit's settings from JSON, and most items have the same numbers."""
+    return [int(key) if key else None for key in keys]

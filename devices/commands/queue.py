@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 from django.conf import settings
@@ -19,6 +20,8 @@ from devices.writes.lanes import WriteLane
 AnyJob: TypeAlias = WriteJob | BulkRead
 State = UnitJob.State
 
+# Queries on a write's way to the wire are built once for each of so many owners.
+_OWNERS_IN_A_PROCESS = 4
 LOOK_FOR_JOBS = "commands"
 RAN_OUT = Message("Its time ran out, and it was never sent.")
 
@@ -30,6 +33,12 @@ UNDER_WAY = PreparedQuery(
     WriteJob.objects.filter(state__in=UnitJob.UNDER_WAY)
     .values_list("unit", "state")
     .union(BulkRead.objects.filter(state__in=UnitJob.UNDER_WAY).values_list("unit", "state"))
+)
+# The lane and the user of each write that is under way on a unit.
+WRITES_UNDER_WAY = PreparedQuery(
+    lambda unit: WriteJob.objects.filter(unit=unit, state__in=UnitJob.UNDER_WAY, expires_at__gt=Now()).values_list(
+        "lane", "user"
+    )
 )
 _ANY_OTHER_QUEUED = PreparedQuery(
     WriteJob.objects.filter(state=State.QUEUED, lane=WriteLane.LOAD.value)
@@ -52,7 +61,7 @@ class QueuedJob:
 
 def waiting_commands(owner: str) -> list[QueuedJob]:
     """The writes of the two upper lanes that are queued for an owner's links, oldest first."""
-    return _waiting(WriteJob.objects.filter(lane__lt=WriteLane.LOAD.value), owner)
+    return _with_their_times(_queued_commands(owner))
 
 
 def waiting_loads_and_reads(owner: str) -> list[QueuedJob]:
@@ -60,13 +69,22 @@ def waiting_loads_and_reads(owner: str) -> list[QueuedJob]:
     if not _ANY_OTHER_QUEUED.rows():
         return []
     kinds = (WriteJob.objects.filter(lane=WriteLane.LOAD.value), BulkRead.objects.all())
-    return [queued for jobs in kinds for queued in _waiting(jobs.defer("wanted"), owner)]
+    return [queued for jobs in kinds for queued in _with_their_times(_queued(jobs.defer("wanted"), owner))]
 
 
-def _waiting(jobs: QuerySet[Any], owner: str) -> list[QueuedJob]:
+@lru_cache(_OWNERS_IN_A_PROCESS)
+def _queued_commands(owner: str) -> QuerySet[Any]:
+    return _queued(WriteJob.objects.filter(lane__lt=WriteLane.LOAD.value), owner)
+
+
+def _queued(jobs: QuerySet[Any], owner: str) -> QuerySet[Any]:
     queued = jobs.filter(IN_TIME, state=State.QUEUED, unit__link__owner=owner)
     timed = queued.annotate(left=ExpressionWrapper(F("expires_at") - Now(), DurationField())).order_by("pk")
-    return [QueuedJob(job, job.left.total_seconds()) for job in timed.defer("seen")]
+    return timed.select_related("unit").defer("seen", "unit__last_readings")
+
+
+def _with_their_times(queued: QuerySet[Any]) -> list[QueuedJob]:
+    return [QueuedJob(job, job.left.total_seconds()) for job in queued.all()]
 
 
 @transaction.atomic
@@ -81,10 +99,15 @@ def claim(job: AnyJob, owner: str, **fields: Any) -> bool:
 
     No other owner ever wins it, so nothing is resumed or repeated.
     """
-    may_go_on = Q(IN_TIME, state=State.QUEUED) | Q(state=State.RUNNING, claimed_by=owner, cancel_wanted=False)
-    ours = _row(job).filter(may_go_on, unit__in=Unit.objects.filter(link__owner=owner))
     job.claimed_by = owner
+    ours = _claimable(type(job), owner).filter(pk=job.pk)
     return bool(ours.update(state=State.RUNNING, claimed_by=owner, message="", **fields))
+
+
+@lru_cache(2 * _OWNERS_IN_A_PROCESS)
+def _claimable(model: type[AnyJob], owner: str) -> QuerySet[Any]:
+    may_go_on = Q(IN_TIME, state=State.QUEUED) | Q(state=State.RUNNING, claimed_by=owner, cancel_wanted=False)
+    return model.objects.filter(may_go_on, unit__in=Unit.objects.filter(link__owner=owner))
 
 
 def end(
@@ -162,7 +185,7 @@ def _end_orphan(job: AnyJob) -> None:
 @transaction.atomic
 def _end(job: AnyJob, condition: Q, state: str, message: str, fault: ValueRefused | None = None, **fields: Any) -> None:
     ended = _row(job).filter(condition).update(state=state, message=message, ended_at=Now(), **fields)
-    if ended and isinstance(job, WriteJob):
+    if ended and isinstance(job, WriteJob) and not (job.direct and state == State.DONE):
         trail.record_unsent(job, state, message, fault)
 
 

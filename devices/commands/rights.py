@@ -2,19 +2,32 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
-from django.contrib.auth.models import User
+from django.contrib.auth.models import Permission, User
+from django.db.models import QuerySet
 from django.dispatch import Signal
 
 from devices.catalog.items import Item
+from devices.db.prepared import PreparedQuery
 from devices.errors import Refused
 from devices.messages import Message
-from devices.models import Unit
+from devices.models import Channel, Unit
 from devices.writes.record import Claim
 from devices.writes.values import WantedValue
 
 # Sent with a `job` before each request of a load. A receiver raises Refused if its approval no longer holds.
 checking_approval = Signal()
+
+_ACCOUNT = PreparedQuery(lambda pk: User.objects.filter(pk=pk).values_list("username", "is_active", "is_superuser"))
+_PERMISSIONS = PreparedQuery(lambda pk: _permission_names(user=pk).union(_permission_names(group__user=pk)))
+_BANDED_CHANNELS = PreparedQuery(
+    lambda pk: (
+        Channel.objects.filter(module__unit=pk, module__controls=True)
+        .exclude(band_low=None, band_high=None)
+        .values_list("number", "pk")
+    )
+)
 
 
 class Forbidden(Refused):
@@ -31,17 +44,29 @@ class Actor:
     idempotency_key: str = ""
 
 
-def may_write(user: User, item: Item, bank: int | None = None) -> bool:
+@dataclass(frozen=True)
+class Writer:
+    """A user's permissions as the database had them just now. A `User` would go by those that it has cached."""
+
+    permissions: frozenset[str]
+    is_superuser: bool
+
+    def has_perm(self, permission: str) -> bool:
+        return self.is_superuser or permission in self.permissions
+
+
+def may_write(user: User | Writer, item: Item, bank: int | None = None) -> bool:
     if item.read_only:
         return False
     return user.has_perm("devices.configure") or (item.operator and bank is None and user.has_perm("devices.operate"))
 
 
-def writer(user_id: int, permission: str = "") -> User:
-    """The user as the database has them now, if they may write at all. Django caches permissions."""
-    user = User.objects.get(pk=user_id)
-    if not user.is_active:
-        raise Forbidden(Message("The account {name} has been deactivated.", name=user.get_username()))
+def writer(user_id: int, permission: str = "") -> Writer:
+    """Looks a user up, and raises Forbidden unless they may write at all."""
+    ((name, is_active, is_superuser),) = _ACCOUNT.rows(user_id)
+    if not is_active:
+        raise Forbidden(Message("The account {name} has been deactivated.", name=name))
+    user = Writer(frozenset(f"{app}.{codename}" for app, codename in _PERMISSIONS.rows(user_id)), is_superuser)
     if permission and not user.has_perm(permission):
         raise Forbidden(Message("Your role does not allow this."))
     if not (permission or user.has_perm("devices.operate") or user.has_perm("devices.configure")):
@@ -49,8 +74,8 @@ def writer(user_id: int, permission: str = "") -> User:
     return user
 
 
-def check_rights(user: User, unit: Unit, values: Sequence[WantedValue | Claim], permission: str = "") -> None:
-    """Checks values for a user that `writer` gave. A `permission` stands in for each value's own role and band."""
+def check_rights(user: Writer, unit: Unit, values: Sequence[WantedValue | Claim], permission: str = "") -> None:
+    """Checks each value's role and band. A `permission` stands in for both."""
     if permission:
         return
     for key, bank in {(each.ref.item, each.ref.bank) for each in values}:
@@ -64,8 +89,8 @@ def check_rights(user: User, unit: Unit, values: Sequence[WantedValue | Claim], 
 
 
 def _check_bands(unit: Unit, by_channel: dict[int, WantedValue | Claim]) -> None:
-    banded = unit.loops().filter(number__in=by_channel).exclude(band_low=None, band_high=None) if by_channel else ()
-    for channel in banded:
+    banded = [pk for number, pk in _BANDED_CHANNELS.rows(unit.pk) if number in by_channel] if by_channel else []
+    for channel in Channel.objects.filter(pk__in=banded) if banded else ():
         sv = by_channel[channel.number]
         measure = sv.measure or unit.last_measure("sv", channel.number)
         if sv.value is not None and not channel.in_band(sv.value, measure):
@@ -77,3 +102,7 @@ def _check_bands(unit: Unit, by_channel: dict[int, WantedValue | Claim]) -> None
                     band=channel.band_in(measure),
                 )
             )
+
+
+def _permission_names(**held_by: int) -> "QuerySet[Permission, Any]":
+    return Permission.objects.filter(**held_by).order_by().values_list("content_type__app_label", "codename")

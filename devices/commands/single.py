@@ -10,7 +10,7 @@ from django.db.models.functions import Now
 from devices.catalog.banks import bank_of
 from devices.catalog.measures import parse_measure
 from devices.catalog.points import parse_number
-from devices.commands import trail
+from devices.commands import queue, trail
 from devices.commands.rights import Actor, writer
 from devices.commands.submit import WriteOrder, check_order, queue_order
 from devices.errors import Refused
@@ -100,18 +100,18 @@ def _checked(write_request: WriteRequest, command: Command, actor: Actor) -> Wri
     ref = PointRef(item.key, write_request.channel, bank)
     value = parse_number(write_request.value)
     expected = parse_number(write_request.expected) if write_request.expected else None
-    measure = parse_measure(write_request.measure, item) or _measure_shown(unit, ref, actor)
+    measure = parse_measure(write_request.measure, item) or _measure_shown(unit, ref, actor.user.pk)
     order = WriteOrder(unit, [WantedValue(ref, value, measure, expected)], command.reason, single=True)
     check_order(order, user)
     return order
 
 
-def _measure_shown(unit: Unit, ref: PointRef, actor: Actor) -> str:
+def _measure_shown(unit: Unit, ref: PointRef, user_id: int) -> str:
     """The measure that a value is meant in, unless its author is just changing that."""
     measure = unit.last_measure(ref.item, ref.number)
-    if not measure or not actor.user.has_perm("devices.configure"):
+    if not (measure and any(author == user_id for _, author in queue.WRITES_UNDER_WAY.rows(unit.pk))):
         return measure
-    own = unit.commands.filter(user=actor.user, state__in=Command.UNDER_WAY).values_list("item", flat=True)
+    own = unit.commands.filter(user=user_id, state__in=Command.UNDER_WAY).values_list("item", flat=True)
     return "" if any(unit.catalog[key].rescales for key in own) else measure
 
 

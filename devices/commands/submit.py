@@ -9,14 +9,13 @@ from typing import TypeVar
 from uuid import UUID
 
 from django.conf import settings
-from django.contrib.auth.models import User
 from django.db import IntegrityError, transaction
 from django.db.models.functions import Now
 
 from devices.catalog.readings import Unread
 from devices.channel_layer import announce
 from devices.commands import queue, trail
-from devices.commands.rights import Actor, check_rights, writer
+from devices.commands.rights import Actor, Writer, check_rights, writer
 from devices.errors import Refused
 from devices.messages import Message
 from devices.models import BulkRead, Command, Unit, UnitJob, WriteJob
@@ -54,7 +53,7 @@ class WriteOrder:
         return min(lane, WriteLane.OPERATOR) if self.single else lane
 
 
-def check_order(order: WriteOrder, user: User) -> None:
+def check_order(order: WriteOrder, user: Writer) -> None:
     """Raises Refused for all that can be known without asking the device, which has the last word."""
     unit, wanted_values = order.unit, order.wanted_values
     if unit.removed_at:
@@ -152,8 +151,7 @@ def _author_of(order: WriteOrder, actor: Actor) -> dict[str, object]:
 
 def _writes_ahead(unit: Unit, lane: WriteLane) -> int:
     """How many writes a new one must wait for. Each lane is full by itself, so nothing else can keep a STOP out."""
-    under_way = WriteJob.objects.filter(unit=unit, state__in=UnitJob.UNDER_WAY, expires_at__gt=Now())
-    lanes = list(under_way.filter(lane__lte=lane.value).values_list("lane", flat=True))
+    lanes = [own for own, _ in queue.WRITES_UNDER_WAY.rows(unit.pk) if own <= lane]
     if lanes.count(lane) >= MOST_QUEUED_PER_UNIT:
         raise Refused(Message("{most} commands are already waiting for {unit}.", most=MOST_QUEUED_PER_UNIT, unit=unit))
     return 0 if lane is WriteLane.STOP else len(lanes)

@@ -11,6 +11,7 @@ from django.db.models.functions import Now
 
 from devices.catalog.banks import indexes_of
 from devices.commands.rights import Actor, Forbidden
+from devices.db.prepared import PreparedQuery
 from devices.errors import Refused
 from devices.messages import sentences
 from devices.models import Command, Unit, UnitJob, WriteJob
@@ -20,6 +21,8 @@ from devices.writes.record import Claim, PointOutcome, WriteStatus
 from devices.writes.values import PointRef, WantedValue
 
 State = Command.State
+
+_COMMANDS_OF_A_JOB = PreparedQuery(lambda job: Command.objects.filter(write_job=job).order_by("pk").values_list("pk"))
 
 
 def command_for(job: WriteJob, value: WantedValue | Claim | None, **fields: Any) -> Command:
@@ -44,7 +47,8 @@ def refused_at_submission(refusal: Refused) -> dict[str, Any]:
 
 def queued_commands(job: WriteJob) -> dict[PointRef, int]:
     """The ids of the commands that a direct job was queued with."""
-    return {command.ref_in(job.unit.catalog): command.pk for command in job.commands.filter(state=State.QUEUED)}
+    ids = (pk for (pk,) in _COMMANDS_OF_A_JOB.rows(job.pk))  # they were stored in the order of its values
+    return dict(zip((wanted.ref for wanted in job.wanted_values), ids, strict=False))
 
 
 def record_claims(job: WriteJob, claims: Sequence[Claim], known: Mapping[PointRef, int]) -> dict[PointRef, int]:

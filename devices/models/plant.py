@@ -1,10 +1,11 @@
 """Units, their modules and channels, and the machines that those make up."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from decimal import Decimal
 from functools import cached_property, reduce
 from itertools import groupby
 from operator import or_
+from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator, MinValueValidator
@@ -19,6 +20,7 @@ from devices.catalog.measures import in_degrees
 from devices.catalog.points import Point
 from devices.catalog.readings import Readings, Unread
 from devices.db.fields import MessageField
+from devices.db.prepared import PreparedQuery
 from devices.drivers.target import Target
 from devices.errors import Refused
 from devices.messages import Message
@@ -117,7 +119,7 @@ class Unit(models.Model):
 
     @cached_property
     def layout(self) -> Layout:
-        return layouts_of([self.pk])[self.pk]
+        return _layouts_from(_FITTED_ON_A_UNIT.rows(self.pk), [self.pk])[self.pk]
 
     @cached_property
     def readings(self) -> Readings:
@@ -237,9 +239,19 @@ class Channel(models.Model):
 
 def layouts_of(units: Collection[int]) -> dict[int, Layout]:
     """What is fitted on each, in one query."""
+    return _layouts_from(_fitted(units), units)
+
+
+def _fitted(units: Collection[int]) -> "models.QuerySet[Module, Any]":
     fitted = Module.objects.filter(unit__in=units, fitted=True).order_by("unit", "kind", "address", "channels__number")
+    return fitted.values_list("unit", "kind", "address", "channels__number", "channels__fitted")
+
+
+_FITTED_ON_A_UNIT = PreparedQuery(lambda unit: _fitted([unit]))
+
+
+def _layouts_from(rows: Iterable[tuple[Any, ...]], units: Collection[int]) -> dict[int, Layout]:
     modules: dict[int, list[FittedModule]] = {unit: [] for unit in units}
-    rows = fitted.values_list("unit", "kind", "address", "channels__number", "channels__fitted")
     for (unit, kind, address), channels in groupby(rows, lambda row: row[:3]):
         modules[unit].append(FittedModule(kind, address, tuple(row[3] for row in channels if row[4])))
     return {unit: Layout(tuple(own)) for unit, own in modules.items()}

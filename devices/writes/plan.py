@@ -77,6 +77,12 @@ class WritePlan:
             wanted = wanted._replace(expected=None)
         return wanted._replace(scale=None) if self._is_among(ref, self._rescaled) else wanted
 
+    def sv_behind(self, ref: PointRef) -> WantedValue | None:
+        """For tuning that goes to whichever level is in use: the SV that was written first, to choose that level."""
+        sv = PointRef("sv", ref.number)
+        is_levelled = self._reader.catalog[ref.item].level_key and sv in self._follows.get(ref, ())
+        return self._wanted_values[sv] if is_levelled and sv not in self._left else None
+
     def next_step(self) -> list[PointRef]:
         """The points of the next step. There are none once the plan has ended."""
         while self._steps:

@@ -160,6 +160,9 @@ class WriteStep:
         point = self._reader.point(ref)
         try:
             await self._reader.resolve(partial(check_premises, point, self._plan.wanted(ref)), self._unsent)
+            if sv := self._plan.sv_behind(ref):
+                held = self._reader.point(sv.ref)
+                await self._reader.resolve(lambda: check_old_value(held, held.value, sv.value), self._unsent)
             self._live[ref] = await self._reader.resolve(partial(is_live, point), self._unsent)
         except Refused as refusal:
             raise ValueRefused(str(refusal), ref) from None

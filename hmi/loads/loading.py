@@ -52,7 +52,7 @@ def preview(load: Load, values_by_unit: Sequence[UnitValues], actor: Actor) -> L
     with _refusals_recorded(load, values_by_unit, actor), transaction.atomic():
         user = writer(actor.user.pk, permission_for(load))
         load.check_approval()
-        _save(load, values_by_unit, user)
+        _save(load, values_by_unit, actor.user)
         for unit_values in values_by_unit:
             order = _order(load, unit_values)
             if unit_values.refusal:
@@ -78,7 +78,8 @@ def start_without_preview(
 ) -> Load:
     """Saves a draft and writes it. A load's values are still all checked, on every unit, before any is written."""
     with _refusals_recorded(load, values_by_unit, actor, reason), transaction.atomic():
-        _save(load, values_by_unit, writer(actor.user.pk, permission_for(load)))
+        writer(actor.user.pk, permission_for(load))
+        _save(load, values_by_unit, actor.user)
         _submit(load, values_by_unit, actor, reason, live=live)
     return load
 
