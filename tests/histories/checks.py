@@ -36,6 +36,8 @@ class Checks:
         self._match_arrivals_to_commands()
         for arrival, command in self._command_of.items():
             self._was_asked_for(arrival, self._asks[command.write_job_id], command)
+            if self._asks[command.write_job_id].user == "recipe_manager":
+                self._replaced_only_what_was_previewed(arrival, self._asks[command.write_job_id])
             self._is_recorded_truly(arrival, command)
         self._confirmed_values_were_held()
         self._singles_kept_their_order()
@@ -56,8 +58,14 @@ class Checks:
             candidates = [command for command in unmatched if self._fits(command, arrival)]
             if not candidates:
                 raise Broken(1, f"No command that was sent accounts for {arrival}.")
-            command = self._command_of[arrival] = min(candidates, key=lambda command: command.ended_at)
+            # Of two like it, one that was sent into a fault is the less likely.
+            command = min(candidates, key=lambda each: (self._was_lost(each, arrival), each.ended_at))
+            self._command_of[arrival] = command
             unmatched.remove(command)
+
+    def _was_lost(self, command, arrival):
+        asked = seconds(command.created_at)
+        return self._in_trouble(asked, asked) and arrival.time > asked + 1
 
     def _fits(self, command, arrival):
         # A request that is left in a PLC may be carried out later, as the outcome then says.
@@ -80,9 +88,18 @@ class Checks:
         if arrival.measure in DEGREES and not self._lately(arrival, "degrees", requests=0):
             if arrival.key == "sv" and ask.kind != "undo" and ask.degrees[arrival.number] not in ("", arrival.measure):
                 raise Broken(1, f"{arrival} was meant in {ask.degrees[arrival.number]}.")
-            if (arrival.key, arrival.number, ask.user) == ("sv", BANDED_CHANNEL, "operator"):
-                if not BAND[0] <= in_degrees(arrival.value, arrival.measure, "°C") <= BAND[1]:
-                    raise Broken(1, f"{arrival} is outside the operator band.")
+            banded = (arrival.key, arrival.number, ask.user) == ("sv", BANDED_CHANNEL, "operator")
+            if banded and not BAND[0] <= in_degrees(arrival.value, arrival.measure, "°C") <= BAND[1]:
+                raise Broken(1, f"{arrival} is outside the operator band.")
+
+    def _replaced_only_what_was_previewed(self, arrival, ask):
+        if not (ask.was_ready and arrival.stored):
+            return
+        for other, command in self._command_of.items():
+            same_point = (other.key, other.number, other.place) == (arrival.key, arrival.number, arrival.place)
+            since = ask.started < other.time < arrival.time and command.write_job_id != ask.job
+            if same_point and since and other.stored and other.value == arrival.before != other.before:
+                raise Broken(1, f"{arrival} replaced {other}, which its preview did not show.")
 
     def _longest_wait(self, start, end):
         return 30 if self._through_a_plc or self._in_trouble(start, end) else 1
@@ -118,8 +135,7 @@ class Checks:
             for other, command in self._command_of.items()
             if command.write_job_id == undone.job
             and (other.key.removeprefix("level_"), other.number) == (key.removeprefix("level_"), arrival.number)
-            if command.state == "confirmed"
-            and other.bank in (None, arrival.bank, arrival.place)
+            if (command.state == "confirmed" and other.bank in (None, arrival.bank, arrival.place))
             or other.key == "level_p"
         ]
         if undone.kind == "restore" or not replaced or any(self._lately(other, key) for other in replaced):
@@ -141,11 +157,11 @@ class Checks:
         if command.state == "refused" and arrival.stored and arrival.value != arrival.before and not undone_unseen:
             raise Broken(2, f"Command {command.pk} was refused ({command.message}), and yet {arrival}.")
         changes = (arrival.key, "run", "area", "degrees", "power", *(("sv",) if arrival.place else ()))
-        if command.before and Decimal(command.before) != arrival.before:
-            if not any(self._lately(arrival, what) for what in changes):
-                raise Broken(
-                    2, f"Command {command.pk} ({command.state}) has {command.before} as its old value, and {arrival}."
-                )
+        too_late_to_see = any(self._lately(arrival, what) for what in changes)
+        if command.before and Decimal(command.before) != arrival.before and not too_late_to_see:
+            raise Broken(
+                2, f"Command {command.pk} ({command.state}) has {command.before} as its old value, and {arrival}."
+            )
 
     def _confirmed_values_were_held(self):
         arrival_of = {command: arrival for arrival, command in self._command_of.items()}

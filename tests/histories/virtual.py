@@ -2,6 +2,7 @@
 
 import asyncio
 import sqlite3
+import warnings
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from unittest.mock import patch
@@ -40,7 +41,9 @@ class VirtualClock(Clock):
     def run(self, main):
         with patch("django.utils.timezone.now", self.now), asyncio.Runner(loop_factory=lambda: self.loop) as runner:
             connections["default"].connection.create_function("strftime", 2, self._sql_now)
-            return runner.run(main)
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", async_solipsism.ResolutionWarning)
+                return runner.run(main)
 
     def _sql_now(self, _format, _now):
         return self.now().strftime("%Y-%m-%d %H:%M:%S.%f")[:-3]
