@@ -21,6 +21,8 @@ from devices.messages import Message
 _SLOW_READS_PER_SECOND = 2
 # Short of a minute, since items that fall due together are read a few at a time.
 _ALSO_WATCHED_SECONDS = 45
+# In counts. Other degrees move a PV above -20 °C by more than this and a quarter of itself.
+_LEAST_JUMP = 10
 _TUNED = ("p", "i", "d")
 _ERROR_ROLES = (ItemRole.UNIT_ERROR, ItemRole.MODULE_ERROR)
 
@@ -170,7 +172,7 @@ class UnitScan:
         was_stopped = self._stopped and previous is not None
         if previous is None or previous[Row.STATUS :].tobytes() != counts[Row.STATUS :].tobytes():
             self._stopped = _any_stopped(counts)
-        if self._stopped or was_stopped:
+        if self._stopped or was_stopped or (previous is not None and _any_jumped(previous[Row.PV], counts[Row.PV])):
             keys.update(self._driver.scaling)
         if previous is not None and previous[Row.SV].tobytes() != counts[Row.SV].tobytes():
             keys.add("sv")
@@ -228,6 +230,12 @@ class UnitScan:
         self._rescaling = {channel: until for channel, until in self._rescaling.items() if until > now}
         for channel in self._rescaling.keys() & shape.positions:
             mark_unscaled(counts, shape.positions[channel])
+
+
+def _any_jumped(before: Counts, now: Counts) -> bool:
+    """Whether a PV has moved as it does under a new scale. STOP and RUN may both fall between two scans."""
+    change = np.abs(now - before)
+    return bool(change.max(initial=0) > _LEAST_JUMP and (change > _LEAST_JUMP + np.abs(before) // 4).any())
 
 
 def _any_stopped(counts: Counts) -> bool:
