@@ -38,7 +38,6 @@ class SrvDriver(SrvSrxDriver):
     catalog = CATALOG
     schemes = frozenset({Scheme.MODBUS_TCP})
     highest_address = 30
-    scaling = ("input_decimals", "input_kind")
     watched = {**WATCHED, "heat_cool": 60}
     signals = {"di_state": 2, "do_state": 2}
     when_ignored = {

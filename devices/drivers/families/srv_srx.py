@@ -10,7 +10,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from devices.catalog.families.srv_srx.rules import PENDING, UNREADABLE
+from devices.catalog.families.srv_srx.rules import CELSIUS, FAHRENHEIT, PENDING, UNREADABLE
 from devices.catalog.items import Item
 from devices.catalog.layout import FittedModule, Layout
 from devices.catalog.points import Held, Point, count_of
@@ -47,7 +47,7 @@ _ALARM_STATUS = np.array([sum(flag for bit, flag in _ALARM_BITS.items() if state
 
 class SrvSrxDriver(Driver):
     options: ClassVar[Mapping[str, Option[object]]] = {DECIMALS.name: DECIMALS}
-    scaling: ClassVar[tuple[str, ...]] = ("input_decimals",)
+    scaling: ClassVar[tuple[str, ...]] = ("input_decimals", "input_kind")
     _modules_reported = 0
     # As they were at discovery, and so since the unit last started.
     _first_decimals: dict[int | None, int]
@@ -106,7 +106,7 @@ class SrvSrxDriver(Driver):
         if item.key == "input_decimals":
             return {channel: self._decimals(channel, known.get(channel)) for channel in numbers}
         if item.key == "input_kind" and self.catalog["temperature_unit"].needs_power_cycle:
-            known = {channel: self._first_kinds.setdefault(channel, kind) for channel, kind in known.items()}
+            known = {channel: self._kind_in_force(channel, kind) for channel, kind in known.items()}
         return {channel: known.get(channel, WIDEST[item.key]) for channel in numbers}
 
     def _decimals(self, channel: int | None, read: int | None) -> int:
@@ -115,6 +115,11 @@ class SrvSrxDriver(Driver):
             return stated.get(channel, stated.get(None, UNREADABLE))
         # A restart is an outage, after which this starts afresh. So a change seen without one is not in force yet.
         return read if self._first_decimals.setdefault(channel, read) == read else PENDING
+
+    def _kind_in_force(self, channel: int | None, read: int) -> int:
+        """A restart may go unseen, so once new degrees have been set, neither they nor the old ones are shown."""
+        first = self._first_kinds.setdefault(channel, read)
+        return PENDING if {first, read} == {CELSIUS, FAHRENHEIT} else first
 
     async def find_welded_relays(self, counts: Counts, shape: Shape) -> None:
         """Tells welded relays from heater breaks.
