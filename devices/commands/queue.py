@@ -80,7 +80,8 @@ def _queued_commands(owner: str) -> QuerySet[Any]:
 def _queued(jobs: QuerySet[Any], owner: str) -> QuerySet[Any]:
     queued = jobs.filter(IN_TIME, state=State.QUEUED, unit__link__owner=owner)
     timed = queued.annotate(left=ExpressionWrapper(F("expires_at") - Now(), DurationField())).order_by("pk")
-    return timed.select_related("unit").defer("seen", "unit__last_readings")
+    with_units: QuerySet[Any] = timed.select_related("unit").defer("seen", "unit__last_readings")
+    return with_units
 
 
 def _with_their_times(queued: QuerySet[Any]) -> list[QueuedJob]:

@@ -22,6 +22,8 @@ from devices.writes.record import PointOutcome, WriteStatus
 from devices.writes.sending import Overtaken, RequestSender
 from devices.writes.values import PointRef, ref_of
 
+# A timer can fire this much early.
+_TIMER_SLACK = 0.02
 _CUT_SHORT = Message("The scanner was stopped while it was being sent. Look at the value.")
 
 
@@ -173,7 +175,7 @@ class WriteStep:
         # While one module is busy with its part, the others can be sent theirs.
         writes = min(requests, key=busy_seconds) if self._item.busy_seconds else requests[0]
         if seconds := busy_seconds(writes):
-            await self._driver.clock.sleep(seconds)
+            await self._driver.clock.sleep(seconds + _TIMER_SLACK)
             raise Overtaken
         wanted_values = {(ref := ref_of(point)): self._plan.wanted(ref) for point, _ in writes}
         sender = RequestSender(
