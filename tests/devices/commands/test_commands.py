@@ -9,39 +9,16 @@ from devices.commands.job_record import JobRecord
 from devices.scanning import leases
 from devices.simulator.device import WriteEffect
 from devices.simulator.wires.wire import WireFault
-from tests.support.bench import with_timeout
-from tests.support.plant import add_unit
+from tests.support import commands
 from tests.support.scanning import ended, order, scanning
 from tests.support.waiting import eventually
 
 pytestmark = pytest.mark.usefixtures("committing")
+wire, device, unit, scan = commands.wire, commands.device, commands.unit, commands.scan
 
 
 def is_a_write(request):
     return request[7] == 6
-
-
-@pytest.fixture
-async def wire(simulate):
-    return await simulate()
-
-
-@pytest.fixture
-def device(wire):
-    return wire.devices[0]
-
-
-@pytest.fixture
-def unit(wire, device, committing, settings):
-    settings.COMMAND_SECONDS = 60
-    return add_unit(device, with_timeout(wire.url, 0.5))
-
-
-@pytest.fixture
-async def scan(unit):
-    async with scanning() as scan:
-        await scan.next_report(unit)
-        yield scan
 
 
 @pytest.fixture
@@ -69,8 +46,8 @@ async def test_a_command_submitted_twice_reaches_the_device_once(scan, unit, eng
 
 
 async def test_commands_reach_the_device_in_order(scan, unit, engineer, device):
-    commands = [await order(engineer, unit, "sv", value, 1) for value in range(200, 210)]
-    await ended(commands[-1])
+    queued = [await order(engineer, unit, "sv", value, 1) for value in range(200, 210)]
+    await ended(queued[-1])
     assert [write.raw for write in device.writes] == list(range(2000, 2100, 10))
 
 

@@ -17,7 +17,6 @@ from hmi.models import Recipe, Site, Snapshot
 from hmi.recipes import areas, drift, library, recipe_loads
 from hmi.recipes.values import captured
 from hmi.snapshots import snapshot_files, snapshots
-from tests.support.bench import with_timeout
 from tests.support.plant import add_unit
 from tests.support.recipes import do, loaded, message, outcomes, previewed, save, settled, started, values
 from tests.support.scanning import ended, order, scanning
@@ -26,34 +25,6 @@ from tests.support.waiting import eventually
 # Three steps: the tuning, the set values, and the links.
 RECIPE = {"p": 25, "i": 100, "sv": 210, "link_area": 3}
 STEPS = [("p", "i"), ("sv",), ("link_area",)]
-
-
-@pytest.fixture
-async def wire(simulate):
-    return await simulate()
-
-
-@pytest.fixture
-def device(wire):
-    return wire.devices[0]
-
-
-@pytest.fixture
-def unit(wire, device, committing, settings):
-    settings.COMMAND_SECONDS = 60
-    return add_unit(device, with_timeout(wire.url, 0.4))
-
-
-@pytest.fixture
-async def scan(unit):
-    async with scanning() as scan:
-        await scan.next_report(unit)
-        yield scan
-
-
-@pytest.fixture
-def manager(person, committing):
-    return person("recipe_manager")
 
 
 @pytest.fixture
