@@ -267,7 +267,8 @@ class Checks:
             if each.what == "degrees"
         )
         if not any(
-            abs(own - value) < Decimal("0.01") and (measure == column.measure or just_changed) for own, measure in true
+            abs(own - value) < Decimal("0.01") and (column.measure in ("", measure) or just_changed)
+            for own, measure in true
         ):
             raise Broken(
                 4, f"At {published:.3f} s channel {column.channel} showed {value} {column.measure}, not {true}."

@@ -19,7 +19,6 @@ from tests.histories.virtual import VirtualDatabase, VirtualWire
 
 PORT = 5020
 LEVEL_BOUNDS = (60, 100)
-_MODULES = {"com-me": "Z-TIO:0/2,Z-TIO:1/2", "srv": "V-TIO:0-1", "srx": "X-TIO:0-1"}
 _SHOWN = ("pv", "sv_monitor", "sv")
 _BAUD = 38400
 
@@ -55,7 +54,7 @@ def url_for(history):
 
 
 def device_for(history, clock):
-    device = device_class(history.model).build(_MODULES.get(history.model), clock=clock)
+    device = device_class(history.model).build(history.modules, clock=clock)
     device.step_seconds = 1
     for channel in device.loops:
         for level, bound in enumerate(LEVEL_BOUNDS, 1) if history.model == "srx" else ():
@@ -101,6 +100,7 @@ class Plant:
             assert self.now < 60, f"No scan has succeeded: {self.reports[-1:]}"
             await asyncio.sleep(0.1)
         await asyncio.sleep(0.1)
+        self.began_at = self.now
 
     async def stop(self):
         await self._stop_scanner()

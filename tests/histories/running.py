@@ -13,15 +13,20 @@ from tests.support.clock import FakeClock
 _LONGEST_SECONDS = 900
 
 
-def broken_promise(history, database):
-    """What went wrong in a history, as a promise's number and words, or None. Number 0 is a failure of Ondo itself."""
+def played(history, database):
+    """Plays a history and returns its plant. Raises Broken if a promise is."""
     database.reset_to(
         (history.route, history.running), lambda: set_up_site(device_for(history, FakeClock()), url_for(history))
     )
     clock = VirtualClock()
+    return clock.run(_play(history, clock))
+
+
+def broken_promise(history, database):
+    """What went wrong in a history, as a promise's number and words, or None. Number 0 is a failure of Ondo itself."""
     with _errors_logged() as errors:
         try:
-            clock.run(_play(history, clock))
+            played(history, database)
         except Broken as broken:
             return errors[0] if errors else broken.args
     return errors[0] if errors else None
@@ -55,6 +60,7 @@ async def _play(history, clock):
     finally:
         await plant.stop()
     Checks(plant, people).all()
+    return plant
 
 
 @contextmanager

@@ -21,6 +21,7 @@ _KINDS = {
     "cancel": 1, "lose_role": 1, "change_degrees": 1, "other_sv": 2, "other_switch": 2, "other_selector": 2,
     "other_run": 1, "bad_reply": 4, "unplug": 1, "power_cycle": 0.5, "restart_scanner": 1, "slow_database": 0.5,
 }  # fmt: skip
+_MODULES = {"com-me": "Z-TIO:0/2,Z-TIO:1/2", "srv": "V-TIO:0-1", "srx": "X-TIO:0-1"}
 _WITH_AREAS = ("switch", "other_switch")
 
 
@@ -42,6 +43,11 @@ class History(NamedTuple):
     @property
     def scheme(self):
         return self.route.split()[1]
+
+    @property
+    def modules(self):
+        """Two small ones, unless its route names others."""
+        return [*self.route.split()[2:], _MODULES.get(self.model)][0]
 
     def __str__(self):
         events = "".join(f"    {tuple(event)!r},\n" for event in self.events)
