@@ -1,7 +1,6 @@
 """How many replies a COM-ME of 64 loops gives on the RKC protocol before one SV is sent, through the real scanner."""
 
 import asyncio
-from itertools import takewhile
 
 import click
 from tabulate import tabulate
@@ -59,7 +58,7 @@ def _replies_before_the_write(wire: Wire, url: str, name: str, channel: int) -> 
     wait_for(Command.objects.filter(pk=command.pk, state=Command.State.CONFIRMED).exists)
     inventory.remove_unit(unit)
     # A poll ends in ENQ, and ACK asks for its next block. Only a write has STX.
-    before = b"".join(takewhile(lambda request: rkc.STX not in request, wire.requests))
+    before, _, _ = b"".join(wire.requests).partition(rkc.STX)
     return before.count(rkc.ENQ) + before.count(rkc.ACK)
 
 

@@ -126,3 +126,13 @@ async def test_a_restart_is_never_scanned_as_zeros(scan, device, clock):
         await scan.frame()
     clock.now += 10
     assert (await scan.frame()).value(Row.SV, 1) == 160
+
+
+async def test_a_running_recipes_tuning_shows_an_outside_change_within_a_minute(scan, later, device):
+    scan.also_watch(["p", "i", "d", "response", "ev1", "ev2", "ramp_up", "ramp_down"])
+    await later(5)
+    for key in ("p", "i", "d"):
+        device.set(key, 77, 1)
+    await later(55)
+    settings = scan.scan_context.settings
+    assert [settings.point(device.catalog[key], 1).value for key in ("p", "i", "d")] == [77] * 3

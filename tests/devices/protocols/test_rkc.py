@@ -106,3 +106,14 @@ def test_values_are_spelt_as_the_manuals_say(form, text, value):
 def test_what_is_not_a_number_is_not_taken_for_one(text):
     with pytest.raises(BadReply):
         rkc_text.interpret(fixed("0", "9"), text)
+
+
+@pytest.mark.parametrize(("channel", "blocks_taken"), [(1, 1), (10, 1), (11, 2), (64, 7)])
+def test_a_poll_is_broken_off_once_its_channel_has_come_whole(channel, blocks_taken):
+    fields = {number: f"{number}.5" for number in range(1, 65)}
+    blocks = iter(rkc.blocks("S1" + rkc_text.join_fields(fields, label_digits=3, width=7), 128))
+    poll, answers = rkc.Poll(0, "S1", until=f"{channel:03}"), []
+    while not poll.done:
+        answers.append(poll.feed(next(blocks)))
+    assert answers == [ACK] * (blocks_taken - 1) + [b""]
+    assert rkc_text.split_fields(poll.result) == {number: fields[number] for number in range(1, channel + 1)}

@@ -92,6 +92,16 @@ def test_a_delayed_route_hears_only_of_what_is_still_unacknowledged(unit, route,
     assert titles(webhook) == ["Ondo: Line 1: Zone 2 heater break"]
 
 
+def test_a_delayed_route_does_not_hear_of_what_was_set_aside_meanwhile(unit, route, webhook, wait):
+    NotificationRoute.objects.update(delay=60)
+    shelved, out_of_service, _ = (happen(unit, channel=channel) for channel in (1, 2, 3))
+    wait(55)
+    actions.shelve([shelved.pk], "night-shift", "Fuse", timedelta(hours=1))
+    actions.take_out_of_service([out_of_service.pk], "night-shift", "No heater")
+    wait(15)
+    assert titles(webhook) == ["Ondo: Line 1: Zone 3 heater break"]
+
+
 def test_a_flood_is_one_message(unit, route, webhook, wait):
     store([condition_change(unit, channel=channel) for channel in range(1, 65)])
     wait(120)

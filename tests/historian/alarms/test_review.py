@@ -3,6 +3,7 @@ from datetime import timedelta
 import pytest
 from django.utils import timezone
 
+from devices import inventory
 from devices.models import Command
 from historian.alarms import actions
 from historian.alarms.performance import measure
@@ -94,3 +95,10 @@ def test_performance_is_measured_on_what_reached_an_operator(unit):
 def test_a_channels_timeline_does_not_look_through_its_whole_unit(unit):
     plans = [source.explain() for source in Timeline(unit=unit, channel=7)._sources()[:2]]
     assert ["entry_by_channel" in plan or "entry_by_whole_unit" in plan for plan in plans] == [True, True]
+
+
+def test_an_alarm_ends_in_the_history_when_its_unit_is_removed(unit):
+    happen(unit, second=10)
+    assert [row.still_on for row in Timeline().lines(0, 10)] == [True]
+    inventory.remove_unit(unit)
+    assert [row.still_on for row in Timeline().lines(0, 10)] == [False]

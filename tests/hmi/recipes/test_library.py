@@ -9,11 +9,12 @@ from hypothesis import strategies as st
 
 from devices.errors import Refused
 from devices.frames import Quality
+from devices.models import WriteJob
 from historian import runs
 from historian.models import Run
 from historian.samples.retention import prune
 from historian.samples.times import DAY, from_ms
-from hmi.models import Part, Recipe, Version
+from hmi.models import AuditEntry, Part, Recipe, Version
 from hmi.snapshots import snapshot_files
 from tests.support.alarms import happen
 from tests.support.clock import START_MS
@@ -116,6 +117,37 @@ def test_a_switch_respects_roles_and_areas(as_role, unit):
     assert post(as_role("recipe_manager"), "units/Line 1/switch", area=2).status_code == 403
     operator = as_role("operator")
     assert [post(operator, "units/Line 1/switch", area=area).status_code for area in (9, 2, 3)] == [422, 202, 202]
+
+
+@pytest.mark.parametrize(
+    ("route", "body"),
+    [
+        ("commands", {"unit": "Line 1", "item": "sv", "value": 200, "channel": 1, "aera": 2}),
+        ("units/Line 1/switch", {"area": 2, "channel": 1}),
+        ("loads/1/start", {"lvie": True}),
+        ("snapshots/1/restore", {"unit": "Line 1", "module": {"kind": "Z-TIO", "address": 0}}),
+        ("snapshots/1/restore", {"unit": "Line 1", "modules": [{"kind": "Z-TIO", "address": 0, "channel": 1}]}),
+    ],
+)
+def test_a_route_that_writes_refuses_a_field_that_it_does_not_know(as_role, unit, route, body):
+    answer = post(as_role("admin"), route, **body)
+    assert (answer.status_code, "Extra inputs" in answer.text, WriteJob.objects.count()) == (422, True, 0)
+
+
+@pytest.mark.parametrize(
+    ("measure", "stored"), [("F", "°F"), ("degF", "°F"), ("℉", "°F"), ("deg C", "°C"), ("furlongs", None), ("%", None)]
+)
+def test_a_measure_is_stored_in_one_spelling_or_refused(manager, measure, stored):
+    values = [{"channel": 1, "item": "sv", "value": 100, "measure": measure}]
+    answer = post(manager, "recipes", name="Lid", parts=[{"unit": "Line 1", "values": values}])
+    assert answer.status_code == (201 if stored else 422)
+    assert [part.values[0].measure for part in Part.objects.all()] == ([stored] if stored else [])
+
+
+def test_an_approval_is_on_the_audit_trail(as_role, path):
+    assert post(as_role("supervisor"), f"{path}/versions/1/approve").status_code == 200
+    entry = AuditEntry.objects.latest("pk")
+    assert ("approved by" in entry.subject, entry.after) == (True, entry.username)
 
 
 def test_a_run_has_its_figures_alarms_and_gaps_and_keeps_them(as_role, unit):
