@@ -135,4 +135,4 @@ async def test_a_running_recipes_tuning_shows_an_outside_change_within_a_minute(
         device.set(key, 77, 1)
     await later(55)
     settings = scan.scan_context.settings
-    assert [settings.point(device.catalog[key], 1).value for key in ("p", "i", "d")] == [77] * 3
+    assert [settings.point(key, 1).value for key in ("p", "i", "d")] == [77] * 3
