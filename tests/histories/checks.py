@@ -102,7 +102,9 @@ class Checks:
                 raise Broken(1, f"{arrival} replaced {other}, which its preview did not show.")
 
     def _longest_wait(self, start, end):
-        return 30 if self._through_a_plc or self._in_trouble(start, end) else 1
+        if self._through_a_plc or self._in_trouble(start, end):
+            return 30
+        return 0.1 if self._plant.history.scheme == "modbus-tcp" else 1
 
     def _is_in_its_place(self, arrival, ask):
         key = arrival.key.removeprefix("level_") if arrival.key == "level_p" else arrival.key

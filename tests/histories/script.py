@@ -21,6 +21,7 @@ _KINDS = {
     "cancel": 1, "lose_role": 1, "change_degrees": 1, "other_sv": 2, "other_switch": 2, "other_selector": 2,
     "other_run": 1, "bad_reply": 4, "unplug": 1, "power_cycle": 0.5, "restart_scanner": 1, "slow_database": 0.5,
 }  # fmt: skip
+_ACTIONS = ("set_sv", "set_p", "switch", "stop", "run", "set_many", "load", "restore", "hold")
 _MODULES = {"com-me": "Z-TIO:0/2,Z-TIO:1/2", "srv": "V-TIO:0-1", "srx": "X-TIO:0-1"}
 _WITH_AREAS = ("switch", "other_switch")
 
@@ -66,6 +67,11 @@ def history_for(seed):
         # Undisturbed, so that a restore that is "ready" must finish.
         return History(route, random.random() < 0.3, [Event(0, "restore", maker.restore())])
     kinds = {kind: weight for kind, weight in _KINDS.items() if maker.allows(kind)}
+    if random.random() < 0.5:
+        # Among all kinds, a fault that takes two rare ones would hardly ever show.
+        actions = random.sample([kind for kind in kinds if kind in _ACTIONS], 2)
+        disturbance = random.choice([kind for kind in kinds if kind not in _ACTIONS])
+        kinds = dict.fromkeys([*actions, disturbance], 1)
     # Events come in bursts, since what matters is what falls within another's exchanges.
     pace = {"modbus-tcp": 0.12, "melsec": 5}.get(route.split()[1], 0.35) * (3 if route.startswith("srv") else 1)
     events, at = [], 0.0
