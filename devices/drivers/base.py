@@ -160,8 +160,7 @@ class Driver(ABC):
     async def send(self, request: Sequence[PointWrite], guard: Guard) -> None:
         """Sends one of the groups that `in_requests` gives, once."""
         (((item, bank), values),) = values_by_item(request).items()
-        _, patience = self.read_back_window(request)
-        await self.access.write(item, values, bank, patience=patience, guard=guard)
+        await self.access.write(item, values, bank, patience=self.settle_seconds(request), guard=guard)
 
     async def read_back(self, writes: Sequence[PointWrite]) -> list[Held | None]:
         """What each point holds. It is None where its module is silent, since what is read then proves nothing."""
@@ -173,10 +172,13 @@ class Driver(ABC):
 
         Before the first a match proves nothing, and after the second none will come.
         """
+        return 0, self.settle_seconds(writes) + _READ_BACK_MARGIN
+
+    def settle_seconds(self, writes: Sequence[PointWrite]) -> float:
+        """How long their modules may take over these writes. The reply may be that late, and a STOP waits for it."""
         modules = {point.location.module for point, _ in writes}
         fitted = self.layout_for_a_write.modules if None in modules else filter(None, modules)
-        settle = max((self.catalog.kinds[module.kind].settle_seconds for module in fitted), default=0)
-        return 0, settle + _READ_BACK_MARGIN
+        return max((self.catalog.kinds[module.kind].settle_seconds for module in fitted), default=0)
 
     @property
     def layout_for_a_write(self) -> Layout:

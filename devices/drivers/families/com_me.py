@@ -135,11 +135,11 @@ class ComMeDriver(Driver):
         """On the RKC protocol, the scan's copy of the settings that need STOP. One poll takes up to seven replies.
 
         A reply shows its own decimals, and the device itself refuses a value beyond its limits. Nothing would show new
-        degrees, so those are read again while the unit is in STOP.
+        degrees, so those are read again while the unit is in STOP. Another area shows in its other SV.
         """
         if not isinstance(self.access, RkcAccess):
             return None
-        trusted = {item: values for item, values in scanned.running().items() if item.needs_stop}
+        trusted = {item: values for item, values in scanned.running().items() if item.needs_stop or item.key == "area"}
         if not await self._unit_item("run"):
             del trusted[CATALOG["temperature_unit"]]
         return Readings(CATALOG, trusted)
@@ -152,7 +152,7 @@ class ComMeDriver(Driver):
     async def send(self, request: Sequence[PointWrite], guard: Guard) -> None:
         if not isinstance(access := self.access, ModbusAccess):
             return await super().send(request, guard)
-        _, patience = self.read_back_window(request)
+        patience = self.settle_seconds(request)
         values = {item: own for (item, _), own in values_by_item(request).items()}
         void = self._void_registers(access, request)
         return await access.write_items(values, request[0].point.bank, patience=patience, guard=guard, void=void)

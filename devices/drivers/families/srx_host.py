@@ -114,7 +114,7 @@ class SrxDriver(SrvSrxDriver):
         first = request[0].point
         if not (first.item.indexes and first.channel and isinstance(self.access, SrxModbusAccess)):
             return await super().send(request, guard)
-        _, patience = self.read_back_window(request)
+        patience = self.settle_seconds(request)
         values = {(point.item, point.bank): value for point, value in request}
         return await self.access.write_stored(first.channel, values, patience=patience, guard=guard)
 
