@@ -30,6 +30,7 @@ MOST_QUEUED_PER_UNIT = 256
 MOST_BULK_READS_PER_UNIT = 8
 # However many are ahead of it, a write that is older than this is no longer what its author meant.
 _LONGEST_WAIT_SECONDS = 300
+_WRITES_FOR_INITIAL_MODE = 3
 
 
 @dataclass(frozen=True)
@@ -159,12 +160,20 @@ def _writes_ahead(unit: Unit, lane: WriteLane) -> int:
 
 def _queue(job: J, wanted_values: Sequence[WantedValue], writes_ahead: int = 0) -> J:
     target = job.unit.target
-    wait = (writes_ahead + 1) * target.family.write_seconds(target.endpoint, job.unit.layout)
+    each = target.family.write_seconds(target.endpoint, job.unit.layout)
+    wait = (writes_ahead + 1) * each + (_seconds_for_slow_items(job.unit, each) if writes_ahead else 0)
     job.wanted = to_json(wanted_values)
     job.expires_at = Now() + timedelta(seconds=settings.COMMAND_SECONDS + min(wait, _LONGEST_WAIT_SECONDS))
     job.save()
     transaction.on_commit(lambda: announce(queue.LOOK_FOR_JOBS))
     return job
+
+
+def _seconds_for_slow_items(unit: Unit, each: float) -> float:
+    """What the commands under way need beyond `each`: a module's busy period, or to enter and leave a mode."""
+    keys = unit.commands.filter(state__in=Command.UNDER_WAY, write_job__direct=True).values_list("item", flat=True)
+    items = map(unit.catalog.find, keys)
+    return sum(item.busy_seconds + _WRITES_FOR_INITIAL_MODE * each * item.needs_initial_mode for item in items)
 
 
 def _check_count(unit: Unit, wanted_values: Sequence[WantedValue]) -> None:
