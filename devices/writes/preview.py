@@ -18,7 +18,7 @@ from devices.writes.comparison import ReportProgress, compare, values_among
 from devices.writes.levels import aimed_at_its_level
 from devices.writes.plan import WritePlan
 from devices.writes.reader import PointReader, Projection
-from devices.writes.values import PointRef, ReadResult, WantedValue, ref_of, with_premises
+from devices.writes.values import PointRef, ReadResult, WantedValue, ref_of, stored_ref, with_premises
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,9 @@ async def preview(reader: PointReader, asked: Sequence[WantedValue], report_prog
     wanted_values = {aim.ref: aim for aim in aims}
     results = await compare(reader, wanted_values.values(), report_progress)
     for aim in aims:
-        if aim.value != wanted_values[aim.ref].value:
+        place = results[aim.ref].place
+        as_stored = wanted_values.get(stored_ref(reader.catalog, aim.ref, place), aim) if place else aim
+        if aim.value != wanted_values[aim.ref].value or as_stored.value not in (None, aim.value):
             twice = Message("{point} is given two different values.", point=reader.point(aim.ref))
             results[aim.ref] = results[aim.ref]._replace(problem=twice)
     _defer_until_power_cycle(reader.catalog, results)

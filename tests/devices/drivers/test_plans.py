@@ -161,6 +161,12 @@ async def test_levels_are_restored_as_levels(connect, furnace):
     assert bands(furnace) == [11, 10, 33]
 
 
+async def test_two_values_for_the_level_in_use_block_the_preview(connect, furnace):
+    wanted = [*wanted_values([1], p=16), WantedValue(PointRef("level_p", 1, 2), Decimal(15))]
+    (problem,) = await problems(await connect(furnace, "modbus-rtu"), wanted)
+    assert "two different values" in problem
+
+
 @pytest.mark.parametrize(("mode", "live"), [(1, [1, 3, 5]), (_FIX, [1, 3, 5]), (0, [])])
 async def test_a_pattern_is_live_while_a_program_that_leads_to_it_is_not_reset(connect, furnace, mode, live):
     furnace.set("program_mode", mode)

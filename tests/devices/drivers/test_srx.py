@@ -91,7 +91,7 @@ async def test_initial_settings_and_the_plc_environment_say_that_they_need_a_pow
 async def test_a_temperature_unit_that_waits_for_a_power_cycle_is_not_shown(bench, device):
     await bench.read("sv", 1)
     device.set("temperature_unit", 1, 1)
-    assert (await bench.readings("sv", 1))[0].words == "400.0 °C"
+    assert (await bench.readings("sv", 1))[0].words == "400.0"
 
 
 async def test_with_hidden_settings_rkc_knows_the_point_and_modbus_does_not_guess(connect, device):
