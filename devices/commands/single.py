@@ -37,6 +37,8 @@ class WriteRequest:
     expected: str = ""
     reason: str = ""
     measure: str = ""
+    # The memory area that must still be running.
+    place: int | None = None
 
 
 def submit(write_request: WriteRequest, actor: Actor) -> Command:
@@ -101,7 +103,9 @@ def _checked(write_request: WriteRequest, command: Command, actor: Actor) -> Wri
     value = parse_number(write_request.value)
     expected = parse_number(write_request.expected) if write_request.expected else None
     measure = parse_measure(write_request.measure, item) or _measure_shown(unit, ref, actor.user.pk)
-    order = WriteOrder(unit, [WantedValue(ref, value, measure, expected)], command.reason, single=True)
+    order = WriteOrder(
+        unit, [WantedValue(ref, value, measure, expected, write_request.place)], command.reason, single=True
+    )
     check_order(order, user)
     return order
 

@@ -112,9 +112,11 @@ class RequestSender:
         return self._claims_for(before, places)
 
     async def _read_places(self) -> dict[int | None, int | None]:
-        """The area or level in use on each channel. A direct write is for whichever that is."""
+        """The area or level in use on each channel. A direct write goes by its checks, which were only just made."""
+        if self._job.direct:
+            return {ref.number: self._wanted_values[ref].place for ref in self._writes}
         selector = self._driver.catalog.selector_of(self._first.item)
-        if self._job.direct or self._first.bank or not selector:
+        if self._first.bank or not selector:
             return {}
         places = await self._driver.fetch(selector, list({ref.number for ref in self._writes}), None)
         return {number: int(place) for number, place in places.items()}

@@ -16,6 +16,7 @@ from devices.commands.rights import may_write
 from devices.errors import Refused
 from devices.messages import Message
 from devices.models import Channel, Unit
+from devices.writes.checks import place_of
 
 T = TypeVar("T")
 
@@ -67,6 +68,10 @@ class Control:
     @property
     def measure(self) -> str:
         return _if_known(lambda: self.point.measure) or ""
+
+    @property
+    def running_area(self) -> int | None:
+        return _if_known(lambda: place_of(self.point)) if self.item.in_area else None
 
     @property
     def limits(self) -> tuple[Decimal, Decimal] | None:

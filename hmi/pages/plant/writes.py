@@ -25,9 +25,10 @@ from hmi.pages.plant.controls import Control, control_for
 
 class WriteForm(forms.Form):
     value = forms.CharField(max_length=60)
-    # The value and the measure that the dialog showed when it opened.
+    # The value, the measure and the running area that the dialog showed when it opened.
     expected = forms.CharField(max_length=60, required=False)
     measure = forms.CharField(max_length=20, required=False)
+    place = forms.IntegerField(min_value=1, max_value=99, required=False)
     reason = forms.CharField(max_length=500, required=False)
     # Given out with the confirmation, so that pressing its button twice writes once.
     key = forms.UUIDField(required=False)
@@ -43,9 +44,8 @@ def dialog(request: HttpRequest, unit_id: int, key: str) -> HttpResponse:
     if request.method == "GET":
         if not control.allowed:
             raise PermissionDenied
-        form = WriteForm(
-            initial={"expected": control.value, "measure": control.measure, "value": request.GET.get("value")}
-        )
+        shown = {"expected": control.value, "measure": control.measure, "place": control.running_area}
+        form = WriteForm(initial=shown | {"value": request.GET.get("value")})
         return render(request, "dialogs/enter.html", context | {"form": form})
     form = context["form"] = WriteForm(request.POST)
     if form.is_valid():
@@ -66,7 +66,7 @@ def _review_or_submit(
     number = control.point.number
     seen = {"measure": entered["measure"], "expected": "" if _stops(control, entered["value"]) else entered["expected"]}
     write_request = WriteRequest(
-        unit.name, control.item.key, entered["value"], number, reason=entered["reason"], **seen
+        unit.name, control.item.key, entered["value"], number, reason=entered["reason"], place=entered["place"], **seen
     )
     actor = actor_of(request, "page")
     command: Command | None
