@@ -6,7 +6,7 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from devices.catalog.banks import bank_of
-from devices.catalog.items import Catalog
+from devices.catalog.items import Catalog, Item, Scope
 from devices.db.append_only import AppendOnly
 from devices.db.fields import MessageField
 from devices.models.jobs import WriteJob
@@ -100,9 +100,19 @@ class Command(AppendOnly):
 
     @property
     def where(self) -> str:
-        names = ("channel", "area", "pattern", "segment")
-        indexes = (f"{gettext(name)} {n}" for name in names if (n := getattr(self, name)))
-        return ", ".join([self.item or gettext("The whole load"), *indexes])
+        item = self._catalog_item
+        indexes = {
+            "module" if item and item.scope is Scope.MODULE else "channel": self.channel,
+            "area": self.area or (self.place if item and item.in_area else None),
+            "pattern": self.pattern,
+            "segment": self.segment,
+        }
+        named = (f"{gettext(name)} {number}" for name, number in indexes.items() if number)
+        return ", ".join([self.item or gettext("The whole load"), *named])
+
+    @property
+    def _catalog_item(self) -> Item | None:
+        return self.unit.catalog[self.item] if self.unit and self.item in self.unit.catalog else None
 
     def ref_in(self, catalog: Catalog) -> PointRef:
         bank = bank_of(catalog, catalog[self.item], area=self.area, pattern=self.pattern, segment=self.segment)
@@ -111,9 +121,8 @@ class Command(AppendOnly):
     @property
     def loop(self) -> int | None:
         """Its channel, if that is a control loop and not a module or a CT."""
-        if self.unit is None or self.item not in self.unit.catalog:
-            return None
-        return self.channel if self.unit.catalog.is_of_a_loop(self.unit.catalog[self.item]) else None
+        item = self._catalog_item
+        return self.channel if self.unit and item and self.unit.catalog.is_of_a_loop(item) else None
 
     @property
     def under_way(self) -> bool:

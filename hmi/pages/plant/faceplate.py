@@ -96,7 +96,7 @@ def _settings(request: HttpRequest, unit: Unit, channel: Channel) -> dict[str, o
         "band": channel.band_in(unit.last_measure("sv", channel.number) or channel.band_measure),
         "limits": limits_of([channel]),
         "program": program_of(user_of(request), unit, channel),
-        "writes": unit.commands.filter(unit.commands_concerning([channel.number]))[:_RECENT_WRITES],
+        "writes": unit.commands.filter(unit.commands_concerning([channel.number])).exclude(item="")[:_RECENT_WRITES],
     }
 
 

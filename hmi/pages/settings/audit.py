@@ -72,9 +72,8 @@ class AuditForm(PeriodForm):
 def writes(request: HttpRequest) -> HttpResponseBase:
     settle_abandoned()
     form = AuditForm(request.GET)
-    return _listing(
-        request, form, lambda: form.narrow(Command.objects.all(), ("item", "reason", "message")), _WRITE_COLUMNS
-    )
+    commands = Command.objects.select_related("unit").defer("unit__last_readings")
+    return _listing(request, form, lambda: form.narrow(commands, ("item", "reason", "message")), _WRITE_COLUMNS)
 
 
 @require_safe
