@@ -48,21 +48,34 @@ def _shift(unit: Unit, channels: list[int], by: Decimal) -> list[WantedValue]:
 
 
 def _run(unit: Unit, channels: list[int], value: Decimal) -> list[WantedValue]:
-    """RUN or STOP for the channels' modules, or for the whole unit.
+    """RUN or STOP for the channels' modules, or for the whole unit."""
+    pv, module_run = unit.catalog["pv"], unit.catalog.item_for(ItemRole.MODULE_RUN)
+    item = module_run if module_run and len(channels) < len(unit.layout.locations(pv)) else unit.catalog.find("run")
+    numbers = dict.fromkeys(unit.layout.location(pv, channel).number(item) for channel in channels)
+    return [WantedValue(PointRef(item.key, number), value) for number in numbers]
 
-    No device stops less than a module, and no zone is ever stopped that was not chosen.
-    """
-    locations = unit.layout.locations(unit.catalog["pv"])
-    modules = {module for channel in channels if (module := unit.layout.location(unit.catalog["pv"], channel).module)}
-    if others := sorted({n for module in modules for n in module.channels} - set(channels)):
-        words = _("RUN and STOP act on whole modules. On %(unit)s, choose channels %(others)s too.")
-        raise Refused(words % {"unit": unit, "others": format_ranges(others)})
-    module_run = unit.catalog.item_for(ItemRole.MODULE_RUN)
-    item = module_run if module_run and len(channels) < len(locations) else unit.catalog.find("run")
-    return [
-        WantedValue(PointRef(item.key, number), value)
-        for number in dict.fromkeys(locations[n].number(item) for n in channels)
-    ]
+
+def _parts_of_modules(zones: dict[Unit, list[int]]) -> dict[Unit, Refused]:
+    """No device starts or stops less than a module, and no zone is ever stopped that was not chosen."""
+    refusals = {}
+    for unit, channels in zones.items():
+        loops = unit.layout.locations(unit.catalog["pv"])
+        modules = {module for channel in channels if channel in loops and (module := loops[channel].module)}
+        if others := sorted({number for module in modules for number in module.channels} - set(channels)):
+            words = _("RUN and STOP act on whole modules. On %(unit)s, choose channels %(others)s too.")
+            refusals[unit] = Refused(words % {"unit": unit, "others": format_ranges(others)})
+    return refusals
+
+
+def _mixed_measures(zones: dict[Unit, list[int]]) -> dict[Unit, Refused]:
+    if len(measures := _measures_of(zones)) < 2:
+        return {}
+    words = _("One number cannot be meant in each of these: %s. Choose zones that have the same.")
+    return dict.fromkeys(zones, Refused(words % ", ".join(measures)))
+
+
+def _measures_of(zones: dict[Unit, list[int]]) -> list[str]:
+    return sorted({unit.last_measure("sv", channel) for unit, channels in zones.items() for channel in channels} - {""})
 
 
 class Action(NamedTuple):
@@ -111,6 +124,8 @@ def many_zones(request: HttpRequest, action: str) -> HttpResponse:
     context = {
         "zones": [(unit, format_ranges(channels)) for unit, channels in zones.items()],
         "asks": fixed is None,
+        "measures": _measures_of(zones) if ACTIONS[action].key == "sv" else [],
+        "refusals": list(dict.fromkeys(map(str, _refusals_of(ACTIONS[action], zones).values()))),
         "stops": action == "stop",
         "limits": _common_limits(request, zones) if action == "set" else None,
     }
@@ -118,8 +133,15 @@ def many_zones(request: HttpRequest, action: str) -> HttpResponse:
     return ask(request, form, title, act, "dialogs/many_zones.html", context)
 
 
+def _refusals_of(action: Action, zones: dict[Unit, list[int]]) -> dict[Unit, Refused]:
+    """What is wrong with the choice of zones, whatever the value."""
+    if action.key == "run":
+        return _parts_of_modules(zones)
+    return _mixed_measures(zones) if action.key == "sv" else {}
+
+
 def _draft(action: Action, heading: str, zones: dict[Unit, list[int]], value: Decimal) -> drafts.Draft:
-    wanted_values, refusals = {}, {}
+    wanted_values, refusals = {}, _refusals_of(action, zones)
     for unit, channels in zones.items():
         try:
             wanted_values[unit] = action.wanted_values(unit, channels, value)
