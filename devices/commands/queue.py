@@ -130,7 +130,7 @@ def end_if_begun(job: AnyJob, owner: str, message: str) -> None:
 def cancel(job: AnyJob, message: str) -> None:
     """Ends a queued job, or keeps a running one from sending more. What it has sent is still read back."""
     _end(job, Q(state=State.QUEUED), State.CANCELLED, message)
-    _row(job).filter(state=State.RUNNING).update(cancel_wanted=True, message=message)
+    _row(job).filter(state=State.RUNNING, cancel_wanted=False).update(cancel_wanted=True, message=message)
 
 
 def cancel_what_would_start(unit: Unit, zones: Collection[str], message: str) -> None:

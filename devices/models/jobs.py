@@ -91,3 +91,8 @@ class WriteJob(UnitJob):
 
     def __str__(self) -> str:
         return f"Write to {self.unit}"
+
+    @property
+    def was_queued(self) -> bool:
+        """False for the part of a STOP that was refused at once, while the parts for other units went ahead."""
+        return self.direct or self.lane != WriteLane.STOP

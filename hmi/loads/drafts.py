@@ -11,7 +11,7 @@ from devices.catalog.readings import Unread
 from devices.commands.queue import settle_abandoned
 from devices.errors import Refused
 from devices.messages import Message
-from devices.models import Unit
+from devices.models import Command, Unit
 from devices.writes.values import PointRef, WantedValue, stored_ref, without_premises
 from hmi.loads.results import ValueOutcome, ValueResult, results_of
 from hmi.models import Load, UnitLoad
@@ -28,6 +28,7 @@ class UnitValues(NamedTuple):
 
 
 Draft: TypeAlias = tuple[Load, list[UnitValues]]
+_AreaByChannel: TypeAlias = Mapping[int | None, int]
 
 
 def draft_change(
@@ -54,12 +55,15 @@ def draft_remainder(load: Load) -> Draft:
     """Asks for a load's values again, in the very places that it wrote to. Those that are so already are not sent."""
     values_by_unit = []
     for old in _ended(load):
+        if old.write_job and not old.write_job.was_queued:
+            continue
         if (job := old.write_job or old.preview) is None:
             raise Refused(_("The preview is not complete, or is out of date. Make a new one."))
         # A preview has written nothing, so it is bound only to the places that it was given.
         places = {line.ref: line.place for line in results_of(old).lines} if old.write_job else {}
+        switched = _switched_since(old)
         wanted_values = [
-            _in_its_place(old.unit, without_premises(wanted), wanted.place or places.get(wanted.ref))
+            _in_its_place(old.unit, without_premises(wanted), wanted.place or places.get(wanted.ref), switched)
             for wanted in job.wanted_values
         ]
         same = {name: getattr(old, name) for name in ("unit", "part", "area", "channels", "left_out")}
@@ -78,7 +82,8 @@ def draft_undo(load: Load) -> Draft:
         sent = [line for line in lines if line.outcome in _SENT]
         had_side_effects = any(line.item.has_side_effects for line in sent)
         if to_restore := [line for line in (lines if had_side_effects else sent) if line.before is not None]:
-            wanted_values = [_old_value(old.unit, line) for line in to_restore]
+            switched = _switched_since(old)
+            wanted_values = [_old_value(old.unit, line, switched) for line in to_restore]
             values_by_unit.append(UnitValues(UnitLoad(unit=old.unit), wanted_values))
     if not values_by_unit:
         raise Refused(_("No old value is known of anything that was written, so there is nothing to restore."))
@@ -86,23 +91,31 @@ def draft_undo(load: Load) -> Draft:
     return Load(purpose=load.purpose, title=title[:300], undoes=load), values_by_unit
 
 
-def _old_value(unit: Unit, line: ValueResult) -> WantedValue:
+def _old_value(unit: Unit, line: ValueResult, switched: _AreaByChannel) -> WantedValue:
     if line.item.in_area and not (line.ref.bank or line.place):
         raise Refused(_("This load did not record which memory area was running, so it cannot be undone."))
     wanted = WantedValue(line.ref, line.before, line.measure, only_in_stop=line.only_in_stop)
-    return _in_its_place(unit, wanted, line.place)
+    return _in_its_place(unit, wanted, line.place, switched)
 
 
-def _in_its_place(unit: Unit, wanted: WantedValue, place: int | None) -> WantedValue:
+def _in_its_place(unit: Unit, wanted: WantedValue, place: int | None, switched: _AreaByChannel) -> WantedValue:
     """A value for the memory area or level that was in use, whether or not that still is."""
     if place is None or wanted.ref.bank:
         return wanted
     if unit.catalog[wanted.ref.item].in_area:
         # Where it still runs it is not written as a stored area, which takes an engineer and can lose a decimal.
         with suppress(Unread, Refused):
-            if unit.point(unit.catalog["area"], wanted.ref.number).value != place:
+            scanned = unit.point(unit.catalog["area"], wanted.ref.number).value
+            if scanned != place or switched.get(wanted.ref.number, place) != place:
                 return wanted._replace(ref=stored_ref(unit.catalog, wanted.ref, place))
     return wanted._replace(place=place)
+
+
+def _switched_since(unit_load: UnitLoad) -> _AreaByChannel:
+    """The area that Ondo has last switched each channel to since a load. On a slow line the scans show it late."""
+    switches = unit_load.unit.commands.filter(item="area", state=Command.State.CONFIRMED)
+    since = switches.filter(ended_at__gte=unit_load.load.created_at).order_by("ended_at")
+    return {channel: int(Decimal(area)) for channel, area in since.values_list("channel", "value")}
 
 
 def _ended(load: Load) -> list[UnitLoad]:

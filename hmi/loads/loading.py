@@ -9,6 +9,7 @@ from uuid import uuid4
 from django.contrib.auth.models import User
 from django.db import transaction
 from django.db.models.functions import Now
+from django.http import HttpRequest
 from django.utils import timezone
 
 from devices.clock import is_recent
@@ -20,6 +21,7 @@ from devices.messages import Message
 from devices.models import BulkRead, Unit, UnitJob
 from devices.writes.lanes import WriteLane
 from devices.writes.values import with_premises
+from hmi.accounts.audit import record_change
 from hmi.loads.drafts import UnitValues
 from hmi.models import Load, UnitLoad
 
@@ -84,9 +86,11 @@ def start_without_preview(
     return load
 
 
-def cancel(load: Load, user: User) -> None:
+def cancel(load: Load, user: User, by: HttpRequest | None = None) -> None:
     if not (may_start(user, load) or user.has_perm("devices.operate")):
         raise Forbidden(Message("Your role does not allow this."))
+    if load.unit_loads.filter(write_job__state__in=UnitJob.UNDER_WAY).exists():
+        record_change(by, load.title, Message("Under way"), Message("Cancelled"))
     for unit_load in load.unit_loads.all():
         if job := unit_load.write_job or unit_load.preview:
             queue.cancel(job, Message("{name} cancelled it.", name=user.get_username()))

@@ -162,6 +162,11 @@ class LoadStatus:
         return "ready"
 
     @property
+    def can_be_finished(self) -> bool:
+        write_jobs = (job for job in self._jobs if isinstance(job, WriteJob))
+        return self.state == "stopped" and any(job.was_queued and job.state != UnitJob.State.DONE for job in write_jobs)
+
+    @property
     def progress(self) -> float:
         return sum(job.progress for job in self._jobs) / len(self.unit_results)
 

@@ -33,7 +33,7 @@ _REPLACEMENTS = {
         "devices.writes.comparison.check_old_value": _nothing,
         "devices.writes.sending.check_old_value": _nothing,
     },
-    "undo-goes-to-the-running-area": {"hmi.loads.drafts._in_its_place": lambda _unit, wanted, _place: wanted},
+    "undo-goes-to-the-running-area": {"hmi.loads.drafts._in_its_place": lambda _unit, wanted, *_: wanted},
     "load-overwrites-an-operator": {
         "devices.writes.comparison.check_old_value": _nothing,
         "devices.writes.sending.check_old_value": _nothing,

@@ -90,7 +90,7 @@ def _progress(request: HttpRequest, share: float, *, under_way: bool) -> HttpRes
 def _take_step(request: HttpRequest, load: Load, step: str, live: bool, reason: str) -> Load:
     user = user_of(request)
     if step == "cancel":
-        loading.cancel(load, user)
+        loading.cancel(load, user, request)
     elif step == "start":
         loading.start(load, actor_of(request, "page"), reason, live=live)
     else:
