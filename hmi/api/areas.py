@@ -11,10 +11,10 @@ from devices.commands.queue import settle_abandoned
 from devices.commands.rights import Forbidden
 from devices.messages import Message
 from devices.models import BulkRead
-from hmi.accounts.audit import actor_of, user_of
+from hmi.accounts.audit import user_of
 from hmi.accounts.roles import may_read_stored_values
 from hmi.api import loads as loads_api
-from hmi.api.common import Id, Page, Paging, Problem, Remark, StrictIn, find_unit
+from hmi.api.common import Id, IdempotencyKey, Page, Paging, Problem, Remark, StrictIn, find_unit, writing_actor
 from hmi.api.recipes import Index, ValueOut, describe_value
 from hmi.api.specification import UnitJobState
 from hmi.loads import drafts, loading
@@ -25,7 +25,7 @@ router = Router()
 
 class SwitchIn(StrictIn):
     area: Index
-    channels: list[Index] = Field([], max_length=999, description="Default: all.")
+    channels: list[Index] = Field([], max_length=999, description="Left out or empty: all.")
     reason: Remark = ""
 
 
@@ -99,11 +99,14 @@ def holdings(request: HttpRequest, name: str) -> dict[str, Any]:
 
 
 @router.post("/units/{name}/switch", response=loads_api.ACCEPTED)
-def switch(request: HttpRequest, name: str, body: SwitchIn) -> Status[dict[str, Any]]:
+def switch(request: HttpRequest, name: str, body: SwitchIn, key: IdempotencyKey = "") -> Status[dict[str, Any]]:
     """Switches channels to a memory area together. Follow it at `/loads/{id}`."""
-    load, values_by_unit = drafts.draft_area_switch({find_unit(name): set(body.channels)}, body.area)
-    return loads_api.accepted(
-        loading.start_without_preview(load, values_by_unit, actor_of(request, "api"), body.reason, live=True)
+    actor = writing_actor(request)
+    return loads_api.once(
+        request,
+        key,
+        lambda: drafts.draft_area_switch({find_unit(name): set(body.channels)}, body.area),
+        lambda draft: loading.start_without_preview(*draft, actor, body.reason, live=True),
     )
 
 

@@ -1,9 +1,9 @@
 from contextlib import suppress
-from typing import Annotated, Any
+from typing import Any
 
 from django.http import HttpRequest
 from django.shortcuts import get_object_or_404
-from ninja import Field, Header, Query, Router, Schema, Status
+from ninja import Field, Query, Router, Schema, Status
 from pydantic import StrictInt
 
 from devices.catalog.points import parse_number
@@ -11,8 +11,19 @@ from devices.commands.queue import settle_abandoned
 from devices.commands.single import WriteRequest, submit
 from devices.errors import Refused
 from devices.models import Command
-from hmi.accounts.audit import actor_of
-from hmi.api.common import Figure, Id, Page, Paging, Problem, StrictIn, iso, number, require
+from hmi.api.common import (
+    Figure,
+    Id,
+    IdempotencyKey,
+    Page,
+    Paging,
+    Problem,
+    StrictIn,
+    iso,
+    number,
+    require,
+    writing_actor,
+)
 from hmi.api.specification import CommandState
 
 router = Router()
@@ -95,15 +106,13 @@ def _number_in(text: str) -> float | None:
 
 
 @router.post("", response={202: CommandOut, 403: RefusalOut, 422: RefusalOut})
-def create_command(
-    request: HttpRequest, body: CommandIn, key: Annotated[str, Header(alias="Idempotency-Key", max_length=200)] = ""
-) -> Status[dict[str, Any]]:
+def create_command(request: HttpRequest, body: CommandIn, key: IdempotencyKey = "") -> Status[dict[str, Any]]:
     """Queues a write. Follow it at `/commands/{id}` until its state is final."""
     write_request = WriteRequest(
         body.unit, body.item, body.value, body.channel, body.area, body.pattern, body.segment,
         expected=body.expected or "", reason=body.reason or "", measure=body.measure,
     )  # fmt: skip
-    command = submit(write_request, actor_of(request, "api", key))
+    command = submit(write_request, writing_actor(request, key))
     return Status(_STATUS.get(command.refused_by, 202), describe(command))
 
 

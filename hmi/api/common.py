@@ -10,14 +10,15 @@ from django.contrib.auth.models import User
 from django.db.models import QuerySet
 from django.http import HttpRequest
 from django.utils import timezone
-from ninja import Field, Schema
+from ninja import Field, Header, Schema
 from ninja.errors import HttpError
 from pydantic import AfterValidator, AwareDatetime, BeforeValidator, ConfigDict, WithJsonSchema
 
+from devices.commands.rights import Actor
 from devices.messages import Message
 from devices.models import Unit
 from historian.samples.times import from_ms
-from hmi.accounts.audit import user_of
+from hmi.accounts.audit import actor_of, user_of
 
 T = TypeVar("T")
 
@@ -54,6 +55,7 @@ def _storable(text: str) -> str:
 Id = Annotated[int, Field(ge=0, lt=2**63)]
 Text = Annotated[str, Field(max_length=150), AfterValidator(_storable)]
 Remark = Annotated[str, Field(max_length=500), AfterValidator(_storable)]
+IdempotencyKey = Annotated[str, Header(alias="Idempotency-Key", max_length=200)]
 
 
 def _as_text(value: object) -> str:
@@ -69,6 +71,13 @@ def require(request: HttpRequest, permission: str) -> User:
     if not (user := user_of(request)).has_perm(permission):
         raise HttpError(403, Message("Your role does not allow this."))
     return user
+
+
+def writing_actor(request: HttpRequest, idempotency_key: str = "") -> Actor:
+    """Who asks for a write. A field that has strayed into the query is refused, as one that is misspelt would be."""
+    if request.GET:
+        raise HttpError(422, Message("This route takes no query. Give its fields in the body."))
+    return actor_of(request, "api", idempotency_key)
 
 
 def _restore_plus(text: object) -> object:

@@ -1,16 +1,22 @@
+from collections.abc import Callable
 from enum import StrEnum
+from hashlib import sha256
 from typing import TYPE_CHECKING, Any, Literal
 
+from django.db import IntegrityError
 from django.http import HttpRequest
 from django.shortcuts import get_object_or_404
 from ninja import Body, Field, Query, Router, Schema, Status
 
 from devices.commands.queue import settle_abandoned
-from hmi.accounts.audit import actor_of, user_of
-from hmi.api.common import Id, Page, Paging, Problem, Remark, StrictIn, Text, iso
+from devices.errors import Refused
+from devices.messages import Message
+from hmi.accounts.audit import user_of
+from hmi.api.common import Id, IdempotencyKey, Page, Paging, Problem, Remark, StrictIn, Text, iso, writing_actor
 from hmi.api.recipes import Index, find_version, targets_for
 from hmi.api.specification import UnitJobState
 from hmi.loads import drafts, loading
+from hmi.loads.drafts import Draft
 from hmi.loads.results import LoadStatus, ValueOutcome, ValueResult
 from hmi.models import Load
 from hmi.recipes import recipe_loads
@@ -74,16 +80,20 @@ ACCEPTED = {202: LoadOut, 403: Problem, 404: Problem}
 
 
 @router.post("", response=ACCEPTED)
-def create(request: HttpRequest, body: LoadIn) -> Status[dict[str, Any]]:
+def create(request: HttpRequest, body: LoadIn, key: IdempotencyKey = "") -> Status[dict[str, Any]]:
     """Makes a preview of a recipe. Follow it at `/loads/{id}`, and start it once it is `ready`."""
-    loading.check_may_load(actor_of(request, "api"), "hmi.load_recipe", f"Recipe {body.recipe}")
-    version = find_version(body.recipe, body.version)
-    load, values_by_unit = recipe_loads.draft_recipe_load(version, body.area, targets_for(version, body.units))
+    actor = writing_actor(request)
+    loading.check_may_load(actor, "hmi.load_recipe", f"Recipe {body.recipe}")
+
+    def draft() -> Draft:
+        version = find_version(body.recipe, body.version)
+        return recipe_loads.draft_recipe_load(version, body.area, targets_for(version, body.units))
+
     if body.start:
-        return accepted(
-            loading.start_without_preview(load, values_by_unit, actor_of(request, "api"), body.reason, live=body.live)
+        return once(
+            request, key, draft, lambda it: loading.start_without_preview(*it, actor, body.reason, live=body.live)
         )
-    return accepted(loading.preview(load, values_by_unit, actor_of(request, "api")))
+    return once(request, key, draft, lambda it: loading.preview(*it, actor))
 
 
 @router.get("", response=Page[LoadOut])
@@ -111,27 +121,56 @@ def values(request: HttpRequest, id: Id, paging: Query[Paging]) -> dict[str, Any
 @router.post("/{id}/start", response=ACCEPTED)
 def start(request: HttpRequest, id: Id, body: Body[StartIn] = StartIn()) -> Status[dict[str, Any]]:  # noqa: B008
     load = get_object_or_404(Load, pk=id)
-    loading.start(load, actor_of(request, "api"), body.reason, live=body.live)
+    loading.start(load, writing_actor(request), body.reason, live=body.live)
     return accepted(load)
 
 
 @router.post("/{id}/cancel", response=ACCEPTED)
 def cancel(request: HttpRequest, id: Id) -> Status[dict[str, Any]]:
     load = get_object_or_404(Load, pk=id)
-    loading.cancel(load, user_of(request))
+    loading.cancel(load, user_of(request), request)
     return accepted(load)
 
 
 @router.post("/{id}/finish", response=ACCEPTED)
 def finish(request: HttpRequest, id: Id) -> Status[dict[str, Any]]:
     """Makes the preview of a new load, for what this one left undone."""
-    return accepted(loading.preview(*drafts.draft_remainder(get_object_or_404(Load, pk=id)), actor_of(request, "api")))
+    _check_no_fields(request)
+    return accepted(loading.preview(*drafts.draft_remainder(get_object_or_404(Load, pk=id)), writing_actor(request)))
 
 
 @router.post("/{id}/restore", response=ACCEPTED)
 def restore(request: HttpRequest, id: Id) -> Status[dict[str, Any]]:
     """Makes the preview of a new load, of the values from before this one."""
-    return accepted(loading.preview(*drafts.draft_undo(get_object_or_404(Load, pk=id)), actor_of(request, "api")))
+    _check_no_fields(request)
+    return accepted(loading.preview(*drafts.draft_undo(get_object_or_404(Load, pk=id)), writing_actor(request)))
+
+
+def once(
+    request: HttpRequest, key: str, draft: Callable[[], Draft], submit: Callable[[Draft], Load]
+) -> Status[dict[str, Any]]:
+    """Drafts and submits a load, unless the user's idempotency key has made one already."""
+    digest = sha256(request.path.encode() + request.body).hexdigest() if key else ""
+    earlier = Load.objects.filter(user=user_of(request), idempotency_key=key).exclude(idempotency_key="")
+    if not earlier.exists():
+        load, values_by_unit = draft()
+        load.idempotency_key, load.request_digest = key, digest
+        try:
+            return accepted(submit((load, values_by_unit)))
+        except IntegrityError:
+            if not earlier.exists():
+                raise
+    load = earlier.get()
+    if load.request_digest != digest:
+        raise Refused(
+            Message("This idempotency key was used for load {pk}, which asked for something else.", pk=load.pk)
+        )
+    return accepted(load)
+
+
+def _check_no_fields(request: HttpRequest) -> None:
+    if request.content_type == "application/json" and request.body.translate(None, b"{} \t\r\n") not in (b"", b"null"):
+        raise Refused(Message("This route takes no fields. It is for the whole load."))
 
 
 def accepted(load: Load) -> Status[dict[str, Any]]:

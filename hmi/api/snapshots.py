@@ -10,9 +10,8 @@ from ninja import Field, File, Query, Router, Schema, Status, UploadedFile
 from devices.catalog import catalog_for
 from devices.catalog.banks import indexes_of
 from devices.models import UnitJob
-from hmi.accounts.audit import actor_of
 from hmi.api import loads as loads_api
-from hmi.api.common import Id, Page, Paging, Problem, StrictIn, Text, find_unit, iso, require
+from hmi.api.common import Id, Page, Paging, Problem, StrictIn, Text, find_unit, iso, require, writing_actor
 from hmi.api.specification import A_FILE, UnitJobState
 from hmi.loads import loading
 from hmi.models import Snapshot
@@ -112,10 +111,10 @@ def compare(request: HttpRequest, id: Id, to: Id, paging: Query[Paging]) -> dict
 @router.post("/{id}/restore", response=loads_api.ACCEPTED)
 def restore(request: HttpRequest, id: Id, body: RestoreIn) -> Status[dict[str, Any]]:
     """Makes the preview of a load, which is also the comparison with the device."""
-    loading.check_may_load(actor_of(request, "api"), _ENGINEER, f"Snapshot {id}")
+    loading.check_may_load(writing_actor(request), _ENGINEER, f"Snapshot {id}")
     modules = {(module.kind, module.address) for module in body.modules}
     load, values_by_unit = snapshots.of_restoring(_find(request, id), find_unit(body.unit), modules)
-    return loads_api.accepted(loading.preview(load, values_by_unit, actor_of(request, "api")))
+    return loads_api.accepted(loading.preview(load, values_by_unit, writing_actor(request)))
 
 
 def _find(request: HttpRequest, snapshot_id: int) -> Snapshot:

@@ -31,10 +31,17 @@ class Load(models.Model):
     user = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
     created_at = models.DateTimeField(db_default=Now())
     started_at = models.DateTimeField(null=True)
+    idempotency_key = models.CharField(max_length=200, blank=True)
+    request_digest = models.CharField(max_length=64, blank=True, help_text="Of the request that came with that key.")
 
     class Meta:
         ordering = ["-pk"]
         default_permissions = ()
+        constraints = [
+            models.UniqueConstraint(
+                fields=["user", "idempotency_key"], condition=~models.Q(idempotency_key=""), name="one_load_per_key"
+            )
+        ]
 
     def __str__(self) -> str:
         return self.title
