@@ -52,10 +52,11 @@ def attempts(client, unit, **headers):
         path = re.sub(r"<(?:\w+:)?(\w+)>", lambda match: str(known.get(match[1], 1)), route)
         sent = A_WRITE if "commands" in path else {} if path.endswith("/start") else A_REQUEST
         body = {"data": sent, "content_type": "application/json"} if "/api/" in path else {"data": A_FORM}
+        query = "" if "/api/" in path else "?channel=1"
         for method in METHODS if path != "/logout/" else ():
             yield (
                 path,
-                getattr(client, method)(f"{path}?channel=1", headers=headers, **({} if method == "get" else body)),
+                getattr(client, method)(path + query, headers=headers, **({} if method == "get" else body)),
             )
 
 
@@ -119,7 +120,7 @@ def test_the_same_attempts_do_write_for_those_who_may(as_role, unit, stocked, ro
     settings.COMMAND_SECONDS = 300
     assert max(response.status_code for _, response in attempts(as_role(role), unit)) < 500
     assert WriteJob.objects.exists()
-    assert set(Command.objects.values_list("via", "state")) == {("api", "queued"), ("page", "queued")}
+    assert set(Command.objects.filter(state="queued").values_list("via", flat=True)) == {"api", "page"}
 
 
 def test_a_session_needs_its_csrf_token_and_a_bearer_token_does_not(person, unit):

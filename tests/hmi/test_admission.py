@@ -23,11 +23,6 @@ class SlowDjango:
             await send({"type": "http.response.body"})
 
 
-@pytest.fixture(autouse=True)
-def _no_database(monkeypatch):
-    monkeypatch.setattr(admission, "close_old_connections", lambda: None)
-
-
 @pytest.fixture
 def django():
     return SlowDjango()

@@ -2,6 +2,7 @@
 
 import asyncio
 from decimal import Decimal
+from uuid import uuid4
 
 import pytest
 from django.contrib.auth.models import User
@@ -14,7 +15,7 @@ from devices.simulator.families.com_me import ComMe
 from devices.writes.values import PointRef, WantedValue, to_json
 from historian.models import Run
 from hmi.loads import drafts, loading
-from hmi.models import Load, Part, Recipe, Site, Snapshot
+from hmi.models import AuditEntry, Load, Part, Recipe, Site, Snapshot
 from hmi.recipes import drift, library, recipe_loads, runs
 from hmi.snapshots import snapshots
 from tests.support.plant import add_unit
@@ -86,11 +87,12 @@ async def test_a_load_stops_where_an_operator_has_set_its_value_meanwhile(paused
 async def test_after_a_switch_a_load_stops_and_is_undone_or_finished_in_its_own_area(
     paused, unit, device, person, manager, then
 ):
-    draft = drafts.draft_area_switch({unit: [1, 2]}, 2)
+    draft, before_the_switch = drafts.draft_area_switch({unit: [1, 2]}, 2), Unit.objects.get().last_readings
     await settled(await do(loading.start_without_preview, *draft, Actor(person("operator"), "test"), live=True))
     stopped = await paused.release()
     assert "switched from area 1 to area 2" in message(stopped)
     await eventually(lambda: drift.running_areas(Unit.objects.get())[1] == 2)
+    Unit.objects.update(last_readings=before_the_switch)  # as on a line whose scans take seconds
     assert (await loaded(then(stopped.load), manager)).state == "done"
     held = {area: (device.get("p", 1, area), device.get("sv", 1, area)) for area in (1, 2)}
     assert held == {1: (18, 160) if then is drafts.draft_undo else (25, 300), 2: (30, 120)}
@@ -122,15 +124,18 @@ async def test_one_unit_that_fails_its_checks_keeps_all_from_being_written(simul
     assert "Line 2, which is part of the same load" in load.unit_results[0].job.message
 
 
-async def test_stop_reaches_a_unit_whatever_is_wrong_with_the_others(simulate, unit, device, as_role):
+async def test_stop_reaches_a_unit_whatever_is_wrong_with_the_others(simulate, unit, device, as_role, person):
     wires = [await simulate(ComMe.example("Z-TIO:0")) for _ in range(2)]
     dead, part_chosen = (add_unit(wire.devices[0], wire.url, f"Other {n}") for n, wire in enumerate(wires))
     wires[0].unplugged = True
     async with scanning():
         whole = [1, 2, 3, 4]
-        await for_zones(as_role("operator"), "stop", {dead: whole, part_chosen: [1], unit: whole})
+        stop = await for_zones(as_role("operator"), "stop", {dead: whole, part_chosen: [3], unit: whole})
         await eventually(lambda: trail(unit=unit) == [("run", None, "confirmed")])
-    assert (device.get("run"), trail(unit=part_chosen)) == (0, [("run", 1, "refused")])
+    assert (device.get("run"), trail(unit=part_chosen)) == (0, [("module_run", 1, "refused")])
+    assert Command.objects.get(unit=part_chosen).where == "module_run, module 1"
+    loading.cancel(stop, person("operator"))
+    assert {each.unit_load.unit for each in drafts.draft_remainder(stop)[1]} == {dead, unit}
 
 
 async def test_stop_cancels_a_run_that_was_queued_before_it_and_nothing_else(unit, device, person):
@@ -206,3 +211,45 @@ async def test_a_run_does_not_say_that_a_recipe_matches_on_the_word_of_old_readi
     device.set("p", 99, 1)
     await do(runs.start, Run(lot="1"), [Unit.objects.get()], "operator")
     await eventually(lambda: runs.confirm_matches() or Run.objects.get().recipes[0]["matches"] is False)
+
+
+async def test_a_dialog_that_showed_one_area_does_not_write_to_another(scan, unit, device, as_role):
+    operator, path = as_role("operator"), f"/units/{unit.pk}/write/sv/?channel=1"
+    shown = (await do(operator.get, path)).context["form"].initial
+    device.set("sv", shown["expected"], 1, 2)
+
+    async def write(value):
+        await do(operator.post, path, shown | {"value": value, "key": uuid4()})
+        return await ended(Command.objects.latest("pk"))
+
+    device.set("area", 2, 1)
+    assert "switched from area 1 to area 2" in (await write("170")).message
+    device.set("area", 1, 1)
+    written = await write("171")
+    assert (written.state, written.where) == ("confirmed", "sv, channel 1, area 1")
+    assert [device.get("sv", 1, area) for area in (1, 2)] == [171, shown["expected"]]
+
+
+async def test_one_number_is_not_set_in_two_kinds_of_degrees(committing, simulate, as_role):
+    device = ComMe.example("Z-TIO:0")
+    device.set("temperature_unit", 1, 2)
+    unit = add_unit(device, (await simulate(device)).url)
+    for action in ("set", "shift"):
+        answer = await do(as_role("operator").post, f"/zones/{action}/?zones={unit.pk}.1,{unit.pk}.2", {"value": "90"})
+        assert ("°C, °F" in answer.text, Load.objects.count()) == (True, 0)
+
+
+async def test_the_first_to_cancel_a_load_is_on_the_trail(paused, as_role):
+    path = f"/loads/{Load.objects.get().pk}/"
+    for role in ("operator", "supervisor"):
+        await do(as_role(role).post, path, {"step": "cancel"})
+    assert message(await paused.release()) == "operator cancelled it."
+    assert AuditEntry.objects.filter(after="Cancelled").earliest("pk").username == "operator"
+
+
+async def test_a_command_has_time_for_the_busy_periods_ahead_of_it(unit, person):
+    engineer = person("engineer")
+    for channel in (1, 2, 3):
+        await order(engineer, unit, "decimal_point", 0, channel)
+    last = Command.objects.get(pk=(await order(engineer, unit, "sv", 200, 4)).pk)
+    assert (last.expires_at - last.created_at).total_seconds() > 10 + 3 * 6

@@ -134,6 +134,26 @@ def test_a_route_that_writes_refuses_a_field_that_it_does_not_know(as_role, unit
     assert (answer.status_code, "Extra inputs" in answer.text, WriteJob.objects.count()) == (422, True, 0)
 
 
+def test_fields_in_the_query_or_on_a_route_that_has_none_are_refused(as_role, unit):
+    admin = as_role("admin")
+    assert "takes no query" in post(admin, "units/Line 1/switch?channels=1", area=2).json()["detail"]
+    assert "takes no fields" in post(admin, "loads/1/restore", channels=[1]).json()["detail"]
+    assert (post(admin, "loads/1/restore").status_code, WriteJob.objects.count()) == (404, 0)
+
+
+@pytest.mark.parametrize("route", ["units/Line 1/switch", "loads"])
+def test_a_repeated_idempotency_key_gives_the_first_load(as_role, path, route):
+    admin, body = as_role("admin"), {"recipe": Recipe.objects.get().pk, "start": True} if route == "loads" else {}
+
+    def ask(area):
+        return admin.post(
+            f"/api/v1/{route}", body | {"area": area}, "application/json", headers={"Idempotency-Key": "17"}
+        )
+
+    assert ask(2).json()["id"] == ask(2).json()["id"]
+    assert (ask(3).status_code, WriteJob.objects.count()) == (422, 1)
+
+
 @pytest.mark.parametrize(
     ("measure", "stored"), [("F", "°F"), ("degF", "°F"), ("℉", "°F"), ("deg C", "°C"), ("furlongs", None), ("%", None)]
 )
