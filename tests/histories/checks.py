@@ -203,7 +203,8 @@ class Checks:
         arrival = next((each for each, own in self._command_of.items() if own is command), None)
         ended = seconds(command.ended_at)
         if arrival is None:
-            if ask.user not in self._people.roles_lost and not self._could_not_reach(command, ask.time, ended):
+            withdrawn = ask.user in self._people.roles_lost or ask.job in self._people.cancelled_jobs
+            if not withdrawn and not self._could_not_reach(command, ask.time, ended):
                 raise Broken(3, f"STOP {command.pk} is {command.state} and never came: {command.message}")
             return
         for later, own in self._command_of.items():
@@ -262,9 +263,9 @@ class Checks:
         began = (frame.time - START_MS) / 1000 - (1.5 if self._through_a_plc else 0.001)
         value = frame.value(row, column.channel)
         true = [(own, measure) for time, own, measure in given if began <= time <= published]
-        # An SRV itself serves a copy that is up to a cycle old.
+        # An SRV itself serves a copy that is up to a cycle old, of a PV that is up to a step old.
         just_changed = any(
-            began - _SRV_CYCLE_SECONDS <= each.time <= published
+            began - _SRV_CYCLE_SECONDS - self._plant.device.step_seconds <= each.time <= published
             for each in self._plant.outside
             if each.what == "degrees"
         )

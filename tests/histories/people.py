@@ -61,6 +61,7 @@ class People:
         self.asks = []
         # When each user lost their role.
         self.roles_lost = {}
+        self.cancelled_jobs = set()
         self._plant = plant
         self._actors = {user.username: Actor(user, "test") for user in User.objects.filter(username__in=ROLES)}
         self._loads = []
@@ -122,6 +123,7 @@ class People:
         with suppress(Refused):
             for load in self._loads[-1:]:
                 loading.cancel(load, self._actors["operator"].user)
+                self.cancelled_jobs.update(load.unit_loads.values_list("write_job", flat=True))
 
     async def lose_role(self, user, deactivate):
         self.roles_lost.setdefault(user, self._plant.now)

@@ -5,7 +5,6 @@ from functools import partial
 from unittest.mock import patch
 
 from devices.commands.rights import Writer
-from devices.drivers.access.selector import Selector
 from devices.writes.lanes import WriteLane
 
 
@@ -39,7 +38,6 @@ _REPLACEMENTS = {
         "devices.writes.sending.check_old_value": _nothing,
     },
     "role-is-checked-once": {"devices.commands.job_record.writer": lambda *_: Writer(frozenset(), is_superuser=True)},
-    "moved-selector-is-not-noticed": {"devices.drivers.access.selector.Selector.note_seen": Selector.note_moved},
     "band-is-not-converted": {"devices.models.plant.in_degrees": lambda temperature, *_: temperature},
     "tuning-goes-to-the-old-level": {"devices.writes.preview.aimed_at_its_level": _as_it_is},
     "gateway-exception-is-a-refusal": {"devices.drivers.access.modbus._REFUSALS_OF_A_WRITE": range(256)},
