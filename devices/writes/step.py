@@ -1,8 +1,8 @@
 """One step of a plan: checked against the device as it is now, sent a request at a time, and read back."""
 
 import asyncio
-from collections.abc import Mapping
-from contextlib import AsyncExitStack, nullcontext
+from collections.abc import AsyncIterator, Mapping
+from contextlib import AsyncExitStack, asynccontextmanager, nullcontext
 from functools import partial
 
 from devices.catalog.forms import Number
@@ -24,6 +24,7 @@ from devices.writes.values import PointRef, ref_of
 
 # A timer can fire this much early.
 _TIMER_SLACK = 0.02
+_KEPT_SECONDS = 0.25
 _CUT_SHORT = Message("The scanner was stopped while it was being sent. Look at the value.")
 
 
@@ -81,11 +82,12 @@ class WriteStep:
         with self._job.in_flight.watched(self._job) as self._others:
             while True:
                 try:
-                    await self._check()
-                    if self._writes and self._item.needs_initial_mode and not self._unlocked:
-                        await self._unlock(unlocking)
-                    while self._writes and not any(request.failure for request in self._sent):
-                        await self._send_next_request()
+                    async with self._unit_answering():
+                        await self._check()
+                        if self._writes and self._item.needs_initial_mode and not self._unlocked:
+                            await self._unlock(unlocking)
+                        while self._writes and not any(request.failure for request in self._sent):
+                            await self._send_next_request()
                     return
                 except Overtaken:
                     for rival in self._rivals():
@@ -100,14 +102,23 @@ class WriteStep:
                 self._reader.forget()
                 self._just_read = self._may_trust_scans = False
 
+    @asynccontextmanager
+    async def _unit_answering(self) -> AsyncIterator[None]:
+        """Reads first from a unit that is in doubt, since a write into silence could not be sent again."""
+        self._scanned = None
+        if not (self._in_trouble or self._job.scans.unit_is_silent or not self._driver.link.can_write):
+            yield
+            return
+        async with self._driver.turns.reserved() as reservation:
+            await self._driver.probe()
+            self._in_trouble = False
+            # A STOP keeps the link, or a long read of the unit's rediscovery would come next.
+            with reservation.for_at_most(_KEPT_SECONDS if self._job.lane is WriteLane.STOP else 0):
+                yield
+
     async def _check(self) -> None:
         """Checks the unsent values against the device. For STOP and HOLD that takes no read."""
         self._others[:] = [request for request in self._others if not request.settled.is_set()]
-        self._scanned = None
-        if self._in_trouble or self._job.scans.unit_is_silent or not self._driver.link.can_write:
-            # A write into silence could not be sent again once the unit is back.
-            await self._driver.probe()
-            self._in_trouble = False
         self._connects = self._driver.link.counters.connects
         if not self._just_read:
             self._reader.forget(but_stored_banks=not self._plan.had_side_effects)
