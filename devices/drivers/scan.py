@@ -23,6 +23,7 @@ _SLOW_READS_PER_SECOND = 2
 _ALSO_WATCHED_SECONDS = 45
 # In counts. Other degrees move a PV above -20 °C by more than this and a quarter of itself.
 _LEAST_JUMP = 10
+_MOST_RETAKES = 4
 _TUNED = ("p", "i", "d")
 _ERROR_ROLES = (ItemRole.UNIT_ERROR, ItemRole.MODULE_ERROR)
 
@@ -120,14 +121,21 @@ class UnitScan:
             changed = await self._follow_up(scan_context, counts)
         except DecimalPointMoved:
             changed = {"decimal_point"}
-        if changed:
+        retakes = 0
+        while changed:
+            if (retakes := retakes + 1) > _MOST_RETAKES:
+                raise StartingUp(Message("Its decimals or degrees keep changing."))
             previous = scan_context
             scan_context = await self._retake(previous, changed)
-            if scan_context.shape != previous.shape or changed - {"sv", "area"}:
-                self._note_rescaling(previous.shape, scan_context.shape)
-                time = self._clock.epoch_ms()
-                counts = await self._sample_again(scan_context)
-                self._stopped = _any_stopped(counts)
+            if scan_context.shape == previous.shape and changed <= {"sv", "area"}:
+                break
+            self._note_rescaling(previous.shape, scan_context.shape)
+            time = self._clock.epoch_ms()
+            counts = await self._sample_again(scan_context)
+            self._stopped = _any_stopped(counts)
+            # These values need settings that were read after them too.
+            in_doubt = self._stopped or scan_context.shape != previous.shape
+            changed = await self._changed_among(scan_context, list(self._driver.scaling) if in_doubt else [])
         await self._signals.advance()
         self._previous = counts
         if self._rescaling:

@@ -263,9 +263,10 @@ class Checks:
         began = (frame.time - START_MS) / 1000 - (1.5 if self._through_a_plc else 0.001)
         value = frame.value(row, column.channel)
         true = [(own, measure) for time, own, measure in given if began <= time <= published]
-        # An SRV itself serves a copy that is up to a cycle old, of a PV that is up to a step old.
+        # An SRV or SRX itself serves a copy that is up to a cycle old, of a PV that is up to a step old.
+        lag = {"srv": _SRV_CYCLE_SECONDS + self._plant.device.step_seconds, "srx": _SRV_CYCLE_SECONDS}
         just_changed = any(
-            began - _SRV_CYCLE_SECONDS - self._plant.device.step_seconds <= each.time <= published
+            began - lag.get(self._plant.history.model, 0) <= each.time <= published
             for each in self._plant.outside
             if each.what == "degrees"
         )

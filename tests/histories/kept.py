@@ -29,6 +29,11 @@ KEPT = {
             [("p", 1, "26.1"), ("sv", 1, "47.8"), ("p", 4, "11.8"), ("sv", 4, "41.8")], preview=False, then="finish"
         ) | {"live": False}),
     ]),
+    "new degrees came while the settings were being read again": history("com-me rkc+tcp", True, [
+        (0.0, "change_degrees", {"channel": 1}),
+        (0.888, "stop", {"modules": [1], "single": False}),
+        (1.29, "change_degrees", {"channel": 6}),
+    ]),
     "a write spun while it waited for a busy module": history("com-me modbus-rtu+tcp", False, [
         (0.0, "restore", {"then": None, "values": [
             ("pid_time_decimals", 1, None, 1), ("i", 1, 1, "40.8"), ("output_low", 1, None, 85),
