@@ -50,9 +50,10 @@ async def preview(reader: PointReader, asked: Sequence[WantedValue], report_prog
     }
     follows = await _follows(reader, [wanted for ref, wanted in to_write.items() if results[ref].differs])
     for ref, sv in _tuning_after_its_sv(reader.catalog, wanted_values, results).items():
-        follows[ref].add(sv)
-        to_write[ref] = to_write[ref]._replace(expected=None, place=None)
         results[ref] = results[ref]._replace(differs=True, place=None)
+        if ref in to_write:
+            follows[ref].add(sv)
+            to_write[ref] = to_write[ref]._replace(expected=None, place=None)
     differing = {ref for ref in to_write if results[ref].differs}
 
     for ref, problem in (
@@ -83,10 +84,9 @@ def _tuning_after_its_sv(
     """The tuning whose level will be known only once its SV has been written, each with that SV."""
     found = {}
     for ref, wanted in wanted_values.items():
-        if wanted.value is None or results[ref].problem or results[ref].later:
-            continue
+        is_tuning = wanted.value is not None and ref.item in catalog and catalog[ref.item].level_key
         sv = results.get(PointRef("sv", ref.number))
-        if catalog[ref.item].level_key and wanted.place is None and sv and sv.differs:
+        if is_tuning and wanted.place is None and sv and sv.differs:
             found[ref] = sv.ref
     return found
 

@@ -34,6 +34,12 @@ KEPT = {
         (0.888, "stop", {"modules": [1], "single": False}),
         (1.29, "change_degrees", {"channel": 6}),
     ]),
+    "finishing a refused load put its tuning into the level of the old SV": history("srx rkc+tcp", True, [
+        (3.269, "set_p", {"channel": 2, "value": "45.0", "area": None}),
+        (3.357, "load", _load(
+            [("p", 2, "38.8"), ("sv", 2, "130.3"), ("p", 4, "12.5"), ("sv", 4, "139.0")], preview=True, then="finish"
+        )),
+    ]),
     "a write spun while it waited for a busy module": history("com-me modbus-rtu+tcp", False, [
         (0.0, "restore", {"then": None, "values": [
             ("pid_time_decimals", 1, None, 1), ("i", 1, 1, "40.8"), ("output_low", 1, None, 85),
