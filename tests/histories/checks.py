@@ -1,6 +1,7 @@
 """What must be true after any history, judged from the simulator's own log."""
 
 from decimal import Decimal
+from functools import partial
 
 from devices.catalog.measures import DEGREES, in_degrees
 from devices.frames import Quality, Row
@@ -53,13 +54,20 @@ class Checks:
     # 1. Nothing was written that nobody with the right asked for, in that place and measure, and nothing twice.
 
     def _match_arrivals_to_commands(self):
+        try:
+            # Of two commands that are alike, one that was sent into a fault is the less likely.
+            self._match(lambda command, arrival: (self._was_lost(command, arrival), command.ended_at))
+        except Broken:
+            # This order finds a match if there is any.
+            self._match(lambda command, arrival: command.ended_at)
+
+    def _match(self, rank):
         unmatched = [command for command in self._commands if not command.refused_by]
         for arrival in self._arrivals:
             candidates = [command for command in unmatched if self._fits(command, arrival)]
             if not candidates:
                 raise Broken(1, f"No command that was sent accounts for {arrival}.")
-            # Of two like it, one that was sent into a fault is the less likely.
-            command = min(candidates, key=lambda each: (self._was_lost(each, arrival), each.ended_at))
+            command = min(candidates, key=partial(rank, arrival=arrival))
             self._command_of[arrival] = command
             unmatched.remove(command)
 
