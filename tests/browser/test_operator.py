@@ -99,6 +99,22 @@ async def test_many_zones_are_shifted_by_keypad_with_one_preview_and_an_outcome_
 
 
 @pytest.mark.slow
+async def test_stop_names_the_zones_that_a_module_lacks_and_then_needs_one_confirmation(site, wire, visit):
+    page = await visit(site)
+    await page.get_by_role("button", name="Select zones").click()
+    for channel in (1, 2, 3):
+        await page.locator(f'[data-channel="{channel}"]').click()
+    await page.get_by_role("button", name="STOP", exact=True).click()
+    await expect(page.get_by_role("dialog").get_by_role("alert")).to_contain_text("choose channels 4 too")
+    await page.get_by_role("dialog").get_by_role("button", name="Cancel").click()
+    await page.locator('[data-channel="4"]').click()
+    await page.get_by_role("button", name="STOP", exact=True).click()
+    await page.get_by_role("button", name="Stop these zones").click()
+    await expect(page.locator("td .verdict")).to_have_text(["Confirmed"])
+    assert wire.devices[0].get("run") == 0
+
+
+@pytest.mark.slow
 async def test_a_write_works_over_plain_http_from_another_computer(site, wire, visit):
     page = await visit(SimpleNamespace(url=f"http://ondo.test:{site.port}"))
     await page.goto("/units/1/channels/1/")
