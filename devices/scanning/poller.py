@@ -64,7 +64,7 @@ class Poller:
         self._scans = ScansOfAUnit(UnitScan(driver), self._scan_now, self._next_scan_stored)
         self.jobs = JobRunner(driver, self._scans, services.jobs, services.owner)
         self._problem: str = Message("The unit has not been scanned yet.")
-        self._failures = self._connects = 0
+        self._failures = 0
         self._state_writer = UnitStateWriter(config, services.settings, self._clock)
         self._progress = asyncio.Condition()
         self._scans_begun = self._scans_done = 0
@@ -166,11 +166,11 @@ class Poller:
         link, known = self._driver.link, self._scan.scan_context is not None
         self._scan.also_watch(self.config.also_watched)
         frame = await self._scan.frame()
-        if known and link.counters.connects != self._connects and not link.endpoint.scheme.on_serial_line:
+        if known and link.counters.connects != self._scans.connects and not link.endpoint.scheme.on_serial_line:
             # The unit hung up between two scans, so it may have restarted with other modules or scales.
             self._start_afresh()
             frame = await self._scan.frame()
-        self._connects = link.counters.connects
+        self._scans.connects = link.counters.connects
         return frame
 
     def _start_afresh(self) -> None:

@@ -97,12 +97,15 @@ class WriteEngine:
         self, reader: PointReader, wanted_values: Sequence[WantedValue], record: WriteRecord, share: float
     ) -> Preview:
         """`share` is that of the job's progress which the preview stands for."""
-        in_trouble = self._scans.unit_is_silent
+        in_trouble = self._scans.unit_is_in_doubt(self._driver.link)
         while True:
             try:
                 if in_trouble:
                     await self._driver.probe()
-                return await preview(reader, wanted_values, lambda done: record.progress(done * share))
+                previewed = await preview(reader, wanted_values, lambda done: record.progress(done * share))
+                if self._scans.unit_is_in_doubt(self._driver.link):
+                    await self._driver.probe()
+                return previewed
             except Unavailable as trouble:
                 await record.wait_out(trouble)
                 reader.forget()

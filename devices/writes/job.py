@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from devices.catalog.readings import Readings
+from devices.links.link import OpenLink
 from devices.writes.in_flight import InFlight, SentRequest
 from devices.writes.lanes import WriteLane
 from devices.writes.reader import PointReader
@@ -17,6 +18,13 @@ class UnitScans:
     failing_since: float | None = None
     # The last scan found that the unit could not take a write. A damaged reply does not show that.
     unit_is_silent = False
+    # How often its link had been opened by the last good scan.
+    connects: int | None = None
+
+    def unit_is_in_doubt(self, link: OpenLink) -> bool:
+        """Whether it may be away or starting up. One that is starting answers with zeros, and drops writes."""
+        reconnected = self.connects not in (None, link.counters.connects) and not link.endpoint.scheme.on_serial_line
+        return self.unit_is_silent or reconnected or not link.can_write
 
     def scanned_settings(self) -> Readings | None:
         """The settings as the scans have them, if those are up to date with Ondo's own writes."""

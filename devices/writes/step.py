@@ -106,7 +106,7 @@ class WriteStep:
     async def _unit_answering(self) -> AsyncIterator[None]:
         """Reads first from a unit that is in doubt, since a write into silence could not be sent again."""
         self._scanned = None
-        if not (self._in_trouble or self._job.scans.unit_is_silent or not self._driver.link.can_write):
+        if not (self._in_trouble or self._job.scans.unit_is_in_doubt(self._driver.link)):
             yield
             return
         async with self._driver.turns.reserved() as reservation:

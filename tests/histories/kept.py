@@ -40,6 +40,12 @@ KEPT = {
             [("p", 2, "38.8"), ("sv", 2, "130.3"), ("p", 4, "12.5"), ("sv", 4, "139.0")], preview=True, then="finish"
         )),
     ]),
+    "RUN was sent to a unit that was starting up": history("com-me modbus-tcp", True, [
+        (0.0, "set_many", {"channels": [1, 2, 6], "value": "83.8", "then": "finish"}),
+        (0.644, "set_many", {"channels": [5, 6], "value": "132.4", "then": None}),
+        (0.657, "power_cycle", {}),
+        (1.109, "run", {"modules": [0, 1], "single": False}),
+    ]),
     "a write spun while it waited for a busy module": history("com-me modbus-rtu+tcp", False, [
         (0.0, "restore", {"then": None, "values": [
             ("pid_time_decimals", 1, None, 1), ("i", 1, 1, "40.8"), ("output_low", 1, None, 85),
