@@ -166,10 +166,15 @@ def _may_have_been_overwritten(reader: PointReader, sent: _Sent) -> bool:
     point, live = sent.write.point, sent.request.live[sent.claim.ref]
     values = set(sent.seen) if sent.claim.before is None else {sent.claim.before, *sent.seen}
     overtaken = any(
-        later.write_to(point, live=live) or any(other.item.danger for other in later.points_beside([point]))
+        later.write_to(point, live=live) or any(_may_change(other, point) for other in later.points_beside([point]))
         for later in sent.request.overtaken_by
     )
     return len(values) > 1 or overtaken or not reader.driver.link.surely_ours
+
+
+def _may_change(written: Point, other: Point) -> bool:
+    """Whether a write may change what another point of its module shows, as a new SV does the level in use."""
+    return bool(written.item.danger or (other.item.level_key and written.number == other.number))
 
 
 def _gone_astray(point: Point) -> Message:

@@ -46,6 +46,12 @@ KEPT = {
         (0.657, "power_cycle", {}),
         (1.109, "run", {"modules": [0, 1], "single": False}),
     ]),
+    "a load's SV moved the level before an engineer's P was read back": history("srx modbus-rtu+tcp", True, [
+        (0.0, "set_p", {"channel": 1, "value": "45.3", "area": None}),
+        (0.027, "set_p", {"channel": 3, "value": "9.8", "area": None}),
+        (0.43, "load", _load([("p", 1, "24.9"), ("sv", 1, "84.4")], preview=False)),
+        (0.442, "set_p", {"channel": 1, "value": "11.8", "area": None}),
+    ]),
     "a write spun while it waited for a busy module": history("com-me modbus-rtu+tcp", False, [
         (0.0, "restore", {"then": None, "values": [
             ("pid_time_decimals", 1, None, 1), ("i", 1, 1, "40.8"), ("output_low", 1, None, 85),
