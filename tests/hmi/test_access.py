@@ -120,7 +120,10 @@ def test_the_same_attempts_do_write_for_those_who_may(as_role, unit, stocked, ro
     settings.COMMAND_SECONDS = 300
     assert max(response.status_code for _, response in attempts(as_role(role), unit)) < 500
     assert WriteJob.objects.exists()
-    assert set(Command.objects.filter(state="queued").values_list("via", flat=True)) == {"api", "page"}
+    # Among the attempts is a recipe's load, which an operator may not start and an admin has archived by then.
+    cause = {"operator": "Your role does not allow this.", "admin": "This recipe is archived."}[role]
+    others = {(each.via, each.state) for each in Command.objects.all() if each.item or each.message != cause}
+    assert others == {("api", "queued"), ("page", "queued")}
 
 
 def test_a_session_needs_its_csrf_token_and_a_bearer_token_does_not(person, unit):
