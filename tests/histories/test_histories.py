@@ -1,9 +1,9 @@
 """Random histories on a virtual clock, those that have found faults, and the large units that need that clock."""
 
 import pytest
-from tests.histories.kept import KEPT, REVEALING
 
 from devices.models import Command
+from tests.histories.kept import KEPT, REVEALING
 from tests.histories.put_back import FAULTS
 from tests.histories.running import broken_promise, played, shrunk
 from tests.histories.script import history, history_for
