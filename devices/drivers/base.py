@@ -131,8 +131,8 @@ class Driver(ABC):
         pv = self.catalog["pv"]
         await self.access.read(pv, list((await self.known_layout()).locations(pv))[:1])
 
-    async def settings_to_trust(self, scanned: Readings) -> Readings | None:
-        """Those of a scan's settings that a write need not read again, where reading them takes long."""
+    async def settings_to_trust(self, scanned: Readings, item: Item, numbers: Numbers) -> Readings | None:
+        """Those of a scan's settings that a write to `item` need not read again, where reading them takes long."""
         return None
 
     async def check_writes(self, writes: Sequence[PointWrite], readings: Readings) -> None:

@@ -142,7 +142,8 @@ class WriteStep:
         scanned = self._job.scans.scanned_settings()
         if not (scanned and scanned.of(self._item)) or self._unsent[0].bank or self._item.needs_stop:
             return
-        if trusted := await self._driver.settings_to_trust(scanned):
+        numbers = [ref.number for ref in self._unsent]
+        if trusted := await self._driver.settings_to_trust(scanned, self._item, numbers):
             self._reader.readings, self._scanned = trusted, scanned
 
     async def _drop_what_is_already_so(self) -> None:

@@ -69,7 +69,7 @@ class Bench:
     async def read(self, key, *numbers, bank=None):
         return {reading.number: reading.value for reading in await self.readings(key, *numbers, bank=bank)}
 
-    async def write(self, key, value, *numbers, bank=None, expected=None, at_the_last_moment=None):
+    async def write(self, key, value, *numbers, bank=None, expected=None, at_the_last_moment=None, scans=None):
         """Raises if nothing is sent. `at_the_last_moment` is called once, after every check and read."""
         item = self.device.catalog.find(key)
         expected = None if expected is None else Decimal(expected)
@@ -77,7 +77,7 @@ class Bench:
         lane = min(lane_for(self.device.catalog, wanted), WriteLane.OPERATOR)
         record = Record(at_the_last_moment)
         try:
-            await WriteEngine(self.driver).write_directly(wanted, record, lane)
+            await WriteEngine(self.driver, scans).write_directly(wanted, record, lane)
         except DeviceError:
             if not record.outcomes:
                 raise

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 from devices.catalog.families.com_me import AREA_SELECTOR, AREA_WINDOW_OFFSET, CATALOG
 from devices.catalog.families.com_me.common import OWN_LOOP
+from devices.catalog.items import Item
 from devices.catalog.layout import FittedModule, Layout
 from devices.catalog.points import Held, Point
 from devices.catalog.readings import Readings, Unread
@@ -131,16 +132,17 @@ class ComMeDriver(Driver):
         if not await self._unit_item("system_state"):
             raise StartingUp(_STARTING_UP)
 
-    async def settings_to_trust(self, scanned: Readings) -> Readings | None:
+    async def settings_to_trust(self, scanned: Readings, item: Item, numbers: Numbers) -> Readings | None:
         """On the RKC protocol, the scan's copy of the settings that need STOP. One poll takes up to seven replies.
 
-        A reply shows its own decimals, and the device itself refuses a value beyond its limits. Nothing would show new
-        degrees, so those are read again while the unit is in STOP. Another area shows in its other SV.
+        A reply shows its own decimals, and the device itself refuses a value beyond its limits. Another area shows in
+        its other SV, and new degrees reset SV to 0. Where that would not show, the degrees are read again in STOP.
         """
         if not isinstance(self.access, RkcAccess):
             return None
-        trusted = {item: values for item, values in scanned.running().items() if item.needs_stop or item.key == "area"}
-        if not await self._unit_item("run"):
+        trusted = {each: values for each, values in scanned.running().items() if each.needs_stop or each.key == "area"}
+        reset_would_show = item.key == "sv" and all(scanned.held(item, number) for number in numbers)
+        if not reset_would_show and not await self._unit_item("run"):
             del trusted[CATALOG["temperature_unit"]]
         return Readings(CATALOG, trusted)
 
