@@ -7,6 +7,7 @@ import numpy as np
 from django.db import transaction
 from django.db.models import OuterRef, Subquery
 
+from devices import write_first
 from devices.models import Unit
 from historian.models import Block, JournalEntry
 from historian.samples import journal
@@ -54,17 +55,22 @@ def fold(unit_id: int, hour: int) -> None:
 
     Late scans join their hour's block like any others. A damaged or pruned block is left as it is.
     """
+    _let_a_write_go_first()
     blocks = Block.objects.filter(unit=unit_id, hour=hour, raw_bytes__gt=0, damaged=False)
     old = set(blocks.values_list("pk", flat=True))
     new = journal.Extract(unit_id, hour * HOUR, (hour + 1) * HOUR)
     if not new.ids:
         return
+    _let_a_write_go_first()
     damaged: set[int] = set()
     stored = Unpacking(old, damaged)
     channels = sorted({*stored.channels, *new.channels})
     parts = stored.scans(channels, ALL_ROWS)
     # The packing is done outside the transaction, which on SQLite holds up every other writer.
-    packed = Packed(unit_id, _without_repeats(Scans.merged([*parts, new.scans(channels, ALL_ROWS)])))
+    scans = _without_repeats(Scans.merged([*parts, new.scans(channels, ALL_ROWS)]))
+    _let_a_write_go_first()
+    packed = Packed(unit_id, scans)
+    _let_a_write_go_first()
     with transaction.atomic():
         list(Unit.objects.filter(pk=unit_id).select_for_update(no_key=True).values_list("pk"))
         if set(blocks.values_list("pk", flat=True)) != old:
@@ -76,6 +82,10 @@ def fold(unit_id: int, hour: int) -> None:
             journal.delete(new.ids[start : start + _DELETED_AT_ONCE])
         blocks.only("pk").delete()
         packed.save()
+
+
+def _let_a_write_go_first() -> None:
+    sleep(write_first.seconds_to_wait())
 
 
 def _without_repeats(scans: Scans) -> Scans:

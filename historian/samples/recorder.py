@@ -6,6 +6,7 @@ from collections import deque
 from dataclasses import replace
 from itertools import islice
 
+from devices import write_first
 from devices.clock import SYSTEM_CLOCK, Clock
 from devices.db.thread import DatabaseThread, DatabaseUnavailable
 from devices.frames import Report
@@ -57,6 +58,7 @@ class Recorder:
         try:
             while True:
                 await asyncio.sleep(_FLUSH_SECONDS)
+                await asyncio.sleep(write_first.seconds_to_wait())
                 await asyncio.shield(self.flush())
         finally:
             await self.close()

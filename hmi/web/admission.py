@@ -13,6 +13,7 @@ from urllib.parse import parse_qs
 from asgiref.sync import sync_to_async
 from django.db import connections
 
+from devices import write_first
 from hmi.web.rate_limit import AsgiMessage, Receive, Send, refuse
 from hmi.web.request_threads import KeptThreads, in_its_own_thread
 
@@ -65,6 +66,8 @@ class Admission:
             await self._application(scope, receive, send)
             return
         lane = lane_of(scope)
+        if lane is ACTIONS and scope["method"] == "POST":
+            write_first.announce()
         stays_connected = lane is ACTIONS and self._kept_threads.any_idle
         async with AsyncExitStack() as place:
 
