@@ -25,6 +25,10 @@ class Rejected(Refused):
         self.code = code
 
 
+class Unreadable(Refused):
+    """The device answers for an item, in a form that Ondo cannot take for a value."""
+
+
 class WrongModel(DeviceError):
     """Something answers, but not as the stated model would."""
 
@@ -35,6 +39,10 @@ class Unavailable(DeviceError):
 
 class StartingUp(Unavailable):
     """The device answers, but has no data to give yet."""
+
+
+class SelfDiagnosis(Unavailable):
+    """The device has found a fault in itself, and refuses every request."""
 
 
 class NotSent(Unavailable):
@@ -51,3 +59,7 @@ class BadReply(Unavailable):
 
 class BadChecksum(BadReply):
     """A reply was damaged on the line."""
+
+
+class NoReplyToGateway(NoReply):
+    """A Modbus gateway says that it got no answer from the device, or could not ask it."""

@@ -1,5 +1,4 @@
 from abc import ABC, abstractmethod
-from collections.abc import Hashable
 from typing import Generic, TypeVar
 
 T = TypeVar("T")
@@ -13,14 +12,23 @@ class Dialogue(ABC, Generic[T]):
     closing: bytes = b""
     # The most bytes that one reply can hold, which sets how long to wait for it.
     longest_reply: int
-    # Two exchanges with the same signature have replies that cannot be told apart.
-    signature: Hashable
+    # The address on the wire that it goes to.
+    station: int = 0
+    # Where a reply does not say whom it is from: what it does say, which another request's reply may say too.
+    signature: str | None = None
     writes: bool = False
     done: bool = False
+    # Set while what has come looks like a damaged reply or a refusal, and may yet turn out to be stray bytes: the
+    # silence, beyond any gap within a reply, after which to `conclude`.
+    doubt_seconds: float | None = None
 
     @abstractmethod
     def feed(self, data: bytes) -> bytes:
         """Returns what to send next, if anything. Raises BadReply, or Rejected if the device says no."""
+
+    def conclude(self) -> bytes:
+        """Is told that nothing more is coming. It raises or returns as `feed` does, if what has come means anything."""
+        return b""
 
     def reply_in_words(self) -> str:
         """For the trace, where the bytes do not speak for themselves."""

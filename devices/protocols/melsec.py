@@ -97,7 +97,6 @@ class MelsecRequest(Dialogue[tuple[int, ...]]):
         self.opening = frame(REQUEST, OWN_STATION, order + (data or b""))
         self._length = _END_CODE_SIZE + (0 if self.writes else 2 * count)
         self.longest_reply = HEAD.size + max(self._length, _LONGEST_REFUSAL)
-        self.signature = self._length
         self._area, self._first, self._count = area, first, count
         self._heard = b""
 

@@ -1,17 +1,17 @@
 """Modbus requests on pymodbus's framers, with the checks that its clients leave out.
 
 pymodbus takes any well-formed reply for the answer. Here a reply counts only if its transaction, slave,
-function, length and write echo all match the request.
+function, length and write echo all match the request. It is looked for among whatever else arrives.
 """
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from enum import IntEnum
 
 from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
 
-from devices.errors import BadChecksum, BadReply, Rejected
+from devices.errors import BadChecksum, BadReply, NoReplyToGateway, Rejected
 from devices.messages import Message
 from devices.protocols.dialogue import Dialogue
 
@@ -26,6 +26,8 @@ _MBAP = struct.Struct(">HHH")
 _REQUEST_START = struct.Struct(">BHH")
 _LONGEST_FRAME = 260
 _MOST_SKIPPED = 4 * _LONGEST_FRAME
+_CRC_SIZE = 2
+_EXCEPTION_SIZE = 2
 
 
 class Function(IntEnum):
@@ -77,7 +79,7 @@ class ModbusRequest(Dialogue[bytes]):
     def __init__(self, pdu: bytes, words: Sequence[int], slave: int, transaction: int | None) -> None:
         self._function, self._register, self._count = _REQUEST_START.unpack_from(pdu)
         self._words = words
-        self._slave = slave
+        self.station = slave
         self._transaction = transaction
         self._buffer = b""
         self._received = 0
@@ -88,7 +90,6 @@ class ModbusRequest(Dialogue[bytes]):
         framer = RTU_FRAMER if transaction is None else TCP_FRAMER
         self.opening = framer.encode(pdu, slave, transaction or 0)
         self.longest_reply = self._reply_length + 7
-        self.signature = (slave, transaction, self._reply_start)
 
     def __str__(self) -> str:
         what = f"write {list(self._words)} to" if self.writes else f"read {self._count} from"
@@ -106,51 +107,104 @@ class ModbusRequest(Dialogue[bytes]):
     def feed(self, data: bytes) -> bytes:
         self._buffer += data
         self._received += len(data)
-        take = self._take_rtu if self._transaction is None else self._take_tcp
-        while not self.done and take():
-            pass
+        if self._transaction is None:
+            self._search_rtu()
+        else:
+            self._search_tcp(self._transaction)
+        self._buffer = self._buffer[-_LONGEST_FRAME:]
         if not self.done and self._received > _MOST_SKIPPED:
             raise BadReply(Message("The line keeps carrying replies to other requests."))
         return b""
 
-    def _take_tcp(self) -> bool:
-        if len(self._buffer) < _MBAP.size:
-            return False
-        _, protocol, length = _MBAP.unpack_from(self._buffer)
-        if protocol or not 3 <= length <= _LONGEST_FRAME - _MBAP.size:
-            raise BadReply(Message("What came back is not Modbus/TCP."))
-        used, _, transaction, pdu = TCP_FRAMER.decode(self._buffer)
-        self._buffer = self._buffer[used:]
-        if used and transaction == self._transaction and not self._accept(pdu):
-            raise BadReply(Message("The reply does not fit the request to {request}.", request=self))
-        return bool(used)
-
-    def _take_rtu(self) -> bool:
-        # A transceiver that turns round often leaves a null byte ahead of the frame.
-        self._buffer = buffer = self._buffer.lstrip(b"\0")
-        if len(buffer) < 3:
-            return False
-        length = 5 if buffer[1] & EXCEPTION_FLAG else 5 + buffer[2] if buffer[1] == Function.READ else 8
-        if len(buffer) < length:
-            return False
-        frame, self._buffer = buffer[:length], buffer[length:]
-        if not has_valid_crc(frame):
+    def conclude(self) -> bytes:
+        if self.doubt_seconds is not None:
             raise BadChecksum(Message("Bad checksum in the reply. Check the wiring, speed and framing."))
-        if frame[0] == self._slave:
-            self._accept(frame[1:-2])
-        return True
+        if self._transaction is not None and self._buffer and not _starts_with_tcp_header(self._buffer):
+            raise BadReply(Message("What came back is not Modbus/TCP."))
+        return b""
 
-    def _accept(self, pdu: bytes) -> bool:
-        if len(pdu) == 2 and pdu[0] == self._function | EXCEPTION_FLAG:
-            meaning = _MEANINGS.get(pdu[1], Message("not in the manual"))
-            raise Rejected(
-                Message("The device answered with Modbus exception {code} ({meaning}).", code=pdu[1], meaning=meaning),
-                pdu[1],
-            )
-        if len(pdu) == self._reply_length and pdu.startswith(self._reply_start):
-            self._data = pdu[len(self._reply_start) :]
-            self.done = True
-        return self.done
+    def _search_tcp(self, transaction: int) -> None:
+        def header(pdu_size: int) -> bytes:
+            return _MBAP.pack(transaction, 0, 1 + pdu_size) + bytes([self.station])
+
+        if self._take_first_whole(header(self._reply_length), header(_EXCEPTION_SIZE), crc_size=0):
+            return
+        while _starts_with_tcp_header(self._buffer):
+            used, unit, found, _ = TCP_FRAMER.decode(self._buffer)
+            if not used:
+                return
+            if found == transaction and unit != self.station:
+                raise BadReply(
+                    Message("Asked unit {asked}, and the reply is from unit {unit}.", asked=self.station, unit=unit)
+                )
+            if found == transaction:
+                raise BadReply(Message("The reply does not fit the request to {request}.", request=self))
+            self._buffer = self._buffer[used:]
+
+    def _search_rtu(self) -> None:
+        address = bytes([self.station])
+        if not self._take_first_whole(address, address, _CRC_SIZE):
+            self.doubt_seconds = 0 if self._holds_a_damaged_reply() else None
+
+    def _take_first_whole(self, before_reply: bytes, before_exception: bytes, crc_size: int) -> bool:
+        """Takes the reply or its exception if either has come whole, and says whether one has or is on its way."""
+        kinds = (
+            (before_reply, self._reply_start, self._reply_length),
+            # Second, since the registers in a reply could look like one.
+            (before_exception, bytes([self._function | EXCEPTION_FLAG]), _EXCEPTION_SIZE),
+        )
+        for header, start, pdu_size in kinds:
+            size = len(header) + pdu_size + crc_size
+            for frame in _slices_starting_with(header + start, self._buffer, size):
+                if len(frame) < size:
+                    self.doubt_seconds = None
+                    return True
+                if not crc_size or has_valid_crc(frame):
+                    self._accept(frame[len(header) : size - crc_size])
+                    return True
+        return False
+
+    def _holds_a_damaged_reply(self) -> bool:
+        """Whether some bytes have the reply's length and two of its first three, and are no other request's reply."""
+        expected, size = bytes([self.station]) + self._reply_start[:2], 1 + self._reply_length + _CRC_SIZE
+        for start in range(len(self._buffer) - size + 1):
+            rest = self._buffer[start:]
+            alike = sum(ours == theirs for ours, theirs in zip(expected, rest, strict=False))
+            if alike >= 2 and not has_valid_crc(rest[: _rtu_size_of(rest)]):
+                return True
+        return False
+
+    def _accept(self, pdu: bytes) -> None:
+        if pdu[0] & EXCEPTION_FLAG:
+            raise _error_for(pdu[1])
+        self._data = pdu[len(self._reply_start) :]
+        self.done = True
+
+
+def _slices_starting_with(start: bytes, data: bytes, size: int) -> Iterator[bytes]:
+    position = data.find(start)
+    while position >= 0:
+        yield data[position : position + size]
+        position = data.find(start, position + 1)
+
+
+def _starts_with_tcp_header(data: bytes) -> bool:
+    if len(data) < _MBAP.size:
+        return False
+    _, protocol, length = _MBAP.unpack_from(data)
+    return not protocol and bool(1 + _EXCEPTION_SIZE <= length <= _LONGEST_FRAME - _MBAP.size)
+
+
+def _rtu_size_of(frame: bytes) -> int:
+    return 5 if frame[1] & EXCEPTION_FLAG else 5 + frame[2] if frame[1] == Function.READ else 8
+
+
+def _error_for(code: int) -> Rejected | NoReplyToGateway:
+    facts = {"code": code, "meaning": _MEANINGS.get(code, Message("not in the manual"))}
+    if code in (Fault.GATEWAY_PATH, Fault.GATEWAY_TARGET):
+        facts["code"] = f"{code:02X}H"
+        return NoReplyToGateway(Message("The gateway answered with Modbus exception {code} ({meaning}).", **facts))
+    return Rejected(Message("The device answered with Modbus exception {code} ({meaning}).", **facts), code)
 
 
 def read(register: int, count: int, *, slave: int, transaction: int | None = None) -> ModbusRequest:

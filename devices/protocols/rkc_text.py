@@ -11,6 +11,9 @@ from devices.messages import Message
 LONGEST_NUMBER = 7
 
 _FIELD = re.compile(r"(\d{2,3}) (.+)", re.ASCII)
+_LEVEL_AND_VALUE = r"(?P<level>0?[1-8]) +(?P<value>\S+)"
+_LEVEL_FIELD = re.compile(rf"(?P<channel>\d\d) *{_LEVEL_AND_VALUE}", re.ASCII)
+_FURTHER_LEVEL = re.compile(rf" *{_LEVEL_AND_VALUE}", re.ASCII)
 _NUMBER = re.compile(r"-?(\d{1,9}(\.\d{0,9})?|\.\d{1,9})", re.ASCII)
 _DURATION = re.compile(r"(\d{1,3}):(\d\d)", re.ASCII)
 _DIGIT_FLAGS = re.compile(r"[01]{1,16}")
@@ -32,6 +35,30 @@ def split_fields(data: str) -> dict[int, str]:
             raise BadReply(Message("Expected a channel number and a value, and got {field}.", field=repr(field[:40])))
         fields[int(match[1])] = match[2].strip()
     return fields
+
+
+def has_levels(data: str) -> bool:
+    """Whether the first field has a level's number between its channel and its value."""
+    return _LEVEL_FIELD.fullmatch(data.partition(",")[0]) is not None
+
+
+def split_level_fields(data: str) -> dict[int, dict[int, str]]:
+    """The values of an SRX's level PID item, by channel and level. A channel may be named at its first level only."""
+    fields: dict[int, dict[int, str]] = {}
+    channel = 0
+    for field in data.split(","):
+        if match := _LEVEL_FIELD.fullmatch(field):
+            channel = int(match["channel"])
+        elif not (channel and (match := _FURTHER_LEVEL.fullmatch(field))):
+            raise BadReply(Message("Expected a channel number and a value, and got {field}.", field=repr(field[:40])))
+        fields.setdefault(channel, {})[int(match["level"])] = match["value"]
+    return fields
+
+
+def widths_of(data: str) -> tuple[int, frozenset[int]]:
+    """How many fields a reply has, and their widths."""
+    fields = data.split(",")
+    return len(fields), frozenset(map(len, fields))
 
 
 def lone_field(data: str) -> str:

@@ -1,7 +1,7 @@
 """The host's side of Modbus, against the manuals' worked examples."""
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from devices.errors import BadReply, Rejected
@@ -96,6 +96,28 @@ def test_arbitrary_bytes_are_no_answer_and_are_not_hoarded(pieces, transaction):
             return
         assert not request.done
         assert len(request._buffer) < 270
+
+
+@pytest.mark.parametrize(("make", "sent", "reply", "registers", "exception", "code"), EXAMPLES)
+@given(before=st.binary(max_size=8), after=st.binary(max_size=8))
+@settings(max_examples=20)
+def test_the_manuals_replies_are_found_among_stray_bytes(make, sent, reply, registers, exception, code, before, after):
+    request = make()
+    assert is_answered_by(request, before + bytes.fromhex(reply) + after)
+    assert request.result == bytes.fromhex(registers)
+
+
+def test_a_tcp_reply_from_another_unit_is_a_bad_reply():
+    with pytest.raises(BadReply, match="Asked unit 1, and the reply is from unit 0"):
+        modbus.read(0x01FC, 4, slave=1, transaction=0).feed(bytes.fromhex("00000000000B0003080124011B012B0122"))
+
+
+def test_only_what_looks_like_the_reply_is_taken_for_a_damaged_one():
+    reply = bytes.fromhex("0203080124011B012B0122AAF3")
+    damaged, anothers = modbus.read(0x01FC, 4, slave=2), modbus.read(0x01FC, 4, slave=1)
+    damaged.feed(reply[:-1] + b"\0")
+    anothers.feed(reply)
+    assert (damaged.doubt_seconds, anothers.doubt_seconds) == (0, None)
 
 
 @given(st.integers(-70_000, 70_000), st.booleans())

@@ -1,5 +1,6 @@
 """The host's side of the RKC protocol, against the manuals' worked examples."""
 
+import itertools
 from decimal import Decimal
 
 import pytest
@@ -36,26 +37,77 @@ def test_the_manuals_replies_cut_at_every_position(identifier, reply, fields):
 def test_a_damaged_reply_is_asked_for_again():
     poll = rkc.Poll(1, "S1", area=1)
     assert poll.opening == bytes.fromhex("0430314B31533105")
-    assert (poll.feed(DAMAGED_REPLY), poll.done) == (NAK, False)
+    assert (poll.feed(DAMAGED_REPLY), poll.doubt_seconds, poll.conclude(), poll.done) == (b"", 0, NAK, False)
     assert (poll.feed(AREA_REPLY), poll.result) == (b"", "01   400.0")
 
 
 def test_a_select_is_the_manuals_and_is_not_repeated_after_nak():
     select = rkc.Select(1, "S1", rkc_text.join_fields({1: "400.0"}, label_digits=2, width=7), area=1)
     assert select.opening == bytes.fromhex("043031024B31533130312020203430302E300310")
+    assert select.feed(NAK) == b""
     with pytest.raises(Rejected):
-        select.feed(NAK)
+        select.conclude()
     assert (select.feed(ACK), select.done) == (b"", True)
 
 
 def test_a_reply_with_another_identifier_is_refused():
+    poll = rkc.Poll(1, "M1")
+    assert (poll.feed(AREA_REPLY), poll.done) == (b"", False)
     with pytest.raises(BadReply, match="reply is for 'S1'"):
-        rkc.Poll(1, "M1").feed(AREA_REPLY)
+        poll.conclude()
 
 
 def test_eot_means_that_there_is_no_such_item():
+    poll = rkc.Poll(1, "M1", eot_seconds=0.3)
+    assert (poll.feed(EOT), poll.doubt_seconds) == (b"", 0.3)
     with pytest.raises(Rejected):
-        rkc.Poll(1, "M1").feed(EOT)
+        poll.conclude()
+
+
+@given(st.binary(max_size=12), st.binary(max_size=12), st.integers(0, 40))
+def test_the_manuals_reply_is_found_among_stray_bytes(before, after, cut):
+    poll, heard = rkc.Poll(1, "S1", area=1), before + AREA_REPLY + after
+    poll.feed(heard[:cut])
+    if not poll.done:
+        poll.feed(heard[cut:])
+    assert (poll.done, poll.result) == (True, "01   400.0")
+
+
+def test_no_single_damaged_byte_passes_for_a_value():
+    for position, byte in itertools.product(range(len(AREA_REPLY)), range(256)):
+        poll = rkc.Poll(1, "S1", area=1)
+        poll.feed(AREA_REPLY[:position] + bytes([byte]) + AREA_REPLY[position + 1 :])
+        assert not poll.done or poll.result == "01   400.0"
+
+
+@pytest.mark.parametrize("again", [slice(2, None), slice(None)], ids=["that block", "the whole text"])
+def test_any_block_is_asked_for_again_whatever_nak_repeats(again):
+    fields = {number: f"{number}.5" for number in range(1, 65)}
+    blocks = rkc.blocks("M1" + rkc_text.join_fields(fields, label_digits=3, width=7), 128)
+    poll = rkc.Poll(0, "M1")
+    assert [poll.feed(block) for block in (*blocks[:2], blocks[2].replace(b"5", b"4", 1))] == [ACK, ACK, b""]
+    assert poll.conclude() == NAK
+    for block in blocks[again]:
+        poll.feed(block)
+    assert rkc_text.split_fields(poll.result) == fields
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        "01 1    10.0,01 2    20.0,02 1     5.0",
+        "01 01   10.0,02   20.0,02 01    5.0",
+        "0101   10.0,0102   20.0,0201 5.0",
+    ],
+)
+def test_level_numbers_are_read_in_each_likely_layout(data):
+    assert rkc_text.has_levels(data)
+    assert rkc_text.split_level_fields(data) == {1: {1: "10.0", 2: "20.0"}, 2: {1: "5.0"}}
+
+
+@pytest.mark.parametrize("data", ["01    10.0,02     5.0", "01 1,02 2", "01       1"])
+def test_a_plain_reply_has_no_level_numbers(data):
+    assert not rkc_text.has_levels(data)
 
 
 @given(st.lists(st.integers(-9999, 99999), min_size=1, max_size=64), st.integers(6, 136), st.booleans())
@@ -84,7 +136,7 @@ def test_arbitrary_bytes_give_no_value_and_are_not_hoarded(pieces):
     with pytest.raises((BadReply, Rejected)):  # noqa: PT012
         for piece in pieces:
             poll.feed(piece)
-            assert len(poll._tokens._block or b"") <= rkc.LONGEST_BLOCK
+            assert len(poll._unread) <= 2 * rkc.LONGEST_BLOCK
         rkc_text.split_fields(poll.result)
 
 
