@@ -14,25 +14,35 @@ class Echo:
     def pending(self) -> bool:
         return bool(self._expected)
 
+    @property
+    def holding(self) -> bool:
+        return bool(self._held)
+
     def sent(self, data: bytes) -> None:
         self._expected = b"" if self.present is False else data
         self._held = b""
 
     def filter(self, data: bytes) -> bytes:
+        """The bytes without the echo, wherever it comes among them. What may be its start is held back."""
         if not self._expected:
             return data
-        self._held += data
-        if self._held.startswith(self._expected):
+        before, echo, after = (self._held + data).partition(self._expected)
+        if echo:
             self.present = True
-            self._held = self._held.removeprefix(self._expected)
-        elif self._expected.startswith(self._held):
-            return b""
-        return self.release()
+            self._expected = self._held = b""
+            return before + after
+        cut = next(cut for cut in range(len(before) + 1) if self._expected.startswith(before[cut:]))
+        self._held = before[cut:]
+        return before[:cut]
 
     def release(self) -> bytes:
-        """Gives up on the echo. What looked like its start may be a whole reply, such as a lone EOT."""
-        held, self._held, self._expected = self._held, b"", b""
+        """Gives up what was held back. What looked like the start of the echo may be a whole reply, such as EOT."""
+        held, self._held = self._held, b""
         return held
+
+    def missed(self) -> None:
+        """An echo has come through after all: the first one must have been damaged."""
+        self.present = True
 
     def answered(self) -> None:
         """A device's reply came through. Had there been an echo, it would have come first."""

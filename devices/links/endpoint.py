@@ -1,7 +1,7 @@
 """What a link's URL says."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property
 from urllib.parse import parse_qsl, unquote, urlsplit
@@ -12,6 +12,7 @@ from devices.messages import Message
 _MODBUS_PORT = 502
 _BAUD_RATES = (2400, 4800, 9600, 19200, 38400, 57600, 115200)
 _DIRECTION_CONTROLS = ("rts", "rts-low", "driver")
+_OWN_NAMES = ("localhost", "127.0.0.1")
 _LONGEST_URL = 300
 _LONGEST_TIMEOUT = 30
 
@@ -59,6 +60,10 @@ class Endpoint:
             return self.place
         return f"[{self.place}]:{self.port}" if ":" in self.place else f"{self.place}:{self.port}"
 
+    def under_all_names(self) -> list["Endpoint"]:
+        """Itself, and the same with each other name of this computer. No name is looked up."""
+        return [replace(self, place=name) for name in _OWN_NAMES] if self.place in _OWN_NAMES else [self]
+
     @cached_property
     def timeout(self) -> float:
         """The wait for a reply to start. The slowest device takes 0.35 s on a serial line."""
@@ -74,6 +79,11 @@ class Endpoint:
         if not self.scheme.on_serial_line:
             return 0
         return 0.002 if self.scheme.speaks_rkc else 30 / self.baud
+
+    @cached_property
+    def longest_gap(self) -> float:
+        """The longest silence within a reply. USB adapters and device servers pass bytes on in batches."""
+        return 0.03 + self.line_seconds(32)
 
     def line_seconds(self, size: int) -> float:
         """How long `size` bytes occupy the serial line."""
@@ -137,8 +147,8 @@ def _host_and_port(url: str, scheme: Scheme) -> tuple[str, int]:
 def _serial_port(url: str) -> str:
     parts = urlsplit(url.strip())
     name = unquote(parts.netloc + parts.path)
-    if re.fullmatch(r"/?COM\d+/?", name, re.IGNORECASE):
-        return name.strip("/").upper()
+    if windows_port := re.fullmatch(r"/?(?:[/\\]{1,2}\.[/\\])?(COM\d+)/?", name, re.IGNORECASE):
+        return windows_port[1].upper()
     if parts.netloc or not name or not name.isprintable():
         raise BadTarget(
             Message(

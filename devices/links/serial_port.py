@@ -1,6 +1,7 @@
 """A serial port on threads of its own, since Windows cannot wait for one in an event loop."""
 
 import errno
+import os
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -34,6 +35,11 @@ def port_names() -> list[str]:
 
 def port_exists(name: str) -> bool:
     return Path(name).exists() or any(port.device == name for port in comports())
+
+
+def real_name(port: str) -> str:
+    """A port's own name, given any of the symbolic links to it."""
+    return os.path.realpath(port) if port.startswith("/") else port
 
 
 def configure(endpoint: Endpoint) -> serial.Serial:

@@ -2,12 +2,15 @@
 
 import time
 from collections import deque
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from typing import TypeAlias
 
 TRACE_HEADER = "# Ondo wire trace, format 1"
+# A line is poor if this share of its replies is damaged or missing.
+POOR_RATE = 0.01
 
 _KEPT = 300
 _LONGEST_ENTRY = 300
@@ -25,10 +28,23 @@ class Counters:
     bytes_sent: int = 0
     bytes_received: int = 0
     busy_seconds: float = 0
+    # Replies that were due from units that answer, each block of an RKC reply being one, and those of them that
+    # were damaged or missing.
+    replies_due: int = 0
+    replies_failed: int = 0
 
 
 # Its time, mark, bytes and note.
 _Entry: TypeAlias = tuple[float, str, bytes, object]
+
+
+@dataclass
+class Recording:
+    """All that a link carries while someone measures it."""
+
+    lines: list[str] = field(default_factory=list)
+    # From the end of each request to the start of its reply.
+    reply_seconds: list[float] = field(default_factory=list)
 
 
 class WireTrace:
@@ -38,6 +54,20 @@ class WireTrace:
         self.follower: Callable[[str], None] | None = None
         self._as_text = as_text
         self._entries: deque[_Entry] = deque(maxlen=_KEPT)
+        self._recordings: dict[int, Recording] = {}
+
+    @contextmanager
+    def recorded(self) -> Iterator[Recording]:
+        recording = Recording()
+        self._recordings[id(recording)] = recording
+        try:
+            yield recording
+        finally:
+            del self._recordings[id(recording)]
+
+    def reply_began(self, after_seconds: float) -> None:
+        for recording in self._recordings.values():
+            recording.reply_seconds.append(after_seconds)
 
     def sent(self, data: bytes, note: object = "") -> None:
         self._add(">", data, note)
@@ -56,6 +86,8 @@ class WireTrace:
         self._entries.append(entry)
         if self.follower:
             self.follower(self._line(entry))
+        for recording in self._recordings.values():
+            recording.lines.append(self._line(entry))
 
     def _line(self, entry: _Entry) -> str:
         seconds, mark, data, note = entry

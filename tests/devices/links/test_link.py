@@ -13,7 +13,7 @@ from devices.links.serial_port import configure
 from devices.links.turns import Urgency, with_urgency
 from devices.protocols import modbus
 from devices.simulator.families.com_me import ComMe
-from devices.simulator.wires.wire import WireFault
+from devices.simulator.wires.noise import WireFault
 
 SERIAL = ["modbus-rtu", "rkc"]
 # Items whose replies have one length, and values that tell them apart.
@@ -70,10 +70,10 @@ async def test_the_simulator_notices_a_pause_that_is_too_short(connect, device, 
 
 async def test_a_bad_checksum_is_named_and_counted(connect, device):
     bench = await connect(device, "modbus-rtu", timeout=0.5)
-    bench.wire.wire_faults.append(WireFault(damaged=True))
+    bench.wire.wire_faults += [WireFault(damaged=True) for _ in range(6)]
     with pytest.raises(DeviceError, match="Bad checksum"):
         await count(bench, "p")
-    assert (await count(bench, "p"), bench.driver.link.counters.checksum_errors) == (180, 1)
+    assert (await count(bench, "p"), bench.driver.link.counters.checksum_errors) == (180, 6)
 
 
 async def test_a_device_exception_is_named_and_counted(connect, device):
