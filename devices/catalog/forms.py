@@ -1,12 +1,12 @@
 """The kinds of value that an item can hold."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import TypeAlias
 
 from devices.catalog.events import EventType
-from devices.catalog.rules import Amount, MeasureWhen
+from devices.catalog.rules import Amount, MeasureWhen, Predicate
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,21 @@ class Duration(Number):
     """A count of seconds or minutes, which the RKC protocol spells as `m:ss` or `h:mm`."""
 
 
+@dataclass(frozen=True, kw_only=True)
+class Assignment(Number):
+    """A number whose digits name a module and one of its functions or points."""
+
+    in_words: Callable[[int], str]
+
+
+@dataclass(frozen=True)
+class OtherForm:
+    """The form that an item has in place of its usual one while a condition holds."""
+
+    condition: Predicate
+    form: Number
+
+
 @dataclass(frozen=True)
 class Text:
     length: int
@@ -72,7 +87,7 @@ def event_choice(types: Mapping[int, EventType]) -> Choice:
 def flags(*labels: str, digits: bool = True) -> Flags:
     """A bit mask, from one label for each bit from bit 0. An empty label is an unused bit."""
     named = {bit: label for bit, label in enumerate(labels) if label}
-    return Flags(0, 2 ** len(labels) - 1, unsigned=True, labels=named, digits=digits)
+    return Flags(0, sum(1 << bit for bit in named), unsigned=True, labels=named, digits=digits)
 
 
 OFF_ON = choice("Off", "On")

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from enum import StrEnum
 
-from devices.catalog.forms import Choice, Flags, Form, Text
-from devices.catalog.rules import Amount, Requirement
+from devices.catalog.forms import Choice, Flags, Form, OtherForm, Text
+from devices.catalog.rules import Amount, Caution, Requirement
 from devices.catalog.traits import ItemRole, Purpose, WriteStage
 from devices.errors import Refused
 from devices.messages import Message, alternatives, sentences
@@ -46,6 +46,8 @@ class Item:
     present: tuple[Requirement, ...] = ()
     # Where one of these fails, the item can be read but not changed.
     writable: tuple[Requirement, ...] = ()
+    cautions: tuple[Caution, ...] = ()
+    other_form: OtherForm | None = None
     # Running the machine, as opposed to setting it up.
     operator: bool = False
     # Values that are orders and clear themselves, so that reading them back proves nothing.

@@ -1,16 +1,17 @@
 """One item at one location, and what the catalog's rules say about it there."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_DOWN, ROUND_FLOOR, Decimal
 from typing import Protocol, TypeAlias
 
 from devices.catalog.banks import describe_indexes, indexes_of
 from devices.catalog.events import EventType
-from devices.catalog.forms import Choice, Flags, Number
+from devices.catalog.forms import Assignment, Choice, Flags, Number
 from devices.catalog.items import Catalog, Item
 from devices.catalog.layout import Location
-from devices.catalog.rules import Amount, amount
+from devices.catalog.rules import Amount, Caution, amount
 from devices.errors import Refused, Unscaled
 from devices.messages import Message, listed, sentences
 
@@ -22,6 +23,16 @@ _TO_ASCII = {ord("\N{MINUS SIGN}"): ord("-")} | {
     full_width: full_width - 0xFEE0 for full_width in range(0xFF01, 0xFF5F)
 }
 _MOST_DECIMALS = 4
+
+
+class Unread(Exception):
+    """A rule needs an item that has not been read. A driver answers by reading it and asking again."""
+
+    def __init__(self, item: Item, number: int | None, bank: int | None) -> None:
+        super().__init__(item.key)
+        self.item = item
+        self.number = number
+        self.bank = bank
 
 
 class Memory(Protocol):
@@ -93,7 +104,7 @@ class Point:
 
     @property
     def decimals(self) -> int:
-        decimals = int(amount(self._form.decimals, self))
+        decimals = int(amount(self.form.decimals, self))
         if not 0 <= decimals <= _MOST_DECIMALS:
             raise Unscaled(
                 Message(
@@ -106,16 +117,16 @@ class Point:
 
     @property
     def measure(self) -> str:
-        measure = self._form.measure
+        measure = self.form.measure
         return measure if isinstance(measure, str) else measure(self)
 
     @property
     def low(self) -> Decimal:
-        return self._rounded(self._form.low, ROUND_FLOOR)
+        return self._rounded(self.form.low, ROUND_FLOOR)
 
     @property
     def high(self) -> Decimal:
-        return self._rounded(self._form.high, ROUND_CEILING)
+        return self._rounded(self.form.high, ROUND_CEILING)
 
     @property
     def factory(self) -> Decimal | None:
@@ -137,17 +148,35 @@ class Point:
         binding = (rule for rule in self.item.writable if rule.to_write is None or value in rule.to_write)
         return next((Message(rule.needs) for rule in binding if not rule.condition(self)), None)
 
-    def beside(self, key: str, *, leader: bool = False) -> "Point":
-        """Another item at the same location. With `leader`, on the odd channel of the pair."""
+    def cautions(self, value: Decimal) -> list[str]:
+        """What writing `value` would do beyond the obvious."""
+        return [Message(caution.text) for caution in self._cautions_of(value) if caution.condition(self)]
+
+    def known_cautions(self, value: Decimal) -> list[str]:
+        """Those that can be told from what has been read."""
+        found: list[str] = []
+        for caution in self._cautions_of(value):
+            with suppress(Unread, Refused):
+                found += [Message(caution.text)] if caution.condition(self) else []
+        return found
+
+    def _cautions_of(self, value: Decimal) -> list[Caution]:
+        stored = self.item.in_area and self.bank
+        return [each for each in self.item.cautions if not stored and (each.to_write is None or value in each.to_write)]
+
+    def beside(self, key: str, *, leader: bool = False, follower: bool = False) -> "Point":
+        """Another item at the same location. With `leader` on the odd channel of the pair, with `follower` the even."""
         location = self.location
         if leader and location.channel is not None and location.channel % 2 == 0:
             location = location._replace(channel=location.channel - 1)
+        elif follower and location.channel is not None and location.channel % 2:
+            location = location._replace(channel=location.channel + 1)
         other = self.source.catalog[key]
         banked_alike = (other.in_area, other.indexes) == (self.item.in_area, self.item.indexes)
         return Point(self.source, other, location, self.bank if banked_alike else None)
 
-    def setting(self, key: str, *, leader: bool = False) -> Decimal:
-        return self.beside(key, leader=leader).value
+    def setting(self, key: str, *, leader: bool = False, follower: bool = False) -> Decimal:
+        return self.beside(key, leader=leader, follower=follower).value
 
     def in_bank(self, bank: int) -> Decimal:
         return Point(self.source, self.item, self.location, bank).value
@@ -167,7 +196,7 @@ class Point:
         return exact + 0  # -0.0 becomes 0.0
 
     def check_range(self, value: Decimal) -> None:
-        form = self._form
+        form = self.form
         if isinstance(form, Choice) and value not in form.labels:
             choices = describe_choices(form)
             raise Refused(
@@ -178,6 +207,8 @@ class Point:
                     choices=choices,
                 )
             )
+        if isinstance(form, Flags) and value > 0 and int(value) & ~sum(1 << bit for bit in form.labels):
+            raise Refused(Message("{value} sets a bit that {point} does not have.", value=value, point=self))
         low = self.low
         high = self.high
         if not low <= value <= high:
@@ -197,19 +228,22 @@ class Point:
 
     def describe(self, value: Decimal) -> str:
         """A value as a person reads it: with its measure, or in words."""
-        form = self._form
+        form = self.form
         if isinstance(form, Flags):
             set_bits = [Message(label) for bit, label in form.labels.items() if int(value) >> bit & 1]
             return listed(set_bits) or Message("None")
         if isinstance(form, Choice) and value in form.labels:
             return Message(form.labels[int(value)])
+        if isinstance(form, Assignment):
+            return Message("{value} ({meaning})", value=value, meaning=form.in_words(int(value)))
         return f"{value:f} {self.measure}".rstrip()
 
     @property
-    def _form(self) -> Number:
+    def form(self) -> Number:
         if not isinstance(self.item.form, Number):
             raise Refused(Message("{key} is text, not a number.", key=self.item.key))
-        return self.item.form
+        other = self.item.other_form
+        return other.form if other and other.condition(self) else self.item.form
 
     @property
     def _step(self) -> Decimal:

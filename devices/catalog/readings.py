@@ -7,17 +7,7 @@ from typing import Any
 
 from devices.catalog.forms import Text
 from devices.catalog.items import Catalog, Item
-from devices.catalog.points import Held
-
-
-class Unread(Exception):
-    """A rule needs an item that has not been read. A driver answers by reading it and asking again."""
-
-    def __init__(self, item: Item, number: int | None, bank: int | None) -> None:
-        super().__init__(item.key)
-        self.item = item
-        self.number = number
-        self.bank = bank
+from devices.catalog.points import Held, Unread
 
 
 class Readings:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from devices.catalog.forms import Choice, Flags, Number
+from devices.catalog.forms import Choice, Flags, Form, Number
 from devices.catalog.items import Catalog, Item
 from devices.catalog.rules import Quantity
 
@@ -19,7 +19,7 @@ def record(item: Item) -> dict[str, str | bool | None]:
         "access": item.access,
         "scope": item.scope,
         "group": item.group,
-        "values": _values(item),
+        "values": _values_of(item.form),
         "factory": None if item.factory is None else str(item.factory),
         "in_area": item.in_area,
         "danger": item.danger or None,
@@ -56,8 +56,7 @@ def _cells(item: Item) -> tuple[object, ...]:
     return (f"`{item.key}`", *plain, decimals, facts["factory"], _notes(item))
 
 
-def _values(item: Item) -> str:
-    form = item.form
+def _values_of(form: Form) -> str:
     if isinstance(form, Flags):
         return "; ".join(f"bit {bit}: {label}" for bit, label in form.labels.items())
     if isinstance(form, Choice):
@@ -79,6 +78,8 @@ def _notes(item: Item) -> str:
         "Written in initial setting mode." if item.needs_initial_mode else "",
         f"Shows `{item.level_key}` of the level in use." if item.level_key else "",
         "A restore writes it only in STOP." if item.restored_in_stop else "",
+        *(f"If {each.condition}: {each.text}" for each in item.cautions),
+        f"If {item.other_form.condition}: {_values_of(item.other_form.form)}." if item.other_form else "",
         "Clears itself." if item.momentary else "",
         f"The module is busy for {item.busy_seconds:g} s afterwards." if item.busy_seconds else "",
         "Takes effect after a power cycle." if item.needs_power_cycle else "",

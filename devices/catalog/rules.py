@@ -28,7 +28,7 @@ class Context(Protocol):
     @property
     def bank(self) -> int | None: ...
 
-    def setting(self, key: str, *, leader: bool = False) -> Decimal: ...
+    def setting(self, key: str, *, leader: bool = False, follower: bool = False) -> Decimal: ...
 
     def in_bank(self, bank: int) -> Decimal: ...
 
@@ -211,15 +211,16 @@ class _Worded(Predicate):
 class Is(Predicate):
     """Whether another item holds one of `codes`.
 
-    With `leader`, it looks at the odd channel of the pair, which decides for both.
+    With `leader`, it looks at the odd channel of the pair, which decides for both. With `follower`, at the even one.
     """
 
     key: str
     codes: Collection[int]
     leader: bool = False
+    follower: bool = False
 
     def __call__(self, context: Context) -> bool:
-        return context.setting(self.key, leader=self.leader) in self.codes
+        return context.setting(self.key, leader=self.leader, follower=self.follower) in self.codes
 
     def __str__(self) -> str:
         if isinstance(self.codes, range):
@@ -309,3 +310,13 @@ class Requirement:
     to_write: Collection[int] | None = None
     # The condition is that control has been stopped.
     is_stop: bool = False
+
+
+@dataclass(frozen=True)
+class Caution:
+    """What a write will do beyond the obvious while a condition holds. It refuses nothing."""
+
+    condition: Predicate
+    text: str
+    # If given, only these values do it.
+    to_write: Collection[int] | None = None

@@ -60,6 +60,7 @@ class ItemRole(Enum):
     COOL_OUTPUT = auto()
     # RUN/STOP of one module, where `run` is that of the whole unit.
     MODULE_RUN = auto()
+    INTERLOCK_RELEASE = auto()
 
     DIGITAL_INPUTS = auto()
     DIGITAL_OUTPUTS = auto()

@@ -12,6 +12,7 @@ from django.core.management import call_command
 from django.core.management.commands import makemessages
 
 from devices.catalog import MODELS, catalog_for
+from devices.catalog.forms import Choice
 
 _ROOT = Path(__file__).parents[2]
 _FOLDERS = {"django": ("devices", "historian", "hmi", "templates"), "djangojs": ("static/ondo",)}
@@ -40,6 +41,9 @@ def catalog_words() -> Iterator[str]:
         for item in catalog:
             yield from (item.name, item.group, item.danger, *item.labels.values())
             yield from (rule.needs for rule in (*item.present, *item.writable))
+            yield from (caution.text for caution in item.cautions)
+            if item.other_form and isinstance(item.other_form.form, Choice):
+                yield from item.other_form.form.labels.values()
 
 
 def _marked_entries(domain: str) -> list[polib.POEntry]:

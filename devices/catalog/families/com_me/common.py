@@ -5,11 +5,12 @@ from functools import partial
 
 from devices.catalog.forms import Number, fixed
 from devices.catalog.items import Item
-from devices.catalog.rules import Amount, Is, MeasureWhen, OddChannel, Requirement, Setting, When
+from devices.catalog.rules import Amount, Caution, Is, MeasureWhen, OddChannel, Requirement, Setting, When
 
 TEMPERATURE_INPUT = Is("input_type", range(14)).called("TC/RTD")
 HEAT_COOL = Is("control_action", (2, 3, 4)).called("heat/cool")
-VALVE = Is("control_action", (5,)).called("valve control")
+VALVE_ACTION = 5
+VALVE = Is("control_action", (VALVE_ACTION,)).called("valve control")
 
 INPUT_DECIMALS = Setting("decimal_point")
 DEGREES = MeasureWhen(Is("temperature_unit", (1,)), "°F", "°C")
@@ -32,6 +33,7 @@ OWN_LOOP = (
         "a channel that is not the second of a heat/cool or valve pair",
     ),
 )
+CANCELS_AUTOTUNING = Caution(Is("autotune", (1,)), "This cancels the autotuning that is under way.")
 COOL_SIDE = (Requirement(HEAT_COOL, "heat/cool control"),)
 
 # Section 8.5 gives 4 to 6 seconds.

@@ -56,7 +56,7 @@ ITEMS = [
     _module_setup("do_source_2", "Source module for DO5 to DO8 (-1: all)", "LR", 0x436C, MODULE_ADDRESS, -1),
     _module_setup("do_assignment_1", "Assignment of DO1 to DO4", "LT", 0x437C, _ASSIGNMENTS, 0),
     _module_setup("do_assignment_2", "Assignment of DO5 to DO8", "LX", 0x438C, _ASSIGNMENTS, 0),
-    _setup("do_polarity", "DO energized/de-energized", "NB", 0x439C, choice("Energized", "De-energized"), 0),
+    _setup("do_polarity", "DO energized/de-energized", "NB", 0x439C, choice("Energized", "De-energized"), 0, digits=7),
     _setup("do_distribution_module", "DO distribution master module (-1: own)", "DD", 0x441C, MODULE_ADDRESS, -1),
     _setup("do_distribution_channel", "DO distribution master channel", "DJ", 0x449C, MODULE_CHANNEL, 1),
     _setup("do_stop_output", "DO output in STOP", "OJ", 0x451C, PERCENT_OUTPUT, -5),

@@ -1,9 +1,11 @@
 """Z-TIO settings that can change during control (section 9.3, items 24 to 84)."""
 
+from dataclasses import replace
 from functools import partial
 
 from devices.catalog.families.com_me.common import (
     AMPERES,
+    CANCELS_AUTOTUNING,
     COOL_SIDE,
     CYCLE_TIME,
     EITHER_SIDE_OF_ZERO,
@@ -24,9 +26,9 @@ from devices.catalog.families.com_me.common import (
     tio,
 )
 from devices.catalog.families.com_me.z_tio_monitors import SOAK_TIME, WITHIN_LIMITERS
-from devices.catalog.forms import Number, choice, fixed, flags
+from devices.catalog.forms import Number, OtherForm, choice, fixed, flags
 from devices.catalog.items import Item, Scope
-from devices.catalog.rules import Digits, HasBit, Is, Requirement, Setting, When
+from devices.catalog.rules import Caution, Digits, HasBit, Is, Requirement, Setting, When
 from devices.catalog.traits import ItemRole, Purpose, WriteStage
 
 _operation = partial(tio, group="Operation", purpose=Purpose.OPERATION)
@@ -55,6 +57,34 @@ _NOT_VALVE = (*OWN_LOOP, Requirement(~VALVE, "a control action other than valve 
 
 _MANUAL_OUTPUT = Number(
     When(HEAT_COOL, -Setting("output_high_cool"), Setting("output_low")), Setting("output_high"), 1, "%"
+)
+# The manual does not say where a valve's feedback is connected. A pair's second channel has the input types for it.
+_HAS_FEEDBACK = Is("input_type", (22, 23), follower=True) & Is("burnout", (0,), follower=True)
+_VALVE_BY_CODE = OtherForm(
+    (VALVE & ~_HAS_FEEDBACK).called("a valve has no feedback, or it is broken"),
+    replace(choice("Off", "Close", "Open"), decimals=1),
+)
+_VALVE_CAUTIONS = (
+    Caution(
+        (VALVE & _HAS_FEEDBACK).called("a valve has feedback"),
+        "This is a percentage only while the valve's feedback works. Without it, 1 closes the valve and 2 opens it.",
+    ),
+    Caution(
+        _VALVE_BY_CODE.condition,
+        "Ondo sees no working feedback from this valve. If it has one after all, this is 0, 1 or 2 percent.",
+    ),
+)
+_SECOND_OF_A_PAIR = Caution(
+    (~OWN_LOOP[0].condition).called("it is the second channel of a heat/cool or valve pair"),
+    "This channel is the second of a pair and does not control. Its SV serves only its events.",
+)
+_PV_TRANSFER = Caution(
+    Is("pv_transfer", (1,)) & Is("manual", (1,)), "PV transfer is on, so going to Auto replaces SV with PV.", (0,)
+)
+_SV_TRACKING = Caution(
+    Is("sv_tracking", (1,)) & Is("remote", (1,)),
+    "SV tracking is on, so going to Local replaces SV with the remote SV.",
+    (0,),
 )
 _FILTER = fixed("0.0", "100.0", "s")
 _OF_HBA_VALUE = fixed("0.0", "100.0", "%")
@@ -91,12 +121,13 @@ ITEMS = [
     _operation(
         "manual", "Auto/manual", "J1", 0x084C, choice("Auto", "Manual"), 0,
         present=OWN_LOOP, writable=(_own(2),), operator=True, seen_in_scan=True,
+        cautions=(_PV_TRANSFER, replace(CANCELS_AUTOTUNING, to_write=(1,))),
     ),
-    _operation("remote", "Local/remote", "C1", 0x088C, choice("Local", "Remote"), 0, writable=(_own(3),), command=True, seen_in_scan=True),
-    _operation("area", "Running memory area", "ZA", 0x08DC, fixed("1", "8"), 1, writable=(_own(0),), operator=True),
+    _operation("remote", "Local/remote", "C1", 0x088C, choice("Local", "Remote"), 0, writable=(_own(3),), cautions=(_SV_TRACKING,), command=True, seen_in_scan=True),
+    _operation("area", "Running memory area", "ZA", 0x08DC, fixed("1", "8"), 1, writable=(_own(0),), operator=True, cautions=(CANCELS_AUTOTUNING,)),
     _operation(
         "interlock_release", "Interlock release", "AR", 0x091C, choice("Normal", "Release"), 0,
-        writable=(_own(5),), operator=True, momentary=(1,),
+        writable=(_own(5),), operator=True, momentary=(1,), role=ItemRole.INTERLOCK_RELEASE,
     ),
     _event_value(1, "A1", 0x095C),
     _event_value(2, "A2", 0x099C),
@@ -104,7 +135,7 @@ ITEMS = [
     _event_value(4, "A4", 0x0A1C),
     _area("lba_time", "Loop break alarm (LBA) time", "A5", 0x0A5C, fixed("0", "7200", "s"), 480),
     _heat("lba_deadband", "LBA deadband", "N1", 0x0A9C, UP_TO_SPAN, 0),
-    _area("sv", "Set value (SV)", "S1", 0x0ADC, WITHIN_LIMITERS, 0, operator=True),
+    _area("sv", "Set value (SV)", "S1", 0x0ADC, WITHIN_LIMITERS, 0, operator=True, cautions=(CANCELS_AUTOTUNING, _SECOND_OF_A_PAIR)),
     _heat("p", "Proportional band, heat side", "P1", 0x0B1C, band(0, span_or(1000)), 30),
     _heat("i", "Integral time, heat side", "I1", 0x0B5C, pid_time(When(VALVE, Digits(1), 0)), 240),
     _heat("d", "Derivative time, heat side", "D1", 0x0B9C, pid_time(), 60),
@@ -133,7 +164,10 @@ ITEMS = [
     _output("distribution_ratio", "Output distribution ratio", "DQ", 0x115C, fixed("-9.999", "9.999"), 1),
     _output("cycle_time", "Proportional cycle time", "T0", 0x119C, CYCLE_TIME, present=_SWITCHED_OUTPUT),
     _output("min_on_off_time", "Minimum ON/OFF time", "VI", 0x11DC, fixed("0", "1000", "ms"), 0, present=_SWITCHED_OUTPUT),
-    _operation("manual_output", "Manual output", "ON", 0x121C, _MANUAL_OUTPUT, 0, present=OWN_LOOP, operator=True, seen_in_scan=True),
+    _operation(
+        "manual_output", "Manual output", "ON", 0x121C, _MANUAL_OUTPUT, 0,
+        present=OWN_LOOP, operator=True, seen_in_scan=True, other_form=_VALVE_BY_CODE, cautions=_VALVE_CAUTIONS,
+    ),
     _operation(
         "soak_stop", "Area soak time stop", "RV", 0x125C,
         choice("Off", "Event 1", "Event 2", "Event 3", "Event 4"), 0,

@@ -1,5 +1,6 @@
 """Z-TIO engineering settings for control and tuning (section 9.3, items 129 to 207)."""
 
+from dataclasses import replace
 from decimal import Decimal
 from functools import partial
 
@@ -60,6 +61,7 @@ _FACTOR = fixed("0.01", "10.00")
 _WIDEST_BAND = span_or(1000)
 _SHORTEST_I = When(VALVE, Digits(1), 0)
 _VALVE_AT_STOP = choice("Both outputs off", "Close", "Open")
+_VALVE_ADJUSTMENT = replace(choice("Finished", "Open side", "Close side"), low=1, high=1)
 _ST_START = choice("At power-up, RUN or a change of SV", "At power-up or RUN", "At a change of SV")
 _ASSIGNED = choice("None", "Monitor or control", "Monitor, events or control", "Auto/manual", "Local/remote")
 _SV_SOURCE = choice("Remote SV", "Cascade", "Ratio", "Cascade 2")
@@ -143,7 +145,7 @@ ITEMS = [
     _valve("valve_neutral_zone", "Open/close neutral zone", "V2", 0x2FEC, fixed("0.1", "10.0", "%"), 2),
     _valve("valve_error_action", "Action at feedback error", "SY", 0x302C, choice("As in STOP", "Go on controlling"), 0),
     _valve(
-        "valve_adjustment", "Feedback adjustment", "FV", 0x306C, choice("Finished", "Open side", "Close side", high=1),
+        "valve_adjustment", "Feedback adjustment", "FV", 0x306C, _VALVE_ADJUSTMENT,
         momentary=(1,), danger="Drives the valve through its whole travel.",
     ),
     _valve("valve_motor_time", "Control motor time", "TN", 0x30AC, fixed("5", "1000", "s"), 10),

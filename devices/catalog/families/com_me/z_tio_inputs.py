@@ -111,11 +111,11 @@ ITEMS = [
     _scaling(
         "temperature_unit", "Temperature unit", "PU", 0x19AC, choice("°C", "°F"), 0,
         danger="Changes what every temperature on this channel means, and may reset its settings.",
-        write_stage=WriteStage.MEASURE,
+        write_stage=WriteStage.MEASURE, digits=7,
     ),
     _scaling(
         "decimal_point", "Decimal point position", "XU", 0x19EC, _DECIMALS, 1,
-        danger="Rescales every value in input units, and can alter them.", write_stage=WriteStage.DECIMALS,
+        danger="Rescales every value in input units, and can alter them.", write_stage=WriteStage.DECIMALS, digits=7,
     ),
     _input("scale_high", "Input scale high", "XV", 0x1A2C, _SCALE_HIGH, danger=_RESCALES, write_stage=WriteStage.SCALE),
     _input("scale_low", "Input scale low", "XW", 0x1A6C, _SCALE_LOW, danger=_RESCALES, write_stage=WriteStage.SCALE),

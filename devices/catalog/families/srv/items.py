@@ -5,10 +5,11 @@ from typing import Any
 from devices.catalog.families.srv.ranges import HARDWARE_GROUPS, LINEAR_RANGES, TEMPERATURE_RANGES
 from devices.catalog.families.srv_srx.items import RESCALES, STATES, common_items
 from devices.catalog.families.srv_srx.rules import EITHER_SIDE_OF_ZERO, UP_TO_SPAN, band
-from devices.catalog.forms import OFF_ON, PERCENT_OUTPUT, Number, choice, coded, fixed, flags
+from devices.catalog.forms import OFF_ON, PERCENT_OUTPUT, Assignment, Number, choice, coded, fixed, flags
 from devices.catalog.items import Item, Scope
 from devices.catalog.rules import Digits, Is, Requirement, Setting, When
 from devices.catalog.traits import ItemRole, Purpose, WriteStage
+from devices.messages import Message
 
 _item = partial(Item, module="V-TIO")
 _monitor = partial(_item, group="Monitors", read_only=True)
@@ -38,7 +39,23 @@ _STATE = flags(
 )
 _ACTIONS = flags("Hold", "Re-hold", "Interlock", "On at input error", "Hold at control start")
 _CYCLE = fixed("1", "100", "s")
-_CODE = fixed("0", "20")
+_LAST_CODE = 20
+_DO_STATES = ("Event 1", "Event 2", "Heater break", "Loop break", "Burnout", "Rise complete")
+
+
+def _di_function(code: int) -> str:
+    return {1: Message("RUN/STOP"), 2: Message("Interlock release")}.get(code, Message("Unused"))
+
+
+def _do_function(code: int) -> str:
+    if not 1 <= code <= 2 * len(_DO_STATES):
+        return Message("Unused")
+    state, channel = divmod(code - 1, 2)
+    return Message("{state} of its channel {channel}", state=Message(_DO_STATES[state]), channel=channel + 1)
+
+
+_DI_FUNCTION = Assignment(0, _LAST_CODE, in_words=_di_function)
+_DO_FUNCTION = Assignment(0, _LAST_CODE, in_words=_do_function)
 
 _DIFFERENCES: dict[str, dict[str, Any]] = {
     "manual": {"writable": _HEAT_ONLY},
@@ -50,8 +67,8 @@ _DIFFERENCES: dict[str, dict[str, Any]] = {
     "lba_use": {"needs_initial_mode": True},
     "lba_time": {"needs_initial_mode": True, "factory": 480},
     "lba_deadband": {"needs_initial_mode": True},
-    **{key: {"needs_power_cycle": False} for key in ("ev1_type", "ev2_type")},
-    "temperature_unit": {"needs_power_cycle": False, "danger": "Changes what every temperature of this channel means."},
+    # They are as ordered, so there is no factory value.
+    **{key: {"needs_power_cycle": False, "factory": None} for key in ("ev1_type", "ev2_type")},
 }
 
 ITEMS = [
@@ -70,12 +87,12 @@ ITEMS = [
     _control("pv_filter", "PV digital filter", None, 0x09C0, fixed("0", "100", "s"), 0),
     _control("input_error_output", "Output at input error", None, 0x0D40, fixed("-105.0", "105.0", "%"), 0),
     _control("at_gap_time", "AT differential gap time", None, 0x0D80, fixed("0", "100", "s"), 1),
-    _digital("di_assignment", "DI function (1: RUN/STOP, 2: interlock release)", None, 0x0F40, _CODE, danger="Can hand RUN/STOP over to the contact.", restored_in_stop=True),
+    _digital("di_assignment", "DI function (1: RUN/STOP, 2: interlock release)", None, 0x0F40, _DI_FUNCTION, danger="Can hand RUN/STOP over to the contact.", restored_in_stop=True),
     _digital("di_state", "Digital input", None, 0x0F80, OFF_ON, read_only=True, role=ItemRole.DIGITAL_INPUTS),
-    _digital("do1_assignment", "DO1 function", None, 0x0FC0, _CODE),
-    _digital("do2_assignment", "DO2 function", None, 0x1000, _CODE),
+    _digital("do1_assignment", "DO1 function", None, 0x0FC0, _DO_FUNCTION),
+    _digital("do2_assignment", "DO2 function", None, 0x1000, _DO_FUNCTION),
     _digital("do_state", "Digital outputs", None, 0x1040, flags("DO1", "DO2"), 0, writable=_FREE_OUTPUTS, danger="Switches real outputs.", role=ItemRole.DIGITAL_OUTPUTS, command=True),
-    _events("interlock_release", "Interlock release", None, 0x1080, choice("Normal", "Release"), 0, scope=Scope.MODULE, operator=True, momentary=(1,)),
+    _events("interlock_release", "Interlock release", None, 0x1080, choice("Normal", "Release"), 0, scope=Scope.MODULE, operator=True, momentary=(1,), role=ItemRole.INTERLOCK_RELEASE),
     _events("rise_zone", "Temperature rise zone (0: off)", None, 0x10C0, UP_TO_SPAN, 0, purpose=Purpose.PRODUCT),
     _events("rise_soak_time", "Temperature rise soak time", None, 0x1100, fixed("0", "360", "min"), 0, purpose=Purpose.PRODUCT),
     _scale("input_type", "Input range number", None, 0x7000, _RANGES, writable=_SAME_HARDWARE, write_stage=WriteStage.INPUT_TYPE),
@@ -91,8 +108,8 @@ ITEMS = [
         choice("PID, direct", "PID, reverse", "Heat/cool, water", "Heat/cool, air"), danger="Can reverse the output.",
         write_stage=WriteStage.CONTROL_ACTION,
     ),
-    _initial("ev1_action", "Event 1 actions", None, 0x7300, _ACTIONS, 0),
-    _initial("ev2_action", "Event 2 actions", None, 0x7340, _ACTIONS, 0),
+    _initial("ev1_action", "Event 1 actions", None, 0x7300, _ACTIONS),
+    _initial("ev2_action", "Event 2 actions", None, 0x7340, _ACTIONS),
     _initial("event_delay", "Event delay timer", None, 0x7380, fixed("0", "9999", "s"), 0),
     Item(
         "unit_error", "Error code (V-TIO-P/Q)", None, 0x7D08, flags("Memory back-up error", "", "Module configuration error"),

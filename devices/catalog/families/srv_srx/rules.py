@@ -18,7 +18,7 @@ NOT_ASKED = -3
 
 _WHY_UNKNOWN = {
     UNREADABLE: Message(
-        "The unit does not reveal its scale outside initial setting mode, and Ondo never guesses it. An engineer can state the input decimals with --decimals."
+        "The unit does not reveal its scale outside initial setting mode, and Ondo never guesses it. An engineer can have the initial settings read in STOP, or state the input decimals with --decimals."
     ),
     PENDING: Message(
         "The input's range or decimals were changed, and take effect only after the unit is switched off and on."
@@ -74,6 +74,8 @@ def derived_inputs(module: str) -> list[Item]:
         for key, name, form in (
             ("input_decimals", "the input's decimals", Number(NOT_ASKED, 4)),
             ("input_kind", "°C, °F, or voltage and current (V/I)", Number(UNREADABLE, LINEAR)),
+            ("input_setting", "a number for the input's range as it is set", Number(UNREADABLE, 999)),
+            ("has_ct", "1 once the channel has shown a heater current", Number(0, 1)),
             ("input_low", "the low end of the input's range or scale", IN_RANGE),
             ("input_high", "the high end of the input's range or scale", IN_RANGE),
         )

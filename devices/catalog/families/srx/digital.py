@@ -2,9 +2,10 @@
 
 from functools import partial
 
-from devices.catalog.forms import Flags, choice, fixed, flags
+from devices.catalog.forms import Assignment, Flags, choice, fixed, flags
 from devices.catalog.items import Item, Scope
 from devices.catalog.traits import ItemRole, Purpose
+from devices.messages import Message
 
 _di = partial(Item, module="X-DI", group="Digital inputs", scope=Scope.MODULE)
 _do = partial(Item, module="X-DO", group="Digital outputs", scope=Scope.MODULE)
@@ -21,7 +22,44 @@ def _points(prefix: str, first: int, last: int) -> Flags:
 
 _ERROR = flags("Back-up error", digits=False)
 _LAMP = choice("Unused", "EVENT1", "EVENT2", "EVENT3", "EVENT4")
-_FUNCTION = fixed("0", "9999")
+_TIO_OUTPUTS = {
+    **dict(enumerate(("Burnout", "Event 1", "Event 2", "Heater break", "Loop break"), 1)),
+    **dict(enumerate(("End state", "Pattern end output", "Wait state"), 9)),
+}
+
+
+def _do_function(code: int) -> str:
+    """Section 6.4.6. The same number means another thing where the address is that of an X-DI."""
+    module, function = divmod(code, 100)
+    if not function:
+        return Message("Manual output")
+    channel, number = divmod(function - 1, 16)
+    if channel in (2, 3):
+        of_a_tio = Message("Time signal {signal} of its channel {channel}", signal=number + 1, channel=channel - 1)
+    elif channel < 2 and number + 1 in _TIO_OUTPUTS:
+        of_a_tio = Message(
+            "{state} of its channel {channel}", state=Message(_TIO_OUTPUTS[number + 1]), channel=channel + 1
+        )
+    else:
+        of_a_tio = Message("Unused")
+    if function in (*range(1, 13), *range(17, 33)):
+        point = function if function <= 12 else function - 4
+        return Message(
+            "Module {module}: {function}, or on an X-DI its input {point}",
+            module=module,
+            function=of_a_tio,
+            point=point,
+        )
+    return Message("Module {module}: {function}", module=module, function=of_a_tio)
+
+
+def _contact(code: int) -> str:
+    module, point = divmod(code, 100)
+    return Message("Module {module}: input {point}", module=module, point=point) if point else Message("Unused")
+
+
+CONTACT = Assignment(0, 9999, in_words=_contact)
+_FUNCTION = Assignment(0, 9999, in_words=_do_function)
 _TRANSFER = fixed("0", "100", "ms")
 
 ITEMS = [

@@ -3,12 +3,14 @@
 from dataclasses import replace
 from decimal import Decimal
 from functools import partial
+from typing import Any
 
 from devices.catalog.families.srv_srx.items import RESCALES, STATES, common_items
 from devices.catalog.families.srv_srx.rules import UP_TO_SPAN, band
+from devices.catalog.families.srx.digital import CONTACT
 from devices.catalog.forms import PERCENT_OUTPUT, Number, choice, coded, fixed, flags
 from devices.catalog.items import Item, Scope
-from devices.catalog.rules import Digits, Is, Setting, When
+from devices.catalog.rules import Digits, Is, Least, Lookup, Setting, When
 from devices.catalog.traits import Purpose, WriteStage
 
 _item = partial(Item, module="X-TIO")
@@ -31,14 +33,33 @@ _INPUTS = coded(
 )  # fmt: skip
 _POINTS = choice("No decimals", "One decimal", "Two decimals", "Three decimals", "Four decimals", high=When(Is("input_type", range(14)), 1, 4))  # fmt: skip
 _POINT = Setting("decimal_point")
-_LARGEST = When(Is("input_type", range(14)), Digits(32767), Digits(20000))
+_ON_A_SENSOR = Is("input_type", range(14)).called("TC/RTD")
+# For each input type: its ends in °C, and then in °F (chapter 8).
+_SENSOR_RANGES = {
+    0: (-200, 1372, -328, 2502), 1: (-200, 1200, -328, 2192), 2: (-50, 1768, -58, 3000), 3: (-50, 1768, -58, 3000),
+    4: (0, 1800, 32, 3000), 5: (-200, 1000, -328, 1832), 6: (0, 1300, 32, 2372), 7: (-200, 400, -328, 752),
+    8: (0, 2300, 32, 3000), 9: (0, 1390, 32, 2534), 12: (-200, 850, -328, 1562), 13: (-200, 600, -328, 1112),
+}  # fmt: skip
+_FAHRENHEIT = Is("temperature_unit", (1,))
+_SENSOR_LOW, _SENSOR_HIGH = (
+    Lookup("input_type", {code: When(_FAHRENHEIT, ends[end + 2], ends[end]) for code, ends in _SENSOR_RANGES.items()})
+    for end in (0, 1)
+)
+_WIDEST = Digits(20000)
+_HIGHEST = When(_ON_A_SENSOR, _SENSOR_HIGH, Least(_WIDEST, Setting("scale_low") + _WIDEST))
+_LOWEST = When(_ON_A_SENSOR, _SENSOR_LOW, -Least(_WIDEST, _WIDEST - Setting("scale_high")))
+_DIFFERENCES: dict[str, dict[str, Any]] = {
+    "response": {"level_key": "level_response"},
+    "channel_count": {"form": fixed("0", "60")},
+    "module_count": {"form": fixed("0", "30")},
+}
 _HOLD = coded({0: "Off", 1: "Hold", 3: "Re-hold"})
 _RATE = fixed("0.0", "100.0", "%/s")
 _CONTACTS = ("reset", "run", "fix", "man", "hold", "step", "pattern", "autotune")
 _CONTACT_REGISTERS = (0x0F40, *range(0x1240, 0x1400, 0x40))
 
 ITEMS = [
-    *(replace(item, level_key="level_response") if item.key == "response" else item for item in common_items("X-TIO", "X-TIO")),
+    *(replace(item, **_DIFFERENCES.get(item.key, {})) for item in common_items("X-TIO", "X-TIO")),
     _control("p", "Proportional band", "P1", 0x0440, BAND, 10, purpose=Purpose.PRODUCT, level_key="level_p"),
     _control("i", "Integral time", "I1", 0x0480, INTEGRAL, 40, purpose=Purpose.PRODUCT, level_key="level_i"),
     _control("d", "Derivative time", "D1", 0x04C0, DERIVATIVE, 10, purpose=Purpose.PRODUCT, level_key="level_d"),
@@ -50,7 +71,7 @@ ITEMS = [
     _control("at_gap_time", "AT differential gap time", "GH", 0x0D80, fixed("0.00", "50.00", "s"), Decimal("0.1")),
     _item("remote", "Local/remote", "C1", 0x0EC0, choice("Local", "Remote"), 0, group="Operation", scope=Scope.MODULE, purpose=Purpose.OPERATION, command=True, seen_in_scan=True),
     *(
-        _contact(f"di_{name}", f"Contact for {name} (module x 100 + point)", f"E{number}", register, fixed("0", "9999"), 0)
+        _contact(f"di_{name}", f"Contact for {name} (module x 100 + point)", f"E{number}", register, CONTACT, 0)
         for number, (name, register) in enumerate(zip(_CONTACTS, _CONTACT_REGISTERS, strict=True), 1)
     ),
     _control(
@@ -59,8 +80,8 @@ ITEMS = [
         write_stage=WriteStage.TIME_UNITS,
     ),
     _scale("input_type", "Input range number", "XI", 0x7000, _INPUTS, write_stage=WriteStage.INPUT_TYPE),
-    _scale("scale_high", "Input scale high", "XV", 0x7040, Number(Setting("scale_low"), _LARGEST, _POINT), write_stage=WriteStage.SCALE),
-    _scale("scale_low", "Input scale low", "XW", 0x7080, Number(Digits(-20000), Setting("scale_high"), _POINT), write_stage=WriteStage.SCALE),
+    _scale("scale_high", "Input scale high", "XV", 0x7040, Number(Setting("scale_low"), _HIGHEST, _POINT), write_stage=WriteStage.SCALE),
+    _scale("scale_low", "Input scale low", "XW", 0x7080, Number(_LOWEST, Setting("scale_high"), _POINT), write_stage=WriteStage.SCALE),
     _scale("decimal_point", "Decimal point position", "XU", 0x70C0, _POINTS, 1, write_stage=WriteStage.DECIMALS),
     _initial("control_action", "Control action", "XE", 0x7140, choice("PID, direct", "PID, reverse"), 1, danger="Reverses the output.", write_stage=WriteStage.CONTROL_ACTION),
     _initial("ev1_hold", "Event 1 hold action", "WA", 0x7300, _HOLD, 3),

@@ -5,10 +5,18 @@ from decimal import Decimal
 
 from devices.catalog.events import EventInput, EventType
 from devices.catalog.families import com_me
-from devices.catalog.families.com_me.common import INPUT_DECIMALS, OWN_LOOP, SCALE_HIGH, SCALE_LOW, SPAN, mv_event
+from devices.catalog.families.com_me.common import (
+    CANCELS_AUTOTUNING,
+    INPUT_DECIMALS,
+    OWN_LOOP,
+    SCALE_HIGH,
+    SCALE_LOW,
+    SPAN,
+    mv_event,
+)
 from devices.catalog.forms import Choice, Form, Number, choice, coded, event_choice, fixed, flags
 from devices.catalog.items import Item, Scope
-from devices.catalog.rules import Amount, Is, Least, Lookup, MeasureWhen, Requirement, Setting, When
+from devices.catalog.rules import Amount, Digits, Is, Least, Lookup, MeasureWhen, Quantity, Requirement, Setting, When
 
 STOPPED = (Requirement(Is("run", (0,)), "the module in STOP", is_stop=True),)
 RTD = Is("input_type", (30, 31, 32)).called("RTD")
@@ -17,6 +25,7 @@ SENSOR_HIGH = Lookup("input_type", {19: 300, 30: 150, 31: 250, 32: 150})
 
 # Only these four ever have a third decimal.
 _FINE = ("pv", "sv", "sv_monitor", "pv_bias")
+_WIDEST_VOLTAGE_SPAN = 200
 _COARSE = Least(INPUT_DECIMALS, 2)
 _MEASURE = MeasureWhen(RTD, "°C", "", "input unit")
 
@@ -57,6 +66,16 @@ def _band(percent: int) -> Number:
     return Number(0, When(RTD, SPAN, percent), When(RTD, _COARSE, 2), measure)
 
 
+def _highest_within(other_end: Quantity) -> Quantity:
+    return Least(SENSOR_HIGH, other_end + _WIDEST_VOLTAGE_SPAN)
+
+
+def _lowest_within(other_end: Quantity) -> Quantity:
+    return (-Least(-SENSOR_LOW, -other_end + _WIDEST_VOLTAGE_SPAN)).called(
+        f"max({SENSOR_LOW}, {other_end} - {_WIDEST_VOLTAGE_SPAN})"
+    )
+
+
 def _limiters(key: str, form: Number) -> dict[str, Form]:
     """A tuning item and the two limiters of its autotuning, of which the high one is never below the low one."""
     high, low = f"{key}_high", f"{key}_low"
@@ -83,6 +102,9 @@ def _event_types(key: str) -> Form:
 _LOGIC = [f"Logic output {output}" for output in range(1, 7)]
 _FORMS: dict[str, Form] = {
     "event_state": flags("Event 1", "Event 2", "Event 3", "Event 4", "", "", "Burnout"),
+    "burnout_direction": choice("Upscale"),
+    "interaction": flags("Memory area", "Operation mode", "Auto/manual", "Local/remote", "", "Interlock release", "Soak stop"),
+    "pv_bias": Number(-Least(SPAN, Digits(99999)), SPAN, INPUT_DECIMALS, _MEASURE),
     "output_state": flags("OUT1", "OUT2"),
     "logic_state": flags(*_LOGIC),
     "logic_state_upper": flags(*_LOGIC[4:]),
@@ -90,8 +112,8 @@ _FORMS: dict[str, Form] = {
     "input_type": coded({19: "0 to 1 V", 30: "Pt100 -50 to 150 °C", 31: "Pt100 -50 to 250 °C", 32: "Pt100 -150 to 150 °C"}),
     "temperature_unit": choice("°C"),
     "decimal_point": replace(choice("No decimals", "One decimal", "Two decimals", "Three decimals"), low=When(RTD, 0, 3)),
-    "scale_high": Number(When(RTD, SCALE_LOW, SENSOR_LOW), SENSOR_HIGH, _COARSE, _MEASURE),
-    "scale_low": Number(SENSOR_LOW, When(RTD, SCALE_HIGH, SENSOR_HIGH), _COARSE, _MEASURE),
+    "scale_high": Number(When(RTD, SCALE_LOW, _lowest_within(SCALE_LOW)), When(RTD, SENSOR_HIGH, _highest_within(SCALE_LOW)), _COARSE, _MEASURE),
+    "scale_low": Number(When(RTD, SENSOR_LOW, _lowest_within(SCALE_HIGH)), When(RTD, SCALE_HIGH, _highest_within(SCALE_HIGH)), _COARSE, _MEASURE),
     "control_action": choice("PID, direct", "PID, reverse"),
     "pid_time_decimals": coded({1: "Tenths of a second"}),
     "manual_output": Number(Setting("output_low"), Setting("output_high"), 1, "%"),
@@ -110,6 +132,9 @@ _FACTORY: dict[str, Amount] = {
     "on_off_gap_upper": 1, "on_off_gap_lower": 1,
     "p_high": When(RTD, SPAN, 300), "i_high": 3000, "i_low": 0, "d_high": 3000,
 }  # fmt: skip
+_WIDTHS = {"soak_time_unit": 1}
+# It has neither pairs nor valves.
+_CAUTIONS = {"sv": (CANCELS_AUTOTUNING,), "manual_output": ()}
 _NO_INTEGRAL = (Requirement(Is("i", (0,)), "an integral time of 0"),)
 
 
@@ -129,6 +154,9 @@ def _inherit(key: str, register: int | None) -> Item:
         present=_NO_INTEGRAL if key == "manual_reset" else () if item.present == OWN_LOOP else item.present,
         writable=STOPPED if item.needs_stop else item.writable,
         busy_seconds=0,
+        cautions=_CAUTIONS.get(key, item.cautions),
+        other_form=None,
+        digits=_WIDTHS.get(key, item.digits),
         slots={},
     )
 

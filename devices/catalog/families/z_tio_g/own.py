@@ -19,6 +19,8 @@ _adjust = partial(
     group="Output calibration",
     danger="Drives the output, and changes its calibration.",
     purpose=Purpose.CALIBRATION,
+    # No register names the output hardware, but a cycle time of 0 can only mean an analogue output.
+    present=(Requirement(Is("cycle_time", (0,)), "an analogue output"),),
 )
 
 _ADJUSTING = (*STOPPED, Requirement(~Is("output_adjustment", (0,)), "an output adjustment under way"))
