@@ -5,7 +5,7 @@ from dataclasses import astuple, dataclass, field
 from decimal import Decimal
 from enum import IntEnum, IntFlag
 from functools import cached_property, lru_cache
-from typing import TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from devices.catalog.settings import Settings, Signals
 
 Counts: TypeAlias = NDArray[np.int32]
+Mask: TypeAlias = NDArray[np.bool_]
 Seconds = TypeVar("Seconds", float, NDArray[np.float64])
 
 
@@ -61,21 +62,29 @@ class Quality(IntEnum):
     UNUSED = 5
     MODULE_FAULT = 6
     MODULE_SILENT = 7
+    # No PV, because the module has found a fault in its measuring; the rest of the channel is true.
+    INPUT_FAULT = 8
 
     @property
     def word(self) -> str:
-        return self.name.lower()
+        return (Quality.MODULE_FAULT if self is Quality.INPUT_FAULT else self).name.lower()
 
 
-# A sample of a row is a value only while its quality is at most this.
-WORST_USABLE = {
-    Row.PV: Quality.UNDER_RANGE,
-    Row.SV: Quality.BURNOUT,
-    Row.MV: Quality.UNSCALED,
-    Row.MV_COOL: Quality.UNSCALED,
-    Row.CURRENT: Quality.UNSCALED,
-    Row.STATUS: Quality.UNSCALED,
-}
+_WITH_PV = (Quality.GOOD, Quality.OVER_RANGE, Quality.UNDER_RANGE)
+_WITH_SV = (*_WITH_PV, Quality.BURNOUT, Quality.INPUT_FAULT)
+_WITH_STATUS = (*_WITH_SV, Quality.UNSCALED)
+# The rows that hold values, each with the qualities in which its count is a true one.
+VALUE_ROWS = {Row.PV: _WITH_PV, Row.SV: _WITH_SV} | dict.fromkeys(
+    (Row.MV, Row.MV_COOL, Row.CURRENT, Row.STATUS), _WITH_STATUS
+)
+# The same as a table, with room for any byte that history may hold.
+_USABLE = np.array([np.isin(np.arange(256), qualities) for qualities in VALUE_ROWS.values()])
+
+
+def is_usable(row: Row, qualities: NDArray[Any] | int) -> Mask:
+    """Whether a row's count is a true value, for each of `qualities`."""
+    usable: Mask = _USABLE[row].take(qualities, mode="clip")
+    return usable
 
 
 @dataclass(frozen=True)
@@ -109,6 +118,8 @@ class Shape:
     """The columns of a frame. Frames share one until a module or a scale changes."""
 
     columns: tuple[Column, ...]
+    # In a scan: the channels whose decimals are in doubt.
+    unscaled: frozenset[int] = field(default=frozenset(), compare=False)
 
     @cached_property
     def channels(self) -> tuple[int, ...]:
@@ -129,10 +140,9 @@ class Shape:
         return Shape(tuple(Column(*column) for column in json.loads(text)))
 
     @cached_property
-    def worst_usable(self) -> Counts:
-        """`WORST_USABLE` for each row and column, or -1 where the column lacks that row."""
-        lines = [[worst if column.has(row) else -1 for column in self.columns] for row, worst in WORST_USABLE.items()]
-        return np.array(lines, np.int32)
+    def has_row(self) -> Mask:
+        """For each row that holds values and each column, whether the column has it."""
+        return np.array([[column.has(row) for column in self.columns] for row in VALUE_ROWS], np.bool_)
 
     def packing(self, size: int) -> str:
         """The type of the counts in a packed frame of `size` bytes."""
@@ -162,9 +172,10 @@ class Frame:
         return cls(time, shape, counts.astype(np.int32))
 
     @property
-    def true(self) -> NDArray[np.bool_]:
+    def true(self) -> Mask:
         """Which counts are values, for each row but the quality."""
-        return self.shape.worst_usable >= self.counts[Row.QUALITY :]
+        true: Mask = self.shape.has_row & _USABLE[:, self.counts[Row.QUALITY]]
+        return true
 
     def quality(self, channel: int) -> Quality:
         return Quality(self.counts[Row.QUALITY, self.shape.positions[channel]])
@@ -173,7 +184,7 @@ class Frame:
         """None where the count is not a true value."""
         position = self.shape.positions[channel]
         column = self.shape.columns[position]
-        if not column.has(row) or self.counts[Row.QUALITY, position] > WORST_USABLE[row]:
+        if not column.has(row) or not is_usable(row, self.counts[Row.QUALITY, position]):
             return None
         return Decimal(int(self.counts[row, position])).scaleb(-column.decimals_of(row))
 

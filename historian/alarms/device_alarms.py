@@ -8,11 +8,11 @@ import numpy as np
 
 from devices.catalog.events import EventInput
 from devices.catalog.layout import FittedModule
-from devices.catalog.readings import Unread
+from devices.catalog.points import Unread
 from devices.catalog.settings import Settings, Signals
 from devices.catalog.traits import ItemRole
 from devices.errors import Refused
-from devices.frames import Frame, Quality, Row, Status
+from devices.frames import Frame, Quality, Row, Status, is_usable
 from devices.messages import Message
 from historian.alarms.conditions import ActiveCondition
 from historian.models.alarm_kinds import EVENTS, AlarmKey, AlarmText, Kind
@@ -63,7 +63,7 @@ def is_controlling(status: int) -> bool:
 
 def loop_active_conditions(unit: int, frame: Frame, settings: Settings) -> ActiveConditions:
     statuses, qualities = frame.counts[Row.STATUS], frame.counts[Row.QUALITY]
-    for position in np.flatnonzero((statuses & _ALARM_BITS | qualities) * (qualities < Quality.UNUSED)):
+    for position in np.flatnonzero((statuses & _ALARM_BITS | qualities) * is_usable(Row.STATUS, qualities)):
         channel, status, quality = frame.shape.channels[position], int(statuses[position]), Quality(qualities[position])
         if quality in _INPUT_FAULTS:
             kind, what = _INPUT_FAULTS[quality]
@@ -79,18 +79,17 @@ def loop_active_conditions(unit: int, frame: Frame, settings: Settings) -> Activ
                 )
         for number, (kind, bit) in enumerate(zip(EVENTS, _EVENT_BITS, strict=True), 1):
             if status & bit:
-                words, watches = _describe_event(frame, settings, channel, number)
-                # A burnt-out sensor reads off the scale, and a stopped loop is bound to deviate.
-                bound_to_deviate = watches is EventInput.DEVIATION and not is_controlling(status)
-                expected = quality is Quality.BURNOUT or bound_to_deviate
+                words = _describe_event(frame, settings, channel, number)
+                # A burnt-out sensor reads off the scale. In STOP the device itself turns its events off.
+                expected = quality is Quality.BURNOUT
                 yield (
                     AlarmKey(unit, kind, channel),
                     ActiveCondition(Condition.SUPPRESSED if expected else Condition.ON, words),
                 )
 
 
-def _describe_event(frame: Frame, settings: Settings, channel: int, number: int) -> tuple[AlarmText, EventInput | None]:
-    """The words for an event that is on, and the value that it watches, as far as its settings are known."""
+def _describe_event(frame: Frame, settings: Settings, channel: int, number: int) -> AlarmText:
+    """The words for an event that is on, as far as its settings are known."""
     catalog = settings.readings.catalog
     type_item = catalog.item_for(ItemRole.EVENT_TYPE, number)
     value_item = catalog.item_for(ItemRole.EVENT_VALUE, number)
@@ -106,7 +105,7 @@ def _describe_event(frame: Frame, settings: Settings, channel: int, number: int)
             elif value_item:
                 against = point.setting(value_item.key)
     value = shown(frame, _WATCHED_BY_EVENT.get(watches, Row.PV), channel)
-    return AlarmText(what, value, "" if against is None or not value else str(against)), watches
+    return AlarmText(what, value, "" if against is None or not value else str(against))
 
 
 def module_active_conditions(unit: int, frame: Frame, settings: Settings, signals: Signals) -> ActiveConditions:

@@ -19,7 +19,7 @@ from historian.models.alarm_states import Condition
 _LOST_DELAYS = (3, 5)
 # For these, a different text means a different fault.
 _TEXT_MATTERS = (Kind.MODULE_ERROR, Kind.UNIT_ERROR, Kind.CT_HEATER)
-# These cannot be told while a channel's scale is unknown.
+# These cannot be told while a channel's scale or input is in doubt.
 _BY_QUALITY = (Kind.BURNOUT, Kind.INPUT_RANGE)
 _OFF = ActiveCondition(Condition.OFF, AlarmText())
 
@@ -116,7 +116,9 @@ class AlarmEvaluator:
         if alarm_key.kind in LIMITS:
             return not (self._limit_evaluator and self._limit_evaluator.cannot_evaluate(alarm_key))
         quality = frame.quality(alarm_key.channel)
-        return quality < Quality.MODULE_FAULT and not (quality is Quality.UNSCALED and alarm_key.kind in _BY_QUALITY)
+        if quality in (Quality.UNSCALED, Quality.INPUT_FAULT):
+            return alarm_key.kind not in _BY_QUALITY
+        return quality not in (Quality.MODULE_FAULT, Quality.MODULE_SILENT)
 
     def _debounce(self, alarm_key: AlarmKey, found: ActiveCondition, time: int, now: float) -> list[ConditionChange]:
         """Returns the change to the condition `found`, once that has lasted for its on or off delay."""

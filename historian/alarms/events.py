@@ -6,11 +6,11 @@ from contextlib import suppress
 import numpy as np
 
 from devices.catalog.items import Item
-from devices.catalog.points import Held
-from devices.catalog.readings import Readings, Unread
+from devices.catalog.points import Held, Unread
+from devices.catalog.readings import Readings
 from devices.catalog.settings import Settings
 from devices.errors import Refused
-from devices.frames import Frame, Quality, Row, Status
+from devices.frames import Frame, Row, Status, is_usable
 from devices.messages import Message
 from historian.alarms.device_alarms import name_of
 from historian.models.alarm_kinds import AlarmKey, AlarmText, Kind
@@ -41,7 +41,7 @@ class ModeChanges:
         self._statuses: dict[int, int] = {}
 
     def since_last(self, frame: Frame, settings: Settings) -> Events:
-        true = np.flatnonzero(frame.counts[Row.QUALITY] < Quality.UNUSED).tolist()
+        true = np.flatnonzero(is_usable(Row.STATUS, frame.counts[Row.QUALITY])).tolist()
         statuses = frame.counts[Row.STATUS].tolist()
         before, now = self._statuses, {frame.shape.channels[position]: statuses[position] for position in true}
         self._statuses = before | now

@@ -7,7 +7,7 @@ from typing import Any
 from django.db import transaction
 from django.utils.translation import gettext as _
 
-from devices.catalog.readings import Unread
+from devices.catalog.points import Unread
 from devices.channel_layer import announce
 from devices.errors import Refused
 from devices.models import Unit

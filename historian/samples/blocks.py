@@ -9,7 +9,7 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
-from devices.frames import WORST_USABLE, Quality, Row
+from devices.frames import VALUE_ROWS, Quality, Row
 from historian.models import Block
 from historian.samples import codec, rollups
 from historian.samples.codec import CODEC, Damaged
@@ -32,8 +32,8 @@ def field_of(row: Row) -> str:
 
 
 _CHUNK_COLUMNS = ("block_id", "channel", *map(field_of, Row))
-_ROLLUP_COLUMNS = ("block_id", *map(field_of, WORST_USABLE), "channel", "decimals", "measure")
-_NO_BLOBS = [b""] * len(WORST_USABLE)
+_ROLLUP_COLUMNS = ("block_id", *map(field_of, VALUE_ROWS), "channel", "decimals", "measure")
+_NO_BLOBS = [b""] * len(VALUE_ROWS)
 
 
 class Packed:
@@ -77,7 +77,7 @@ def _rollups(scans: Scans) -> list[list[object]]:
         lines = [scans.channels.index(channel) for channel in channels]
         scales = list(dict.fromkeys(Scale.of(column, Row.PV) for column, _ in scans.columns(channels[0])))
         made: list[list[list[object]]] = [[[*_NO_BLOBS, channel, *scale] for channel in channels] for scale in scales]
-        for row in WORST_USABLE:
+        for row in VALUE_ROWS:
             masks = scans.usable(channels[0], row)
             holes = np.concatenate([gaps, times[~np.any(list(masks.values()), axis=0)]]) if masks else gaps
             for scale, usable in masks.items():

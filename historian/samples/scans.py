@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from devices.frames import WORST_USABLE, Column, Frame, Row, Shape, stale_after
+from devices.frames import Column, Frame, Row, Shape, is_usable, stale_after
 from historian.samples.times import SECOND
 
 Times: TypeAlias = NDArray[np.int64]
@@ -91,7 +91,7 @@ class Scans:
 
     def usable(self, channel: int, row: Row) -> dict[Scale, Mask]:
         """The scans in which the series has a true value, by the scale of that value."""
-        true = self.line(channel, Row.QUALITY) <= WORST_USABLE[row]
+        true = is_usable(row, self.line(channel, Row.QUALITY))
         masks: dict[Scale, Mask] = {}
         for column, during in self.columns(channel):
             if column.has(row):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from devices.errors import Refused
-from devices.frames import WORST_USABLE, Row
+from devices.frames import VALUE_ROWS, Row
 from devices.messages import Message
 from devices.models import Unit
 from historian.samples.blocks import field_of
@@ -14,7 +14,7 @@ from historian.samples.scans import Scale
 from historian.samples.times import DAY, HOUR, MINUTE
 from historian.samples.traces import Statistics, Trace
 
-ITEMS = {field_of(row): row for row in WORST_USABLE}
+ITEMS = {field_of(row): row for row in VALUE_ROWS}
 MOST_SERIES = 64
 MOST_POINTS = 1_000_000
 

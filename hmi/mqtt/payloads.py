@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from django.conf import settings
 
-from devices.frames import WORST_USABLE, Column, Frame, Quality, Row, stale_after
+from devices.frames import VALUE_ROWS, Column, Frame, Quality, Row, stale_after
 from historian.models import Alarm
 from historian.models.alarm_kinds import Priority
 from historian.models.alarm_states import WAITING, Condition
@@ -95,11 +95,11 @@ def _measured(column: Column, counts: list[int]) -> str:
     quality = Quality(counts[Row.QUALITY])
     figures = ",".join(
         f'"{name}":{Decimal(counts[row]).scaleb(-column.decimals_of(row)):f}'
-        if quality <= WORST_USABLE[row] and column.has(row)
+        if quality in VALUE_ROWS[row] and column.has(row)
         else f'"{name}":null'
         for row, name in _MEASURED.items()
     )
-    flags = status_words(counts[Row.STATUS]) if quality <= WORST_USABLE[Row.STATUS] else None
+    flags = status_words(counts[Row.STATUS]) if quality in VALUE_ROWS[Row.STATUS] else None
     return f'"quality":"{quality.word}",{figures},"unit":{_json(column.measure)},"status":{_json(flags)}'
 
 
