@@ -7,15 +7,17 @@ from enum import Enum, auto
 from random import Random
 from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
-from devices.catalog.forms import Text
+from devices.catalog.forms import Number, Text
 from devices.catalog.items import Catalog, Item, Scope
 from devices.catalog.layout import Layout
 from devices.catalog.points import Point, count_of
 from devices.clock import SYSTEM_CLOCK, Clock
 from devices.errors import BadTarget, Refused
 from devices.links.endpoint import Scheme
+from devices.protocols.modbus import Fault
 from devices.simulator.physics.loop import Loop, Setup
 from devices.simulator.physics.zone import Zone
+from devices.simulator.quirks import Quirk
 
 if TYPE_CHECKING:
     from devices.simulator.wires.melsec import Plc, PlcPartner
@@ -58,6 +60,13 @@ class Device(ABC):
     rkc_pause_seconds: ClassVar[float] = 0.002
     # How many TCP clients it serves at once.
     most_clients: ClassVar[int | None] = None
+    possible_quirks: ClassVar[frozenset[Quirk]] = frozenset()
+    # The bit in `module_error` of each kind of error that can be asked for.
+    module_errors: ClassVar[Mapping[str, int]] = {}
+    # Where a manual names no exception for it, a unit gives one that could be taken for something else.
+    self_diagnosis_fault: ClassVar[Fault] = Fault.DEVICE
+    # Whether it reports trouble in reaching its modules. It is None for a family that cannot.
+    internal_error: bool | None = None
 
     def __init__(self, layout: Layout, *, address: int = 0, clock: Clock = SYSTEM_CLOCK) -> None:
         self.layout = layout
@@ -65,6 +74,10 @@ class Device(ABC):
         self.clock = clock
         # Set to a list to keep every write that arrives.
         self.writes: list[Write] | None = None
+        self.quirks: set[Quirk] = set()
+        self.failed_self_diagnosis = False
+        # The address switches of temperature modules that have stopped answering.
+        self.silent: set[int] = set()
         self.loops = {
             channel: Loop(Zone(random=Random(channel)))
             for channel in layout.locations(self.catalog["pv"])
@@ -74,6 +87,10 @@ class Device(ABC):
         self._setups: dict[int, Setup] = {}
         self._absent: dict[tuple[Item, int | None, int | None], bool] = {}
         self._stepped_to = clock.monotonic()
+        self._busy_until = 0.0
+        self._ack_delay = 0.0
+        # What a point still shows after a write, and until when.
+        self._old: dict[tuple[Item, int | None, int | None], tuple[int, float]] = {}
 
     @classmethod
     @abstractmethod
@@ -123,6 +140,36 @@ class Device(ABC):
     def begin_request(self) -> None:
         self.advance()
 
+    def refuses_to_give(self, item: Item) -> bool:
+        """Whether a read of the item draws an exception, or EOT."""
+        return False
+
+    @property
+    def processing_seconds(self) -> float:
+        """The longest that the manual allows a temperature module for a setting."""
+        return self.catalog.kinds[self.catalog["pv"].module].settle_seconds
+
+    def note_write(self) -> None:
+        self._ack_delay = self.processing_seconds if Quirk.LATE_ACK in self.quirks else 0
+
+    def take_ack_delay(self) -> float:
+        """How much later than usual it answers the request that it has just had."""
+        delay, self._ack_delay = self._ack_delay, 0
+        return delay
+
+    def be_busy(self, seconds: float) -> None:
+        self._busy_until = self.clock.monotonic() + seconds
+
+    def mend(self) -> None:
+        self.failed_self_diagnosis = False
+        self.internal_error = self.internal_error and False
+        self.silent.clear()
+        self.be_busy(0)
+        for channel, loop in self.loops.items():
+            loop.zone.burnout = loop.zone.heater_broken = loop.zone.relay_welded = False
+            if self.module_errors:
+                self.poke(self.point("pv", channel).beside("module_error"), 0)
+
     def size(self, item: Item) -> int:
         """How many registers the item has."""
         if item.scope is Scope.UNIT:
@@ -138,7 +185,7 @@ class Device(ABC):
         value = Decimal(count).scaleb(-point.decimals)
         if point.absence:
             return WriteEffect.NO_SUCH_FUNCTION
-        if point.lock(value):
+        if point.lock(value) or self.clock.monotonic() < self._busy_until:
             return WriteEffect.LOCKED
         try:
             point.check_range(value)
@@ -166,7 +213,18 @@ class Device(ABC):
         if ref not in self._absent:
             fitted = number in self.layout.locations(item)
             self._absent[ref] = not fitted or bool(self.point(item.key, number, bank).absence)
-        return None if self._absent[ref] else self.held(item, number, bank)
+        if self._absent[ref]:
+            return None
+        if self._old and (old := self._old.get(self._ref(*ref))) and self.clock.monotonic() < old[1]:
+            return old[0]
+        return self.held(item, number, bank)
+
+    def default_where_absent(self, item: Item) -> int | None:
+        """What a channel that is not fitted reads, under the quirk that it reads a default."""
+        if isinstance(item.factory, int) and isinstance(item.form, Number):
+            decimals = item.form.decimals if isinstance(item.form.decimals, int) else 0
+            return int(Decimal(item.factory).scaleb(decimals))
+        return None
 
     def write(self, item: Item, number: int | None, count: int, bank: int | None = None) -> WriteEffect:
         if item.read_only or isinstance(item.form, Text):
@@ -177,7 +235,11 @@ class Device(ABC):
             point = self.point(item.key, number, bank)
             effect = self.refusal(point, count) or WriteEffect.STORED
             if effect is WriteEffect.STORED:
+                if Quirk.LATE_SETTING in self.quirks:
+                    shown = self.read(item, number, bank) or 0
+                    self._old[self._ref(item, number, bank)] = shown, self.clock.monotonic() + self.processing_seconds
                 self.store(point, count)
+        self.note_write()
         if self.writes is not None:
             self.writes.append(Write(item.key, number, count, bank, effect))
         return effect

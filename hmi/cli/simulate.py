@@ -14,14 +14,21 @@ from devices.errors import DeviceError
 from devices.links.endpoint import Endpoint, Scheme
 from devices.simulator.families.srx_plc import side_by_side
 from devices.simulator.faults import FAULT_HELP, inject
+from devices.simulator.quirks import MEANINGS, Quirk
 from devices.simulator.running import device_class, running
+from devices.simulator.wires.gateway import Gateway
 from devices.simulator.wires.wire import Wire
 from hmi.cli.common import MODEL
 from hmi.runtime import event_loop
 from hmi.runtime.output import queue_output
 
+_QUIRK_HELP = "\n".join(f"  {quirk:28}{meaning}" for quirk, meaning in MEANINGS.items())
 
-@click.command(epilog=f"\b\nFaults, to give with --fault or to type while it runs:\n{FAULT_HELP}")
+
+@click.command(
+    epilog=f"\b\nFaults, to give with --fault or to type while it runs:\n{FAULT_HELP}\n\n"
+    f"\b\nQuirks, each another way to read the manual:\n{_QUIRK_HELP}"
+)
 @click.argument("model", type=MODEL)
 @click.option("--protocol", type=click.Choice([scheme.value for scheme in Scheme]), help="Default: the model's usual.")
 @click.option("--host", default="127.0.0.1", show_default=True)
@@ -33,6 +40,16 @@ from hmi.runtime.output import queue_output
 @click.option("--factory", is_flag=True, help="Start with factory settings, in STOP, instead of running.")
 @click.option("--paced", is_flag=True, help="Send bytes no faster than a serial line would.")
 @click.option("--echo", is_flag=True, help="Repeat the host's bytes, as a two-wire adapter may.")
+@click.option("--gateway", is_flag=True, help="Put the units on a serial line behind a Modbus/TCP gateway.")
+@click.option("--quiet-gateway", is_flag=True, help="The same, with one that sends nothing for a silent unit.")
+@click.option(
+    "--quirk",
+    "quirks",
+    type=click.Choice([quirk.value for quirk in Quirk]),
+    multiple=True,
+    metavar="QUIRK",
+    help="May be repeated.",
+)
 @click.option("--fault", "faults", multiple=True, metavar="FAULT", help="Such as burnout:3. May be repeated.")
 def simulate(
     model: str,
@@ -46,17 +63,26 @@ def simulate(
     factory: bool,
     paced: bool,
     echo: bool,
+    gateway: bool,
+    quiet_gateway: bool,
+    quirks: Sequence[str],
     faults: Sequence[str],
 ) -> None:
     """Run a simulated unit until interrupted."""
     family = device_class(model)
     make = family.build if factory else family.example
     devices = [make(modules, address=address) for address in dict.fromkeys(addresses or [0])]
-    scheme = Scheme(protocol or family.schemes[0])
+    if impossible := sorted(set(quirks) - family.possible_quirks):
+        possible = ", ".join(sorted(family.possible_quirks))
+        raise click.UsageError(f"{model} has no quirk {impossible[0]}. It has {possible}.")
+    for device in devices:
+        device.quirks = set(map(Quirk, quirks))
+    through = Gateway(reports_silence=not quiet_gateway) if gateway or quiet_gateway else None
+    scheme = Scheme(protocol or (Scheme.MODBUS_TCP if through else family.schemes[0]))
     endpoint = Endpoint(scheme, host, port, baud) if scheme.on_socket else Endpoint(scheme, pty, baud=baud)
     if scheme is Scheme.MELSEC and scheme in family.schemes:
         side_by_side(devices)
-    wire = Wire(devices, endpoint, paced=paced, echo=echo)
+    wire = Wire(devices, endpoint, paced=paced, echo=echo, gateway=through)
     for fault in faults:
         inject(wire, devices[0], fault)
 

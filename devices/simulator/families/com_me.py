@@ -12,10 +12,12 @@ from devices.catalog.points import Point
 from devices.clock import SYSTEM_CLOCK, Clock
 from devices.errors import BadTarget
 from devices.links.endpoint import DIRECT_SCHEMES
+from devices.protocols.modbus import Fault
 from devices.simulator.device import WriteEffect
 from devices.simulator.families.srz import SrzDevice
 from devices.simulator.modules import parse_modules
 from devices.simulator.physics.loop import Loop
+from devices.simulator.quirks import OF_SRZ, Quirk
 from devices.simulator.wires.modbus import AreaSlave, ModbusSlave
 from devices.simulator.wires.rkc import RkcStation
 
@@ -24,6 +26,7 @@ _MOST_MODULES = 30
 _FIRST_BAD_REGISTER = 0x9000
 _STARTUP_SECONDS = 10
 _BUSY_SECONDS = 5
+_INTERNAL_COMMUNICATION_ERROR = 16
 # The COM-ME's manual lists no sensor ranges. These, in °C, are typical of each sensor.
 _RANGES = {
     0: (-200, 1372), 1: (-200, 1200), 2: (-50, 1768), 3: (-50, 1768), 4: (0, 1800), 5: (-200, 1000),
@@ -35,6 +38,9 @@ _SLOT_COUNTS = {"tio_slots": "Z-TIO", "dio_slots": "Z-DIO", "ct_slots": "Z-CT"}
 class ComMe(SrzDevice):
     catalog = CATALOG
     schemes = DIRECT_SCHEMES
+    possible_quirks = OF_SRZ | {Quirk.ABSENT_DEFAULTS}
+    self_diagnosis_fault = Fault.ADDRESS
+    internal_error = False
 
     def __init__(self, layout: Layout, *, address: int = 0, clock: Clock = SYSTEM_CLOCK) -> None:
         super().__init__(layout, address=address, clock=clock)
@@ -109,11 +115,22 @@ class ComMe(SrzDevice):
         return 100 if item.slots else super().size(item)
 
     def read(self, item: Item, number: int | None, bank: int | None = None) -> int | None:
-        return super().read(item, number, bank) if self._collected or item.key == "system_state" else None
+        if not self._collected and item.key != "system_state":
+            return None
+        if (self.silent or self.quirks) and not self._is_answering(item, number):
+            return self.default_where_absent(item) if Quirk.ABSENT_DEFAULTS in self.quirks else None
+        return super().read(item, number, bank)
+
+    def _is_answering(self, item: Item, number: int | None) -> bool:
+        location = self.layout.locations(item).get(number)
+        module = location and location.module
+        return location is not None and not (module and module.kind == "Z-TIO" and module.address in self.silent)
 
     def refusal(self, point: Point, count: int) -> WriteEffect | None:
         request, until = self._busy.get(point.location.module, (0, 0))
-        if not self._collected or (request != self._requests and self.clock.monotonic() < until):
+        if not (self._collected and self._is_answering(point.item, point.number)):
+            return WriteEffect.LOCKED
+        if request != self._requests and self.clock.monotonic() < until:
             return WriteEffect.LOCKED
         if point.item.key in ("scale_high", "scale_low") and TEMPERATURE_INPUT(point):
             low, high = self._sensor_range(point)
@@ -207,7 +224,7 @@ class ComMe(SrzDevice):
         return (low * 9 // 5 + 32, high * 9 // 5 + 32) if point.beside("pv").measure == "°F" else (low, high)
 
     def _unit_error(self, _: Point) -> int:
-        errors = 0
+        errors = _INTERNAL_COMMUNICATION_ERROR if self.internal_error else 0
         for number in self.layout.locations(CATALOG["module_error"]):
             errors |= self.held(CATALOG["module_error"], number, None)
         return errors

@@ -16,8 +16,10 @@ from devices.links.endpoint import Scheme
 from devices.protocols.modbus import Fault, Function
 from devices.simulator.families.srv_srx import SrvSrxDevice
 from devices.simulator.modules import parse_modules
+from devices.simulator.quirks import OF_INITIAL_SETTINGS, Quirk
 from devices.simulator.wires.modbus import ModbusSlave, Refusal
 
+_SILENT = 1 << 13
 _READ_AND_WRITE = 0x17
 _MOST_READ_AND_WRITTEN = 118
 
@@ -28,6 +30,7 @@ class Srv(SrvSrxDevice):
     catalog = CATALOG
     schemes = (Scheme.MODBUS_TCP,)
     most_clients = 1
+    possible_quirks = OF_INITIAL_SETTINGS | {Quirk.ABSENT_DEFAULTS, Quirk.RELEASE_STAYS_ON, Quirk.DEGREES_AT_ONCE}
 
     def __init__(self, layout: Layout, *, address: int = 0, clock: Clock = SYSTEM_CLOCK) -> None:
         self.ready_at = 0.0
@@ -77,6 +80,9 @@ class Srv(SrvSrxDevice):
 
     def read(self, item: Item, number: int | None, bank: int | None = None) -> int | None:
         """Reads from the unit's copy, which is renewed every 100 ms for each channel."""
+        if Quirk.ABSENT_DEFAULTS in self.quirks and number not in self.layout.locations(item):
+            is_empty = (number or 0) - 1 not in self.loops or (number or 0) % 2 == 1
+            return _SILENT * is_empty if item.key == "tio_state" else self.default_where_absent(item)
         cycle = self.clock.monotonic() // (0.1 * len(self.loops))
         if cycle != self._copied_in:
             self._copy = {}
@@ -85,20 +91,37 @@ class Srv(SrvSrxDevice):
             self._copy[item, number] = super().read(item, number)
         return self._copy[item, number]
 
+    def store(self, point: Point, count: int) -> None:
+        super().store(point, count)
+        if point.item.key == "temperature_unit" and Quirk.DEGREES_AT_ONCE in self.quirks:
+            self.take_up_inputs()
+
     def first_value(self, point: Point) -> Decimal:
         cools = point.location.module is not None and len(point.location.module.channels) == 1
-        own = {"input_type": 3, "control_action": 2 if cools else 1, "heat_cool": cools, "output_low": 100 * cools}
+        own = {"input_type": 3, "control_action": 2 if cools else 1, "output_low": 100 * cools}
         return Decimal(own[point.item.key]) if point.item.key in own else super().first_value(point)
 
     def running(self, channel: int) -> bool:
         return super().running(channel) and (channel - 1) // 2 not in self.open_contacts
 
     def make_monitors(self) -> dict[str, Callable[[Point], float]]:
-        return {**super().make_monitors(), "mv_cool": lambda point: self.loop(point).mv_cool, "tio_state": self._state}
+        return {
+            **super().make_monitors(),
+            "mv_cool": lambda point: self.loop(point).mv_cool,
+            "heat_cool": lambda point: point.setting("control_action") >= 2,
+            "tio_state": self._state,
+        }
 
     def _state(self, point: Point) -> int:
         channel, (silent, faulty) = point.channel or 0, self.module_states(point)
-        return self.event_state(point) | (channel % 2 and self.running(channel)) << 12 | silent << 13 | faulty << 15
+        running = channel % 2 and self.running(channel)
+        return (
+            self.event_state(point)
+            | running << 12
+            | silent << 13
+            | (channel in self.setting_errors) << 14
+            | faulty << 15
+        )
 
 
 class _SrvSlave(ModbusSlave):

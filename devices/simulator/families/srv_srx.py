@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from decimal import Decimal
 from functools import cached_property, partial
+from typing import ClassVar
 
 from devices.catalog.events import EventInput, Side
 from devices.catalog.families.srv_srx.rules import FAHRENHEIT, LINEAR
@@ -15,6 +16,7 @@ from devices.simulator.device import Device, WriteEffect
 from devices.simulator.physics.events import EventSetup
 from devices.simulator.physics.loop import Loop, Setup
 from devices.simulator.physics.pid import Tuning
+from devices.simulator.quirks import OF_INITIAL_SETTINGS, Quirk
 
 _EVENT_TYPES = {
     1: (EventInput.PV, Side.HIGH),
@@ -29,12 +31,14 @@ _CANCELS_AUTOTUNING = ("sv", "pv_bias", "at_bias", "manual", "operation_mode")
 
 
 class SrvSrxDevice(Device):
+    module_errors = {"backup": 1, "input": 16, "ct": 32}
+    # Monitors that the manual lists among the initial settings.
+    listed_as_initial: ClassVar[tuple[str, ...]] = ()
+
     def __init__(self, layout: Layout, *, address: int = 0, clock: Clock = SYSTEM_CLOCK) -> None:
         super().__init__(layout, address=address, clock=clock)
-        # The manuals leave open what initial settings read as outside their mode.
-        self.hides_initial_settings = False
-        # The address switches of modules that have stopped answering.
-        self.silent: set[int] = set()
+        # The channels whose last setting was out of range.
+        self.setting_errors: set[int | None] = set()
         self._inputs: dict[int | None, tuple[int, ...]] = {}
         self.take_up_inputs()
         self.step(self.step_seconds)
@@ -58,8 +62,19 @@ class SrvSrxDevice(Device):
         return super().held(item, number, bank)
 
     def read(self, item: Item, number: int | None, bank: int | None = None) -> int | None:
-        hidden = item.needs_initial_mode and self.hides_initial_settings and not self._in_initial_mode
+        is_initial = item.needs_initial_mode or item.key == "module_kinds"
+        hidden = is_initial and not self.quirks.isdisjoint(OF_INITIAL_SETTINGS) and not self._in_initial_mode
         return None if hidden else super().read(item, number, bank)
+
+    def refuses_to_give(self, item: Item) -> bool:
+        is_initial = item.needs_initial_mode or item.key in self.listed_as_initial
+        return is_initial and Quirk.INITIAL_SETTINGS_REFUSED in self.quirks and not self._in_initial_mode
+
+    def write(self, item: Item, number: int | None, count: int, bank: int | None = None) -> WriteEffect:
+        effect = super().write(item, number, count, bank)
+        if self.catalog.is_of_a_loop(item):
+            (self.setting_errors.add if effect is WriteEffect.OUT_OF_RANGE else self.setting_errors.discard)(number)
+        return effect
 
     def refusal(self, point: Point, count: int) -> WriteEffect | None:
         if point.item.needs_initial_mode and not self._in_initial_mode:
@@ -71,7 +86,8 @@ class SrvSrxDevice(Device):
     def store(self, point: Point, count: int) -> None:
         if point.item.key in _CANCELS_AUTOTUNING and count != point.held:
             self.poke(point.beside("autotune"), 0)
-        if count not in point.item.momentary:
+        stays_on = point.item.key == "interlock_release" and Quirk.RELEASE_STAYS_ON in self.quirks
+        if stays_on or count not in point.item.momentary:
             self.poke(point, count)
 
     def first_value(self, point: Point) -> Decimal:

@@ -14,6 +14,7 @@ from devices.catalog.points import Point
 from devices.clock import SYSTEM_CLOCK, Clock
 from devices.errors import BadTarget
 from devices.links.endpoint import Scheme
+from devices.protocols.modbus import Fault
 from devices.simulator.device import WriteEffect
 from devices.simulator.families.srv_srx import SrvSrxDevice
 from devices.simulator.families.srx_plc import SrxPartner
@@ -22,6 +23,7 @@ from devices.simulator.families.srx_wires import SrxSlave, SrxStation
 from devices.simulator.modules import parse_modules
 from devices.simulator.physics.loop import Setup
 from devices.simulator.physics.zone import Zone
+from devices.simulator.quirks import OF_INITIAL_SETTINGS, OF_THE_RKC_PROTOCOL, Quirk
 from devices.simulator.wires.melsec import Plc, PlcPartner
 from devices.simulator.wires.modbus import ModbusSlave
 from devices.simulator.wires.rkc import RkcStation
@@ -40,6 +42,9 @@ class Srx(SrvSrxDevice):
     reply_seconds = 0.006
     rtu_pause_bits = 30
     rkc_pause_seconds = 0.001
+    possible_quirks = OF_THE_RKC_PROTOCOL | OF_INITIAL_SETTINGS | {Quirk.LEVEL_NUMBERS, Quirk.SHARED_PLC_LINE}
+    self_diagnosis_fault = Fault.ADDRESS
+    listed_as_initial = ("module_kinds", "tio_state", "program_state")
     _partner: SrxPartner | None = None
 
     @classmethod
@@ -162,6 +167,7 @@ class Srx(SrvSrxDevice):
             "segment_time_left": ("time_left", 0),
             "pattern_runs": ("runs", 0),
             "end_state": ("ended", 0),
+            "pattern_end_state": ("ended", 0),
             "wait_state": ("waiting", 0),
         }
         return {
@@ -169,6 +175,8 @@ class Srx(SrvSrxDevice):
             **{key: partial(self._of_program, *fact) for key, fact in position.items()},
             **{f"do_state{part}": partial(_same_as, f"do_manual{part}") for part in ("", "_13", "_21")},
             "time_unit": partial(_same_as, "segment_time_unit"),
+            "time_signals": lambda point: int(self._of_program("time_signals", 0, point)) & 0xFF,
+            "time_signals_upper": lambda point: int(self._of_program("time_signals", 0, point)) >> 8,
             "tio_state": self._state,
             "program_state": self._program_state,
             "level": lambda point: self._level(point.channel or 0),
@@ -191,7 +199,7 @@ class Srx(SrvSrxDevice):
 
     def _state(self, point: Point) -> int:
         silent, faulty = self.module_states(point)
-        return self.event_state(point) | silent << 8 | faulty << 9
+        return self.event_state(point) | (point.channel in self.setting_errors) << 7 | silent << 8 | faulty << 9
 
     def _program_state(self, point: Point) -> int:
         bits = {"end_state": 0, "pattern_end_state": 1, "wait_state": 2, "autotune": 3, "hold": 7}

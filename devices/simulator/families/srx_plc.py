@@ -21,6 +21,7 @@ from devices.catalog.items import Item, Scope
 from devices.protocols.melsec import Area
 from devices.protocols.modbus import from_word
 from devices.simulator.device import Device, WriteEffect
+from devices.simulator.quirks import Quirk
 from devices.simulator.wires.melsec import Plc, PlcPartner
 from devices.simulator.wires.modbus import Refusal
 
@@ -90,6 +91,8 @@ class SrxPartner(PlcPartner):
             if transfer := self._under_way:
                 self._finish(transfer)
                 self._due += cycle
+            elif busy_until := self._line_busy_until():
+                self._due = busy_until
             elif transfer := self._asked_for():
                 self._due += self._begin(transfer) * self.pace
             else:
@@ -97,6 +100,13 @@ class SrxPartner(PlcPartner):
                 self._flag ^= cycles & 1
                 self._write_monitors()
                 self._due += cycles * cycle
+
+    def _line_busy_until(self) -> float | None:
+        """When the transfer of another unit on the same line to the PLC ends."""
+        if Quirk.SHARED_PLC_LINE not in self._device.quirks:
+            return None
+        others = (other for other in self._plc.partners if isinstance(other, SrxPartner) and other._under_way)
+        return max((other._due for other in others if other._due > self._due), default=None)
 
     def _asked_for(self) -> Transfer | None:
         return next((Transfer(word, request) for word, request in _SECONDS if self._get(word) == request), None)

@@ -26,6 +26,19 @@ class Program:
         """The time left in the segment, in the unit of the segment times."""
         return max(0, self._stored("segment_time") - self.elapsed)
 
+    @property
+    def time_signals(self) -> int:
+        """A bit for each output that one of the pattern's time signals has on now."""
+        outputs = 0
+        for signal in range(1, 17) if not self.ended else ():
+            if output := int(self._stored("signal_output", signal)):
+                on, off = (
+                    (self._stored(f"signal_{end}_segment", signal), self._stored(f"signal_{end}_time", signal))
+                    for end in ("on", "off")
+                )
+                outputs |= (on <= (self.segment, self.elapsed) < off) << output - 1
+        return outputs
+
     def advance(self, seconds: float, pv: float) -> int | None:
         """Runs the program on. Returns the pattern to go on with, if this one has ended and links to another."""
         self.elapsed += seconds / (60 if self.running.setting("time_unit") == 3 else 1)
@@ -58,8 +71,8 @@ class Program:
             self.segment, self.runs = 1, self.runs if again else 0
         return None if again else linked or None
 
-    def _stored(self, key: str) -> float:
+    def _stored(self, key: str, index: int | None = None) -> float:
         point = self.running.beside(key)
         pattern = int(self.running.value)
-        bank = (pattern - 1) * 16 + self.segment if "segment" in point.item.indexes else pattern
+        bank = (pattern - 1) * 16 + (index or self.segment) if "segment" in point.item.indexes else pattern
         return float(replace(point, bank=bank).value)

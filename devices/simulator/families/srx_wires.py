@@ -11,6 +11,7 @@ from devices.catalog.points import Point
 from devices.protocols import modbus
 from devices.protocols.modbus import Fault
 from devices.simulator.device import Device, WriteEffect
+from devices.simulator.quirks import Quirk
 from devices.simulator.wires.modbus import ModbusSlave, Refusal
 from devices.simulator.wires.rkc import RkcStation
 
@@ -97,6 +98,21 @@ class SrxStation(RkcStation):
         super().__init__(device, address=device.address, label_digits=2, block_limit=int(device.get("block_length")))
         self._doomed: dict[tuple[Item, int | None], tuple[str, float]] = {}
 
+    def fields(self, item: Item, bank: int | None) -> dict[int | None, str]:
+        if not self._has_levels(item):
+            return super().fields(item, bank)
+        of_a_level = CATALOG[item.level_key or ""]
+        return {
+            channel: f",{channel:02} ".join(
+                f"{level} {self.spell(of_a_level, channel, level).rjust(item.width)}"
+                for level in range(1, of_a_level.indexes["segment"] + 1)
+            )
+            for channel in self.device.labels(item)
+        }
+
+    def _has_levels(self, item: Item) -> bool:
+        return bool(item.level_key) and Quirk.LEVEL_NUMBERS in self.device.quirks
+
     def spell(self, item: Item, number: int | None, bank: int | None) -> str:
         text, until = self._doomed.get((item, number), ("", 0))
         return text if self.device.clock.monotonic() < until else super().spell(item, number, bank)
@@ -106,7 +122,7 @@ class SrxStation(RkcStation):
         return None if malformed else super().count(point, text)
 
     def store(self, item: Item, number: int | None, text: str, bank: int | None) -> bool:
-        if item.indexes:
+        if item.indexes or self._has_levels(item):
             return False
         if super().store(item, number, text, bank):
             return True

@@ -17,6 +17,7 @@ from devices.simulator.families import srz_effects
 from devices.simulator.physics.events import EventSetup
 from devices.simulator.physics.loop import Loop, Setup
 from devices.simulator.physics.pid import Tuning
+from devices.simulator.quirks import OF_SRZ, Quirk
 
 _SIDES = (Side.HIGH, Side.LOW, Side.OUTSIDE, Side.INSIDE)
 _EVENT_TYPES = {
@@ -35,6 +36,9 @@ _HEAT_COOL_ACTIONS = (2, 3, 4)
 
 
 class SrzDevice(Device):
+    possible_quirks = OF_SRZ
+    module_errors = {"backup": 2, "input": 4}
+
     @abstractmethod
     def running(self, point: Point) -> bool: ...
 
@@ -100,6 +104,7 @@ class SrzDevice(Device):
             events={event: setup for event in range(1, 5) if (setup := self._event_setup(pv, event))},
             heater_break_amperes=number("hba"),
             heater_break_samples=int(number("hba_delay")),
+            heater_alarm_by_share=bool(number("hba_type")),
             loop_break_seconds=number("lba_time") if number("ev4_type") == _SPECIAL_TYPE else 0,
         )
 
@@ -108,12 +113,16 @@ class SrzDevice(Device):
         if key == "interlock_release":
             for event in self.loop(point).events.values() if count else ():
                 event.release()
+            if Quirk.RELEASE_STAYS_ON in self.quirks:
+                self.poke(point, count)
         elif count != point.held:
             if key == "manual" and count and not point.setting("mv_transfer"):
                 loop = self.loop(point)
                 self.poke(
                     point.beside("manual_output"), round(10 * (loop.mv if loop.mv > 0 else -max(loop.mv_cool, 0)))
                 )
+            if key == "manual" and not count and point.setting("pv_transfer"):
+                self.poke(point.beside("sv"), int(point.beside("pv").held))
             if key == "area":
                 self._soaked.pop(point.channel, None)
             srz_effects.store(self, point, count)

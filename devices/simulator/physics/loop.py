@@ -9,6 +9,7 @@ from devices.simulator.physics.pid import Autotuner, Pid, Tuning
 from devices.simulator.physics.zone import Zone
 
 _HEATER_SAMPLE_SECONDS = 0.5
+_HEATER_SHARE = 0.3
 _LOOP_BREAK_DEGREES = 2
 
 
@@ -35,6 +36,8 @@ class Setup:
     events: dict[int, EventSetup] = field(default_factory=dict)
     heater_break_amperes: float = 0
     heater_break_samples: int = 5
+    # The set value is the normal current, and the alarm comes at a share of it.
+    heater_alarm_by_share: bool = False
     loop_break_seconds: float = 0
 
 
@@ -126,7 +129,10 @@ class Loop:
     def _judge_heater(self, seconds: float, setup: Setup) -> None:
         limit = setup.heater_break_amperes
         on = self.mv > 0
-        wrong = setup.running and bool(limit) and (self.current < limit if on else self.current > limit)
+        least, most = (
+            (limit * (1 - _HEATER_SHARE), limit * _HEATER_SHARE) if setup.heater_alarm_by_share else (limit, limit)
+        )
+        wrong = setup.running and bool(limit) and (self.current < least if on else self.current > most)
         self._heater_wrong_for = self._heater_wrong_for + seconds if wrong else 0
         due = wrong and self._heater_wrong_for >= setup.heater_break_samples * _HEATER_SAMPLE_SECONDS
         self.heater_break = due and on

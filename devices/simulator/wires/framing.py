@@ -12,6 +12,10 @@ from devices.simulator.wires.rkc import RkcStation
 _MBAP_SIZE = 7
 
 
+def is_one_tcp_request(data: bytes) -> bool:
+    return len(data) > _MBAP_SIZE and not any(data[2:4]) and int.from_bytes(data[4:6]) == len(data) - 6
+
+
 class Framing(ABC):
     """Splits the bytes of one connection into requests, and frames the replies."""
 
@@ -33,7 +37,7 @@ class TcpFraming(Framing):
         self._slave = slave
 
     def feed(self, data: bytes) -> bytes:
-        if len(data) <= _MBAP_SIZE or any(data[2:4]) or int.from_bytes(data[4:6]) != len(data) - 6:
+        if not is_one_tcp_request(data):
             return b""
         _, unit, transaction, pdu = modbus.TCP_FRAMER.decode(data)
         reply = self._slave.respond(pdu, on_tcp=True)

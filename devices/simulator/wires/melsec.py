@@ -27,7 +27,8 @@ class Plc:
     def __init__(self, devices: Sequence[Device]) -> None:
         self.memory = {area: [0] * size for area, size in _SIZES.items()}
         self.writable_in_run = True
-        self.partners = [device.plc_partner(self) for device in devices]
+        self.partners: list[PlcPartner] = []
+        self.partners += [device.plc_partner(self) for device in devices]
 
     def advance(self) -> None:
         for partner in self.partners:

@@ -9,6 +9,7 @@ from devices.catalog.items import Item, Scope
 from devices.protocols import modbus
 from devices.protocols.modbus import Fault, Function
 from devices.simulator.device import Device, WriteEffect
+from devices.simulator.quirks import Quirk
 
 _ADDRESS_AND_COUNT = struct.Struct(">HH")
 
@@ -45,6 +46,8 @@ class ModbusSlave:
             return None
         self.device.begin_request()
         try:
+            if self.device.failed_self_diagnosis:
+                raise Refusal(self.device.self_diagnosis_fault)
             if function not in (self.functions_on_tcp if on_tcp else self.functions_on_rtu):
                 raise Refusal(Fault.FUNCTION)
             return bytes([function]) + self.perform(function, pdu[1:])
@@ -76,6 +79,8 @@ class ModbusSlave:
         return range(address, address + count)
 
     def read(self, span: range) -> bytes:
+        if span.start in self.registers and self.device.refuses_to_give(self.registers[span.start][0]):
+            raise Refusal(Fault.ADDRESS)
         return struct.pack(f">{len(span)}H", *map(self.read_register, span))
 
     def write(self, span: range, words: Sequence[int]) -> None:
@@ -113,23 +118,36 @@ class AreaSlave(ModbusSlave):
         self.selected: dict[int | None, int] = defaultdict(lambda: 1)
         self._selectors = {selector + channel - 1: channel for channel in device.loops}
         self._offset = offset
+        # For each channel: the area that was selected before the last move, and until when that may still show.
+        self._before: dict[int | None, tuple[int, float]] = {}
         self._window = {
             register + offset: number for register, (item, number) in self.registers.items() if item.in_area
         }
 
     def read_register(self, register: int, bank: int | None = None) -> int:
         if register in self._selectors:
-            return self.selected[self._selectors[register]]
+            return self._area(self._selectors[register], Quirk.LATE_SELECTOR)
         if register in self._window:
-            return super().read_register(register - self._offset, self.selected[self._window[register]])
+            return super().read_register(register - self._offset, self._window_area(register))
         return super().read_register(register)
 
     def write_register(self, register: int, word: int, bank: int | None = None) -> None:
         if register in self._selectors:
             if not 1 <= word <= self.device.catalog.areas:
                 raise Refusal(Fault.VALUE)
-            self.selected[self._selectors[register]] = word
+            channel, device = self._selectors[register], self.device
+            self._before[channel] = self.selected[channel], device.clock.monotonic() + device.processing_seconds
+            self.selected[channel] = word
+            device.note_write()
         elif register in self._window:
-            super().write_register(register - self._offset, word, self.selected[self._window[register]])
+            super().write_register(register - self._offset, word, self._window_area(register))
         else:
             super().write_register(register, word)
+
+    def _window_area(self, register: int) -> int:
+        return self._area(self._window[register], Quirk.LATE_SELECTOR, Quirk.LATE_WINDOW)
+
+    def _area(self, channel: int | None, *late_under: Quirk) -> int:
+        before, until = self._before.get(channel, (0, 0))
+        is_late = not self.device.quirks.isdisjoint(late_under) and self.device.clock.monotonic() < until
+        return before if is_late else self.selected[channel]

@@ -3,9 +3,12 @@
 import asyncio
 import errno
 import os
+import socket
+import struct
 import sys
 from collections.abc import AsyncIterator, Iterator
 from contextlib import AbstractAsyncContextManager, asynccontextmanager, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 from devices.errors import BadTarget
@@ -32,7 +35,7 @@ def _query(wire: Wire) -> str:
 @asynccontextmanager
 async def _on_socket(wire: Wire) -> AsyncIterator[str]:
     endpoint = wire.endpoint
-    most_clients = 1 if endpoint.scheme.on_serial_line or wire.plc else wire.devices[0].most_clients
+    most_clients = 1 if endpoint.scheme.on_serial_line or wire.plc or wire.gateway else wire.devices[0].most_clients
     clients: set[asyncio.StreamWriter] = set()
 
     async def serve(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
@@ -40,7 +43,7 @@ async def _on_socket(wire: Wire) -> AsyncIterator[str]:
             if most_clients is None or len(clients) < most_clients:
                 clients.add(writer)
                 with suppress(ConnectionError):
-                    await wire.serve(lambda: reader.read(1024), writer.write)
+                    await wire.serve(lambda: reader.read(1024), writer.write, partial(_hang_up, writer))
         finally:
             clients.discard(writer)
             writer.close()
@@ -58,6 +61,13 @@ async def _on_socket(wire: Wire) -> AsyncIterator[str]:
         for writer in list(clients):
             writer.close()
         await asyncio.sleep(0)
+
+
+def _hang_up(writer: asyncio.StreamWriter, reset: bool) -> None:
+    if reset:
+        no_lingering = struct.pack("HH" if sys.platform == "win32" else "ii", 1, 0)
+        writer.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, no_lingering)
+    writer.transport.abort()
 
 
 @asynccontextmanager

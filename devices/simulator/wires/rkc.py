@@ -11,6 +11,7 @@ from devices.errors import BadReply
 from devices.protocols import rkc, rkc_text
 from devices.protocols.rkc import ACK, ENQ, EOT, NAK, RkcBlock
 from devices.simulator.device import Device, WriteEffect
+from devices.simulator.quirks import Quirk
 
 _HEADING = re.compile(r"(?:K(\d))?([A-Za-z]\w)(.*)", re.ASCII)
 _HOST_TIMEOUT = 3
@@ -56,6 +57,8 @@ class RkcStation:
         count = device.read(whole, number, bank)
         if count is None:
             return "0"
+        if number not in device.layout.locations(whole):
+            return str(count)
         if whole.upper_bits:
             count = count % _HALF if item is whole else count // _HALF
         return rkc_text.spell(item.form, Decimal(count).scaleb(-device.point(item.key, number, bank).decimals))
@@ -86,6 +89,7 @@ class RkcStation:
         self._heard = ""
         self._selected_text = ""
         self._blocks: list[bytes] = []
+        self._all_blocks: list[bytes] = []
         self._polled: tuple[Item, int | None] | None = None
 
     def _take(self, token: RkcBlock | bytes) -> bytes:
@@ -116,17 +120,28 @@ class RkcStation:
 
     def _send(self, item: Item | None, bank: int | None) -> bytes:
         self.device.begin_request()
-        if not item or not (fields := self.fields(item, bank if item.in_area else None)):
+        if (
+            not item
+            or self.device.refuses_to_give(item)
+            or not (fields := self.fields(item, bank if item.in_area else None))
+        ):
             return self.hang_up()
-        data = rkc_text.join_fields(fields, label_digits=self._label_digits, width=item.width)
+        width = 0 if Quirk.UNPADDED in self.device.quirks else item.width
+        data = rkc_text.join_fields(fields, label_digits=self._label_digits, width=width)
         self._polled = item, bank
-        self._blocks = rkc.blocks(f"{item.identifier}{data}", self.block_limit)
+        if Quirk.IDENTIFIER_IN_EVERY_BLOCK in self.device.quirks:
+            self._all_blocks = rkc.blocks(data, self.block_limit, start_of_each=item.identifier or "")
+        else:
+            self._all_blocks = rkc.blocks(f"{item.identifier}{data}", self.block_limit)
+        self._blocks = list(self._all_blocks)
         return self._blocks[0]
 
     def _go_on(self, token: RkcBlock | bytes, item: Item, bank: int | None) -> bytes:
         if token == ACK:
             del self._blocks[0]
             return self._blocks[0] if self._blocks else self._send(self.next_item(item), bank)
+        if token == NAK and Quirk.NAK_REPEATS_ALL in self.device.quirks:
+            self._blocks = list(self._all_blocks)
         return self._blocks[0] if token == NAK else self.hang_up()
 
     def _receive(self, block: RkcBlock) -> bytes:
