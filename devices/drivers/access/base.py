@@ -5,6 +5,7 @@ from typing import TypeAlias
 
 from devices.catalog.items import Item
 from devices.catalog.points import Held
+from devices.drivers.access.retries import Retries
 from devices.drivers.access.selector import Selector
 from devices.drivers.point_write import PointWrite
 from devices.frames import Counts, Row, Shape
@@ -22,6 +23,8 @@ class DecimalPointMoved(Exception):
 
 class Access(ABC):
     """How one protocol reaches the items of one unit."""
+
+    retries: Retries
 
     @abstractmethod
     def check_reachable(self, item: Item) -> None:

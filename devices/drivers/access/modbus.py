@@ -1,10 +1,9 @@
 from array import array
-from collections import deque
-from collections.abc import AsyncIterator, Collection, Iterable, Mapping, Sequence
+from collections.abc import AsyncIterator, Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import asynccontextmanager
 from dataclasses import dataclass
 from decimal import Decimal
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import chain
 
 import numpy as np
@@ -13,19 +12,29 @@ from numpy.typing import NDArray
 from devices.catalog.forms import Number
 from devices.catalog.items import Item
 from devices.catalog.points import Held, Point, count_of
+from devices.clock import SYSTEM_CLOCK
 from devices.drivers.access.base import Access, Numbers, Sampled, Values
-from devices.drivers.access.selector import Selector
+from devices.drivers.access.retries import Retries
+from devices.drivers.access.selector import Positions, Selector
 from devices.drivers.point_write import PointWrite
-from devices.errors import BadReply, NoReply, NotSent, Refused, Rejected, StartingUp, Unavailable
+from devices.errors import BadReply, NoReply, NotSent, Refused, Rejected, SelfDiagnosis, StartingUp, Unavailable
 from devices.frames import Counts, Shape
 from devices.links.link import Guard, OpenLink, unguarded
-from devices.messages import Message
+from devices.messages import Message, sentences
 from devices.protocols import modbus
 
 # On a serial line, unwanted registers cost more than a second request once there are about this many.
 _SERIAL_GAP = 16
 # Only these come from the device itself and say that it has stored nothing from the register at fault on.
 _REFUSALS_OF_A_WRITE = (modbus.Fault.FUNCTION, modbus.Fault.ADDRESS, modbus.Fault.VALUE, modbus.Fault.BUSY)
+SELF_DIAGNOSIS = Message(
+    "The unit refuses every request, which is how it reports a fault that it has found in itself. Look at its FAIL "
+    "lamp, and switch it off and on."
+)
+
+
+class _OutOfStep(NotSent):
+    """A late reply could pass for that of the read that was about to be sent."""
 
 
 @dataclass(frozen=True)
@@ -73,20 +82,34 @@ class _SamplePlan:
 class ModbusAccess(Access):
     """Reaches items by their Modbus registers.
 
-    With `spans_items`, a read may run across several items and the unused registers between them.
+    With `spans_items`, a read may run across several items and the unused registers between them. `always_serial` is
+    for a family that has no Ethernet, so that Modbus/TCP means a gateway. `when_initialising` is called at exception
+    06, in the one family that has it. From any other it is a gateway's.
     """
 
     most_written = modbus.MOST_WRITTEN
 
-    def __init__(self, link: OpenLink, slave: int, *, spans_items: bool, window: AreaWindow | None = None) -> None:
+    def __init__(
+        self,
+        link: OpenLink,
+        slave: int,
+        *,
+        spans_items: bool,
+        selector: Selector | None = None,
+        window: AreaWindow | None = None,
+        always_serial: bool = False,
+        when_initialising: Callable[[], None] | None = None,
+    ) -> None:
+        self.retries = Retries(link, slave)
         self._link = link
         self._slave = slave
         self._spans_items = spans_items
         self._window = window
-        self._selector = Selector()
+        self._selector = selector or Selector(SYSTEM_CLOCK, 0)
+        self._when_initialising = when_initialising
         self._serial = link.endpoint.scheme.on_serial_line
-        self._gap = _SERIAL_GAP if self._serial else modbus.MOST_READ
-        self._unanswered_counts: deque[int] = deque(maxlen=4)
+        self._gap = _SERIAL_GAP if self._serial or always_serial else modbus.MOST_READ
+        self._unanswered = link.stations.unanswered_reads[slave]
         self._plan: _SamplePlan | None = None
 
     def check_reachable(self, item: Item) -> None:
@@ -186,9 +209,11 @@ class ModbusAccess(Access):
         return words
 
     async def read_span(self, span: range) -> bytes:
-        if self._unanswered_counts:
-            await self._get_back_in_step()
-        return await self._read(span)
+        while True:
+            try:
+                return await self.retries.read(partial(self._read_once, span))
+            except _OutOfStep:
+                await self.read_span(self._unanswered.read_to_pass_them())
 
     async def write_words(self, words: Mapping[int, int], *, patience: float = 0, guard: Guard = unguarded) -> None:
         for index, span in enumerate(spans(words, longest=modbus.MOST_WRITTEN, gap=0)):
@@ -208,31 +233,28 @@ class ModbusAccess(Access):
     def _registers(self, item: Item, numbers: Numbers, offset: int) -> tuple[int, ...]:
         return _evenly_spaced(self.register(item, 1) + offset, self.register(item, 2) + offset, tuple(numbers))
 
-    async def _read(self, span: range) -> bytes:
+    async def _read_once(self, span: range) -> bytes:
+        def check_in_step() -> None:
+            if self._unanswered.could_pass_for(span):
+                raise _OutOfStep
+
         request = modbus.read(span.start, len(span), slave=self._slave, transaction=self._transaction())
         try:
-            return await self._link.exchange(request)
+            data = await self._link.exchange(request, guard=check_in_step)
         except (NoReply, BadReply):
-            if self._serial:
-                self._unanswered_counts.append(len(span))
+            self._unanswered.add(span)
             raise
         except Rejected as refusal:
-            if refusal.code == modbus.Fault.BUSY:
-                raise StartingUp(Message("The unit is initialising.")) from refusal
-            if refusal.code in (modbus.Fault.GATEWAY_PATH, modbus.Fault.GATEWAY_TARGET):
-                raise NoReply(str(refusal)) from refusal
-            raise
-
-    async def _get_back_in_step(self) -> None:
-        """Makes sure that no late reply is still to come.
-
-        An RTU reply does not say which registers it holds, so a late one would pass for any of its length.
-
-        A read of another length passes over it, and once that is answered no older reply is still to come.
-        """
-        count = next(count for count in range(2, 8) if count not in self._unanswered_counts)
-        await self._read(range(count))
-        self._unanswered_counts.clear()
+            if refusal.code == modbus.Fault.DEVICE:
+                raise SelfDiagnosis(sentences(refusal, SELF_DIAGNOSIS)) from refusal
+            if refusal.code != modbus.Fault.BUSY:
+                raise
+            if self._when_initialising is None:
+                raise BadReply(str(refusal)) from refusal
+            self._when_initialising()
+            raise StartingUp(Message("The unit is initialising.")) from refusal
+        self._unanswered.answered(span)
+        return data
 
     async def _open_window(self, numbers: Numbers, bank: int | None) -> int:
         """Selects the area that the window shows.
@@ -241,26 +263,26 @@ class ModbusAccess(Access):
         """
         if bank is None or self._window is None:
             return 0
-        selected = await self._selected_areas(numbers)
-        if elsewhere := {register: bank for register, area in selected.items() if area != bank}:
-            self._selector.note_moved(elsewhere)
-            await self.write_words(elsewhere)
-            await self._check_window(numbers, bank)
+        look = partial(self._selected_areas, numbers)
+        if not await self._selector.bring_to(lambda seen: dict.fromkeys(seen, bank), look, self._move_selector):
+            raise _not_shown(bank)
         return self._window.offset
 
-    async def _check_window(self, numbers: Numbers, bank: int | None) -> None:
-        if bank and any(area != bank for area in (await self._selected_areas(numbers)).values()):
-            raise Refused(
-                Message("The device does not show area {bank}. Another client may be using its areas.", bank=bank)
-            )
+    async def _move_selector(self, positions: Positions) -> None:
+        await self.write_words(positions, patience=self._selector.settle_seconds)
 
-    async def _selected_areas(self, numbers: Numbers) -> dict[int, int]:
-        """The area that each channel's selector shows, by its register."""
+    async def _check_window(self, numbers: Numbers, bank: int | None) -> None:
+        if bank:
+            selected = await self._selected_areas(numbers)
+            self._selector.note_seen(selected)
+            if any(area != bank for area in selected.values()):
+                raise _not_shown(bank)
+
+    async def _selected_areas(self, numbers: Numbers) -> Positions:
+        """The area that each channel's selector shows."""
         registers = [self._window.selector + number - 1 for number in numbers if number and self._window]
         words = await self.read_words(registers)
-        selected = {register: words[register] for register in registers}
-        self._selector.note_seen(selected)
-        return selected
+        return {register: words[register] for register in registers}
 
     def _plan_sample(self, items: Sampled, shape: Shape) -> _SamplePlan:
         wanted = [[self.register(item, channel) for channel in shape.channels] for item, _ in items]
@@ -282,6 +304,10 @@ class ModbusAccess(Access):
                     "{value} is out of range for {key}: it does not fit a Modbus register.", value=value, key=item.key
                 )
             ) from None
+
+
+def _not_shown(bank: int) -> Refused:
+    return Refused(Message("The device does not show area {bank}. Another client may be using its areas.", bank=bank))
 
 
 def is_unsigned(item: Item) -> bool:
