@@ -16,6 +16,7 @@ _COMMANDS = {
     "scan": "device",
     "read": "device",
     "write": "device",
+    "check": "check",
     "simulate": "simulate",
     "demo": "demo",
     "serve": "serve",

@@ -1,0 +1,189 @@
+"""Checking a unit and its line by reading alone: what it answers, how well, and what settings fit that."""
+
+import math
+import statistics
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass, field, replace
+
+from devices.catalog.layout import Layout, format_ranges
+from devices.drivers.base import Driver
+from devices.drivers.check_report import CheckReport, Finding
+from devices.drivers.inferences import stays_open
+from devices.drivers.scan import UnitScan
+from devices.errors import DeviceError
+from devices.links.trace import POOR_RATE, Counters, Recording
+from devices.messages import Message, listed, sentences
+
+SECONDS = 10
+_FEWEST_SCANS = 3
+_MOST_FAILURES_IN_A_ROW = 3
+_SHORTEST_PAUSE = 0.05
+# Room for settings, writes and reads that are asked again.
+_HEADROOM = 1.25
+_PERIOD_STEP = 0.25
+_TIMEOUT_MARGIN = 0.05
+
+
+async def _no_progress(_share: float) -> None:
+    pass
+
+
+@dataclass
+class _Scans:
+    seconds: list[float] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+
+
+async def check_unit(
+    driver: Driver,
+    *,
+    seconds: float = SECONDS,
+    usual_timeout: float | None = None,
+    progress: Callable[[float], Awaitable[None]] = _no_progress,
+) -> CheckReport:
+    """`usual_timeout` is the one that the unit would be scanned with, if the driver's link has a longer one."""
+    link = driver.link
+    report = CheckReport(
+        f"{driver.catalog.model} at {link.endpoint.scheme}://{link.endpoint}, address {driver.address}"
+    )
+    counters_before = replace(link.counters)
+    scan = UnitScan(driver)
+    with link.trace.recorded() as recording:
+        try:
+            layout = await driver.layout_once_started()
+        except DeviceError as failure:
+            report.problem = str(failure)
+        else:
+            report.unit = [_modules_in_words(layout)]
+            scans = await _scan_for(scan, driver, seconds, progress)
+            report.findings = await _try_inferences(driver)
+            if scan.scan_context and scans.seconds:
+                report.unit += [*driver.notes(), *scan.scan_context.problems()]
+                report.advice = [_period(driver, layout, scans), *_timeout(driver, recording, usual_timeout)]
+            else:
+                report.problem = scans.failures[-1]
+            report.line = _scans_in_words(scans)
+    report.line += _line_in_words(driver, recording, counters_before)
+    report.trace = recording.lines
+    return report
+
+
+async def _scan_for(
+    scan: UnitScan, driver: Driver, seconds: float, progress: Callable[[float], Awaitable[None]]
+) -> _Scans:
+    """Scans for at most half of the line's time, since others may be using it."""
+    clock, scans, failures_in_a_row = driver.clock, _Scans(), 0
+    until = math.inf
+    while clock.monotonic() < until or len(scans.seconds) < _FEWEST_SCANS:
+        took = 0.0
+        try:
+            if scan.scan_context is None:
+                await scan.frame()  # with all the settings, so it is not timed
+                until = min(until, clock.monotonic() + seconds)
+            else:
+                async with driver.link.scan_lock.held():
+                    began = clock.monotonic()
+                    await scan.frame()
+                    scans.seconds.append(took := clock.monotonic() - began)
+            failures_in_a_row = 0
+        except DeviceError as failure:
+            scans.failures.append(str(failure))
+            if (failures_in_a_row := failures_in_a_row + 1) == _MOST_FAILURES_IN_A_ROW:
+                break
+        await progress(max(0, min(0.9, 1 - (until - clock.monotonic()) / max(1, seconds))))
+        await clock.sleep(max(_SHORTEST_PAUSE, took))
+    return scans
+
+
+async def _try_inferences(driver: Driver) -> list[Finding]:
+    findings = []
+    for inference in driver.inferences:
+        try:
+            evidence = await inference.test(driver)
+        except DeviceError as failure:
+            evidence = stays_open(str(failure))
+        if evidence:
+            findings.append(Finding(inference.statement, *evidence))
+    return findings
+
+
+def _modules_in_words(layout: Layout) -> Message:
+    modules = (
+        Message("{module} with channels {channels}", module=name, channels=format_ranges(module.channels))
+        if module.channels
+        else name
+        for module in layout.modules
+        if (name := f"{module.kind} {module.address}")
+    )
+    return Message("It answers, and has {modules}.", modules=listed(modules))
+
+
+def _scans_in_words(scans: _Scans) -> list[str]:
+    words: list[str] = []
+    if scans.seconds:
+        words.append(
+            Message(
+                "{count} scans were made. One took {usual} ms, and the slowest {slowest} ms.",
+                count=len(scans.seconds),
+                usual=_in_ms(statistics.median(scans.seconds)),
+                slowest=_in_ms(max(scans.seconds)),
+            )
+        )
+    if scans.failures:
+        words.append(sentences(Message("Scans that failed: {count}.", count=len(scans.failures)), scans.failures[-1]))
+    return words
+
+
+def _line_in_words(driver: Driver, recording: Recording, before: Counters) -> list[str]:
+    link, times = driver.link, recording.reply_seconds
+    if not times:
+        return []
+    due = link.counters.replies_due - before.replies_due
+    failed = link.counters.replies_failed - before.replies_failed
+    share = Message(
+        "{failed} of {due} replies were damaged or missing ({percent} %).",
+        failed=failed,
+        due=due,
+        percent=round(100 * failed / max(1, due), 1),
+    )
+    poor = Message(
+        "That is a poor line. Check its termination, shield and signal ground, keep it away from heater cables, or "
+        "lower its speed."
+    )
+    return [
+        Message(
+            "A reply began after {usual} ms, and the slowest after {slowest} ms.",
+            usual=_in_ms(statistics.median(times)),
+            slowest=_in_ms(max(times)),
+        ),
+        sentences(share, poor if failed > 1 and failed >= POOR_RATE * due else ""),
+        *([Message("The adapter echoes what is sent. That needs no setting.")] if link.echoes else []),
+    ]
+
+
+def _period(driver: Driver, layout: Layout, scans: _Scans) -> Message:
+    needed = _HEADROOM * statistics.median(scans.seconds)
+    fits = max(driver.shortest_period(layout), _PERIOD_STEP * max(1, math.ceil(needed / _PERIOD_STEP)))
+    return Message(
+        "A period of {fits} s or more fits this unit alone. Add {needed} s for each other like it on the line.",
+        fits=fits,
+        needed=max(0.01, round(needed, 2)),
+    )
+
+
+def _timeout(driver: Driver, recording: Recording, usual: float | None) -> list[str]:
+    usual = usual or driver.link.endpoint.timeout
+    needed = math.ceil(10 * (1.5 * max(recording.reply_seconds) + _TIMEOUT_MARGIN)) / 10
+    if needed <= usual:
+        return [
+            Message("The timeout of {usual} s fits. It should not be below {needed} s.", usual=usual, needed=needed)
+        ]
+    return [
+        Message(
+            "The timeout of {usual} s is too short. Put timeout={needed} in the link's URL.", usual=usual, needed=needed
+        )
+    ]
+
+
+def _in_ms(seconds: float) -> int:
+    return round(1000 * seconds)
