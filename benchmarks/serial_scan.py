@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from tabulate import tabulate
 
 from devices.catalog.readings import Readings
-from devices.drivers.scan import ScanContext
+from devices.drivers.scan_context import ScanContext
 from devices.drivers.target import Target
 from devices.links.link import OpenLink
 

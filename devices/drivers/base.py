@@ -1,22 +1,27 @@
 """What a family must say about itself. Reading, scanning and writing are built on this and nothing else."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Iterable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager, nullcontext, suppress
-from typing import ClassVar, TypeAlias, TypeVar
+from decimal import Decimal
+from typing import ClassVar, Self, TypeAlias, TypeVar
 
 from devices.catalog.items import Catalog, Item
 from devices.catalog.layout import Layout
-from devices.catalog.points import Held, Point
-from devices.catalog.readings import Readings, Unread
+from devices.catalog.points import Held, Point, Unread
+from devices.catalog.readings import Readings
+from devices.catalog.traits import ItemRole
 from devices.clock import Clock
 from devices.drivers.access.base import Access, Numbers
+from devices.drivers.access.modbus import SELF_DIAGNOSIS, ModbusAccess
+from devices.drivers.inferences import Inference
 from devices.drivers.options import Option
 from devices.drivers.point_write import Banked, PointWrite, numbers_by_item, values_by_item
-from devices.errors import Rejected, StartingUp, WrongModel
+from devices.drivers.remembered import Remembered
+from devices.errors import BadReply, NoReply, Refused, Rejected, SelfDiagnosis, StartingUp, Unreadable, WrongModel
 from devices.frames import Column, Counts, Shape
 from devices.links.endpoint import Endpoint, Scheme
-from devices.links.link import Guard, OpenLink
+from devices.links.link import Guard, OpenLink, unguarded
 from devices.links.turns import Turns
 from devices.messages import Message, sentences
 from devices.protocols.modbus import Fault
@@ -27,7 +32,6 @@ T = TypeVar("T")
 Sampler: TypeAlias = Callable[[], Awaitable[Counts]]
 
 _READ_BACK_MARGIN = 0.5
-_STARTUP_SECONDS = 12
 # What one write costs on a serial line, with its checks and its read-back.
 _REQUESTS_OF_A_WRITE = 10
 _SECONDS_OF_A_REQUEST = 0.03
@@ -44,6 +48,8 @@ class Driver(ABC):
     # What its Modbus slave address adds to its switch.
     slave_offset: ClassVar[int] = 1
     factory_baud: ClassVar[int] = 19200
+    # The longest that it answers without data after power-on.
+    startup_seconds: ClassVar[int] = 15
     options: ClassVar[Mapping[str, Option[object]]] = {}
     # The slow tier: the key of each item, and the seconds between two reads of it.
     watched: Mapping[str, float]
@@ -51,10 +57,12 @@ class Driver(ABC):
     signals: ClassVar[Mapping[str, float]] = {}
     # Items that change what a count means and can change in STOP, where each scan reads them again.
     scaling: ClassVar[tuple[str, ...]] = ()
+    # Items that may explain why a module gives no state, and are read before it is called silent.
+    doubted_by_silence: ClassVar[tuple[str, ...]] = ()
     # How long PV is in doubt after its scale has changed.
     rescale_seconds: ClassVar[float] = 0
-    # By key: what else a person should know when a write is acknowledged and has no effect.
-    when_ignored: ClassVar[Mapping[str, str]] = {}
+    # What Ondo takes for true of the family without the manual saying so, where a read can settle it.
+    inferences: ClassVar[Sequence[Inference]] = ()
 
     def __init__(self, link: OpenLink, address: int, stated: Mapping[str, str], clock: Clock) -> None:
         self.link = link
@@ -62,6 +70,7 @@ class Driver(ABC):
         self.clock = clock
         # What discovery found odd, for the engineer.
         self.remarks: list[str] = []
+        self.remembered = Remembered()
         self._stated = stated
         self._layout: Layout | None = None
         self._last_layout: Layout | None = None
@@ -85,6 +94,19 @@ class Driver(ABC):
     def signals_for(self, readings: Readings) -> Mapping[str, float]:
         return self.signals
 
+    def also_needed(self, readings: Readings) -> Iterable[str]:
+        """Items that only some units need to have watched, given the others."""
+        return ()
+
+    @property
+    def doubted_after_an_outage(self) -> tuple[str, ...]:
+        """Items that are read before the first values after an outage that may have been a restart."""
+        return self.scaling
+
+    def notes(self) -> list[str]:
+        """What the engineer should know about the unit now."""
+        return self.remarks
+
     def still_valid(self, readings: Readings) -> bool:
         """False if the watched items show that the unit must be discovered again."""
         return True
@@ -101,6 +123,10 @@ class Driver(ABC):
         return {(item, bank): await self.fetch(item, numbers, bank) for (item, bank), numbers in wanted.items()}
 
     @classmethod
+    def wire_address(cls, endpoint: Endpoint, switch: int) -> int:
+        return switch if endpoint.scheme.speaks_rkc else switch + cls.slave_offset
+
+    @classmethod
     def check_scannable(cls, stated: Mapping[str, str]) -> None:
         """Raises BadTarget for a route that is meant for set-up only."""
 
@@ -112,6 +138,17 @@ class Driver(ABC):
     def command_line_options(cls, stated: Mapping[str, str], *, writing: bool) -> Mapping[str, str]:
         """The options for one read or write from the command line, which is its user's own act."""
         return stated
+
+    @classmethod
+    def options_that_never_write(cls, stated: Mapping[str, str]) -> Mapping[str, str]:
+        """The options, without those that let a scan write."""
+        return stated
+
+    def reading_only(self) -> Self:
+        """Another driver of the same unit, whose scans write nothing."""
+        other = type(self)(self.link, self.address, self.options_that_never_write(self._stated), self.clock)
+        other.remembered = self.remembered
+        return other
 
     def skips_unchanged(self, item: Item) -> bool:
         """Whether a value that is already held is left unsent, which matters where writes wear the memory out."""
@@ -142,9 +179,17 @@ class Driver(ABC):
         """Surrounds the checks, the write and the read-back of an item that another write must not come between."""
         return nullcontext()
 
-    def unlocked(self, writes: Sequence[PointWrite], guard: Guard) -> AbstractAsyncContextManager[None]:
-        """Surrounds writes and their read-back, for a family that needs a mode entered and left."""
+    def unlocked(self, guard: Guard) -> AbstractAsyncContextManager[None]:
+        """Surrounds writes that need initial setting mode, and their read-back."""
         return nullcontext()
+
+    async def must_unlock_to_check(self, item: Item) -> bool:
+        """Whether a write cannot even be checked outside that mode. Raises Refused if that cannot be entered."""
+        return False
+
+    async def read_initial_settings(self, guard: Guard) -> None:
+        """Enters that mode, remembers the settings that the unit reveals only there, and leaves it."""
+        raise Refused(Message("{model} has no initial setting mode.", model=self.catalog.model))
 
     async def fetch_fresh(self, wanted: Mapping[Banked, Numbers]) -> Mapping[Banked, Mapping[int | None, Held]]:
         """As `fetch_many`, and never from a copy that the driver keeps."""
@@ -166,6 +211,20 @@ class Driver(ABC):
         """What each point holds. It is None where its module is silent, since what is read then proves nothing."""
         held = await self.fetch_many(numbers_by_item(point for point, _ in writes))
         return [held[point.item, point.bank][point.number] for point, _ in writes]
+
+    async def why_ignored(self, point: Point) -> str:
+        """What else a person should know when a write was acknowledged and has had no effect."""
+        return ""
+
+    async def end_orders(self, writes: Sequence[PointWrite]) -> None:
+        """Takes an interlock release back where the device has left it on. No manual says that it clears itself."""
+        item = writes[0].point.item
+        if item.role is not ItemRole.INTERLOCK_RELEASE:
+            return
+        await self.clock.sleep(self.settle_seconds(writes))
+        held = await self.fetch(item, [point.number for point, value in writes if value], None)
+        if left_on := {number: Decimal(0) for number, state in held.items() if state}:
+            await self.access.write(item, left_on, None, patience=self.settle_seconds(writes), guard=unguarded)
 
     def read_back_window(self, writes: Sequence[PointWrite]) -> tuple[float, float]:
         """The earliest and latest seconds after a write at which to read it back.
@@ -207,24 +266,57 @@ class Driver(ABC):
             except Rejected as refusal:
                 if refusal.code not in (None, Fault.FUNCTION, Fault.ADDRESS, Fault.VALUE):
                     raise
+                await self.check_self_diagnosis(refusal)
                 self._last_layout = None
                 raise self.wrong_model(str(refusal)) from refusal
+            except Unreadable as failure:
+                raise self.wrong_model(str(failure)) from failure
         return self._layout
 
+    async def has_the_same_modules(self) -> bool:
+        """Discovers the unit again, and says whether it is as it was."""
+        before, self._layout = self._last_layout, None
+        return await self.layout() == before
+
+    async def check_self_diagnosis(self, refusal: Rejected) -> None:
+        """Raises SelfDiagnosis if a unit that has refused one Modbus read refuses any. Not all manuals give a code."""
+        if refusal.code is not None and isinstance(self.access, ModbusAccess):
+            try:
+                await self.access.read_words([0])  # every RKC unit has it
+            except Rejected as again:
+                other = Message("If its FAIL lamp is dark, this is not an RKC unit.") if not self._last_layout else ""
+                raise SelfDiagnosis(sentences(again, SELF_DIAGNOSIS, other)) from again
+
+    async def why_unreadable(self, read: Callable[[], Awaitable[None]], *, known: bool) -> str:
+        """Makes the read of one item, and returns the reason if the unit answers others and not this one.
+
+        Unless that is `known` of it already, it gets a second try.
+        """
+        tries_left = 1 if known else 2
+        while True:
+            try:
+                await read()
+            except (Rejected, Unreadable, NoReply, BadReply) as failure:
+                await self.probe()
+                if isinstance(failure, Refused) or not (tries_left := tries_left - 1):
+                    return str(failure)
+            else:
+                return ""
+
     async def known_layout(self) -> Layout:
-        """The layout as it was last discovered. After an outage a scan discovers it again, and a write need not."""
+        """The layout as it was last discovered. After a restart a scan discovers it again, and a write need not."""
         return self._last_layout or await self.layout()
 
     async def layout_once_started(self) -> Layout:
         """The layout, after waiting for a unit that is starting up. It is for a person who would only ask again."""
-        for _ in range(_STARTUP_SECONDS):
+        for _ in range(self.startup_seconds):
             with suppress(StartingUp):
                 return await self.layout()
             await self.clock.sleep(1)
         return await self.layout()
 
     def forget(self) -> None:
-        """Drops what was discovered, since after an outage the unit may have restarted or be another one."""
+        """Drops what was discovered, on evidence that the unit has restarted or is another one."""
         self._layout = None
 
     def wrong_model(self, evidence: str) -> WrongModel:

@@ -1,7 +1,7 @@
 """What an engineer can state about a unit besides its address."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
@@ -21,6 +21,11 @@ class Option(Generic[T]):
 
 def yes_or_no(text: str) -> bool:
     return bool(("no", "yes").index(text.lower()))
+
+
+def named(choices: Mapping[str, T]) -> Callable[[str], T]:
+    """Reads one of several names, which are given in capitals, in any case."""
+    return lambda text: list(choices.values())[list(choices).index(text.upper())]
 
 
 def _decimals_by_channel(text: str) -> dict[int | None, int]:

@@ -10,7 +10,7 @@ from devices.catalog.readings import Readings
 from devices.catalog.traits import ItemRole
 from devices.drivers.access.base import DecimalPointMoved, Numbers
 from devices.drivers.base import Driver
-from devices.drivers.scan import ScanContext
+from devices.drivers.scan_context import ScanContext
 from devices.errors import BadReply, Unscaled
 from devices.frames import Frame, Quality, Row
 from devices.messages import Message

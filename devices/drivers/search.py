@@ -7,10 +7,9 @@ from urllib.parse import quote
 
 from devices.catalog import MODELS
 from devices.drivers.target import Target
-from devices.errors import BadReply, BadTarget, DeviceError, NoReply, NotSent, Rejected
+from devices.errors import BadReply, BadTarget, DeviceError, NoReply, Rejected
 from devices.links.endpoint import Endpoint, Scheme
-from devices.links.link import OpenLink
-from devices.messages import Message
+from devices.links.link import OpenLink, no_writes
 from devices.protocols import modbus, rkc
 
 # Factory settings first.
@@ -18,7 +17,9 @@ SPEEDS = (19200, 9600, 38400, 57600, 4800, 2400)
 WIRE_ADDRESSES = 17
 
 _ADDRESSES_AT_ONCE = 6
-_SECONDS = 0.15
+# The slowest reply, and the longest interval time on top of it.
+_SECONDS = 0.35
+_TRIES_AMID_NOISE = 2
 
 
 class Attempt(NamedTuple):
@@ -48,7 +49,7 @@ def attempts(
 
 async def make(attempt: Attempt) -> list[Target]:
     """Makes one attempt, and returns the units found. Raises NotSent if the port cannot be opened."""
-    link = OpenLink(Endpoint.parse(f"{attempt.url}&timeout={_SECONDS}"), _no_writes)
+    link = OpenLink(Endpoint.parse(f"{attempt.url}&timeout={_SECONDS}"), no_writes)
     try:
         answering = [address for address in attempt.addresses if await _answers(link, address)]
     finally:
@@ -56,28 +57,27 @@ async def make(attempt: Attempt) -> list[Target]:
     return [target for address in answering for target in await _identify(attempt.url, address)]
 
 
-def _no_writes() -> None:
-    raise NotSent(Message("A search never writes."))
-
-
 async def _answers(link: OpenLink, address: int) -> bool:
     """Whether anything answers at an address. A refusal is an answer too. Slave 0 would be a broadcast."""
-    try:
-        if link.endpoint.scheme.speaks_rkc:
-            await link.exchange(rkc.Poll(address, "SR", None))
-        elif address:
-            await link.exchange(modbus.read(0, 1, slave=address, transaction=None))
-        else:
+    speaks_rkc = link.endpoint.scheme.speaks_rkc
+    for _ in range(_TRIES_AMID_NOISE if speaks_rkc or address else 0):
+        try:
+            with suppress(Rejected):
+                await (
+                    link.exchange(rkc.Poll(address, "SR"))
+                    if speaks_rkc
+                    else link.exchange(modbus.read(0, 1, slave=address))
+                )
+        except NoReply:
             return False
-    except (NoReply, BadReply):
-        return False
-    except Rejected:
-        pass
-    return True
+        except BadReply:
+            continue
+        return True
+    return False
 
 
 async def _identify(url: str, address: int) -> Sequence[Target]:
-    link = OpenLink(Endpoint.parse(url), _no_writes)
+    link = OpenLink(Endpoint.parse(url), no_writes)
     found = []
     try:
         for target in _candidates(url, address):

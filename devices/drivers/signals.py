@@ -1,12 +1,14 @@
 """Contacts and CT currents: live values that belong to no loop, read a few at a time beside the fast scan."""
 
 from decimal import Decimal
+from functools import partial
 
 from devices.catalog.points import count_of
 from devices.catalog.settings import Settings, Signals
 from devices.drivers.base import Driver
 
 _READS_PER_SCAN = 2
+_UNREADABLE_SECONDS = 30
 # On a serial line they would take a large share of the time.
 _SLOWER_ON_SERIAL = 3
 
@@ -18,6 +20,7 @@ class SignalScan:
         self._driver = driver
         self._wanted: dict[str, tuple[list[int | None], float]] = {}
         self._due: dict[str, float] = {}
+        self._unreadable: set[str] = set()
 
     def follow(self, settings: Settings) -> None:
         driver = self._driver
@@ -31,11 +34,19 @@ class SignalScan:
 
     async def advance(self) -> None:
         """Reads the signals that are due. Those that have never been read are all read at once."""
-        driver = self._driver
         now = self._driver.clock.monotonic()
-        overdue = sorted((key for key in self.signals if self._due[key] <= now), key=self._due.__getitem__)
-        for key in [key for key in self._wanted if key not in self.signals] or overdue[:_READS_PER_SCAN]:
-            numbers, seconds = self._wanted[key]
-            self._due[key] = now + seconds
-            held = await driver.fetch(driver.catalog[key], numbers, None)
-            self.signals = {**self.signals, key: {n: count_of(Decimal(value)) for n, value in held.items()}}
+        new = [key for key in self._wanted if key not in self.signals and key not in self._unreadable]
+        overdue = sorted(
+            (key for key in self._wanted if self._due.get(key, now) <= now), key=lambda key: self._due.get(key, now)
+        )
+        for key in new or overdue[:_READS_PER_SCAN]:
+            self._due[key] = now + self._wanted[key][1]
+            if await self._driver.why_unreadable(partial(self._read, key), known=key in self._unreadable):
+                self._unreadable.add(key)
+                self._due[key] = now + _UNREADABLE_SECONDS
+                self.signals = {other: counts for other, counts in self.signals.items() if other != key}
+
+    async def _read(self, key: str) -> None:
+        held = await self._driver.fetch(self._driver.catalog[key], self._wanted[key][0], None)
+        self._unreadable.discard(key)
+        self.signals = {**self.signals, key: {n: count_of(Decimal(value)) for n, value in held.items()}}

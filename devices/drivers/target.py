@@ -118,6 +118,10 @@ class Target:
     def endpoint(self) -> Endpoint:
         return Endpoint.parse(self.url, self.family.factory_baud)
 
+    @property
+    def wire_address(self) -> int:
+        return self.family.wire_address(self.endpoint, self.address)
+
     def check_permitted(self, item: Item) -> None:
         self.family.check_permitted(self.options, item)
 

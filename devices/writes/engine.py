@@ -86,7 +86,8 @@ class WriteEngine:
                 reader = PointReader(self._driver, await layout())
                 for item in {reader.catalog.find(wanted.ref.item) for wanted in to_reach}:
                     check_writable(item)
-                    await self._driver.check_item(item)
+                    if not await self._driver.must_unlock_to_check(item):
+                        await self._driver.check_item(item)
                 for wanted in to_reach:
                     reader.point(wanted.ref)
                 return reader

@@ -30,6 +30,9 @@ class UnitScans:
         """The settings as the scans have them, if those are up to date with Ondo's own writes."""
         return None
 
+    async def start_afresh(self) -> None:
+        """Has the unit discovered and read again, and waits for that."""
+
     async def after_writes(self, requests: Sequence[SentRequest]) -> None:
         """Is told of writes that have been read back, before their outcomes are recorded."""
 

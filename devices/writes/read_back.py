@@ -1,6 +1,7 @@
 """Reading back what was sent, and saying no more of it than is known."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
 
@@ -16,6 +17,7 @@ from devices.writes.values import PointRef, ref_of, stored_ref
 
 _PAUSE_SECONDS = 0.1
 _MOST_READS = 20
+_MOST_EXPLAINED = 4
 _MODULE_SILENT = Message("Its module is not answering the unit.")
 
 
@@ -29,6 +31,10 @@ class _Sent:
     # Each value that was read back, with None for each read that failed.
     seen: list[Decimal | None] = field(default_factory=list)
     trouble: str = ""
+    # What the unit itself says of a write that it has ignored.
+    why_ignored: str = ""
+    # Why an order that must be taken back may not have been.
+    left_on: str = ""
     # The area or level that it was to go to was no longer the one shown.
     place_moved: bool = False
 
@@ -57,12 +63,32 @@ async def read_back(reader: PointReader, requests: Sequence[SentRequest]) -> dic
             await _read(reader, unconfirmed)
         unconfirmed = [each for each in unconfirmed if not (each.is_held or _was_read_once_if_an_order(each))]
         if last_try or not unconfirmed:
-            return {each.claim.ref: _outcome(reader, each) for each in sent}
+            break
         await clock.sleep(max(_PAUSE_SECONDS, latest / _MOST_READS))
+    with with_urgency(Urgency.ROUTINE):
+        await _ask_why(reader, unconfirmed)
+        await _end_orders(reader, sent)
+    return {each.claim.ref: _outcome(reader, each) for each in sent}
+
+
+async def _ask_why(reader: PointReader, unconfirmed: list[_Sent]) -> None:
+    with suppress(DeviceError):
+        for each in unconfirmed[:_MOST_EXPLAINED]:
+            if each.seen[-1] is not None and not each.request.failure:
+                each.why_ignored = await reader.driver.why_ignored(each.write.point)
+
+
+async def _end_orders(reader: PointReader, sent: list[_Sent]) -> None:
+    try:
+        await reader.driver.end_orders([each.write for each in sent])
+    except DeviceError as failure:
+        for each in sent:
+            each.left_on = sentences(Message("It may have stayed on."), failure)
 
 
 def _window(reader: PointReader, sent: list[_Sent]) -> tuple[float, float]:
-    if all(each.wholly_rejected for each in sent):
+    # A NAK is one byte with no checksum, so noise may have made it.
+    if all(each.wholly_rejected and getattr(each.request.failure, "code", None) for each in sent):
         return 0, 0
     earliest, latest = reader.driver.read_back_window([each.write for each in sent])
     # Waiting out a busy module here keeps the next write, from any process, from being dropped.
@@ -130,7 +156,7 @@ def _outcome(reader: PointReader, sent: _Sent) -> PointOutcome:
         caveat = Message("It takes effect after a power cycle.")
     if status is WriteStatus.UNKNOWN and sent.place_moved:
         before = None  # it may be that of the other place
-    return PointOutcome(status, message, before, after, words, caveat)
+    return PointOutcome(status, message, before, after, words, sent.left_on or caveat)
 
 
 def _verdict(reader: PointReader, sent: _Sent, holds: str) -> tuple[WriteStatus, str]:
@@ -158,7 +184,7 @@ def _verdict(reader: PointReader, sent: _Sent, holds: str) -> tuple[WriteStatus,
     if failure:
         return WriteStatus.REFUSED, sentences(failure, holds)
     ignored = Message("The device acknowledged the write and ignored it: {holds}", holds=holds)
-    return WriteStatus.REFUSED, sentences(ignored, reader.driver.when_ignored.get(point.item.key, ""))
+    return WriteStatus.REFUSED, sentences(ignored, sent.why_ignored)
 
 
 def _may_have_been_overwritten(reader: PointReader, sent: _Sent) -> bool:

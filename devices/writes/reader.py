@@ -7,19 +7,16 @@ from typing import TypeVar
 
 from devices.catalog.items import Catalog, Item
 from devices.catalog.layout import Layout
-from devices.catalog.points import Held, Point
-from devices.catalog.readings import Readings, Unread
+from devices.catalog.points import Held, Point, Unread
+from devices.catalog.readings import Readings
 from devices.catalog.traits import ItemRole
 from devices.drivers.access.base import Numbers
 from devices.drivers.base import Driver
 from devices.drivers.point_write import Banked, numbers_by_item
-from devices.errors import BadReply, NoReply
 from devices.messages import Message
 from devices.writes.values import PointRef
 
 T = TypeVar("T")
-
-_TRIES_OF_A_READ = 3
 
 
 class PointReader:
@@ -78,15 +75,8 @@ class PointReader:
         return [each for each, location in locations if each == number or location.module in modules]
 
     async def _read(self, wanted: Mapping[Banked, Numbers]) -> None:
-        for tries_left in reversed(range(_TRIES_OF_A_READ)):
-            try:
-                async with self.selector_held(*next(iter(wanted))):
-                    fetched = await self.driver.fetch_many(wanted)
-                break
-            except (BadReply, NoReply):
-                if not tries_left:
-                    raise
-                await self.driver.probe()  # the unit may have restarted, and would then give zeros
+        async with self.selector_held(*next(iter(wanted))):
+            fetched = await self.driver.fetch_many(wanted)
         for (item, bank), held in fetched.items():
             self.readings.merge(item, held, bank)
 

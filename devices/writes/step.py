@@ -3,11 +3,13 @@
 import asyncio
 from collections.abc import AsyncIterator, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager, nullcontext
+from dataclasses import replace
 from functools import partial
 
 from devices.catalog.forms import Number
 from devices.catalog.points import Held, Point
 from devices.catalog.readings import Readings
+from devices.drivers.indirect import IndirectDriver
 from devices.drivers.point_write import PointWrite
 from devices.errors import BadReply, NoReply, Refused, Unavailable
 from devices.messages import Message, sentences
@@ -42,6 +44,7 @@ class WriteStep:
         # Those of the unsent that have passed their checks.
         self._writes: list[PointWrite] = []
         self._live: dict[PointRef, bool] = {}
+        self._cautions: dict[PointRef, list[str]] = {}
         self._senders: list[RequestSender] = []
         self._finished: set[PointRef] = set()
         self._outcomes: dict[PointRef, PointOutcome] = {}
@@ -83,6 +86,9 @@ class WriteStep:
             while True:
                 try:
                     async with self._unit_answering():
+                        if not self._unlocked and await self._driver.must_unlock_to_check(self._item):
+                            self._connects = self._driver.link.counters.connects
+                            await self._enter_mode(unlocking)
                         await self._check()
                         if self._writes and self._item.needs_initial_mode and not self._unlocked:
                             await self._unlock(unlocking)
@@ -135,7 +141,20 @@ class WriteStep:
         self._unsent = [ref_of(point) for point, _ in self._writes]
         if self._writes and self._job.lane is not WriteLane.STOP:
             await self._driver.check_writes(self._writes, self._reader.readings)
+            await self._note_cautions()
             self._check_not_overtaken()
+
+    async def _note_cautions(self) -> None:
+        """A caution stops nothing, so it is not worth a read where the scans have what it depends on, or a transfer."""
+        if not self._item.cautions:
+            return
+        scanned = self._job.scans.scanned_settings()
+        for point, value in self._writes:
+            if scanned:
+                self._cautions[ref_of(point)] = replace(point, source=scanned).known_cautions(value)
+            elif self._job.direct and not isinstance(self._driver, IndirectDriver):
+                now = self._reader.point(ref_of(point))
+                self._cautions[ref_of(point)] = await self._reader.resolve(partial(now.cautions, value), self._unsent)
 
     async def _take_settings_from_scans(self) -> None:
         """Spares slow reads. It is only for a value that the scans watch, since that shows if they are out of date."""
@@ -161,9 +180,13 @@ class WriteStep:
         await self._reader.read(self._unsent)
         for point, _ in self._writes:
             check_old_value(point, self._reader.point(ref_of(point)).value, self._plan.wanted(ref_of(point)).expected)
+        await self._enter_mode(unlocking)
+
+    async def _enter_mode(self, unlocking: AsyncExitStack) -> None:
+        self._just_read = False
         await self._job.record.claim([])
         try:
-            await unlocking.enter_async_context(self._driver.unlocked(self._writes, self._guard))
+            await unlocking.enter_async_context(self._driver.unlocked(self._guard))
         except (NoReply, BadReply) as failure:  # and like any other, it is not repeated
             raise Refused(
                 sentences(Message("The unit may not have entered the mode that this needs."), failure)
@@ -243,6 +266,9 @@ class WriteStep:
     async def _read_back(self) -> None:
         if sent := self._sent:
             self._outcomes |= await read_back(self._reader, sent)
+            for ref, cautions in self._cautions.items():
+                if (outcome := self._outcomes.get(ref)) and outcome.status is WriteStatus.CONFIRMED and cautions:
+                    self._outcomes[ref] = outcome._replace(caveat=sentences(outcome.caveat, *cautions))
 
     def _unknown(self, message: str) -> dict[PointRef, PointOutcome]:
         claims = (claim for request in self._sent for claim in request.claims.values())

@@ -11,8 +11,8 @@ from devices.scanning import leases
 from devices.scanning.scanner import Scanner
 from devices.simulator.device import WriteEffect
 from devices.simulator.running import device_class
+from devices.simulator.wires.noise import WireFault
 from devices.simulator.wires.ports import served
-from devices.simulator.wires.wire import WireFault
 from devices.writes.checks import place_of
 from tests.histories.script import AREAS
 from tests.histories.virtual import VirtualDatabase, VirtualWire

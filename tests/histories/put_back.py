@@ -5,6 +5,7 @@ from functools import partial
 from unittest.mock import patch
 
 from devices.commands.rights import Writer
+from devices.errors import Rejected
 from devices.writes.lanes import WriteLane
 
 
@@ -40,6 +41,9 @@ _REPLACEMENTS = {
     "role-is-checked-once": {"devices.commands.job_record.writer": lambda *_: Writer(frozenset(), is_superuser=True)},
     "band-is-not-converted": {"devices.models.plant.in_degrees": lambda temperature, *_: temperature},
     "tuning-goes-to-the-old-level": {"devices.writes.preview.aimed_at_its_level": _as_it_is},
-    "gateway-exception-is-a-refusal": {"devices.drivers.access.modbus._REFUSALS_OF_A_WRITE": range(256)},
+    "gateway-exception-is-a-refusal": {
+        "devices.protocols.modbus._error_for": lambda code: Rejected("Refused.", code),
+        "devices.drivers.access.modbus._REFUSALS_OF_A_WRITE": range(256),
+    },
 }
 FAULTS = {name: partial(_patched, replacements) for name, replacements in _REPLACEMENTS.items()}

@@ -1,28 +1,31 @@
 """The COM-ME-1 with Z-TIO-A/B, Z-DIO and Z-CT modules."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from functools import cached_property
 
 from devices.catalog.families.com_me import AREA_SELECTOR, AREA_WINDOW_OFFSET, CATALOG
-from devices.catalog.families.com_me.common import OWN_LOOP
+from devices.catalog.families.com_me.common import OWN_LOOP, VALVE_ACTION
 from devices.catalog.items import Item
 from devices.catalog.layout import FittedModule, Layout
-from devices.catalog.points import Held, Point
-from devices.catalog.readings import Readings, Unread
+from devices.catalog.points import Held, Point, Unread
+from devices.catalog.readings import Readings
 from devices.drivers.access.base import Access, Numbers
 from devices.drivers.access.modbus import AreaWindow, ModbusAccess
 from devices.drivers.access.rkc import RkcAccess
+from devices.drivers.access.selector import Selector
 from devices.drivers.base import Driver, Sampler
+from devices.drivers.families.com_me_inferences import INFERENCES
+from devices.drivers.families.com_me_modules import ModuleFinder
 from devices.drivers.families.srz import SrzStatusDecoder
 from devices.drivers.point_write import Banked, PointWrite, values_by_item
-from devices.errors import Rejected, StartingUp
+from devices.drivers.scan_context import measure_if_known
+from devices.errors import StartingUp
 from devices.frames import Column, Counts, Row, Shape
-from devices.links.endpoint import DIRECT_SCHEMES
+from devices.links.endpoint import DIRECT_SCHEMES, Endpoint
 from devices.links.link import Guard
 from devices.messages import Message
 
-# Modbus has no model codes. These items cannot be 0 on a real channel, and read 0 on any other.
-_WITNESSES = {"Z-TIO": ("area", 8), "Z-DIO": ("do_distribution_channel", 99), "Z-CT": ("ct_hba_factor", 100)}
 _MOST_MODULES = 31
 _HIGHEST_RKC_ADDRESS = 99
 _STARTING_UP = Message(
@@ -39,23 +42,44 @@ class ComMeDriver(Driver):
     scaling = ("decimal_point", "temperature_unit")
     rescale_seconds = CATALOG["decimal_point"].busy_seconds
     watched = {
-        **dict.fromkeys(("system_state", "module_error", "autotune"), 5),
-        **dict.fromkeys(("module_count", "unit_error", "run", "module_run", "area", "operation_mode", "manual"), 15),
+        **dict.fromkeys(("system_state", "unit_error", "module_error", "autotune"), 5),
+        **dict.fromkeys(("module_count", "run", "module_run", "area", "operation_mode", "manual"), 15),
         **dict.fromkeys(("input_type", "temperature_unit", "decimal_point", "sv", "sv_high", "sv_low"), 30),
         **dict.fromkeys(("input_error_high", "input_error_low", "control_action", "ct_assignment"), 60),
         **dict.fromkeys(("ev1_type", "ev2_type", "ev3_type", "ev4_type"), 60),
         **dict.fromkeys(("manual_output", "output_high", "output_low", "output_high_cool"), 60),
         **dict.fromkeys(("ev1", "ev2", "ev3", "ev4", "hba", "p", "i", "d", "pid_time_decimals"), 120),
+        **dict.fromkeys(("hba_type", "remote", "pv_transfer", "sv_tracking"), 300),
     }
+    doubted_by_silence = ("system_state", "unit_error", "operation_mode")
+    inferences = INFERENCES
     signals = {"di_state": 2, "do_state": 2, **dict.fromkeys(("ct_current", "ct_hba_state", "ct_overcurrent_state"), 4)}
     _modules_reported = 0
+    _interruptions_seen = 0
+
+    @classmethod
+    def wire_address(cls, endpoint: Endpoint, switch: int) -> int:
+        """Unlike the modules' own addresses, the COM-ME's is its switch as it stands (section 5.1).
+
+        Its own Ethernet port ignores the address, and to a gateway 0 would mean a broadcast.
+        """
+        return min(switch, _HIGHEST_RKC_ADDRESS) if endpoint.scheme.speaks_rkc else max(switch, 1)
 
     def make_access(self) -> Access:
-        # Unlike the modules' own addresses, the COM-ME's is its switch as it stands (section 5.1).
+        address = self.wire_address(self.link.endpoint, self.address)
         if self.link.endpoint.scheme.speaks_rkc:
-            return RkcAccess(self.link, CATALOG, min(self.address, _HIGHEST_RKC_ADDRESS), label_digits=3)
-        slave = max(self.address, 1) if self.link.endpoint.scheme.on_serial_line else self.address
-        return ModbusAccess(self.link, slave, spans_items=True, window=AreaWindow(AREA_SELECTOR, AREA_WINDOW_OFFSET))
+            return RkcAccess(self.link, CATALOG, address, label_digits=3)
+        return ModbusAccess(
+            self.link,
+            address,
+            spans_items=True,
+            selector=Selector(self.clock, CATALOG.kinds["Z-TIO"].settle_seconds),
+            window=AreaWindow(AREA_SELECTOR, AREA_WINDOW_OFFSET),
+        )
+
+    @cached_property
+    def finder(self) -> ModuleFinder:
+        return ModuleFinder(self)
 
     async def discover(self) -> Layout:
         state = await self._unit_item("system_state")
@@ -70,12 +94,13 @@ class ComMeDriver(Driver):
             )
         if not state:
             raise StartingUp(_STARTING_UP)
-        modules = [module for kind in _WITNESSES for module in await self._modules(kind)]
+        modules = await self.finder.find(reported)
         if not modules:
             raise self.wrong_model(
                 Message("It reports {reported} modules, and none shows in its data.", reported=reported)
             )
         self._modules_reported = reported
+        self._interruptions_seen = self.access.retries.interruptions
         self.remarks = []
         if len(modules) != reported:
             self.remarks.append(
@@ -89,14 +114,18 @@ class ComMeDriver(Driver):
         return Layout(tuple(modules))
 
     def still_valid(self, readings: Readings) -> bool:
-        state, reported = (readings.held(CATALOG[key], None) for key in ("system_state", "module_count"))
-        return state == 1 and reported == self._modules_reported
+        expected = {"system_state": 1, "module_count": self._modules_reported}
+        return all(readings.of(CATALOG[key]) in ({}, {None: value}) for key, value in expected.items())
+
+    def also_needed(self, readings: Readings) -> Iterable[str]:
+        """What a valve's manual output means depends on whether its feedback is broken."""
+        return ["burnout"] if VALVE_ACTION in (readings.of(CATALOG["control_action"]) or {}).values() else []
 
     def column(self, pv: Point) -> Column:
         return Column(
             pv.channel or 0,
             pv.decimals,
-            pv.measure,
+            measure_if_known(pv),
             heats=not pv.beside("mv").absence,
             cools=not pv.beside("mv_cool").absence,
             has_ct=bool(pv.setting("ct_assignment")),
@@ -114,6 +143,9 @@ class ComMeDriver(Driver):
 
         async def sample() -> Counts:
             lines = await self.access.sample(items, shape)
+            if not lines[0].any() and lines[-1].any():
+                # A unit that is starting gives zeros, and may have finished only after PV was read.
+                lines = await self.access.sample(items, shape)
             counts = shape.blank()
             counts[wanted] = lines[:-2]
             decoder(counts, events=lines[-2], modes=lines[-1])
@@ -121,16 +153,28 @@ class ComMeDriver(Driver):
 
         return sample
 
+    async def fetch(self, item: Item, numbers: Numbers, bank: int | None) -> Mapping[int | None, Held]:
+        held = await super().fetch(item, numbers, bank)
+        await self._check_not_restarted(held.values())
+        return held
+
     async def fetch_many(self, wanted: Mapping[Banked, Numbers]) -> Mapping[Banked, Mapping[int | None, Held]]:
         if not isinstance(self.access, ModbusAccess):
             return await super().fetch_many(wanted)
         (bank,) = {bank for _, bank in wanted}
         held = await self.access.read_items({item: numbers for (item, _), numbers in wanted.items()}, bank)
+        await self._check_not_restarted(own for values in held.values() for own in values.values())
         return {(item, bank): values for item, values in held.items()}
+
+    async def _check_not_restarted(self, held: Iterable[Held]) -> None:
+        """A read that was asked again may have been answered by a unit that has restarted since, and gives zeros."""
+        if self._interruptions_seen != self.access.retries.interruptions and not any(held):
+            await self.probe()
 
     async def probe(self) -> None:
         if not await self._unit_item("system_state"):
             raise StartingUp(_STARTING_UP)
+        self._interruptions_seen = self.access.retries.interruptions
 
     async def settings_to_trust(self, scanned: Readings, item: Item, numbers: Numbers) -> Readings | None:
         """On the RKC protocol, the scan's copy of the settings that need STOP. One poll takes up to seven replies.
@@ -168,7 +212,7 @@ class ComMeDriver(Driver):
             return held
         await self.probe()
         behind = {index: self._modules_behind(write.point) for index, write in in_doubt.items()}
-        silent = await self._silent_among({module for modules in behind.values() for module in modules})
+        silent = await self.finder.silent_among({module for modules in behind.values() for module in modules})
         # Read again, since the unit may have finished starting only after the first read.
         for index, value in zip(in_doubt, await super().read_back(list(in_doubt.values())), strict=True):
             held[index] = value if silent.isdisjoint(behind[index]) else None
@@ -178,14 +222,6 @@ class ComMeDriver(Driver):
         if point.location.module:
             return [point.location.module]
         return self.layout_for_a_write.of_kind("Z-TIO") if point.item.key == "run" else []
-
-    async def _silent_among(self, modules: Collection[FittedModule]) -> set[FittedModule]:
-        silent: set[FittedModule] = set()
-        for kind, (key, _) in _WITNESSES.items():
-            if by_channel := {module.channels[0]: module for module in modules if module.kind == kind}:
-                witness = await self.access.read(CATALOG[key], sorted(by_channel))
-                silent.update(module for channel, module in by_channel.items() if not witness[channel])
-        return silent
 
     def _void_registers(self, access: ModbusAccess, writes: Sequence[PointWrite]) -> set[int]:
         """The second channel of a heat/cool pair has no PID items, and ignores writes to them (section 8.5)."""
@@ -198,22 +234,6 @@ class ComMeDriver(Driver):
 
     async def _unit_item(self, key: str) -> int:
         return int((await self.access.read(CATALOG[key], [None]))[None])
-
-    async def _modules(self, kind: str) -> list[FittedModule]:
-        key, highest = _WITNESSES[kind]
-        size = CATALOG.kinds[kind].channels
-        slots = CATALOG.kinds[kind].slots
-        try:
-            witness = await self.access.read(CATALOG[key], range(1, slots * size + 1))
-        except Rejected as refusal:
-            if refusal.code is not None:
-                raise
-            return []  # in the RKC protocol, EOT is how a kind of module is said to be absent
-        if stray := [value for value in witness.values() if not 0 <= int(value) <= highest]:
-            raise self.wrong_model(Message("It gives {stray} for {key}.", stray=stray[0], key=key))
-        numbers = (range(address * size + 1, (address + 1) * size + 1) for address in range(slots))
-        fitted = (tuple(channel for channel in module if witness[channel]) for module in numbers)
-        return [FittedModule(kind, address, channels) for address, channels in enumerate(fitted) if channels]
 
 
 def _second_channels_without(like: Point, layout: Layout) -> Iterator[int]:

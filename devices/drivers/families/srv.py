@@ -15,7 +15,9 @@ from devices.catalog.readings import Readings
 from devices.drivers.access.base import Access, Numbers
 from devices.drivers.access.modbus import ModbusAccess
 from devices.drivers.base import Sampler
-from devices.drivers.families.srv_srx import WATCHED, SrvSrxDriver, SrvSrxStatusDecoder
+from devices.drivers.families.srv_inferences import INFERENCES
+from devices.drivers.families.srv_srx.driver import WATCHED, SrvSrxDriver
+from devices.drivers.families.srv_srx.status import SrvSrxStatusDecoder
 from devices.drivers.point_write import PointWrite
 from devices.errors import Refused
 from devices.frames import Column, Counts, Row, Shape, Status
@@ -30,6 +32,7 @@ _RUN = 1 << 12
 _SILENT = 1 << 13
 _FAULT = 1 << 15
 _CONTACT_IS_RUN_STOP = 1
+_FIRST_HEAT_COOL_ACTION = 2
 _ROWS = {Row.PV: "pv", Row.SV: "sv_monitor", Row.MV: "mv", Row.MV_COOL: "mv_cool", Row.CURRENT: "current"}
 _LINEAR_SOURCES = {"input_decimals": "decimal_point", "input_low": "scale_low", "input_high": "scale_high"}
 
@@ -38,22 +41,26 @@ class SrvDriver(SrvSrxDriver):
     catalog = CATALOG
     schemes = frozenset({Scheme.MODBUS_TCP})
     highest_address = 30
-    watched = {**WATCHED, "heat_cool": 60}
+    # Appendix B gives 28.5 s for a unit of one module.
+    startup_seconds = 35
+    watched = {**WATCHED, "heat_cool": 60, "control_action": 60}
     signals = {"di_state": 2, "do_state": 2}
-    when_ignored = {
-        "run": Message(
-            "A RUN/STOP contact may be open. The request stays armed for when it closes: write 0 to undo it."
-        )
-    }
+    setting_error = 1 << 14
+    inferences = INFERENCES
+    # The channels whose control action was heat/cool at discovery.
+    _set_to_cool: frozenset[int | None] = frozenset()
+
+    @classmethod
+    def wire_address(cls, endpoint: Endpoint, switch: int) -> int:
+        return 0
 
     def make_access(self) -> Access:
-        return ModbusAccess(self.link, 0, spans_items=False)
+        return ModbusAccess(self.link, 0, spans_items=False, when_initialising=self.note_power_cycle)
 
     async def find_modules(self, reported: int) -> Layout:
         # An integral time is never 0 on a real channel. An empty address may read 0, or be marked as silent.
         times = await self.counts("i", _ALL_CHANNELS)
         states = await self.counts("tio_state", _ALL_CHANNELS)
-        actions = await self.initial_counts("control_action", _ALL_CHANNELS)
         firsts = [channel for channel in _ALL_CHANNELS[::2] if times[channel]]
         if len(firsts) != reported:
             firsts = [channel for channel in firsts if not states[channel] & _SILENT]
@@ -65,8 +72,33 @@ class SrvDriver(SrvSrxDriver):
             self.remarks.append(
                 Message("The SRV reports {reported} modules, and {found} answer.", reported=reported, found=len(firsts))
             )
-        alone = {channel for channel in firsts if actions[channel] >= 2 or not times[channel + 1]}
+        actions = await self.initial_counts("control_action", firsts)
+        self._set_to_cool = _heat_cool_among(actions)
+        alone = {channel for channel in firsts if channel in self._set_to_cool or not times[channel + 1]}
+        if len(firsts) == reported and not any(actions.values()):
+            alone = await self._heat_cool_by_count(firsts, alone)
         return Layout(tuple(FittedModule("V-TIO", n // 2, (n,) if n in alone else (n, n + 1)) for n in firsts))
+
+    async def _heat_cool_by_count(self, firsts: list[int], known: set[int]) -> set[int]:
+        """With the control actions hidden, the count of channels tells how many modules have one, and not which."""
+        how_many = 2 * len(firsts) - (await self.counts("channel_count", [None]))[None]
+        if how_many <= len(known):
+            return known
+        bands = await self.counts("p_cool", firsts)
+        if len(with_a_cool_side := {channel for channel in firsts if bands[channel]}) == how_many:
+            return with_a_cool_side
+        self.remarks.append(
+            Message(
+                "{count} of its modules are for heat/cool control, and Ondo cannot tell which until it has read the "
+                "initial settings. Their second channels are not real loops.",
+                count=how_many,
+            )
+        )
+        return known
+
+    def still_valid(self, readings: Readings) -> bool:
+        actions = readings.of(CATALOG["control_action"])
+        return super().still_valid(readings) and (not actions or _heat_cool_among(actions) == self._set_to_cool)
 
     def shortest_period(self, layout: Layout) -> float:
         return _cycle_seconds(layout)
@@ -81,12 +113,19 @@ class SrvDriver(SrvSrxDriver):
             return {n: int(len(module.channels) == 1) for n in numbers if (module := locations[n].module)}
         return await super().fetch(item, numbers, bank)
 
-    async def input_fact(self, key: str, channels: Numbers) -> Mapping[int | None, int]:
+    async def _revealing(self, channels: Numbers) -> list[int | None]:
         # A block of zeros would pass for range 0, and put PV ten times off. A real LBA time is never 0.
-        witness = await self.initial_counts("lba_time", channels)
-        ranges = await self.initial_counts("input_type", channels)
-        ranges = {channel: number for channel, number in ranges.items() if witness[channel]}
-        units = await self.initial_counts("temperature_unit", channels) if key != "input_decimals" else {}
+        return [channel for channel, time in (await self.initial_counts("lba_time", channels)).items() if time]
+
+    @property
+    def _mode_seconds(self) -> float:
+        return _read_back_window(2 * _cycle_seconds(self.layout_for_a_write))[1]
+
+    async def input_fact(self, key: str, channels: Numbers) -> Mapping[int | None, int]:
+        ranges = await self.counts("input_type", channels)
+        if key == "input_setting":
+            return ranges
+        units = await self.counts("temperature_unit", channels) if key != "input_decimals" else {}
         facts: dict[int | None, int] = {}
         for channel, number in ranges.items():
             if known := TEMPERATURE_RANGES.get(number):
@@ -113,9 +152,8 @@ class SrvDriver(SrvSrxDriver):
             states = lines[-1]
             counts[Row.STATUS] = np.where(states & _RISEN, Status.RISE_COMPLETE, 0)
             modules = states[decoder.leaders]
-            decoder(
-                counts, states, running=modules & _RUN, silent=(states | modules) & _SILENT, faulty=modules & _FAULT
-            )
+            faults = await self.input_faults(modules & _FAULT, pvs)
+            decoder(counts, states, running=modules & _RUN, silent=(states | modules) & _SILENT, input_fault=faults)
             await self.find_welded_relays(counts, shape)
             return counts
 
@@ -151,17 +189,32 @@ class SrvDriver(SrvSrxDriver):
                 )
             )
 
+    async def why_ignored(self, point: Point) -> str:
+        if point.item.key == "run":
+            return Message(
+                "A RUN/STOP contact may be open. The request stays armed for when it closes: write 0 to undo it."
+            )
+        return await super().why_ignored(point)
+
     def read_back_window(self, writes: Sequence[PointWrite]) -> tuple[float, float]:
         """When to read a write back.
 
         Within a cycle the copy may merely echo the write. Initial setting mode doubles the cycle.
         """
         cycle = _cycle_seconds(self.layout_for_a_write) * (2 if writes[0].point.item.needs_initial_mode else 1)
-        return cycle, 2 * cycle + _SAMPLING_SECONDS
+        return _read_back_window(cycle)
 
     @classmethod
     def write_seconds(cls, endpoint: Endpoint, layout: Layout) -> float:
         return 2 * _cycle_seconds(layout) + _SAMPLING_SECONDS
+
+
+def _heat_cool_among(actions: Mapping[int | None, Held]) -> frozenset[int | None]:
+    return frozenset(n for n, action in actions.items() if n and n % 2 and int(action) >= _FIRST_HEAT_COOL_ACTION)
+
+
+def _read_back_window(cycle: float) -> tuple[float, float]:
+    return cycle, 2 * cycle + _SAMPLING_SECONDS
 
 
 def _cycle_seconds(layout: Layout) -> float:

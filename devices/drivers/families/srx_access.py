@@ -1,7 +1,9 @@
 """Where the SRX departs from one register, or one plain field, for each value."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Awaitable, Callable, Iterable, Mapping
 from decimal import Decimal
+from functools import partial
+from typing import TypeAlias
 
 from devices.catalog.families.srx import CATALOG, WINDOW_CHANNELS, WINDOW_STRIDE
 from devices.catalog.families.srx.digital import WORD_PAIRS
@@ -10,16 +12,20 @@ from devices.catalog.points import Held, Point
 from devices.drivers.access.base import Numbers, Values
 from devices.drivers.access.modbus import ModbusAccess, is_unsigned
 from devices.drivers.access.rkc import RkcAccess
+from devices.drivers.access.selector import Positions
 from devices.drivers.point_write import Banked
-from devices.errors import Refused
-from devices.links.link import Guard
+from devices.errors import Refused, Unreadable
+from devices.links.link import Guard, OpenLink
 from devices.messages import Message
-from devices.protocols import modbus
+from devices.protocols import modbus, rkc_text
 
 _WINDOW_REGISTER = CATALOG["program_window"].register or 0
 _LAST_WINDOW = 51
+_WINDOW_MOVED = Message("The program window has moved. Another host, or the PLC, is using it.")
 # For each item that is a byte of a second word: the item of the first word, and the byte's shift.
 _BYTES = {key: (first, 8 * index) for first, pair in WORD_PAIRS.items() for index, key in enumerate(pair)}
+
+Levels: TypeAlias = Mapping[int | None, int]
 
 
 class SrxModbusAccess(ModbusAccess):
@@ -77,22 +83,23 @@ class SrxModbusAccess(ModbusAccess):
 
         The window is one for the whole unit, so it is looked at each time and moved only if need be.
         """
-        first = await self._first_shown()
-        if not 0 < first <= channel < first + WINDOW_CHANNELS:
-            first = min(channel, _LAST_WINDOW)
-            self._selector.note_moved({_WINDOW_REGISTER: first})
-            await self.write_words({_WINDOW_REGISTER: first})
-            await self._check_shown(first)
-        return first
+
+        def choose(seen: Positions) -> Positions:
+            first = seen[_WINDOW_REGISTER]
+            shows_it = 0 < first <= channel < first + WINDOW_CHANNELS
+            return seen if shows_it else {_WINDOW_REGISTER: min(channel, _LAST_WINDOW)}
+
+        if not await self._selector.bring_to(choose, self._look_at_window, self._move_selector):
+            raise Refused(_WINDOW_MOVED)
+        return self._selector.position(_WINDOW_REGISTER)
 
     async def _check_shown(self, first: int) -> None:
-        if await self._first_shown() != first:
-            raise Refused(Message("The program window has moved. Another host, or the PLC, is using it."))
+        self._selector.note_seen(await self._look_at_window())
+        if self._selector.position(_WINDOW_REGISTER) != first:
+            raise Refused(_WINDOW_MOVED)
 
-    async def _first_shown(self) -> int:
-        first = (await self.read_words([_WINDOW_REGISTER]))[_WINDOW_REGISTER]
-        self._selector.note_seen({_WINDOW_REGISTER: first})
-        return first
+    async def _look_at_window(self) -> Positions:
+        return await self.read_words([_WINDOW_REGISTER])
 
 
 def _stored(item: Item, bank: int | None, channel: int, first: int) -> int:
@@ -100,6 +107,34 @@ def _stored(item: Item, bank: int | None, channel: int, first: int) -> int:
 
 
 class SrxRkcAccess(RkcAccess):
+    """Section 6.4.3 names a layout for level PID, and may mean that P, I, D and the response come in it."""
+
+    def __init__(self, link: OpenLink, address: int, levels_in_use: Callable[[Numbers], Awaitable[Levels]]) -> None:
+        super().__init__(link, CATALOG, address, label_digits=2)
+        # For each of those items that has been read: whether it came with level numbers.
+        self.has_levels: dict[Item, bool] = {}
+        self._levels_in_use = levels_in_use
+
+    async def poll(self, item: Item, bank: int | None = None, *, until: int = 0) -> dict[int | None, Decimal | str]:
+        if not item.level_key:
+            return await super().poll(item, bank, until=until)
+        by_level = await self._poll(item, bank, 0, partial(self._by_level, item))
+        in_use = await self._levels_in_use(list(by_level)) if any(len(own) > 1 for own in by_level.values()) else {}
+        if any(len(own) > 1 and in_use.get(channel) not in own for channel, own in by_level.items()):
+            raise Unreadable(
+                Message("{key} comes for several PID levels, and the unit does not say which is in use.", key=item.key)
+            )
+        return {channel: own[in_use[channel] if len(own) > 1 else min(own)] for channel, own in by_level.items()}
+
+    def _by_level(self, item: Item, data: str) -> dict[int | None, dict[int, Decimal | str]]:
+        self.has_levels[item] = rkc_text.has_levels(data)
+        if not self.has_levels[item]:
+            return {channel: {1: value} for channel, value in self._values_in(item, data).items()}
+        return {
+            channel: {level: rkc_text.interpret(item.form, text) for level, text in texts.items()}
+            for channel, texts in rkc_text.split_level_fields(data).items()
+        }
+
     def check_reachable(self, item: Item) -> None:
         if item.indexes or (item.points and item.key != "module_kinds"):
             raise Refused(

@@ -13,13 +13,17 @@ from devices.catalog.layout import FittedModule, Layout
 from devices.catalog.points import Held, Point, decimals_of
 from devices.catalog.readings import Readings
 from devices.drivers.access.base import Access, Numbers
+from devices.drivers.access.selector import Selector
 from devices.drivers.base import Sampler
-from devices.drivers.families.srv_srx import WATCHED, SrvSrxDriver, SrvSrxStatusDecoder
-from devices.drivers.families.srx_access import SrxModbusAccess, SrxRkcAccess
+from devices.drivers.families.srv_srx.driver import WATCHED, SrvSrxDriver
+from devices.drivers.families.srv_srx.options import TIME_UNIT
+from devices.drivers.families.srv_srx.status import SrvSrxStatusDecoder
+from devices.drivers.families.srx_access import Levels, SrxModbusAccess, SrxRkcAccess
+from devices.drivers.families.srx_inferences import INFERENCES
 from devices.drivers.point_write import Banked, PointWrite
-from devices.errors import Rejected
+from devices.errors import Refused, Rejected
 from devices.frames import Counts, Row, Shape, Status
-from devices.links.endpoint import SERIAL_SCHEMES, Endpoint
+from devices.links.endpoint import DIRECT_SCHEMES, Endpoint
 from devices.links.link import Guard
 from devices.messages import Message
 
@@ -35,6 +39,7 @@ _RESET = 0
 _RUN = 1
 _MAN = 3
 _POSITION_SIGNALS = {"segment": 1, "segment_time_left": 1, "pattern_runs": 3, "wait_state": 2, "end_state": 2}
+_OUTPUT_SIGNALS = dict.fromkeys(("time_signals", "time_signals_upper", "pattern_end_state"), 2)
 _POSITION = ("pattern", "segment", "pattern_runs", "end_state")
 # An out-of-range write is acknowledged, and undone up to 500 ms later.
 UNDO_SECONDS = 0.6
@@ -42,12 +47,16 @@ UNDO_SECONDS = 0.6
 
 class SrxDriver(SrvSrxDriver):
     catalog = CATALOG
-    schemes = SERIAL_SCHEMES
+    schemes = frozenset(DIRECT_SCHEMES)
     highest_address = 15
     factory_baud = 9600
+    options = {**SrvSrxDriver.options, TIME_UNIT.name: TIME_UNIT}
+    hidden_with_them = ("module_kinds",)
+    setting_error = 1 << 7
+    inferences = INFERENCES
     watched = {
         **WATCHED,
-        **dict.fromkeys(("program_mode", "pattern", "hold"), 10),
+        **dict.fromkeys(("program_mode", "pattern", "hold", "remote"), 10),
         "di_error": 30,
         "do_error": 30,
         "time_unit": 180,
@@ -59,8 +68,9 @@ class SrxDriver(SrvSrxDriver):
 
     def make_access(self) -> Access:
         if self.link.endpoint.scheme.speaks_rkc:
-            return SrxRkcAccess(self.link, CATALOG, self.address, label_digits=2)
-        return SrxModbusAccess(self.link, self.address + self.slave_offset, spans_items=False)
+            return SrxRkcAccess(self.link, self.address, self._levels_in_use)
+        slave, selector = self.wire_address(self.link.endpoint, self.address), Selector(self.clock, UNDO_SECONDS)
+        return SrxModbusAccess(self.link, slave, spans_items=False, selector=selector, always_serial=True)
 
     async def find_modules(self, reported: int) -> Layout:
         """Lists the fitted modules.
@@ -94,12 +104,24 @@ class SrxDriver(SrvSrxDriver):
 
     async def fetch(self, item: Item, numbers: Numbers, bank: int | None) -> Mapping[int | None, Held]:
         if item.key == "level":
-            states = await self.initial_counts("program_state", numbers)
-            return {channel: (state >> _LEVEL_SHIFT & _LEVEL_MASK) + 1 for channel, state in states.items()}
+            return dict.fromkeys(numbers, 1) | dict(await self._levels_in_use(numbers))
         if item.key != "time_unit":
             return await super().fetch(item, numbers, bank)
-        readable = await self._trusted([1])
-        return await self.counts("segment_time_unit", numbers) if readable else dict.fromkeys(numbers, UNREADABLE)
+        if await self.revealing([1]):
+            return await self.counts("segment_time_unit", numbers)
+        stated = self.stated(TIME_UNIT)
+        return dict.fromkeys(numbers, UNREADABLE if stated is None else stated)
+
+    async def _levels_in_use(self, channels: Numbers) -> Levels:
+        if self._may_hide_states:
+            return {}
+        states = await self.initial_counts("program_state", channels)
+        return {channel: (state >> _LEVEL_SHIFT & _LEVEL_MASK) + 1 for channel, state in states.items()}
+
+    @property
+    def _may_hide_states(self) -> bool:
+        """TIO states 1 and 2 are listed among the initial settings."""
+        return self._hidden or bool(self.remembered.initial_settings)
 
     async def fetch_many(self, wanted: Mapping[Banked, Numbers]) -> Mapping[Banked, Mapping[int | None, Held]]:
         (item, _), (channel, *_) = next(iter(wanted.items()))
@@ -119,46 +141,69 @@ class SrxDriver(SrvSrxDriver):
         return await self.access.write_stored(first.channel, values, patience=patience, guard=guard)
 
     def signals_for(self, readings: Readings) -> Mapping[str, float]:
-        """The signals to read now. A program's position is read only while one is running."""
-        running = _RUN in (readings.of(CATALOG["program_mode"]) or {}).values()
-        return {**self.signals, **_POSITION_SIGNALS} if running else self.signals
+        """The signals to read now. A program's position and outputs are read only while one is running."""
+        if _RUN not in (readings.of(CATALOG["program_mode"]) or {}).values():
+            return self.signals
+        return {
+            **self.signals,
+            **_POSITION_SIGNALS,
+            **_OUTPUT_SIGNALS,
+            **({} if self._may_hide_states else {"level": 3}),
+        }
+
+    async def decimals_shown(self, channels: Numbers) -> Mapping[int | None, int]:
+        """On the RKC protocol a reply carries its own point. A bare 0 may just be an unused channel."""
+        if not isinstance(self.access, SrxRkcAccess):
+            return {}
+        shown = {n: Decimal(value) for n, value in (await self.access.poll(CATALOG["sv"])).items() if n in channels}
+        return {channel: decimals_of(value) for channel, value in shown.items() if value or decimals_of(value)}
 
     async def input_fact(self, key: str, channels: Numbers) -> Mapping[int | None, int]:
-        if key == "input_decimals" and isinstance(self.access, SrxRkcAccess):
-            # A reply carries its own point, which is the one in force. A bare 0 may just be an unused channel.
-            shown = {n: Decimal(value) for n, value in (await self.access.poll(CATALOG["sv"])).items()}
-            if all(shown.get(n) or decimals_of(shown.get(n, Decimal(0))) for n in channels):
-                return {channel: decimals_of(shown[channel]) for channel in channels}
-        if not (trusted := await self._trusted(channels)):
-            return {}
         if key in _SOURCES:
-            return await self.counts(_SOURCES[key], trusted)
-        inputs = await self.counts("input_type", trusted)
-        units = await self.counts("temperature_unit", trusted)
-        return {channel: LINEAR if inputs[channel] >= _FIRST_LINEAR_INPUT else units[channel] for channel in trusted}
+            return await self.counts(_SOURCES[key], channels)
+        inputs = await self.counts("input_type", channels)
+        if key == "input_setting":
+            points = await self.counts("decimal_point", channels)
+            return {channel: 10 * inputs[channel] + points[channel] for channel in channels}
+        units = await self.counts("temperature_unit", channels)
+        return {channel: LINEAR if inputs[channel] >= _FIRST_LINEAR_INPUT else units[channel] for channel in channels}
 
-    async def _trusted(self, channels: Numbers) -> list[int | None]:
-        """Which channels show their real initial settings. No real scale has both its ends at 0."""
+    async def _revealing(self, channels: Numbers) -> list[int | None]:
+        """No real scale has both its ends at 0."""
         highs = await self.initial_counts("scale_high", channels)
         lows = highs if all(highs.values()) else await self.initial_counts("scale_low", channels)
         return [channel for channel in channels if highs[channel] or lows[channel]]
 
+    @property
+    def _mode_seconds(self) -> float:
+        return _longest_lag(self.layout_for_a_write)
+
     def sampler(self, pvs: list[Point], shape: Shape) -> Sampler:
         rows = {Row.PV: "pv", Row.SV: "sv_monitor", Row.MV: "mv", Row.CURRENT: "current"}
         wanted = [row for row in rows if any(column.has(row) for column in shape.columns)]
-        # TIO state 1 also tells of silent modules, but is among the initial settings, which may be unreadable.
-        readable = all(pv.setting("input_kind") != UNREADABLE for pv in pvs)
-        flags = ("program_mode", "event_state", "tio_state")[: 3 if readable else 2]
-        items = (*((CATALOG[rows[row]], row) for row in wanted), *((CATALOG[key], Row.STATUS) for key in flags))
+        items = (
+            *((CATALOG[rows[row]], row) for row in wanted),
+            *((CATALOG[key], Row.STATUS) for key in ("program_mode", "event_state")),
+        )
         modules = [pv.beside("run").number for pv in pvs]
         decoder = SrvSrxStatusDecoder(pvs)
+        gives_tio_state = True
+
+        async def tio_state() -> list[int]:
+            """It also tells of silent modules, but is among the initial settings, which the unit may refuse."""
+            nonlocal gives_tio_state
+            try:
+                return list((await self.counts("tio_state", shape.channels)).values()) if gives_tio_state else [0]
+            except Rejected:
+                gives_tio_state = False
+                return [0]
 
         async def sample() -> Counts:
             lines = await self.access.sample(items, shape)
             counts = shape.blank()
+            counts[wanted], modes = lines[:-2], lines[-2]
+            states = lines[-1] | np.array(await tio_state(), np.int32)
             running = await self.counts("run", list(dict.fromkeys(modules)))
-            counts[wanted], (modes, *flagged) = lines[: len(wanted)], lines[len(wanted) :]
-            states = np.bitwise_or.reduce(flagged)
             counts[Row.STATUS] = np.where(
                 modes == _RESET, Status.CONTROL_OFF, np.where(modes == _MAN, Status.MANUAL, 0)
             )
@@ -168,7 +213,7 @@ class SrxDriver(SrvSrxDriver):
                 states,
                 running=np.array([running[n] for n in modules]),
                 silent=first & _SILENT,
-                faulty=first & _FAULT,
+                input_fault=await self.input_faults(first & _FAULT, pvs),
             )
             await self.find_welded_relays(counts, shape)
             return counts
@@ -186,8 +231,23 @@ class SrxDriver(SrvSrxDriver):
 
     async def check_writes(self, writes: Sequence[PointWrite], readings: Readings) -> None:
         await super().check_writes(writes, readings)
-        for key in _POSITION if writes[0].point.item.key == "step" else ():
+        item = writes[0].point.item
+        for key in _POSITION if item.key == "step" else ():
             await self.reread(readings, CATALOG[key])
+        if item.level_key and isinstance(self.access, SrxRkcAccess):
+            await self._check_has_no_levels(self.access, item)
+
+    async def _check_has_no_levels(self, access: SrxRkcAccess, item: Item) -> None:
+        if item not in access.has_levels:
+            await access.poll(item)
+        if access.has_levels[item]:
+            raise Refused(
+                Message(
+                    "This unit gives {key} with level numbers on the RKC protocol. The manual's text does not show "
+                    "how to write it so, and Ondo does not guess. Use Modbus.",
+                    key=item.key,
+                )
+            )
 
     async def read_back(self, writes: Sequence[PointWrite]) -> list[Held | None]:
         if writes[0].point.item.key != "step" or not any(value for _, value in writes):

@@ -16,6 +16,11 @@ _MODE_BITS = _STOP | _RUN | _MANUAL | _REMOTE
 _CONTROL_MODE = 3
 _LOOP_BREAK_TYPE = 9
 _NO_LIMIT = 2**31 - 1
+# Adjustment data and A/D conversion. A module's other errors leave its PV true.
+_ERRORS_OF_MEASURING = 1 << 0 | 1 << 2
+_INTERNAL_COMMUNICATION_ERROR = 1 << 4
+_HBA_TYPE_B = 1
+_FULL_OUTPUT = 1000
 
 # A Z-DIO contact can overrule the RUN/STOP and mode settings, so the state monitor is what counts.
 _MODE_STATUS = np.array(
@@ -35,19 +40,21 @@ class SrzStatusDecoder:
     def __init__(self, pvs: list[Point]) -> None:
         modes = [pv.setting("operation_mode") for pv in pvs]
         self._quality_without_state = np.array([Quality.MODULE_SILENT if mode else Quality.UNUSED for mode in modes])
-        self._faults = np.array([Quality.MODULE_FAULT if pv.setting("module_error") else 0 for pv in pvs])
+        self._input_faults = np.array([bool(int(pv.setting("module_error")) & _ERRORS_OF_MEASURING) for pv in pvs])
+        self._out_of_touch = bool(pvs and _count(pvs[0], "unit_error") & _INTERNAL_COMMUNICATION_ERROR)
         self._low, self._high = np.array([_error_points(pv) for pv in pvs]).reshape(-1, 2).T
         self._event_4_is_loop_break = np.array(
             [Status.EVENT_4 if pv.setting("ev4_type") == _LOOP_BREAK_TYPE else 0 for pv in pvs], np.int32
         )
-        self._break_current = np.array([_break_current(pv) for pv in pvs])
+        self._break_current = np.array([_count(pv, "hba") for pv in pvs])
+        self._follows_output = np.array([_count(pv, "hba_type") == _HBA_TYPE_B for pv in pvs])
         self._heater_faults = np.zeros(len(pvs), np.int32)
         # Most scans differ from the last in nothing that status and quality depend on.
         self._last_inputs: object = None
         self._status_from_settings = np.array(
             [
                 (Status.AUTOTUNE if pv.setting("autotune") else 0)
-                | (Status.CONTROL_OFF if mode != _CONTROL_MODE else 0)
+                | (Status.CONTROL_OFF if mode != _CONTROL_MODE or pv.beside("mv").absence else 0)
                 for pv, mode in zip(pvs, modes, strict=True)
             ],
             np.int32,
@@ -75,11 +82,14 @@ class SrzStatusDecoder:
         quality = counts[Row.QUALITY]
         quality[pv > self._high] = Quality.OVER_RANGE
         quality[pv < self._low] = Quality.UNDER_RANGE
+        quality[self._input_faults] = Quality.INPUT_FAULT
         # A broken sensor reads as an ordinary number at one end of the scale.
         quality[(events & _BURNOUT) != 0] = Quality.BURNOUT
         # A channel that is in neither STOP nor RUN is unused, or its module is silent.
         np.copyto(quality, self._quality_without_state, where=modes == 0, casting="unsafe")
-        np.maximum(quality, self._faults, out=quality, casting="unsafe")
+        if self._out_of_touch and not (quality == Quality.MODULE_SILENT).any():
+            # The unit does not say with which module, and none shows it. Any value may be an old one.
+            quality[quality != Quality.UNUSED] = Quality.MODULE_FAULT
 
     def _tell_heater_faults_apart(self, counts: Counts) -> None:
         """Reports the module's one heater alarm bit as either a heater break or a welded relay.
@@ -90,14 +100,18 @@ class SrzStatusDecoder:
         alarmed = (counts[Row.STATUS] & Status.HEATER_BREAK.value) != 0
         if not (alarmed.any() or self._heater_faults.any()):
             return
-        by_current = np.where(counts[Row.CURRENT] > self._break_current, Status.RELAY_WELDED, Status.HEATER_BREAK)
+        # With type B the set value is the current at full output. With no output, any current is too much.
+        output = counts[Row.MV].clip(0, _FULL_OUTPUT)
+        most = self._break_current * np.where(self._follows_output, output / _FULL_OUTPUT, output > 0)
+        by_current = np.where(counts[Row.CURRENT] > most, Status.RELAY_WELDED, Status.HEATER_BREAK)
         faults = np.where(self._heater_faults != 0, self._heater_faults, by_current)
         self._heater_faults = np.where(alarmed, faults, 0)
         counts[Row.STATUS] = (counts[Row.STATUS] & ~Status.HEATER_BREAK.value) | self._heater_faults
 
 
-def _break_current(pv: Point) -> int:
-    return count_of(pv.setting("hba")) if "hba" in pv.source.catalog else _NO_LIMIT
+def _count(pv: Point, key: str) -> int:
+    """A setting that the Z-TIO-G lacks."""
+    return count_of(pv.setting(key)) if key in pv.source.catalog else 0
 
 
 def _error_points(pv: Point) -> tuple[int, int]:

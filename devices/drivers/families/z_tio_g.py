@@ -1,37 +1,31 @@
-"""The Z-TIO-G. On Modbus its third decimal travels only in double words."""
+"""The Z-TIO-G."""
 
 from collections.abc import Mapping, Sequence
-from decimal import Decimal
-from functools import partial
-
-import numpy as np
+from functools import cached_property, partial
 
 from devices.catalog.families.z_tio_g import (
     AREA_SELECTOR,
     AREA_WINDOW_OFFSET,
     CATALOG,
-    DOUBLE_WORDS,
-    MAP_ADDRESSES,
-    MAP_SLOTS,
-    MAP_VALUES,
 )
-from devices.catalog.items import Item
 from devices.catalog.layout import FittedModule, Layout
-from devices.catalog.points import Held, Point, count_of
+from devices.catalog.points import Point
 from devices.catalog.readings import Readings
-from devices.drivers.access.base import Access, DecimalPointMoved, Numbers, Values
+from devices.drivers.access.base import Access
 from devices.drivers.access.modbus import AreaWindow, ModbusAccess
 from devices.drivers.access.rkc import RkcAccess
+from devices.drivers.access.selector import Selector
 from devices.drivers.base import Driver, Sampler
 from devices.drivers.families.srz import SrzStatusDecoder
+from devices.drivers.families.z_tio_g_inferences import INFERENCES
+from devices.drivers.families.z_tio_g_modbus import SINGLES, DataMap, DoubleWordAccess, ModbusLines, single_word
 from devices.drivers.options import Option, yes_or_no
 from devices.drivers.point_write import PointWrite
-from devices.errors import BadTarget, NotSent, Refused
+from devices.drivers.scan_context import measure_if_known
+from devices.errors import BadTarget
 from devices.frames import Column, Counts, Row, Shape
-from devices.links.endpoint import SERIAL_SCHEMES
-from devices.links.link import Guard
+from devices.links.endpoint import DIRECT_SCHEMES
 from devices.messages import Message
-from devices.protocols import modbus
 
 MAPPING = Option(
     "mapping", Message("yes lets Ondo write the module's data map, for a scan of one Modbus request."), yes_or_no
@@ -39,82 +33,11 @@ MAPPING = Option(
 LOADER = Option("loader", Message("yes for the loader port, which speaks the RKC protocol at 38400 8N1."), yes_or_no)
 
 _CHANNELS = (1, 2)
-_SINGLE_WORD_DECIMALS = 2
-_LARGEST_COUNT = 400_000
-_SINGLES = ("sv_monitor", "mv", "event_state", "mode_state")
-# One scan, in the order of the data map: PV and SV as double words, and then the single words.
-_SCANNED = [
-    *range(DOUBLE_WORDS["pv"], DOUBLE_WORDS["sv"] + 4),
-    *((CATALOG[key].register or 0) + index for key in _SINGLES for index in range(2)),
-]
-
-
-class DoubleWordAccess(ModbusAccess):
-    """Modbus access that uses double words where the module has them.
-
-    The word order is the module's own setting, so it is read each time and never changed.
-    """
-
-    # As it was at the last read of a double word. Each write follows one.
-    _low_first = True
-
-    async def read(self, item: Item, numbers: Numbers, bank: int | None = None) -> dict[int | None, Held]:
-        if self._is_double(item, bank):
-            low_first = self._low_first = bool((await super().read(CATALOG["word_order"], [None]))[None])
-            pairs = {number: _pair(item, number) for number in numbers}
-            words = await self.read_words(register for pair in pairs.values() for register in pair)
-            return {number: join_words([words[r] for r in pair], low_first) for number, pair in pairs.items()}
-        if item.key not in ("sv", "sv_monitor"):
-            return await super().read(item, numbers, bank)
-        points = await super().read(CATALOG["decimal_point"], numbers)
-        counts = await super().read(item, numbers, bank)
-        return {n: Decimal(counts[n]).scaleb(-min(int(points[n]), _SINGLE_WORD_DECIMALS)) for n in numbers}
-
-    def check_fits(self, item: Item, value: Decimal) -> None:
-        if item.key not in DOUBLE_WORDS:
-            super().check_fits(item, value)
-
-    async def write(self, item: Item, values: Values, bank: int | None, *, patience: float, guard: Guard) -> None:
-        if not self._is_double(item, bank):
-            singles = {number: single_word(value) if item.key == "sv" else value for number, value in values.items()}
-            await super().write(item, singles, bank, patience=patience, guard=guard)
-            return
-        order = slice(None, None, 1 if self._low_first else -1)
-        words: dict[int, int] = {}
-        for number, value in values.items():
-            count = count_of(value)
-            words.update(zip(_pair(item, number), [count & 0xFFFF, count >> 16 & 0xFFFF][order], strict=True))
-        await self.write_words(words, patience=patience, guard=guard)
-
-    def _is_double(self, item: Item, bank: int | None) -> bool:
-        return item.key in DOUBLE_WORDS and bank is None
-
-
-def single_word(value: Decimal) -> Decimal:
-    coarse = value.quantize(Decimal(1).scaleb(max(int(value.as_tuple().exponent), -_SINGLE_WORD_DECIMALS)))
-    if coarse != value:
-        raise Refused(
-            Message(
-                "{value} is finer than Modbus can put in a stored area: only the RKC protocol carries 0.001.",
-                value=value,
-            )
-        )
-    return coarse
-
-
-def join_words(words: Sequence[int], low_first: bool) -> int:
-    low, high = words if low_first else reversed(words)
-    return modbus.from_word(high) << 16 | low
-
-
-def _pair(item: Item, channel: int | None) -> range:
-    first = DOUBLE_WORDS[item.key] + 2 * ((channel or 1) - 1)
-    return range(first, first + 2)
 
 
 class ZTioGDriver(Driver):
     catalog = CATALOG
-    schemes = SERIAL_SCHEMES
+    schemes = frozenset(DIRECT_SCHEMES)
     highest_address = 15
     options = {option.name: option for option in (MAPPING, LOADER)}
     scaling = ("decimal_point",)
@@ -127,7 +50,24 @@ class ZTioGDriver(Driver):
         **dict.fromkeys((f"ev{event}{part}" for event in range(1, 5) for part in ("_type", "")), 300),
         **dict.fromkeys(("p", "i", "d", "pid_time_decimals"), 300),
         **dict.fromkeys(("manual_output", "output_high", "output_low"), 180),
+        **dict.fromkeys(("remote", "pv_transfer", "sv_tracking"), 600),
     }
+    doubted_by_silence = ("operation_mode",)
+    inferences = INFERENCES
+
+    @classmethod
+    def options_that_never_write(cls, stated: Mapping[str, str]) -> Mapping[str, str]:
+        return {name: text for name, text in stated.items() if name != MAPPING.name}
+
+    @cached_property
+    def data_map(self) -> DataMap | None:
+        return (
+            DataMap(self.access, self.clock) if isinstance(self.access, ModbusAccess) and self.stated(MAPPING) else None
+        )
+
+    def notes(self) -> list[str]:
+        in_use = Message("Another host uses its data map, so Ondo leaves that alone and scans in two requests.")
+        return [*super().notes(), *([in_use] if self.data_map and self.data_map.is_anothers else [])]
 
     @classmethod
     def check_scannable(cls, stated: Mapping[str, str]) -> None:
@@ -141,8 +81,14 @@ class ZTioGDriver(Driver):
             return RkcAccess(self.link, CATALOG, 0 if self.stated(LOADER) else self.address, label_digits=2)
         if self.stated(LOADER):
             raise BadTarget(Message("The loader port speaks only the RKC protocol."))
-        window = AreaWindow(AREA_SELECTOR, AREA_WINDOW_OFFSET)
-        return DoubleWordAccess(self.link, self.address + self.slave_offset, spans_items=True, window=window)
+        return DoubleWordAccess(
+            self.link,
+            self.wire_address(self.link.endpoint, self.address),
+            spans_items=True,
+            selector=Selector(self.clock, CATALOG.kinds["Z-TIO-G"].settle_seconds),
+            window=AreaWindow(AREA_SELECTOR, AREA_WINDOW_OFFSET),
+            always_serial=True,
+        )
 
     async def discover(self) -> Layout:
         inputs = await self.access.read(CATALOG["input_type"], _CHANNELS)
@@ -155,17 +101,17 @@ class ZTioGDriver(Driver):
         return Layout((FittedModule("Z-TIO-G", self.address, _CHANNELS),))
 
     def column(self, pv: Point) -> Column:
-        return Column(pv.channel or 0, pv.decimals, pv.measure)
+        return Column(pv.channel or 0, pv.decimals, measure_if_known(pv))
 
     def sampler(self, pvs: list[Point], shape: Shape) -> Sampler:
         decoder = SrzStatusDecoder(pvs)
         access = self.access
         lines: Sampler
         if isinstance(access, DoubleWordAccess):
-            lines = _ModbusLines(access, shape, bool(pvs[0].setting("word_order")), bool(self.stated(MAPPING)))
+            lines = ModbusLines(access, shape, bool(pvs[0].setting("word_order")), self.data_map)
         else:
             rows = (Row.PV, Row.SV, Row.MV, Row.STATUS, Row.STATUS)
-            items = tuple((CATALOG[key], row) for key, row in zip(("pv", *_SINGLES), rows, strict=True))
+            items = tuple((CATALOG[key], row) for key, row in zip(("pv", *SINGLES), rows, strict=True))
             lines = partial(access.sample, items, shape)
 
         async def sample() -> Counts:
@@ -180,40 +126,6 @@ class ZTioGDriver(Driver):
         for point, value in writes:
             if isinstance(self.access, DoubleWordAccess) and point.item.key == "sv" and point.bank:
                 single_word(value)
-
-
-class _ModbusLines:
-    """Reads PV, SV, MV, events and modes, in two requests or through the data map in one."""
-
-    def __init__(self, access: DoubleWordAccess, shape: Shape, low_first: bool, mapping: bool) -> None:
-        self._access = access
-        self._low_first = low_first
-        self._mapped: bool | None = None if mapping else False
-        self._coarseness = np.array([10 if column.decimals == 3 else 1 for column in shape.columns])
-
-    async def __call__(self) -> Counts:
-        if self._mapped is None:
-            self._mapped = await self._map()
-        registers = range(MAP_VALUES, MAP_VALUES + MAP_SLOTS) if self._mapped else _SCANNED
-        read = await self._access.read_words(registers)
-        words = [read[register] for register in registers]
-        pv, setting = np.array([join_words(words[n : n + 2], self._low_first) for n in range(0, 8, 2)]).reshape(2, 2)
-        monitor, mv, events, modes = np.array([modbus.from_word(word) for word in words[8:]]).reshape(4, 2)
-        if max(*abs(pv), *abs(setting)) > _LARGEST_COUNT:
-            raise DecimalPointMoved(Message("Its word order or its data map is not what it was."))
-        # The monitor lacks the third decimal, so the setting stands for it whenever the two agree.
-        monitor *= self._coarseness
-        sv = np.where(abs(monitor - setting) < self._coarseness, setting, monitor)
-        return np.array([pv, sv, mv, events, modes], np.int32)
-
-    async def _map(self) -> bool:
-        wanted = dict(enumerate(_SCANNED, MAP_ADDRESSES))
-        if await self._access.read_words(wanted) != wanted:
-            try:
-                await self._access.write_words(wanted)
-            except (NotSent, Refused):
-                return False
-        return await self._access.read_words(wanted) == wanted
 
 
 DRIVERS = (ZTioGDriver,)

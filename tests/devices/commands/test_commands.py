@@ -8,7 +8,7 @@ from django.db import OperationalError
 from devices.commands.job_record import JobRecord
 from devices.scanning import leases
 from devices.simulator.device import WriteEffect
-from devices.simulator.wires.wire import WireFault
+from devices.simulator.wires.noise import WireFault
 from tests.support import commands
 from tests.support.scanning import ended, order, scanning
 from tests.support.waiting import eventually

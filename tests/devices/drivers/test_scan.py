@@ -86,7 +86,8 @@ async def test_an_unused_channel_is_not_at_zero_degrees(device, later):
 async def test_a_module_fault_spoils_its_own_channels(device, later):
     device.set("module_error", 4, 3)
     frame = await later(7)
-    assert [frame.quality(channel) for channel in (4, 9, 10)] == [Quality.GOOD, *[Quality.MODULE_FAULT] * 2]
+    assert [frame.quality(channel) for channel in (4, 9, 10)] == [Quality.GOOD, *[Quality.INPUT_FAULT] * 2]
+    assert (frame.quality(9).word, frame.value(Row.PV, 9), frame.value(Row.SV, 9)) == ("module_fault", None, 200)
 
 
 async def test_status_names_modes_and_alarms(device, later):

@@ -10,8 +10,9 @@ from devices.errors import NoReply, Refused, StartingUp, Unscaled
 from devices.frames import Quality, Row
 from devices.links.link import OpenLink
 from devices.simulator.families.srv import Srv
+from devices.simulator.quirks import Quirk
 from devices.simulator.wires.framing import TcpFraming
-from devices.simulator.wires.wire import WireFault
+from devices.simulator.wires.noise import WireFault
 from devices.writes.record import WriteStatus
 
 
@@ -47,12 +48,12 @@ async def test_decimals_come_from_the_range_number_except_on_voltage_and_current
 
 
 async def test_a_scale_that_reads_as_zeros_is_refused_until_it_is_stated(connect, device):
-    device.hides_initial_settings = True
+    device.quirks.add(Quirk.INITIAL_SETTINGS_ZERO)
     with pytest.raises(Unscaled, match="--decimals"):
         await (await connect(device)).read("pv")
     stated = await connect(device, options={"decimals": "1"})
     assert (await stated.write("sv", "150.5", 1)).after == {1: Decimal("150.5")}
-    with pytest.raises(Refused, match="does not reveal input_type"):
+    with pytest.raises(Refused, match=r"input_type cannot be read\. The unit does not reveal"):
         await stated.read("input_type")
 
 

@@ -8,6 +8,7 @@ from devices.drivers.scan import UnitScan
 from devices.errors import Refused, Unscaled
 from devices.frames import Quality, Row, Status
 from devices.simulator.families.srx import Srx
+from devices.simulator.quirks import Quirk
 from devices.simulator.wires.framing import RkcFraming, RtuFraming
 from devices.writes.record import WriteStatus
 
@@ -95,7 +96,7 @@ async def test_a_temperature_unit_that_waits_for_a_power_cycle_is_not_shown(benc
 
 
 async def test_with_hidden_settings_rkc_knows_the_point_and_modbus_does_not_guess(connect, device):
-    device.hides_initial_settings = True
+    device.quirks.add(Quirk.INITIAL_SETTINGS_ZERO)
     assert await (await connect(device, "rkc")).read("sv", 1) == {1: Decimal("400.0")}
     by_modbus = await connect(device, "modbus-rtu")
     for key in ("sv", "segment_time_left"):

@@ -11,8 +11,10 @@ from devices.drivers.target import Target
 from devices.errors import BadTarget, NoReply, NotSent, Refused, StartingUp, Unavailable, Unscaled, WrongModel
 from devices.frames import Quality, Row, Status
 from devices.links.link import OpenLink
+from devices.protocols import melsec
 from devices.simulator.families.srx import Srx
-from devices.simulator.wires.wire import WireFault
+from devices.simulator.quirks import Quirk
+from devices.simulator.wires.noise import WireFault
 from devices.writes.record import WriteStatus
 from tests.devices.drivers.test_loading import held
 from tests.support.bench import wanted_values
@@ -105,7 +107,7 @@ async def test_requests_fetch_decimals_and_settings_and_change_nothing(reach, de
 
 
 async def test_decimals_that_the_unit_hides_are_not_taken_for_none(reach, device):
-    device.hides_initial_settings = True
+    device.quirks.add(Quirk.INITIAL_SETTINGS_ZERO)
     assert (await UnitScan((await reach(writes="yes")).driver).frame()).quality(1) is Quality.UNSCALED
 
 
@@ -296,7 +298,7 @@ async def test_a_late_reply_is_not_taken_for_the_next_ones(reach):
     words = bench.driver.access.registers
     bench.wire.wire_faults.append(WireFault(late_by=0.4))
     with pytest.raises(NoReply):
-        await words.read(7, 1)
+        await bench.driver.link.exchange(melsec.read(melsec.Area.D, 1007, 1))
     await asyncio.sleep(0.02)  # the PLC has one connection, and must first see the old one close
     assert (await words.read(8, 1), await words.read(9, 1)) == ((2,), (4,))
 

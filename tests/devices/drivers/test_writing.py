@@ -8,7 +8,7 @@ from devices.errors import NotSent, Refused
 from devices.links.link import OpenLink
 from devices.simulator.device import WriteEffect
 from devices.simulator.families.com_me import ComMe
-from devices.simulator.wires.wire import WireFault
+from devices.simulator.wires.noise import WireFault
 from devices.writes.engine import WriteEngine
 from devices.writes.lanes import WriteLane
 from devices.writes.record import WriteRecord, WriteStatus

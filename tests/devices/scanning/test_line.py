@@ -66,12 +66,13 @@ def scans_made(monkeypatch, dead, period):
                     await asyncio.sleep(FAILURE_SECONDS if self.dead else SCAN_SECONDS)
                 if self.dead:
                     raise NoReply("No reply.")
-                self.scan_context = self.scan_context or SimpleNamespace(layout=None, scale_errors={}, settings=None)
+                self.scan_context = self.scan_context or SimpleNamespace(layout=None, problems=list, settings=None)
                 return "a frame"
 
         monkeypatch.setattr(poller, "UnitScan", Scan)
         services = poller.PollerServices("test", reports.append, None, None)
-        line, link = BusScheduler(clock), OpenLink(Endpoint.parse("rkc:///dev/never-opened"))
+        link = OpenLink(Endpoint.parse("rkc:///dev/never-opened"))
+        line = BusScheduler(clock, link.scan_lock)
         monkeypatch.setattr(poller.UnitStateWriter, "run", lambda self: asyncio.Future())
         pollers = [
             poller.Poller(

@@ -18,6 +18,7 @@ from devices.catalog.items import Item
 from devices.catalog.points import Held
 from devices.drivers.access.base import Numbers, Values
 from devices.drivers.access.modbus import is_unsigned, spans
+from devices.drivers.access.selector import Positions, Selector
 from devices.drivers.families.srx_access import SrxModbusAccess
 from devices.drivers.families.srx_plc.handshake import Handshake
 from devices.drivers.families.srx_plc.options import Writes
@@ -60,7 +61,8 @@ class PlcAccess(SrxModbusAccess):
     most_written = TRANSFER_WORDS
 
     def __init__(self, link: OpenLink, registers: Registers, handshake: Handshake) -> None:
-        super().__init__(link, slave=0, spans_items=False)
+        super().__init__(link, slave=0, spans_items=False, selector=Selector(registers.clock, 0))
+        self.retries = registers.retries
         self.registers = registers
         self.handshake = handshake
         self.monitors = ALL_MONITORS
@@ -121,6 +123,12 @@ class PlcAccess(SrxModbusAccess):
     async def write(self, item: Item, values: Values, bank: int | None, *, patience: float, guard: Guard) -> None:
         self.handshake.check(Writes.YES)
         await super().write(item, values, bank, patience=patience, guard=guard)
+
+    async def _move_selector(self, positions: Positions) -> None:
+        try:
+            await super()._move_selector(positions)
+        except NoReply as failure:  # a request may be left in the PLC, so no other is made
+            raise NotSent(str(failure)) from failure
 
     async def read_words(self, registers: Iterable[int]) -> dict[int, int]:
         words: dict[int, int] = {}

@@ -14,11 +14,13 @@ from devices.catalog.points import Held, Point
 from devices.catalog.readings import Readings
 from devices.drivers.access.base import Access, Numbers
 from devices.drivers.base import Sampler
-from devices.drivers.families.srv_srx import WIDEST
+from devices.drivers.families.srv_srx.driver import INPUT_FACTS
+from devices.drivers.families.srv_srx.options import INPUT
 from devices.drivers.families.srx_host import UNDO_SECONDS, SrxDriver
 from devices.drivers.families.srx_plc import options as stating
 from devices.drivers.families.srx_plc.access import PlcAccess
 from devices.drivers.families.srx_plc.handshake import Handshake, check_allowed
+from devices.drivers.families.srx_plc.inferences import INFERENCES
 from devices.drivers.families.srx_plc.options import Writes, value_of
 from devices.drivers.families.srx_plc.registers import Registers
 from devices.drivers.families.srx_plc.sampling import PlcSampler
@@ -48,9 +50,10 @@ _POINT_SECONDS = 15
 # In the order in which they are first fetched.
 _SPECIFIED = (
     *("plc_monitors", "operation_mode", "manual", "input_low", "input_high", "time_unit", "pid_time_decimals"),
-    *("ev1_type", "ev2_type", "input_error_high", "input_error_low"),
+    *("ev1_type", "ev2_type", "input_error_high", "input_error_low", "input_setting", "remote"),
 )
 _POSITION_SIGNALS = {"segment": 1, "segment_time_left": 1, "wait_state": 2, "end_state": 2}
+_OUTPUT_SIGNALS = dict.fromkeys(("time_signals", "time_signals_upper", "pattern_end_state"), 2)
 # The only items of the whole unit that need not outlast its power.
 _UNSAVED = ("initial_mode", "program_window")
 _PLC_LINK_ERROR = 1 << 7
@@ -70,7 +73,7 @@ class SrxPlcDriver(SrxDriver, IndirectDriver):
     watched = dict.fromkeys(("module_count", "unit_error", *_SCALE, *SETTINGS, *_SPECIFIED), 5)
     signals = {}
     scaling = ()
-    when_ignored = dict.fromkeys(SETTINGS, Message("Through a PLC, that is also how a value out of range ends."))
+    inferences = INFERENCES
 
     def make_access(self) -> Access:
         stated = self._stated
@@ -117,6 +120,22 @@ class SrxPlcDriver(SrxDriver, IndirectDriver):
     def forget(self) -> None:
         super().forget()
         self._forget_settings()
+
+    async def has_the_same_modules(self) -> bool:
+        self._forget_settings()  # they cannot be checked without being fetched
+        return await super().has_the_same_modules()
+
+    @property
+    def doubted_after_an_outage(self) -> tuple[str, ...]:
+        return _SCALE
+
+    @property
+    def registers(self) -> Registers:
+        return self._registers
+
+    @classmethod
+    def options_that_never_write(cls, stated: Mapping[str, str]) -> Mapping[str, str]:
+        return {**stated, stating.WRITES.name: "no"}
 
     def _forget_settings(self) -> None:
         self._plc.copy = None
@@ -187,7 +206,9 @@ class SrxPlcDriver(SrxDriver, IndirectDriver):
         running = _PROGRAM_RUNS in (readings.of(CATALOG["program_mode"]) or {}).values()
         if not (running and readings.of(CATALOG["time_unit"])):
             return {}
-        return {key: seconds for key, seconds in _POSITION_SIGNALS.items() if self._plc.is_streamed(CATALOG[key])}
+        signals = {**_POSITION_SIGNALS, **_OUTPUT_SIGNALS}
+        streamed = {key: seconds for key, seconds in signals.items() if self._plc.is_streamed(CATALOG[key])}
+        return streamed | ({"level": 3} if self._plc.is_streamed(CATALOG["program_state"]) else {})
 
     async def read_watched(self, readings: Readings, item: Item, bank: int | None = None) -> bool:
         numbers = list((await self.known_layout()).locations(item))
@@ -301,6 +322,18 @@ class SrxPlcDriver(SrxDriver, IndirectDriver):
             self._fetched_at.pop("time_unit", None)
         await super().send(request, guard)
 
+    async def why_ignored(self, point: Point) -> str:
+        reason = await super().why_ignored(point) if self._plc.is_streamed(CATALOG["tio_state"]) else ""
+        return reason or Message("Through a PLC, that is also how a value out of range ends.")
+
+    @property
+    def _mode_seconds(self) -> float:
+        return 0
+
+    @property
+    def _may_hide_states(self) -> bool:
+        return False  # they are among the PLC's monitors
+
     def read_back_window(self, writes: Sequence[PointWrite]) -> tuple[float, float]:
         """When to read a write back. A transfer that has ended has been taken, so one reading settles it."""
         return UNDO_SECONDS, 0
@@ -316,14 +349,14 @@ class SrxPlcDriver(SrxDriver, IndirectDriver):
     def _is_stated(self, key: str, channels: Numbers) -> bool:
         """True for a fact of the inputs that is not fetched, because it need not or must not be."""
         stated = self.stated(DECIMALS) or {}
-        return key in WIDEST and (not self._may_ask or None in stated or all(n in stated for n in channels))
+        return key in INPUT_FACTS and (not self._may_ask or None in stated or all(n in stated for n in channels))
 
     def _stated_input(self, key: str, channel: int | None) -> int:
         stated = self.stated(DECIMALS) or {}
         decimals = stated.get(channel, stated.get(None, NOT_ASKED))
         # Thermocouples and RTDs have at most one decimal.
-        kind = LINEAR if decimals > 1 else value_of(stating.INPUT, self._stated, UNREADABLE)
-        return {**WIDEST, "input_decimals": decimals, "input_kind": kind}[key]
+        kind = LINEAR if decimals > 1 else value_of(INPUT, self._stated, UNREADABLE)
+        return {**INPUT_FACTS, "input_decimals": decimals, "input_kind": kind}[key]
 
     def _band_is_in_doubt(self, channels: Numbers) -> bool:
         """Whether the proportional band's decimals are unknown. On a linear input it always has one."""

@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping
 from enum import IntEnum
 from typing import TypeVar
 
-from devices.catalog.families.srv_srx.rules import CELSIUS, FAHRENHEIT, LINEAR
 from devices.catalog.families.srx.plc import ALL_MONITORS, DEVICES, PlcBlock
-from devices.drivers.options import DECIMALS, Option
+from devices.drivers.families.srv_srx.options import INPUT, TIME_UNIT
+from devices.drivers.options import DECIMALS, Option, named
 from devices.messages import Message
 
 T = TypeVar("T")
@@ -32,11 +32,7 @@ def _whole(low: int, high: int) -> Callable[[str], int]:
     return parse
 
 
-def _named(choices: Mapping[str, T]) -> Callable[[str], T]:
-    return lambda text: list(choices.values())[list(choices).index(text.upper())]
-
-
-DEVICE = Option("device", Message("The kind of PLC register: D, R or W."), _named({name: name for name in DEVICES}))
+DEVICE = Option("device", Message("The kind of PLC register: D, R or W."), named({name: name for name in DEVICES}))
 START = Option(
     "start", Message("The first register, from 0 to 32767. Hexadecimal is written as 0x3E8."), _whole(0, 32767)
 )
@@ -44,12 +40,7 @@ CHANNELS = Option("channels", Message("The channels that the PLC's block has roo
 WRITES = Option(
     "writes",
     Message("What Ondo may write to the PLC: no (nothing), requests (only to read settings) or yes."),
-    _named(Writes.__members__),
-)
-INPUT = Option(
-    "input",
-    Message("With stated decimals, what the inputs measure: C, F or linear."),
-    _named({"C": CELSIUS, "F": FAHRENHEIT, "LINEAR": LINEAR}),
+    named(Writes.__members__),
 )
 MONITORS = Option("monitors", Message("The unit's plc_monitors, from 1 to 2047."), _whole(1, ALL_MONITORS))
 FROZEN = Option(
@@ -59,7 +50,7 @@ TRANSFER = Option("transfer", Message("Seconds, from 1 to 300, that one transfer
 REFRESH = Option("refresh", Message("Seconds, from 10 to 3600, between two copies of the settings."), _whole(10, 3600))
 
 ALL: tuple[Option[object], ...] = (
-    *(DEVICE, START, CHANNELS, DECIMALS, INPUT),
+    *(DEVICE, START, CHANNELS, DECIMALS, INPUT, TIME_UNIT),
     *(WRITES, MONITORS, FROZEN, TRANSFER, REFRESH),
 )
 

@@ -4,9 +4,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import cycle
+from weakref import WeakKeyDictionary
 
 from devices.catalog.families.srx.plc import HEADER_WORDS, IDLE, SETTINGS, PlcBlock, PlcHeader
 from devices.clock import Clock
+from devices.drivers.access.retries import Retries
 from devices.errors import NoReply, StartingUp, WrongModel
 from devices.links.link import Guard, OpenLink, unguarded
 from devices.messages import Message
@@ -20,6 +22,8 @@ _LONGEST_BLINK = 2.5
 _PAUSES = (0.05, 0.11, 0.07, 0.17, 0.13)
 _FACTS = slice(PlcHeader.BLOCK_CHANNELS, PlcHeader.CHANNELS + 1)
 _MOST_CHANNELS = 60
+# Up to four units share one line to the PLC, so that one's transfer may hold up the others' monitors too.
+_TRANSFER_SEEN_AT: WeakKeyDictionary[OpenLink, float] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,10 @@ class PlcReading:
             self.settings_at_rest and not self[PlcHeader.SPECIFIED_COMMAND] and self[PlcHeader.SPECIFIED_STATE] <= IDLE
         )
 
+    @property
+    def is_transferring(self) -> bool:
+        return max(self[PlcHeader.STATE], self[PlcHeader.SPECIFIED_STATE]) > IDLE
+
 
 class Registers:
     def __init__(self, link: OpenLink, stated: PlcBlock, clock: Clock, *, frozen: float, transfer: float) -> None:
@@ -53,16 +61,18 @@ class Registers:
         self.held: Sequence[int] = ()
         self.transfer_seconds = transfer
         self.clock = clock
+        self.retries = Retries(link, 0)
         self._link = link
         self._area = melsec.Area[stated.device]
-        self._frozen_seconds = frozen
+        self.frozen_seconds = frozen
         self._facts: Sequence[int] = ()
         self._pauses = cycle(_PAUSES)
         self._moved_at = self._busy_at = -math.inf
         self._watched_since = 0.0
 
     async def read(self, offset: int, count: int) -> Sequence[int]:
-        return await self._link.exchange(melsec.read(self._area, self.block.start + offset, count))
+        first = self.block.start + offset
+        return await self.retries.read(lambda: self._link.exchange(melsec.read(self._area, first, count)))
 
     async def write(self, offset: int, words: Sequence[int], guard: Guard = unguarded) -> None:
         await self._link.exchange(melsec.write(self._area, self.block.start + offset, words), guard=guard)
@@ -117,6 +127,8 @@ class Registers:
             self._moved_at = self._watched_since = look.time
         if not look.at_rest:
             self._busy_at = look.time
+        if look.is_transferring:
+            _TRANSFER_SEEN_AT[self._link] = look.time
         return look
 
     async def current(self, since: float | None = None) -> PlcReading:
@@ -132,8 +144,9 @@ class Registers:
         await self.clock.sleep(next(self._pauses))
 
     def _check_not_frozen(self, look: PlcReading) -> None:
-        excused_until = min(self._busy_at, self._watched_since + self.transfer_seconds)
-        if look.time > max(self._watched_since, excused_until) + self._frozen_seconds:
+        busy_at = max(self._busy_at, _TRANSFER_SEEN_AT.get(self._link, -math.inf))
+        excused_until = min(busy_at, self._watched_since + self.transfer_seconds)
+        if look.time > max(self._watched_since, excused_until) + self.frozen_seconds:
             raise NoReply(
                 Message(
                     "The PLC answers, but the communication flag at {start} stands still, so its values are stale. "

@@ -8,9 +8,8 @@ from numpy.typing import NDArray
 
 from devices.catalog.families.srx import CATALOG
 from devices.catalog.items import Catalog, Item
-from devices.catalog.points import Held, Memory, Point
-from devices.catalog.readings import Unread
-from devices.drivers.families.srv_srx import SrvSrxStatusDecoder
+from devices.catalog.points import Held, Memory, Point, Unread
+from devices.drivers.families.srv_srx.status import SrvSrxStatusDecoder
 from devices.drivers.families.srx_plc.access import PlcAccess
 from devices.drivers.families.srx_plc.registers import PlcReading
 from devices.frames import Counts, Row, Shape, Status
@@ -23,7 +22,7 @@ _RESET = 0
 _FIX = 2
 _MAN = 3
 # Until it has been read, a loop is taken to be controlling, since that hides no alarm.
-_ASSUMED = {"operation_mode": 3, "manual": 0, "input_error_low": 0, "input_error_high": 0}
+_ASSUMED = {"operation_mode": 3, "manual": 0, "remote": 0, "input_error_low": 0, "input_error_high": 0}
 
 
 @dataclass(frozen=True)
@@ -62,7 +61,7 @@ class PlcSampler:
         counts[Row.STATUS] |= np.where(self._monitor(look, "program_state") & _TUNING, Status.AUTOTUNE, 0)
         states = self._monitor(look, "tio_state")
         first = states[self._decoder.leaders]
-        self._decoder(counts, states, running=running, silent=first & _SILENT, faulty=first & _FAULT)
+        self._decoder(counts, states, running=running, silent=first & _SILENT, input_fault=first & _FAULT)
         return counts
 
     def _monitor(self, look: PlcReading, key: str) -> Counts:

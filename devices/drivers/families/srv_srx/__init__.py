@@ -1,0 +1,1 @@
+"""What the drivers of the SRV and the SRX share."""
