@@ -13,13 +13,16 @@ from django.db import transaction
 
 from devices import inventory
 from devices.catalog.layout import Layout
+from devices.commands.queue import settle_abandoned
 from devices.drivers.indirect import IndirectDriver
-from devices.drivers.scan import ScanContext, UnitScan
+from devices.drivers.remembered import Remembered
+from devices.drivers.scan import UnitScan
+from devices.drivers.scan_context import ScanContext
 from devices.drivers.target import Target
-from devices.errors import Unavailable
+from devices.errors import Refused, Unavailable
 from devices.links.link import OpenLink
 from devices.messages import Message
-from devices.models import Link, Unit, Worker
+from devices.models import BulkRead, Link, Unit, Worker
 from devices.scanning.remarks import remarks_on
 
 _SCANNER_SECONDS = 60
@@ -31,10 +34,11 @@ def commission(name: str, target: Target, period: Decimal, worker: str = "") -> 
     save = partial(_save_new, name=name, target=target, period=period, worker=worker)
     if _needs_the_scanner(save):
         return _through_the_scanner(save())
-    scan_context, remarks = asyncio.run(_first_scan(target, float(period)))
+    scan_context, remarks, remembered = asyncio.run(_first_scan(target, float(period)))
     with transaction.atomic():
         unit = save()
         inventory.record_scan(unit.pk, scan_context.layout, scan_context.readings.to_json(), remarks)
+        inventory.record_remembered(unit.pk, remembered)
     unit.refresh_from_db()
     return unit
 
@@ -45,7 +49,7 @@ def probe(name: str, target: Target, period: Decimal, worker: str = "") -> tuple
     if _needs_the_scanner(save):
         inventory.remove_unit(unit := _through_the_scanner(save()))
         return unit.layout, unit.remarks
-    scan_context, remarks = asyncio.run(_first_scan(target, float(period)))
+    scan_context, remarks, _ = asyncio.run(_first_scan(target, float(period)))
     return scan_context.layout, remarks
 
 
@@ -86,7 +90,21 @@ def fetch_trace(link: Link) -> Link:
     return links.get()
 
 
-async def _first_scan(target: Target, period: float) -> tuple[ScanContext, str]:
+def finish_task(unit: Unit, request: Callable[[], BulkRead]) -> BulkRead:
+    """Makes a request to the unit's scanner, and waits for its end."""
+    if not _is_held(unit.link):
+        raise Unavailable(Message("No scanner holds {place}. Start Ondo first.", place=unit.link.place))
+    task = request()
+    while task.under_way:
+        time.sleep(0.2)
+        settle_abandoned()
+        task.refresh_from_db()
+    if task.state != BulkRead.State.DONE:
+        raise Refused(task.message)
+    return task
+
+
+async def _first_scan(target: Target, period: float) -> tuple[ScanContext, str, Remembered]:
     link = OpenLink(target.endpoint)
     driver = target.driver(link)
     scan = UnitScan(driver)
@@ -97,7 +115,8 @@ async def _first_scan(target: Target, period: float) -> tuple[ScanContext, str]:
         await scan.frame()
         assert scan.scan_context
         seconds = time.monotonic() - started
-        return scan.scan_context, remarks_on(driver, scan.scan_context, period, seconds if seconds > period else None)
+        remarks = remarks_on(driver, scan.scan_context, period, seconds if seconds > period else None)
+        return scan.scan_context, remarks, driver.remembered
     finally:
         link.close()
 

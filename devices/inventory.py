@@ -6,10 +6,15 @@ from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.db import transaction
+from django.db.models import F
 from django.utils import timezone
 
 from devices.catalog.layout import Layout
+from devices.drivers.remembered import Remembered
 from devices.drivers.target import Target
+from devices.errors import Refused
+from devices.links.endpoint import Endpoint
+from devices.links.serial_port import real_name
 from devices.messages import Message
 from devices.models import Channel, Link, Module, Unit
 from devices.models.plant import layouts_of
@@ -24,6 +29,7 @@ def save_unit(unit: Unit, *, name: str, target: Target, period: Decimal, worker:
     unit.link = _link_for(unit, target, worker)
     unit.clean_fields()
     unit.validate_constraints()
+    _check_wire_address_is_free(unit)
     unit.save(update_fields=["name", "period", "model", "address", "options", "link"] if unit.pk else None)
     Link.objects.filter(units=None).delete()
     return unit
@@ -56,6 +62,17 @@ def _give_bands_their_measure(unit_id: int) -> None:
             without.filter(pk=channel.pk).update(band_measure=unit.last_measure("sv", channel.number))
 
 
+def record_remembered(unit_id: int, remembered: Remembered) -> None:
+    Unit.objects.filter(pk=unit_id).update(remembered=remembered.to_json())
+
+
+def state_power_cycle(unit: Unit) -> None:
+    """Takes an engineer's word that the unit has been switched off and on, so that its inputs are as they are set."""
+    if not unit.pending_channels:
+        raise Refused(Message("No change on {unit} is waiting for a power cycle.", unit=unit))
+    Unit.objects.filter(pk=unit.pk).update(power_cycles_stated=F("power_cycles_stated") + 1)
+
+
 def record_problem(unit_id: int, problem: str) -> None:
     Unit.objects.filter(pk=unit_id).update(problem=problem)
 
@@ -85,9 +102,34 @@ def accept_changes(unit: Unit) -> int:
     return channels
 
 
+def _check_wire_address_is_free(unit: Unit) -> None:
+    """Families count their switches differently, so two switches can mean one address."""
+    if unit.target.through_a_plc:
+        return
+    for other in unit.link.units.filter(removed_at=None).exclude(pk=unit.pk):
+        if other.target.wire_address == unit.target.wire_address:
+            raise ValidationError(
+                Message(
+                    "{name} already answers at address {address} on this link.",
+                    name=other.name,
+                    address=other.target.wire_address,
+                )
+            )
+
+
+def link_at(endpoint: Endpoint, worker: str) -> Link | None:
+    """The link to an endpoint, under whichever of its names it was first given."""
+    links = Link.objects.filter(worker=worker).defer("trace")
+    if not endpoint.scheme.on_socket and not worker:  # a worker's ports are not this computer's
+        return next((link for link in links if real_name(link.place) == real_name(endpoint.place)), None)
+    return links.filter(place__in=map(str, endpoint.under_all_names())).first()
+
+
 def _link_for(unit: Unit, target: Target, worker: str) -> Link:
-    endpoint = target.endpoint
-    link, _ = Link.objects.get_or_create({"url": target.url}, place=str(endpoint), worker=worker)
+    link = link_at(target.endpoint, worker)
+    if link is None or not link.units.filter(removed_at=None).exclude(pk=unit.pk).exists():
+        link, _ = Link.objects.get_or_create({"url": target.url}, place=str(target.endpoint), worker=worker)
+    endpoint = replace(target.endpoint, place=Endpoint.parse(link.url).place)
     neighbour = link.units.filter(removed_at=None).exclude(pk=unit.pk).first()
     if neighbour is None:
         link.url = target.url

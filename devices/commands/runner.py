@@ -13,6 +13,7 @@ from devices.commands.job_record import ClaimLost, JobRecord, RanOut
 from devices.commands.queue import AnyJob, QueuedJob, State
 from devices.db.thread import DatabaseThread, DatabaseUnavailable
 from devices.drivers.base import Driver
+from devices.drivers.check import check_unit
 from devices.errors import DeviceError
 from devices.messages import Message, sentences
 from devices.models import BulkRead, WriteJob
@@ -115,9 +116,17 @@ class JobRunner:
 
     async def _read(self, record: JobRecord, job: BulkRead) -> None:
         await record.begin()
-        results = await self.engine.read(job.wanted_values, record, WriteLane(job.lane))
-        seen = await self._databases.loads(to_json, results)
-        await record.finish(queue.end, State.DONE, progress=1, seen=seen)
+        found: dict[str, object] = {}
+        if job.purpose == BulkRead.Purpose.CHECK:
+            report = await check_unit(self._driver.reading_only(), progress=record.progress)
+            found["report"] = report.to_json()
+        elif job.purpose == BulkRead.Purpose.INITIAL_SETTINGS:
+            await self._driver.read_initial_settings(record.guard)
+            await self._scans.start_afresh()
+        else:
+            results = await self.engine.read(job.wanted_values, record, WriteLane(job.lane))
+            found["seen"] = await self._databases.loads(to_json, results)
+        await record.finish(queue.end, State.DONE, progress=1, **found)
 
     async def _write(self, record: JobRecord, job: WriteJob) -> None:
         lane = WriteLane(job.lane)

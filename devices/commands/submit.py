@@ -12,7 +12,7 @@ from django.conf import settings
 from django.db import IntegrityError, transaction
 from django.db.models.functions import Now
 
-from devices.catalog.readings import Unread
+from devices.catalog.points import Unread
 from devices.channel_layer import announce
 from devices.commands import queue, trail
 from devices.commands.rights import Actor, Writer, check_rights, writer
@@ -131,6 +131,15 @@ def request_bulk_read(
     bulk_read = _queue(BulkRead(unit=unit, topic=topic, lane=lane.value), wanted_values)
     bulk_read.refresh_from_db(fields=["expires_at", "created_at"])
     return bulk_read
+
+
+def request_task(unit: Unit, purpose: BulkRead.Purpose) -> BulkRead:
+    """Queues a check of a unit, or a read of its initial settings. One that is under way serves whoever asks next."""
+    queue.settle_abandoned()
+    under_way = BulkRead.objects.filter(unit=unit, purpose=purpose, state__in=UnitJob.UNDER_WAY).first()
+    task = under_way or _queue(BulkRead(unit=unit, purpose=purpose), [])
+    task.refresh_from_db()
+    return task
 
 
 def _job_for(order: WriteOrder, actor: Actor) -> WriteJob:

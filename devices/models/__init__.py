@@ -1,6 +1,6 @@
 from devices.models.commands import Command
 from devices.models.jobs import BulkRead, UnitJob, WriteJob
-from devices.models.links import Link, Worker
+from devices.models.links import Link, ReplyTally, Worker
 from devices.models.plant import Channel, Machine, Module, Unit, validate_label, zone_name
 
 __all__ = [
@@ -10,6 +10,7 @@ __all__ = [
     "Link",
     "Machine",
     "Module",
+    "ReplyTally",
     "Unit",
     "UnitJob",
     "Worker",

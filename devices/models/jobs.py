@@ -56,6 +56,13 @@ class UnitJob(models.Model):
 
 
 class BulkRead(UnitJob):
+    class Purpose(models.TextChoices):
+        VALUES = "values"
+        CHECK = "check"
+        INITIAL_SETTINGS = "initial_settings"
+
+    purpose = models.CharField(max_length=20, choices=Purpose, default=Purpose.VALUES)
+    report = models.JSONField(default=dict, help_text="What a check has found.")
     topic = models.CharField(max_length=100, blank=True, help_text="Lets a page find its latest.")
 
     class Meta:

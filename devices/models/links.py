@@ -4,6 +4,7 @@ from datetime import timedelta
 
 from django.db import models
 from django.db.models.functions import Now
+from django.utils import timezone
 
 
 class Worker(models.Model):
@@ -46,3 +47,26 @@ class Link(models.Model):
 
     def __str__(self) -> str:
         return self.url
+
+
+class ReplyTally(models.Model):
+    """How many of the replies that were due on a link in ten minutes were damaged or missing."""
+
+    MINUTES = 10
+    KEPT = timedelta(days=7)
+
+    link = models.ForeignKey(Link, models.CASCADE, related_name="+", db_index=False)
+    minute = models.IntegerField(help_text="Its first, counted from 1970.")
+    due = models.IntegerField()
+    failed = models.IntegerField()
+
+    class Meta:
+        default_permissions = ()
+        constraints = [models.UniqueConstraint(fields=["link", "minute"], name="one_tally_per_link_and_time")]
+
+    def __str__(self) -> str:
+        return f"{self.failed} of {self.due}"
+
+    @classmethod
+    def clear_old(cls) -> None:
+        cls.objects.filter(minute__lt=(timezone.now() - cls.KEPT).timestamp() // 60).delete()

@@ -17,10 +17,11 @@ from devices.catalog import catalog_for
 from devices.catalog.items import Catalog, Item, Scope
 from devices.catalog.layout import FittedModule, Layout
 from devices.catalog.measures import in_degrees
-from devices.catalog.points import Point
-from devices.catalog.readings import Readings, Unread
+from devices.catalog.points import Point, Unread
+from devices.catalog.readings import Readings
 from devices.db.fields import MessageField
 from devices.db.prepared import PreparedQuery
+from devices.drivers.remembered import Remembered
 from devices.drivers.target import Target
 from devices.errors import Refused
 from devices.messages import Message
@@ -74,6 +75,10 @@ class Unit(models.Model):
     config_version = models.PositiveIntegerField(default=0, help_text="Counts changes that its watchers must look up.")
     discoveries_asked = models.PositiveIntegerField(default=0)
     discoveries_made = models.PositiveIntegerField(default=0)
+    remembered = models.JSONField(default=dict, blank=True, help_text="What its driver knows and could not read again.")
+    power_cycles_stated = models.PositiveIntegerField(
+        default=0, help_text="How often an engineer has said that it was switched off and on."
+    )
     removed_at = models.DateTimeField(null=True, blank=True)
 
     objects = UnitQuerySet.as_manager()
@@ -124,6 +129,11 @@ class Unit(models.Model):
     @cached_property
     def readings(self) -> Readings:
         return Readings.from_json(self.catalog, self.last_readings)
+
+    @property
+    def pending_channels(self) -> list[int]:
+        """The channels whose input has been changed, and is not known to have come into force."""
+        return Remembered.from_json(self.remembered).as_stated(self.power_cycles_stated).pending_channels
 
     def loops(self) -> "models.QuerySet[Channel]":
         return Channel.objects.filter(module__unit=self, module__controls=True)

@@ -5,17 +5,18 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from devices.clock import Clock
+from devices.links.scan_lock import ScanLock
 
 # Attempts to reach units that do not answer get this share of a line that others are using.
 _RETRY_SHARE = 1 / 8
-_LONGEST_RETRY_PAUSE = 7
+_LONGEST_RETRY_PAUSE = 15
 _SMOOTHING = 0.2
 
 
 class BusScheduler:
-    def __init__(self, clock: Clock) -> None:
+    def __init__(self, clock: Clock, scan_lock: ScanLock) -> None:
+        self._scan_lock = scan_lock
         self._clock = clock
-        self._scanning = asyncio.Lock()
         self._retrying = asyncio.Lock()
         self._retry_at = 0.0
         # For each unit that answers: its period, and how long a scan of it takes.
@@ -42,10 +43,12 @@ class BusScheduler:
     @asynccontextmanager
     async def scan(self, unit: int, period: float) -> AsyncIterator[None]:
         """Gives the line to one unit for a scan, so that the values of a frame belong to one moment."""
-        async with self._scanning:
-            started = self._clock.monotonic()
+        async with self._scan_lock.held():
+            started, interruptions = self._clock.monotonic(), self._scan_lock.interruptions
             yield
             took = self._clock.monotonic() - started
+        if interruptions != self._scan_lock.interruptions and unit in self._seconds:
+            return  # that was the others' time too
         usual = self._seconds.get(unit, took)
         self._periods[unit] = period
         self._seconds[unit] = usual + _SMOOTHING * (took - usual)

@@ -1,8 +1,9 @@
 """What a scanner needs to know of the site's links and units."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
+from typing import Any
 
 from devices.db.prepared import PreparedQuery
 from devices.links.endpoint import Scheme
@@ -20,6 +21,8 @@ class UnitConfig:
     options: dict[str, str]
     period: float
     discoveries_asked: int = 0
+    power_cycles_stated: int = 0
+    remembered: Mapping[str, Any] = field(default_factory=dict, compare=False)
     config_version: int = field(default=0, compare=False)
     also_watched: Sequence[str] = field(default=(), compare=False)
 

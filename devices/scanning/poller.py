@@ -7,12 +7,14 @@ from contextlib import AbstractAsyncContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
+from devices import write_first
 from devices.commands.runner import JobDatabases, JobRunner
 from devices.db.thread import DatabaseThread
 from devices.drivers.base import Driver
 from devices.drivers.indirect import IndirectDriver
+from devices.drivers.remembered import Remembered
 from devices.drivers.scan import UnitScan
-from devices.errors import BadReply, DeviceError
+from devices.errors import BadReply, DeviceError, StartingUp
 from devices.frames import Frame, Report
 from devices.messages import Message
 from devices.scanning.bus_scheduler import BusScheduler
@@ -30,6 +32,7 @@ _BACKGROUND_POLL_SECONDS = 1
 _BACKGROUND_POLL_RETRY_SECONDS = 10
 # A timer can fire this much early.
 _TIMER_SLACK = 0.02
+_SHARE_LEFT_TO_A_WRITE = 0.1
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,9 @@ class Poller:
         self.jobs = JobRunner(driver, self._scans, services.jobs, services.owner)
         self._problem: str = Message("The unit has not been scanned yet.")
         self._failures = 0
+        self._started_at = self._clock.monotonic()
+        # On the monotonic clock.
+        self._last_frame_at: float | None = None
         self._state_writer = UnitStateWriter(config, services.settings, self._clock)
         self._progress = asyncio.Condition()
         self._scans_begun = self._scans_done = 0
@@ -74,6 +80,10 @@ class Poller:
         ]
         if isinstance(driver, IndirectDriver):
             self._tasks.append(asyncio.create_task(self._background_poll(driver)))
+
+    @property
+    def remembered(self) -> Remembered:
+        return self._driver.remembered
 
     def follow(self, config: UnitConfig) -> None:
         """Takes over the settings that can change without a restart of the poller."""
@@ -123,6 +133,8 @@ class Poller:
             timer = loop.call_later(due - now, self._scan_now.set)
             await self._scan_now.wait()
             timer.cancel()
+            if seconds := write_first.seconds_to_wait():
+                await asyncio.sleep(min(seconds, period * _SHARE_LEFT_TO_A_WRITE))
 
     async def _background_poll(self, driver: IndirectDriver) -> None:
         """Makes the driver's slow reads while no job waits. The scan reports an outage."""
@@ -143,6 +155,7 @@ class Poller:
     async def _attempt(self) -> None:
         self._scans_begun += 1
         self._scans.scan_begins()
+        is_news = True
         try:
             if isinstance(self._driver, IndirectDriver):
                 await self._driver.wait_for_values()
@@ -151,27 +164,29 @@ class Poller:
         except DeviceError as failure:
             self._scans.unit_is_silent = not isinstance(failure, BadReply)
             self._failed(str(failure))
+            is_news = not self._is_a_first_start(failure)
         except Exception as error:
             log.exception("%s: the scan failed.", self.config.name)
             self._start_afresh()
             self._failed(Message("Ondo failed to scan it ({name}); see the log.", name=type(error).__name__))
         else:
             self._scanned(frame)
-        self._state_writer.note(self._state())
+        if is_news:
+            self._state_writer.note(self._state())
         self._scans_done = self._scans_begun
         async with self._progress:
             self._progress.notify_all()
 
     async def _frame(self) -> Frame:
-        link, known = self._driver.link, self._scan.scan_context is not None
         self._scan.also_watch(self.config.also_watched)
         frame = await self._scan.frame()
-        if known and link.counters.connects != self._scans.connects and not link.endpoint.scheme.on_serial_line:
-            # The unit hung up between two scans, so it may have restarted with other modules or scales.
-            self._start_afresh()
-            frame = await self._scan.frame()
-        self._scans.connects = link.counters.connects
+        self._scans.connects = self._driver.link.counters.connects
         return frame
+
+    def _is_a_first_start(self, failure: DeviceError) -> bool:
+        """Whoever is adding a unit that is starting up would rather wait than be told so."""
+        waited = self._clock.monotonic() - self._started_at
+        return isinstance(failure, StartingUp) and self._last_frame_at is None and waited < self._driver.startup_seconds
 
     def _start_afresh(self) -> None:
         self._driver.forget()
@@ -185,11 +200,14 @@ class Poller:
 
     def _scanned(self, frame: Frame) -> None:
         self.counts.made += 1
-        after_gap = bool(self._problem)
+        now = self._clock.monotonic()
+        interval = max(self._period, self._scheduler.round_seconds)
+        # A failed attempt leaves no gap if its period has had its sample all the same.
+        after_gap = self._last_frame_at is None or (bool(self._problem) and now - self._last_frame_at >= 2 * interval)
+        self._last_frame_at = now
         if self._failures:
             log.info("%s: answering again.", self.config.name)
         self._problem, self._failures = "", 0
-        interval = max(self._period, self._scheduler.round_seconds)
         scan = self._scan
         written = self._scans.scan_succeeded(self.jobs.engine.in_flight.requests)
         settings = scan.scan_context.settings if scan.scan_context else None
@@ -228,10 +246,12 @@ class Poller:
         self._services.publish(report)
 
     def _state(self) -> UnitState:
-        if (scan_context := self._scan.scan_context) is None:
-            return UnitState(None, self._problem)
+        if (scan_context := self._scan.scan_context) is None or self._problem:
+            return UnitState(None, self._problem, self.remembered)
         overload = self._scheduler.round_seconds if self._scheduler.load > 1 else None
-        return UnitState(scan_context, remarks_on(self._driver, scan_context, self.config.period, overload))
+        return UnitState(
+            scan_context, remarks_on(self._driver, scan_context, self.config.period, overload), self.remembered
+        )
 
     async def _next_scan_stored(self) -> None:
         begun = self._scans_begun

@@ -3,7 +3,7 @@
 import math
 
 from devices.drivers.base import Driver
-from devices.drivers.scan import ScanContext
+from devices.drivers.scan_context import ScanContext
 from devices.messages import Message, lines
 
 # Room for the slow tier and for writes.
@@ -12,7 +12,7 @@ _HEADROOM = 1.1
 
 def remarks_on(driver: Driver, scan_context: ScanContext, period: float, round_seconds: float | None) -> str:
     """What an engineer should know about a unit. `round_seconds` is given when its line is overloaded."""
-    remarks = [*driver.remarks, *dict.fromkeys(scan_context.scale_errors.values())]
+    remarks = [*driver.notes(), *scan_context.problems()]
     if (shortest := driver.shortest_period(scan_context.layout)) > period:
         remarks.append(
             Message(

@@ -23,6 +23,7 @@ from devices.links.link import Guard
 from devices.messages import Message
 from devices.models import Link
 from devices.scanning import leases
+from devices.scanning.line_quality import Tally, add_tallies
 from devices.scanning.link_config import LinkConfig
 from devices.scanning.owned_link import OwnedLink
 from devices.scanning.poller import Poller, PollerServices
@@ -153,13 +154,17 @@ class Scanner:
             due = self._owned_links if tick % _TICKS_BETWEEN_STATISTICS == 0 else traced
             if statistics := {link: self._owned_links[link].statistics() for link in due}:
                 traces = {link: self._owned_links[link].trace() for link in traced}
+                tallies = {
+                    link: tally for link in statistics if (tally := self._owned_links[link].quality.take_tally())
+                }
                 with suppress(DatabaseUnavailable):
-                    await self._services.settings(_store, statistics, traces)
+                    await self._services.settings(_store, statistics, traces, tallies)
 
 
 @transaction.atomic
-def _store(statistics: dict[int, dict[str, Any]], traces: dict[int, str]) -> None:
+def _store(statistics: dict[int, dict[str, Any]], traces: dict[int, str], tallies: dict[int, Tally]) -> None:
     rows = [(json.dumps(statistics[link]), link) for link in sorted(statistics)]
     connection.cursor().executemany("UPDATE devices_link SET statistics = %s WHERE id = %s", rows)
+    add_tallies(tallies)
     for link, trace in traces.items():
         Link.objects.filter(pk=link).update(trace=trace, trace_wanted=False)

@@ -11,6 +11,7 @@ from devices.writes.in_flight import SentRequest
 from devices.writes.job import UnitScans
 
 _CATCH_UP_SECONDS = 3
+_DISCOVERY_SECONDS = 60
 
 
 class ScansOfAUnit(UnitScans):
@@ -39,13 +40,20 @@ class ScansOfAUnit(UnitScans):
     def scanned_settings(self) -> Readings | None:
         context = self.scan.scan_context
         writes = [write for request in self._unseen for write in request.writes]
-        if context is None or any(point.item.has_side_effects for point, _ in writes):
+        if context is None or self.failing_since is not None or any(point.item.has_side_effects for point, _ in writes):
             return None
         settings = Readings(context.readings.catalog, context.readings.running())
         for point, value in writes:
             if point.bank is None and settings.of(point.item):
                 settings.merge(point.item, {point.number: value})
         return settings
+
+    async def start_afresh(self) -> None:
+        self.scan.start_afresh()
+        self._scan_now.set()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_DISCOVERY_SECONDS):
+                await self._next_scan_stored()
 
     async def after_writes(self, requests: Sequence[SentRequest]) -> None:
         """Scans at once after a write, so that it shows on the screens.

@@ -7,15 +7,17 @@ from typing import NamedTuple
 from devices import inventory
 from devices.clock import Clock
 from devices.db.thread import DatabaseThread, DatabaseUnavailable
-from devices.drivers.scan import ScanContext
+from devices.drivers.remembered import Remembered
+from devices.drivers.scan_context import ScanContext
 from devices.scanning.link_config import UnitConfig
 
 
 class UnitState(NamedTuple):
-    """A unit's settings and remarks, or else its problem."""
+    """A unit's settings and remarks, or else its problem; and what its driver remembers."""
 
     scan_context: ScanContext | None = None
     text: str = ""
+    remembered: Remembered | None = None
 
 
 class UnitStateWriter:
@@ -47,8 +49,10 @@ class UnitStateWriter:
                 self._up_to_date.set()
 
     async def _store(self, state: UnitState) -> None:
-        scan_context, text = state
+        scan_context, text, remembered = state
         before, unit = self._stored.scan_context, self._config.id
+        if remembered and remembered != self._stored.remembered:
+            await self._database(inventory.record_remembered, unit, remembered)
         if scan_context:
             new_layout = None if before and before.layout == scan_context.layout else scan_context.layout
             readings = scan_context.readings.to_json()

@@ -36,6 +36,7 @@ class Kind(models.TextChoices):
     UNIT_ERROR = "unit_error", _("Unit error")
     MODULE_LOST = "module_lost", _("Module lost")
     UNIT_LOST = "unit_lost", _("Unit lost")
+    POOR_LINE = "poor_line", _("Poor line")
     NO_SCANNER = "no_scanner", _("No scanner")
     HISTORY = "history", _("History is not being written")
     JOBS = "jobs", _("Jobs are falling behind")
@@ -52,7 +53,7 @@ OF_A_UNIT = (Kind.UNIT_LOST, Kind.MODULE_LOST, Kind.UNIT_ERROR, Kind.MODULE_ERRO
 
 # High is for what leaves a heater unwatched or uncontrolled.
 _HIGH = (Kind.BURNOUT, Kind.RELAY_WELDED, Kind.UNIT_LOST, Kind.MODULE_LOST, Kind.NO_SCANNER)
-_LOW = (*EVENTS, Kind.LOW, Kind.DEVIATION, Kind.RATE, Kind.JOBS)
+_LOW = (*EVENTS, Kind.LOW, Kind.DEVIATION, Kind.RATE, Kind.JOBS, Kind.POOR_LINE)
 
 
 def default_priority(kind: str) -> Priority:
@@ -62,7 +63,7 @@ def default_priority(kind: str) -> Priority:
 
 
 class AlarmKey(NamedTuple):
-    """What one alarm is about. `part` names a module or a CT. An alarm about Ondo itself has no unit."""
+    """What one alarm is about. `part` names a module, a CT or a link. An alarm about Ondo itself has no unit."""
 
     unit_id: int | None
     kind: str

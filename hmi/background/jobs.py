@@ -11,6 +11,7 @@ from django.db.models.functions import Now
 
 from devices.commands.queue import settle_abandoned
 from devices.db.thread import DatabaseThread, DatabaseUnavailable
+from devices.models import ReplyTally
 from historian import runs
 from historian.alarms import notifications
 from historian.alarms.actions import end_shelves
@@ -44,6 +45,7 @@ JOBS = {
     "compact_history": Job(compact_at_leisure, 60),
     "prune_history": Job(prune, 3600),
     "clear_downloads": Job(Download.clear_old, 3600),
+    "clear_reply_tallies": Job(ReplyTally.clear_old, 3600),
     "clear_sessions": Job(SessionStore.clear_expired, 3600),
     "shorten_lockouts": Job(shorten_lockouts, 60),
     "back_up": Job(automatic.start_if_due, 5),

@@ -1,4 +1,4 @@
-"""Alarms about Ondo itself: no scanner, late jobs and failed backups.
+"""Alarms about Ondo itself: no scanner, late jobs, failed backups and poor lines.
 
 Web servers raise them, since a part that has stopped cannot report that.
 """
@@ -13,7 +13,7 @@ from django.db.models.functions import Now
 
 from devices.clock import SYSTEM_CLOCK, Clock
 from devices.db.thread import DatabaseThread, DatabaseUnavailable
-from devices.models import Unit, Worker
+from devices.models import Link, Unit, Worker
 from historian.alarms.conditions import ConditionChange
 from historian.alarms.store import store
 from historian.models import Alarm
@@ -25,7 +25,8 @@ from hmi.models import JobRun
 
 _CHECK_SECONDS = 5
 # Longer than a standby worker needs to take over, or any worker to start.
-_GRACE_SECONDS = {Kind.NO_SCANNER: 20, Kind.JOBS: 60, Kind.BACKUP: 10}
+_GRACE_SECONDS: dict[str, float] = {Kind.NO_SCANNER: 20, Kind.JOBS: 60, Kind.BACKUP: 10, Kind.POOR_LINE: 0}
+_LONGEST_PART = 40
 _MISSED_TURNS = 3
 _MOST_NAMED = 5
 
@@ -57,27 +58,26 @@ class SystemAlarms:
 
     def __init__(self, clock: Clock = SYSTEM_CLOCK) -> None:
         self._clock = clock
-        self._failing_since: dict[Kind, float] = {}
+        self._failing_since: dict[AlarmKey, float] = {}
         self._finishes: dict[str, _Finish] = {}
 
     def check(self) -> None:
-        active = set(Alarm.objects.filter(unit=None, condition=Condition.ON).values_list("kind", flat=True))
-        problems = {
-            Kind.NO_SCANNER: _listed(_units_without_a_scanner()),
-            Kind.JOBS: _listed(self._late_jobs()),
-            Kind.BACKUP: automatic.alarm_text(),
+        alarms = Alarm.objects.filter(unit=None, kind__in=_GRACE_SECONDS, condition=Condition.ON)
+        active = {AlarmKey(None, kind, part=part) for kind, part in alarms.values_list("kind", "part")}
+        texts = {
+            AlarmKey(None, Kind.NO_SCANNER): _listed(_units_without_a_scanner()),
+            AlarmKey(None, Kind.JOBS): _listed(self._late_jobs()),
+            AlarmKey(None, Kind.BACKUP): automatic.alarm_text(),
+            **_poor_lines(),
         }
-        now = self._clock.monotonic()
-        condition_changes = []
-        for kind, text in problems.items():
-            if not text:
-                self._failing_since.pop(kind, None)
-            due = bool(text) and now - self._failing_since.setdefault(kind, now) >= _GRACE_SECONDS[kind]
-            if (due and kind not in active) or (not text and kind in active):
-                condition = Condition.ON if due else Condition.OFF
-                condition_changes.append(
-                    ConditionChange(self._clock.epoch_ms(), AlarmKey(None, kind), condition, text or AlarmText())
-                )
+        problems = {key: text for key, text in texts.items() if text}
+        now, time = self._clock.monotonic(), self._clock.epoch_ms()
+        self._failing_since = {key: self._failing_since.get(key, now) for key in problems}
+        due = [key for key, since in self._failing_since.items() if now - since >= _GRACE_SECONDS[key.kind]]
+        condition_changes = [
+            *(ConditionChange(time, key, Condition.ON, problems[key]) for key in due if key not in active),
+            *(ConditionChange(time, key, Condition.OFF) for key in active - problems.keys()),
+        ]
         if condition_changes:
             store(condition_changes)
 
@@ -99,6 +99,16 @@ def _listed(names: list[str]) -> AlarmText | None:
         return None
     more = ", …" if len(names) > _MOST_NAMED else ""
     return AlarmText("", ", ".join(names[:_MOST_NAMED]) + more)
+
+
+def _poor_lines() -> dict[AlarmKey, AlarmText]:
+    poor = Link.objects.filter(statistics__poor=True, pk__in=Unit.objects.in_service().values("link"))
+    return {
+        AlarmKey(None, Kind.POOR_LINE, part=place[-_LONGEST_PART:]): AlarmText(
+            "", f"{statistics['error_rate']:.1%}".replace("%", " %")
+        )
+        for place, statistics in poor.values_list("place", "statistics")
+    }
 
 
 def _units_without_a_scanner() -> list[str]:
