@@ -15,7 +15,7 @@ from devices.drivers.base import Driver
 from devices.drivers.reading import GOOD, ItemReading, read_item
 from devices.drivers.target import Target
 from devices.errors import DeviceError
-from devices.links.link import OpenLink
+from devices.links.link import OpenLink, unguarded
 from devices.links.trace import TRACE_HEADER
 from devices.writes.engine import WriteEngine
 from devices.writes.lanes import WriteLane, lane_for
@@ -62,7 +62,7 @@ def with_driver(target: Target, work: Callable[[Driver], Awaitable[T]], *, trace
             return await work(driver)
         finally:
             link.close()
-            for remark in driver.remarks:
+            for remark in driver.notes():
                 click.echo(f"Note: {remark}", err=True)
 
     return asyncio.run(run())
@@ -109,12 +109,26 @@ def scan(target: Target, as_json: bool, trace: bool) -> None:
 @click.command()
 @takes_target
 @_item_options
-def read(target: Target, name: str, channels: Sequence[int], as_json: bool, trace: bool, **where: int | None) -> None:
+@click.option("--initial-mode", is_flag=True, help="Enter initial setting mode first, if the unit hides its settings.")
+def read(
+    target: Target,
+    name: str,
+    channels: Sequence[int],
+    as_json: bool,
+    trace: bool,
+    initial_mode: bool,
+    **where: int | None,
+) -> None:
     """Read an item, by its key or RKC identifier."""
     item, bank = _find(target, name, where)
-    target = target.for_one_command(writing=False)
-    readings = with_driver(target, lambda driver: read_item(driver, item, channels, bank), trace=trace)
-    _print_readings(item, readings, as_json)
+
+    async def fetch(driver: Driver) -> list[ItemReading]:
+        if initial_mode:
+            await driver.read_initial_settings(unguarded)
+            driver.forget()
+        return await read_item(driver, item, channels, bank)
+
+    _print_readings(item, with_driver(target.for_one_command(writing=initial_mode), fetch, trace=trace), as_json)
 
 
 @click.command()

@@ -3,15 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
 from devices.catalog.points import parse_number
+from devices.drivers.check_report import CheckReport
 from devices.drivers.families.srx_plc.options import block_of
 from devices.drivers.target import Target
 from devices.messages import Message
-from hmi.cli.common import family_options, print_table, stated_options, takes_target
+from hmi.cli.check import report_option, show_and_save
+from hmi.cli.common import family_options, json_option, print_table, stated_options, takes_target
 from hmi.cli.device import print_layout
 from hmi.cli.site import opens_site
 
@@ -128,6 +131,46 @@ def trace(name: str) -> None:
     link = fetch_trace(_find(name).link)
     header, _, lines = link.trace.partition("\n")
     click.echo("\n".join([header, f"# {link.url}", *(f"# {key}: {n}" for key, n in link.statistics.items()), lines]))
+
+
+@unit.command("check")
+@click.argument("name")
+@report_option
+@json_option
+@opens_site
+def check_unit(name: str, path: Path | None, as_json: bool) -> None:
+    """Do what `ondo check` does, through the running scanner."""
+    from devices.commands.submit import request_task
+    from devices.commissioning import finish_task
+    from devices.models import BulkRead
+
+    checked = _find(name)
+    task = finish_task(checked, lambda: request_task(checked, BulkRead.Purpose.CHECK))
+    show_and_save(CheckReport.from_json(task.report), path, as_json=as_json)
+
+
+@unit.command("read-initial-settings")
+@click.argument("name")
+@opens_site
+def read_initial_settings(name: str) -> None:
+    """Read the settings that an SRV or SRX hides outside initial setting mode. It must be in STOP."""
+    from devices.commissioning import finish_task
+    from hmi.accounts.unit_actions import request_initial_settings
+
+    found = _find(name)
+    finish_task(found, lambda: request_initial_settings(found, None))
+    click.echo(f"Ondo has the initial settings of {name}.")
+
+
+@unit.command("power-cycled")
+@click.argument("name")
+@opens_site
+def power_cycled(name: str) -> None:
+    """Say that an SRV or SRX has been switched off and on since its input was changed."""
+    from hmi.accounts.unit_actions import state_power_cycle
+
+    state_power_cycle(_find(name), None)
+    click.echo(f"The inputs of {name} are taken to be as they are set.")
 
 
 def _find(name: str) -> "Unit":

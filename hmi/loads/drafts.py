@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 from django.utils.translation import gettext as _
 
-from devices.catalog.readings import Unread
+from devices.catalog.points import Unread
 from devices.commands.queue import settle_abandoned
 from devices.errors import Refused
 from devices.messages import Message

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from django.db.models import Exists, OuterRef, Q
 
-from devices.catalog.readings import Unread
+from devices.catalog.points import Unread
 from devices.errors import Refused
 from devices.models import Command, Unit, UnitJob
 from hmi.models import UnitLoad, Version

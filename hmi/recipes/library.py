@@ -13,7 +13,7 @@ from django.utils.translation import gettext as _
 
 from devices.catalog.banks import bank_of, banks_of
 from devices.catalog.measures import DEGREES, measures_of, parse_measure
-from devices.catalog.readings import Unread
+from devices.catalog.points import Unread
 from devices.commands.submit import MOST_POINTS, request_bulk_read
 from devices.errors import Refused
 from devices.messages import Message

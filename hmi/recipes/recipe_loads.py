@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from django.utils.translation import gettext as _
 
-from devices.catalog.readings import Unread
+from devices.catalog.points import Unread
 from devices.errors import Refused
 from devices.models import Unit
 from devices.writes.levels import without_what_levels_hold

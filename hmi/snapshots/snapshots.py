@@ -10,7 +10,7 @@ from django.utils.translation import gettext as _
 from devices.catalog.banks import banks_of
 from devices.catalog.forms import Number
 from devices.catalog.items import Item
-from devices.catalog.readings import Unread
+from devices.catalog.points import Unread
 from devices.catalog.traits import Purpose
 from devices.commands import queue
 from devices.commands.submit import request_bulk_read

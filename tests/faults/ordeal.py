@@ -8,7 +8,7 @@ from itertools import count
 
 import httpx
 
-from devices.simulator.wires.wire import WireFault
+from devices.simulator.wires.noise import WireFault
 from tests.support.waiting import eventually
 
 _WRITE_ONE = 6

@@ -5,7 +5,7 @@ import signal
 
 import pytest
 
-from devices.simulator.wires.wire import WireFault
+from devices.simulator.wires.noise import WireFault
 from tests.support.waiting import eventually
 
 RECIPE = {"p": 25, "sv": 210, "link_area": 3}

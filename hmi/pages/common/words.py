@@ -4,8 +4,9 @@ from decimal import Decimal
 
 from django.utils.translation import gettext
 
-from devices.catalog.forms import Flags
+from devices.catalog.forms import Assignment, Flags
 from devices.catalog.items import Item
+from devices.translation import translate
 
 
 def name_of(item: Item) -> str:
@@ -22,4 +23,6 @@ def value_of(value: Decimal | str | None, item: Item) -> str:
     if isinstance(item.form, Flags):
         raised = [gettext(label) for bit, label in item.labels.items() if int(value) >> bit & 1]
         return ", ".join(raised) or gettext("None")
+    if isinstance(item.form, Assignment):
+        return f"{value:f} ({translate(item.form.in_words(int(value)))})"
     return gettext(item.labels[int(value)]) if value in item.labels else f"{value:f}"

@@ -10,8 +10,7 @@ from django.utils.translation import gettext as _
 
 from devices.catalog.forms import Choice
 from devices.catalog.items import Item, Scope
-from devices.catalog.points import Point
-from devices.catalog.readings import Unread
+from devices.catalog.points import Point, Unread
 from devices.commands.rights import may_write
 from devices.errors import Refused
 from devices.messages import Message
@@ -80,11 +79,11 @@ class Control:
     @property
     def choices(self) -> list[tuple[int, str, str]]:
         """Each with what it needs first, if it cannot be chosen now."""
-        if not isinstance(self.item.form, Choice):
+        if not isinstance(form := _if_known(lambda: self.point.form), Choice):
             return []
         return [
             (code, label, self._needs(Decimal(code)))
-            for code, label in self.item.labels.items()
+            for code, label in form.labels.items()
             if code in (self.item.momentary or [code])
         ]
 

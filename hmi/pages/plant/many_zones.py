@@ -12,10 +12,10 @@ from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_http_methods
 
 from devices.catalog.layout import format_ranges
-from devices.catalog.points import parse_number
-from devices.catalog.readings import Unread
+from devices.catalog.points import Unread, parse_number
 from devices.catalog.traits import ItemRole
 from devices.errors import Refused
+from devices.messages import Message
 from devices.models import Unit
 from devices.writes.values import PointRef, WantedValue
 from hmi.accounts.audit import actor_of, user_of
@@ -126,6 +126,7 @@ def many_zones(request: HttpRequest, action: str) -> HttpResponse:
         "asks": fixed is None,
         "measures": _measures_of(zones) if ACTIONS[action].key == "sv" else [],
         "refusals": list(dict.fromkeys(map(str, _refusals_of(ACTIONS[action], zones).values()))),
+        "cautions": _cautions(ACTIONS[action].key, zones) if fixed is None else [],
         "stops": action == "stop",
         "limits": _common_limits(request, zones) if action == "set" else None,
     }
@@ -138,6 +139,20 @@ def _refusals_of(action: Action, zones: dict[Unit, list[int]]) -> dict[Unit, Ref
     if action.key == "run":
         return _parts_of_modules(zones)
     return _mixed_measures(zones) if action.key == "sv" else {}
+
+
+def _cautions(key: str, zones: dict[Unit, list[int]]) -> list[Message]:
+    """What the action will do to some of the zones beyond the obvious, whatever the value."""
+    found: dict[tuple[Unit, str], list[int]] = defaultdict(list)
+    for unit, channels in zones.items():
+        fitted = unit.layout.locations(unit.catalog[key]) if key in unit.catalog else {}
+        for channel in (channel for channel in channels if channel in fitted):
+            for caution in unit.point(unit.catalog[key], channel).known_cautions(Decimal(0)):
+                found[unit, caution].append(channel)
+    return [
+        Message("{unit}, channel {channels}: {caution}", unit=unit, channels=format_ranges(channels), caution=caution)
+        for (unit, caution), channels in found.items()
+    ]
 
 
 def _draft(action: Action, heading: str, zones: dict[Unit, list[int]], value: Decimal) -> drafts.Draft:

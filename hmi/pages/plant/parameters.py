@@ -11,7 +11,7 @@ from django.utils.translation import gettext as _
 from django.views.decorators.http import require_http_methods
 
 from devices.catalog.banks import bank_of
-from devices.catalog.forms import Choice
+from devices.catalog.forms import Assignment, Choice
 from devices.catalog.items import Item
 from devices.catalog.layout import format_ranges
 from devices.catalog.points import parse_number
@@ -173,6 +173,7 @@ def _table(request: HttpRequest, bulk_read: BulkRead, problem: str = "") -> Http
             "editable": may_write(user, item, own[0].ref.bank),
             "choices": list(item.labels.items()) if isinstance(item.form, Choice) else None,
             "flags": [] if isinstance(item.form, Choice) else [(1 << bit, label) for bit, label in item.labels.items()],
+            "is_an_assignment": isinstance(item.form, Assignment),
             "cells": [(result, _typed(request, result)) for result in own],
             "for_all": request.POST.get(f"{item.key}.all", ""),
             "lock": next((result.note for result in own if result.value is not None and result.note), ""),

@@ -7,7 +7,7 @@ from django.contrib.auth.models import User
 from django.utils.translation import gettext as _
 from django.utils.translation import pgettext
 
-from devices.catalog.readings import Unread
+from devices.catalog.points import Unread
 from devices.errors import Refused
 from devices.models import Channel, Unit
 from hmi.pages.plant.controls import control_for

@@ -80,8 +80,9 @@ def _review_or_submit(
         return render(request, "dialogs/enter.html", context)
     if command is None:
         before = control.words if _stops(control, write_request.value) else _in_words(control, write_request.expected)
-        after = control.describe(parse_number(write_request.value))
-        return render(request, "dialogs/confirm.html", context | {"before": before, "after": after, "key": uuid4()})
+        value = parse_number(write_request.value)
+        change = {"before": before, "after": control.describe(value), "cautions": control.point.known_cautions(value)}
+        return render(request, "dialogs/confirm.html", context | change | {"key": uuid4()})
     if command.refused_by == Command.RefusedBy.ROLE:
         raise PermissionDenied(command.message)
     if command.refused_by == Command.RefusedBy.CHECK:

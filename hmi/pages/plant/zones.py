@@ -8,7 +8,7 @@ from decimal import Decimal
 from django.db.models import QuerySet
 
 from devices.catalog.events import EventInput, EventType, Side
-from devices.catalog.readings import Unread
+from devices.catalog.points import Unread
 from devices.catalog.traits import ItemRole
 from devices.errors import Refused
 from devices.models import Channel, Unit

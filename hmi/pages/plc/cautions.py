@@ -7,7 +7,7 @@ from django.utils.translation import gettext as _
 
 from devices.catalog.families.srx import CATALOG
 from devices.catalog.families.srx.plc import PLACEMENT, VITAL_MONITORS, PlcBlock, is_updated
-from devices.catalog.readings import Unread
+from devices.catalog.points import Unread
 from devices.drivers.families.srx_plc.options import block_of
 from devices.models import Unit
 from hmi.pages.common.words import name_of

@@ -6,11 +6,13 @@ from typing import Any
 from urllib.parse import urlencode
 
 from django import forms
+from django.db.models import Q
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import render
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_http_methods
 
+from devices import inventory
 from devices.drivers import search as searching
 from devices.errors import DeviceError, Refused
 from devices.links.endpoint import Endpoint
@@ -56,7 +58,8 @@ def _attempt(place: str, framing: str, addresses: int, step: int | None, answere
     )
     step = min(step or 0, len(attempts) - 1)
     endpoint = Endpoint.parse(attempts[step].url)
-    if other := Unit.objects.in_service().filter(link__place=str(endpoint)).first():
+    links = Q(link__place=str(endpoint)) | Q(link=inventory.link_at(endpoint, worker=""))
+    if other := Unit.objects.in_service().filter(links).first():
         raise Refused(_("%s is being scanned on this line, which can have only one master.") % other)
     found = asyncio.run(searching.make(attempts[step]))
     answered = answered or bool(found)

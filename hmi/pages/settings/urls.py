@@ -1,6 +1,6 @@
 from django.urls import path
 
-from hmi.pages.settings import audit, diagnostics, line_search, mqtt, site, storage, units, users, zones
+from hmi.pages.settings import audit, diagnostics, line_search, mqtt, site, storage, unit_tasks, units, users, zones
 
 urlpatterns = [
     path("settings/", units.units, name="settings"),
@@ -12,6 +12,10 @@ urlpatterns = [
     path("units/<int:unit_id>/setup/modules/<int:module_id>/", zones.name_module, name="module-name"),
     path("units/<int:unit_id>/setup/rediscover/", zones.rediscover, name="rediscover"),
     path("units/<int:unit_id>/setup/accept/", zones.accept, name="accept-modules"),
+    path("units/<int:unit_id>/setup/check/", unit_tasks.start_check, name="check-unit"),
+    path("units/<int:unit_id>/setup/initial-settings/", unit_tasks.read_initial_settings, name="initial-settings"),
+    path("units/<int:unit_id>/setup/power-cycled/", unit_tasks.power_cycled, name="power-cycled"),
+    path("settings/diagnostics/tasks/<int:task_id>/", unit_tasks.task, name="unit-task"),
     path("settings/diagnostics/", diagnostics.diagnostics, name="diagnostics"),
     path("settings/diagnostics/links/<int:link_id>/", diagnostics.trace, name="trace"),
     path("settings/storage/", storage.storage, name="storage"),

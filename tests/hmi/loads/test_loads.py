@@ -11,7 +11,7 @@ from devices.errors import Refused
 from devices.models import Command, Unit, WriteJob
 from devices.simulator.families.com_me import ComMe
 from devices.simulator.running import device_class
-from devices.simulator.wires.wire import WireFault
+from devices.simulator.wires.noise import WireFault
 from hmi.loads import drafts, loading
 from hmi.models import Recipe, Site, Snapshot
 from hmi.recipes import areas, drift, library, recipe_loads
