@@ -14,6 +14,7 @@ from asgiref.sync import sync_to_async
 from django.db import connections
 
 from devices import write_first
+from hmi.runtime.gc_settings import put_off_collection
 from hmi.web.rate_limit import AsgiMessage, Receive, Send, refuse
 from hmi.web.request_threads import KeptThreads, in_its_own_thread
 
@@ -68,6 +69,7 @@ class Admission:
         lane = lane_of(scope)
         if lane is ACTIONS and scope["method"] == "POST":
             write_first.announce()
+            put_off_collection()
         stays_connected = lane is ACTIONS and self._kept_threads.any_idle
         async with AsyncExitStack() as place:
 
