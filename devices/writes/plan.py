@@ -99,8 +99,11 @@ class WritePlan:
         freed = [ref for ref, postponed in self._postponed.items() if not self._left.issuperset(postponed.waits_for)]
         for ref in freed:
             del self._postponed[ref]
-        if freed:
-            self._steps.extendleft(reversed(in_steps(self._reader.catalog, freed)))
+        self.take_next(freed)
+
+    def take_next(self, refs: Collection[PointRef]) -> None:
+        if refs:
+            self._steps.extendleft(reversed(in_steps(self._reader.catalog, refs)))
 
     def note_written(self, points: Iterable[Point]) -> None:
         for point in points:

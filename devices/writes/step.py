@@ -75,11 +75,17 @@ class WriteStep:
         finally:
             await self._record()
         self._plan.finish(self._finished)
+        self._plan.take_next(self._unsent)
         return self._outcomes
 
     @property
     def _sent(self) -> list[SentRequest]:
         return [sender.sent for sender in self._senders if sender.sent]
+
+    @property
+    def _may_send_more(self) -> bool:
+        """After a request that was not acknowledged, the rest waits for its read-back. No STOP waits for that."""
+        return self._job.lane is WriteLane.STOP or not any(request.failure for request in self._sent)
 
     async def _send_all(self, unlocking: AsyncExitStack) -> None:
         with self._job.in_flight.watched(self._job) as self._others:
@@ -92,7 +98,7 @@ class WriteStep:
                         await self._check()
                         if self._writes and self._item.needs_initial_mode and not self._unlocked:
                             await self._unlock(unlocking)
-                        while self._writes and not any(request.failure for request in self._sent):
+                        while self._writes and self._may_send_more:
                             await self._send_next_request()
                     return
                 except Overtaken:
