@@ -38,6 +38,9 @@ class Stations:
     def did_not_answer(self, station: int) -> None:
         self._silences[station] = self._silences.get(station, 0) + 1
 
+    def give_up_on(self, station: int) -> None:
+        self._silences[station] = _SILENCES_OF_A_SILENT_UNIT
+
     def answered(self, dialogue: Dialogue[Any]) -> None:
         self._silences[dialogue.station] = 0
         if self._owed and dialogue.signature:

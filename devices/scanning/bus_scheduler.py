@@ -59,7 +59,8 @@ class BusScheduler:
         async with self._retrying:
             if self._seconds:
                 await self._clock.sleep(max(0, self._retry_at - self._clock.monotonic()))
-            started = self._clock.monotonic()
+            async with self._scan_lock.held():  # so that its timeout does not fall in the middle of another's scan
+                started = self._clock.monotonic()
             try:
                 yield
             except Exception:

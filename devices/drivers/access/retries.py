@@ -40,5 +40,6 @@ class Retries:
             except NoReply:
                 self._silences += 1
                 if was_silent or not (silences_left := silences_left - 1):
+                    link.stations.give_up_on(self._station)
                     raise
             await link.scan_lock.let_others_go_first()

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cached_property
 
+import numpy as np
+
 from devices.catalog.families.com_me import AREA_SELECTOR, AREA_WINDOW_OFFSET, CATALOG
 from devices.catalog.families.com_me.common import OWN_LOOP, VALVE_ACTION
 from devices.catalog.items import Item
@@ -56,6 +58,9 @@ class ComMeDriver(Driver):
     signals = {"di_state": 2, "do_state": 2, **dict.fromkeys(("ct_current", "ct_hba_state", "ct_overcurrent_state"), 4)}
     _modules_reported = 0
     _interruptions_seen = 0
+    # The channels that gave no state in the last scan, and those of them whose module has dropped out.
+    _stateless: list[int] = []
+    _dropped_out: frozenset[int | None] = frozenset()
 
     @classmethod
     def wire_address(cls, endpoint: Endpoint, switch: int) -> int:
@@ -146,12 +151,27 @@ class ComMeDriver(Driver):
             if not lines[0].any() and lines[-1].any():
                 # A unit that is starting gives zeros, and may have finished only after PV was read.
                 lines = await self.access.sample(items, shape)
+            if self._stateless or not lines[-1].all():
+                await self._note_stateless([shape.channels[at] for at in np.flatnonzero(lines[-1] == 0)])
             counts = shape.blank()
             counts[wanted] = lines[:-2]
             decoder(counts, events=lines[-2], modes=lines[-1])
             return counts
 
         return sample
+
+    async def _note_stateless(self, channels: list[int]) -> None:
+        if channels != self._stateless:
+            areas = await self.access.read(CATALOG["area"], channels) if channels else {}
+            self._stateless, self._dropped_out = channels, frozenset(n for n, area in areas.items() if not area)
+
+    async def read_watched(self, readings: Readings, item: Item, bank: int | None = None) -> bool:
+        """A module that has dropped out reads 0 throughout, which would pass for Unused. Its last settings are kept."""
+        known = readings.of(item) if self._dropped_out and CATALOG.is_of_a_loop(item) else None
+        if not known:
+            return await super().read_watched(readings, item, bank)
+        held = await self.fetch(item, list(known), bank)
+        return readings.store(item, {n: known[n] if n in self._dropped_out else own for n, own in held.items()})
 
     async def fetch(self, item: Item, numbers: Numbers, bank: int | None) -> Mapping[int | None, Held]:
         held = await super().fetch(item, numbers, bank)
