@@ -41,6 +41,7 @@ class Checks:
                 self._replaced_only_what_was_previewed(arrival, self._asks[command.write_job_id])
             self._is_recorded_truly(arrival, command)
         self._confirmed_values_were_held()
+        self._done_loads_left_nothing_out()
         self._singles_kept_their_order()
         for command in self._commands:
             if _is_stop(command.item, Decimal(command.value)) and self._asks[command.write_job_id].kind in (
@@ -195,6 +196,17 @@ class Checks:
         changed_outside = any(each.time >= start and each.what != "power" for each in self._plant.outside)
         return changed_outside or device.get(*ref) == value
 
+    def _done_loads_left_nothing_out(self):
+        """A restore is left to promise 5, since its side effects can put a value right."""
+        catalog = self._plant.device.catalog
+        for job in WriteJob.objects.filter(state="done"):
+            if self._asks[job.pk].kind in ("restore", "undo", "finish"):
+                continue
+            wanted = job.wanted_values if job.direct else [result for result in job.read_results if result.differs]
+            confirmed = [each for each in self._commands if (each.write_job_id, each.state) == (job.pk, "confirmed")]
+            if len(confirmed) < len(wanted):
+                raise Broken(2, f"Job {job.pk} is done, with only {[each.ref_in(catalog) for each in confirmed]}.")
+
     def _singles_kept_their_order(self):
         singles = [
             command.pk
@@ -273,6 +285,8 @@ class Checks:
         true = [(own, measure) for time, own, measure in given if began <= time <= published]
         # An SRV or SRX itself serves a copy that is up to a cycle old, of a PV that is up to a step old.
         lag = {"srv": _SRV_CYCLE_SECONDS + self._plant.device.step_seconds, "srx": _SRV_CYCLE_SECONDS}
+        if "late-setting" in self._plant.history.quirks:  # the device itself gives the old degrees for that long
+            lag[self._plant.history.model] = self._plant.device.processing_seconds
         just_changed = any(
             began - lag.get(self._plant.history.model, 0) <= each.time <= published
             for each in self._plant.outside

@@ -10,8 +10,10 @@ from devices.links.endpoint import Endpoint, Scheme
 from devices.scanning import leases
 from devices.scanning.scanner import Scanner
 from devices.simulator.device import WriteEffect
+from devices.simulator.quirks import Quirk
 from devices.simulator.running import device_class
-from devices.simulator.wires.noise import WireFault
+from devices.simulator.wires.gateway import Gateway
+from devices.simulator.wires.noise import Noise, WireFault
 from devices.simulator.wires.ports import served
 from devices.writes.checks import place_of
 from tests.histories.script import AREAS
@@ -50,6 +52,8 @@ class Outside(NamedTuple):
 def url_for(history):
     if history.scheme == "melsec":
         return f"melsec://127.0.0.1:{PORT}?writes=yes"
+    if history.scheme == "gateway":
+        return f"modbus-tcp://127.0.0.1:{PORT}"
     return f"{history.scheme}://127.0.0.1:{PORT}" + ("" if history.scheme == "modbus-tcp" else f"?baud={_BAUD}")
 
 
@@ -86,8 +90,10 @@ class Plant:
         self._serving = AsyncExitStack()
         self._restarting = asyncio.Lock()
         self._keep_a_log()
-        endpoint = Endpoint(Scheme(history.scheme), "127.0.0.1", PORT, _BAUD)
-        self.wire = VirtualWire([self.device], endpoint, paced=True)
+        self.device.quirks = set(map(Quirk, history.quirks))
+        gateway = Gateway() if history.scheme == "gateway" else None
+        endpoint = Endpoint(Scheme.MODBUS_TCP if gateway else Scheme(history.scheme), "127.0.0.1", PORT, _BAUD)
+        self.wire = VirtualWire([self.device], endpoint, paced=True, gateway=gateway)
 
     @property
     def now(self):
@@ -148,6 +154,28 @@ class Plant:
             return True
 
         self.wire.wire_faults += [WireFault(**fault, when=strikes) for _ in range(times)]
+
+    async def noise(self, damaged, lost, stray, seconds, seed):
+        self.wire.noise = noise = Noise(damaged, lost, stray, random=Random(seed))
+        await self._trouble_for(seconds)
+        noise.clear()
+
+    async def hang_up(self):
+        self.wire.hang_up(reset=False)
+        await self._trouble_for(0)
+
+    async def busy(self, seconds):
+        self.device.be_busy(seconds)
+        await self._trouble_for(seconds)
+
+    async def slow_replies(self, by, seconds):
+        self.wire.reply_delay = by
+        await self._trouble_for(seconds)
+        self.wire.reply_delay = 0
+
+    async def _trouble_for(self, seconds):
+        self.troubles.append((self.now, self.now + seconds + 3))
+        await asyncio.sleep(seconds)
 
     async def unplug(self, seconds):
         self.troubles.append((self.now, self.now + seconds + 2))
@@ -220,7 +248,7 @@ class Plant:
 
         def logged_read(item, number, bank=None):
             count = read(item, number, bank)
-            if item.key in _SHOWN and bank is None and count is not None:
+            if item.key in _SHOWN and bank is None and count is not None and number in device.loops:
                 point = device.point(item.key, number)
                 self.given.append((self.now, item.key, number, point.value_of(count), point.measure))
             return count

@@ -3,6 +3,9 @@
 from random import Random
 from typing import NamedTuple
 
+from devices.simulator.quirks import OF_INITIAL_SETTINGS
+from devices.simulator.running import device_class
+
 # How often each is chosen. A history through a PLC takes several times as long to run.
 ROUTES = {
     "com-me modbus-tcp": 6,
@@ -14,12 +17,16 @@ ROUTES = {
     "srx modbus-rtu+tcp": 3,
     "srx rkc+tcp": 2,
     "srx melsec": 0.5,
+    "com-me gateway": 1.5,
+    "z-tio-g gateway": 1,
+    "srx gateway": 1,
 }
 AREAS = (1, 2, 3)
 _KINDS = {
     "set_sv": 6, "set_p": 1, "switch": 3, "stop": 4, "run": 2, "set_many": 2, "load": 7, "restore": 2, "hold": 1,
     "cancel": 1, "lose_role": 1, "change_degrees": 1, "other_sv": 2, "other_switch": 2, "other_selector": 2,
     "other_run": 1, "bad_reply": 4, "unplug": 1, "power_cycle": 0.5, "restart_scanner": 1, "slow_database": 0.5,
+    "noise": 4, "hang_up": 1, "busy": 0.5, "slow_replies": 0.5,
 }  # fmt: skip
 _ACTIONS = ("set_sv", "set_p", "switch", "stop", "run", "set_many", "load", "restore", "hold")
 _MODULES = {"com-me": "Z-TIO:0/2,Z-TIO:1/2", "srv": "V-TIO:0-1", "srx": "X-TIO:0-1"}
@@ -36,6 +43,7 @@ class History(NamedTuple):
     route: str
     running: bool
     events: list[Event]
+    quirks: tuple[str, ...] = ()
 
     @property
     def model(self):
@@ -52,11 +60,11 @@ class History(NamedTuple):
 
     def __str__(self):
         events = "".join(f"    {tuple(event)!r},\n" for event in self.events)
-        return f"history({self.route!r}, {self.running}, [\n{events}])"
+        return f"history({self.route!r}, {self.running}, [\n{events}], {self.quirks})"
 
 
-def history(route, running, events):
-    return History(route, running, [Event(*event) for event in events])
+def history(route, running, events, quirks=()):
+    return History(route, running, [Event(*event) for event in events], quirks)
 
 
 def history_for(seed):
@@ -65,7 +73,7 @@ def history_for(seed):
     maker = _Maker(random, route)
     if random.random() < 0.1:
         # Undisturbed, so that a restore that is "ready" must finish.
-        return History(route, random.random() < 0.3, [Event(0, "restore", maker.restore())])
+        return History(route, random.random() < 0.3, [Event(0, "restore", maker.restore())], maker.quirks())
     kinds = {kind: weight for kind, weight in _KINDS.items() if maker.allows(kind)}
     if random.random() < 0.5:
         # Among all kinds, a fault that takes two rare ones would hardly ever show.
@@ -78,7 +86,7 @@ def history_for(seed):
     for kind in random.choices(list(kinds), list(kinds.values()), k=random.randint(3, 7)):
         events.append(Event(round(at, 3), kind, getattr(maker, kind)()))
         at += random.expovariate(1 / pace) * random.choice([0.2, 1, 1, 4])
-    return History(route, random.random() < 0.75, events)
+    return History(route, random.random() < 0.75, events, maker.quirks())
 
 
 class _Maker:
@@ -93,10 +101,15 @@ class _Maker:
 
     def allows(self, kind):
         if kind == "other_selector":
-            return self._has_areas and "modbus" in self._scheme
+            return self._has_areas and "rkc" not in self._scheme
         if kind == "change_degrees":
             return self._model != "z-tio-g"
         return self._model == "srx" if kind == "hold" else self._has_areas or kind not in _WITH_AREAS
+
+    def quirks(self):
+        """Hidden initial settings are left out, since nobody could see another master change them."""
+        possible = sorted(device_class(self._model).possible_quirks - OF_INITIAL_SETTINGS)
+        return tuple(quirk.value for quirk in possible if self._maybe(0.25))
 
     def set_sv(self):
         user = self._random.choice(["operator", "operator", "engineer"])
@@ -181,12 +194,27 @@ class _Maker:
 
     def bad_reply(self):
         faults = [{"damaged": True}, {"lost": True}, {"late_by": round(self._random.uniform(0.1, 2.5), 2)}]
-        if self._scheme in ("modbus-tcp", "melsec"):
-            del faults[0]  # TCP has its own checksum
-        if "modbus" in self._scheme:
+        faults.append({"hung_up": True})
+        if "+" in self._scheme:
+            faults.append({"stray_before": self._random.choice([b"\x04", b"\x06", b"\x15", b"\x02", b"\xff\x01\x83"])})
+        if "modbus" in self._scheme or self._scheme == "gateway":
             faults.append({"exception": 0x0B})
         fault = self._random.choice(faults)
         return {"fault": fault, "of_a_write": self._maybe(), "times": self._random.choice([1, 1, 2, 12])}
+
+    def noise(self):
+        shares = {name: self._random.choice([0, 0.02, 0.2]) for name in ("damaged", "lost", "stray")}
+        shares["stray"] *= "+" in self._scheme
+        return {**shares, "seconds": self._random.choice([1, 4, 15]), "seed": self._random.randrange(1000)}
+
+    def hang_up(self):
+        return {}
+
+    def busy(self):
+        return {"seconds": self._random.choice([0.5, 5])}
+
+    def slow_replies(self):
+        return {"by": 0.25, "seconds": self._random.choice([2, 8])}
 
     def unplug(self):
         return {"seconds": self._random.choice([0.3, 2, 5, 14])}
