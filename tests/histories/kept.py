@@ -13,6 +13,9 @@ def _load(values, *, preview, then=None):
 
 # Each of these once found a fault.
 KEPT = {
+    "a lost acknowledgement dropped the rest of its step": history("com-me gateway", False, [
+        (0, "restore", {"values": [("pid_time_decimals", 1, None, 1), ("i", 1, 1, "40.2"), ("ev1_type", 6, None, 1), ("ev1", 6, 1, "17.7")], "then": None}),
+    ], ("late-ack",)),
     "an unseen restart of an SRX brought in other degrees": history("srx rkc+tcp", False, [
         (0.341, "set_many", {"channels": [1, 4], "value": "76.0", "then": "undo"}),
         (0.357, "set_sv", _set_sv("engineer", 4, "32.2")),
