@@ -1,12 +1,14 @@
 """Which of the addresses on a link answer, and which may still owe a reply."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from typing import Any, NamedTuple
 
 from devices.clock import Clock
 from devices.links.unanswered import UnansweredReads
 from devices.protocols.dialogue import Dialogue
 
+# No unit is switched off, is given other modules and has started again in less.
+SHORTEST_RESTART_SECONDS = 4
 _LATE_REPLY_SECONDS = 3
 _SILENCES_OF_A_SILENT_UNIT = 3
 
@@ -21,7 +23,10 @@ class Stations:
     def __init__(self, clock: Clock) -> None:
         # By Modbus address. They are kept here, since more than one driver may ask a unit.
         self.unanswered_reads: dict[int, UnansweredReads] = defaultdict(UnansweredReads)
+        # By address: how often it has come back from a silence that was long enough for a restart.
+        self.absences: Counter[int] = Counter()
         self._now = clock.perf_counter
+        self._answered_at: dict[int, float] = {}
         # For each address that has been asked: how many requests in a row it has left unanswered.
         self._silences: dict[int, int] = {}
         # Until when each reply may still come.
@@ -42,13 +47,16 @@ class Stations:
         self._silences[station] = _SILENCES_OF_A_SILENT_UNIT
 
     def answered(self, dialogue: Dialogue[Any]) -> None:
-        self._silences[dialogue.station] = 0
+        station, now = dialogue.station, self._now()
+        if self._silences.get(station) and now - self._answered_at.get(station, now) >= SHORTEST_RESTART_SECONDS:
+            self.absences[station] += 1
+        self._silences[station], self._answered_at[station] = 0, now
         if self._owed and dialogue.signature:
             # A unit answers in order, so nothing older can follow a reply that is surely to this request.
             self._owed = {
                 owed: until
                 for owed, until in self._owed.items()
-                if until > self._now() and (owed.station != dialogue.station or owed.signature == dialogue.signature)
+                if until > now and (owed.station != station or owed.signature == dialogue.signature)
             }
 
     def may_answer_late(self, dialogue: Dialogue[Any]) -> None:

@@ -50,7 +50,7 @@ class WriteStep:
         self._outcomes: dict[PointRef, PointOutcome] = {}
         # What other jobs have had in flight since the checks began.
         self._others: list[SentRequest] = []
-        self._connects = 0
+        self._restarts = 0
         # The scans' settings, while the checks rest on them.
         self._scanned: Readings | None = None
         self._may_trust_scans = job.direct and job.lane is WriteLane.OPERATOR
@@ -93,7 +93,7 @@ class WriteStep:
                 try:
                     async with self._unit_answering():
                         if not self._unlocked and await self._driver.must_unlock_to_check(self._item):
-                            self._connects = self._driver.link.counters.connects
+                            self._restarts = self._driver.access.retries.possible_restarts
                             await self._enter_mode(unlocking)
                         await self._check()
                         if self._writes and self._item.needs_initial_mode and not self._unlocked:
@@ -131,7 +131,7 @@ class WriteStep:
     async def _check(self) -> None:
         """Checks the unsent values against the device. For STOP and HOLD that takes no read."""
         self._others[:] = [request for request in self._others if not request.settled.is_set()]
-        self._connects = self._driver.link.counters.connects
+        self._restarts = self._driver.access.retries.possible_restarts
         if not self._just_read:
             self._reader.forget(but_stored_banks=not self._plan.had_side_effects)
         if self._may_trust_scans:
@@ -247,9 +247,7 @@ class WriteStep:
             self._check_not_overtaken()
 
     def _check_not_overtaken(self) -> None:
-        link = self._driver.link
-        may_have_restarted = link.counters.connects != self._connects and not link.endpoint.scheme.on_serial_line
-        if may_have_restarted or self._rivals():
+        if self._driver.access.retries.possible_restarts != self._restarts or self._rivals():
             raise Overtaken
 
     def _rivals(self) -> list[SentRequest]:

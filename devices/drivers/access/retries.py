@@ -25,6 +25,13 @@ class Retries:
         """Rises whenever the unit has been out of reach, for however short a time. It may have restarted then."""
         return self._silences + self._link.counters.connects
 
+    @property
+    def possible_restarts(self) -> int:
+        """Rises whenever the unit has hung up, or has been silent for as long as a restart takes."""
+        link = self._link
+        hang_ups = 0 if link.endpoint.scheme.on_serial_line else link.counters.connects
+        return hang_ups + link.stations.absences[self._station]
+
     async def read(self, attempt: Callable[[], Awaitable[T]]) -> T:
         """Each attempt waits for its own turn, so a STOP can come between two. A unit that is away gets only one."""
         link = self._link
