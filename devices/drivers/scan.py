@@ -15,13 +15,14 @@ from devices.drivers.signals import SignalScan
 from devices.drivers.watched import WatchedSettings
 from devices.errors import BadReply, NoReply, NotSent, Rejected, SelfDiagnosis, StartingUp, WrongModel
 from devices.frames import Counts, Frame, Quality, Row, Shape, Status, is_usable
+from devices.links.stations import SHORTEST_RESTART_SECONDS
 from devices.messages import Message
 
 # In counts. Other degrees move a PV above -20 °C by more than this and a quarter of itself.
 _LEAST_JUMP = 10
 _MOST_RETAKES = 4
-# No unit is switched off, is given other modules and has started again in less.
-_SHORTEST_RESTART_SECONDS = 4
+# A setting may read as it was for this long after it has taken effect.
+_SETTING_LAG_SECONDS = 1
 _TUNED = ("p", "i", "d")
 _ERROR_ROLES = (ItemRole.UNIT_ERROR, ItemRole.MODULE_ERROR)
 
@@ -45,6 +46,7 @@ class UnitScan:
         self._clock = driver.clock
         self._previous: Counts | None = None
         self._stopped = False
+        self._jumped_at: float | None = None
         # The last that a frame was made in, for as long as the unit has not restarted.
         self._shape: Shape | None = None
         self._rescaling: dict[int, float] = {}
@@ -166,9 +168,9 @@ class UnitScan:
         """Whether it has been out of reach for long enough, or has hung up and shows another sign of a restart."""
         link = self._driver.link
         if link.counters.connects != self._connects and not link.endpoint.scheme.on_serial_line:
-            was_away = self._out_of_reach_since is not None or now - self._scanned_at >= _SHORTEST_RESTART_SECONDS
+            was_away = self._out_of_reach_since is not None or now - self._scanned_at >= SHORTEST_RESTART_SECONDS
             return was_away or self._has_a_newly_silent_module(counts)
-        return self._out_of_reach_since is not None and now - self._out_of_reach_since >= _SHORTEST_RESTART_SECONDS
+        return self._out_of_reach_since is not None and now - self._out_of_reach_since >= SHORTEST_RESTART_SECONDS
 
     def _has_a_newly_silent_module(self, counts: Counts) -> bool:
         if self._previous is None:
@@ -204,8 +206,13 @@ class UnitScan:
             self._stopped = _any_stopped(counts)
             if self._has_a_newly_silent_module(counts):
                 keys += self._driver.doubted_by_silence
-        if self._stopped or was_stopped or (previous is not None and _any_jumped(previous[Row.PV], counts[Row.PV])):
+        now = self._clock.monotonic()
+        if previous is not None and _any_jumped(previous[Row.PV], counts[Row.PV]):
+            self._jumped_at = now
+        if self._stopped or was_stopped or self._jumped_at is not None:
             keys += self._driver.scaling
+        if self._jumped_at is not None and now - self._jumped_at >= _SETTING_LAG_SECONDS:
+            self._jumped_at = None
         if previous is not None and previous[Row.SV].tobytes() != counts[Row.SV].tobytes():
             keys.append("sv")
         return keys

@@ -52,7 +52,7 @@ class Device(ABC):
     catalog: Catalog
     # The first is the default.
     schemes: ClassVar[tuple[Scheme, ...]]
-    step_seconds: ClassVar[float] = 0.25
+    step_seconds: float = 0.25
     # Between the end of a request and the start of its reply, on a serial line.
     reply_seconds: ClassVar[float] = 0.01
     # The silence that a host must keep after a reply.

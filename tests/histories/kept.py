@@ -14,8 +14,21 @@ def _load(values, *, preview, then=None):
 # Each of these once found a fault.
 KEPT = {
     "a lost acknowledgement dropped the rest of its step": history("com-me gateway", False, [
-        (0, "restore", {"values": [("pid_time_decimals", 1, None, 1), ("i", 1, 1, "40.2"), ("ev1_type", 6, None, 1), ("ev1", 6, 1, "17.7")], "then": None}),
+        (0, "restore", {"then": None, "values": [
+            ("pid_time_decimals", 1, None, 1), ("i", 1, 1, "40.2"), ("ev1_type", 6, None, 1), ("ev1", 6, 1, "17.7"),
+        ]}),
     ], ("late-ack",)),
+    "an SRX restarted in the middle of a check, between two tries of one read": history("srx modbus-rtu+tcp", True, [
+        (0.0, "set_sv", _set_sv("operator", 4, "125.5")),
+        (0.065, "set_sv", _set_sv("engineer", 4, "74.8")),
+        (0.847, "change_degrees", {"channel": 4}),
+    ]),
+    "new degrees showed in PV before they did in their setting": history("com-me modbus-tcp", True, [
+        (0.062, "stop", {"modules": [0], "single": True}),
+        (0.07, "run", {"modules": [0], "single": True}),
+        (0.756, "change_degrees", {"channel": 1}),
+        (0.816, "other_run", {"value": 1}),
+    ], ("late-setting",)),
     "an unseen restart of an SRX brought in other degrees": history("srx rkc+tcp", False, [
         (0.341, "set_many", {"channels": [1, 4], "value": "76.0", "then": "undo"}),
         (0.357, "set_sv", _set_sv("engineer", 4, "32.2")),
