@@ -79,6 +79,34 @@ async def test_the_simulator_takes_faults_while_it_runs(new_site):
     assert await simulator.stop() == 0
 
 
+async def test_a_check_prints_its_findings_and_saves_them_with_the_trace(ondo, wire, tmp_path):
+    result = await ondo("check", "--seconds", "0", "--report", str(tmp_path / "report.txt"))
+    report = (tmp_path / "report.txt").read_text(encoding="utf-8")
+    assert (result.returncode, wire.devices[0].writes) == (0, [])
+    assert "Absent channels read 0." in result.stdout
+    assert "Absent channels read 0." in report
+    assert "# Ondo wire trace" in report
+
+
+async def test_a_check_of_nothing_fails_and_still_saves_its_report(new_site, tmp_path):
+    url, report = f"modbus-tcp://127.0.0.1:{free_port()}", tmp_path / "report.txt"
+    result = await new_site.run("check", url, "--model", "com-me", "--report", str(report), check=False)
+    assert result.returncode == 1
+    assert "Connection refused" in report.read_text(encoding="utf-8")
+
+
+async def test_the_simulator_is_a_noisy_gateway_with_a_silent_unit(new_site):
+    simulator = await new_site.start(
+        *("simulate", "z-tio-g", "--port", "0", "--gateway", "--address", "0", "--address", "1"),
+        *("--fault", "silent-unit:1", "--fault", "stray-bytes:20", "--quirk", "late-window"),
+    )
+    read = ("read", (await simulator.prints(r"modbus-tcp://\S+"))[0], "--model", "z-tio-g", "sv", "--area", "2")
+    healthy, silent = [await new_site.run(*read, "--address", address, check=False) for address in "01"]
+    assert (healthy.returncode, silent.returncode) == (0, 1)
+    assert "gateway" in silent.stderr
+    assert await simulator.stop() == 0
+
+
 def test_the_first_five_commands_do_not_load_django():
     probe = (
         "import sys; from hmi.cli import main\n"

@@ -98,12 +98,12 @@ async def test_a_set_value_is_written_within_its_own_limit(scan, unit, kiln, per
     assert kiln.get("sv", 1) == 450
 
 
-async def test_its_events_are_alarms_and_a_stopped_loops_deviation_is_suppressed(kiln):
+async def test_its_events_are_alarms_whenever_it_reports_them(kiln):
     kiln.set("trip_kind", 1, 1)
     kiln.set("trip_kind", 2, 2)
     kiln.set("sv", 400, 2)
     kiln.set("firing", 0)
-    assert await alarms_of(kiln) == {("event_1", 1, "on", "Too hot"), ("event_1", 2, "suppressed", "Lagging")}
+    assert await alarms_of(kiln) == {("event_1", 1, "on", "Too hot"), ("event_1", 2, "on", "Lagging")}
 
 
 async def test_its_error_code_is_a_module_alarm(kiln):

@@ -72,6 +72,15 @@ async def test_a_range_that_waits_for_a_power_cycle_is_not_used(bench, device, c
     assert (await scan.frame()).shape.columns[0].decimals == 0
 
 
+async def test_a_person_is_kept_waiting_for_as_long_as_a_unit_takes_to_start(connect, clock):
+    device = Srv.example("V-TIO:0/1", clock=clock)
+    bench = await connect(device)
+    device.power_cycle()
+    switched_on = clock.now
+    assert len((await bench.driver.layout_once_started()).modules) == 1
+    assert clock.now - switched_on > 7 + 0.25 + 30 * 0.7
+
+
 async def test_initial_setting_mode_is_entered_and_left(bench, device):
     device.set("run", 0)
     assert (await bench.write("lba_time", 600, 1)).status is WriteStatus.CONFIRMED

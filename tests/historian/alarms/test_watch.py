@@ -5,6 +5,7 @@ import pytest
 from asgiref.sync import sync_to_async
 from django.db import OperationalError
 
+from devices.catalog.events import EventInput
 from devices.catalog.settings import Settings
 from devices.frames import Quality, Report, Status
 from devices.models import Link
@@ -78,6 +79,11 @@ def test_a_deviation_is_suppressed_while_stopped_and_a_high_limit_is_not(judged)
     scans = [{"pv": 2500, "status": 0}, 2500, {"pv": 2500, "status": 0}, {"status": 0}]
     assert judged(scans, "deviation", 10) == [(0, "suppressed"), (1, "on"), (2, "suppressed"), (3, "off")]
     assert judged(scans, "high", 210) == [(0, "on"), (3, "off")]
+
+
+def test_a_devices_deviation_event_sounds_on_a_channel_that_only_monitors(judged, unit):
+    assert Settings(unit.layout, unit.readings).point("ev1_type", 1).event_type.watches is EventInput.DEVIATION
+    assert judged([{"status": Status.RUN | Status.CONTROL_OFF | Status.EVENT_1}]) == [(0, "on")]
 
 
 def test_a_limit_is_not_judged_on_an_untrue_pv_and_follows_a_change_of_unit(judged):
