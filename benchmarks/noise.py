@@ -165,11 +165,17 @@ def _in_a_process(share: float, seconds: float, line: Line) -> Result:
     return asyncio.run(_scan(line, share, seconds))
 
 
+def _extra_requests_of_each_line() -> list[int]:
+    return [asyncio.run(_most_extra_requests(line)) for line in LINES]
+
+
 @click.command()
 @click.option("--minutes", default=5.0, show_default=True, help="At 2 %. At 20 % it is two fifths of that.")
 def main(minutes: float) -> None:
-    extra = [asyncio.run(_most_extra_requests(line)) for line in LINES]
     with scratch_site():
+        # Not in this process, whose serial threads would be missing from those that are forked from it.
+        with ProcessPoolExecutor(1) as pool:
+            extra = pool.submit(_extra_requests_of_each_line).result()
         for share, seconds in ((0.02, 60 * minutes), (0.2, 24 * minutes)):
             with ProcessPoolExecutor(len(LINES)) as pool:
                 results = list(pool.map(partial(_in_a_process, share, seconds), LINES))
