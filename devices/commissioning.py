@@ -34,7 +34,9 @@ def commission(name: str, target: Target, period: Decimal, worker: str = "") -> 
     save = partial(_save_new, name=name, target=target, period=period, worker=worker)
     if _needs_the_scanner(save):
         return _through_the_scanner(save())
-    scan_context, remarks, remembered = asyncio.run(_first_scan(target, float(period)))
+    scan_context, remarks, remembered = asyncio.run(
+        _first_scan(target, float(period), inventory.doubts_left_at(target))
+    )
     with transaction.atomic():
         unit = save()
         inventory.record_scan(unit.pk, scan_context.layout, scan_context.readings.to_json(), remarks)
@@ -49,7 +51,7 @@ def probe(name: str, target: Target, period: Decimal, worker: str = "") -> tuple
     if _needs_the_scanner(save):
         inventory.remove_unit(unit := _through_the_scanner(save()))
         return unit.layout, unit.remarks
-    scan_context, remarks, _ = asyncio.run(_first_scan(target, float(period)))
+    scan_context, remarks, _ = asyncio.run(_first_scan(target, float(period), inventory.doubts_left_at(target)))
     return scan_context.layout, remarks
 
 
@@ -70,7 +72,8 @@ def beside_its_neighbours(target: Target, unit: Unit | None = None) -> Target:
 
 
 def _save_new(*, target: Target, **facts: Any) -> Unit:
-    return inventory.save_unit(Unit(), target=beside_its_neighbours(target), **facts)
+    unit = Unit(remembered=inventory.doubts_left_at(target).to_json())
+    return inventory.save_unit(unit, target=beside_its_neighbours(target), **facts)
 
 
 def _needs_the_scanner(save: Callable[[], Unit]) -> bool:
@@ -104,9 +107,10 @@ def finish_task(unit: Unit, request: Callable[[], BulkRead]) -> BulkRead:
     return task
 
 
-async def _first_scan(target: Target, period: float) -> tuple[ScanContext, str, Remembered]:
+async def _first_scan(target: Target, period: float, remembered: Remembered) -> tuple[ScanContext, str, Remembered]:
     link = OpenLink(target.endpoint)
     driver = target.driver(link)
+    driver.remembered = remembered
     scan = UnitScan(driver)
     try:
         await driver.layout_once_started()

@@ -62,6 +62,15 @@ def _give_bands_their_measure(unit_id: int) -> None:
             without.filter(pk=channel.pk).update(band_measure=unit.last_measure("sv", channel.number))
 
 
+def doubts_left_at(target: Target) -> Remembered:
+    """What was pending on the last unit that was removed from this address. Adding it again is no power cycle."""
+    there = Unit.objects.filter(link__place=str(target.endpoint), model=target.model, address=target.address)
+    last = there.exclude(removed_at=None).order_by("-removed_at").first()
+    if last is None or not last.pending_channels:
+        return Remembered()
+    return replace(Remembered.from_json(last.remembered), power_cycles_stated=0)
+
+
 def record_remembered(unit_id: int, remembered: Remembered) -> None:
     Unit.objects.filter(pk=unit_id).update(remembered=remembered.to_json())
 

@@ -14,7 +14,7 @@ class Remembered:
 
     # Facts of the inputs that only a power cycle changes, as they were first read since the last one.
     in_force: CountsByKey = field(default_factory=dict)
-    # Those of them that have been set to something else since, with that value.
+    # Those of them that have been set to something else since, with the last such value.
     pending: CountsByKey = field(default_factory=dict)
     # The settings that the unit reveals only in initial setting mode, as they were when it was last in it.
     initial_settings: CountsByKey = field(default_factory=dict)
@@ -35,13 +35,13 @@ class Remembered:
         return replace(self.after_a_power_cycle(), power_cycles_stated=power_cycles)
 
     def with_read(self, key: str, counts: Mapping[int | None, int]) -> Self:
-        """Compares a fact of the inputs, as it is set now, with the one in force."""
+        """Compares a fact of the inputs, as it is set now, with the one in force.
+
+        Putting it back ends no doubt, since a power cycle may have gone unseen in between.
+        """
         in_force = {**counts, **self.in_force.get(key, {})}
-        pending = {
-            channel: count
-            for channel, count in {**self.pending.get(key, {}), **counts}.items()
-            if count != in_force[channel]
-        }
+        changed = {channel: count for channel, count in counts.items() if count != in_force[channel]}
+        pending = {**self.pending.get(key, {}), **changed}
         if in_force == self.in_force.get(key, {}) and pending == self.pending.get(key, {}):
             return self
         return replace(self, in_force={**self.in_force, key: in_force}, pending={**self.pending, key: pending})

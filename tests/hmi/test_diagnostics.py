@@ -9,6 +9,7 @@ from django.db import connections
 from django.utils import timezone
 
 from devices import inventory
+from devices.commissioning import commission
 from devices.drivers.target import Target
 from devices.frames import Quality, Row
 from devices.models import BulkRead, Link, ReplyTally, Unit
@@ -88,6 +89,17 @@ async def test_a_pending_scale_outlasts_the_scanner_and_ends_on_an_engineers_wor
         report = await scan.next_report(unit, lambda report: report.frame and report.frame.quality(1) is Quality.GOOD)
     assert report.frame.value(Row.SV, 1) == device.get("sv", 1)
     assert AuditEntry.objects.latest("pk").after == "in force"
+
+
+async def test_a_pending_scale_outlasts_removing_the_unit_and_adding_it_again(committing, simulate):
+    device = stopped_srx()
+    target = Target((await simulate(device, scheme="modbus-rtu+tcp")).url, "srx")
+    unit = await in_a_thread(lambda: commission("Furnace", target, Decimal(1)))
+    device.set("decimal_point", 0, 1)
+    async with scanning():
+        await eventually(lambda: Unit.objects.get().pending_channels == [1])
+    inventory.remove_unit(unit)
+    assert (await in_a_thread(lambda: commission("Furnace", target, Decimal(1)))).pending_channels == [1]
 
 
 async def test_an_engineer_has_hidden_initial_settings_read_and_they_are_stored(committing, simulate, as_role):

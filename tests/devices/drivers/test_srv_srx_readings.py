@@ -79,7 +79,9 @@ async def test_a_pending_scale_outlasts_bad_replies_an_outage_and_a_new_driver(c
 
 
 @pytest.mark.parametrize(("model", "scheme"), ROUTES)
-async def test_a_doubt_ends_when_the_setting_is_put_back(connect, unit, model, scheme):
+async def test_a_doubt_outlasts_putting_the_setting_back_since_a_power_cycle_may_have_gone_unseen(
+    connect, unit, model, scheme
+):
     device = unit(model)
     bench = await connect(device, scheme)
     before = device.get("input_type", 1)
@@ -87,6 +89,9 @@ async def test_a_doubt_ends_when_the_setting_is_put_back(connect, unit, model, s
     with pytest.raises(Refused, match="switched off and on"):
         await bench.write("run", 1, 1)
     await bench.write("input_type", before, 1)
+    with pytest.raises(Refused, match="switched off and on"):
+        await bench.write("run", 1, 1)
+    bench.driver.remembered = bench.driver.remembered.as_stated(power_cycles=1)
     assert (await bench.write("run", 1, 1)).status == "confirmed"
 
 

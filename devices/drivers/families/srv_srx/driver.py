@@ -120,7 +120,7 @@ class SrvSrxDriver(InitialSettingsDriver):
             self.note_power_cycle()
         self.remembered = self.remembered.with_read(key, shown)
         known = {**await self._as_set(key, [channel for channel in channels if channel not in shown]), **shown}
-        known |= dict.fromkeys(self.remembered.pending.get(key, ()), PENDING)
+        known |= dict.fromkeys(self.remembered.pending.get(key, {}).keys() - shown.keys(), PENDING)
         stated = self.stated(DECIMALS) or {}
         return {n: stated.get(n, known.get(n, stated.get(None, UNREADABLE))) for n in channels}
 
@@ -128,9 +128,10 @@ class SrvSrxDriver(InitialSettingsDriver):
         """A power cycle may go unseen, so once new degrees have been set, neither they nor the old ones are shown."""
         stated = self.stated(INPUT)
         kinds = dict.fromkeys(channels, UNREADABLE if stated is None else stated)
-        for channel, as_set in (await self._as_set("input_kind", channels)).items():
+        for channel in await self._as_set("input_kind", channels):
             in_force = self.remembered.in_force["input_kind"][channel]
-            kinds[channel] = PENDING if {in_force, as_set} == {CELSIUS, FAHRENHEIT} else in_force
+            other = self.remembered.pending.get("input_kind", {}).get(channel)
+            kinds[channel] = PENDING if {in_force, other} == {CELSIUS, FAHRENHEIT} else in_force
         return kinds
 
     async def _has_ct(self, channels: Numbers) -> dict[int | None, int]:
