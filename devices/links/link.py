@@ -25,6 +25,7 @@ T = TypeVar("T")
 Guard: TypeAlias = Callable[[], None]
 
 _LISTEN_SECONDS = 0.1
+_REPLY_DELAY_MARGIN = 1.25
 # A peer that lost power never closes its socket, so one that stays silent for this many requests is dialled again.
 _SILENCES_OF_A_DEAD_SOCKET = 2
 _SILENCES_OF_A_DEAD_SHARED_SOCKET = 4
@@ -174,8 +175,8 @@ class OpenLink:
             request = await self._receive(stream, dialogue, request, self.endpoint.timeout + patience)
         if is_ambiguous:
             # That may have been another unit's late reply, in which case the true one follows it.
-            await asyncio.sleep(_LISTEN_SECONDS)
-            if stream.drain():
+            await asyncio.sleep(_LISTEN_SECONDS + _REPLY_DELAY_MARGIN * self.stations.longest_reply_delay)
+            if stream.drain() or dialogue.heard_another:
                 raise BadReply(Message("Two replies came to one request, so neither can be trusted."))
 
     async def _send(self, stream: Stream, request: bytes, note: object = "") -> None:
@@ -193,7 +194,9 @@ class OpenLink:
         try:
             while data := await self._next_bytes(stream, dialogue, deadline):
                 if not received:
-                    self.trace.reply_began(max(0, self._now() - sent_at - self.endpoint.line_seconds(len(data))))
+                    delay = max(0, self._now() - sent_at - self.endpoint.line_seconds(len(data)))
+                    self.trace.reply_began(delay)
+                    self.stations.reply_began(delay)
                     # A reply that has begun gets the time that its bytes need on the line.
                     deadline += self.endpoint.line_seconds(dialogue.longest_reply)
                 received += data

@@ -1,6 +1,6 @@
 """Which of the addresses on a link answer, and which may still owe a reply."""
 
-from collections import Counter, defaultdict
+from collections import Counter, defaultdict, deque
 from typing import Any, NamedTuple
 
 from devices.clock import Clock
@@ -11,6 +11,7 @@ from devices.protocols.dialogue import Dialogue
 SHORTEST_RESTART_SECONDS = 4
 _LATE_REPLY_SECONDS = 3
 _SILENCES_OF_A_SILENT_UNIT = 3
+_DELAYS_KEPT = 64
 
 
 class _Owed(NamedTuple):
@@ -26,6 +27,7 @@ class Stations:
         # By address: how often it has come back from a silence that was long enough for a restart.
         self.absences: Counter[int] = Counter()
         self._now = clock.perf_counter
+        self._reply_delays: deque[float] = deque(maxlen=_DELAYS_KEPT)
         self._answered_at: dict[int, float] = {}
         # For each address that has been asked: how many requests in a row it has left unanswered.
         self._silences: dict[int, int] = {}
@@ -35,6 +37,14 @@ class Stations:
     @property
     def are_several(self) -> bool:
         return len(self._silences) > 1
+
+    @property
+    def longest_reply_delay(self) -> float:
+        """Lately, in seconds from the end of a request to the start of its reply."""
+        return max(self._reply_delays, default=0)
+
+    def reply_began(self, delay: float) -> None:
+        self._reply_delays.append(delay)
 
     def is_silent(self, station: int) -> bool:
         """Whether a unit is away, as opposed to having lost a reply on the line."""

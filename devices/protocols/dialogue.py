@@ -16,6 +16,8 @@ class Dialogue(ABC, Generic[T]):
     station: int = 0
     # Where a reply does not say whom it is from: what it does say, which another request's reply may say too.
     signature: str | None = None
+    # Whether the start of a second reply has come beside the one that it took.
+    heard_another: bool = False
     writes: bool = False
     done: bool = False
     # Set while what has come looks like a damaged reply or a refusal, and may yet turn out to be stray bytes: the

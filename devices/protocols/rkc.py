@@ -128,6 +128,8 @@ class Poll(Dialogue[str]):
             if not self.done and bcc(block[1]) == block[2]:
                 self._unread = heard[block.end() + 1 :][-2 * LONGEST_BLOCK :]
                 answer = self._take(block[1][:-1].decode("ascii"), last=block[1].endswith(ETX)) or answer
+        if answer and STX + self._identifier.encode("ascii") in self._unread:
+            self.heard_another = True
         if _TEXT_AND_ITS_END.search(self._unread):
             self.doubt_seconds = 0
         else:
@@ -180,6 +182,7 @@ class Poll(Dialogue[str]):
             # Whether NAK repeats one block or the whole text is not stated (COM-ME-1 Instruction Manual, A.2.1).
             self._texts = []
         elif has_heading and self._starts_as_the_first(text):
+            self.heard_another = True
             return b""  # the request was sent twice, and both have been answered
         self._texts.append(text)
         self._repeats = 0

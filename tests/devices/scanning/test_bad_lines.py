@@ -185,6 +185,23 @@ def test_a_reply_that_a_gateway_gives_to_the_next_request_is_not_taken_for_it():
     on_a_virtual_clock(run)
 
 
+@pytest.mark.parametrize("reply_delay", [0, 0.2])
+@pytest.mark.parametrize("late_by", [1.4, 1.6])
+def test_a_late_rkc_reply_is_not_taken_for_that_of_a_neighbour(late_by, reply_delay):
+    async def run(clock):
+        devices = units("z-tio-g", clock)[:2]
+        devices[1].set("sv", 133, 1)
+        async with line_of(devices, "rkc+tcp", clock, period=2) as line:
+            line.wire.reply_delay = reply_delay
+            await line.scanned()
+            for number in range(24):
+                line.wire.wire_faults.append(WireFault(late_by=late_by, when=lambda request: b"M1" in request))
+                await asyncio.sleep(7 + number / 10)
+        assert line.wrong_values == []
+
+    on_a_virtual_clock(run)
+
+
 def test_a_gateway_with_no_path_is_named():
     async def run(clock):
         async with line_of(units("z-tio-g", clock), "gateway", clock, gateway=Gateway(has_a_path=False)) as line:
