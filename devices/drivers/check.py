@@ -6,11 +6,15 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field, replace
 
 from devices.catalog.layout import Layout, format_ranges
+from devices.catalog.traits import ItemRole
 from devices.drivers.base import Driver
 from devices.drivers.check_report import CheckReport, Finding
 from devices.drivers.inferences import stays_open
 from devices.drivers.scan import UnitScan
-from devices.errors import DeviceError
+from devices.drivers.scan_context import ScanContext
+from devices.errors import DeviceError, NoReplyToGateway
+from devices.frames import Frame, Quality
+from devices.links.endpoint import Scheme
 from devices.links.trace import POOR_RATE, Counters, Recording
 from devices.messages import Message, listed, sentences
 
@@ -22,6 +26,15 @@ _SHORTEST_PAUSE = 0.05
 _HEADROOM = 1.25
 _PERIOD_STEP = 0.25
 _TIMEOUT_MARGIN = 0.05
+_AT_THIS_ADDRESS = Message("Check the unit's address switch and protocol, and the gateway's speed and framing.")
+_FAULTS = {
+    Quality.BURNOUT: Message("Sensor burnout"),
+    Quality.OVER_RANGE: Message("Input over range"),
+    Quality.UNDER_RANGE: Message("Input under range"),
+    Quality.INPUT_FAULT: Message("Its module has a fault in measuring"),
+    Quality.MODULE_FAULT: Message("Its module is faulty, or the unit cannot be sure of it"),
+    Quality.MODULE_SILENT: Message("Its module does not answer the unit"),
+}
 
 
 async def _no_progress(_share: float) -> None:
@@ -32,6 +45,8 @@ async def _no_progress(_share: float) -> None:
 class _Scans:
     seconds: list[float] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
+    last: Frame | None = None
+    gave_up: bool = False
 
 
 async def check_unit(
@@ -52,18 +67,19 @@ async def check_unit(
         try:
             layout = await driver.layout_once_started()
         except DeviceError as failure:
-            report.problem = str(failure)
+            report.problem = sentences(failure, _AT_THIS_ADDRESS if isinstance(failure, NoReplyToGateway) else "")
         else:
             report.unit = [_modules_in_words(layout)]
             scans = await _scan_for(scan, driver, seconds, progress)
             report.findings = await _try_inferences(driver)
-            if scan.scan_context and scans.seconds:
-                report.unit += [*driver.notes(), *scan.scan_context.problems()]
+            if scan.scan_context and scans.last and not scans.gave_up:
+                report.unit += [*_faults(scan.scan_context, scans.last), *driver.notes(), *scan.scan_context.problems()]
                 report.advice = [_period(driver, layout, scans), *_timeout(driver, recording, usual_timeout)]
             else:
                 report.problem = scans.failures[-1]
             report.line = _scans_in_words(scans)
-    report.line += _line_in_words(driver, recording, counters_before)
+    if not report.problem:  # a unit that is away says nothing about its line
+        report.line += _line_in_words(driver, recording, counters_before)
     report.trace = recording.lines
     return report
 
@@ -83,12 +99,13 @@ async def _scan_for(
             else:
                 async with driver.link.scan_lock.held():
                     began = clock.monotonic()
-                    await scan.frame()
+                    scans.last = await scan.frame()
                     scans.seconds.append(took := clock.monotonic() - began)
             failures_in_a_row = 0
         except DeviceError as failure:
             scans.failures.append(str(failure))
             if (failures_in_a_row := failures_in_a_row + 1) == _MOST_FAILURES_IN_A_ROW:
+                scans.gave_up = True
                 break
         await progress(max(0, min(0.9, 1 - (until - clock.monotonic()) / max(1, seconds))))
         await clock.sleep(max(_SHORTEST_PAUSE, took))
@@ -116,6 +133,26 @@ def _modules_in_words(layout: Layout) -> Message:
         if (name := f"{module.kind} {module.address}")
     )
     return Message("It answers, and has {modules}.", modules=listed(modules))
+
+
+def _faults(scan_context: ScanContext, frame: Frame) -> list[str]:
+    """The channels that have no true PV, and the errors that the unit and its modules report."""
+    words: list[str] = [
+        Message("Channel {channels}: {fault}.", channels=format_ranges(channels), fault=fault)
+        for quality, fault in _FAULTS.items()
+        if (channels := [channel for channel in frame.shape.channels if frame.quality(channel) is quality])
+    ]
+    readings = scan_context.readings
+    for item in readings.catalog.with_roles(ItemRole.UNIT_ERROR, ItemRole.MODULE_ERROR, ItemRole.IO_MODULE_ERROR):
+        for number, code in (readings.of(item) or {}).items():
+            errors = listed(Message(item.labels.get(bit, str(1 << bit))) for bit in range(16) if int(code) >> bit & 1)
+            if errors and (module := scan_context.settings.point(item.key, number).location.module):
+                words.append(
+                    Message("{module} reports: {errors}.", module=f"{module.kind} {module.address}", errors=errors)
+                )
+            elif errors:
+                words.append(Message("The unit reports: {errors}.", errors=errors))
+    return words
 
 
 def _scans_in_words(scans: _Scans) -> list[str]:
@@ -175,9 +212,9 @@ def _timeout(driver: Driver, recording: Recording, usual: float | None) -> list[
     usual = usual or driver.link.endpoint.timeout
     needed = math.ceil(10 * (1.5 * max(recording.reply_seconds) + _TIMEOUT_MARGIN)) / 10
     if needed <= usual:
-        return [
-            Message("The timeout of {usual} s fits. It should not be below {needed} s.", usual=usual, needed=needed)
-        ]
+        fits = Message("The timeout of {usual} s fits. It should not be below {needed} s.", usual=usual, needed=needed)
+        above = Message("Behind a gateway, keep it above the gateway's own.")
+        return [sentences(fits, above if driver.link.endpoint.scheme is Scheme.MODBUS_TCP else "")]
     return [
         Message(
             "The timeout of {usual} s is too short. Put timeout={needed} in the link's URL.", usual=usual, needed=needed

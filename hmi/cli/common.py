@@ -1,5 +1,6 @@
 """Options and output that several commands share."""
 
+import errno
 import json
 import os
 import sys
@@ -60,6 +61,7 @@ def new_file(path: Path) -> Iterator[BinaryIO]:
     if str(path) == "-":
         yield sys.stdout.buffer
         return
+    check_file_place(path)
     partial = path.with_name(f"{path.name}.{os.getpid()}.partial")
     try:
         with partial.open("xb") as file:
@@ -69,6 +71,12 @@ def new_file(path: Path) -> Iterator[BinaryIO]:
         raise click.ClickException(f"Cannot write {path}: {error.strerror}.") from None
     finally:
         partial.unlink(missing_ok=True)
+
+
+def check_file_place(path: Path) -> None:
+    if path.is_dir() or not path.parent.is_dir():
+        cause = errno.EISDIR if path.is_dir() else errno.ENOENT
+        raise click.ClickException(f"Cannot write {path}: {os.strerror(cause)}.")
 
 
 def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -49,6 +49,7 @@ async def test_without_json_values_are_in_words_and_the_trace_goes_to_stderr(ond
         (["write", "input_type", "--channel", "1", "--value=1"], 1, "STOP"),
         (["read", "setpoint"], 1, "no item 'setpoint'"),
         (["read", "pv", "--area", "2"], 1, "takes no area"),
+        (["check", "--report", "."], 1, "Is a directory"),
         (["read", "pv", "--address", "256"], 2, "0 to 255"),
         (["read", "pv", "--model", "z-tio-x"], 2, "com-me"),
         (["write", "sv", "--channel", "1"], 2, "--value"),

@@ -7,7 +7,7 @@ from devices.drivers.families.srv_srx.driver import SrvSrxDriver
 from devices.drivers.families.srv_srx.inferences import INITIAL_SETTINGS
 from devices.drivers.families.srx_access import SrxRkcAccess
 from devices.drivers.inferences import Evidence, Inference, differs, holds, stays_open
-from devices.errors import Rejected
+from devices.errors import Rejected, Unreadable
 from devices.messages import Message
 
 
@@ -54,7 +54,12 @@ async def _time_unit_is_by_module(driver: SrvSrxDriver) -> Evidence | None:
 async def _tuning_has_no_levels(driver: SrvSrxDriver) -> Evidence | None:
     if not isinstance(driver.access, SrxRkcAccess):
         return None
-    await driver.access.poll(CATALOG["p"])
+    try:
+        await driver.access.poll(CATALOG["p"])
+    except Unreadable as reason:
+        if not driver.access.has_levels.get(CATALOG["p"]):
+            raise
+        return differs(str(reason))
     if driver.access.has_levels[CATALOG["p"]]:
         return differs(Message("They carry one. Ondo reads them, and writes them only on Modbus."))
     return holds(Message("P comes as any other item does."))

@@ -8,6 +8,7 @@ from devices.drivers.check_report import CheckReport
 from devices.protocols.modbus import Function
 from devices.simulator.families.com_me import ComMe
 from devices.simulator.families.z_tio_g import ZTioG
+from devices.simulator.faults import inject
 from devices.simulator.quirks import Quirk
 from devices.simulator.running import device_class
 from devices.simulator.wires.noise import Noise
@@ -58,6 +59,30 @@ async def test_another_reading_is_found_out(connect, clock, model, scheme, quirk
     report, _ = await checked(connect, clock, model, scheme, quirk)
     assert report.problem == ""
     assert differing(report)[0].startswith(statement)
+
+
+async def test_faults_and_errors_are_named(connect, clock):
+    device = device_class("srx").example("X-TIO:0-2", clock=clock)
+    bench = await connect(device, "modbus-rtu+tcp")
+    for fault in ("input-error 1", "silent-module 3", "burnout 5"):
+        inject(bench.wire, device, fault)
+    clock.now += 2
+    summary = (await check_unit(bench.driver.reading_only(), seconds=0)).summary()
+    assert "Channel 5: Sensor burnout." in summary
+    assert "Channel 1-2: Its module has a fault in measuring." in summary
+    assert "Channel 3-4: Its module does not answer the unit." in summary
+    assert "X-TIO 0 reports:" in summary
+
+
+async def test_a_unit_that_stops_answering_fails_the_check_and_no_cable_is_blamed(connect, clock):
+    bench = await connect(ComMe.example("Z-TIO:0", clock=clock), "modbus-rtu+tcp", timeout=0.05)
+
+    async def unplug(share):
+        bench.wire.unplugged = share > 0
+
+    report = await check_unit(bench.driver.reading_only(), seconds=5, progress=unplug)
+    assert "No reply" in report.problem
+    assert "poor line" not in report.summary()
 
 
 async def test_it_does_not_even_write_a_data_map(connect, clock):
