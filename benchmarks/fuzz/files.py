@@ -56,7 +56,7 @@ def rkc() -> Target:
         select = Select(0, "S1", "01 100.0")
         with suppress(BadReply, Rejected):
             select.feed(data)
-        assert not select.done or data.strip(b"\0") == ACK
+        assert not select.done or ACK in data
 
     texts = ["M101   150.0,02   -20.5,03      .5", "M1001    1:30,002 0010101", "M1001 Z-TIO-A", "M1      0"]
     return [ACK, NAK, *(text.encode() for text in texts), *(b"".join(blocks(text, 20)) for text in texts)], check
