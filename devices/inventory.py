@@ -15,8 +15,9 @@ from devices.drivers.target import Target
 from devices.errors import Refused
 from devices.links.endpoint import Endpoint
 from devices.links.serial_port import real_name
+from devices.machines import name_own_machine, note_zones_changed
 from devices.messages import Message
-from devices.models import Channel, Link, Module, Unit
+from devices.models import Channel, Link, Machine, Module, Unit
 from devices.models.plant import layouts_of
 
 
@@ -31,13 +32,17 @@ def save_unit(unit: Unit, *, name: str, target: Target, period: Decimal, worker:
     unit.validate_constraints()
     _check_wire_address_is_free(unit)
     unit.save(update_fields=["name", "period", "model", "address", "options", "link"] if unit.pk else None)
+    name_own_machine(unit)
     Link.objects.filter(units=None).delete()
     return unit
 
 
+@transaction.atomic
 def remove_unit(unit: Unit) -> None:
     unit.removed_at = timezone.now()
     unit.save(update_fields=["removed_at"])
+    Machine.objects.filter(unit=unit).update(removed_at=unit.removed_at)
+    note_zones_changed(unit)
 
 
 @transaction.atomic
@@ -108,6 +113,7 @@ def accept_changes(unit: Unit) -> int:
     channels, _ = Channel.objects.filter(module__unit=unit, fitted=False).delete()
     unit.modules.filter(fitted=False).delete()
     unit.announce_config_version()
+    note_zones_changed(unit)
     return channels
 
 

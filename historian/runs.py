@@ -13,7 +13,8 @@ from django.utils.translation import gettext as _
 
 from devices.errors import Refused
 from devices.frames import Row
-from devices.models import Unit, zone_name
+from devices.models import Machine, Unit, zone_name
+from devices.zones import Loops, loops_of
 from historian.models import Run
 from historian.samples.queries import one_moment
 from historian.samples.reading import Span
@@ -54,19 +55,42 @@ class ZoneStatistics:
 
 @transaction.atomic
 def start(
-    run: Run, units: Sequence[Unit], username: str, recipes: list[dict[str, Any]], now: datetime | None = None
+    run: Run,
+    places: Sequence[Machine | Unit],
+    username: str,
+    recipes: list[dict[str, Any]],
+    now: datetime | None = None,
 ) -> Run:
-    """Starts a run, unless one of its units is in another."""
-    list(Unit.objects.filter(pk__in=[unit.pk for unit in units]).select_for_update(no_key=True).order_by("pk"))
-    if other := Run.objects.filter(units__in=units, ended_at=None).first():
-        raise Refused(_("Lot %s is still running on one of these units. End it first.") % other)
+    """Starts a run on machines or whole units, unless one of their zones is in another."""
+    loops = loops_in(places)
+    if not loops:
+        raise Refused(_("Choose at least one machine that has zones."))
+    list(Unit.objects.filter(pk__in=[unit.pk for unit in loops]).select_for_update(no_key=True).order_by("pk"))
+    for other in under_way_on(loops):
+        raise Refused(
+            _("Lot %(lot)s is still running on %(places)s. End it first.")
+            % {"lot": other, "places": ", ".join(map(str, other.places))}
+        )
+    run.channels = {str(unit.pk): channels for unit, channels in loops.items() if unit not in places}
     run.started_at = now or timezone.now()
     run.started_by = username
     run.recipes = recipes
     run.clean_fields(exclude=["ended_at", "recipes", "recipes_at_end", "figures"])
     run.save()
-    run.units.set(units)
+    run.units.set(loops)
+    run.machines.set(place for place in places if isinstance(place, Machine))
     return run
+
+
+def loops_in(places: Sequence[Machine | Unit]) -> dict[Unit, list[int]]:
+    units = (place for place in places if isinstance(place, Unit))
+    whole = {unit: list(unit.loops().values_list("number", flat=True)) for unit in units}
+    return loops_of(place for place in places if isinstance(place, Machine)) | whole
+
+
+def under_way_on(loops: Loops) -> list[Run]:
+    on_the_units = Run.objects.filter(units__in=list(loops), ended_at=None).distinct().prefetch_related("units")
+    return [run for run in on_the_units if run.has_any(loops)]
 
 
 def end(run: Run, username: str, recipes: list[dict[str, Any]], now: datetime | None = None) -> None:
@@ -100,8 +124,10 @@ def zones_of(run: Run) -> list[ZoneStatistics] | None:
 def _work_out(run: Run) -> list[ZoneStatistics]:
     first, last = map(to_ms, span_of(run))
     found: list[ZoneStatistics] = []
-    for unit in run.units.all():
-        names = dict(unit.loops().values_list("number", "name"))
+    for unit, channels in run.loops().items():
+        names = dict.fromkeys(channels, "") | dict(
+            unit.loops().filter(number__in=channels).values_list("number", "name")
+        )
         margin = reach_of(unit)
         by_channel: dict[int, dict[str, ZoneStatistics]] = {channel: {} for channel in names}
         for start in range(first, last, 4 * HOUR):

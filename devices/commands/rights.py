@@ -1,7 +1,8 @@
 """Who may write what. It is asked when a write is submitted, and again before each of its requests is sent."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from typing import Any
 
 from django.contrib.auth.models import Permission, User
@@ -11,15 +12,18 @@ from django.dispatch import Signal
 from devices.catalog.items import Item
 from devices.db.prepared import PreparedQuery
 from devices.errors import Refused
-from devices.messages import Message
+from devices.messages import Message, listed
 from devices.models import Channel, Unit
 from devices.writes.record import Claim
 from devices.writes.values import WantedValue
+from devices.zones import machines_reached
 
 # Sent with a `job` before each request of a load. A receiver raises Refused if its approval no longer holds.
 checking_approval = Signal()
 
-_ACCOUNT = PreparedQuery(lambda pk: User.objects.filter(pk=pk).values_list("username", "is_active", "is_superuser"))
+_ACCOUNT = PreparedQuery(
+    lambda pk: User.objects.filter(pk=pk).values_list("username", "is_active", "is_superuser", "writable_machines")
+)
 _PERMISSIONS = PreparedQuery(lambda pk: _permission_names(user=pk).union(_permission_names(group__user=pk)))
 _BANDED_CHANNELS = PreparedQuery(
     lambda pk: (
@@ -50,6 +54,8 @@ class Writer:
 
     permissions: frozenset[str]
     is_superuser: bool
+    # The ids of the machines that they are limited to, if they are.
+    machines: frozenset[int] = frozenset()
 
     def has_perm(self, permission: str) -> bool:
         return self.is_superuser or permission in self.permissions
@@ -63,10 +69,12 @@ def may_write(user: User | Writer, item: Item, bank: int | None = None) -> bool:
 
 def writer(user_id: int, permission: str = "") -> Writer:
     """Looks a user up, and raises Forbidden unless they may write at all."""
-    ((name, is_active, is_superuser),) = _ACCOUNT.rows(user_id)
+    rows = _ACCOUNT.rows(user_id)
+    name, is_active, is_superuser, _ = rows[0]
     if not is_active:
         raise Forbidden(Message("The account {name} has been deactivated.", name=name))
-    user = Writer(frozenset(f"{app}.{codename}" for app, codename in _PERMISSIONS.rows(user_id)), is_superuser)
+    permissions = frozenset(f"{app}.{codename}" for app, codename in _PERMISSIONS.rows(user_id))
+    user = Writer(permissions, is_superuser, frozenset(machine for *_, machine in rows if machine))
     if permission and not user.has_perm(permission):
         raise Forbidden(Message("Your role does not allow this."))
     if not (permission or user.has_perm("devices.operate") or user.has_perm("devices.configure")):
@@ -75,7 +83,9 @@ def writer(user_id: int, permission: str = "") -> Writer:
 
 
 def check_rights(user: Writer, unit: Unit, values: Sequence[WantedValue | Claim], permission: str = "") -> None:
-    """Checks each value's role and band. A `permission` stands in for both."""
+    """Checks each value's machine, role and band. A `permission` stands in for the last two."""
+    if user.machines:
+        check_machines(user, machines_reached(unit, (each.ref for each in values)))
     if permission:
         return
     for key, bank in {(each.ref.item, each.ref.bank) for each in values}:
@@ -88,12 +98,19 @@ def check_rights(user: Writer, unit: Unit, values: Sequence[WantedValue | Claim]
         _check_bands(unit, {each.ref.number or 0: each for each in values if each.ref.item == "sv"})
 
 
+def check_machines(user: Writer, machines: Mapping[int, str]) -> None:
+    if user.machines and (others := sorted(name for pk, name in machines.items() if pk not in user.machines)):
+        raise Forbidden(
+            Message("You may write only to your own machines, and this reaches {others}.", others=listed(others))
+        )
+
+
 def _check_bands(unit: Unit, by_channel: dict[int, WantedValue | Claim]) -> None:
     banded = [pk for number, pk in _BANDED_CHANNELS.rows(unit.pk) if number in by_channel] if by_channel else []
     for channel in Channel.objects.filter(pk__in=banded) if banded else ():
         sv = by_channel[channel.number]
         measure = sv.measure or unit.last_measure("sv", channel.number)
-        if sv.value is not None and not channel.in_band(sv.value, measure):
+        if sv.value is not None and not (channel.in_band(sv.value, measure) or _is_standby(channel, sv.value, measure)):
             raise Refused(
                 Message(
                     "{value} is outside the operator band of {channel}, which is {band}.",
@@ -102,6 +119,13 @@ def _check_bands(unit: Unit, by_channel: dict[int, WantedValue | Claim]) -> None
                     band=channel.band_in(measure),
                 )
             )
+
+
+def _is_standby(channel: Channel, value: Decimal, measure: str) -> bool:
+    """The temperature that an engineer has stored for a machine's standby lies outside a band as a rule."""
+    machine = channel.machine
+    stored = machine and not machine.standby_is_offset and (machine.standby_value, machine.standby_measure)
+    return stored == (value, measure)
 
 
 def _permission_names(**held_by: int) -> "QuerySet[Permission, Any]":

@@ -1,6 +1,6 @@
 """Where every write and bulk read enters, from whatever page or program: its checks, its lane and its time to live."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import timedelta
@@ -9,7 +9,7 @@ from typing import TypeVar
 from uuid import UUID
 
 from django.conf import settings
-from django.db import IntegrityError, transaction
+from django.db import transaction
 from django.db.models.functions import Now
 
 from devices.catalog.points import Unread
@@ -17,11 +17,12 @@ from devices.channel_layer import announce
 from devices.commands import queue, trail
 from devices.commands.rights import Actor, Writer, check_rights, writer
 from devices.errors import Refused
-from devices.messages import Message
+from devices.messages import Message, listed
 from devices.models import BulkRead, Command, Unit, UnitJob, WriteJob
 from devices.writes.checks import check_writable
 from devices.writes.lanes import WriteLane, lane_for, zones_started, zones_stopped
 from devices.writes.values import WantedValue, to_json
+from devices.zones import machines_reached
 
 J = TypeVar("J", WriteJob, BulkRead)
 
@@ -64,7 +65,8 @@ def check_order(order: WriteOrder, user: Writer) -> None:
     for item in {unit.catalog.find(wanted.ref.item) for wanted in wanted_values}:
         check_writable(item)
         target.check_permitted(item)
-    check_rights(user, unit, wanted_values, order.permission)
+    changes = [wanted for wanted in wanted_values if order.single or not wanted.is_only_a_premise]
+    check_rights(user, unit, changes, order.permission)
     # A load's values may make way for one another, so only its preview can judge them.
     for (key, number, bank), value, *_ in wanted_values if order.lane is not WriteLane.LOAD else ():
         point = unit.point(unit.catalog[key], number, bank)
@@ -93,11 +95,10 @@ def queue_order(order: WriteOrder, actor: Actor) -> WriteJob:
     if lane is not WriteLane.LOAD:
         return _queue(job, order.wanted_values, _writes_ahead(unit, lane))
     queue.settle_abandoned()
-    try:
-        with transaction.atomic():
-            return _queue(job, order.wanted_values)
-    except IntegrityError:
-        raise Refused(Message("Another load is under way on {unit}. Wait for it, or cancel it.", unit=unit)) from None
+    machines = machines_reached(unit, (wanted.ref for wanted in order.wanted_values))
+    _check_no_other_load(unit, machines)
+    job.machines = sorted(machines)
+    return _queue(job, order.wanted_values)
 
 
 def record_as_refused(order: WriteOrder, actor: Actor, refusal: Refused) -> WriteJob:
@@ -140,6 +141,15 @@ def request_task(unit: Unit, purpose: BulkRead.Purpose) -> BulkRead:
     task = under_way or _queue(BulkRead(unit=unit, purpose=purpose), [])
     task.refresh_from_db()
     return task
+
+
+def _check_no_other_load(unit: Unit, machines: Mapping[int, str]) -> None:
+    """A machine takes one load at a time. The unit's row stays locked until the caller has committed its own."""
+    Unit.objects.filter(pk=unit.pk).select_for_update(no_key=True).values("pk").get()
+    loads = WriteJob.objects.filter(unit=unit, lane=WriteLane.LOAD.value, state__in=UnitJob.UNDER_WAY)
+    for reached in loads.values_list("machines", flat=True):
+        if busy := [name for pk, name in machines.items() if pk in reached or not reached]:
+            raise Refused(Message("Another load is under way on {unit}. Wait for it, or cancel it.", unit=listed(busy)))
 
 
 def _job_for(order: WriteOrder, actor: Actor) -> WriteJob:

@@ -31,6 +31,7 @@ T = TypeVar("T")
 # Makes one fast scan, and returns a frame's counts.
 Sampler: TypeAlias = Callable[[], Awaitable[Counts]]
 
+_WHILE_AREAS_ARE_LINKED = {"soak_time_monitor": 5}
 _READ_BACK_MARGIN = 0.5
 # What one write costs on a serial line, with its checks and its read-back.
 _REQUESTS_OF_A_WRITE = 10
@@ -92,7 +93,9 @@ class Driver(ABC):
         """Builds the fast scan. It is built again when a watched item changes, so that a scan evaluates no rule."""
 
     def signals_for(self, readings: Readings) -> Mapping[str, float]:
-        return self.signals
+        links = self.catalog.item_for(ItemRole.NEXT_AREA)
+        is_linked = links and any((readings.of(links) or {}).values())
+        return {**self.signals, **_WHILE_AREAS_ARE_LINKED} if is_linked else self.signals
 
     def also_needed(self, readings: Readings) -> Iterable[str]:
         """Items that only some units need to have watched, given the others."""

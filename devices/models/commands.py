@@ -6,9 +6,11 @@ from django.utils.translation import gettext
 from django.utils.translation import gettext_lazy as _
 
 from devices.catalog.banks import bank_of
+from devices.catalog.forms import Choice
 from devices.catalog.items import Catalog, Item, Scope
 from devices.db.append_only import AppendOnly
 from devices.db.fields import MessageField
+from devices.messages import Message, listed, sentences
 from devices.models.jobs import WriteJob
 from devices.models.plant import Unit
 from devices.writes.values import PointRef
@@ -109,6 +111,32 @@ class Command(AppendOnly):
         }
         named = (f"{gettext(name)} {number}" for name, number in indexes.items() if number)
         return ", ".join([self.item or gettext("The whole load"), *named])
+
+    @property
+    def in_words(self) -> str:
+        """Its zone and its change, such as "Barrel 3, Set value (SV): 200.0 → 205.0 °C"."""
+        zone = self.unit.loops().filter(number=self.loop).first() if self.unit and self.loop else None
+        place = [zone.label] if zone else [Message("No. {number}", number=self.channel)] if self.channel else []
+        return listed([*place, self.change_in_words])
+
+    @property
+    def change_in_words(self) -> str:
+        item = self._catalog_item
+        labels = (
+            {str(code): Message(label) for code, label in item.labels.items()}
+            if item and isinstance(item.form, Choice)
+            else {}
+        )
+        before, after = (labels.get(text, text) for text in (self.before, self.after or self.value))
+        indexes = ((Message("area"), self.area), (Message("pattern"), self.pattern), (Message("segment"), self.segment))
+        banks = (Message("{name} {number}", name=name, number=number) for name, number in indexes if number)
+        what = listed([Message(item.name) if item else self.item, *banks])
+        value = Message("{value} {measure}", value=after, measure=Message(self.measure)) if self.measure else after
+        if self.state == self.State.UNKNOWN:
+            value = sentences(value, "?")
+        if not before:
+            return Message("{what}: {value}", what=what, value=value)
+        return Message("{what}: {before} → {value}", what=what, before=before, value=value)
 
     @property
     def _catalog_item(self) -> Item | None:

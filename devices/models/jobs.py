@@ -4,7 +4,6 @@ from functools import cached_property
 
 from django.conf import settings
 from django.db import models
-from django.db.models import Q
 from django.db.models.functions import Now
 from django.utils.translation import gettext_lazy as _
 
@@ -83,18 +82,12 @@ class WriteJob(UnitJob):
     direct = models.BooleanField(default=False, help_text="It is sent as it was asked for, with no preview.")
     permission = models.CharField(max_length=100, blank=True, help_text="Stands in for each value's role and band.")
     starts = models.JSONField(default=list, help_text="The zones that it starts, for which a STOP cancels it.")
+    machines = models.JSONField(default=list, help_text="For a load: the ids of those that it reaches.")
     group = models.UUIDField(null=True, db_index=True, help_text="No job of a group writes until all are checked.")
     checked = models.BooleanField(default=False)
 
     class Meta:
         default_permissions = ()
-        constraints = [
-            models.UniqueConstraint(
-                fields=["unit"],
-                condition=Q(state__in=["queued", "running"], lane=WriteLane.LOAD.value),
-                name="one_load_at_a_time",
-            )
-        ]
 
     def __str__(self) -> str:
         return f"Write to {self.unit}"

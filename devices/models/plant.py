@@ -1,4 +1,4 @@
-"""Units, their modules and channels, and the machines that those make up."""
+"""Units, and their modules and channels."""
 
 from collections.abc import Collection, Iterable
 from decimal import Decimal
@@ -164,19 +164,6 @@ class Unit(models.Model):
             return ""
 
 
-class Machine(models.Model):
-    """Zones that are shown together, whatever their unit."""
-
-    name = models.CharField(max_length=100, unique=True, validators=[validate_label])
-
-    class Meta:
-        ordering = ["name"]
-        default_permissions = ()
-
-    def __str__(self) -> str:
-        return self.name
-
-
 class Module(models.Model):
     unit = models.ForeignKey(Unit, models.CASCADE, related_name="modules")
     kind = models.CharField(max_length=20)
@@ -200,7 +187,8 @@ class Channel(models.Model):
     fitted = models.BooleanField(default=True, help_text="False once discovery has missed it.")
     new = models.BooleanField(default=False, help_text="Found after commissioning, and not yet accepted.")
     hidden = models.BooleanField(default=False)
-    machine = models.ForeignKey(Machine, models.SET_NULL, null=True, blank=True, related_name="channels")
+    machine = models.ForeignKey("Machine", models.SET_NULL, null=True, blank=True, related_name="channels")
+    position = models.PositiveSmallIntegerField(default=0, help_text="Its place in its machine.")
     # The set values that an operator may choose. Where one is empty, the device's limit holds.
     band_low = models.DecimalField(max_digits=10, decimal_places=4, null=True, blank=True)
     band_high = models.DecimalField(max_digits=10, decimal_places=4, null=True, blank=True)
@@ -220,6 +208,29 @@ class Channel(models.Model):
 
     def __str__(self) -> str:
         return zone_name(self.name, self.number)
+
+    @property
+    def unit(self) -> Unit:
+        return self.module.unit
+
+    @property
+    def key(self) -> str:
+        """What pages and their scripts know a zone by."""
+        return f"{self.module.unit_id}.{self.number}"
+
+    @property
+    def label(self) -> str:
+        """Its name, for a message that is translated later."""
+        return self.name or Message("Zone {number}", number=self.number)
+
+    def setting(self, key: str) -> Decimal | None:
+        """A setting of this zone or its module as the scanner last saw it, if the unit has it and it is known."""
+        unit = self.unit
+        try:
+            item = unit.catalog.find(key)
+            return unit.point(item, unit.layout.location(unit.catalog["pv"], self.number).number(item)).value
+        except (Unread, Refused):
+            return None
 
     @property
     def band(self) -> str:

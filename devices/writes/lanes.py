@@ -36,7 +36,8 @@ def lane_for(catalog: Catalog, wanted_values: Sequence[WantedValue]) -> WriteLan
 
 def zones_started(catalog: Catalog, layout: Layout, wanted_values: Iterable[WantedValue]) -> set[str]:
     """What these values would start or release from a hold, in the terms of `zones_stopped`."""
-    return _zones(catalog, layout, (each for each in wanted_values if each.value != catalog[each.ref.item].stop_value))
+    changes = (each for each in wanted_values if not each.is_only_a_premise)
+    return _zones(catalog, layout, (each for each in changes if each.value != catalog[each.ref.item].stop_value))
 
 
 def zones_stopped(catalog: Catalog, layout: Layout, wanted_values: Iterable[WantedValue]) -> set[str]:

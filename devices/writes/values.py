@@ -41,6 +41,11 @@ class WantedValue(NamedTuple):
     idle: bool = False
     only_in_stop: bool = False
 
+    @property
+    def is_only_a_premise(self) -> bool:
+        """Whether it can change nothing, and only stops its plan if the device holds something else."""
+        return self.expected is not None and self.expected == self.value
+
 
 class ReadResult(NamedTuple):
     """A point as the device has it. `note` is why it has no value or is locked, or a text item's text."""

@@ -11,7 +11,9 @@ from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from devices.clock import CLOCK_TOLERANCE
+from devices.zones import loops_of, memberships
 from historian.alarms import senders
+from historian.alarms.places import is_about
 from historian.models import AlarmEvent, Notification, NotificationRoute, PendingNotification
 from historian.models.alarm_kinds import Priority
 from historian.models.alarm_states import State
@@ -31,17 +33,19 @@ _MOST_LINES = 30
 def queue(raised: Sequence[AlarmEvent]) -> None:
     """Queues raised alarms for each route that wants them.
 
-    A route that is limited to some units still hears of Ondo's own alarms.
+    A route that is limited to some units or machines still hears of Ondo's own alarms.
     """
     if not raised:
         return
     now = timezone.now()
-    for route in NotificationRoute.objects.filter(enabled=True).prefetch_related("units"):
-        units = {unit.pk for unit in route.units.all()}
+    for route in NotificationRoute.objects.filter(enabled=True).prefetch_related("units", "machines"):
+        units, machines = {unit.pk for unit in route.units.all()}, route.machines.all()
+        loops = loops_of(machines)
         PendingNotification.objects.bulk_create(
             PendingNotification(route=route, entry=event, due_at=now + timedelta(seconds=route.delay))
             for event in raised
-            if (event.priority or 0) <= route.least_priority and (not units or event.unit_id in {None, *units})
+            if (event.priority or 0) <= route.least_priority
+            if not (units or machines) or event.unit_id in {None, *units} or is_about(event, loops)
         )
 
 
@@ -127,7 +131,9 @@ def _title_and_body(events: list[AlarmEvent]) -> tuple[str, str]:
 
 
 def _headline(event: AlarmEvent) -> str:
-    return " ".join((f"{event.unit}: {event.message}" if event.unit else event.message).split())
+    membership = memberships([event.unit_id]).get((event.unit_id or 0, event.channel or 0))
+    place = membership.machine if membership else event.unit
+    return " ".join((f"{place}: {event.message}" if place else event.message).split())
 
 
 def _create(route: NotificationRoute, title: str, body: str, now: datetime, *, is_test: bool = False) -> Notification:

@@ -11,6 +11,8 @@ from django.utils.translation import gettext as _
 
 from devices.errors import Refused
 from devices.models import Unit
+from devices.zones import Loops
+from historian.alarms.places import about
 from historian.models import Alarm, AlarmEvent
 from historian.models.alarm_kinds import Priority
 from historian.models.alarm_states import State, Step
@@ -28,6 +30,8 @@ _MOST_LISTED = 10
 class Tally(NamedTuple):
     alarm: Alarm
     times: int
+    # As it was last raised, since an alarm that has cleared keeps no words.
+    summary: str = ""
 
 
 class PriorityCount(NamedTuple):
@@ -54,8 +58,8 @@ class Performance:
     median_time_to_acknowledge: timedelta | None
 
 
-def measure(start: datetime, end: datetime, unit: Unit | None = None) -> Performance:
-    """Works out the alarm performance of a period, for one unit or for all."""
+def measure(start: datetime, end: datetime, unit: Unit | None = None, loops: Loops | None = None) -> Performance:
+    """Works out the alarm performance of a period, for one unit, for some zones or for all."""
     end = min(end, timezone.now())
     if not timedelta() < end - start <= LONGEST:
         raise Refused(_("Choose a period in the past, of a month at most."))
@@ -64,6 +68,9 @@ def measure(start: datetime, end: datetime, unit: Unit | None = None) -> Perform
     if unit:
         events = events.filter(unit=unit)
         active = active.filter(unit=unit)
+    if loops is not None:
+        events = events.filter(about(loops))
+        active = active.filter(about(loops))
     windows = [0] * -((start - end) // WINDOW)  # rounded up
     priorities = Counter[int | None]()
     waits = []
@@ -109,4 +116,8 @@ def _most_in_a_minute(times: list[datetime]) -> int:
 def _tallies(counts: Counter[int | None]) -> list[Tally]:
     top = counts.most_common(_MOST_LISTED)
     alarms = Alarm.objects.select_related("unit").in_bulk([alarm for alarm, _count in top])
-    return [Tally(alarms[alarm], count) for alarm, count in top]
+    raised = AlarmEvent.objects.filter(step=Step.RAISE).order_by("-time")
+    last = {
+        pk: raised.filter(unit=alarm.unit_id, channel=alarm.channel, alarm=pk).first() for pk, alarm in alarms.items()
+    }
+    return [Tally(alarms[alarm], count, (last[alarm] or alarms[alarm]).summary) for alarm, count in top]

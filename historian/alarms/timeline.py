@@ -2,16 +2,21 @@
 
 import heapq
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
+from functools import reduce
 from itertools import islice
+from operator import or_
 from typing import Any
 
-from django.db.models import Q, QuerySet
+from django.db.models import Count, Exists, OuterRef, Q, QuerySet
 from django.utils.translation import gettext as _
 
 from devices.errors import Refused
 from devices.models import Command, Unit
+from devices.translation import translate
+from devices.zones import Loops, memberships
+from historian.alarms.places import about
 from historian.exports.sheets import Cell, Table
 from historian.models import AlarmEvent
 from historian.models.alarm_kinds import Kind, Priority
@@ -39,6 +44,7 @@ class TimelineRow:
     step: str = ""
     state: str = ""
     priority: Priority | None = None
+    machine: str = ""
     duration: timedelta | None = None
     time_to_acknowledge: timedelta | None = None
 
@@ -60,7 +66,8 @@ class Timeline:
 
     A channel's timeline also has what happened to its whole unit.
 
-    Without `every_step`, clearing and acknowledging show only on the line that raised the alarm.
+    Without `every_step`, clearing and acknowledging show only on the line that raised the alarm. If it is
+    `summarised`, all the values of one load or action make one row, and rows name zones and machines.
     """
 
     start: datetime | None = None
@@ -71,13 +78,16 @@ class Timeline:
     priority: int | None = None
     user: str = ""
     every_step: bool = False
+    loops: Loops | None = None
+    summarised: bool = False
 
     def lines(self, offset: int, limit: int) -> list[TimelineRow]:
         """Returns a page of rows, newest first."""
         if offset > DEEPEST:
             raise Refused(_("That is too far down the list. Narrow the time instead."))
         rows = _merged([iter(source[: offset + limit]) for source in self._sources()])
-        return [_timeline_row(row) for row in islice(rows, offset, offset + limit)]
+        page = list(islice(rows, offset, offset + limit))
+        return self._in_summary(page) if self.summarised else list(map(_timeline_row, page))
 
     def count(self, most: int) -> int:
         """Counts the rows, up to `most`: counting a million would take longer than any page."""
@@ -105,6 +115,8 @@ class Timeline:
             events = AlarmEvent.objects.filter(
                 self._shared_filter("time"), **_given(kind=self.kind, priority=self.priority)
             )
+            if self.loops is not None:
+                events = events.filter(about(self.loops))
             if not self.every_step:
                 events = events.exclude(step__in=[Step.CLEAR, Step.ACKNOWLEDGE])
             events = events.order_by("-time", "-pk")
@@ -115,13 +127,37 @@ class Timeline:
             else:
                 sources.append(events)
         if self.kind in ("", WRITE) and not self.priority:
-            sent = Command.objects.filter(self._shared_filter("created_at"), state__in=Command.SENT)
-            if self.channel:
-                sent = sent.filter(
-                    self.unit.commands_concerning([self.channel]) if self.unit else Q(channel=self.channel)
-                )
+            sent = self._writes()
+            if self.summarised:
+                sent = sent.exclude(Exists(sent.filter(write_job=OuterRef("write_job"), pk__lt=OuterRef("pk"))))
             sources.append(sent.order_by("-created_at", "-pk"))
         return [source.select_related("unit").defer("unit__last_readings") for source in sources]
+
+    def _writes(self) -> QuerySet[Command]:
+        sent = Command.objects.filter(self._shared_filter("created_at"), state__in=Command.SENT)
+        if self.channel:
+            sent = sent.filter(self.unit.commands_concerning([self.channel]) if self.unit else Q(channel=self.channel))
+        if self.loops is not None:
+            concerning = (unit.commands_concerning(channels) for unit, channels in self.loops.items())
+            sent = sent.filter(reduce(or_, concerning, Q(pk=None)))
+        return sent
+
+    def _in_summary(self, page: list[AlarmEvent | Command]) -> list[TimelineRow]:
+        jobs = {row.write_job_id for row in page if isinstance(row, Command)}
+        of_the_jobs = self._writes().filter(write_job__in=jobs).order_by().values_list("write_job")
+        counts = dict(of_the_jobs.annotate(Count("pk")))
+        members = memberships({row.unit_id for row in page})
+        rows = []
+        for stored in page:
+            row = _timeline_row(stored)
+            membership = members.get((stored.unit_id or 0, row.channel or 0))
+            if isinstance(stored, Command) and (count := counts.get(stored.write_job_id, 1)) > 1:
+                row = replace(row, channel=None, message=_("%d values were written.") % count)
+                membership = None
+            elif isinstance(stored, Command):
+                row = replace(row, message=translate(stored.in_words))
+            rows.append(replace(row, machine=membership.machine if membership else ""))
+        return rows
 
     def _shared_filter(self, time: str) -> Q:
         return Q(**_given(**{f"{time}__gte": self.start, f"{time}__lt": self.end}, unit=self.unit, username=self.user))

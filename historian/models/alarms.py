@@ -50,14 +50,18 @@ class AlarmFields(models.Model):
         return ", ".join(map(gettext, self.what.split("\n"))) if self.what else str(Kind(self.kind).label)
 
     @property
+    def summary(self) -> str:
+        """Where and what, such as "Zone 3 deviation high"."""
+        what = self.headline
+        if not self.where:
+            return what
+        # An abbreviation such as CT keeps its capital.
+        return f"{self.where} {what[0].lower() + what[1:] if what[1:2].islower() else what}"
+
+    @property
     def message(self) -> str:
         """The whole text in the reader's language, such as "Zone 3 deviation high, 212.4 °C against 200.0"."""
-        what = self.headline
-        if self.where:
-            # An abbreviation such as CT keeps its capital.
-            if what[1:2].islower():
-                what = what[0].lower() + what[1:]
-            what = f"{self.where} {what}"
+        what = self.summary
         value = translate(self.value) if isinstance(self.value, Message) else self.value
         parts = {"what": what, "value": value, "against": self.against}
         if self.kind == Kind.SETTING:

@@ -4,7 +4,7 @@ from django.core.validators import MaxValueValidator
 from django.db import models
 from django.utils.translation import gettext_lazy as _
 
-from devices.models import Unit, validate_label
+from devices.models import Machine, Unit, validate_label
 from historian.models.alarm_kinds import Priority
 from historian.models.alarms import AlarmEvent
 
@@ -17,6 +17,7 @@ class NotificationRoute(models.Model):
     service = models.CharField(max_length=100)
     least_priority = models.PositiveSmallIntegerField(_("Lowest priority"), choices=Priority, default=Priority.HIGH)
     units = models.ManyToManyField(Unit, blank=True, related_name="+", verbose_name=_("Units (none for all)"))
+    machines = models.ManyToManyField(Machine, blank=True, related_name="+", verbose_name=_("Machines"))
     delay = models.PositiveIntegerField(
         _("Delay in seconds"),
         default=0,
@@ -31,6 +32,10 @@ class NotificationRoute(models.Model):
 
     def __str__(self) -> str:
         return self.name
+
+    @property
+    def places(self) -> list[Machine | Unit]:
+        return [*self.machines.all(), *self.units.all()]
 
 
 class Notification(models.Model):

@@ -6,7 +6,8 @@ from django.db.models import Q
 from django.utils.translation import gettext_lazy as _
 
 from devices.db.append_only import AppendOnly
-from devices.models import Unit, validate_label
+from devices.models import Machine, Unit, validate_label
+from devices.zones import Loops
 
 
 class Run(AppendOnly):
@@ -17,6 +18,10 @@ class Run(AppendOnly):
 
     lot = models.CharField(_("Lot number"), max_length=100, validators=[validate_label], db_index=True)
     units = models.ManyToManyField(Unit, related_name="runs", verbose_name=_("Units"))
+    machines = models.ManyToManyField(Machine, related_name="runs", blank=True, verbose_name=_("Machines"))
+    channels = models.JSONField(
+        default=dict, blank=True, help_text="Its zones, by the unit's id. A unit that is not here is in it whole."
+    )
     tolerance = models.DecimalField(
         _("Tolerance around SV"), max_digits=9, decimal_places=3, default=2, validators=[MinValueValidator(0)]
     )
@@ -38,3 +43,21 @@ class Run(AppendOnly):
 
     def __str__(self) -> str:
         return self.lot
+
+    def loops(self) -> dict[Unit, list[int]]:
+        return {
+            unit: self.channels.get(str(unit.pk)) or list(unit.loops().values_list("number", flat=True))
+            for unit in self.units.all()
+        }
+
+    def has_any(self, loops: Loops) -> bool:
+        own = {unit.pk for unit in self.units.all()}
+        return any(
+            unit.pk in own and not set(channels).isdisjoint(self.channels.get(str(unit.pk), channels))
+            for unit, channels in loops.items()
+        )
+
+    @property
+    def places(self) -> list[Machine | Unit]:
+        """The machines that it was started on, and the units that are in it whole."""
+        return [*self.machines.all(), *(unit for unit in self.units.all() if str(unit.pk) not in self.channels)]

@@ -175,7 +175,7 @@ class SrzDevice(Device):
             return EventSetup(EventInput.DEVIATION, Side.INSIDE, limit, delay=delay, interlock=True)
         if kind not in _EVENT_TYPES:
             return None
-        return EventSetup(*_EVENT_TYPES[int(kind)], limit, gap, delay, bool(hold), bool(interlock))
+        return EventSetup(*_EVENT_TYPES[int(kind)], limit, gap, delay, bool(hold), bool(interlock), rehold=hold == 2)
 
     def _in_use(self, point: Point) -> bool:
         return self.held(self.catalog["operation_mode"], point.channel, None) != _UNUSED

@@ -15,6 +15,8 @@ class EventSetup:
     # Stay off after a start until the value has been normal once.
     hold: bool = False
     interlock: bool = False
+    # Hold again whenever SV has been changed.
+    rehold: bool = False
 
 
 @dataclass

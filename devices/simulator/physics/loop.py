@@ -51,6 +51,7 @@ class Loop:
         self.tuned: tuple[float, float, float] | None = None
         self._pid = Pid()
         self._tuner: Autotuner | None = None
+        self._sv_setting = 0.0
         self._heater_wrong_for = 0.0
         self._saturated_for = self._saturated_at = 0.0
 
@@ -110,7 +111,10 @@ class Loop:
         active = setup.events if setup.running and setup.events_enabled else {}
         for number in self.events.keys() - active.keys():
             del self.events[number]
+        sv_has_changed, self._sv_setting = setup.sv != self._sv_setting, setup.sv
         for number, event in active.items():
+            if event.rehold and sv_has_changed:
+                self.events.pop(number, None)
             self.events[number].step(seconds, event, self._watched(event.watch))
 
     def _watched(self, watch: EventInput) -> float:

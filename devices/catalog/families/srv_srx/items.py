@@ -56,7 +56,7 @@ _CAN_TUNE = (
     Requirement(Is("operation_mode", (3,)), "the operation mode at Control", to_write=(1,)),
     Requirement(Is("burnout", (0,)), "a sound sensor", to_write=(1,)),
 )  # fmt: skip
-_CANCELS_AUTOTUNING = Caution(Is("autotune", (1,)), "This cancels the autotuning that is under way.")
+CANCELS_AUTOTUNING = Caution(Is("autotune", (1,)), "This cancels the autotuning that is under way.")
 _NORMAL_MODE = (Requirement(Is("initial_mode", (0,)), "initial_mode at 0", to_write=(1,)),)
 
 
@@ -92,7 +92,7 @@ def common_items(module: str, head: str) -> list[Item]:
             danger="Any mode but Control turns this channel's control off.", write_stage=WriteStage.OPERATION_MODE,
             restored_in_stop=True,
         ),
-        operation("sv", "Set value (SV)", "S1", 0x0400, IN_RANGE, 0, operator=True, purpose=Purpose.PRODUCT, cautions=(_CANCELS_AUTOTUNING,)),
+        operation("sv", "Set value (SV)", "S1", 0x0400, IN_RANGE, 0, operator=True, purpose=Purpose.PRODUCT, cautions=(CANCELS_AUTOTUNING,)),
         control("response", "Control response", "CA", 0x0500, choice("Slow", "Medium", "Fast"), 0, purpose=Purpose.PRODUCT),
         control("pv_bias", "PV bias", "PB", 0x0540, EITHER_SIDE_OF_ZERO, 0),
         events("ev1", "Event 1 set value", "A1", 0x0580, _event_value(1), 0, purpose=Purpose.PRODUCT, role=ItemRole.EVENT_VALUE, event=1),

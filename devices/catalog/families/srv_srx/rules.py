@@ -18,7 +18,7 @@ NOT_ASKED = -3
 
 _WHY_UNKNOWN = {
     UNREADABLE: Message(
-        "The unit does not reveal its scale outside initial setting mode, and Ondo never guesses it. An engineer can have the initial settings read in STOP, or state the input decimals with --decimals."
+        "The unit does not reveal its scale outside initial setting mode, and Ondo never guesses it. An engineer can have the initial settings read in STOP, or state the input decimals among the unit's options."
     ),
     PENDING: Message(
         "The input's range or decimals were changed, and take effect only after the unit is switched off and on."

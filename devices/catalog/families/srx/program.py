@@ -13,10 +13,10 @@ from devices.catalog.traits import ItemRole, Purpose, WriteStage
 _item = partial(Item, module="X-TIO")
 _run = partial(_item, group="Program operation", operator=True, purpose=Purpose.OPERATION)
 _monitor = partial(_item, group="Program operation", read_only=True)
-_level = partial(_item, group="Level PID (the level goes in --segment)", indexes={"segment": 8})
+_level = partial(_item, group="Level PID", indexes={"segment": 8})
 _pattern = partial(_item, group="Patterns", indexes={"pattern": 16})
 _segment = partial(_item, group="Segments", indexes={"pattern": 16, "segment": 16})
-_signal = partial(_segment, group="Time signals (the signal goes in --segment)")
+_signal = partial(_segment, group="Time signals")
 
 TIME_UNIT_FACT = _monitor(
     "time_unit", "`segment_time_unit`, where it can be read", None, None, Number(-1, 3), scope=Scope.MODULE

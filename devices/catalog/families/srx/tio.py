@@ -5,12 +5,12 @@ from decimal import Decimal
 from functools import partial
 from typing import Any
 
-from devices.catalog.families.srv_srx.items import RESCALES, STATES, common_items
+from devices.catalog.families.srv_srx.items import CANCELS_AUTOTUNING, RESCALES, STATES, common_items
 from devices.catalog.families.srv_srx.rules import UP_TO_SPAN, band
 from devices.catalog.families.srx.digital import CONTACT
 from devices.catalog.forms import PERCENT_OUTPUT, Number, choice, coded, fixed, flags
 from devices.catalog.items import Item, Scope
-from devices.catalog.rules import Digits, Is, Least, Lookup, Setting, When
+from devices.catalog.rules import Caution, Digits, Is, Least, Lookup, Setting, When
 from devices.catalog.traits import Purpose, WriteStage
 
 _item = partial(Item, module="X-TIO")
@@ -48,7 +48,9 @@ _SENSOR_LOW, _SENSOR_HIGH = (
 _WIDEST = Digits(20000)
 _HIGHEST = When(_ON_A_SENSOR, _SENSOR_HIGH, Least(_WIDEST, Setting("scale_low") + _WIDEST))
 _LOWEST = When(_ON_A_SENSOR, _SENSOR_LOW, -Least(_WIDEST, _WIDEST - Setting("scale_high")))
+_UNUSED_IN_A_PROGRAM = Caution(Is("program_mode", (1,)), "A program is running, so this SV has no effect until FIX.")
 _DIFFERENCES: dict[str, dict[str, Any]] = {
+    "sv": {"cautions": (CANCELS_AUTOTUNING, _UNUSED_IN_A_PROGRAM)},
     "response": {"level_key": "level_response"},
     "channel_count": {"form": fixed("0", "60")},
     "module_count": {"form": fixed("0", "30")},
