@@ -9,6 +9,7 @@ from django.db import transaction
 from django.http import HttpRequest
 
 from devices.messages import Message
+from devices.models import Machine
 from hmi.accounts.audit import record_change
 from hmi.accounts.roles import roles_of, set_roles
 from hmi.accounts.tokens import issue_token
@@ -32,6 +33,16 @@ def change_roles(user: User, roles: Iterable[str], by: HttpRequest | None = None
     before = ", ".join(roles_of(user))
     set_roles(user, roles)
     record_change(by, Message("User {user}: roles", user=user), before, ", ".join(roles_of(user)))
+
+
+@transaction.atomic
+def limit_to_machines(user: User, machines: Iterable[Machine], by: HttpRequest | None = None) -> None:
+    """With no machines, the user may write to all."""
+    before = ", ".join(map(str, user.writable_machines.all()))
+    user.writable_machines.set(machines)
+    record_change(
+        by, Message("User {user}: machines", user=user), before, ", ".join(map(str, user.writable_machines.all()))
+    )
 
 
 @transaction.atomic

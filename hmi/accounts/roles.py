@@ -48,6 +48,12 @@ def may_read_stored_values(user: User) -> bool:
     return user.has_perm("devices.operate") or user.has_perm("hmi.load_recipe")
 
 
+def may_write_to(user: User, machine_ids: Iterable[int]) -> bool:
+    """Says whether these are all among the machines that a user is limited to, if they are."""
+    own = set(user.writable_machines.values_list("pk", flat=True))
+    return not own or own.issuperset(machine_ids)
+
+
 def roles_of(user: User) -> list[str]:
     held = {group.name for group in user.groups.all()}
     return [role for role in ROLES if role in held]

@@ -20,6 +20,7 @@ from historian.samples.retention import prune
 from hmi.accounts.lockouts import shorten_lockouts
 from hmi.backups import automatic
 from hmi.loads.loading import clear_old_previews
+from hmi.machines.standby import end_those_that_are_over
 from hmi.models import Download, JobRun, Site
 from hmi.recipes.runs import confirm_matches
 from hmi.snapshots import snapshots
@@ -39,6 +40,7 @@ JOBS = {
     "confirm_matches": Job(confirm_matches, 10),
     "settle_runs": Job(runs.settle, 60),
     "clear_previews": Job(clear_old_previews, 3600),
+    "end_standbys": Job(end_those_that_are_over, 3600),
     "end_shelves": Job(end_shelves, 5),
     "notify": Job(notifications.deliver, 3),
     "clear_notifications": Job(notifications.clear_log, 3600),

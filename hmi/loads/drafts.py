@@ -36,7 +36,7 @@ def draft_change(
 ) -> Draft:
     refusals = refusals or {}
     by_unit = [UnitValues(UnitLoad(unit=unit), values, refusals.get(unit)) for unit, values in wanted_values.items()]
-    return Load(purpose=Load.Purpose.CHANGE, title=title[:300]), by_unit
+    return Load(purpose=Load.Purpose.CHANGE, title=title), by_unit
 
 
 def draft_area_switch(units: Mapping[Unit, Collection[int]], area: int) -> Draft:
@@ -48,7 +48,7 @@ def draft_area_switch(units: Mapping[Unit, Collection[int]], area: int) -> Draft
         wanted_values[unit] = [WantedValue(PointRef("area", number), Decimal(area)) for number in numbers]
         if not 1 <= area <= unit.catalog.areas:
             refusals[unit] = Refused(Message("{unit} has no memory area {area}.", unit=unit, area=area))
-    return draft_change(_("Switch to area %d") % area, wanted_values, refusals)
+    return draft_change(Message("Switch to area {area}", area=area), wanted_values, refusals)
 
 
 def draft_remainder(load: Load) -> Draft:
@@ -63,12 +63,15 @@ def draft_remainder(load: Load) -> Draft:
         places = {line.ref: line.place for line in results_of(old).lines} if old.write_job else {}
         switched = _switched_since(old)
         wanted_values = [
-            _in_its_place(old.unit, without_premises(wanted), wanted.place or places.get(wanted.ref), switched)
+            wanted
+            if load.action and wanted.is_only_a_premise
+            else _in_its_place(old.unit, without_premises(wanted), wanted.place or places.get(wanted.ref), switched)
             for wanted in job.wanted_values
         ]
-        same = {name: getattr(old, name) for name in ("unit", "part", "area", "channels", "left_out")}
+        same = {name: getattr(old, name) for name in ("unit", "part", "area", "channels", "sources", "left_out")}
         values_by_unit.append(UnitValues(UnitLoad(**same), wanted_values))
-    return Load(purpose=load.purpose, title=load.title, version=load.version, undoes=load.undoes), values_by_unit
+    kept = {name: getattr(load, name) for name in ("purpose", "title", "version", "undoes", "machine", "action")}
+    return Load(**kept), values_by_unit
 
 
 def draft_undo(load: Load) -> Draft:
@@ -87,8 +90,8 @@ def draft_undo(load: Load) -> Draft:
             values_by_unit.append(UnitValues(UnitLoad(unit=old.unit), wanted_values))
     if not values_by_unit:
         raise Refused(_("No old value is known of anything that was written, so there is nothing to restore."))
-    title = _("Restore what was before: %s") % load
-    return Load(purpose=load.purpose, title=title[:300], undoes=load), values_by_unit
+    title = Message("Restore what was before: {load}", load=load)
+    return Load(purpose=load.purpose, title=title, undoes=load, machine=load.machine), values_by_unit
 
 
 def _old_value(unit: Unit, line: ValueResult, switched: _AreaByChannel) -> WantedValue:
@@ -119,6 +122,8 @@ def _switched_since(unit_load: UnitLoad) -> _AreaByChannel:
 
 
 def _ended(load: Load) -> list[UnitLoad]:
+    if not load.can_be_repeated:
+        raise Refused(Message("This moved a program, so it cannot be finished or undone. Look at the machine."))
     settle_abandoned()
     unit_loads = list(load.unit_loads.select_related("unit", "write_job", "part"))
     if any(unit_load.write_job and unit_load.write_job.under_way for unit_load in unit_loads):

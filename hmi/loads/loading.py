@@ -26,6 +26,8 @@ from hmi.loads.drafts import UnitValues
 from hmi.models import Load, UnitLoad
 
 PREVIEW_LASTS = timedelta(minutes=15)
+# A bulk read whose topic starts so is not cleared away. Whoever asks for the next one removes it.
+KEPT_TOPIC = "kept"
 
 _PERMISSIONS = {Load.Purpose.RECIPE: "hmi.load_recipe", Load.Purpose.SNAPSHOT: "devices.configure"}
 _BULK_READS_KEPT = timedelta(days=2)
@@ -99,7 +101,9 @@ def cancel(load: Load, user: User, by: HttpRequest | None = None) -> None:
 def clear_old_previews() -> None:
     old = timezone.now() - _BULK_READS_KEPT
     Load.objects.filter(started_at=None, created_at__lt=old).delete()
-    BulkRead.objects.filter(created_at__lt=old, snapshots=None).only("pk").delete()
+    BulkRead.objects.filter(created_at__lt=old, snapshots=None).exclude(topic__startswith=KEPT_TOPIC).only(
+        "pk"
+    ).delete()
 
 
 @contextmanager
@@ -177,5 +181,5 @@ def _why(load: Load, reason: str) -> str:
 def _watch_for_drift(unit_load: UnitLoad) -> None:
     if unit_load.part:
         unit = unit_load.unit
-        keys = {value.slot.item for value in unit_load.part.values if not unit.catalog[value.slot.item].indexes}
+        keys = {value.slot.item for value in unit_load.recipe_values if not unit.catalog[value.slot.item].indexes}
         Unit.objects.filter(pk=unit.pk).update(also_watched=sorted({*unit.also_watched, *keys}))

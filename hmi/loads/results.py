@@ -164,7 +164,11 @@ class LoadStatus:
     @property
     def can_be_finished(self) -> bool:
         write_jobs = (job for job in self._jobs if isinstance(job, WriteJob))
-        return self.state == "stopped" and any(job.was_queued and job.state != UnitJob.State.DONE for job in write_jobs)
+        return (
+            self.load.can_be_repeated
+            and self.state == "stopped"
+            and any(job.was_queued and job.state != UnitJob.State.DONE for job in write_jobs)
+        )
 
     @property
     def progress(self) -> float:

@@ -1,8 +1,8 @@
 """Which recipes a unit holds and runs, and whether it still matches them."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import cached_property
 from typing import NamedTuple
@@ -12,6 +12,7 @@ from django.db.models import Exists, OuterRef, Q
 from devices.catalog.points import Unread
 from devices.errors import Refused
 from devices.models import Command, Unit, UnitJob
+from devices.zones import Loops
 from hmi.models import UnitLoad, Version
 from hmi.models.recipe_values import Value
 from hmi.recipes.values import degrees_of
@@ -46,10 +47,8 @@ class LoadedRecipe:
 
     @cached_property
     def values(self) -> list[Value]:
-        if not self.unit_load.part:
-            return []
         channels = set(self.channels)
-        return [value for value in self.unit_load.part.values if value.slot.channel in channels]
+        return [value for value in self.unit_load.recipe_values if value.slot.channel in channels]
 
     @property
     def mismatches(self) -> list[Mismatch]:
@@ -110,6 +109,20 @@ def running(unit: Unit) -> list[LoadedRecipe]:
         return [channel for channel in unit_load.channels if unit_load.area in (None, areas.get(channel))]
 
     return _newest(unit, ((unit_load, channels_running(unit_load)) for unit_load in _unit_loads(unit)))
+
+
+def running_on(loops: Loops) -> list[LoadedRecipe]:
+    """Returns the recipes that some zones are running, as far as they concern those."""
+    return [part for unit, channels in loops.items() for part in _within(running(unit), channels)]
+
+
+def held_on(loops: Loops, area: int) -> list[LoadedRecipe]:
+    return [part for unit, channels in loops.items() for part in _within(held(unit, area), channels)]
+
+
+def _within(loaded_recipes: list[LoadedRecipe], channels: Collection[int]) -> list[LoadedRecipe]:
+    parts = (replace(each, channels=[n for n in each.channels if n in channels]) for each in loaded_recipes)
+    return [part for part in parts if part.channels]
 
 
 def running_areas(unit: Unit) -> dict[int | None, int]:

@@ -1,6 +1,7 @@
 """Saving, comparing, approving and exporting recipes."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from typing import NamedTuple
@@ -17,8 +18,9 @@ from devices.catalog.points import Unread
 from devices.commands.submit import MOST_POINTS, request_bulk_read
 from devices.errors import Refused
 from devices.messages import Message
-from devices.models import BulkRead, Unit
+from devices.models import BulkRead, Channel, Machine, Unit
 from devices.writes.values import PointRef, WantedValue
+from devices.zones import by_unit, memberships, zones_of
 from historian.exports.sheets import Format, Table, write
 from hmi.accounts.audit import record_change
 from hmi.models import Part, Recipe, Version
@@ -153,6 +155,37 @@ def import_file(name: str, unit: Unit, data: bytes, author: User, note: str) -> 
     return save_version(recipe or Recipe(name=name), kept | {unit: values}, author, note)
 
 
+def import_file_by_position(name: str, machine: Machine, data: bytes, author: User, note: str) -> Version:
+    """Saves a file as a new version, where its channel 1 is a machine's first zone. Other zones keep their values."""
+    zones = zones_of(machine)
+    imported: dict[Unit, list[Value]] = defaultdict(list)
+    for value in from_sheet(read_recipe(data, zones[0].unit.catalog)):
+        if value.slot.channel > len(zones):
+            raise Refused(
+                Message(
+                    "The file has values for zone {zone}, and {machine} has {count} zones.",
+                    zone=value.slot.channel,
+                    machine=machine,
+                    count=len(zones),
+                )
+            )
+        zone = zones[value.slot.channel - 1]
+        imported[zone.unit].append(value._replace(slot=value.slot._replace(channel=zone.number)))
+    check_items(imported)
+    recipe = Recipe.objects.filter(name=name.strip()).first()
+    parts = _replaced(recipe.latest if recipe else None, zones, imported)
+    return save_version(recipe or Recipe(name=name), parts, author, note)
+
+
+def _replaced(version: Version | None, zones: Iterable[Channel], new: Parts) -> dict[Unit, Sequence[Value]]:
+    """A version's values, with others in place of all that it has for some zones."""
+    loops, old = by_unit(zones), parts_of(version) if version else {}
+    return {
+        unit: [*(v for v in old.get(unit, ()) if v.slot.channel not in loops.get(unit, ())), *new.get(unit, ())]
+        for unit in {**old, **new}
+    }
+
+
 def export_file(part: Part, form: Format | None) -> Iterator[bytes]:
     """Yields a part as a file, which is JSON if `form` is None."""
     sheet = to_sheet(part.values)
@@ -173,11 +206,30 @@ def moved(parts: Parts, targets: Mapping[Unit, Unit]) -> dict[Unit, Sequence[Val
     result = {targets.get(unit, unit): values for unit, values in parts.items()}
     if len(result) < len(parts) or targets.keys() - parts:
         raise Refused(_("Each of the recipe's units needs a unit of its own."))
-    for unit, values in result.items():
+    check_items(result)
+    return result
+
+
+def check_items(parts: Parts) -> None:
+    for unit, values in parts.items():
         allowed = {item.key for item in recipe_items(unit.catalog)}
         if lacking := sorted({value.slot.item for value in values} - allowed):
             raise Refused(_("%(unit)s lacks these items: %(items)s.") % {"unit": unit, "items": ", ".join(lacking)})
-    return result
+
+
+def machines_of(version: Version) -> list[Machine]:
+    """The machines that a version has values for."""
+    return _machines_at({(part.unit_id, row[0]) for part in version.parts.all() for row in part.rows})
+
+
+def machines_with(parts: Parts) -> list[Machine]:
+    return _machines_at({(unit.pk, value.slot.channel) for unit, values in parts.items() for value in values})
+
+
+def _machines_at(zones: set[tuple[int, int]]) -> list[Machine]:
+    members = memberships({unit for unit, _channel in zones})
+    ids = {member.machine_id for zone, member in members.items() if zone in zones and not member.is_spare}
+    return list(Machine.objects.with_zones().filter(pk__in=ids))
 
 
 def compare(first: Version, second: Version) -> list[RecipeDifference]:
@@ -212,8 +264,10 @@ def approve(version: Version, approver: User, by: HttpRequest | None = None) -> 
     version.refresh_from_db()
 
 
-def request_capture(unit: Unit, area: int | None = None, *, programs: bool = False) -> BulkRead:
-    """Reads what a recipe can hold: from a stored area, or as it is running."""
+def request_capture(
+    unit: Unit, area: int | None = None, *, programs: bool = False, channels: Collection[int] = ()
+) -> BulkRead:
+    """Reads what a recipe can hold: from a stored area, or as it is running. No channels means all."""
     catalog = unit.catalog
     wanted_values = []
     for item in recipe_items(catalog):
@@ -223,6 +277,7 @@ def request_capture(unit: Unit, area: int | None = None, *, programs: bool = Fal
                 WantedValue(PointRef(item.key, number, bank))
                 for bank in banks
                 for number in unit.layout.locations(item)
+                if not channels or number in channels
             ]
     if not wanted_values:
         raise Refused(_("%s has no memory areas.") % unit)

@@ -1,6 +1,6 @@
 """Runs, with the recipes that their units were running."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from django.db import transaction
@@ -9,39 +9,39 @@ from devices.catalog.layout import format_ranges as in_short
 from devices.commands.queue import settle_abandoned
 from devices.commands.submit import request_bulk_read
 from devices.errors import Refused
-from devices.models import BulkRead, Unit, UnitJob
+from devices.models import BulkRead, Machine, Unit, UnitJob
 from devices.writes.values import WantedValue
+from devices.zones import Loops
 from historian import runs
 from historian.models import Run
-from hmi.models import Part
+from hmi.models import UnitLoad
 from hmi.recipes import drift
 
 _TOPIC = "run"
 
 
 @transaction.atomic
-def start(run: Run, units: Sequence[Unit], username: str) -> Run:
-    return runs.start(run, units, username, running_on(units))
+def start(run: Run, places: Sequence[Machine | Unit], username: str) -> Run:
+    return runs.start(run, places, username, running_on(runs.loops_in(places)))
 
 
 @transaction.atomic
 def end(run: Run, username: str) -> None:
-    runs.end(run, username, running_on(run.units.all()))
+    runs.end(run, username, running_on(run.loops()))
 
 
-def running_on(units: Iterable[Unit]) -> list[dict[str, Any]]:
-    """Describes the recipes that units are running: in words, which stay true whatever is renamed."""
+def running_on(loops: Loops) -> list[dict[str, Any]]:
+    """Describes the recipes that zones are running: in words, which stay true whatever is renamed."""
     return [
         {
-            "unit": unit.name,
+            "unit": loaded_recipe.unit.name,
             "channels": in_short(loaded_recipe.channels),
             "recipe": loaded_recipe.version.recipe.name,
             "recipe_id": loaded_recipe.version.recipe_id,
             "version": loaded_recipe.version.number,
             **_match(loaded_recipe),
         }
-        for unit in units
-        for loaded_recipe in drift.running(unit)
+        for loaded_recipe in drift.running_on(loops)
     ]
 
 
@@ -65,7 +65,7 @@ def _match(loaded_recipe: drift.LoadedRecipe) -> dict[str, Any]:
         reading = request_bulk_read(unit, list(map(WantedValue, refs)), _TOPIC)
     except Refused:
         return {"matches": None}
-    return {"matches": True, "reading": reading.pk, "part": loaded_recipe.unit_load.part_id}
+    return {"matches": True, "reading": reading.pk, "unit_load": loaded_recipe.unit_load.pk}
 
 
 def _confirmed(recipe: dict[str, Any]) -> dict[str, Any]:
@@ -77,7 +77,8 @@ def _confirmed(recipe: dict[str, Any]) -> dict[str, Any]:
     matches = None
     if reading and reading.state == UnitJob.State.DONE:
         held = {result.ref: result.value for result in reading.read_results}
-        asked = (value.wanted_value(reading.unit.catalog, None) for value in Part.objects.get(pk=recipe["part"]).values)
+        values = UnitLoad.objects.get(pk=recipe["unit_load"]).recipe_values
+        asked = (value.wanted_value(reading.unit.catalog, None) for value in values)
         # A function that a zone lacks has no value, and reads as 0 in a scan.
         matches = all((held[wanted.ref] or 0) == wanted.value for wanted in asked if wanted.ref in held)
-    return {name: fact for name, fact in recipe.items() if name not in ("reading", "part")} | {"matches": matches}
+    return {name: fact for name, fact in recipe.items() if name not in ("reading", "unit_load")} | {"matches": matches}

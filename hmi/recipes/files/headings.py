@@ -161,5 +161,5 @@ def _hint(text: str, catalog: Catalog) -> str:
     return (
         Message("Did you mean {close}?", close=keys[close[0]])
         if close
-        else Message("See `ondo catalog {model}`.", model=catalog.model)
+        else Message("An exported recipe shows the headings that Ondo knows.")
     )
