@@ -20,6 +20,7 @@ from hmi.background.system_alarms import watch_system_alarms
 from hmi.live.alarm_summary import alarm_summary
 from hmi.live.consumer import LiveConsumer
 from hmi.live.hub import hub
+from hmi.live.machine_summary import machine_summary
 from hmi.live.sessions import watch_logins
 from hmi.mqtt.bridge import Bridge
 from hmi.runtime.supervision import keep_running
@@ -30,7 +31,8 @@ from hmi.web.rate_limit import RateLimit
 async def _lifespan(scope: Any, receive: Any, send: Any) -> None:
     await receive()
     import_module(settings.ROOT_URLCONF)  # or the first request would hold up scans while it loads
-    services = [hub.run, alarm_summary.run, watch_logins, watch_system_alarms, Bridge(hub, alarm_summary).run]
+    bridge = Bridge(hub, alarm_summary, machine_summary)
+    services = [hub.run, alarm_summary.run, machine_summary.run, watch_logins, watch_system_alarms, bridge.run]
     if not settings.REDIS_URL:
         services.append(run_jobs_here)
     tasks = [asyncio.create_task(keep_running(service)) for service in services]

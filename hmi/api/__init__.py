@@ -16,7 +16,7 @@ from devices.commands.rights import Forbidden
 from devices.errors import Refused
 from devices.translation import translate
 from hmi.accounts.tokens import user_of_token
-from hmi.api import alarms, areas, commands, history, loads, recipes, runs, snapshots, units
+from hmi.api import alarms, areas, commands, history, loads, machines, recipes, runs, snapshots, units
 from hmi.api.specification import Api
 from hmi.web.series_refs import NoSuchUnit
 
@@ -49,6 +49,7 @@ api = Api(
     parser=ExactParser(),
 )
 api.add_router("units", units.router, tags=["Units"])
+api.add_router("machines", machines.router, tags=["Machines"])
 api.add_router("commands", commands.router, tags=["Commands"])
 api.add_router("alarms", alarms.router, tags=["Alarms"])
 api.add_router("history", history.router, tags=["History"])

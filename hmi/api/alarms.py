@@ -10,13 +10,15 @@ from ninja import Body, Field, Query, Router, Schema
 
 from devices.errors import Refused
 from devices.messages import Message
+from devices.zones import loops_of
 from historian.alarms import actions
+from historian.alarms.places import is_about
 from historian.alarms.timeline import DEEPEST, WRITE, Timeline, TimelineRow
 from historian.exports.sheets import Format
 from historian.models import Alarm
 from historian.models.alarm_kinds import Kind, Priority
 from historian.models.alarm_states import WAITING, Condition
-from hmi.api.common import Id, Moment, Page, Paging, Problem, Remark, Text, iso, require
+from hmi.api.common import Id, Moment, Page, Paging, Problem, Remark, Text, find_machine, iso, require
 from hmi.api.specification import A_FILE, AlarmState
 from hmi.live.alarm_summary import abnormal_alarms, alarm_summary
 from hmi.web.downloads import download
@@ -63,6 +65,7 @@ class TimelineIn(Schema):
     start: Moment | None = None
     end: Moment | None = None
     unit: Text | None = None
+    machine: Text | None = None
     channel: int | None = Field(None, gt=0, lt=2**15)
     kind: Kind | Literal["write"] | None = None
     priority: PriorityWord | None = None
@@ -74,7 +77,10 @@ class TimelineIn(Schema):
             raise Refused(Message("The start must be before the end."))
         unit = None if self.unit is None else recorded_unit(self.unit)
         priority = Priority[self.priority.upper()] if self.priority else None
-        return Timeline(self.start, self.end, unit, self.channel, self.kind or "", priority, self.user, self.every_step)
+        loops = None if self.machine is None else loops_of([find_machine(self.machine)])
+        return Timeline(
+            self.start, self.end, unit, self.channel, self.kind or "", priority, self.user, self.every_step, loops
+        )
 
 
 class TimelineOut(Schema):
@@ -94,10 +100,14 @@ class TimelineOut(Schema):
 _ONE = {200: AlarmOut, 403: Problem, 404: Problem}
 
 
-@router.get("", response=Page[AlarmOut])
-def list_alarms(request: HttpRequest, paging: Query[Paging]) -> dict[str, Any]:
+@router.get("", response={200: Page[AlarmOut], 404: Problem})
+def list_alarms(request: HttpRequest, paging: Query[Paging], machine: Text | None = None) -> dict[str, Any]:
     """Those that are not in the normal state, most urgent first."""
-    return paging.of(alarm_summary.with_unstored(abnormal_alarms()), describe)
+    alarms = alarm_summary.with_unstored(abnormal_alarms())
+    if machine is not None:
+        loops = loops_of([find_machine(machine)])
+        alarms = [alarm for alarm in alarms if is_about(alarm, loops)]
+    return paging.of(alarms, describe)
 
 
 @router.get("/history", response={200: Page[TimelineOut], 404: Problem})

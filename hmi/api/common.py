@@ -16,7 +16,7 @@ from pydantic import AfterValidator, AwareDatetime, BeforeValidator, ConfigDict,
 
 from devices.commands.rights import Actor
 from devices.messages import Message
-from devices.models import Unit
+from devices.models import Machine, Unit
 from historian.samples.times import from_ms
 from hmi.accounts.audit import actor_of, user_of
 
@@ -97,6 +97,13 @@ def find_unit(name: str) -> Unit:
     if unit is None:
         raise HttpError(404, Message("There is no unit named {name}.", name=repr(name)))
     return unit
+
+
+def find_machine(name: str) -> Machine:
+    machine = Machine.objects.with_zones().filter(name=name).first() if "\0" not in name else None
+    if machine is None:
+        raise HttpError(404, Message("There is no machine named {name}.", name=repr(name)))
+    return machine
 
 
 def iso(moment: datetime | int) -> str:

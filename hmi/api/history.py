@@ -16,6 +16,9 @@ from devices.messages import Message
 from devices.models import Command
 from historian.exports.samples import Export, Statistic
 from historian.exports.sheets import Format
+from historian.models import AlarmEvent
+from historian.models.alarm_kinds import Priority
+from historian.models.alarm_states import Step
 from historian.samples.series import ITEMS, MOST_SERIES, Series, SeriesRef, by_unit, check_span, read_series
 from historian.samples.times import SECOND, from_ms, iso_texts, to_ms
 from hmi.api import commands
@@ -96,6 +99,12 @@ class HistoryOut(Schema):
     series: list[SeriesOut]
 
 
+class AlarmMarkOut(Schema):
+    time: str
+    priority: str
+    message: str
+
+
 class ProgressOut(Schema):
     share: float
 
@@ -119,6 +128,24 @@ def writes(request: HttpRequest, asked: Query[Selection], paging: Query[Paging])
         concerning |= unit.commands_concerning({ref.channel for ref in group})
     sent = Command.objects.filter(concerning, state__in=Command.SENT)
     return paging.of(sent.filter(created_at__gte=from_ms(start), created_at__lt=from_ms(end)), commands.describe)
+
+
+@router.get("/alarms", response={200: Page[AlarmMarkOut], 404: Problem})
+def alarms(request: HttpRequest, asked: Query[Selection], paging: Query[Paging]) -> dict[str, Any]:
+    """The alarms that were raised on these loops, newest first."""
+    refs, start, end = asked.resolve()
+    concerning = Q(pk=None)
+    for unit, group in by_unit(refs):
+        concerning |= Q(unit=unit, channel__in={ref.channel for ref in group})
+    raised = AlarmEvent.objects.filter(concerning, step=Step.RAISE, time__gte=from_ms(start), time__lt=from_ms(end))
+    return paging.of(
+        raised.order_by("-time"),
+        lambda event: {
+            "time": iso(event.time),
+            "priority": Priority(event.priority or 0).word,
+            "message": event.message,
+        },
+    )
 
 
 @router.get("/export", response={200: None, 204: None, 404: Problem}, openapi_extra=A_FILE)

@@ -12,7 +12,19 @@ from devices.commands.queue import settle_abandoned
 from devices.errors import Refused
 from devices.messages import Message
 from hmi.accounts.audit import user_of
-from hmi.api.common import Id, IdempotencyKey, Page, Paging, Problem, Remark, StrictIn, Text, iso, writing_actor
+from hmi.api.common import (
+    Id,
+    IdempotencyKey,
+    Page,
+    Paging,
+    Problem,
+    Remark,
+    StrictIn,
+    Text,
+    find_machine,
+    iso,
+    writing_actor,
+)
 from hmi.api.recipes import Index, find_version, targets_for
 from hmi.api.specification import UnitJobState
 from hmi.loads import drafts, loading
@@ -40,6 +52,8 @@ class LoadIn(StartIn):
     version: Id | None = Field(None, description="Default: the latest.")
     area: Index | None = Field(None, description="Default: the values in use.")
     units: dict[Text, Text] = Field({}, description="From the name of a unit in the recipe to that of another.")
+    machine: Text | None = Field(None, description="Loads this machine alone, zone by zone in its order.")
+    source: Text | None = Field(None, description="With `machine`: the machine whose values it gets.")
     start: bool = Field(False, description="Write without a preview. Every unit's values are still checked first.")
 
 
@@ -87,6 +101,11 @@ def create(request: HttpRequest, body: LoadIn, key: IdempotencyKey = "") -> Stat
 
     def draft() -> Draft:
         version = find_version(body.recipe, body.version)
+        if body.machine is not None and not body.units:
+            source = None if body.source is None else find_machine(body.source)
+            return recipe_loads.draft_machine_load(version, body.area, find_machine(body.machine), source)
+        if body.machine is not None or body.source is not None:
+            raise Refused(Message("Give `machine`, with or without `source`, or else `units`."))
         return recipe_loads.draft_recipe_load(version, body.area, targets_for(version, body.units))
 
     if body.start:

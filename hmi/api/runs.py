@@ -8,9 +8,10 @@ from django.http import HttpRequest
 from django.shortcuts import get_object_or_404
 from ninja import Field, Query, Router, Schema, Status
 
+from devices.models import Machine, Unit
 from historian.models import Run
 from historian.runs import zones_of
-from hmi.api.common import Id, Page, Paging, Problem, Remark, Text, find_unit, iso, require
+from hmi.api.common import Id, Page, Paging, Problem, Remark, Text, find_machine, find_unit, iso, require
 from hmi.recipes import runs
 
 router = Router()
@@ -18,7 +19,8 @@ router = Router()
 
 class RunIn(Schema):
     lot: Text
-    units: list[Text] = Field(min_length=1, max_length=200)
+    machines: list[Text] = Field([], max_length=200)
+    units: list[Text] = Field([], max_length=200, description="Whole units, whatever machines their zones are in.")
     tolerance: Decimal = Field(Decimal(2), description="Around SV, in each zone's own unit.")
     note: Remark = ""
 
@@ -34,6 +36,7 @@ class RunRecipeOut(Schema):
 class RunOut(Schema):
     id: int
     lot: str
+    machines: list[str]
     units: list[str]
     tolerance: float
     note: str
@@ -64,14 +67,15 @@ class ReportOut(RunOut):
 @router.get("", response=Page[RunOut])
 def list_runs(request: HttpRequest, paging: Query[Paging], lot: Text = "") -> dict[str, Any]:
     found = Run.objects.filter(lot=lot) if lot else Run.objects.all()
-    return paging.of(found.defer("figures").prefetch_related("units"), _describe)
+    return paging.of(found.defer("figures").prefetch_related("units", "machines"), _describe)
 
 
 @router.post("", response={201: RunOut, 403: Problem, 404: Problem})
 def start(request: HttpRequest, body: RunIn) -> Status[dict[str, Any]]:
     username = require(request, "historian.add_run").username
     run = Run(lot=body.lot.strip(), tolerance=body.tolerance, note=body.note)
-    return Status(201, _describe(runs.start(run, [find_unit(name) for name in set(body.units)], username)))
+    places: list[Machine | Unit] = [*map(find_machine, set(body.machines)), *map(find_unit, set(body.units))]
+    return Status(201, _describe(runs.start(run, places, username)))
 
 
 @router.post("/{id}/end", response={200: RunOut, 403: Problem, 404: Problem})
@@ -100,4 +104,5 @@ def report(request: HttpRequest, id: Id) -> dict[str, Any]:
 def _describe(run: Run) -> dict[str, Any]:
     same = ("id", "lot", "tolerance", "note", "started_by", "ended_by", "recipes", "recipes_at_end")
     times = {"started": iso(run.started_at), "ended": run.ended_at and iso(run.ended_at)}
-    return {**{name: getattr(run, name) for name in same}, **times, "units": [unit.name for unit in run.units.all()]}
+    places = {"machines": list(map(str, run.machines.all())), "units": list(map(str, run.units.all()))}
+    return {**{name: getattr(run, name) for name in same}, **times, **places}

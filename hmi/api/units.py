@@ -74,11 +74,11 @@ def live(request: HttpRequest, name: str) -> dict[str, Any]:
     return {
         "time": iso(state.frame.time) if state and state.frame else None,
         "problem": problem,
-        "channels": [_loop(channel, current) for channel in unit.loops()],
+        "channels": [describe_loop(channel, current) for channel in unit.loops()],
     }
 
 
-def _loop(channel: Channel, frame: Frame | None) -> dict[str, Any]:
+def describe_loop(channel: Channel, frame: Frame | None) -> dict[str, Any]:
     known = {"channel": channel.number, "name": str(channel)}
     if frame is None or channel.number not in frame.shape.positions:
         return {**known, "quality": MISSING if frame else STALE}

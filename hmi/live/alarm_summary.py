@@ -13,7 +13,8 @@ from devices.channel_layer import listen
 from devices.clock import SYSTEM_CLOCK, Clock
 from devices.db.prepared import PreparedQuery
 from devices.db.thread import DatabaseThread, DatabaseUnavailable
-from devices.models import Unit
+from devices.models import Machine, Unit
+from devices.zones import Membership, memberships
 from historian.alarms.transitions import ALARMS_CHANGED
 from historian.models import Alarm
 from historian.models.alarm_kinds import AlarmKey, AlarmText, Priority, default_priority
@@ -26,7 +27,11 @@ _BETWEEN_RELOADS = 0.1
 # A scanner repeats its unstored alarms each second.
 _UNSTORED_SECONDS = 3
 # While these give the same rows, nothing needs loading.
-_SHOWN = (PreparedQuery(Alarm.objects.abnormal().order_by("pk")), PreparedQuery(Unit.objects.values_list("pk", "name")))
+_SHOWN = (
+    PreparedQuery(Alarm.objects.abnormal().order_by("pk")),
+    PreparedQuery(Unit.objects.values_list("pk", "name")),
+    PreparedQuery(Machine.objects.values_list("pk", "revision", "name")),
+)
 
 
 class AlarmScope(NamedTuple):
@@ -50,13 +55,13 @@ def abnormal_alarms() -> list[Alarm]:
 def urgency(alarm: Alarm) -> tuple[Any, ...]:
     """Returns an alarm's sort key.
 
-    Unacknowledged before acknowledged, then by priority, then newest first.
+    Active before returned, unacknowledged before acknowledged, then by priority, then newest first.
     """
     set_aside = alarm.state not in ANNUNCIATED
     acknowledged = alarm.state not in WAITING
     returned = alarm.state == State.RETURNED
     raised_at = to_ms(alarm.raised_at) if alarm.raised_at else 0
-    return set_aside, acknowledged, alarm.priority, returned, -raised_at
+    return set_aside, returned, acknowledged, alarm.priority, -raised_at
 
 
 class AlarmSummary:
@@ -69,6 +74,7 @@ class AlarmSummary:
         self.watchers: set[Callable[[], None]] = set()
         self._stored: list[Alarm] | None = None
         self._units: dict[int, Unit] = {}
+        self._memberships: dict[tuple[int, int], Membership] = {}
         self._current = True
         self._unstored: dict[str, tuple[float, list[list[Any]]]] = {}
         self._last_published: object = None
@@ -132,29 +138,39 @@ class AlarmSummary:
                     alarm.condition = Condition.ON
         return sorted(alarms.values(), key=urgency)
 
+    def abnormal(self) -> list[Alarm]:
+        return self.with_unstored(self._stored or [])
+
     def text(self, language: str, scope: AlarmScope) -> str:
-        """Returns the JSON for a browser: counts, the most urgent alarm, and those in `scope`."""
         if (language, scope) not in self._texts:
-            alarms = self.with_unstored(self._stored or [])
-            shown = [alarm for alarm in alarms if alarm.state in ANNUNCIATED]
-            newest = {p.word: [a.raised_at for a in shown if a.priority == p and a.state in WAITING] for p in Priority}
             with translation.override(language):
-                view = {
-                    "current": self._current and self._stored is not None,
-                    "counts": Counter(Priority(alarm.priority).word for alarm in shown),
-                    "waiting": sum(map(len, newest.values())),
-                    "newest": {word: to_ms(max(filter(None, times))) for word, times in newest.items() if times},
-                    "setAside": len(alarms) - len(shown),
-                    "alarms": [
-                        _row(alarm) for n, alarm in enumerate(alarms) if scope.covers(alarm) or (shown and n == 0)
-                    ],
-                }
-            self._texts[language, scope] = json.dumps(view, ensure_ascii=False, separators=(",", ":"))
+                self._texts[language, scope] = json.dumps(self.view(scope), ensure_ascii=False, separators=(",", ":"))
         return self._texts[language, scope]
+
+    def view(self, scope: AlarmScope) -> dict[str, Any]:
+        """What a browser gets: counts, the most urgent alarm, and those in `scope`."""
+        alarms = self.abnormal()
+        shown = [alarm for alarm in alarms if alarm.state in ANNUNCIATED]
+        newest = {p.word: [a.raised_at for a in shown if a.priority == p and a.state in WAITING] for p in Priority}
+        listed = (alarm for n, alarm in enumerate(alarms) if scope.covers(alarm) or (shown and n == 0))
+        return {
+            "current": self._current and self._stored is not None,
+            "counts": dict(Counter(Priority(alarm.priority).word for alarm in shown)),
+            "waiting": sum(map(len, newest.values())),
+            "newest": {word: to_ms(max(filter(None, times))) for word, times in newest.items() if times},
+            "setAside": len(alarms) - len(shown),
+            "alarms": [_row(alarm, self._place_of(alarm)) for alarm in listed],
+        }
+
+    def _place_of(self, alarm: Alarm) -> str:
+        """The machine of an alarm's zone, or else its unit."""
+        membership = self._memberships.get((alarm.unit_id or 0, alarm.channel or 0))
+        return membership.machine if membership else str(alarm.unit or "Ondo")
 
     def _load(self) -> tuple[list[Alarm], dict[int, Unit]]:
         if (rows := [query.rows() for query in _SHOWN]) != self._rows or self._stored is None:
             self._loaded = (abnormal_alarms(), Unit.objects.only("name").in_bulk())
+            self._memberships = memberships({alarm.unit_id for alarm in self._loaded[0]})
             self._rows = rows
         return self._loaded
 
@@ -162,7 +178,7 @@ class AlarmSummary:
         now = self.clock.monotonic()
         self._unstored = {owner: told for owner, told in self._unstored.items() if now - told[0] < _UNSTORED_SECONDS}
         facts = [
-            (a.key, a.state, a.condition, a.priority, a.raised_at, a.shelved_until, str(a.unit))
+            (a.key, a.state, a.condition, a.priority, a.raised_at, a.shelved_until, str(a.unit), self._place_of(a))
             for a in self._stored or []
         ]
         summary = (self._current, self._stored is None, facts, [rows for _, rows in self._unstored.values()])
@@ -174,12 +190,13 @@ class AlarmSummary:
                 changed()
 
 
-def _row(alarm: Alarm) -> dict[str, Any]:
+def _row(alarm: Alarm, place: str) -> dict[str, Any]:
     return {
         "id": alarm.pk,
         "key": alarm.key,
         "unitId": alarm.unit_id,
         "unit": str(alarm.unit or "Ondo"),
+        "place": place,
         "channel": alarm.channel,
         "priority": Priority(alarm.priority).word,
         "state": alarm.state,

@@ -10,7 +10,9 @@ from channels.generic.websocket import AsyncWebsocketConsumer
 from django.conf import settings
 
 from hmi.live.alarm_summary import BANNER, EVERYTHING, AlarmScope, alarm_summary
+from hmi.live.alarm_values import present_values
 from hmi.live.hub import hub
+from hmi.live.machine_summary import machine_summary
 from hmi.live.sessions import Login, open_logins
 
 LOGGED_OUT = 4401
@@ -27,6 +29,8 @@ class _Topic(NamedTuple):
     channel: int | None
     alarms: str
     language: str
+    machines: set[int]
+    alarm_values: bool
 
 
 class LiveConsumer(AsyncWebsocketConsumer):
@@ -35,7 +39,8 @@ class LiveConsumer(AsyncWebsocketConsumer):
     Its query has `unit=ID`, repeated for several, and `&channel=N` for one loop alone.
 
     Each socket gets the alarm banner in its `&language`, with `&alarms=all` the whole list, and with `&alarms=shown`
-    also the alarms of its own units or loop.
+    also the alarms of its own units or loop. `&values=alarms` adds what their zones read now. `&machine=ID`, repeated
+    for several, adds the state of those machines.
 
     Nothing more is sent until the last message is acknowledged, and then only the newest of each unit. So a stalled
     browser holds no memory, and is never fed a backlog of old values.
@@ -50,6 +55,7 @@ class LiveConsumer(AsyncWebsocketConsumer):
         self._changed = asyncio.Event()
         self._acknowledged = asyncio.Event()
         self._alarm_summary_version = 0
+        self._machines_sent: dict[int, str] = {}
         self._closing_code: int | None = None
         self._clean_ups: list[Callable[[], object]] = []
 
@@ -77,6 +83,7 @@ class LiveConsumer(AsyncWebsocketConsumer):
         sender = asyncio.create_task(self._send_changes(topic))
         alarm_summary.watchers.add(self._changed.set)
         self._clean_ups = [
+            self._watch_machines(topic),
             hub.watch(units, self._unit_changed),
             sender.cancel,
             lambda: open_logins.pop(self._log_out),
@@ -88,6 +95,24 @@ class LiveConsumer(AsyncWebsocketConsumer):
             self._acknowledged.set()
         else:
             self._end(BAD_MESSAGE)
+
+    def _watch_machines(self, topic: _Topic) -> Callable[[], None]:
+        def judged() -> None:
+            if machine_summary.views(topic.machines, topic.language) != self._machines_sent:
+                self._changed.set()
+
+        def stop() -> None:
+            machine_summary.watchers.discard(judged)
+            stop_judging()
+
+        stop_judging = machine_summary.watch(topic.machines)
+        if topic.machines:
+            machine_summary.watchers.add(judged)
+        return stop
+
+    def _changed_machines(self, topic: _Topic) -> str:
+        sent, self._machines_sent = self._machines_sent, machine_summary.views(topic.machines, topic.language)
+        return ",".join(view for pk, view in self._machines_sent.items() if sent.get(pk) != view)
 
     def _unit_changed(self, unit: int) -> None:
         self._changed_units.add(unit)
@@ -126,7 +151,9 @@ class LiveConsumer(AsyncWebsocketConsumer):
             alarms = alarm_summary.text(topic.language, _scope_of(topic))
         self._alarm_summary_version = alarm_summary.version
         times = f'"now":{hub.clock.monotonic():.3f},"clock":{hub.clock.epoch_ms()}'
-        await self.send(f'{{{times},"units":[{texts}],"alarms":{alarms}}}')
+        more = f',"machines":[{self._changed_machines(topic)}]' if topic.machines else ""
+        more += f',"alarmValues":{present_values(alarm_summary.abnormal(), hub)}' if topic.alarm_values else ""
+        await self.send(f'{{{times},"units":[{texts}],"alarms":{alarms}{more}}}')
         await self._acknowledged.wait()
 
 
@@ -138,10 +165,11 @@ def _scope_of(topic: _Topic) -> AlarmScope:
 
 def _topic(query: bytes) -> _Topic | None:
     try:
-        asked = parse_qs(query.decode(), max_num_fields=MOST_UNITS + 3)
+        asked = parse_qs(query.decode(), max_num_fields=MOST_UNITS + 4)
         channel = int(asked["channel"][0]) if "channel" in asked else None
         language = next((code for code, _ in settings.LANGUAGES if [code] == asked.get("language")), "en")
-        return _Topic({int(unit) for unit in asked.get("unit", [])}, channel, asked.get("alarms", [""])[0], language)
+        units, machines = ({int(pk) for pk in asked.get(name, [])} for name in ("unit", "machine"))
+        return _Topic(units, channel, asked.get("alarms", [""])[0], language, machines, "values" in asked)
     except ValueError:
         return None
 

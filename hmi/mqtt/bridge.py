@@ -11,16 +11,17 @@ from typing import TYPE_CHECKING, Any
 
 from devices.channel_layer import listen
 from devices.db.thread import DatabaseThread, DatabaseUnavailable
-from devices.models import Channel, Unit, zone_name
+from devices.models import Channel, Machine, Unit, zone_name
 from devices.scanning.leases import WRITING_SECONDS
 from historian.models import Alarm
 from hmi.live.alarm_summary import AlarmSummary, abnormal_alarms
 from hmi.live.hub import Hub
+from hmi.live.machine_summary import MachineSummary
 from hmi.models import Broker
 from hmi.mqtt import lease
 from hmi.mqtt.feed import Plant
 from hmi.mqtt.lease import ConnectionStatus
-from hmi.mqtt.payloads import AlarmList, Listing
+from hmi.mqtt.payloads import AlarmList, Listing, machine_fields
 
 if TYPE_CHECKING:
     from hmi.mqtt.connection import Connection
@@ -37,14 +38,16 @@ class Bridge:
     While the database is away it goes on publishing over the connection that it has, and makes no new one.
     """
 
-    def __init__(self, hub: Hub, alarm_summary: AlarmSummary) -> None:
+    def __init__(self, hub: Hub, alarm_summary: AlarmSummary, machine_summary: MachineSummary) -> None:
         self.owner = f"{socket.gethostname()[:100]}:{os.getpid()}:{secrets.token_hex(3)}"
         self._alarm_summary = alarm_summary
+        self._machine_summary = machine_summary
         self._plant = Plant(hub)
         self._connection: Connection | None = None
         self._stored: list[Alarm] = []
         self._stored_version: int | None = None
         self._unwatch: Callable[[], None] = lambda: None
+        self._unwatch_machines: Callable[[], None] = lambda: None
         self._tick_now = asyncio.Event()
 
     async def run(self) -> None:
@@ -85,6 +88,9 @@ class Bridge:
             await self._connect(broker)
         self._unwatch()
         self._unwatch = self._plant.hub.watch(self._plant.units, self._wake)
+        machines = await database(lambda: list(Machine.objects.with_zones().values_list("pk", flat=True)))
+        self._unwatch_machines()
+        self._unwatch_machines = self._machine_summary.watch(machines)
         return True
 
     async def _connect(self, broker: Broker) -> None:
@@ -94,11 +100,14 @@ class Bridge:
             await self._connection.stop()
         self._connection = Connection(broker, self._plant)
         self._alarm_summary.watchers.add(self._alarms_changed)
+        self._machine_summary.watchers.add(self._list_machines)
 
     async def _stop_publishing(self, database: DatabaseThread) -> None:
         if self._connection:
             self._unwatch()
             self._alarm_summary.watchers.discard(self._alarms_changed)
+            self._unwatch_machines()
+            self._machine_summary.watchers.discard(self._list_machines)
             await self._connection.stop()
             self._connection = self._stored_version = None
             await database(lease.release, self.owner)
@@ -109,6 +118,11 @@ class Bridge:
 
     def _list_alarms(self) -> None:
         self._plant.alarms = AlarmList.of(self._alarm_summary.with_unstored(self._stored))
+        self._wake()
+
+    def _list_machines(self) -> None:
+        judged = (each for each in self._machine_summary.statuses.values() if each[0].zones)
+        self._plant.machines = {facts.machine.name: machine_fields(facts, status) for facts, status in judged}
         self._wake()
 
     def _wake(self, *_: Any) -> None:

@@ -5,13 +5,14 @@ Nothing is queued: each is made from the present state as it goes out.
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 from hmi.live.hub import Hub
 from hmi.live.state import LiveState
 from hmi.mqtt import payloads
 from hmi.mqtt.payloads import AlarmList, Listing
-from hmi.mqtt.topics import alarms_topic, status_topic, values_topic
+from hmi.mqtt.topics import alarms_topic, machine_topic, status_topic, values_topic
 
 _REPEAT_SECONDS = payloads.RETAINED_SECONDS / 3
 
@@ -32,6 +33,8 @@ class Plant:
     hub: Hub
     units: Mapping[int, Listing] = field(default_factory=dict)
     alarms: AlarmList = field(default_factory=AlarmList)
+    # What is said of each machine, by its name.
+    machines: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     confirmed_until: float = 0
 
     @property
@@ -54,6 +57,7 @@ class Feed:
         self._clock = plant.hub.clock
         self._prefix = prefix
         self._published: dict[int, _Published] = {}
+        self._machines: Mapping[str, Mapping[str, Any]] = {}
         self._retained: dict[str, tuple[object, float]] = {}
 
     @property
@@ -80,13 +84,25 @@ class Feed:
             if not last or last.problem != current.problem or (not current.problem and last.state is not current.state):
                 self._published[unit_id] = current
                 yield self._values(current)
+        yield from self._news_of_machines(self._plant.machines, now)
 
     def farewell(self) -> Iterator[MqttMessage]:
         """Yields the last messages before an orderly disconnect, which mark everything as stale."""
         for unit_id in list(self._published):
             yield self._withdraw(unit_id, "Ondo has stopped publishing.")
+        yield from self._news_of_machines({}, 0)
         yield MqttMessage(alarms_topic(self._prefix), payloads.alarms_unknown(), retain=True)
         yield self.will
+
+    def _news_of_machines(self, machines: Mapping[str, Mapping[str, Any]], now: int) -> Iterator[MqttMessage]:
+        """A machine's state is not retained, since it would outlive an Ondo that was killed. It is repeated instead."""
+        last, self._machines = self._machines, machines
+        for name in last.keys() - machines.keys():
+            self._retained.pop(machine_topic(self._prefix, name), None)
+            yield MqttMessage(machine_topic(self._prefix, name), payloads.machine_unknown(last[name]))
+        for name, fields in machines.items():
+            due = self._retain(machine_topic(self._prefix, name), fields, partial(payloads.machine, now, fields))
+            yield from (message._replace(retain=False) for message in due)
 
     def _current(self, unit_id: int, unit: Listing) -> _Published:
         state = self._plant.hub.states.get(unit_id)

@@ -12,8 +12,10 @@ from devices.frames import VALUE_ROWS, Column, Frame, Quality, Row, stale_after
 from historian.models import Alarm
 from historian.models.alarm_kinds import Priority
 from historian.models.alarm_states import WAITING, Condition
-from historian.samples.times import to_ms
+from historian.samples.times import MINUTE, to_ms
 from hmi.live.state import MISSING, STALE, LiveState, status_words
+from hmi.machines.facts import MachineFacts
+from hmi.machines.status import MachineStatus
 
 FORMAT = 1
 RETAINED_SECONDS = 30
@@ -74,6 +76,27 @@ def alarms(now: int, listed: AlarmList, *, current: bool) -> str:
 
 def alarms_unknown() -> str:
     return _retained(None, current=False, count=None, alarms=[])
+
+
+def machine_fields(facts: MachineFacts, status: MachineStatus) -> dict[str, Any]:
+    """What is said of a machine. Its zones' values are on the topics of their units."""
+    return {
+        "machine": facts.machine.name,
+        "kind": facts.machine.kind,
+        "place": facts.machine.place,
+        "state": status.state,
+        "progress": status.progress and round(status.progress, 2),
+        "ends": _iso(status.ends_at and round(status.ends_at / MINUTE) * MINUTE),
+        "zones": [{"unit": zone.unit.name, "channel": zone.number, "name": str(zone)} for zone in facts.channels],
+    }
+
+
+def machine(now: int, fields: Mapping[str, Any]) -> str:
+    return _retained(now, **fields)
+
+
+def machine_unknown(fields: Mapping[str, Any]) -> str:
+    return _retained(None, **{**fields, "state": STALE, "progress": None, "ends": None})
 
 
 def _retained(now: int | None, **fields: Any) -> str:

@@ -18,5 +18,12 @@ def alarms_topic(prefix: str) -> str:
 
 
 def values_topic(prefix: str, unit_name: str) -> str:
-    level = re.sub(f"[%/{FORBIDDEN_IN_TOPICS}]", lambda found: quote(found[0], safe=""), unit_name)
-    return f"{prefix}/units/{level}/values"
+    return f"{prefix}/units/{_level(unit_name)}/values"
+
+
+def machine_topic(prefix: str, machine_name: str) -> str:
+    return f"{prefix}/machines/{_level(machine_name)}/state"
+
+
+def _level(name: str) -> str:
+    return re.sub(f"[%/{FORBIDDEN_IN_TOPICS}]", lambda found: quote(found[0], safe=""), name)
