@@ -41,7 +41,7 @@ def _move_to_the_demo_folder() -> None:
 
 async def _run(listener: socket.socket) -> None:
     from devices.db.thread import DatabaseThread
-    from hmi.demo import recipes, site
+    from hmi.demo import past, recipes, site
 
     click.echo("Starting the simulated plant. The first time, it also simulates the last few days.")
     wires = {demo_unit: demo_unit.wire() for demo_unit in DEMO_UNITS}
@@ -49,7 +49,8 @@ async def _run(listener: socket.socket) -> None:
         database = DatabaseThread("the demo")
         stack.push_async_callback(database.close)
         for demo_unit, wire in wires.items():
-            await database(site.connect, demo_unit, await stack.enter_async_context(running(wire)))
+            recording = past.simulate_last_hours(wire.devices[0], demo_unit.acts)
+            await database(site.connect, demo_unit, await stack.enter_async_context(running(wire)), recording)
         logins = await database(site.new_logins)
         await database(recipes.stock_the_library)
         on_each_input_line(

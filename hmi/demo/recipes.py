@@ -1,76 +1,83 @@
-"""The demo's recipes, and a run from its past."""
+"""The demo's recipes and lots."""
 
-from datetime import timedelta
+from collections.abc import Mapping, Sequence
+from datetime import datetime, timedelta
 from decimal import Decimal
 
 from django.contrib.auth.models import User
 from django.db import transaction
 from django.utils import timezone
 
+from devices.catalog.layout import format_ranges
 from devices.commands.rights import Actor
-from devices.models import Unit
+from devices.models import Machine, Unit
+from devices.zones import zones_of
 from historian import runs
 from historian.models import Run
 from hmi.loads import loading
-from hmi.models import Recipe
+from hmi.models import Recipe, Version
 from hmi.models.recipe_values import Slot, Value
 from hmi.recipes import library, recipe_loads
 
 # Level and minutes of each segment.
-_ANNEAL = ((300, 10), (300, 15), (450, 10), (450, 30), (100, 40))
+_NORMALISE = ((500, 25), (500, 15), (860, 40), (860, 30), (300, 60))
+_NORMALISE_PATTERN = 3
 
 
 @transaction.atomic
 def stock_the_library() -> None:
-    """Adds the demo's recipes and one past run, unless there are recipes already."""
+    """Adds the demo's recipes and lots, unless there are recipes already."""
     if Recipe.objects.exists():
         return
     author = User.objects.get(username="recipe_manager")
-    units = {unit.name: unit for unit in Unit.objects.in_service()}
-    extruder = units["Extruder"]
-    oven = units["Oven"]
-    furnace = units["Furnace"]
-    film = library.save_version(Recipe(name="PE film"), {extruder: _as_running(extruder)}, author, "As commissioned")
-    sheet = Recipe(name="PP sheet")
-    library.save_version(sheet, {extruder: _as_running(extruder, 12, ramp_up=10)}, author, "First trial")
-    library.save_version(
-        sheet, {extruder: _as_running(extruder, 8, ramp_up=10)}, author, "4 °C cooler, after the trial"
+    line_a, line_b, mould, oven, furnace = (
+        Machine.objects.in_service().get(name=name)
+        for name in ("Line A", "Line B", "Cap mould", "Curing oven", "Annealing furnace")
     )
-    library.save_version(Recipe(name="Powder coat"), {oven: _as_running(oven, 5)}, author)
-    library.save_version(Recipe(name="Anneal"), {furnace: _program(furnace)}, author, "Pattern 2")
 
-    ended = timezone.now().replace(minute=0, second=0, microsecond=0) - timedelta(hours=3)
-    ran = [
-        {
-            "unit": "Extruder",
-            "channels": "1-64",
-            "recipe": "PE film",
-            "recipe_id": film.recipe_id,
-            "version": 1,
-            "matches": True,
-        }
-    ]
-    run = Run(lot="DEMO-0417", tolerance=Decimal(3), note="Simulated")
-    runs.end(runs.start(run, [extruder], "operator", ran, ended - timedelta(hours=6)), "operator", ran, ended)
-    # The extruder already holds these values, so this load only verifies them.
-    loading.start_without_preview(*recipe_loads.draft_recipe_load(film, None), Actor(author, "demo"), live=False)
+    def saved(name: str, parts: Mapping[Unit, Sequence[Value]], note: str) -> Version:
+        return library.save_version(Recipe.objects.filter(name=name).first() or Recipe(name=name), parts, author, note)
 
+    film = saved("PE film", _as_running(line_a), "As commissioned")
+    saved("PP sheet", _as_running(line_a, 12, ramp_up=10), "First trial")
+    saved("PP sheet", _as_running(line_a, 8, ramp_up=10), "4 °C cooler, after the trial")
+    caps = saved("HDPE cap 28 mm", _as_running(mould), "As commissioned")
+    coating = saved("Powder coat", _as_running(oven), "As commissioned")
+    saved("Normalise", _program(furnace), f"Pattern {_NORMALISE_PATTERN}")
+    # The machines already hold these values, so these loads only verify them.
+    for version, machine in ((film, line_a), (film, line_b), (caps, mould), (coating, oven)):
+        draft = recipe_loads.draft_machine_load(version, None, machine)
+        loading.start_without_preview(*draft, Actor(author, "demo"), live=False)
 
-def _as_running(unit: Unit, warmer: int = 0, **others: int) -> list[Value]:
-    values = []
-    for channel in filter(None, unit.layout.locations(unit.catalog["sv"])):
-        values.append(Value(Slot(channel, "sv"), unit.point(unit.catalog["sv"], channel).value + warmer))
-        values += [
-            Value(Slot(channel, key), Decimal(value)) for key, value in ({"p": 18, "i": 60, "d": 4} | others).items()
-        ]
-    return values
+    now = timezone.now().replace(second=0, microsecond=0)
+    finished = _start("F-0416", line_a, film, now - timedelta(hours=11))
+    runs.end(finished, "operator", finished.recipes, now - timedelta(hours=3))
+    _start("F-0417", line_a, film, now - timedelta(minutes=170))
+    _start("C-2281", mould, caps, now - timedelta(hours=6))
+    _start("HT-5530", furnace, None, now - timedelta(minutes=83))
 
 
-def _program(unit: Unit) -> list[Value]:
-    values = []
-    for channel in filter(None, unit.layout.locations(unit.catalog["sv"])):
-        values.append(Value(Slot(channel, "end_segment", 2), Decimal(len(_ANNEAL))))
-        for segment, (level, minutes) in enumerate(_ANNEAL, 1):
-            values.append(Value(Slot(channel, "segment_level", 2, segment), Decimal(level)))
-            values.append(Value(Slot(channel, "segment_time", 2, segment), Decimal(minutes), "min"))
-    return values
+def _start(lot: str, machine: Machine, version: Version | None, at: datetime) -> Run:
+    zones = zones_of(machine)
+    place = {"unit": zones[0].unit.name, "channels": format_ranges(zone.number for zone in zones)}
+    named = version and {"recipe": version.recipe.name, "recipe_id": version.recipe_id, "version": version.number}
+    recipes = [{**place, **named, "matches": True}] if named else []
+    return runs.start(Run(lot=lot, tolerance=Decimal(5), note="Simulated"), [machine], "operator", recipes, at)
+
+
+def _as_running(machine: Machine, warmer: int = 0, **others: int) -> dict[Unit, list[Value]]:
+    zones, values = zones_of(machine), []
+    for zone in zones:
+        values.append(Value(Slot(zone.number, "sv"), (zone.setting("sv") or Decimal(0)) + warmer))
+        values += [Value(Slot(zone.number, key), Decimal(value)) for key, value in others.items()]
+    return {zones[0].unit: values}
+
+
+def _program(machine: Machine) -> dict[Unit, list[Value]]:
+    zones, values = zones_of(machine), []
+    for channel in (zone.number for zone in zones):
+        values.append(Value(Slot(channel, "end_segment", _NORMALISE_PATTERN), Decimal(len(_NORMALISE))))
+        for segment, (level, minutes) in enumerate(_NORMALISE, 1):
+            values.append(Value(Slot(channel, "segment_level", _NORMALISE_PATTERN, segment), Decimal(level)))
+            values.append(Value(Slot(channel, "segment_time", _NORMALISE_PATTERN, segment), Decimal(minutes), "min"))
+    return {zones[0].unit: values}

@@ -3,6 +3,7 @@
 import secrets
 from contextlib import suppress
 from decimal import Decimal
+from itertools import islice
 
 from django.contrib.auth.models import User
 
@@ -12,11 +13,12 @@ from devices.drivers.target import Target
 from devices.errors import Unavailable
 from devices.frames import Shape
 from devices.links.link import OpenLink
-from devices.models import Machine, Unit
+from devices.machines import save_machine
+from devices.models import Channel, Machine, Unit
 from historian.samples.times import now_ms
 from hmi.accounts.role_names import ROLES
 from hmi.accounts.roles import set_roles
-from hmi.demo.past import make_past
+from hmi.demo.past import Recording, make_past
 from hmi.demo.plant import DemoUnit
 
 # Without the letters and digits that are easily taken for one another.
@@ -25,21 +27,23 @@ _PASSWORD_LENGTH = 12
 _ATTEMPTS = 10
 
 
-def connect(demo_unit: DemoUnit, url: str) -> Unit:
+def connect(demo_unit: DemoUnit, url: str, recording: Recording) -> Unit:
     """Adds a demo unit, or points the existing one at its simulator.
 
     The simulators get new ports each time. A unit that is already there keeps its names and history.
     """
     target = Target(url, demo_unit.model)
-    if unit := Unit.objects.in_service().filter(name=demo_unit.name).first():
+    if unit := Unit.objects.in_service().filter(name__in=(demo_unit.name, demo_unit.former_name)).first():
         return inventory.save_unit(unit, name=unit.name, target=target, period=unit.period)
     unit = _commission(demo_unit.name, target)
-    machines = [Machine.objects.get_or_create(name=name)[0] for name in demo_unit.machines]
-    for index, (channel, name) in enumerate(zip(unit.loops(), demo_unit.zones, strict=False)):
-        channel.name = name
-        channel.machine = machines[index * len(machines) // len(demo_unit.zones)] if machines else None
-        channel.save(update_fields=["name", "machine"])
-    make_past(unit, _shape_of(unit), now_ms())
+    loops = iter(unit.loops().select_related("module"))
+    for demo_machine in demo_unit.machines:
+        zones = list(islice(loops, len(demo_machine.zones)))
+        for zone, name in zip(zones, demo_machine.zones, strict=True):
+            zone.name = name
+        Channel.objects.bulk_update(zones, ["name"])
+        save_machine(Machine(name=demo_machine.name, standby_measure="°C", **demo_machine.settings), zones)
+    make_past(unit, _shape_of(unit), recording, now_ms())
     return unit
 
 
