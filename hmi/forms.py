@@ -8,7 +8,7 @@ from django import forms
 from django.utils.text import format_lazy
 from django.utils.translation import gettext_lazy as _
 
-from devices.models import Unit
+from devices.models import Channel, Machine, Unit
 from historian.exports.sheets import Format
 
 if TYPE_CHECKING:
@@ -24,6 +24,7 @@ else:
 
 
 __all__ = [
+    "MachineField",
     "ModelChoiceField",
     "ModelForm",
     "MomentField",
@@ -31,7 +32,10 @@ __all__ = [
     "ServingUnitField",
     "UnitField",
     "area_field",
+    "choice_for",
     "format_field",
+    "place_choices",
+    "place_named",
 ]
 
 _MOST_AREAS = 8
@@ -41,7 +45,8 @@ _YEARS = range(1971, 3000)
 class MomentField(forms.DateTimeField):
     """A date and time, in the plant's time zone."""
 
-    widget = forms.DateTimeInput({"type": "datetime-local"}, "%Y-%m-%dT%H:%M")
+    # A browser's own field for this has a 12-hour clock in some languages, beside 24-hour text.
+    widget = forms.DateTimeInput({"class": "moment", "placeholder": "YYYY-MM-DD hh:mm"}, "%Y-%m-%d %H:%M")
 
     def validate(self, value: datetime | None) -> None:
         super().validate(value)
@@ -65,6 +70,33 @@ class ServingUnitField(ModelChoiceField[Unit]):
 
     def __init__(self, **options: Any) -> None:
         super().__init__(Unit.objects.in_service(), **{"label": _("Unit"), "empty_label": None, **options})
+
+
+class MachineField(ModelChoiceField[Machine]):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(Machine.objects.with_zones(), **{"label": _("Machine"), **options})
+
+
+def place_choices() -> list[tuple[object, list[tuple[str, str]]]]:
+    """Machines and whole units, for a field whose values `place_named` reads. An undivided unit is offered once."""
+    machines = list(Machine.objects.with_zones())
+    divided = set(Channel.objects.exclude(machine=None).values_list("module__unit", flat=True))
+    undivided = {machine.unit_id for machine in machines} - divided
+    of_machines = [(str(each.unit_id) if each.unit_id in undivided else f"m{each.pk}", each.name) for each in machines]
+    of_units = [
+        (str(unit.pk), unit.name) for unit in Unit.objects.in_service().only("name") if unit.pk not in undivided
+    ]
+    groups: list[tuple[object, list[tuple[str, str]]]] = [(_("Machines"), of_machines), (_("Whole units"), of_units)]
+    return [group for group in groups if group[1]]
+
+
+def choice_for(machine: Machine) -> str:
+    is_a_whole_unit = machine.unit and not machine.unit.loops().exclude(machine=None).exists()
+    return str(machine.unit_id) if is_a_whole_unit else f"m{machine.pk}"
+
+
+def place_named(choice: str) -> Machine | Unit:
+    return Machine.objects.get(pk=choice[1:]) if choice.startswith("m") else Unit.objects.get(pk=choice)
 
 
 def area_field(label: Any) -> forms.TypedChoiceField:

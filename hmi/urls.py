@@ -46,6 +46,7 @@ urlpatterns = [
     path("login/", LoginView.as_view(), name="login"),
     path("logout/", LogoutView.as_view(), name="logout"),
     path("alarms/", include("hmi.pages.alarms.urls")),
+    path("", include("hmi.pages.machines.urls")),
     path("", include("hmi.pages.plant.urls")),
     path("", include("hmi.pages.trends.urls")),
     path("", include("hmi.pages.recipes.urls")),

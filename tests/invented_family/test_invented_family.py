@@ -9,7 +9,7 @@ from devices.simulator.running import device_class
 from historian.alarms.evaluator import AlarmConfig, AlarmEvaluator
 from hmi.models import Snapshot
 from hmi.models.recipe_values import Slot, Value
-from hmi.pages.plant.zones import limits_of
+from hmi.pages.common.zones import limits_of
 from hmi.recipes import recipe_loads
 from hmi.recipes.files import BadFile, read_recipe, recipe_items
 from hmi.snapshots import snapshots

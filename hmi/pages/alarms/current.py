@@ -9,10 +9,12 @@ from django.shortcuts import get_object_or_404, render
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_http_methods, require_POST, require_safe
 
+from devices.models import Machine
 from historian.alarms import actions
 from historian.models import Alarm
 from hmi.accounts.audit import user_of
 from hmi.pages.common.dialogs import ask
+from hmi.pages.common.lookup import number_in
 
 for_supervisors = permission_required("historian.configure_alarm", raise_exception=True)
 
@@ -47,7 +49,10 @@ class ShelfForm(forms.Form):
 
 @require_safe
 def alarm_list(request: HttpRequest) -> HttpResponse:
-    return render(request, "alarms/list.html")
+    machines = Machine.objects.with_zones()
+    chosen = machines.filter(pk=number_in(request, "machine") or 0).first()
+    zones = chosen and [zone.key for zone in chosen.loops().select_related("module")]
+    return render(request, "alarms/list.html", {"machines": machines, "chosen": chosen, "zones": zones})
 
 
 @require_POST

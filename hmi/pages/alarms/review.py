@@ -1,6 +1,7 @@
 """Looking back: the timeline, and the performance of the alarm system."""
 
-from datetime import timedelta
+from dataclasses import replace
+from datetime import datetime, timedelta
 from typing import Any
 
 from django import forms
@@ -12,20 +13,35 @@ from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_safe
 
 from devices.errors import Refused
-from historian.alarms.performance import FLOOD_ABOVE, WINDOW, Performance, measure
+from devices.zones import Loops, loops_of
+from historian.alarms.performance import FLOOD_ABOVE, Performance, measure
+from historian.alarms.places import is_about
 from historian.alarms.timeline import DEEPEST, WRITE, Timeline
 from historian.exports.sheets import Format
 from historian.models.alarm_kinds import Kind, Priority
-from hmi.forms import PeriodForm, format_field
+from hmi.forms import MachineField, PeriodForm, format_field
 from hmi.live.alarm_summary import abnormal_alarms, urgency
 from hmi.web.downloads import download
 
 _PAGE = 50
 _SHIFT = timedelta(hours=8)
 _MOST_BARS = 288
+_TIME_TICKS = 4
+# From this hour to eight in the morning.
+_NIGHT_BEGINS = 18
+_NIGHT = timedelta(hours=14)
 
 
-class HistoryForm(PeriodForm):
+class ReviewForm(PeriodForm):
+    machine = MachineField(required=False, empty_label=_("All"))
+    field_order = ["start", "end", "machine"]
+
+    @property
+    def loops(self) -> Loops | None:
+        return loops_of([machine]) if (machine := self.cleaned_data["machine"]) else None
+
+
+class HistoryForm(ReviewForm):
     channel = forms.IntegerField(label=_("Channel"), required=False, min_value=1, max_value=999)
     kind = forms.ChoiceField(
         label=_("Kind"), required=False, choices=[("", _("All")), *Kind.choices, (WRITE, _("Write"))]
@@ -45,18 +61,20 @@ def history(request: HttpRequest) -> HttpResponseBase:
     context: dict[str, Any] = {
         "form": form,
         "filters": [field for field in form if field.name not in ("offset", "format")],
+        "presets": _presets(),
     }
     if form.is_valid():
         asked = dict(form.cleaned_data)
         offset = asked.pop("offset") or 0
         wanted = asked.pop("format")
-        timeline = Timeline(**asked)
+        del asked["machine"]
+        timeline = Timeline(**asked, loops=form.loops)
         try:
             if wanted:
                 return download(request, timeline.table(), Format(wanted), "alarm history")
         except Refused as refusal:
             form.add_error(None, str(refusal))
-        rows = timeline.lines(offset, _PAGE + 1)
+        rows = replace(timeline, summarised=not timeline.every_step).lines(offset, _PAGE + 1)
         older = offset + _PAGE if len(rows) > _PAGE and offset < DEEPEST else None
         context |= {"lines": rows[:_PAGE], "newer": max(0, offset - _PAGE) if offset else None, "older": older}
     return render(request, "alarms/history.html", context)
@@ -64,47 +82,59 @@ def history(request: HttpRequest) -> HttpResponseBase:
 
 @require_safe
 def performance(request: HttpRequest) -> HttpResponse:
-    form = PeriodForm(request.GET)
+    form = ReviewForm(request.GET)
     now = timezone.now()
-    presets = [
-        (words, f"{timezone.localtime(now - timedelta(hours=hours)):%Y-%m-%dT%H:%M}") for words, hours in _presets()
-    ]
-    context: dict[str, Any] = {"form": form, "filters": list(form), "presets": presets}
+    context: dict[str, Any] = {"form": form, "filters": list(form), "presets": _presets()}
     if form.is_valid():
         end = min(now, form.cleaned_data["end"] or now)
-        unit = form.cleaned_data["unit"]
+        unit, loops = form.cleaned_data["unit"], form.loops
         start = form.cleaned_data["start"] or end - _SHIFT
         try:
-            figures = measure(start, end, unit)
+            figures = measure(start, end, unit, loops)
         except Refused as refusal:
             form.add_error(None, str(refusal))
         else:
+            timeline = Timeline(start, end, unit, loops=loops, summarised=True)
+            abnormal = (each for each in abnormal_alarms() if loops is None or is_about(each, loops))
             context |= {
                 "start": start,
                 "end": end,
-                "unit": unit,
+                "unit": form.cleaned_data["machine"] or unit,
                 "figures": figures,
-                "chart": _chart(figures),
-                "serious": Timeline(start, end, unit, priority=Priority.HIGH).lines(0, _PAGE),
-                "writes": Timeline(start, end, unit, kind=WRITE).lines(0, _PAGE),
-                "handed_over": sorted(
-                    (alarm for alarm in abnormal_alarms() if unit in (None, alarm.unit)), key=urgency
-                )[:_PAGE],
+                "chart": _chart(figures, start, end),
+                "serious": replace(timeline, priority=Priority.HIGH).lines(0, _PAGE),
+                "writes": replace(timeline, kind=WRITE).lines(0, _PAGE),
+                "handed_over": sorted((alarm for alarm in abnormal if unit in (None, alarm.unit)), key=urgency)[:_PAGE],
             }
     return render(request, "alarms/performance.html", context)
 
 
-def _presets() -> list[tuple[object, int]]:
-    return [(_("8 h"), 8), (_("12 h"), 12), (_("24 h"), 24), (_("7 d"), 168), (_("30 d"), 720)]
+def _presets() -> list[tuple[object, str, str | None]]:
+    """Periods that take one click: each one's name, start and end."""
+    now = timezone.localtime()
+    evening = (now - timedelta(days=1)).replace(hour=_NIGHT_BEGINS, minute=0)
+    spans = [(_("8 h"), 8), (_("12 h"), 12), (_("24 h"), 24), (_("7 d"), 168), (_("30 d"), 720)]
+    since = ((words, timezone.localtime(timezone.now() - timedelta(hours=hours))) for words, hours in spans)
+    return [
+        (_("Last night"), f"{evening:%Y-%m-%d %H:%M}", f"{evening + _NIGHT:%Y-%m-%d %H:%M}"),
+        *((words, f"{start:%Y-%m-%d %H:%M}", None) for words, start in since),
+    ]
 
 
-def _chart(figures: Performance) -> dict[str, Any]:
+def _chart(figures: Performance, start: datetime, end: datetime) -> dict[str, Any]:
     """Lays out the bar chart of alarms in each window.
 
     Where a bar must stand for several windows, it shows the worst.
     """
     size = -(-len(figures.windows) // _MOST_BARS)
     counts = [max(figures.windows[n : n + size]) for n in range(0, len(figures.windows), size)]
-    top = max(FLOOD_ABOVE + 2, *counts)
+    top = 2 * -(-max(FLOOD_ABOVE + 2, *counts) // 2)  # even, for the tick half-way up
     bars = [{"x": n, "y": top - count, "count": count, "flood": count > FLOOD_ABOVE} for n, count in enumerate(counts)]
-    return {"bars": bars, "top": top, "flood_y": top - FLOOD_ABOVE, "minutes": size * WINDOW // timedelta(minutes=1)}
+    times = [timezone.localtime(start + (end - start) * n / _TIME_TICKS) for n in range(_TIME_TICKS + 1)]
+    return {
+        "bars": bars,
+        "top": top,
+        "counts": [top, top // 2, 0],
+        "times": [f"{time:%H:%M}" if end - start <= timedelta(days=1) else f"{time:%m-%d}" for time in times],
+        "flood_y": top - FLOOD_ABOVE,
+    }

@@ -11,7 +11,7 @@ from django_htmx.http import HttpResponseClientRefresh
 
 from devices.errors import Refused
 from devices.messages import Message
-from devices.models import Unit
+from devices.models import Machine, Unit
 from historian.alarms import notifications, senders
 from historian.models import Notification, NotificationRoute
 from historian.models.alarm_kinds import Priority
@@ -32,13 +32,23 @@ class RouteForm(ModelForm[NotificationRoute]):
         ),
     )
     units = forms.ModelMultipleChoiceField(
-        Unit.objects.in_service(), label=_("Units (none for all)"), required=False, widget=forms.CheckboxSelectMultiple
+        Unit.objects.in_service(),
+        label=_("Whole units"),
+        help_text=_("With no machine and no unit, it is told of all."),
+        required=False,
+        widget=forms.CheckboxSelectMultiple,
+    )
+    machines = forms.ModelMultipleChoiceField(
+        Machine.objects.in_service().filter(unit=None),
+        label=_("Machines"),
+        required=False,
+        widget=forms.CheckboxSelectMultiple,
     )
     field_order = ["name", "address"]
 
     class Meta:
         model = NotificationRoute
-        fields = ["name", "least_priority", "units", "delay", "enabled"]
+        fields = ["name", "least_priority", "machines", "units", "delay", "enabled"]
 
     def clean_address(self) -> str:
         if url := self.cleaned_data["address"]:
@@ -55,7 +65,9 @@ class RouteForm(ModelForm[NotificationRoute]):
 def routes(request: HttpRequest) -> HttpResponse:
     page = Paginator(Notification.objects.all(), 30).get_page(request.GET.get("page"))
     return render(
-        request, "alarms/routes.html", {"routes": NotificationRoute.objects.prefetch_related("units"), "page": page}
+        request,
+        "alarms/routes.html",
+        {"routes": NotificationRoute.objects.prefetch_related("units", "machines"), "page": page},
     )
 
 
@@ -93,6 +105,6 @@ def delete(request: HttpRequest, route_id: int) -> HttpResponse:
 
 
 def _summary(route: NotificationRoute) -> str:
-    units = ", ".join(unit.name for unit in route.units.all()) or "all units"
+    units = ", ".join(map(str, route.places)) or "all units"
     use = "in use" if route.enabled else "not in use"
     return f"{route.service}, down to {Priority(route.least_priority).word}, {units}, after {route.delay} s, {use}"

@@ -9,8 +9,15 @@ from django.shortcuts import render
 from django_htmx.http import trigger_client_event
 
 from devices.errors import DeviceError
+from devices.translation import translate
 
 F = TypeVar("F", bound=forms.BaseForm)
+
+
+def closed_with(message: str) -> HttpResponse:
+    """Closes the dialog of a write that went well, and leaves its message on the page for a while."""
+    response = trigger_client_event(HttpResponse(status=204), "notice", {"text": translate(message)})
+    return trigger_client_event(trigger_client_event(response, "settings-changed"), "done")
 
 
 def ask(

@@ -1,16 +1,36 @@
 """Finding what a request names: a unit, a loop, a number or a page of rows."""
 
+import re
+from collections import defaultdict
 from typing import Any
 
 from django.core.paginator import Page, Paginator
 from django.http import HttpRequest
 from django.shortcuts import get_object_or_404
 
-from devices.models import Channel, Unit
+from devices.models import Channel, Machine, Unit
+
+_ZONE = re.compile(r"([0-9]{1,9})\.([0-9]{1,3})")
+_MOST_ZONES = 2000
 
 
 def unit_or_404(unit_id: int) -> Unit:
     return get_object_or_404(Unit.objects.in_service().select_related("link"), pk=unit_id)
+
+
+def machine_or_404(machine_id: int) -> Machine:
+    return get_object_or_404(Machine.objects.in_service(), pk=machine_id)
+
+
+def loops_in(request: HttpRequest) -> dict[Unit, list[int]]:
+    """The zones in `?zones=`, and any that a form has ticked as `channels` of `?unit=`."""
+    ticked = (f"{request.GET.get('unit')}.{channel}" for channel in request.POST.getlist("channels"))
+    numbers = defaultdict(list)
+    for unit_id, channel in dict.fromkeys(
+        _ZONE.findall(",".join([*ticked, request.GET.get("zones", "")]))[:_MOST_ZONES]
+    ):
+        numbers[int(unit_id)].append(int(channel))
+    return {unit_or_404(pk): channels for pk, channels in numbers.items()}
 
 
 def loop_or_404(unit_id: int, number: int) -> tuple[Unit, Channel]:
@@ -30,6 +50,10 @@ def number_in(request: HttpRequest, name: str) -> int | None:
     """Returns a whole number from the query, or None if it is missing or malformed."""
     text = request.GET.get(name, "")
     return int(text) if text.isascii() and text.isdecimal() and len(text) < 10 else None
+
+
+def numbers_in(request: HttpRequest, name: str) -> list[int]:
+    return [int(text) for text in re.findall("[0-9]{1,9}", request.GET.get(name, ""))[:_MOST_ZONES]]
 
 
 def page_of(request: HttpRequest, rows: Any, size: int = 50) -> "Page[Any]":

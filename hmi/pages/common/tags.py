@@ -15,6 +15,7 @@ from devices.frames import Status
 from devices.translation import translate
 from historian.models.alarm_kinds import OF_A_LOOP, default_priority
 from historian.samples.times import from_ms
+from hmi.live.alarm_summary import BANNER, alarm_summary
 from hmi.pages.common import words
 from hmi.pages.common.lookup import has_signals
 
@@ -46,6 +47,12 @@ def loop_codes() -> dict[str, object]:
         "bits": {name: bit.value for name, bit in Status.__members__.items()},
         "priorities": {kind.value: default_priority(kind).word for kind in OF_A_LOOP},
     }
+
+
+@register.simple_tag
+def alarm_banner() -> dict[str, object]:
+    """What the banner shows until its socket is open."""
+    return alarm_summary.view(BANNER)
 
 
 @register.simple_tag

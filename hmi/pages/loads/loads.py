@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from typing import Any
+from urllib.parse import urlencode
 
 from django import forms
 from django.contrib import messages
@@ -15,15 +16,19 @@ from django_htmx.http import HttpResponseClientRedirect, HttpResponseClientRefre
 from devices.commands.queue import settle_abandoned
 from devices.commands.rights import Forbidden
 from devices.errors import Refused
-from devices.models import BulkRead
+from devices.models import BulkRead, Unit
 from devices.translation import translate
 from hmi.accounts.audit import actor_of, user_of
 from hmi.loads import drafts, loading
-from hmi.loads.results import LoadStatus, UnitLoadResults, ValueOutcome
+from hmi.loads.results import LoadStatus, ValueOutcome, ValueResult
 from hmi.models import Load
+from hmi.pages.common.grids import Grid, GridCell
 from hmi.pages.common.lookup import is_htmx, page_of
+from hmi.pages.common.zones import names_of
 
 _LINES_PER_PAGE = 200
+_MOST_COLUMNS = 40
+_NEED_WORDS = (ValueOutcome.PROBLEM, ValueOutcome.UNKNOWN, ValueOutcome.REFUSED)
 _WRITTEN = (ValueOutcome.CONFIRMED, ValueOutcome.UNKNOWN)
 
 
@@ -101,24 +106,54 @@ def _take_step(request: HttpRequest, load: Load, step: str, live: bool, reason: 
 
 
 def _details(request: HttpRequest, load_status: LoadStatus) -> dict[str, Any]:
-    lines = [(unit_result, line) for unit_result in load_status.unit_results for line in unit_result.lines]
-    changing = [(unit_result, line) for unit_result, line in lines if line.outcome is not ValueOutcome.UNCHANGED]
-    page = page_of(request, lines if "all" in request.GET else changing, _LINES_PER_PAGE)
-    names = {unit_result.unit_load.unit: _names(unit_result) for unit_result in load_status.unit_results}
-    rows = []
-    for unit_result, line in page:
-        unit = unit_result.unit_load.unit
-        rows.append((unit, line, names[unit].get(line.ref.number) if unit.catalog.is_of_a_loop(line.item) else ""))
+    lines = [(each.unit_load.unit, line) for each in load_status.unit_results for line in each.lines]
+    changing = [(unit, line) for unit, line in lines if line.outcome is not ValueOutcome.UNCHANGED]
+    gridded = _for_the_grid(lines)
+    in_the_grid = {(unit, line.ref) for unit, line in gridded if line.outcome not in _NEED_WORDS}
+    listed = lines if "all" in request.GET else [each for each in changing if (each[0], each[1].ref) not in in_the_grid]
+    page = page_of(request, listed, _LINES_PER_PAGE)
     unit_loads = [unit_result.unit_load for unit_result in load_status.unit_results]
+    names = names_of({each.unit: [line.ref.number or 0 for _, line in page] for each in unit_loads})
     return {
         "page": page,
-        "rows": rows,
+        "rows": [(unit, line, _zone_of(unit, line, names)) for unit, line in page],
+        "grid": Grid.of(_cell(unit, line) for unit, line in gridded),
         "changing": len(changing),
-        "dangers": list(dict.fromkeys(line.item for _unit_result, line in changing if line.item.danger)),
-        "wrote": any(line.outcome in _WRITTEN and line.before is not None for _unit_result, line in lines),
+        "dangers": list(dict.fromkeys(line.item for _unit, line in changing if line.item.danger)),
+        "wrote": load_status.load.can_be_repeated
+        and any(line.outcome in _WRITTEN and line.before is not None for _unit, line in lines),
+        "left_out": list({key: each.unit.catalog[key] for each in unit_loads for key in each.left_out}.values()),
         "switch": unit_loads[0] if load_status.load.version and unit_loads[0].area and not load_status.live else None,
+        "comparison": _comparison(load_status, lines),
     }
 
 
-def _names(unit_result: UnitLoadResults) -> dict[int | None, str]:
-    return {loop.number: str(loop) for loop in unit_result.unit_load.unit.loops()}
+def _for_the_grid(lines: list[tuple[Unit, ValueResult]]) -> list[tuple[Unit, ValueResult]]:
+    """A grid is for several items of zones, in one memory area."""
+    of_zones = [(unit, line) for unit, line in lines if unit.catalog.is_of_a_loop(line.item) and not line.item.indexes]
+    banks, items = {line.ref.bank for _, line in of_zones}, {line.item.key for _, line in of_zones}
+    return of_zones if len(banks - {None}) < 2 and 1 < len(items) <= _MOST_COLUMNS else []
+
+
+def _cell(unit: Unit, line: ValueResult) -> GridCell:
+    differs = line.outcome is not ValueOutcome.UNCHANGED
+    return GridCell(unit, line.ref.number or 0, line.item, line.before, line.value, line.measure, differs, line.outcome)
+
+
+def _zone_of(unit: Unit, line: ValueResult, names: dict[tuple[int, int], str]) -> str:
+    return names.get((unit.pk, line.ref.number or 0), "") if unit.catalog.is_of_a_loop(line.item) else ""
+
+
+def _comparison(load_status: LoadStatus, lines: list[tuple[Unit, ValueResult]]) -> str:
+    """Where to get the comparison with the memory area that this is to fill or switch to, if there is one."""
+    load = load_status.load
+    if load.version and not load.undoes and load_status.state in ("ready", "done"):
+        areas, query = {line.ref.bank if line.item.in_area else None for _, line in lines}, {"load": load.pk}
+    elif load_status.state == "ready":
+        areas, query = {int(line.value or 0) if line.item.key == "area" else None for _, line in lines}, {}
+    else:
+        return ""
+    if len(areas) != 1 or not (area := areas.pop()):
+        return ""
+    zones = ",".join(dict.fromkeys(f"{unit.pk}.{line.ref.number}" for unit, line in lines))
+    return f"{reverse('area-comparison', args=[area])}?{urlencode({**query, 'zones': zones})}"

@@ -3,21 +3,47 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import TypeVar
+from functools import cached_property
+from typing import NamedTuple, TypeVar
 
 from django.contrib.auth.models import User
 from django.utils.translation import gettext as _
+from django.utils.translation import gettext_lazy
 
 from devices.catalog.forms import Choice
 from devices.catalog.items import Item, Scope
+from devices.catalog.layout import format_ranges
 from devices.catalog.points import Point, Unread
 from devices.commands.rights import may_write
 from devices.errors import Refused
 from devices.messages import Message
 from devices.models import Channel, Unit
 from devices.writes.checks import place_of
+from devices.writes.values import ref_of
+from devices.zones import loops_reached, machines_reached
+from hmi.accounts.roles import may_write_to
+from hmi.pages.common.words import name_of
 
 T = TypeVar("T")
+
+_IN_THE_PROGRAM_PANEL = ("hold", "step")
+_ENTERED = {
+    "sv": gettext_lazy("Set SV"),
+    "area": gettext_lazy("Choose the area"),
+    "manual_output": gettext_lazy("Set the output"),
+    "program_mode": gettext_lazy("Choose the mode"),
+    "pattern": gettext_lazy("Choose the pattern"),
+}
+# What turns each on, and what turns it off.
+_SWITCHES = {
+    "manual": (gettext_lazy("Switch to manual"), gettext_lazy("Switch to auto")),
+    "autotune": (gettext_lazy("Start autotuning"), gettext_lazy("Cancel autotuning")),
+}
+
+
+class Verb(NamedTuple):
+    words: object
+    value: int | None = None
 
 
 @dataclass(frozen=True)
@@ -27,6 +53,7 @@ class Control:
     Its facts are those that the scanner last saw. One that it does not watch is None.
     """
 
+    unit: Unit
     point: Point
     allowed: bool
     # Why the unit takes it from nobody.
@@ -51,6 +78,35 @@ class Control:
     @property
     def item(self) -> Item:
         return self.point.item
+
+    @cached_property
+    def reach(self) -> list[int]:
+        """The zones that it acts on."""
+        return sorted(loops_reached(self.unit, [ref_of(self.point)]))
+
+    @property
+    def name(self) -> str:
+        """RUN/STOP is named for its reach, since no device has one for a single zone."""
+        if self.item.stop_value != 0:
+            return name_of(self.item)
+        if self.item.scope is Scope.UNIT:
+            return _("Control of all of %s") % self.unit
+        return _("Control of channels %s") % format_ranges(self.reach)
+
+    @property
+    def verbs(self) -> list[Verb]:
+        """Its buttons. One with a value needs only to be confirmed."""
+        if self.item.stop_value == 0:
+            whole = self.item.scope is Scope.UNIT
+            stop = _("Stop the unit") if whole else _("Stop the module")
+            run = _("Run the unit") if whole else _("Run the module")
+            # What the scans have may be seconds old, so STOP is always offered.
+            return [Verb(run, 1), Verb(stop, 0)] if self.value == 0 else [Verb(stop, 0)]
+        if self.item.momentary:
+            return [Verb(_("Release"), self.item.momentary[0])]
+        if (pair := _SWITCHES.get(self.item.key)) and self.value is not None:
+            return [Verb(pair[int(self.value)], 1 - int(self.value))]
+        return [Verb(_ENTERED.get(self.item.key, _("Set")))]
 
     @property
     def present(self) -> bool:
@@ -97,8 +153,10 @@ def control_for(user: User, unit: Unit, item: Item, number: int | None) -> Contr
     try:
         unit.target.check_permitted(item)
     except Refused:
-        return Control(point, allowed, _("The unit is read-only"))
-    return Control(point, allowed)
+        return Control(unit, point, allowed, _("The unit is read-only"))
+    if allowed and user.writable_machines.exists() and not may_write_to(user, machines_reached(unit, [ref_of(point)])):
+        return Control(unit, point, allowed, _("Not one of your machines"))
+    return Control(unit, point, allowed)
 
 
 def unit_controls(user: User, unit: Unit) -> list[Control]:
@@ -113,7 +171,7 @@ def loop_controls(user: User, unit: Unit, channel: Channel) -> list[Control]:
     items = [item for item in _everyday(unit) if location.module.kind in item.kinds or item.scope is Scope.UNIT]
     items.sort(key=lambda item: (item.key != "sv", [Scope.CHANNEL, Scope.MODULE, Scope.UNIT].index(item.scope)))
     controls = [control_for(user, unit, item, location.number(item)) for item in items]
-    return [control for control in controls if control.present]
+    return [control for control in controls if control.present and control.item.key not in _IN_THE_PROGRAM_PANEL]
 
 
 def _everyday(unit: Unit) -> list[Item]:

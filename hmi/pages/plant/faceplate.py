@@ -1,6 +1,7 @@
 """One loop's faceplate, and what Ondo itself keeps about the loop."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from typing import Any
 
 from django.contrib.auth.decorators import permission_required
@@ -10,17 +11,23 @@ from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_http_methods, require_safe
 from django_htmx.http import HttpResponseClientRefresh
 
+from devices.catalog.points import Unread
+from devices.catalog.traits import ItemRole
 from devices.commands.queue import settle_abandoned
+from devices.errors import Refused
+from devices.machines import note_zones_changed
 from devices.messages import Message
 from devices.models import Channel, Unit
 from hmi.accounts.audit import record_change, user_of
 from hmi.forms import ModelForm
 from hmi.pages.common.lookup import loop_or_404
+from hmi.pages.common.zones import zone_facts
 from hmi.pages.plant.controls import loop_controls
 from hmi.pages.plant.programs import program_of
-from hmi.pages.plant.zones import limits_of
 
 _RECENT_WRITES = 5
+_TUNING = ("p", "i", "d")
+_LIMITS = ("sv_low", "sv_high", "output_low", "output_high", "hba")
 
 
 class BandForm(ModelForm[Channel]):
@@ -58,16 +65,17 @@ class NameForm(ModelForm[Channel]):
 
     def store(self) -> None:
         self.instance.save(update_fields=self.Meta.fields)
+        note_zones_changed(self.instance.unit)
 
 
 @require_safe
 def faceplate(request: HttpRequest, unit_id: int, number: int) -> HttpResponse:
     unit, channel = loop_or_404(unit_id, number)
-    neighbours = {
-        "previous": unit.loops().filter(number__lt=number, hidden=False).last(),
-        "next": unit.loops().filter(number__gt=number, hidden=False).first(),
-    }
-    return render(request, "plant/faceplate.html", _settings(request, unit, channel) | neighbours)
+    machine = channel.machine or unit.own_machine
+    zones = [zone for zone in machine.loops().select_related("module") if zone == channel or not zone.hidden]
+    position = zones.index(channel)
+    around = {"machine": machine, "previous": zones[:position][-1:], "next": zones[position + 1 :][:1]}
+    return render(request, "plant/faceplate.html", _settings(request, unit, channel) | around)
 
 
 @require_safe
@@ -94,10 +102,35 @@ def _settings(request: HttpRequest, unit: Unit, channel: Channel) -> dict[str, o
         "channel": channel,
         "controls": loop_controls(user_of(request), unit, channel),
         "band": channel.band_in(unit.last_measure("sv", channel.number) or channel.band_measure),
-        "limits": limits_of([channel]),
+        "zone_facts": zone_facts([channel]),
+        "tuning": _described(unit, channel, _TUNING),
+        "limits": _described(unit, channel, _LIMITS) + _events(unit, channel),
         "program": program_of(user_of(request), unit, channel),
         "writes": unit.commands.filter(unit.commands_concerning([channel.number])).exclude(item="")[:_RECENT_WRITES],
     }
+
+
+def _described(unit: Unit, channel: Channel, keys: Iterable[str]) -> list[tuple[str, str]]:
+    """The names and values of those settings that the unit has and the scans watch."""
+    found = []
+    for item in (unit.catalog[key] for key in keys if key in unit.catalog):
+        with suppress(Unread, Refused):
+            point = unit.point(item, channel.number)
+            found.append((item.name, point.describe(point.value)))
+    return found
+
+
+def _events(unit: Unit, channel: Channel) -> list[tuple[str, str]]:
+    """The set value of each event that is in use, under the name of its type."""
+    found = []
+    for type_item in unit.catalog.with_roles(ItemRole.EVENT_TYPE):
+        with suppress(Unread, Refused):
+            kind = unit.point(type_item, channel.number)
+            if kind.event_type and (value_item := unit.catalog.item_for(ItemRole.EVENT_VALUE, type_item.event)):
+                found += [
+                    (kind.describe(kind.value), value) for _, value in _described(unit, channel, [value_item.key])
+                ]
+    return found
 
 
 def _edit(

@@ -1,6 +1,5 @@
 """One action on many zones, of one unit or several, with one confirmation."""
 
-import re
 from collections import defaultdict
 from collections.abc import Callable
 from decimal import Decimal
@@ -15,18 +14,18 @@ from devices.catalog.layout import format_ranges
 from devices.catalog.points import Unread, parse_number
 from devices.catalog.traits import ItemRole
 from devices.errors import Refused
-from devices.messages import Message
+from devices.messages import Message, listed
 from devices.models import Unit
+from devices.translation import translate
 from devices.writes.values import PointRef, WantedValue
 from hmi.accounts.audit import actor_of, user_of
 from hmi.loads import drafts, loading
 from hmi.pages.common.dialogs import ask
-from hmi.pages.common.lookup import unit_or_404
+from hmi.pages.common.lookup import loops_in
+from hmi.pages.common.zones import names_of
+from hmi.pages.loads.areas import area_choices
 from hmi.pages.loads.loads import check_may_write, to_load
 from hmi.pages.plant.controls import control_for
-
-_ZONE = re.compile(r"([0-9]{1,9})\.([0-9]{1,3})")
-_MOST_ZONES = 2000
 
 
 def _set(key: str) -> Callable[[Unit, list[int], Decimal], list[WantedValue]]:
@@ -58,13 +57,22 @@ def _run(unit: Unit, channels: list[int], value: Decimal) -> list[WantedValue]:
 def _parts_of_modules(zones: dict[Unit, list[int]]) -> dict[Unit, Refused]:
     """No device starts or stops less than a module, and no zone is ever stopped that was not chosen."""
     refusals = {}
+    for unit, whole in _whole_modules(zones).items():
+        if others := [channel for channel in whole if channel not in zones[unit]]:
+            names = listed(names_of({unit: others}).values())
+            refusals[unit] = Refused(
+                Message("RUN and STOP act on whole modules, so they would reach {others} too.", others=names)
+            )
+    return refusals
+
+
+def _whole_modules(zones: dict[Unit, list[int]]) -> dict[Unit, list[int]]:
+    whole = {}
     for unit, channels in zones.items():
         loops = unit.layout.locations(unit.catalog["pv"])
         modules = {module for channel in channels if channel in loops and (module := loops[channel].module)}
-        if others := sorted({number for module in modules for number in module.channels} - set(channels)):
-            words = _("RUN and STOP act on whole modules. On %(unit)s, choose channels %(others)s too.")
-            refusals[unit] = Refused(words % {"unit": unit, "others": format_ranges(others)})
-    return refusals
+        whole[unit] = sorted({*channels, *(number for module in modules for number in module.channels)})
+    return whole
 
 
 def _mixed_measures(zones: dict[Unit, list[int]]) -> dict[Unit, Refused]:
@@ -81,19 +89,19 @@ def _measures_of(zones: dict[Unit, list[int]]) -> list[str]:
 class Action(NamedTuple):
     """A button for the chosen zones. With a `value` of its own, its dialog asks for none."""
 
-    title: object
+    title: str
     key: str
     wanted_values: Callable[[Unit, list[int], Decimal], list[WantedValue]]
     value: Decimal | None = None
 
 
 ACTIONS = {
-    "set": Action(_("Set SV"), "sv", _set("sv")),
-    "shift": Action(_("Shift SV"), "sv", _shift),
-    "area": Action(_("Area"), "area", _set("area")),
+    "set": Action(Message("Set SV"), "sv", _set("sv")),
+    "shift": Action(Message("Shift SV"), "sv", _shift),
+    "area": Action(Message("Area"), "area", _set("area")),
     "run": Action("RUN", "run", _run, Decimal(1)),
     "stop": Action("STOP", "run", _run, Decimal(0)),
-    "autotune": Action(_("Autotune"), "autotune", _set("autotune"), Decimal(1)),
+    "autotune": Action(Message("Autotune"), "autotune", _set("autotune"), Decimal(1)),
 }
 
 
@@ -104,25 +112,24 @@ class ValueForm(forms.Form):
 @require_http_methods(["GET", "POST"])
 def many_zones(request: HttpRequest, action: str) -> HttpResponse:
     check_may_write(request, "devices.operate", action)
-    numbers = defaultdict(list)
-    for unit_id, channel in dict.fromkeys(_ZONE.findall(request.GET.get("zones", ""))[:_MOST_ZONES]):
-        numbers[int(unit_id)].append(int(channel))
-    if action not in ACTIONS or not numbers:
+    zones = {unit: sorted(channels) for unit, channels in loops_in(request).items()}
+    if action not in ACTIONS or not zones:
         raise Http404
-    zones = {unit_or_404(pk): sorted(channels) for pk, channels in numbers.items()}
     title, fixed = ACTIONS[action].title, ACTIONS[action].value
 
     def act(form: ValueForm) -> HttpResponse:
         value = parse_number(form.cleaned_data["value"]) if fixed is None else fixed
         shown = f"{value:+f}" if action == "shift" else f"{value:f}"
-        heading = f"{title} {shown}" if fixed is None else str(title)
+        heading = Message("{name} {number}", name=title, number=shown) if fixed is None else title
         draft, actor = _draft(ACTIONS[action], heading, zones, value), actor_of(request, "page")
         if action == "stop":  # a preview would make every unit wait for the slowest
             return to_load(loading.start_without_preview(*draft, actor, live=True))
         return to_load(loading.preview(*draft, actor))
 
     context = {
-        "zones": [(unit, format_ranges(channels)) for unit, channels in zones.items()],
+        "zones": list(names_of(zones).values()),
+        "choices": area_choices(zones) if action == "area" else [],
+        "whole_modules": _keys(_whole_modules(zones)) if ACTIONS[action].key == "run" else "",
         "asks": fixed is None,
         "measures": _measures_of(zones) if ACTIONS[action].key == "sv" else [],
         "refusals": list(dict.fromkeys(map(str, _refusals_of(ACTIONS[action], zones).values()))),
@@ -131,7 +138,11 @@ def many_zones(request: HttpRequest, action: str) -> HttpResponse:
         "limits": _common_limits(request, zones) if action == "set" else None,
     }
     form = ValueForm(request.POST if request.method == "POST" else None)
-    return ask(request, form, title, act, "dialogs/many_zones.html", context)
+    return ask(request, form, translate(title), act, "dialogs/many_zones.html", context)
+
+
+def _keys(zones: dict[Unit, list[int]]) -> str:
+    return ",".join(f"{unit.pk}.{channel}" for unit, channels in zones.items() for channel in channels)
 
 
 def _refusals_of(action: Action, zones: dict[Unit, list[int]]) -> dict[Unit, Refused]:

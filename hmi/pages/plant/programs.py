@@ -27,7 +27,8 @@ def program_of(user: User, unit: Unit, channel: Channel) -> dict[str, Any] | Non
     hold_button = (_("Release"), hold, 0) if hold.value else (pgettext("program", "Hold"), hold, 1)
     program = {
         "mode": mode,
-        "pattern": pattern,
+        "held": bool(hold.value),
+        "pattern": (channel.machine or unit.own_machine).pattern_name(int(pattern.value)) if pattern.value else "",
         "segments": range(1, unit.catalog["segment_level"].indexes["segment"] + 1),
         "buttons": [(_("Run"), mode, _RUN), hold_button, (_("Step"), step, 1), (_("Reset"), mode, _RESET)],
     }

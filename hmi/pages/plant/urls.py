@@ -1,16 +1,14 @@
 from django.urls import path
 
-from hmi.pages.plant import autotuning, faceplate, many_zones, overview, parameters, search, signals, writes
+from hmi.pages.plant import autotuning, faceplate, many_zones, parameters, search, signals, unit, writes
 
 urlpatterns = [
-    path("", overview.overview, name="overview"),
-    path("units/<int:unit_id>/", overview.unit, name="unit"),
+    path("units/<int:unit_id>/", unit.unit, name="unit"),
     path("units/<int:unit_id>/channels/<int:number>/", faceplate.faceplate, name="faceplate"),
     path("units/<int:unit_id>/channels/<int:number>/controls/", faceplate.controls, name="controls"),
     path("units/<int:unit_id>/channels/<int:number>/band/", faceplate.band, name="band"),
     path("units/<int:unit_id>/channels/<int:number>/name/", faceplate.name, name="channel-name"),
     path("units/<int:unit_id>/write/<str:key>/", writes.dialog, name="write"),
-    path("machines/<int:machine_id>/", overview.machine, name="machine"),
     path("units/<int:unit_id>/signals/", signals.signals, name="signals"),
     path("units/<int:unit_id>/parameters/", parameters.parameters, name="parameters"),
     path("parameters/<int:bulk_read_id>/", parameters.reading, name="parameter-reading"),

@@ -1,6 +1,7 @@
 """The dialog for a write: enter a value, confirm it, and watch it to its end."""
 
 from dataclasses import replace
+from decimal import Decimal
 from typing import Any
 from uuid import uuid4
 
@@ -17,10 +18,18 @@ from devices.catalog.points import parse_number
 from devices.commands.queue import settle_abandoned
 from devices.commands.single import KeyReused, WriteRequest, submit, validate
 from devices.errors import Refused
+from devices.messages import Message, listed, sentences
 from devices.models import Command, Unit
+from devices.writes.values import ref_of
+from devices.zones import machines_reached
 from hmi.accounts.audit import actor_of, user_of
+from hmi.pages.common.dialogs import closed_with
 from hmi.pages.common.lookup import unit_or_404
+from hmi.pages.loads.areas import area_choices
 from hmi.pages.plant.controls import Control, control_for
+
+# In degrees, unless a quarter of the old SV is more.
+_LARGE_CHANGE = Decimal(20)
 
 
 class WriteForm(forms.Form):
@@ -41,6 +50,8 @@ def dialog(request: HttpRequest, unit_id: int, key: str) -> HttpResponse:
     context: dict[str, Any] = {"unit": unit, "control": control, "subject": _subject(unit, control)}
     if control.item.key == "sv" and not user_of(request).has_perm("devices.configure"):
         context["band"] = unit.loops().get(number=control.point.number or 0).band_in(control.measure)
+    if control.item.key == "area":
+        context["choices"] = area_choices({unit: control.reach})
     if request.method == "GET":
         if not control.allowed:
             raise PermissionDenied
@@ -48,7 +59,7 @@ def dialog(request: HttpRequest, unit_id: int, key: str) -> HttpResponse:
         form = WriteForm(initial=shown | {"value": request.GET.get("value")})
         return render(request, "dialogs/enter.html", context | {"form": form})
     form = context["form"] = WriteForm(request.POST)
-    if form.is_valid():
+    if form.is_valid() and "back" not in request.POST:
         return _review_or_submit(request, unit, control, form, context)
     return render(request, "dialogs/enter.html", context)
 
@@ -81,14 +92,28 @@ def _review_or_submit(
     if command is None:
         before = control.words if _stops(control, write_request.value) else _in_words(control, write_request.expected)
         value = parse_number(write_request.value)
-        change = {"before": before, "after": control.describe(value), "cautions": control.point.known_cautions(value)}
-        return render(request, "dialogs/confirm.html", context | change | {"key": uuid4()})
+        change = {"before": before, "after": control.describe(value), "cautions": _cautions(control, value)}
+        to_compare = {"area": int(value), "zone_query": f"?zones={unit.pk}.{number}"}
+        return render(request, "dialogs/confirm.html", context | change | to_compare | {"key": uuid4()})
     if command.refused_by == Command.RefusedBy.ROLE:
         raise PermissionDenied(command.message)
     if command.refused_by == Command.RefusedBy.CHECK:
         form.add_error("value", command.message)
         return render(request, "dialogs/enter.html", context)
     return _outcome(request, command)
+
+
+def _cautions(control: Control, value: Decimal) -> list[str]:
+    cautions, old = list(control.point.known_cautions(value)), control.value
+    if control.item.key == "sv" and old is not None and abs(value - old) > max(_LARGE_CHANGE, abs(old) / 4):
+        change = f"{value - old:+f} {control.measure}".rstrip()
+        cautions.append(Message("That is a large change: {change}.", change=change))
+    if len(control.reach) > 1:
+        machines = listed(machines_reached(control.unit, [ref_of(control.point)]).values())
+        cautions.append(
+            Message("It acts on {count} zones, of {machines}.", count=len(control.reach), machines=machines)
+        )
+    return cautions
 
 
 def _stops(control: Control, value: str) -> bool:
@@ -101,6 +126,9 @@ def _in_words(control: Control, value: str) -> str:
 
 
 def _outcome(request: HttpRequest, command: Command) -> HttpResponse:
+    item = command.unit.catalog.find(command.item) if command.unit else None
+    if command.state == Command.State.CONFIRMED and item and item.operator:
+        return closed_with(sentences(Message("Confirmed."), command.message))
     response = render(request, "dialogs/outcome.html", {"command": command})
     return response if command.under_way else trigger_client_event(response, "settings-changed")
 

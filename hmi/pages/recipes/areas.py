@@ -1,4 +1,4 @@
-"""A unit's memory areas side by side, switching between them, and drift from the running recipe."""
+"""A unit's memory areas side by side, and switching between them."""
 
 from collections import Counter
 from datetime import timedelta
@@ -11,8 +11,8 @@ from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, render
 from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
-from django.views.decorators.http import require_http_methods, require_safe
-from django_htmx.http import HttpResponseClientRefresh
+from django.views.decorators.http import require_http_methods
+from django_htmx.http import HttpResponseClientRefresh, trigger_client_event
 
 from devices.clock import CLOCK_TOLERANCE, is_recent
 from devices.commands.queue import settle_abandoned
@@ -25,7 +25,7 @@ from hmi.accounts.roles import may_read_stored_values
 from hmi.loads import drafts, loading
 from hmi.models import Load
 from hmi.pages.common.dialogs import ask
-from hmi.pages.common.lookup import number_in, page_of, unit_or_404
+from hmi.pages.common.lookup import number_in, unit_or_404
 from hmi.pages.loads.loads import check_may_write, to_load
 from hmi.recipes import drift
 from hmi.recipes.areas import TOPIC, profile, request_areas
@@ -100,22 +100,15 @@ def switch(request: HttpRequest, unit_id: int, area: int) -> HttpResponse:
             )
         )
 
-    context = {"unit": unit, "loaded_recipes": loaded_recipes, "others": list(channels), "count": len(chosen)}
+    context: dict[str, Any] = {
+        "unit": unit,
+        "loaded_recipes": loaded_recipes,
+        "others": list(channels),
+        "count": len(chosen),
+    }
+    other_zones = ",".join(f"{other.pk}.{n}" for other, own in channels.items() for n in own)
+    context |= {"area": area, "comparison": f"?unit={unit.pk}&zones={other_zones}"}
     return ask(request, form, heading, act, "recipes/switch.html", context)
-
-
-@require_safe
-def drift_of(request: HttpRequest, unit_id: int) -> HttpResponse:
-    unit = unit_or_404(unit_id)
-    loaded_recipes = drift.running(unit)
-    names = {loop.number: str(loop) for loop in unit.loops()}
-    page = page_of(
-        request, [mismatch for loaded_recipe in loaded_recipes for mismatch in loaded_recipe.mismatches], 200
-    )
-    rows = [(names.get(each.wanted.slot.channel, ""), unit.catalog[each.wanted.slot.item], each) for each in page]
-    return render(
-        request, "recipes/drift.html", {"unit": unit, "loaded_recipes": loaded_recipes, "page": page, "rows": rows}
-    )
 
 
 def _read_again(request: HttpRequest, unit: Unit) -> HttpResponse:
@@ -125,7 +118,8 @@ def _read_again(request: HttpRequest, unit: Unit) -> HttpResponse:
         request_areas(unit)
     except Refused as refusal:
         messages.error(request, translate(refusal))
-    return HttpResponseClientRefresh()
+        return HttpResponseClientRefresh()
+    return trigger_client_event(HttpResponse(status=204), "areas-asked")
 
 
 def _is_outdated(unit: Unit, last: BulkRead | None) -> bool:

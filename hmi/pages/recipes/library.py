@@ -20,11 +20,15 @@ from devices.messages import Message
 from devices.models import Unit
 from devices.translation import translate
 from historian.exports.sheets import Format
+from historian.runs import loops_in
 from hmi.accounts.audit import record_change, user_of
-from hmi.forms import ServingUnitField, area_field
+from hmi.forms import ServingUnitField, area_field, place_choices, place_named
 from hmi.models import Part, Recipe, Site, Version
+from hmi.models.recipe_values import Value
 from hmi.pages.common.dialogs import ask
+from hmi.pages.common.grids import Grid, GridCell
 from hmi.pages.common.lookup import number_in, page_of
+from hmi.pages.common.zones import names_of
 from hmi.recipes import library
 from hmi.recipes.downloads import recipe_file
 from hmi.recipes.files import LARGEST_FILE
@@ -39,7 +43,12 @@ class RecipeImportForm(forms.Form):
     )
 
     file = forms.FileField(label=_("File"))
-    unit = ServingUnitField()
+    place = forms.TypedChoiceField(
+        label=_("For"),
+        choices=place_choices,
+        coerce=place_named,
+        help_text=_("For a machine that shares or spans units, channel 1 in the file is its first zone."),
+    )
     name = forms.CharField(
         label=_("Name"),
         max_length=100,
@@ -52,7 +61,7 @@ class CaptureForm(forms.Form):
     verb = _("Read")
     advice = _("The values are read from the device into the editor. Nothing is kept until you save.")
 
-    unit = ServingUnitField()
+    place = forms.TypedChoiceField(label=_("Machine"), choices=place_choices, coerce=place_named)
     area = area_field(pgettext_lazy("memory area", "From"))
     programs = forms.BooleanField(label=_("With the stored programs of an SRX"), required=False)
 
@@ -84,9 +93,14 @@ def recipes(request: HttpRequest) -> HttpResponse:
     found = Recipe.objects.filter(archived=archived, name__icontains=words).prefetch_related("versions__author")
     page = page_of(request, found)
     latest = {recipe: recipe.latest for recipe in page}
-    units = Part.objects.filter(version__in=latest.values()).values_list("version", "unit__name")
-    rows = [(recipe, version, [name for pk, name in units if pk == version.pk]) for recipe, version in latest.items()]
-    context = {"page": page, "rows": rows, "archived": archived, "needs_approval": Site.load().needs_approval}
+    rows = [(recipe, version, library.machines_of(version)) for recipe, version in latest.items()]
+    context: dict[str, Any] = {
+        "page": page,
+        "rows": rows,
+        "archived": archived,
+        "needs_approval": Site.load().needs_approval,
+    }
+    context["machine"] = number_in(request, "machine")
     return render(request, "recipes/list.html", context)
 
 
@@ -97,9 +111,10 @@ def import_file(request: HttpRequest) -> HttpResponse:
         file = form.cleaned_data["file"]
         name = form.cleaned_data["name"] or PurePath(file.name).stem[:100]
         note = _("Imported from %s") % file.name
-        return _redirect_to(
-            library.import_file(name, form.cleaned_data["unit"], file.read(LARGEST_FILE + 1), user_of(request), note)
-        )
+        place, data, author = form.cleaned_data["place"], file.read(LARGEST_FILE + 1), user_of(request)
+        if isinstance(place, Unit):
+            return _redirect_to(library.import_file(name, place, data, author, note))
+        return _redirect_to(library.import_file_by_position(name, place, data, author, note))
 
     return ask(request, RecipeImportForm(request.POST or None, request.FILES or None), _("Import a recipe"), act)
 
@@ -108,11 +123,15 @@ def import_file(request: HttpRequest) -> HttpResponse:
 @for_editors
 def capture(request: HttpRequest) -> HttpResponse:
     def act(form: CaptureForm) -> HttpResponse:
-        bulk_read = library.request_capture(**form.cleaned_data)
+        place, area, programs = (form.cleaned_data[name] for name in ("place", "area", "programs"))
+        reads = ",".join(
+            str(library.request_capture(unit, area, programs=programs, channels=channels).pk)
+            for unit, channels in loops_in([place]).items()
+        )
         editor = reverse("recipe", args=[into]) if (into := number_in(request, "into")) else reverse("new-recipe")
-        return HttpResponseClientRedirect(f"{editor}?captured={bulk_read.pk}")
+        return HttpResponseClientRedirect(f"{editor}?captured={reads}")
 
-    return ask(request, CaptureForm(request.POST or None, initial=request.GET.dict()), _("Capture from a unit"), act)
+    return ask(request, CaptureForm(request.POST or None, initial=request.GET.dict()), _("Capture from a machine"), act)
 
 
 @require_http_methods(["GET", "POST"])
@@ -150,9 +169,21 @@ def approve(request: HttpRequest, version_id: int) -> HttpResponse:
 @require_safe
 def compare(request: HttpRequest) -> HttpResponse:
     first, second = (get_object_or_404(Version, pk=number_in(request, side)) for side in ("first", "second"))
-    page = page_of(request, library.compare(first, second), 200)
+    differences = library.compare(first, second)
+    cells = [
+        GridCell(unit, slot.channel, unit.catalog[slot.item], old and old.value, new and new.value, _measures(old, new))
+        for unit, slot, old, new in differences
+        if not unit.catalog[slot.item].indexes
+    ]
+    page = page_of(request, [each for each in differences if each.unit.catalog[each.slot.item].indexes], 200)
+    names = names_of({unit: [each.slot.channel for each in page] for unit in {each.unit for each in page}})
     rows = [
-        {"unit": unit, "number": slot.channel, "item": unit.catalog[slot.item], "first": old, "second": new}
+        {
+            "zone": names.get((unit.pk, slot.channel), f"{unit} {slot.channel}"),
+            "item": unit.catalog[slot.item],
+            "first": old,
+            "second": new,
+        }
         | {"indexes": {name: n for name in ("pattern", "segment") if (n := getattr(slot, name))}}
         for unit, slot, old, new in page
     ]
@@ -163,7 +194,8 @@ def compare(request: HttpRequest) -> HttpResponse:
     return render(
         request,
         "recipes/compare.html",
-        {"first": first, "second": second, "page": page, "rows": rows, "choices": choices},
+        {"first": first, "second": second, "page": page, "rows": rows, "choices": choices}
+        | {"grid": Grid.of(cells), "count": len(differences)},
     )
 
 
@@ -172,6 +204,10 @@ def export_file(request: HttpRequest, part_id: int) -> HttpResponseBase:
     if (form := request.GET.get("format", "csv")) not in (*Format, "json"):
         raise Http404
     return recipe_file(request, get_object_or_404(Part, pk=part_id), form)
+
+
+def _measures(*values: Value | None) -> str:
+    return " → ".join(dict.fromkeys(value.measure for value in values if value and value.measure))
 
 
 def _address(version: Version) -> str:

@@ -1,13 +1,13 @@
 from django.urls import path
 
-from hmi.pages.recipes import areas, editor, library, load_dialog
+from hmi.pages.recipes import areas, drift, editor, library, load_dialog
 
 urlpatterns = [
     path("recipes/", library.recipes, name="recipes"),
     path("recipes/import/", library.import_file, name="import-recipe"),
     path("recipes/capture/", library.capture, name="capture-recipe"),
     path("recipes/new/", editor.new, name="new-recipe"),
-    path("recipes/blank/<int:unit_id>/", editor.blank_part, name="blank-part"),
+    path("recipes/blank/<int:machine_id>/", editor.blank_parts, name="blank-parts"),
     path("recipes/compare/", library.compare, name="compare-versions"),
     path("recipes/<int:recipe_id>/", editor.recipe, name="recipe"),
     path("recipes/<int:recipe_id>/archive/", library.archive, name="archive-recipe"),
@@ -17,5 +17,6 @@ urlpatterns = [
     path("recipes/parts/<int:part_id>/file/", library.export_file, name="export-part"),
     path("units/<int:unit_id>/areas/", areas.areas, name="areas"),
     path("units/<int:unit_id>/areas/<int:area>/switch/", areas.switch, name="switch-area"),
-    path("units/<int:unit_id>/drift/", areas.drift_of, name="drift"),
+    path("units/<int:unit_id>/drift/", drift.of_a_unit, name="drift"),
+    path("machines/<int:machine_id>/recipe/", drift.of_a_machine, name="machine-drift"),
 ]

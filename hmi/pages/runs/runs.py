@@ -11,15 +11,15 @@ from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_http_methods, require_safe
 from django_htmx.http import HttpResponseClientRefresh
 
-from devices.models import Unit
+from devices.models import Machine
 from historian.alarms.timeline import WRITE, Timeline
 from historian.models import Run
 from historian.runs import ZoneStatistics, span_of, zones_of
 from historian.samples.times import to_ms
 from hmi.accounts.audit import user_of
-from hmi.forms import ModelForm
+from hmi.forms import ModelForm, choice_for, place_choices, place_named
 from hmi.pages.common.dialogs import ask
-from hmi.pages.common.lookup import page_of
+from hmi.pages.common.lookup import number_in, page_of
 from hmi.recipes import runs as recording
 
 _ZONES_PER_CHART = 8
@@ -32,13 +32,14 @@ class StartForm(ModelForm[Run]):
     verb = _("Start")
     advice = _("This only keeps a record. It writes nothing to any device.")
 
-    units = forms.ModelMultipleChoiceField(
-        Unit.objects.in_service(), label=_("Units"), widget=forms.CheckboxSelectMultiple
+    places = forms.TypedMultipleChoiceField(
+        label=_("Machines"), choices=place_choices, coerce=place_named, widget=forms.CheckboxSelectMultiple
     )
+    field_order = ["lot", "places"]
 
     class Meta:
         model = Run
-        fields = ["lot", "units", "tolerance", "note"]
+        fields = ["lot", "tolerance", "note"]
 
 
 class EndForm(forms.Form):
@@ -49,19 +50,19 @@ class EndForm(forms.Form):
 @require_safe
 def runs(request: HttpRequest) -> HttpResponse:
     found = Run.objects.filter(lot__icontains=request.GET.get("q", "").replace("\0", "")).defer("figures")
-    return render(request, "runs/list.html", {"page": page_of(request, found.prefetch_related("units"))})
+    return render(request, "runs/list.html", {"page": page_of(request, found.prefetch_related("units", "machines"))})
 
 
 @require_http_methods(["GET", "POST"])
 @_for_operators
 def start(request: HttpRequest) -> HttpResponse:
     def act(form: StartForm) -> HttpResponse:
-        recording.start(form.instance, list(form.cleaned_data["units"]), user_of(request).username)
+        recording.start(form.instance, form.cleaned_data["places"], user_of(request).username)
         return HttpResponseClientRefresh()
 
-    return ask(
-        request, StartForm(request.POST or None, initial={"units": request.GET.getlist("unit")}), _("Start a run"), act
-    )
+    machine = Machine.objects.filter(pk=number_in(request, "machine") or 0).first()
+    chosen = [choice_for(machine)] if machine else request.GET.getlist("unit")
+    return ask(request, StartForm(request.POST or None, initial={"places": chosen}), _("Start a run"), act)
 
 
 @require_http_methods(["GET", "POST"])
@@ -83,7 +84,10 @@ def report(request: HttpRequest, run_id: int) -> HttpResponse:
     start, end = span_of(run)
     zones = zones_of(run)
     length = to_ms(end) - to_ms(start)
-    by_unit = [Timeline(start, end, unit).lines(0, _MOST_LINES) for unit in run.units.all()]
+    by_unit = [
+        Timeline(start, end, loops={unit: channels}, summarised=True).lines(0, _MOST_LINES)
+        for unit, channels in run.loops().items()
+    ]
     rows = sorted((row for own in by_unit for row in own), key=lambda row: row.time)
     context = {
         "run": run,

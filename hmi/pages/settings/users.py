@@ -1,5 +1,7 @@
 """People, their roles and their API tokens."""
 
+from collections.abc import Iterable
+
 from django import forms
 from django.contrib import messages
 from django.contrib.auth import update_session_auth_hash
@@ -8,6 +10,7 @@ from django.contrib.auth.forms import PasswordChangeForm
 from django.contrib.auth.models import User
 from django.core.exceptions import PermissionDenied
 from django.db import transaction
+from django.db.models import Q
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils.translation import gettext_lazy as _
@@ -15,7 +18,7 @@ from django.views.decorators.http import require_http_methods, require_POST, req
 from django_htmx.http import HttpResponseClientRefresh
 
 from devices.messages import Message
-from devices.models import validate_label
+from devices.models import Machine, validate_label
 from hmi.accounts import people
 from hmi.accounts.audit import record_change, user_of
 from hmi.accounts.roles import ROLE_NAMES, roles_of
@@ -39,6 +42,13 @@ class UserForm(forms.Form):
     roles = forms.MultipleChoiceField(
         label=_("Roles"), choices=list(ROLE_NAMES.items()), widget=forms.CheckboxSelectMultiple
     )
+    machines = forms.ModelMultipleChoiceField(
+        Machine.objects.none(),
+        label=_("May write only to"),
+        required=False,
+        widget=forms.CheckboxSelectMultiple,
+        help_text=_("With none ticked, they may write to every machine that their roles allow."),
+    )
     active = forms.BooleanField(label=_("May log in"), required=False, initial=True)
 
 
@@ -52,7 +62,9 @@ class TokenForm(forms.Form):
 @require_safe
 @permission_required(_ADMIN, raise_exception=True)
 def users(request: HttpRequest) -> HttpResponse:
-    page = page_of(request, User.objects.order_by("username").prefetch_related("groups", "api_tokens"))
+    page = page_of(
+        request, User.objects.order_by("username").prefetch_related("groups", "api_tokens", "writable_machines")
+    )
     return render(request, "settings/users.html", {"page": page, "rows": [(user, _role_names(user)) for user in page]})
 
 
@@ -62,7 +74,10 @@ def edit(request: HttpRequest, user_id: int | None = None) -> HttpResponse:
     """Adds or changes a user. Saving also ends their lock-out after failed logins."""
     user = None if user_id is None else get_object_or_404(User, pk=user_id)
     initial = {"username": user.username, "roles": roles_of(user), "active": user.is_active} if user else {}
-    form = UserForm(request.POST or None, initial=initial)
+    own = user.writable_machines.all() if user else Machine.objects.none()
+    form = UserForm(request.POST or None, initial={**initial, "machines": own})
+    offered = Machine.objects.filter(Q(pk__in=Machine.objects.with_zones()) | Q(pk__in=own))
+    form.fields["machines"].queryset = offered  # type: ignore[attr-defined]
     form.fields["username"].disabled = bool(user)
     form.fields["password"].required = not user
 
@@ -117,7 +132,13 @@ def revoke_token(request: HttpRequest, token_id: int) -> HttpResponse:
 
 @transaction.atomic
 def _save(
-    request: HttpRequest, user: User | None, username: str, password: str, roles: list[str], active: bool
+    request: HttpRequest,
+    user: User | None,
+    username: str,
+    password: str,
+    roles: list[str],
+    machines: Iterable[Machine],
+    active: bool,
 ) -> None:
     if user is None:
         user = people.add_user(username, password, roles, request)
@@ -128,6 +149,7 @@ def _save(
         if password:
             people.change_password(user, password, request)
             update_session_auth_hash(request, user)
+    people.limit_to_machines(user, machines, request)
     people.change_activity(user, active=active, by=request)
     people.unlock(user, request)
 

@@ -15,8 +15,10 @@ from django_htmx.http import HttpResponseClientRefresh
 
 from devices import inventory
 from devices.catalog.layout import format_ranges
+from devices.machines import move_zone, note_zones_changed
 from devices.messages import Message
 from devices.models import Channel, Machine, Module, Unit, validate_label
+from devices.models.machines import validate_machine_name
 from hmi.accounts.audit import record_change
 from hmi.forms import ModelForm
 from hmi.pages.common.dialogs import ask
@@ -43,6 +45,12 @@ class ZoneForm(forms.Form):
             field.widget.attrs |= {"aria-label": f"{channel.number}: {field.label}", "data-column": name}
         self.fields["machine"].widget.attrs["list"] = "machines"
 
+    def clean_machine(self) -> str:
+        name: str = self.cleaned_data["machine"]
+        if name and not Machine.objects.in_service().filter(name=name).exists():
+            validate_machine_name(name)
+        return name
+
 
 class ModuleForm(ModelForm[Module]):
     class Meta:
@@ -64,7 +72,7 @@ def setup(request: HttpRequest, unit_id: int) -> HttpResponse:
     context = {
         "unit": unit,
         "rows": rows,
-        "machines": Machine.objects.all(),
+        "machines": Machine.objects.in_service().filter(unit=None),
         "modules": modules,
         "changed": any(each["new"] or each["missing"] or not each["module"].fitted for each in modules),
         "rediscovered": "again" in request.GET,
@@ -111,8 +119,9 @@ def _save(request: HttpRequest, unit: Unit, rows: list[ZoneForm]) -> None:
         name, machine, hidden = row.cleaned_data.values()
         channel.name = name
         channel.hidden = hidden
-        channel.machine = Machine.objects.get_or_create(name=machine)[0] if machine else None
-        channel.save(update_fields=["name", "hidden", "machine"])
+        channel.save(update_fields=["name", "hidden"])
+        if "machine" in row.changed_data:
+            move_zone(channel, machine)
         for field in row.changed_data:
             record_change(
                 request,
@@ -120,7 +129,7 @@ def _save(request: HttpRequest, unit: Unit, rows: list[ZoneForm]) -> None:
                 row.initial[field],
                 row.cleaned_data[field],
             )
-    Machine.objects.filter(channels=None).delete()
+    note_zones_changed(unit)
 
 
 def _modules(unit: Unit) -> list[dict[str, Any]]:

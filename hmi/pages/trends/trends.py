@@ -5,7 +5,7 @@ from urllib.parse import parse_qsl, urlencode
 from django import forms
 from django.contrib import messages
 from django.core.exceptions import PermissionDenied
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
 from django.utils.translation import gettext_lazy as _
@@ -15,15 +15,18 @@ from django_htmx.http import HttpResponseClientRedirect
 from devices.errors import Refused
 from devices.models import Channel, zone_name
 from devices.translation import translate
+from devices.zones import memberships
 from historian.samples.series import MOST_SERIES, SeriesRef
 from historian.samples.times import now_ms
 from hmi.accounts.audit import user_of
 from hmi.forms import ModelForm
 from hmi.models import TrendView
+from hmi.pages.common.lookup import numbers_in
+from hmi.pages.common.zones import limits_of
 from hmi.web.series_refs import key_of, parse_series_refs
 
 _MOST_VIEWS_EACH = 100
-_PARTS_OF_A_VIEW = ("series", "span", "start", "end", "earlier")
+_PARTS_OF_A_VIEW = ("series", "span", "start", "end", "earlier", "deviation", "low", "high")
 
 
 class ViewForm(ModelForm[TrendView]):
@@ -49,16 +52,26 @@ def trend(request: HttpRequest) -> HttpResponse:
             messages.warning(request, translate(refusal))
     loops = Channel.objects.filter(module__unit__in={ref.unit for ref in refs}, module__controls=True)
     names = {(unit, number): name for unit, number, name in loops.values_list("module__unit", "number", "name")}
+    members = memberships({ref.unit.pk for ref in refs})
+    machines = {zone: each.machine for zone, each in members.items() if each.machine}
     series = [
         {
             "key": key_of(ref),
-            "unit": ref.unit.name,
+            "unit": machines.get((ref.unit.pk, ref.channel), ref.unit.name),
             "name": zone_name(names.get((ref.unit.pk, ref.channel), ""), ref.channel),
         }
         for ref in refs
     ]
     start = {"series": series, "now": now_ms(), "mostSeries": MOST_SERIES}
     return render(request, "trends/trend.html", {"start": start, "views": TrendView.objects.select_related("owner")})
+
+
+@require_safe
+def limits(request: HttpRequest) -> HttpResponse:
+    """The present limits of the zones in `?zones=`."""
+    zones = Channel.objects.filter(module__controls=True, module__unit__in=numbers_in(request, "zones"))
+    keys = set(request.GET.get("zones", "").split(","))
+    return JsonResponse(limits_of(zone for zone in zones.select_related("module") if zone.key in keys))
 
 
 @require_http_methods(["GET", "POST"])

@@ -9,9 +9,10 @@ const KEYS = {
 
 export function addBehaviours(root) {
   root.addEventListener("click", ({ target }) => {
-    const { key, setTheme, print: printing } = target.closest("button")?.dataset ?? {};
+    const { key, step, setTheme, print: printing } = target.closest("button")?.dataset ?? {};
     if (printing !== undefined) print();
     if (key) press(target.form.elements.value, key);
+    if (step) add(target.form, Number(step));
     if (setTheme !== undefined) {
       document.cookie = `theme=${setTheme}; path=/; max-age=${YEAR_SECONDS}; samesite=lax`;
       location.reload();
@@ -47,6 +48,13 @@ function press(input, key) {
   input.focus();
 }
 
+// To what has been typed, or else to the value that the dialog opened with.
+function add(form, step) {
+  const text = form.elements.value.value.trim() || form.elements.expected?.value || "0";
+  const decimals = text.split(".")[1]?.length ?? 0;
+  if (!Number.isNaN(Number(text))) form.elements.value.value = (Number(text) + step).toFixed(decimals);
+}
+
 function fromHereDown(input) {
   const column = [...input.form.querySelectorAll(`[data-column="${input.dataset.column}"]`)];
   return column.slice(column.indexOf(input));
@@ -57,5 +65,10 @@ function showWhatApplies(root) {
   for (const field of root.querySelectorAll("[data-only-for]")) {
     const [name, values] = field.dataset.onlyFor.split("=");
     field.closest("label").hidden = !values.split(" ").includes(field.form.elements[name].value);
+  }
+  // Nothing is written before the comparison that belongs to its confirmation has been shown.
+  for (const comparison of root.querySelectorAll("form .comparison")) {
+    const button = comparison.closest("form").querySelector(".primary");
+    if (button) button.disabled = Boolean(comparison.querySelector("[data-pending]"));
   }
 }

@@ -11,6 +11,7 @@ const TICK_STEPS = [
 ].sort((a, b) => a - b);
 const TICK_PIXELS = 110;
 const SERIES_COLOURS = 8;
+const GOLDEN_ANGLE = 137.508;
 const LEAST_SPAN_DIGITS = 40; // or the last digit's flicker would fill the chart
 
 // Unless it finds this id, Plotly adds a style element for its maps, which the Content-Security-Policy refuses.
@@ -35,7 +36,11 @@ export function colour(name) {
 }
 
 export function seriesColour(index) {
-  return colour(`series-${(index % SERIES_COLOURS) + 1}`);
+  if (index < SERIES_COLOURS) return colour(`series-${index + 1}`);
+  // Beyond the named colours, each hue falls in the widest gap between those before it.
+  const [hue, shade] = [Math.round((index * GOLDEN_ANGLE) % 360), 12 * (index % 3)];
+  swatch.style.color = `light-dark(hsl(${hue} 60% ${28 + shade}%), hsl(${hue} 65% ${80 - shade}%))`;
+  return getComputedStyle(swatch).color;
 }
 
 // Plotly reads a few HTML tags in any text that it is given.
@@ -85,7 +90,7 @@ export function layout(settings) {
     margin: { l: 8, r: 8, t: 28, b: 8 },
     paper_bgcolor: "transparent",
     plot_bgcolor: colour("raised"),
-    font: { family: "system-ui, sans-serif", color: colour("muted"), size: 13 },
+    font: { family: "Inter, system-ui, sans-serif", color: colour("muted"), size: 13 },
     legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom" },
     hoverlabel: { bgcolor: colour("surface"), font: { color: colour("ink") } },
     ...settings,

@@ -8,10 +8,21 @@ const FAILURES = {
 };
 const NO_ANSWER = gettext("The server did not answer. If you were writing, it may or may not have gone through: look at the value.");
 
+const NOTICE_MS = 10_000;
+
 export function manageDialog(dialog) {
   const failure = document.getElementById("request-failed");
+  const notice = document.getElementById("notice");
+  let noticeTimer = null;
 
-  dialog.addEventListener("htmx:afterSwap", () => {
+  document.body.addEventListener("notice", ({ detail }) => {
+    Object.assign(notice, { textContent: detail.text, hidden: false });
+    clearTimeout(noticeTimer);
+    noticeTimer = setTimeout(() => (notice.hidden = true), NOTICE_MS);
+  });
+  dialog.addEventListener("htmx:afterSwap", ({ target }) => {
+    if (target !== dialog) return;
+    notice.hidden = true;
     if (!dialog.open) dialog.showModal();
     dialog.querySelector("[autofocus]")?.focus();
   });

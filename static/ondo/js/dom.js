@@ -18,3 +18,9 @@ export function tell(node, message) {
 export function byId(id) {
   return document.getElementById(id);
 }
+
+export function setProperties(node, properties) {
+  for (const [name, value] of Object.entries(properties)) {
+    if (node.style.getPropertyValue(name) !== value) node.style.setProperty(name, value);
+  }
+}

@@ -6,7 +6,8 @@ import { showProgram } from "./program.js";
 import { latestOnly } from "./requests.js";
 import { MINUTE, SECOND } from "./time.js";
 import { drawTrend } from "./trend/chart.js";
-import { fetchSeries, fetchWrites } from "./trend/history.js";
+import { fetchAlarms, fetchSeries, fetchWrites } from "./trend/history.js";
+import { limitsOfZones } from "./zone_facts.js";
 
 const ITEMS = ["pv", "sv", "mv"];
 const POINTS = 1500;
@@ -22,7 +23,7 @@ const newRequest = latestOnly();
 let span = 5 * MINUTE;
 let newest = null;
 let stored = ITEMS.map((item, n) => ({ item, key: keys[n], x: [], y: [], scales: [], decimals: 0, complete: true }));
-let writes = [];
+let [writes, alarms] = [[], []];
 let live = [];
 let reloadTimer = null;
 
@@ -41,7 +42,8 @@ async function load() {
   const range = [now() - span, now()];
   reloadIn(RELOAD_MS);
   try {
-    [stored, { items: writes }] = await Promise.all([fetchSeries(keys, ...range, { points: POINTS, signal }), fetchWrites(keys, ...range, signal)]);
+    const marks = [fetchWrites, fetchAlarms].map((fetchMarks) => fetchMarks(keys, ...range, signal));
+    [stored, { items: writes }, { items: alarms }] = await Promise.all([fetchSeries(keys, ...range, { points: POINTS, signal }), ...marks]);
     live = live.filter(({ time }) => time > now() - RELOAD_MS);
     tell(failure, "");
   } catch (error) {
@@ -76,7 +78,7 @@ function carriedOn(series) {
 
 function draw() {
   if (document.hidden || !window.Plotly) return;
-  drawTrend(chart, stored.map(carriedOn), writes, [now() - span, now()], { dragmode: false, showlegend: true });
+  drawTrend(chart, stored.map(carriedOn), writes, [now() - span, now()], { dragmode: false, showlegend: true }, { alarms, limits: limitsOfZones() });
 }
 
 const buttons = card.querySelectorAll("[data-minutes]");

@@ -1,6 +1,6 @@
 // The socket, and the age of what it brings. It raises events on the document: "live-unit" with each unit's newest
-// state, "live-alarms" when the alarms have changed, "server-time" with the server's clock, and "live-lost" when the
-// server is gone.
+// state, "live-machine" with that of a machine, "live-alarms" when the alarms have changed, "live-alarm-values" with
+// what their zones read, "server-time" with the server's clock, and "live-lost" when the server is gone.
 
 const SILENCE_MS = 5000; // the server speaks at least every 2 s
 const RETRY_MS = 1000;
@@ -82,6 +82,8 @@ function receive(message) {
     document.dispatchEvent(new CustomEvent("live-unit", { detail: unit }));
   }
   if (message.alarms) document.dispatchEvent(new CustomEvent("live-alarms", { detail: message.alarms }));
+  if (message.alarmValues) document.dispatchEvent(new CustomEvent("live-alarm-values", { detail: message.alarmValues }));
+  for (const detail of message.machines ?? []) document.dispatchEvent(new CustomEvent("live-machine", { detail }));
 }
 
 // How much longer this message took than the quickest so far, so that one held up on the way is not taken as new.

@@ -1,13 +1,13 @@
 // Puts live values into the page. A zone is an element with data-unit and data-channel that holds [data-field] parts,
 // and a [data-group] sums up the zones inside it.
 import { showDeviation } from "./deviation.js";
-import { setText, tell } from "./dom.js";
+import { setProperties, setText, tell } from "./dom.js";
 import { ageOf, isStale, unitState } from "./live.js";
-import { describeAge, describeLoop, fill, formatValue, isAbnormal, worstTone } from "./words.js";
+import { describeAge, describeLoop, fill, formatValue, isAbnormal } from "./words.js";
+import { eventNamesOf } from "./zone_facts.js";
 
 const AGEING_MS = 250;
 const FIRST_REPORT_MS = 3000;
-const MOST_NAMED = 3;
 
 export function zonesIn(root) {
   return [...root.querySelectorAll("[data-channel]")].map((node) => ({
@@ -21,8 +21,8 @@ export function zonesIn(root) {
 }
 
 export function groupOf(node, zones) {
-  const [summary, verdict, problem] = ["summary", "verdict", "problem"].map((name) => node.querySelector(`[data-field="${name}"]`));
-  return { node, summary, verdict, problem, zones: zones.filter((zone) => node.contains(zone.node)) };
+  const [summary, problem] = ["summary", "problem"].map((name) => node.querySelector(`[data-field="${name}"]`));
+  return { node, summary, problem, zones: zones.filter((zone) => node.contains(zone.node)) };
 }
 
 export function showUnits(root) {
@@ -30,16 +30,18 @@ export function showUnits(root) {
   const byUnit = Map.groupBy(zones, (zone) => zone.unit);
   const groups = [...root.querySelectorAll("[data-group]")].map((node) => groupOf(node, zones)).filter((group) => group.zones.length);
   const revisions = new Map();
+  const notes = new Map();
   let alarms = new Map();
+
+  const noteOn = ({ key }) => [...notes.values()].find((own) => key in own)?.[key];
 
   function paint(id) {
     const unit = unitState(id);
     const stale = isStale(unit) && (unit?.time ? `${gettext("Stale")} ${describeAge(ageOf(unit))}` : gettext("No data"));
-    for (const zone of byUnit.get(id)) paintZone(zone, unit?.loops.get(zone.channel), stale, alarms.get(zone.key));
+    for (const zone of byUnit.get(id)) paintZone(zone, unit?.loops.get(zone.channel), stale, alarms.get(zone.key), noteOn(zone));
     for (const group of groups.filter((group) => group.zones.some((zone) => zone.unit === id))) {
       const lost = group.zones.find((zone) => zone.stale);
-      const ofWholeUnits = [...new Set(group.zones.map((zone) => zone.unit))].flatMap((unit) => alarms.get(`${unit}.null`) ?? []);
-      sumUp(group, ofWholeUnits.filter(({ state }) => state.endsWith("acknowledged")));
+      sumUp(group);
       tell(group.problem, lost ? unitState(lost.unit)?.problem || gettext("No new values are arriving from the scanner.") : "");
     }
   }
@@ -48,10 +50,16 @@ export function showUnits(root) {
     if (!byUnit.has(unit)) return;
     paint(unit);
     if (revisions.get(unit) !== revision) document.body.dispatchEvent(new Event("settings-changed"));
+    if (revisions.has(unit) && revisions.get(unit) !== revision) document.body.dispatchEvent(new Event("settings-moved"));
     revisions.set(unit, revision);
   });
   document.addEventListener("live-alarms", ({ detail }) => {
     alarms = Map.groupBy(detail.alarms, ({ unitId, channel }) => `${unitId}.${channel}`);
+    for (const id of byUnit.keys()) if (unitState(id)) paint(id);
+  });
+  document.addEventListener("live-machine", ({ detail }) => {
+    if (JSON.stringify(notes.get(detail.id) ?? {}) === JSON.stringify(detail.notes)) return;
+    notes.set(detail.id, detail.notes);
     for (const id of byUnit.keys()) if (unitState(id)) paint(id);
   });
   // Values turn stale by this browser's own clock, with no word from the server.
@@ -63,9 +71,9 @@ export function showUnits(root) {
   }, AGEING_MS);
 }
 
-export function paintZone(zone, loop, stale, alarms) {
+export function paintZone(zone, loop, stale, alarms, note) {
   const { node, fields, optional } = zone;
-  const state = stale ? { tone: "doubt", words: stale, unusual: stale } : describeLoop(loop, alarms);
+  const state = stale ? { tone: "doubt", words: stale, unusual: stale } : describeLoop(loop, alarms, eventNamesOf(zone.key), note);
   const deviation = loop?.pv == null || loop.sv == null ? null : loop.pv - loop.sv;
   Object.assign(zone, { state, stale });
   for (const name of ["pv", "sv"]) setText(fields[name], formatValue(loop?.[name], loop?.decimals));
@@ -74,25 +82,25 @@ export function paintZone(zone, loop, stale, alarms) {
   setText(fields.unit, loop?.pv == null ? "" : loop.unit);
   setText(fields.state, state.words);
   setText(fields.abnormal, state.unusual);
-  if (fields.bar) showDeviation(fields.bar, zone.key, loop);
+  if (fields.bar) showDeviation(fields, zone.key, loop);
+  if (fields.output) showOutput(zone, stale ? null : loop?.mv);
   for (const part of optional) part.hidden = loop?.[part.dataset.optional] == null;
   node.toggleAttribute("data-stale", Boolean(stale));
+  node.toggleAttribute("data-noted", Boolean(state.unusual));
+  node.toggleAttribute("data-set-aside", Boolean(state.setAside));
   setTone(node, state.tone);
 }
 
-export function sumUp({ node, zones, summary, verdict }, ofWholeUnits = []) {
-  const known = zones.filter(({ state }) => state);
-  const abnormal = known.filter(({ state }) => isAbnormal(state.tone));
-  const running = known.filter(({ state }) => state.running).length;
-  const stale = known.some((zone) => zone.stale);
-  setText(summary, stale ? "" : fill(gettext("{running} of {count} running"), { running, count: zones.length }));
-  if (!verdict) return;
-  const tone = worstTone([...abnormal.map(({ state }) => state.tone), ...ofWholeUnits.map(({ priority }) => priority)]);
-  const worstFirst = abnormal.filter((zone) => !zone.stale).sort((a, b) => (b.state.tone === tone) - (a.state.tone === tone));
-  const places = [...ofWholeUnits.map(({ what }) => what), ...worstFirst.map((zone) => zone.node.querySelector(".name").textContent)];
-  const named = places.slice(0, MOST_NAMED).join(", ") + (places.length > MOST_NAMED ? ` +${places.length - MOST_NAMED}` : "");
-  setText(verdict, named || (stale ? gettext("No data") : gettext("Normal")));
-  setTone(node, tone);
+// The devices give -5 % for off and 105 % for full.
+function showOutput({ node, fields }, tenths) {
+  const percent = tenths == null ? null : Math.round(Math.min(100, Math.max(0, tenths / 10)));
+  setText(fields.output, String(percent ?? "—"));
+  setProperties(node, { "--output": `${percent ?? 0}%` });
+}
+
+export function sumUp({ zones, summary }) {
+  const running = zones.filter(({ state }) => state?.running).length;
+  setText(summary, zones.some((zone) => zone.stale) ? "" : fill(gettext("{running} of {count} running"), { running, count: zones.length }));
 }
 
 export function setTone(node, tone) {

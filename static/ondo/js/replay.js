@@ -1,4 +1,4 @@
-// The unit page at a past moment. It opens no socket for values, and has nothing that writes.
+// A machine's or a unit's zones at a past moment. It opens no socket for values, and has nothing that writes.
 import { byId, setText, tell } from "./dom.js";
 import { parseLoops } from "./live.js";
 import { groupOf, paintZone, sumUp, zonesIn } from "./loops.js";
@@ -12,13 +12,14 @@ const AROUND_MS = 30 * MINUTE;
 
 const [root, play, speed, at, slider] = ["replay", "play", "speed", "at", "slider"].map(byId);
 const view = groupOf(root, zonesIn(root));
+const units = [...new Set(view.zones.map(({ unit }) => unit))];
 const now = serverClock(Number(root.dataset.now));
 const newRequest = latestOnly();
 let moment = Date.parse(new URLSearchParams(location.search).get("at")) || now() - 10 * MINUTE;
 let playing = false;
 
 // The time on the page changes only together with the values.
-function show(time, frame) {
+function show(time, frames) {
   moment = time;
   setText(byId("moment"), wallClock(time));
   if (document.activeElement !== at) showTime(at, time);
@@ -28,10 +29,10 @@ function show(time, frame) {
   }
   if (!slider.matches(":active")) slider.value = time;
   slider.ariaValueText = wallClock(time);
-  const loops = frame && parseLoops(frame);
-  for (const zone of view.zones) paintZone(zone, loops?.get(zone.channel), !frame && gettext("No data"));
+  const loops = new Map(units.map((unit, n) => [unit, frames[n] && parseLoops(frames[n])]));
+  for (const zone of view.zones) paintZone(zone, loops.get(zone.unit)?.get(zone.channel), !loops.get(zone.unit) && gettext("No data"));
   sumUp(view);
-  tell(view.problem, frame ? "" : gettext("Nothing was recorded at this moment, or its samples are no longer kept."));
+  tell(view.problem, frames.some(Boolean) ? "" : gettext("Nothing was recorded at this moment, or its samples are no longer kept."));
 }
 
 async function run(from) {
@@ -41,11 +42,11 @@ async function run(from) {
   try {
     do {
       const query = new URLSearchParams({ start: Math.min(from, now()), step, count: playing ? FRAMES_AT_ONCE : 1 });
-      const { frames } = await getJson(`${root.dataset.frames}?${query}`, signal);
+      const answers = await Promise.all(units.map((unit) => getJson(`/units/${unit}/replay/frames/?${query}`, signal)));
       const fetchedAt = now();
-      for (const frame of frames) {
+      for (const index of answers[0].frames.keys()) {
         if (signal.aborted) return;
-        show(Math.min(from, fetchedAt), frame);
+        show(Math.min(from, fetchedAt), answers.map(({ frames }) => frames[index]));
         if (!playing) return history.replaceState(null, "", `?at=${isoTime(moment)}`);
         from += step;
         if (from > fetchedAt - 2 * SECOND) return pause();
@@ -74,4 +75,4 @@ for (const { node } of view.zones) {
   aim({ target: node });
   for (const kind of ["pointerdown", "focus"]) node.addEventListener(kind, aim);
 }
-run(moment);
+if (units.length) run(moment);

@@ -23,11 +23,14 @@ export function momentOf(wall) {
 }
 
 export function readTime(input) {
-  return input.value ? momentOf(Date.parse(`${input.value}Z`)) : null;
+  const [, year, ...rest] = input.value.normalize("NFKC").match(/^\s*(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T\s]+(\d\d?):(\d\d)(?::(\d\d))?)?\s*$/) ?? [];
+  const [month, day, hour, minute, second] = rest.map((part = "0") => part.padStart(2, "0"));
+  const wall = Date.parse(`${year}-${month}-${day}T${hour}:${minute}:${second}Z`);
+  return Number.isNaN(wall) ? null : momentOf(wall);
 }
 
 export function showTime(input, moment) {
-  input.value = wallClock(moment).replace(" ", "T");
+  input.value = wallClock(moment);
 }
 
 export function isoTime(moment) {

@@ -8,6 +8,7 @@ const FAULTS = [
   { bit: bits.LOOP_BREAK, tone: priorities.loop_break, words: gettext("Loop break") },
   ...[1, 2, 3, 4].map((event) => ({
     bit: bits["EVENT_" + event],
+    event,
     tone: priorities["event_" + event],
     words: gettext("Event") + " " + event,
   })),
@@ -17,6 +18,7 @@ const MODES = [
   { bit: bits.REMOTE, words: gettext("Remote") },
   { bit: bits.AUTOTUNE, words: gettext("Autotuning") },
 ];
+const SET_ASIDE = { shelved: gettext("Shelved"), out_of_service: gettext("Out of service") };
 const AUTO = gettext("Auto");
 const NOT_CONTROLLING = gettext("Not controlling");
 
@@ -41,11 +43,12 @@ export function formatValue(count, decimals) {
 }
 
 export function describeAge(seconds) {
-  if (seconds < 120) return `${Math.floor(seconds)} s`;
-  return seconds < 7200 ? `${Math.floor(seconds / 60)} min` : `${Math.floor(seconds / 3600)} h`;
+  if (seconds < 120) return fill(gettext("{count} s"), { count: Math.floor(seconds) });
+  if (seconds < 7200) return fill(gettext("{count} min"), { count: Math.floor(seconds / 60) });
+  return fill(gettext("{count} h"), { count: Math.floor(seconds / 3600) });
 }
 
-export function worstTone(tones) {
+function worstTone(tones) {
   return TONES.find((tone) => tones.includes(tone)) ?? "normal";
 }
 
@@ -58,11 +61,11 @@ function isAnnounced(alarm) {
 }
 
 // What is wrong with a loop. Where no alarm is announced, as in a replay, the device's own bits say.
-function faultsOf(loop, alarms) {
+function faultsOf(loop, alarms, eventNames) {
   const announced = alarms.filter(isAnnounced);
   if (announced.length) return announced.map(({ priority, what }) => ({ tone: priority, words: what }));
 
-  const faults = FAULTS.filter(({ bit }) => loop.status & bit);
+  const faults = FAULTS.filter(({ bit }) => loop.status & bit).map(({ tone, words, event }) => ({ tone, words: eventNames[event] ?? words }));
   const quality = QUALITIES[loop.quality ?? "missing"];
   if (quality) faults.unshift(quality);
 
@@ -78,17 +81,19 @@ function idleWords(status) {
   return status & bits.CONTROL_OFF ? NOT_CONTROLLING : null;
 }
 
-// A loop's tone and its state in words. `alarms` are its rows of the alarm list.
-export function describeLoop(loop, alarms = []) {
+// A loop's tone and its state in words. `alarms` are its rows of the alarm list, and `note` is its machine's word on it.
+export function describeLoop(loop, alarms = [], eventNames = {}, note = "") {
   if (loop?.status == null) {
     const { tone, words } = QUALITIES[loop?.quality ?? "missing"];
     return { tone, words, unusual: words };
   }
-  const faults = faultsOf(loop, alarms);
-  const idle = idleWords(loop.status);
+  // The words that come first are those of the tone.
+  const faults = faultsOf(loop, alarms, eventNames).sort((a, b) => TONES.indexOf(a.tone) - TONES.indexOf(b.tone));
+  const setAside = alarms.map(({ state, active }) => active && SET_ASIDE[state]).find(Boolean);
+  const idle = note === "RESET" ? note : idleWords(loop.status);
   const modes = MODES.filter(({ bit }) => loop.status & bit);
-  const parts = [...faults.map(({ words }) => words), idle, ...modes.map(({ words }) => words)];
-  const unusual = parts.filter(Boolean).join(" · ");
+  const parts = [...faults.map(({ words }) => words), setAside, idle, ...modes.map(({ words }) => words), note];
+  const unusual = [...new Set(parts)].filter(Boolean).join(" · ");
   const tone = worstTone([...faults.map((fault) => fault.tone), idle ? "idle" : "normal"]);
-  return { tone, unusual, words: unusual || AUTO, running: !idle };
+  return { tone, unusual, words: unusual || AUTO, running: !idle, setAside };
 }

@@ -49,7 +49,7 @@ async def test_decimals_come_from_the_range_number_except_on_voltage_and_current
 
 async def test_a_scale_that_reads_as_zeros_is_refused_until_it_is_stated(connect, device):
     device.quirks.add(Quirk.INITIAL_SETTINGS_ZERO)
-    with pytest.raises(Unscaled, match="--decimals"):
+    with pytest.raises(Unscaled, match="state the input decimals"):
         await (await connect(device)).read("pv")
     stated = await connect(device, options={"decimals": "1"})
     assert (await stated.write("sv", "150.5", 1)).after == {1: Decimal("150.5")}

@@ -1,5 +1,5 @@
 // The counts and the most urgent alarm, on every page.
-import { element } from "../dom.js";
+import { byId, element } from "../dom.js";
 import { fill } from "../words.js";
 import { PRIORITIES, acknowledge, badge, isWaiting, placeLink, trendLink } from "./common.js";
 import { Horn } from "./horn.js";
@@ -11,7 +11,7 @@ export function showBanner(banner) {
     (selector) => banner.querySelector(selector),
   );
   const horn = new Horn(showSound);
-  let [board, first, started] = [null, null, false];
+  let [board, first, started] = [JSON.parse(byId("first-alarms").textContent), null, false];
 
   function showSound() {
     blocked.hidden = !(started && horn.blocked);
@@ -29,9 +29,9 @@ export function showBanner(banner) {
     const words = !board.current ? gettext("The database is away: this may be out of date") : first ? waiting : gettext("No alarms");
     counts.replaceChildren(...badges, element("span", { className: "words" }, words + aside));
     const returned = first?.active ? "" : ` (${gettext("returned")})`;
-    urgent.replaceChildren(...(first ? [placeLink(first, `${first.unit}: ${first.message}${returned}`), trendLink(first)] : []));
+    urgent.replaceChildren(...(first ? [placeLink(first, `${first.place}: ${first.message}${returned}`), trendLink(first)] : []));
     banner.className = `alarm-banner ${first?.priority ?? ""}`;
-    banner.toggleAttribute("data-waiting", board.waiting > 0);
+    banner.toggleAttribute("data-waiting", Boolean(first && isWaiting(first)));
     banner.removeAttribute("data-stale");
     if (button) button.hidden = !(first?.id && isWaiting(first));
     horn.hear(board.newest);
@@ -47,6 +47,7 @@ export function showBanner(banner) {
   });
   silence.addEventListener("click", () => horn.silence());
   button?.addEventListener("click", () => acknowledge([first]));
+  show();
   setTimeout(() => {
     started = true;
     showSound();

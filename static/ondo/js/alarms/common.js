@@ -1,12 +1,37 @@
-// What the banner and the list share.
+// What the banner and the lists share.
 import { byId, element } from "../dom.js";
 import { MINUTE, isoTime } from "../time.js";
 import { trendAddress } from "../trend/address.js";
 
 export const PRIORITIES = { high: gettext("High"), medium: gettext("Medium"), low: gettext("Low") };
 
+export const STATES = {
+  unacknowledged: gettext("Unacknowledged"),
+  acknowledged: gettext("Acknowledged"),
+  returned: gettext("Returned, unacknowledged"),
+  shelved: gettext("Shelved"),
+  suppressed: gettext("Suppressed by design"),
+  out_of_service: gettext("Out of service"),
+};
+
 export function isWaiting({ state }) {
   return state === "unacknowledged" || state === "returned";
+}
+
+export function needsAcknowledging(alarm) {
+  return alarm.id && isWaiting(alarm);
+}
+
+// `may` has mayAcknowledge and mayShelve, if the user's role does.
+export function buttonsFor(alarm, may, acknowledgeSome) {
+  const button = (words, onclick) => element("button", { onclick }, words);
+  const buttons = needsAcknowledging(alarm) && "mayAcknowledge" in may ? [button(gettext("Acknowledge"), () => acknowledgeSome([alarm]))] : [];
+  if (alarm.id && "mayShelve" in may) {
+    const putBack = alarm.state === "shelved" || alarm.state === "out_of_service";
+    const shelve = () => htmx.ajax("get", `/alarms/${alarm.id}/shelve/`, "#dialog");
+    buttons.push(putBack ? button(gettext("Put back"), () => post(`${alarm.id}/put-back/`)) : button(gettext("Shelve"), shelve));
+  }
+  return buttons;
 }
 
 export function badge(priority, words, lit) {
@@ -25,7 +50,7 @@ export function trendLink({ unitId, channel, raised }, className = "") {
 }
 
 // The outcome comes back over the socket, to this screen as to every other.
-export function post(path, values = {}) {
+function post(path, values = {}) {
   return htmx.ajax("post", `/alarms/${path}`, { source: byId("alarm-banner"), target: "#dialog", values });
 }
 

@@ -2,28 +2,22 @@
 import { byId, element, setText, tell } from "../dom.js";
 import { wallClock } from "../time.js";
 import { fill } from "../words.js";
-import { PRIORITIES, acknowledge, badge, isWaiting, placeLink, post, trendLink } from "./common.js";
+import { PRIORITIES, STATES, acknowledge, badge, buttonsFor, isWaiting, needsAcknowledging, placeLink, trendLink } from "./common.js";
 
 const ROWS_AT_ONCE = 100;
-const STATES = {
-  unacknowledged: gettext("Unacknowledged"),
-  acknowledged: gettext("Acknowledged"),
-  returned: gettext("Returned, unacknowledged"),
-  shelved: gettext("Shelved"),
-  suppressed: gettext("Suppressed by design"),
-  out_of_service: gettext("Out of service"),
-};
 
 const [card, filter, comment, all, more] = ["alarm-list", "alarm-filter", "alarm-comment", "acknowledge-shown", "more-alarms"].map(byId);
 const body = card.querySelector("tbody");
 let [alarms, shown, rows, aside, most] = [[], [], new Map(), false, ROWS_AT_ONCE];
 
 const isAside = (alarm) => !isWaiting(alarm) && alarm.state !== "acknowledged";
-const needsIt = (alarm) => alarm.id && isWaiting(alarm);
+const chosen = JSON.parse(byId("chosen-zones").textContent);
+const isChosen = ({ unitId, channel }) => !chosen || chosen.some((key) => (channel ? key === `${unitId}.${channel}` : key.startsWith(`${unitId}.`)));
+let values = {};
 
 function show() {
   const words = filter.value.toLowerCase().split(/\s+/);
-  const matches = (alarm) => words.every((word) => `${PRIORITIES[alarm.priority]} ${alarm.unit} ${alarm.message}`.toLowerCase().includes(word));
+  const matches = (alarm) => words.every((word) => `${PRIORITIES[alarm.priority]} ${alarm.unit} ${alarm.place} ${alarm.message}`.toLowerCase().includes(word));
   const wanted = alarms.filter((alarm) => isAside(alarm) === aside && matches(alarm));
   shown = wanted.slice(0, most);
   rows = new Map(shown.map((alarm) => [JSON.stringify(alarm), alarm]).map(([text, alarm]) => [text, rows.get(text) ?? row(alarm)]));
@@ -33,22 +27,21 @@ function show() {
   setText(byId("aside-count"), `(${alarms.filter(isAside).length})`);
   tell(byId("no-alarms"), wanted.length ? "" : filter.value ? gettext("No alarm matches the filter.") : gettext("No alarms"));
   tell(more, wanted.length > most ? fill(gettext("Show more of the {count}"), { count: wanted.length }) : "");
-  if (all) all.disabled = !shown.some(needsIt);
+  if (all) all.disabled = !shown.some(needsAcknowledging);
+  showValues(values);
 }
 
-function acknowledgeWithComment(chosen) {
-  acknowledge(chosen, comment.value).then(() => (comment.value = ""));
+function showValues(present) {
+  values = present;
+  for (const [index, { key }] of shown.entries()) setText(body.rows[index].querySelector(".now"), values[key] || "—");
+}
+
+function acknowledgeWithComment(some) {
+  acknowledge(some, comment.value).then(() => (comment.value = ""));
 }
 
 function row(alarm) {
-  const button = (words, onclick) => element("button", { onclick }, words);
-  const buttons = [trendLink(alarm, "button")];
-  if (alarm.id && "mayShelve" in card.dataset) {
-    const putBack = alarm.state === "shelved" || alarm.state === "out_of_service";
-    const shelve = () => htmx.ajax("get", `/alarms/${alarm.id}/shelve/`, "#dialog");
-    buttons.push(putBack ? button(gettext("Put back"), () => post(`${alarm.id}/put-back/`)) : button(gettext("Shelve"), shelve));
-  }
-  if (needsIt(alarm) && "mayAcknowledge" in card.dataset) buttons.unshift(button(gettext("Acknowledge"), () => acknowledgeWithComment([alarm])));
+  const buttons = [...buttonsFor(alarm, card.dataset, acknowledgeWithComment), trendLink(alarm, "button")];
   const notes = [
     !alarm.id && gettext("Not stored yet, so it cannot be acknowledged"),
     isAside(alarm) && (alarm.active ? gettext("Still on") : gettext("Off")),
@@ -59,8 +52,9 @@ function row(alarm) {
   const cells = [
     [badge(alarm.priority, PRIORITIES[alarm.priority], alarm.state === "unacknowledged")],
     [alarm.raised ? wallClock(alarm.raised) : ""],
-    [alarm.unit],
+    [alarm.place],
     [placeLink(alarm, alarm.message)],
+    [element("b", { className: "now" })],
     state,
     [element("div", { className: "row-actions" }, ...buttons)],
   ];
@@ -68,11 +62,13 @@ function row(alarm) {
 }
 
 document.addEventListener("live-alarms", ({ detail }) => {
-  alarms = detail.alarms;
+  alarms = detail.alarms.filter(isChosen);
   show();
 });
+document.addEventListener("live-alarm-values", ({ detail }) => showValues(detail));
+document.addEventListener("live-lost", () => showValues({}));
 filter.addEventListener("input", show);
-all?.addEventListener("click", () => acknowledgeWithComment(shown.filter(needsIt)));
+all?.addEventListener("click", () => acknowledgeWithComment(shown.filter(needsAcknowledging)));
 more.addEventListener("click", () => {
   most *= 2;
   show();

@@ -17,7 +17,7 @@ export class Draft extends EventTarget {
   }
 
   addPart(part) {
-    this.units.push(part.id);
+    if (!this.units.includes(part.id)) this.units.push(part.id);
     for (const [channel, item, pattern, segment, text, measure] of part.values) {
       const key = keyOf(part.id, channel, item, pattern, segment);
       for (const texts of [this.texts, this.saved]) texts.set(key, text);

@@ -22,16 +22,17 @@ function showPart(part) {
   const rows = part.loops.map(([number, name]) => [number, `${number} ${name}`]);
   const grid = new Grid(draft, gettext("Zone"), rows, items, (channel, { key }) => keyOf(part.id, channel, key));
   const degrees = [...new Set(part.values.map((row) => row[5]))].filter((measure) => measure.startsWith("°"));
-  const empty = () => draft.change([...draft.texts.keys()].filter((key) => JSON.parse(key)[0] === part.id).map((key) => [key, ""]));
+  const isOwn = ([unit, channel]) => unit === part.id && part.loops.some(([number]) => number === channel);
+  const empty = () => draft.change([...draft.texts.keys()].filter((key) => isOwn(JSON.parse(key))).map((key) => [key, ""]));
   const header = element(
     "header",
     {},
     element("h2", {}, part.name),
     element("span", { className: "muted" }, degrees.join(", ")),
-    start.editable ? element("button", { className: "quiet actions", onclick: empty }, gettext("Empty this unit's cells")) : "",
+    start.editable ? element("button", { className: "quiet actions", onclick: empty }, gettext("Empty these cells")) : "",
   );
   byId("parts").append(element("section", { className: "card stack" }, header, grid.node, programEditor(draft, part)));
-  byId("add-unit")?.querySelector(`[value="${part.id}"]`)?.remove();
+  byId("add-machine")?.querySelector(`[value="${part.machine}"]`)?.remove();
   byId("no-parts").hidden = true;
 }
 
@@ -85,8 +86,8 @@ if (start.editable) {
   });
   byId("fill-down").addEventListener("click", () => Grid.active?.fillDown());
   byId("undo").addEventListener("click", () => draft.undo());
-  byId("add-unit").addEventListener("change", ({ target }) => {
-    getJson(`/recipes/blank/${target.value}/`).then(showPart, (error) => tell(problem, error.message));
+  byId("add-machine").addEventListener("change", ({ target }) => {
+    getJson(`/recipes/blank/${target.value}/`).then(({ parts }) => parts.forEach(showPart), (error) => tell(problem, error.message));
   });
   addEventListener("beforeunload", (event) => isUnsaved() && event.preventDefault());
   showState();

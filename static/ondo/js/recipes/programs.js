@@ -1,5 +1,6 @@
 // An SRX's stored programs: one pattern of one zone at a time, beside the profile that it makes.
-import { element } from "../dom.js";
+import { element, tell } from "../dom.js";
+import { fill } from "../words.js";
 import { keyOf } from "./draft.js";
 import { Grid } from "./grid.js";
 import { drawProfile } from "./profile.js";
@@ -34,18 +35,34 @@ export function programEditor(draft, part) {
   ];
   const plot = element("div", { className: "profile", role: "img", ariaLabel: gettext("Profile") });
 
+  const caution = element("p", { className: "caution", role: "status", hidden: true });
+  const cells = grids.slice(0, 3).flatMap((grid) => grid.rows.flatMap(([row]) => grid.items.map((item) => [row, item])));
+
+  // What would otherwise be saved without a word: segments that never run, and zones that no longer agree.
+  function warn(read) {
+    const [own, last] = [Number(pattern.value), read("end_segment", Number(pattern.value))];
+    const unused = numbered(count).filter(([n]) => last && n > last && read("segment_time", own, n)).map(([n]) => n);
+    const differ = part.loops.filter(([channel]) => cells.some((cell) => draft.text(keyIn(channel)(...cell)) !== draft.text(keyIn()(...cell))));
+    const warnings = [
+      unused.length && fill(gettext("Segment {segments} will not run, since the last segment is {last}."), { segments: unused.join(", "), last }),
+      differ.length && fill(gettext("This pattern is different in: {zones}."), { zones: differ.map(([, name]) => name).join(", ") }),
+    ];
+    tell(caution, warnings.filter(Boolean).join(" "));
+  }
+
   function draw() {
     const read = (item, inPattern, segment) => {
       const text = draft.text(keyOf(part.id, Number(zone.value), item, inPattern, segment)).normalize("NFKC").replace(",", ".");
       return text && !Number.isNaN(Number(text)) ? Number(text) : null;
     };
+    warn(read);
     const { points, bars } = profileOf(read, Number(pattern.value), count);
-    const timeUnit = draft.measures.get(keyIn()(1, segments[1])) || gettext("Time, in the unit's segment time unit");
+    const units = { min: gettext("minutes"), s: gettext("seconds") };
+    const timeUnit = units[draft.measures.get(keyIn()(1, segments[1]))] ?? gettext("Time, in the unit's segment time unit");
     drawProfile(plot, points, timeUnit, bars);
   }
 
   function copyToAllZones() {
-    const cells = grids.slice(0, 3).flatMap((grid) => grid.rows.flatMap(([row]) => grid.items.map((item) => [row, item])));
     draft.change(part.loops.flatMap(([channel]) => cells.map((cell) => [keyIn(channel)(...cell), draft.text(keyIn()(...cell))])));
   }
 
@@ -62,6 +79,7 @@ export function programEditor(draft, part) {
     "div",
     { className: "stack" },
     element("div", { className: "toolbar" }, element("h3", {}, gettext("Programs")), zone, pattern, copy),
+    caution,
     element("div", { className: "programs" }, grids[0].node, grids[1].node, element("div", { className: "stack" }, grids[2].node, plot)),
     element("details", {}, element("summary", {}, gettext("PID levels")), grids[3].node),
   );

@@ -22,6 +22,41 @@ export function fetchWrites(keys, start, end, signal) {
   return getJson(`/api/v1/history/writes?${selection(keys, start, end, { limit: 300 })}`, signal);
 }
 
+export function fetchAlarms(keys, start, end, signal) {
+  return getJson(`/api/v1/history/alarms?${selection(keys, start, end, { limit: 300 })}`, signal);
+}
+
+export function zoneOf({ key }) {
+  return key.split(".", 2).join(".");
+}
+
+export function svOf(series, all) {
+  return all.find((other) => other.item === "sv" && zoneOf(other) === zoneOf(series) && other.earlier === series.earlier);
+}
+
+// Each PV less the SV of that moment, in place of both.
+export function deviationsOf(all) {
+  return all.flatMap((series) => {
+    const sv = series.item === "pv" && svOf(series, all);
+    if (!sv) return series.item === "sv" ? [] : [series];
+    let at = -1;
+    const y = series.y.map((pv, n) => {
+      while (sv.x[at + 1] <= series.x[n]) at++;
+      return pv === null || (sv.y[at] ?? null) === null ? null : pv - sv.y[at];
+    });
+    return [{ ...series, item: "deviation", y, statistics: statisticsOf(y, series) }];
+  });
+}
+
+// A thinned line keeps its peaks, and says nothing true of a mean.
+function statisticsOf(y, { complete, statistics }) {
+  const values = y.filter((value) => value !== null);
+  if (!values.length || statistics.length !== 1) return [];
+  const mean = values.reduce((sum, value) => sum + value) / values.length;
+  const deviation = Math.sqrt(values.reduce((sum, value) => sum + (value - mean) ** 2, 0) / values.length);
+  return [{ min: Math.min(...values), max: Math.max(...values), measure: statistics[0].measure, ...(complete && { mean, deviation }) }];
+}
+
 // The index of the last point at or before `moment`, or -1.
 export function indexAt(series, moment) {
   return series.x.findLastIndex((time) => time <= moment);

@@ -4,6 +4,11 @@ import { DAY, HOUR, SECOND, isoTime } from "../time.js";
 const SHORTEST = 10 * SECOND;
 const LONGEST = 3660 * DAY;
 
+export function numberIn(text) {
+  const number = Number(text?.normalize("NFKC").replace(",", ".").trim() || NaN);
+  return Number.isFinite(number) ? number : null;
+}
+
 export class View {
   constructor(series, now) {
     const asked = new URLSearchParams(location.search);
@@ -11,6 +16,9 @@ export class View {
     this.series = series;
     this.now = now;
     this.earlier = Number(asked.get("earlier")) * SECOND || 0;
+    this.deviation = asked.has("deviation");
+    // The ends of the temperature axis. Each is null to fit the lines.
+    this.yRange = ["low", "high"].map((name) => numberIn(asked.get(name)));
     if (start < end) this.hold(start, end);
     else this.follow(Number(asked.get("span")) * SECOND || HOUR);
   }
@@ -55,6 +63,7 @@ export class View {
     const [start, end] = this.range.map(isoTime);
     const time = this.following ? { span: this.span / SECOND } : { start, end };
     const overlay = this.earlier ? { earlier: this.earlier / SECOND } : {};
-    return new URLSearchParams([...this.keys.map((key) => ["series", key]), ...Object.entries({ ...time, ...overlay })]);
+    const looks = Object.entries({ deviation: this.deviation ? "on" : null, low: this.yRange[0], high: this.yRange[1] }).filter(([, value]) => value !== null);
+    return new URLSearchParams([...this.keys.map((key) => ["series", key]), ...Object.entries({ ...time, ...overlay }), ...looks]);
   }
 }

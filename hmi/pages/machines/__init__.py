@@ -1,0 +1,1 @@
+"""The plant by its machines: the overview, one machine, its actions and its set-up."""
