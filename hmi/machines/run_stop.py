@@ -14,6 +14,7 @@ from devices.zones import by_unit, loops_reached, memberships, zones_of
 from hmi.machines.plans import ActionPlan, ZoneChange, ref_for, sv_in_words
 
 _STOP, _RUN = Decimal(0), Decimal(1)
+_WHOLE_UNIT = PointRef("run", None)
 
 
 class ReachesOthers(Refused):
@@ -33,8 +34,7 @@ def plan(machines: Sequence[Machine], *, run: bool) -> ActionPlan:
         spares += _spares(unit, reached.difference(channels), machines, run=run)
     names = listed(machines)
     title = Message("Run {machine}", machine=names) if run else Message("Stop {machine}", machine=names)
-    cautions = [] if run else [Message("Control stops at once, whatever else is under way.")]
-    return ActionPlan(title, [step], [_change(zone, run=run) for zone in zones], spares, [*cautions])
+    return ActionPlan(title, [step], [_change(zone, run=run) for zone in zones], spares, _cautions(step, run=run))
 
 
 def widest(machine: Machine, *, run: bool) -> list[Machine]:
@@ -49,32 +49,44 @@ def widest(machine: Machine, *, run: bool) -> list[Machine]:
             return machines
 
 
+def _cautions(step: dict[Unit, list[WantedValue]], *, run: bool) -> list[str]:
+    if not run:
+        return [Message("Control stops at once, whatever else is under way.")]
+    return [
+        Message("{unit} as a whole is set to STOP, which this leaves as it is. Check that the zones start.", unit=unit)
+        for unit, values in step.items()
+        if _is_left_in_stop(unit, values)
+    ]
+
+
 def _stop(unit: Unit, zones: list[Channel]) -> tuple[list[WantedValue], set[int]]:
     refs = _module_refs(unit, zones)
     reached = loops_reached(unit, refs)
-    if _module_run(unit).key != "run" and reached == set(unit.layout.locations(unit.catalog["pv"])):
-        refs = [PointRef("run", None)]  # one write for the whole unit
+    if _has_a_run_of_its_own(unit) and reached == set(unit.layout.locations(unit.catalog["pv"])):
+        refs = [_WHOLE_UNIT, *refs]
     return [WantedValue(ref, _STOP) for ref in refs], reached
 
 
 def _run(unit: Unit, zones: list[Channel]) -> tuple[list[WantedValue], set[int]]:
-    """Where a unit has a RUN of its own, a module runs only while both are on."""
-    refs, item = _module_refs(unit, zones), _module_run(unit)
-    values, reached = [WantedValue(ref, _RUN) for ref in refs], loops_reached(unit, refs)
-    if item.key == "run":
-        return values, reached
-    others = [zone for zone in unit.loops().filter(fitted=True).select_related("module") if zone.number not in reached]
-    whole = PointRef("run", None)
-    if not others:
-        return [*values, WantedValue(whole, _RUN)], reached
-    if zones[0].setting("run") != _STOP:
-        return [*values, WantedValue(whole, _RUN, expected=_RUN)], reached
-    for zone in others:
-        zone.module.unit = unit
-    stopped = [zone for zone in others if zone.setting(item.key) == _STOP]
-    premises = [WantedValue(ref, _STOP, expected=_STOP) for ref in _module_refs(unit, stopped)]
-    also_started = {zone.number for zone in others if zone not in stopped}
-    return [*values, *premises, WantedValue(whole, _RUN)], reached | also_started
+    refs = _module_refs(unit, zones)
+    others = unit.loops().filter(fitted=True).exclude(number__in=loops_reached(unit, refs))
+    if _has_a_run_of_its_own(unit) and not others.exists():
+        refs.append(_WHOLE_UNIT)
+    return [WantedValue(ref, _RUN) for ref in refs], loops_reached(unit, refs)
+
+
+def _has_a_run_of_its_own(unit: Unit) -> bool:
+    """The manual leaves open whether a unit's RUN/STOP sets those of its modules, or must be on beside them.
+
+    So it is written only when every module is meant, and then the modules' are written too.
+    """
+    return _module_run(unit).key != "run"
+
+
+def _is_left_in_stop(unit: Unit, values: list[WantedValue]) -> bool:
+    if not _has_a_run_of_its_own(unit) or any(value.ref == _WHOLE_UNIT for value in values):
+        return False
+    return unit.point(unit.catalog["run"], None).value == _STOP
 
 
 def _module_run(unit: Unit) -> Item:
@@ -104,7 +116,7 @@ def _spares(unit: Unit, also_reached: set[int], machines: Sequence[Machine], *, 
 
 
 def _change(zone: Channel, *, run: bool) -> ZoneChange:
-    running = _STOP not in (zone.setting("run"), zone.setting(_module_run(zone.unit).key))
+    running = zone.setting(_module_run(zone.unit).key) != _STOP
     sv = Message("Program") if zone.setting("program_mode") == _RUN else sv_in_words(zone, zone.setting("sv"))
     sv = "RESET" if zone.setting("program_mode") == _STOP else sv
     return ZoneChange(zone, sv if running else "STOP", sv if run else "STOP")

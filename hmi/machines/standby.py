@@ -76,6 +76,8 @@ def _lowered(machine: Machine, zones: Sequence[Channel]) -> dict[str, dict[int |
         if action == ACTION and before:
             working_sv = earlier.working_sv if earlier and earlier.sv == Decimal(before) else Decimal(before)
             areas[area] = Standby(working_sv, Decimal(value), measure, area)
+            if working_sv == Decimal(value) and state == Command.State.CONFIRMED:
+                del areas[area]
         elif state == Command.State.CONFIRMED:
             areas.pop(area, None)
     return lowered

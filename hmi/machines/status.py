@@ -16,7 +16,7 @@ from devices.messages import Message, listed, sentences
 from historian.alarms.places import is_about
 from historian.models import Alarm
 from historian.models.alarm_kinds import EVENTS, Kind
-from historian.models.alarm_states import ANNUNCIATED, Condition
+from historian.models.alarm_states import ANNUNCIATED, Condition, State
 from historian.samples.times import MINUTE, SECOND
 from hmi.machines.facts import PROGRAM_RESET, MachineFacts
 from hmi.machines.programs import Program, out_of_step, program_of
@@ -91,7 +91,7 @@ def status_of(
         return status
     if not all(_comes_with_standby(facts, readings, alarm) for alarm in status.alarms):
         status.add(MachineState.ALARM)
-    if set_aside := [alarm for alarm in active if alarm.state not in ANNUNCIATED]:
+    if set_aside := [alarm for alarm in active if alarm.state in (State.SHELVED, State.OUT_OF_SERVICE)]:
         status.add(MachineState.ATTENTION, Message("Alarms that are on and set aside: {count}", count=len(set_aside)))
     _judge_modes(status, facts, readings)
     _judge_temperatures(status, facts, readings, warm_up, now)
