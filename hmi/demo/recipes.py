@@ -15,6 +15,7 @@ from devices.zones import zones_of
 from historian import runs
 from historian.models import Run
 from hmi.loads import loading
+from hmi.machines import stored_programs
 from hmi.models import Recipe, Version
 from hmi.models.recipe_values import Slot, Value
 from hmi.recipes import library, recipe_loads
@@ -48,6 +49,7 @@ def stock_the_library() -> None:
     for version, machine in ((film, line_a), (film, line_b), (caps, mould), (coating, oven)):
         draft = recipe_loads.draft_machine_load(version, None, machine)
         loading.start_without_preview(*draft, Actor(author, "demo"), live=False)
+    stored_programs.request(furnace, zones_of(furnace)[0])
 
     now = timezone.now().replace(second=0, microsecond=0)
     finished = _start("F-0416", line_a, film, now - timedelta(hours=11))

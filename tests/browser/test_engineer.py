@@ -132,9 +132,7 @@ async def test_autotuning_shows_its_progress_and_the_pid_values_before_and_after
     (device,) = wire.devices
     page = await visit(site, "engineer")
     await page.goto("/units/1/channels/1/")
-    await page.locator("#change-autotune").click()
-    await page.locator("dialog [name=value][value='1']").check()
-    await page.get_by_role("button", name="Review").click()
+    await page.locator("#change-autotune-1").click()
     await page.get_by_role("button", name="Write to the device").click()
     await expect(page.locator("#autotuning")).to_contain_text(re.compile("under way.*Before.*18.0", re.S))
 

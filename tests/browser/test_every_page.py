@@ -11,10 +11,10 @@ from playwright.async_api import expect
 MARKUP = "<img src=x><b>"
 PANEL, PHONE = {"width": 1024, "height": 768}, {"width": 390, "height": 844}
 # Between them they have every colour.
-ALSO_IN_THE_DARK = ("/", "/alarms/", "/trend/", "/settings/")
+ALSO_IN_THE_DARK = ("/", "/machines/10/", "/alarms/", "/trend/", "/settings/")
 TREND = "/trend/?series=1.3.pv"
 # Each kind of page is visited once: the extruder's, and those that only the furnace has.
-STARTS = ("/units/1/", "/", "/units/4/plc/", "/units/4/channels/1/", "/units/1/channels/3/", TREND)
+STARTS = ("/units/1/", "/", "/units/4/plc/", "/units/4/channels/1/", "/units/1/channels/3/", "/machines/10/", TREND)
 DOWNLOADS = re.compile(r"^/api/|format=|download|/export")
 
 _PUT_MARKUP_IN_NAMES = f"""
@@ -29,7 +29,8 @@ for model in (Channel, Machine, Unit, Recipe):
 # Some pages read from the device, and then load themselves again.
 _SETTLED = """() => document.querySelector("#alarm-banner .high")
   && (window.Plotly || !/^.trend|channels.\\d+.$/.test(location.pathname))
-  && !document.querySelector("[hx-post][hx-trigger*=load]:not(#reading), progress[hx-get], #reading [role=status]")"""
+  && !document.querySelector("[hx-post][hx-trigger*=load]:not(#reading, .comparison), progress[hx-get]")
+  && !document.querySelector("[data-pending], #reading [role=status]")"""
 _LINKS = "[...document.querySelectorAll('a[href]')].map((a) => a.pathname + a.search)"
 _GRAVE_FINDINGS = """async (part) => (await axe.run(part, { resultTypes: ["violations"] })).violations
   .filter(({ impact }) => impact === "serious" || impact === "critical")
@@ -106,4 +107,4 @@ async def test_every_page_and_dialog_is_accessible_fits_each_screen_and_keeps_na
 
     assert not faults, "\n".join(faults)
     assert len(seen) > 50
-    assert {"trend", "faceplate"} <= charted <= {"trend", "faceplate", "areas", "recipe", "run"}
+    assert {"trend", "faceplate"} <= charted <= {"trend", "faceplate", "machine", "areas", "recipe", "run"}

@@ -32,7 +32,7 @@ async def test_a_supervisor_finds_a_peak_zooms_in_shares_and_exports_it(site, pa
     await page.locator("#found button").click()
     first = page.locator(".legend tbody tr").first
     await expect(first).to_contain_text(re.compile("Zone 2 PV.*200.0.*277.7.*200.01"))
-    await expect(page.get_by_label("From")).to_have_value("2026-01-01T09:00")
+    await expect(page.get_by_label("From")).to_have_value("2026-01-01 09:00:00")
     await page.wait_for_function(f"() => {DRAWN}?.[0].y.includes(null) && {DRAWN}[0].y.includes(277.7)")
 
     area = await page.locator("#chart .nsewdrag").last.bounding_box()
@@ -63,8 +63,10 @@ async def test_a_supervisor_finds_a_peak_zooms_in_shares_and_exports_it(site, pa
 @pytest.mark.slow
 async def test_picked_values_are_followed_live_with_their_writes_and_the_past_is_replayed(site, page):
     await page.get_by_role("button", name="Select zones").click()
-    await page.locator('[data-channel="1"]').click()
+    await page.locator('[data-channel="3"]').click()
     await page.goto("/units/1/")
+    await page.get_by_role("button", name="Select zones").click()
+    await page.locator('[data-channel="1"] .name').click()
     await page.locator('[data-channel="2"] [data-field="mv"]').click()
     await page.get_by_role("link", name="Open the trend").click()
     await expect(page.locator(".legend tbody th")).to_have_text([re.compile(end) for end in ("1 PV", "1 SV", "2 MV")])
@@ -76,7 +78,8 @@ async def test_picked_values_are_followed_live_with_their_writes_and_the_past_is
     await expect(page.locator(".tile .pv").first).to_have_text("277.7")
     await expect(page.locator(".past")).to_contain_text(re.compile("this is the past.*2026-01-01 09:10:00", re.S))
     await expect(page.locator("[hx-get*=write]")).to_have_count(0)
-    await page.get_by_label("Moment").fill("2026-01-01T09:25")
+    await page.get_by_label("Moment").fill("2026-01-01 09:25")
+    await page.keyboard.press("Enter")
     await expect(page.locator(".tile").first).to_contain_text("No data")
     await page.get_by_label("Speed").select_option("600")
     await page.get_by_role("button", name="Play").click()

@@ -31,24 +31,24 @@ async def test_an_operator_changes_a_setpoint_in_the_demo_and_watches_pv_follow(
     page = await visit(new_site, password=(await demo.prints(r"operator +(\S+)"))[1])
     await expect(page.get_by_text("Simulated plant")).to_be_visible()
 
-    await page.get_by_role("link", name="Extruder").first.click()
+    await page.get_by_role("link", name="Line A", exact=True).click()
+    await page.get_by_role("link", name="Unit: Panel 1").click()
     await expect(page.locator(".tile .pv")).to_have_text([A_TEMPERATURE] * 64)
     await page.set_viewport_size({"width": 1920, "height": 1080})
     assert await page.evaluate("document.documentElement.scrollHeight") <= 1080
-    first = await page.locator(".tiles").inner_text()
-    await expect(page.locator(".tiles")).not_to_have_text(first, use_inner_text=True)
+    first = await page.locator(".tiles").first.inner_text()
+    await expect(page.locator(".tiles").first).not_to_have_text(first, use_inner_text=True)
 
-    await page.locator('[data-channel="3"]').click()
+    await page.locator('[data-channel="37"]').click()
     await expect(page.locator(".face .pv")).to_have_text(A_TEMPERATURE)
-    await page.get_by_role("button", name="Change Set value").click()
-    await review(page, "200")
-    await expect(page.locator("dialog .change")).to_have_text("170.0 °C → 200.0 °C")
+    await page.get_by_role("button", name="Set SV").click()
+    await review(page, "250")
+    await expect(page.locator("dialog .change")).to_have_text("235.0 °C → 250.0 °C")
     await page.get_by_role("button", name="Write to the device").click()
-    await expect(page.locator("dialog .verdict")).to_have_text("Confirmed")
-    await page.get_by_role("button", name="Close").click()
+    await expect(page.locator("#notice")).to_contain_text("Confirmed")
 
-    await expect(page.locator('.face [data-field="sv"]')).to_have_text("200.0")
-    await page.wait_for_function(f"() => ({LAST_IN_TREND})('SV') === 200 && ({LAST_IN_TREND})('PV') > 175")
+    await expect(page.locator('.face [data-field="sv"]')).to_have_text("250.0")
+    await page.wait_for_function(f"() => ({LAST_IN_TREND})('SV') === 250 && ({LAST_IN_TREND})('PV') > 240")
     assert await demo.stop() == 0
     assert [path.name for path in (new_site.folder / "data").iterdir()] == ["demo"]
 
@@ -58,7 +58,7 @@ async def test_typed_text_survives_live_updates_and_a_changed_value_is_not_overw
     (device,) = wire.devices
     page = await visit(site)
     await page.goto("/units/1/channels/1/")
-    await page.get_by_role("button", name="Change Set value").click()
+    await page.get_by_role("button", name="Set SV").click()
     await page.get_by_label("New value").fill("18")
 
     device.set("sv", 222, 1)
@@ -77,7 +77,7 @@ async def test_typed_text_survives_live_updates_and_a_changed_value_is_not_overw
 async def test_a_value_out_of_range_is_explained_and_kept_for_correction(site, wire, visit):
     page = await visit(site)
     await page.goto("/units/1/channels/1/")
-    await page.get_by_role("button", name="Change Set value").click()
+    await page.get_by_role("button", name="Set SV").click()
     await review(page, "1800")
     await expect(page.locator("dialog .error")).to_contain_text("0.0 to 320.0 °C")
     await expect(page.get_by_label("New value")).to_have_value("1800")
@@ -105,13 +105,32 @@ async def test_stop_names_the_zones_that_a_module_lacks_and_then_needs_one_confi
     for channel in (1, 2, 3):
         await page.locator(f'[data-channel="{channel}"]').click()
     await page.get_by_role("button", name="STOP", exact=True).click()
-    await expect(page.get_by_role("dialog").get_by_role("alert")).to_contain_text("choose channels 4 too")
-    await page.get_by_role("dialog").get_by_role("button", name="Cancel").click()
-    await page.locator('[data-channel="4"]').click()
-    await page.get_by_role("button", name="STOP", exact=True).click()
+    await expect(page.get_by_role("dialog").get_by_role("alert")).to_contain_text("would reach Zone 4 too")
+    await page.get_by_role("button", name="Add those zones").click()
     await page.get_by_role("button", name="Stop these zones").click()
     await expect(page.locator("td .verdict")).to_have_text(["Confirmed"])
     assert wire.devices[0].get("run") == 0
+
+
+@pytest.mark.slow
+async def test_a_zone_leads_with_its_worst_alarm_and_a_shelved_one_leaves_a_mark(site, wire, visit):
+    page = await visit(site, "supervisor")
+    await page.goto("/units/1/channels/2/")
+    await expect(page.locator(".tuning")).to_contain_text(
+        re.compile(r"Proportional band.*18.0 °C.*Deviation high", re.S)
+    )
+    wire.devices[0].loops[2].zone.heater_broken = True
+    await expect(page.locator(".face .state")).to_contain_text("Heater break")
+    await page.locator("#own-alarms").get_by_role("button", name="Acknowledge", exact=True).first.click()
+    wire.devices[0].set("ev1_type", 0)
+    wire.devices[0].set("ev2_type", 0)
+    wire.devices[0].set("ev4_type", 0)
+    wire.devices[0].loops[2].zone.burnout = True
+    await expect(page.locator(".face .state")).to_have_text(re.compile("^Sensor burnout"))
+    await page.locator("#own-alarms li", has_text="burnout").get_by_role("button", name="Shelve").click()
+    await page.get_by_label("Reason").fill("On order")
+    await page.locator("#dialog").get_by_role("button", name="Shelve").click()
+    await expect(page.locator(".face .state")).to_contain_text("Shelved")
 
 
 @pytest.mark.slow
@@ -119,7 +138,7 @@ async def test_a_write_works_over_plain_http_from_another_computer(site, wire, v
     page = await visit(SimpleNamespace(url=f"http://ondo.test:{site.port}"))
     await page.goto("/units/1/channels/1/")
     assert not await page.evaluate("isSecureContext")
-    await page.get_by_role("button", name="Change Set value").click()
+    await page.get_by_role("button", name="Set SV").click()
     await review(page, "180")
     await page.get_by_role("button", name="Write to the device").click()
     await expect(page.locator('.face [data-field="sv"]')).to_have_text("180.0")

@@ -29,7 +29,7 @@ def test_a_shift_starts_from_each_zones_own_sv_and_expects_to_find_it(ask):
 
 
 def test_stop_never_reaches_a_zone_that_was_not_chosen(ask):
-    assert "choose channels 3-4 too" in ask("stop", [1, 2]).text
+    assert "would reach Zone 3, Zone 4 too" in ask("stop", [1, 2]).text
     ask("stop", [1, 2, 3, 4])
     assert commands() == [("module_run", 1, "refused"), ("module_run", 1, "queued")]
 

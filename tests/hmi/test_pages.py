@@ -43,7 +43,7 @@ def test_every_page_of_a_simulated_plant_says_so(as_role, unit, loop, settings):
 def test_a_faceplate_offers_each_role_its_own_controls(as_role, loop):
     def offered(role):
         page = text(as_role(role).get(loop))
-        return {control for control in ("sv", "autotune", "band") if f'id="change-{control}"' in page}
+        return {control for control in ("sv", "autotune", "band") if f'id="change-{control}' in page}
 
     assert offered("viewer") == set()
     assert offered("operator") == {"sv"}

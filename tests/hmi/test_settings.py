@@ -59,10 +59,10 @@ def test_a_mistake_in_a_link_is_named_and_what_was_typed_is_kept(as_role):
     assert 'value="COM3"' in page
 
 
-def test_a_large_plant_is_shown_unit_by_unit(as_role, unit, monkeypatch):
-    monkeypatch.setattr("hmi.pages.plant.overview._MOST_ZONES_IN_OVERVIEW", 5)
+def test_a_large_plant_has_a_line_for_each_machine(as_role, unit, monkeypatch):
+    monkeypatch.setattr("hmi.pages.machines.overview._MOST_ZONES_SHOWN", 5)
     page = as_role("viewer").get("/").text
-    assert (page.count("data-block="), page.count("data-channel=")) == (1, 0)
+    assert (page.count("data-machine="), page.count("data-channel=")) == (1, 0)
 
 
 def time_left():

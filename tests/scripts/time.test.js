@@ -25,7 +25,8 @@ test("a field gives back the moment that it was shown, and an empty one gives no
   const input = { value: "" };
   assert.equal(readTime(input), null);
   showTime(input, SPRING);
-  assert.deepEqual([input.value, readTime(input)], ["2026-03-29T03:00:00", SPRING]);
+  assert.deepEqual([input.value, readTime(input)], ["2026-03-29 03:00:00", SPRING]);
+  assert.deepEqual(["2026/3/29 3:00", "2026-03-29T03:00", "29.3.2026", "2026-13-01"].map((value) => readTime({ value })), [SPRING, SPRING, null, null]);
 });
 
 test("the server's clock runs on from the page's reading, and follows the socket's", () => {

@@ -51,6 +51,7 @@ def _settings(unit, operator):
     Broker(pk=1, host="127.0.0.1", port=9, prefix="works/1", username="ondo", password=PASSWORD).save()
     Retention(pk=1, raw_days=36_500, rollup_days=36_500).save()
     machine = Machine.objects.create(name="Extruder")
+    machine.writers.add(operator)
     unit.loops().filter(number=1).update(name="ダイ", machine=machine, band_low="100.25", band_high=300)
     TrendView.objects.create(owner=operator, name="Die", query=f"unit={unit.pk}")
     Download.objects.create(key=UUID(int=2**127 + 1), share=1 / 3)
@@ -80,6 +81,7 @@ def _history(unit):
     history.record(unit, {4: {"pv": 2004}, 5: {"pv": 20_055, "decimals": 2}})
     Loss.objects.create(unit=unit, first=START_MS + 6000, last=START_MS + 7000, scans=2)
     run = runs.start(Run(lot="LOT-1", tolerance=Decimal("2.5")), [unit], "operator", [], from_ms(START_MS))
+    run.machines.add(unit.own_machine)
     runs.end(run, "operator", [], from_ms(START_MS + 6000))
     runs.settle()
 
@@ -89,6 +91,7 @@ def _alarms(unit):
         name="Night shift", url="json://127.0.0.1:9", service="JSON", least_priority=3
     )
     route.units.add(unit)
+    route.machines.add(unit.own_machine)
     alarm = alarms.happen(unit, second=1)
     actions.acknowledge([alarm.pk], "operator", "Heater ordered", from_ms(START_MS + 3000))
     notifications._gather(route.pk, timezone.now() + timedelta(minutes=1))

@@ -64,7 +64,7 @@ async def test_the_demo_runs_with_its_templates_and_static_files(installed):
         assert {(await session.get(asset)).status_code for asset in assets} == {200}
     installed.env["ONDO_DATA"] += "/demo"
     installed.tokens = {"admin": (await installed.run("token", "admin")).stdout.strip()}
-    await write_and_see_it_live_and_in_the_trend(installed, "Extruder")
+    await write_and_see_it_live_and_in_the_trend(installed, "Panel 1")
     assert "Traceback" not in demo.output
 
 

@@ -11,6 +11,7 @@ from django_htmx.http import trigger_client_event
 
 from devices.commands.queue import settle_abandoned
 from devices.errors import Refused
+from devices.zones import loops_of
 from historian.alarms.timeline import Timeline
 from hmi.accounts.audit import user_of
 from hmi.accounts.roles import may_read_stored_values, may_write_to
@@ -21,8 +22,8 @@ from hmi.pages.common.zones import topic_of, view_asked, with_short_names, zone_
 from hmi.pages.machines.records import records_of
 
 _MOST_IN_A_TREND = 32
-_LATELY = timedelta(days=1)
-_MOST_RECENT = 8
+_LATELY = timedelta(days=3)
+_MOST_RECENT = 6
 
 
 @require_safe
@@ -35,7 +36,6 @@ def machine(request: HttpRequest, machine_id: int) -> HttpResponse:
     named = with_short_names(zones)
     context |= {
         "facts": facts,
-        "recent_alarms": Timeline(timezone.now() - _LATELY, loops=facts.loops, summarised=True).lines(0, _MOST_RECENT),
         "zones": named,
         "view": view_asked(request),
         "topic": topic_of(zones, [found]),
@@ -43,6 +43,12 @@ def machine(request: HttpRequest, machine_id: int) -> HttpResponse:
         "trend": {"zones": {each.zone.key: each.name for each in named[:_MOST_IN_A_TREND]}, "machine": found.name},
     }
     return render(request, "machines/machine.html", context)
+
+
+@require_safe
+def lately(request: HttpRequest, machine_id: int) -> HttpResponse:
+    timeline = Timeline(timezone.now() - _LATELY, loops=loops_of([machine_or_404(machine_id)]), summarised=True)
+    return render(request, "machines/_lately.html", {"recent_alarms": timeline.lines(0, _MOST_RECENT)})
 
 
 @require_http_methods(["GET", "POST"])

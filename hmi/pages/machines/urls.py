@@ -5,6 +5,7 @@ from hmi.pages.machines import actions, machine, overview, setup
 urlpatterns = [
     path("", overview.overview, name="overview"),
     path("machines/<int:machine_id>/", machine.machine, name="machine"),
+    path("machines/<int:machine_id>/lately/", machine.lately, name="machine-lately"),
     path("machines/<int:machine_id>/programs/", machine.programs, name="machine-programs"),
     path("machines/<int:machine_id>/actions/<str:action>/", actions.dialog, name="machine-action"),
     path("machines/actions/<int:load_id>/", actions.outcome, name="action-outcome"),

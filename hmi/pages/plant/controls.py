@@ -90,8 +90,8 @@ class Control:
         if self.item.stop_value != 0:
             return name_of(self.item)
         if self.item.scope is Scope.UNIT:
-            return _("Control of all of %s") % self.unit
-        return _("Control of channels %s") % format_ranges(self.reach)
+            return _("All of %s") % self.unit
+        return _("Channels %s together") % format_ranges(self.reach)
 
     @property
     def verbs(self) -> list[Verb]:

@@ -80,7 +80,8 @@ def faceplate(request: HttpRequest, unit_id: int, number: int) -> HttpResponse:
 
 @require_safe
 def controls(request: HttpRequest, unit_id: int, number: int) -> HttpResponse:
-    return render(request, "plant/_loop_settings.html", _settings(request, *loop_or_404(unit_id, number)))
+    template = "plant/_tuning.html" if "tuning" in request.GET else "plant/_loop_settings.html"
+    return render(request, template, _settings(request, *loop_or_404(unit_id, number)))
 
 
 @require_http_methods(["GET", "POST"])

@@ -8,7 +8,6 @@ export function balanceGrids(root) {
   const balance = (grid) => {
     const columns = columnsFor(grid.children.length, Math.floor(grid.clientWidth / grid.dataset.leastWidth));
     grid.style.setProperty("--columns", columns);
-    grid.dataset.rows = Math.ceil(grid.children.length / columns);
   };
   // In the next frame, since a change of size from within the observer is reported as an error.
   const observer = new ResizeObserver((entries) => requestAnimationFrame(() => entries.forEach(({ target }) => balance(target))));

@@ -33,7 +33,9 @@ async def test_an_operator_watches_and_changes_a_loop(committing, simulate, pers
 
 
 def check_pages(client, unit):
-    dialogs = re.findall(r'hx-get="([^"]*/write/[^"]*)"', client.get(f"/units/{unit.pk}/channels/2/").content.decode())
+    dialogs = re.findall(
+        r'hx-(?:get|post)="([^"]*/write/[^"]*)"', client.get(f"/units/{unit.pk}/channels/2/").content.decode()
+    )
     assert len(dialogs) >= 4
     assert {client.get(path).status_code for path in (*dialogs, f"/units/{unit.pk}/")} == {200}
     assert b"out of range" in client.post(dialogs[0], {"value": "5000"}).content

@@ -84,8 +84,8 @@ def test_performance_is_measured_on_what_reached_an_operator(unit):
     store([*slow, condition_change(unit, "suppressed", 3000, "deviation")])
     figures = measure(at(0), at(6000))
     assert (figures.total, figures.per_window, figures.flood_percent) == (18, 1.8, 10)
-    assert [(alarm.kind, times) for alarm, times in figures.frequent[:2]] == [("burnout", 4), ("heater_break", 3)]
-    assert (len(figures.frequent), [alarm.kind for alarm, _ in figures.chattering]) == (10, ["heater_break"])
+    assert [(alarm.kind, times) for alarm, times, _ in figures.frequent[:2]] == [("burnout", 4), ("heater_break", 3)]
+    assert (len(figures.frequent), [alarm.kind for alarm, *_ in figures.chattering]) == (10, ["heater_break"])
     assert [round(share.percent) for share in figures.mix] == [61, 17, 22]
     now = timezone.now()
     assert (figures.stale, len(measure(now - timedelta(hours=8), now).stale)) == ([], 11)

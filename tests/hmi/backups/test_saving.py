@@ -8,6 +8,7 @@ import pytest
 from django.db import connection
 
 from historian.models import JournalEntry
+from hmi.accounts.role_names import ROLES
 from hmi.backups import container, saving, tables
 from hmi.backups.contents import Contents
 from hmi.backups.errors import BackupError
@@ -32,14 +33,14 @@ def test_it_is_of_one_moment_and_writers_do_not_wait(full_site, tmp_path, monkey
 
     def with_a_writer(table, columns):
         with other.cursor() as cursor:
-            cursor.execute("INSERT INTO devices_machine (name) VALUES (%s)", [table])
+            cursor.execute("INSERT INTO auth_group (name) VALUES (%s)", [table])
         return rows_of(table, columns)
 
     monkeypatch.setattr(tables, "rows_of", with_a_writer)
     found = counts(full_site.back_up(tmp_path / "b"))
     other.close()
-    assert found["devices_machine"] == 1
-    assert full_site.query("SELECT COUNT(*) FROM devices_machine") == [(1 + len(found),)]
+    assert found["auth_group"] == len(ROLES)
+    assert full_site.query("SELECT COUNT(*) FROM auth_group") == [(len(ROLES) + len(found),)]
 
 
 @pytest.mark.slow

@@ -16,6 +16,7 @@ from devices.frames import Quality, Report
 from devices.models import Unit
 from historian.models import Alarm
 from hmi.live.alarm_summary import AlarmSummary
+from hmi.live.machine_summary import MachineSummary
 from hmi.models import Broker
 from hmi.mqtt import bridge, connection, lease
 from tests.support.alarms import happen
@@ -45,9 +46,12 @@ async def servers(hub, monkeypatch, committing, brokers):
     monkeypatch.setattr(connection, "RETRY_SECONDS", (0.03,))
     monkeypatch.setattr(connection, "STEADY_SECONDS", 0)
     alarm_summary = AlarmSummary(hub.clock)
-    tasks = [asyncio.create_task(alarm_summary.run())]
+    machine_summary = MachineSummary(hub, alarm_summary)
+    tasks = [asyncio.create_task(summary.run()) for summary in (alarm_summary, machine_summary)]
     await eventually(lambda: alarm_summary.version)
-    yield lambda: tasks.append(asyncio.create_task(bridge.Bridge(hub, alarm_summary).run())) or tasks[-1]
+    yield (
+        lambda: tasks.append(asyncio.create_task(bridge.Bridge(hub, alarm_summary, machine_summary).run())) or tasks[-1]
+    )
     for task in tasks:
         task.cancel()
     await asyncio.wait(tasks)
@@ -114,6 +118,16 @@ async def test_a_frame_is_one_message_with_exact_digits_and_no_untrue_value(hear
     times = {"time": "2026-01-01T00:00:00.000+00:00", "valid_until": "2026-01-01T00:00:04.000+00:00"}
     assert values == {"format": 1, "unit": "Line 1", "problem": "", **times}
     assert [good(each) for each in heard.on(VALUES)] == [False, True]
+
+
+async def test_a_machines_state_is_published_and_withdrawn_and_never_retained(heard, broker, hub, unit):
+    topic = "ondo/machines/Line 1/state"
+    hub.accept([report(unit.pk, channels=(1, 2, 3, 4, 9, 10), status=0)])
+    state = await heard.last(topic, lambda payload: payload["state"] == "stopped")
+    assert (state["machine"], state["zones"][4]) == ("Line 1", {"unit": "Line 1", "channel": 9, "name": "Zone 9"})
+    assert topic not in await retained(broker)
+    heard.server.cancel()
+    await heard.last(topic, lambda payload: (payload["state"], payload["valid_until"]) == ("stale", None))
 
 
 @pytest.mark.parametrize("cause", ["lost", "unscanned", "renamed", "removed", "turned off", "stopped"])

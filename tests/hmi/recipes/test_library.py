@@ -95,7 +95,7 @@ def test_an_exported_file_imports_as_the_same_recipe(manager, path, form):
 
 def test_a_bad_file_is_refused_with_its_row_and_column(manager, unit):
     file = SimpleUploadedFile("lid.csv", b"channel,sv\n1,200\n2,warm\n")
-    page = manager.post("/recipes/import/", {"unit": unit.pk, "file": file}).text
+    page = manager.post("/recipes/import/", {"place": unit.pk, "file": file}).text
     assert ("warm" in page, "3" in page, Recipe.objects.count()) == (True, True, 0)
 
 

@@ -16,6 +16,7 @@ const PANES = { values: 3, output: 1, current: 1, status: 1 }; // their shares o
 const BETWEEN_PANES = 0.04;
 const WRITES_HEIGHT = 0.05;
 const MOST_LIMIT_LINES = 8;
+const NEAR_LIMIT = 15;
 const ALARM_MARKS = { high: ["square", "alarm"], medium: ["triangle-up", "warning"], low: ["circle", "caution"] };
 
 // A loop's series share a colour, unless it is the only one.
@@ -46,8 +47,11 @@ export function drawTrend(node, all, writes, [start, end], settings = {}, { alar
     const own = all.filter(({ item }) => ITEMS[item].pane === pane);
     const height = ((1 - WRITES_HEIGHT - BETWEEN_PANES * (panes.length - 1)) * PANES[pane]) / shares;
     const measures = [...new Set(own.flatMap(({ scales }) => scales.map(({ measure }) => measure)))].join(", ");
-    const under = pane === "values" ? [...beneath, ...limitLines] : [];
-    const fitting = valueRange([...own, ...under].map(({ y }) => y), Math.max(...own.map(({ decimals }) => decimals)));
+    const fit = (lines) => valueRange([...own, ...lines].map(({ y }) => y), Math.max(...own.map(({ decimals }) => decimals)));
+    const [low, high] = fit([]);
+    // A limit that is far away would squeeze the lines flat.
+    const near = limitLines.filter(({ y }) => y.at(-1) > low - NEAR_LIMIT && y.at(-1) < high + NEAR_LIMIT);
+    const fitting = fit(pane === "values" ? [...beneath, ...near] : []);
     axes[axisOf(pane).replace("y", "yaxis")] = axis({
       title: { text: plain(pane === "output" ? `MV ${measures}` : measures) },
       domain: [Math.max(0, top - height), top],
