@@ -81,7 +81,7 @@ def place_choices() -> list[tuple[object, list[tuple[str, str]]]]:
     """Machines and whole units, for a field whose values `place_named` reads. An undivided unit is offered once."""
     machines = list(Machine.objects.with_zones())
     divided = set(Channel.objects.exclude(machine=None).values_list("module__unit", flat=True))
-    undivided = {machine.unit_id for machine in machines} - divided
+    undivided = {machine.unit_id for machine in machines if machine.unit_id} - divided
     of_machines = [(str(each.unit_id) if each.unit_id in undivided else f"m{each.pk}", each.name) for each in machines]
     of_units = [
         (str(unit.pk), unit.name) for unit in Unit.objects.in_service().only("name") if unit.pk not in undivided
