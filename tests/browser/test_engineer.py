@@ -90,7 +90,7 @@ async def test_zones_are_named_grouped_hidden_and_found_and_outlive_a_rediscover
 
     await page.goto("/")
     await page.get_by_role("link", name="Press").click()
-    await expect(page.locator(".tile .name")).to_have_text(["1 Nozzle", "2 Zone 2", "3 Zone 3"])
+    await expect(page.locator(".zone .name")).to_have_text(["Nozzle", "Zone 2", "Zone 3"])
     await page.get_by_role("link", name="Table").click()
     await expect(page.locator(".zone-table .pv")).to_have_text([A_TEMPERATURE] * 3)
     for _ in range(2):

@@ -32,7 +32,7 @@ async def test_a_supervisor_finds_a_peak_zooms_in_shares_and_exports_it(site, pa
     await page.locator("#found button").click()
     first = page.locator(".legend tbody tr").first
     await expect(first).to_contain_text(re.compile("Zone 2 PV.*200.0.*277.7.*200.01"))
-    await expect(page.get_by_label("From")).to_have_value("2026-01-01 09:00:00")
+    await expect(page.get_by_label("From", exact=True)).to_have_value("2026-01-01 09:00:00")
     await page.wait_for_function(f"() => {DRAWN}?.[0].y.includes(null) && {DRAWN}[0].y.includes(277.7)")
 
     area = await page.locator("#chart .nsewdrag").last.bounding_box()
