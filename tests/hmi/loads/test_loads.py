@@ -306,6 +306,7 @@ async def test_a_stored_area_is_captured_and_linked_areas_make_a_profile(scan, u
     assert device.writes == []
 
 
+@pytest.mark.slow
 async def test_a_snapshot_sets_up_a_replaced_module_from_its_file(simulate, committing, person):
     wire = await simulate(device := ComMe.example("Z-TIO:0/2,Z-TIO:1/2"))
     unit, engineer = add_unit(device, wire.url), person("engineer")
