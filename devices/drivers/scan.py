@@ -69,6 +69,8 @@ class UnitScan:
         self._watched.ask_for(watched if item.has_side_effects else [item.key])
         if item.key != "sv":  # one mode can change another
             self._watched.ask_for(key for key in watched if catalog[key].operator or catalog[key].command)
+            if item.operator:  # an operator who sees the old segment after a step would step again
+                self._signals.read_those_of_loops_next()
 
     def start_afresh(self) -> None:
         """Has the next scan discover the unit again."""

@@ -2,6 +2,7 @@
 
 from decimal import Decimal
 from functools import partial
+from math import inf
 
 from devices.catalog.points import count_of
 from devices.catalog.settings import Settings, Signals
@@ -31,6 +32,10 @@ class SignalScan:
             if (numbers := list(settings.layout.locations(driver.catalog[key])))
         }
         self.signals = {key: counts for key, counts in self.signals.items() if key in self._wanted}
+
+    def read_those_of_loops_next(self) -> None:
+        catalog = self._driver.catalog
+        self._due |= {key: -inf for key in self._wanted.keys() - self._unreadable if catalog.is_of_a_loop(catalog[key])}
 
     async def advance(self) -> None:
         """Reads the signals that are due. Those that have never been read are all read at once."""

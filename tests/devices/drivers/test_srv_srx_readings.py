@@ -261,6 +261,16 @@ async def test_a_programs_outputs_and_level_are_live_signals(connect, clock, sch
     ]
 
 
+async def test_the_first_scan_after_a_step_has_the_new_segment(connect, clock):
+    device = Srx.example("X-TIO:0", clock=clock)
+    later = await scanning(await connect(device, "modbus-rtu+tcp"))
+    await later(1)
+    device.set("step", 1, 1)
+    later.scan.written(device.catalog["step"])
+    await later.scan.frame()
+    assert later.scan.signals["segment"][1] == 2
+
+
 async def test_the_setting_error_bit_is_given_as_the_reason(connect, unit):
     device = unit("srx")
     bench = await connect(device, "rkc+tcp")
