@@ -135,6 +135,8 @@ class JobRunner:
         else:
             await record.begin()
             await self.engine.write_differences(job.wanted_values, record, lane, may_be_live=job.may_be_live)
+            if lane is WriteLane.OPERATOR:
+                await self._scans.catch_up()  # whoever sees it end plans their next action from the stored settings
         await record.finish(queue.end, State.DONE, progress=1)
 
     async def _fail(self, record: JobRecord, failure: Exception) -> None:

@@ -66,9 +66,13 @@ class ScansOfAUnit(UnitScans):
             self.scan.written(item)
         self._scan_now.set()
         if any(item.danger for item in items):
-            with suppress(TimeoutError):
-                async with asyncio.timeout(_CATCH_UP_SECONDS):
-                    await self._next_scan_stored()
+            await self.catch_up()
+
+    async def catch_up(self) -> None:
+        self._scan_now.set()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_CATCH_UP_SECONDS):
+                await self._next_scan_stored()
 
     def _settings_changed(self, request: SentRequest) -> Iterable[tuple[str, int | None]]:
         if (context := self.scan.scan_context) is None:

@@ -71,7 +71,9 @@ def check_place(point: Point, in_use: int | None, wanted: int | None) -> None:
     if wanted is None or in_use == wanted:
         return
     facts = {"channel": point.number, "wanted": wanted, "in_use": in_use}
-    if point.item.in_area:
+    if point.item.in_area and not in_use:
+        moved = Message("Channel {channel} gives no memory area. Its module may not be answering.", **facts)
+    elif point.item.in_area:
         moved = Message("Channel {channel} has been switched from area {wanted} to area {in_use}.", **facts)
     else:
         moved = Message("Channel {channel} has gone from PID level {wanted} to level {in_use}.", **facts)

@@ -33,6 +33,9 @@ class UnitScans:
     async def start_afresh(self) -> None:
         """Has the unit discovered and read again, and waits for that."""
 
+    async def catch_up(self) -> None:
+        """Waits a little, until the settings that the unit has now are stored."""
+
     async def after_writes(self, requests: Sequence[SentRequest]) -> None:
         """Is told of writes that have been read back, before their outcomes are recorded."""
 
