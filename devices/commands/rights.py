@@ -105,6 +105,12 @@ def check_machines(user: Writer, machines: Mapping[int, str]) -> None:
         )
 
 
+def check_own_machines(user_id: int | None, machines: Mapping[int, str]) -> None:
+    """For a change to machines that is no write to a device, and so needs no role that may write."""
+    own = frozenset(machine for *_, machine in _ACCOUNT.rows(user_id) if machine)
+    check_machines(Writer(frozenset(), False, own), machines)
+
+
 def _check_bands(unit: Unit, by_channel: dict[int, WantedValue | Claim]) -> None:
     banded = [pk for number, pk in _BANDED_CHANNELS.rows(unit.pk) if number in by_channel] if by_channel else []
     for channel in Channel.objects.filter(pk__in=banded) if banded else ():

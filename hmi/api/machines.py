@@ -16,7 +16,6 @@ from devices.messages import Message
 from devices.models import Channel, Machine, Unit
 from devices.zones import zones_of
 from historian.runs import under_way_on
-from hmi.accounts import machine_changes
 from hmi.api import loads
 from hmi.api.common import (
     Figure,
@@ -38,7 +37,7 @@ from hmi.live.hub import hub
 from hmi.live.machine_summary import current_reports, details_of, judge_now
 from hmi.loads.drafts import Draft
 from hmi.loads.results import LoadStatus
-from hmi.machines import actions
+from hmi.machines import actions, changes
 from hmi.machines.facts import MachineFacts
 from hmi.machines.status import MachineState
 from hmi.models import Load
@@ -193,7 +192,7 @@ def change(request: HttpRequest, name: str, body: MachineIn) -> dict[str, Any]:
 @router.delete("/{path:name}", response={204: None, **_ERRORS})
 def remove(request: HttpRequest, name: str) -> Status[None]:
     require(request, _SET_UP)
-    machine_changes.remove(find_machine(name), request)
+    changes.remove(find_machine(name), request)
     return Status(204, None)
 
 
@@ -213,7 +212,7 @@ def _save(request: HttpRequest, machine: Machine, body: MachineIn) -> dict[str, 
                 channel=missing.channel,
             )
         )
-    return _describe(machine_changes.save(machine, [known[zone.unit, zone.channel] for zone in body.zones], request))
+    return _describe(changes.save(machine, [known[zone.unit, zone.channel] for zone in body.zones], request))
 
 
 def _describe(machine: Machine) -> dict[str, Any]:
@@ -226,9 +225,11 @@ def _describe_zone(zone: Channel) -> dict[str, Any]:
 
 
 def _describe_action(load: Load) -> dict[str, Any]:
+    # The state is looked up before the outcomes, so that those of an action which is over are final.
+    described = loads.describe(load)
     zones = [
         {**_describe_zone(zone), "outcome": outcome, "message": message}
         for zone, outcome, message in actions.zone_outcomes(LoadStatus.of(load))
     ]
     url = reverse("api:get_action", kwargs={"name": str(load.machine), "id": load.pk})
-    return {**loads.describe(load), "action": load.action, "url": url, "zones": zones}
+    return {**described, "action": load.action, "url": url, "zones": zones}

@@ -72,17 +72,17 @@ def list_runs(request: HttpRequest, paging: Query[Paging], lot: Text = "") -> di
 
 @router.post("", response={201: RunOut, 403: Problem, 404: Problem})
 def start(request: HttpRequest, body: RunIn) -> Status[dict[str, Any]]:
-    username = require(request, "historian.add_run").username
+    user = require(request, "historian.add_run")
     run = Run(lot=body.lot.strip(), tolerance=body.tolerance, note=body.note)
     places: list[Machine | Unit] = [*map(find_machine, set(body.machines)), *map(find_unit, set(body.units))]
-    return Status(201, _describe(runs.start(run, places, username)))
+    return Status(201, _describe(runs.start(run, places, user)))
 
 
 @router.post("/{id}/end", response={200: RunOut, 403: Problem, 404: Problem})
 def end(request: HttpRequest, id: Id) -> dict[str, Any]:
-    username = require(request, "historian.add_run").username
+    user = require(request, "historian.add_run")
     run = get_object_or_404(Run, pk=id)
-    runs.end(run, username)
+    runs.end(run, user)
     return _describe(run)
 
 

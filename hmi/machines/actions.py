@@ -16,7 +16,7 @@ from hmi.loads import loading
 from hmi.loads.drafts import Draft, UnitValues
 from hmi.loads.results import LoadStatus, ValueOutcome
 from hmi.machines import program_actions, run_stop, set_values, standby
-from hmi.machines.facts import MachineFacts
+from hmi.machines.facts import PROGRAM_RESET, MachineFacts
 from hmi.machines.plans import ActionPlan
 from hmi.models import Load, UnitLoad
 
@@ -51,7 +51,10 @@ class ActionRequest:
 
 def _run_or_stop(facts: MachineFacts, asked: ActionRequest) -> ActionPlan:
     run = asked.action == "run"
-    return run_stop.plan(run_stop.widest(facts.machine, run=run) if asked.wider else [facts.machine], run=run)
+    plan = run_stop.plan(run_stop.widest(facts.machine, run=run) if asked.wider else [facts.machine], run=run)
+    if run and any(zone.program_mode == PROGRAM_RESET for zone in facts.zones):
+        plan.cautions.append(Message("A zone in RESET stays so, and does not heat. Start runs a program in all zones."))
+    return plan
 
 
 _WITH_A_VALUE: dict[str, Callable[[MachineFacts, ActionRequest], ActionPlan]] = {

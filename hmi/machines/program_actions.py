@@ -73,7 +73,11 @@ def reset(facts: MachineFacts) -> ActionPlan:
     if facts.runs_linked_areas:
         stopping = run_stop.plan([facts.machine], run=False)
         if not (chain := programs.chain_with(facts, facts.zones[0].area)):
-            raise Refused(Message("The memory areas of {machine} have not been read yet.", machine=facts.machine))
+            raise Refused(
+                Message(
+                    "The memory areas of {machine} are read when an operator opens its page.", machine=facts.machine
+                )
+            )
         steps = [*stopping.steps, *set_values.switch(facts, chain[0].area).steps]
         return ActionPlan(title, steps, stopping.changes, stopping.spares, [stops])
     _check_runs_patterns(facts)

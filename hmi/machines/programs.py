@@ -145,6 +145,13 @@ def _runs(facts: MachineFacts, first: int, runs_done: int) -> Iterator[tuple[lis
         pattern, runs_done = int(_stored(facts, "link_pattern", pattern)), 0
 
 
+def seconds_of(facts: MachineFacts, pattern: int) -> float | None:
+    """How long a pattern takes with its repeats and links, if it ever ends."""
+    runs = list(_runs(facts, pattern, 0))
+    ends = all(times for _, times in runs)
+    return sum(times * segment.seconds for own, times in runs for segment in own) if ends else None
+
+
 def segments_of(facts: MachineFacts, pattern: int) -> list[Segment]:
     return [
         Segment(n, _stored(facts, "segment_level", pattern, n), _stored(facts, "segment_time", pattern, n))

@@ -55,7 +55,8 @@ class ZoneReading(NamedTuple):
         return self.is_automatic and self.pv is not None and target is not None and self.pv < target - band
 
     def is_above(self, band: float) -> bool:
-        return self.is_automatic and self.pv is not None and self.sv is not None and self.pv > self.sv + band
+        target = self.target
+        return self.is_automatic and self.pv is not None and target is not None and self.pv > target + band
 
     def signal(self, key: str) -> int | None:
         return self.report.signals.get(key, {}).get(self.zone.number)

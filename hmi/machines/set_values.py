@@ -23,9 +23,14 @@ def shift(facts: MachineFacts, by: Decimal, first: int = 1, last: int | None = N
 
 
 def standby(facts: MachineFacts, value: Decimal | None, *, is_offset: bool = False) -> ActionPlan:
-    """Lowers each zone to a temperature or by an offset. With no value, it takes the machine's own. None is raised."""
+    """Lowers each zone to a temperature or by an offset. With no value, it takes the machine's own.
+
+    No zone is set above its working SV.
+    """
     machine, zones = facts.machine, _with_set_values(facts, facts.zones)
     measure = _one_measure(zones)
+    if any(zone.next_area for zone in zones):
+        raise Refused(Message("{machine} is in a linked memory area, and would go on to the next.", machine=machine))
     if value is None:
         if machine.standby_value is None:
             raise Refused(Message("{machine} has no stored standby. Give a temperature.", machine=machine))

@@ -3,15 +3,17 @@
 from collections.abc import Sequence
 from typing import Any
 
+from django.contrib.auth.models import User
 from django.db import transaction
 
 from devices.catalog.layout import format_ranges as in_short
 from devices.commands.queue import settle_abandoned
+from devices.commands.rights import check_own_machines
 from devices.commands.submit import request_bulk_read
 from devices.errors import Refused
 from devices.models import BulkRead, Machine, Unit, UnitJob
 from devices.writes.values import WantedValue
-from devices.zones import Loops
+from devices.zones import Loops, memberships
 from historian import runs
 from historian.models import Run
 from hmi.models import UnitLoad
@@ -21,13 +23,23 @@ _TOPIC = "run"
 
 
 @transaction.atomic
-def start(run: Run, places: Sequence[Machine | Unit], username: str) -> Run:
-    return runs.start(run, places, username, running_on(runs.loops_in(places)))
+def start(run: Run, places: Sequence[Machine | Unit], user: User) -> Run:
+    loops = runs.loops_in(places)
+    _check_own(user, loops)
+    return runs.start(run, places, user.username, running_on(loops))
 
 
 @transaction.atomic
-def end(run: Run, username: str) -> None:
-    runs.end(run, username, running_on(run.loops()))
+def end(run: Run, user: User) -> None:
+    loops = run.loops()
+    _check_own(user, loops)
+    runs.end(run, user.username, running_on(loops))
+
+
+def _check_own(user: User, loops: Loops) -> None:
+    members = memberships([unit.pk for unit in loops])
+    zones = (members.get((unit.pk, channel)) for unit, channels in loops.items() for channel in channels)
+    check_own_machines(user.pk, {each.machine_id: each.machine for each in zones if each and not each.is_spare})
 
 
 def running_on(loops: Loops) -> list[dict[str, Any]]:

@@ -69,7 +69,7 @@ def stocked(unit, person):
         state="done", seen=[["sv", n, 2, "1", "", None, None, None, "", False, True, "", False] for n in (1, 2)]
     )
     Snapshot.objects.create(name="Old", model="com-me", count=1, rows=[["p", 1, 1, "5", "", None]])
-    runs.start(Run(lot="1"), [unit], "operator")
+    runs.start(Run(lot="1"), [unit], person("operator"))
     NotificationRoute.objects.create(name="Hook")
     happen(unit)
     KNOWN.update({name: model.objects.get().pk for name, model in MODELS.items()})

@@ -119,7 +119,9 @@ def _pattern_choices(facts: MachineFacts) -> list[dict[str, Any]]:
         seconds = sum(segment.seconds for segment in segments)
         if seconds or not segments or str(number) in facts.machine.pattern_names:
             peak = max((segment.level for segment in segments), default=0)
-            about = Message("{time}, up to {peak}", time=duration(seconds), peak=peak) if seconds else ""
+            in_all = programs.seconds_of(facts, number)
+            time = Message("Endless") if in_all is None else duration(in_all)
+            about = Message("{time}, up to {peak}", time=time, peak=peak) if seconds else ""
             name = facts.machine.pattern_name(number)
             choices.append({"value": number, "name": name, "about": about, "current": number == facts.zones[0].pattern})
     return choices

@@ -17,8 +17,8 @@ from devices.catalog.layout import format_ranges
 from devices.errors import Refused
 from devices.models import Channel, Machine, validate_label
 from devices.zones import by_unit, zones_of
-from hmi.accounts import machine_changes
 from hmi.forms import ModelForm
+from hmi.machines import changes
 from hmi.pages.common.dialogs import ask
 from hmi.pages.common.lookup import page_of
 from hmi.pages.common.zones import shown_zones
@@ -93,7 +93,7 @@ class MachineForm(ModelForm[Machine]):
         if self.patterns:
             names = {str(field.label): self.cleaned_data[field.name] for field in self.patterns}
             machine.pattern_names = {number: name for number, name in names.items() if name}
-        return machine_changes.save(machine, zones, request)
+        return changes.save(machine, zones, request)
 
 
 class RemoveForm(forms.Form):
@@ -143,7 +143,7 @@ def remove(request: HttpRequest, machine_id: int) -> HttpResponse:
     machine = get_object_or_404(Machine.objects.in_service(), pk=machine_id)
 
     def act(form: RemoveForm) -> HttpResponse:
-        machine_changes.remove(machine, request)
+        changes.remove(machine, request)
         return HttpResponseClientRedirect(reverse("machines"))
 
     return ask(request, RemoveForm(request.POST if request.method == "POST" else None), machine, act)

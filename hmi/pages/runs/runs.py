@@ -57,7 +57,7 @@ def runs(request: HttpRequest) -> HttpResponse:
 @_for_operators
 def start(request: HttpRequest) -> HttpResponse:
     def act(form: StartForm) -> HttpResponse:
-        recording.start(form.instance, form.cleaned_data["places"], user_of(request).username)
+        recording.start(form.instance, form.cleaned_data["places"], user_of(request))
         return HttpResponseClientRefresh()
 
     machine = Machine.objects.filter(pk=number_in(request, "machine") or 0).first()
@@ -71,7 +71,7 @@ def end(request: HttpRequest, run_id: int) -> HttpResponse:
     run = get_object_or_404(Run, pk=run_id)
 
     def act(form: EndForm) -> HttpResponse:
-        recording.end(run, user_of(request).username)
+        recording.end(run, user_of(request))
         return HttpResponseClientRefresh()
 
     return ask(request, EndForm(request.POST if request.method == "POST" else None), _("Lot %s") % run, act)

@@ -15,12 +15,14 @@ from django_htmx.http import HttpResponseClientRefresh
 
 from devices import inventory
 from devices.catalog.layout import format_ranges
+from devices.errors import Refused
 from devices.machines import move_zone, note_zones_changed
 from devices.messages import Message
 from devices.models import Channel, Machine, Module, Unit, validate_label
 from devices.models.machines import validate_machine_name
 from hmi.accounts.audit import record_change
 from hmi.forms import ModelForm
+from hmi.machines.changes import check_may_move
 from hmi.pages.common.dialogs import ask
 from hmi.pages.common.lookup import unit_or_404
 from hmi.pages.settings.units import for_engineers
@@ -64,7 +66,7 @@ class ModuleForm(ModelForm[Module]):
 def setup(request: HttpRequest, unit_id: int) -> HttpResponse:
     unit = unit_or_404(unit_id)
     rows = [ZoneForm(request.POST or None, channel) for channel in unit.loops().select_related("machine", "module")]
-    if request.method == "POST" and all(row.is_valid() for row in rows):
+    if request.method == "POST" and all(row.is_valid() for row in rows) and _may_move(request, rows):
         _save(request, unit, rows)
         messages.success(request, _("Saved."))
         return redirect("unit-setup", unit.pk)
@@ -110,6 +112,17 @@ def accept(request: HttpRequest, unit_id: int) -> HttpResponse:
     unit = unit_or_404(unit_id)
     record_change(request, Message("Unit {unit}: missing channels", unit=unit), inventory.accept_changes(unit), 0)
     return redirect("unit-setup", unit.pk)
+
+
+def _may_move(request: HttpRequest, rows: list[ZoneForm]) -> bool:
+    """Puts the reason on the first row that may not leave its machine, or be hidden from it."""
+    for row in (row for row in rows if {"machine", "hidden"}.intersection(row.changed_data)):
+        try:
+            check_may_move([row.channel], request)
+        except Refused as refusal:
+            row.add_error("machine", refusal.args[0])
+            return False
+    return True
 
 
 @transaction.atomic

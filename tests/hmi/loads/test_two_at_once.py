@@ -209,7 +209,7 @@ async def test_a_run_does_not_say_that_a_recipe_matches_on_the_word_of_old_readi
     await loaded(recipe_loads.draft_recipe_load(save(unit, manager, p=25), None), manager, live=True)
     await eventually(lambda: [each.matches for each in drift.running(Unit.objects.get())] == [True])
     device.set("p", 99, 1)
-    await do(runs.start, Run(lot="1"), [Unit.objects.get()], "operator")
+    await do(runs.start, Run(lot="1"), [Unit.objects.get()], person("operator"))
     await eventually(lambda: runs.confirm_matches() or Run.objects.get().recipes[0]["matches"] is False)
 
 

@@ -114,6 +114,31 @@ async def test_resume_leaves_a_zone_that_someone_has_set_meanwhile(operator, per
     assert set_values(device) == [160, 150, 170, 175]
 
 
+async def test_an_action_is_planned_from_what_the_one_before_it_did(operator, device):
+    device.set("sv", 100, bank=2)
+    async with scanning():
+        await act(operator, "Line A", "switch", value=2)
+        await act(operator, "Line A", "shift", value=5)
+        await act(operator, "Line A", "standby", value=50)
+        assert (await act(operator, "Line A", "resume"))["state"] == "done"
+    assert set_values(device) == [105] * 4
+
+
+async def test_a_zone_in_standby_stays_in_its_machine(as_role, operator, panel):
+    engineer, fewer = as_role("engineer"), {"name": "Line A", "zones": [{"unit": "Panel", "channel": 1}]}
+    address = "/api/v1/machines/Line A"
+    async with scanning():
+        await act(operator, "Line A", "standby", value=100)
+        for response in (
+            await do(engineer.put, address, fewer, "application/json"),
+            await do(engineer.delete, address),
+            await do(engineer.post, f"/units/{panel.pk}/setup/", {"1-machine": "Line B"}),
+        ):
+            assert "Line A is in standby. Resume it first." in response.text
+        await act(operator, "Line A", "resume")
+    assert (await do(engineer.put, address, fewer, "application/json")).status_code == 200
+
+
 async def test_a_standby_is_forgotten_only_once_it_is_over(operator, line_a, monkeypatch):
     def a_week_later():
         later = timezone.now() + timedelta(days=7)

@@ -114,8 +114,29 @@ async def test_linked_areas_are_a_program_too(as_role, committing, simulate, hub
         assert (program["name"], program["segment"]) == ("Areas 3 → 4 → 5", 1)
         # Two soaks, and two ramps of five minutes.
         assert program["seconds_left"] == pytest.approx(1800, abs=60)
+        standby = await do(post, client, "machines/Kiln/actions", action="standby", value=50)
+        assert "would go on to the next" in standby.json()["detail"]
         await act(client, "Kiln", "step")
         assert held(device, "area") == [4] * 4
         await act(client, "Kiln", "reset")
     assert (held(device, "area"), device.running(device.point("pv", 1))) == ([3] * 4, False)
     assert "no way to hold" in (await do(post, client, "machines/Kiln/actions", action="hold")).json()["detail"]
+
+
+@pytest.mark.slow
+async def test_each_of_two_steps_at_once_moves_one_segment(as_role, furnace, srx):
+    client = as_role("operator")
+    async with scanning():
+        await do(post, client, "machines/Furnace/actions", action="step")
+        assert (await act(client, "Furnace", "step"))["state"] == "done"
+    assert held(srx, "segment") == [3] * 4
+
+
+@pytest.mark.slow
+async def test_the_dialogs_count_a_patterns_repeats_and_say_that_run_leaves_a_reset(as_role, person, furnace):
+    client, actions = as_role("operator"), f"/machines/{furnace.own_machine.pk}/actions"
+    async with scanning():
+        await read_programs(client, furnace.own_machine)
+        await ended(await order(person("operator"), furnace, "program_mode", 0, 2))
+    assert "4 h 0 min, up to 820" in (await do(client.get, f"{actions}/start/")).text
+    assert "A zone in RESET stays so" in (await do(client.get, f"{actions}/run/")).text

@@ -132,3 +132,29 @@ def test_a_unit_shows_its_zones_under_their_machines_without_the_words_that_they
         ("Panel", "Zone 1"),
         ("Line C", "feed throat"),
     ]
+
+
+def test_a_machine_is_not_removed_during_its_lot(as_role, line_a):
+    client = as_role("engineer")
+    post(client, "runs", lot="A-1", machines=["Line A"])
+    assert "Lot A-1 is still running" in client.delete("/api/v1/machines/Line A").json()["detail"]
+
+
+def test_a_user_who_is_limited_changes_no_other_machines_lot_or_zones(as_role, person, line_a, line_b):
+    other = post(as_role("operator"), "runs", lot="B-1", machines=["Line B"]).json()["id"]
+    client = as_role("engineer")
+    line_a.writers.add(person("engineer"))
+
+    def put(name, *channels):
+        return client.put(f"/api/v1/machines/{name}", {"name": name, "zones": zones(*channels)}, "application/json")
+
+    refused = [
+        post(client, f"runs/{other}/end"),
+        post(client, "runs", lot="C-1", machines=["Panel"]),
+        put("Line B", 5, 6, 7, 8),
+        put("Line A", 1, 2, 3, 4, 9),
+        client.delete("/api/v1/machines/Line B"),
+    ]
+    assert [response.status_code for response in refused] == [403] * 5
+    assert put("Line A", 4, 3, 2, 1).status_code == 200
+    assert post(client, "runs", lot="A-1", machines=["Line A"]).status_code == 201
