@@ -205,7 +205,9 @@ async def test_a_write_to_one_zone_does_not_hide_an_outside_change_to_another(sc
     assert set().union(*(report.written for report in scan.reports)) == {("sv", 1)}
 
 
-async def test_a_run_does_not_say_that_a_recipe_matches_on_the_word_of_old_readings(scan, unit, device, manager):
+async def test_a_run_does_not_say_that_a_recipe_matches_on_the_word_of_old_readings(
+    scan, unit, device, manager, person
+):
     await loaded(recipe_loads.draft_recipe_load(save(unit, manager, p=25), None), manager, live=True)
     await eventually(lambda: [each.matches for each in drift.running(Unit.objects.get())] == [True])
     device.set("p", 99, 1)
