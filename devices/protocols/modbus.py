@@ -28,6 +28,8 @@ _LONGEST_FRAME = 260
 _MOST_SKIPPED = 4 * _LONGEST_FRAME
 _CRC_SIZE = 2
 _EXCEPTION_SIZE = 2
+# How much longer than any other gap a reply's last byte is waited for.
+_LAST_BYTE_SECONDS = 0.05
 
 
 class Function(IntEnum):
@@ -145,6 +147,8 @@ class ModbusRequest(Dialogue[bytes]):
         address = bytes([self.station])
         if not self._take_first_whole(address, address, _CRC_SIZE):
             self.doubt_seconds = 0 if self._holds_a_damaged_reply() else None
+        if not (self.done or self.writes) and self.doubt_seconds is None and self._ends_one_byte_short():
+            self.doubt_seconds = _LAST_BYTE_SECONDS
 
     def _take_first_whole(self, before_reply: bytes, before_exception: bytes, crc_size: int) -> bool:
         """Takes the reply or its exception if either has come whole, and says whether one has or is on its way."""
@@ -173,6 +177,14 @@ class ModbusRequest(Dialogue[bytes]):
             if alike >= 2 and not has_valid_crc(rest[: _rtu_size_of(rest)]):
                 return True
         return False
+
+    def _ends_one_byte_short(self) -> bool:
+        """Whether the last bytes are the reply with one byte lost, which may be one of its first three."""
+        expected, size = bytes([self.station]) + self._reply_start[:2], self._reply_length + _CRC_SIZE
+        starts = tuple(expected[:lost] + expected[lost + 1 :] for lost in range(len(expected)))
+        last = self._buffer[-size:]
+        ends_a_whole_frame = (has_valid_crc(self._buffer[-length:]) for length in range(len(self._buffer), 3, -1))
+        return len(last) == size and last.startswith(starts) and not any(ends_a_whole_frame)
 
     def _accept(self, pdu: bytes) -> None:
         if pdu[0] & EXCEPTION_FLAG:

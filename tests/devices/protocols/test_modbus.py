@@ -120,6 +120,17 @@ def test_only_what_looks_like_the_reply_is_taken_for_a_damaged_one():
     assert (damaged.doubt_seconds, anothers.doubt_seconds) == (0, None)
 
 
+@pytest.mark.parametrize("lost", range(9))
+def test_a_reply_that_has_lost_any_byte_is_not_waited_for_until_the_timeout(lost):
+    reply = modbus.RTU_FRAMER.encode(bytes.fromhex("03 04 01 24 01 1B"), 2, 0)
+    request = modbus.read(0x01FC, 2, slave=2)
+    request.feed(request.opening)
+    assert request.doubt_seconds is None, "an echo is just as long"
+    request = modbus.read(0x01FC, 2, slave=2)
+    request.feed(reply[:lost] + reply[lost + 1 :])
+    assert (request.done, request.doubt_seconds) == (False, 0.05)
+
+
 @given(st.integers(-70_000, 70_000), st.booleans())
 def test_a_count_round_trips_or_is_refused_but_never_wraps(count, unsigned):
     if count in (range(65536) if unsigned else range(-32768, 32768)):
