@@ -53,7 +53,16 @@ class WatchedSettings:
         await self.read_those_asked_for(readings)
         self.changed.clear()
         self._looked_at = self._clock.monotonic()
+        if self._driver.link.endpoint.scheme.on_serial_line:
+            self._spread()
         return readings
+
+    def _spread(self) -> None:
+        """Brings readings forward, since a line with many units has no room for all of them at once."""
+        for seconds in set(self._driver.watched.values()):
+            keys = [key for key, own in self._driver.watched.items() if own == seconds and key in self._due]
+            for number, key in enumerate(keys, 1):
+                self._due[key] = min(self._due[key], self._looked_at + seconds * number / len(keys))
 
     async def read_those_asked_for(self, readings: Readings) -> set[str]:
         """Returns their keys."""

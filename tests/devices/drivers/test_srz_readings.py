@@ -288,3 +288,14 @@ def test_widths_on_the_rkc_protocol_are_the_manuals():
     assert [ComMe.catalog.find(name).width for name in ("PU", "XU", "NB")] == [7, 7, 7]
     assert [ZTioG.catalog.find(name).width for name in ("PU", "XU", "RU")] == [7, 7, 1]
     assert [ZTioG.catalog.find(name).form.high for name in ("AJ", "RN")] == [79, 111]
+
+
+async def test_on_a_serial_line_the_settings_never_all_fall_due_at_once(connect, clock):
+    bench = await connect(ZTioG.example(clock=clock), "modbus-rtu+tcp")
+    later, requests = await scanning(bench), []
+    for _ in range(35):
+        clock.now += 1
+        bench.wire.requests.clear()
+        await later(1)
+        requests.append(len(bench.wire.requests))
+    assert max(requests) <= min(requests) + 2
