@@ -101,7 +101,7 @@ async def test_zones_are_named_grouped_hidden_and_found_and_outlive_a_rediscover
     await page.keyboard.type("nozz")
     await expect(page.locator("#find-results a")).to_have_count(1)
     await page.keyboard.press("Enter")
-    await expect(page.locator("h1")).to_have_text("Line 1 / Nozzle")
+    await expect(page.locator("h1")).to_have_text("Press / Nozzle")
 
 
 @pytest.mark.slow

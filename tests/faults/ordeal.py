@@ -23,7 +23,7 @@ def _note_who_writes(wire):
     """Numbers each connection, and lists that number for each write that arrives."""
     wire.writers, serve, numbers = [], wire.serve, count()
 
-    async def noting(receive, send):
+    async def noting(receive, send, *hang_up):
         number = next(numbers)
 
         async def received():
@@ -31,7 +31,7 @@ def _note_who_writes(wire):
                 wire.writers.append(number)
             return data
 
-        await serve(received, send)
+        await serve(received, send, *hang_up)
 
     wire.serve = noting
 

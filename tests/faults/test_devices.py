@@ -27,8 +27,8 @@ def flaps(send, reply):
 
 def afflict(wire):
     wire.ailment, serve = None, wire.serve
-    wire.serve = lambda receive, send: serve(
-        receive, lambda reply: wire.ailment(send, reply) if wire.ailment else send(reply)
+    wire.serve = lambda receive, send, *hang_up: serve(
+        receive, lambda reply: wire.ailment(send, reply) if wire.ailment else send(reply), *hang_up
     )
 
 

@@ -72,10 +72,9 @@ def test_stops_pass_the_read_backs_of_a_full_srv_and_nothing_expires(database):
 
 @pytest.mark.slow
 def test_stop_does_not_wait_while_a_full_unit_is_discovered_again(database):
-    damage = (0, "bad_reply", {"fault": {"damaged": True}, "of_a_write": False, "times": 4})
-    plant = played(history("com-me rkc+tcp Z-TIO:0-15", True, [damage, stop(8, 0)]), database)
+    plant = played(history("com-me rkc+tcp Z-TIO:0-15", True, [(0, "power_cycle", {}), stop(20, 0)]), database)
     assert any(report.problem for _, report in plant.reports)
-    assert [seconds < 0.4 for seconds in seconds_until_stops(plant, 8)] == [True]
+    assert [seconds < 0.4 for seconds in seconds_until_stops(plant, 20)] == [True]
 
 
 @pytest.mark.slow

@@ -66,7 +66,9 @@ async def test_one_pc_runs_the_examples_through_a_stalled_broker_and_leaves_a_wi
     await publish_to(site, broker)
     async with subscribed(broker) as heard:
         await heard.last(ALARMS, lambda alarms: alarms["count"])
-        for topic, example in zip((VALUES, STATUS, ALARMS), examples("json"), strict=True):
+        for topic, example in zip(
+            (VALUES, "ondo/machines/Line 1/state", STATUS, ALARMS), examples("json"), strict=True
+        ):
             assert fields(await heard.last(topic)) == fields(json.loads(example))
 
         broker.freeze()

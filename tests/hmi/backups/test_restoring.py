@@ -63,7 +63,7 @@ def test_a_site_moves_to_postgresql_and_back_whole(original, make_site, tmp_path
 @pytest.mark.slow
 def test_a_site_with_data_is_replaced_only_when_told_and_after_a_copy(original, full_site, make_site):
     full_site.query("CREATE TABLE hmi_notes_of_another_program AS SELECT 7 AS n")
-    full_site.query("UPDATE devices_machine SET name = 'Oven'")
+    full_site.query("UPDATE devices_machine SET name = name || ', renamed'")
     before = as_restored(full_site)
     with pytest.raises(BackupError, match=r"already has data\. Add --replace"):
         full_site.restore(original.backup)
