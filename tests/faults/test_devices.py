@@ -19,7 +19,7 @@ def answers_rubbish(send, reply):
 
 
 def flaps(send, reply):
-    if int.from_bytes(reply[:2]) % 90:  # its transaction number
+    if int.from_bytes(reply[:2]) % 90 > 2:  # its transaction number; one hang-up alone costs no scan
         send(reply)
     else:
         send.__self__.transport.abort()

@@ -37,14 +37,18 @@ class Retries:
         link = self._link
         bad_replies_left = _MOST_BAD_REPLIES
         silences_left = _MOST_SILENCES_ON_A_LINE if link.endpoint.scheme.on_serial_line else _MOST_SILENCES_ON_TCP
+        causes: list[object] = []
         while True:
             was_silent = link.stations.is_silent(self._station)
             try:
                 return await attempt()
-            except BadReply:
+            except BadReply as failure:
+                causes += failure.args
                 if not (bad_replies_left := bad_replies_left - 1):
-                    raise
-            except NoReply:
+                    # The first names the cause. The later tries may have met what was left of that reply.
+                    raise type(failure)(causes[0]) from failure
+            except NoReply as failure:
+                causes += failure.args
                 self._silences += 1
                 if was_silent or not (silences_left := silences_left - 1):
                     link.stations.give_up_on(self._station)
