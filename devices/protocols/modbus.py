@@ -115,15 +115,19 @@ class ModbusRequest(Dialogue[bytes]):
             self._search_tcp(self._transaction)
         self._buffer = self._buffer[-_LONGEST_FRAME:]
         if not self.done and self._received > _MOST_SKIPPED:
+            self._check_is_tcp()
             raise BadReply(Message("The line keeps carrying replies to other requests."))
         return b""
 
     def conclude(self) -> bytes:
         if self.doubt_seconds is not None:
             raise BadChecksum(Message("Bad checksum in the reply. Check the wiring, speed and framing."))
+        self._check_is_tcp()
+        return b""
+
+    def _check_is_tcp(self) -> None:
         if self._transaction is not None and self._buffer and not _starts_with_tcp_header(self._buffer):
             raise BadReply(Message("What came back is not Modbus/TCP."))
-        return b""
 
     def _search_tcp(self, transaction: int) -> None:
         def header(pdu_size: int) -> bytes:
