@@ -2,12 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
+from decimal import Decimal
 from typing import NamedTuple, TypeAlias
 
 from django.db.models.functions import Coalesce
 
 from devices.catalog.items import Scope
+from devices.errors import Refused
+from devices.messages import Message
 from devices.models import Channel, Machine, Unit
+from devices.parsing.numbers import parse_number
+from devices.parsing.values import parse_value_in
 from devices.writes.values import PointRef
 
 # Some zones, as the numbers of each unit's channels.
@@ -43,6 +48,15 @@ def loops_of(machines: Iterable[Machine]) -> dict[Unit, list[int]]:
         machine.loops().select_related("module__unit").defer("module__unit__last_readings") for machine in machines
     )
     return by_unit(zone for own in loops for zone in own)
+
+
+def parse_sv(text: str, loops: Loops) -> Decimal:
+    """A set value, or a change of one, for all of some zones. A measure that it states must be theirs."""
+    measures = {(unit.catalog["sv"], unit.last_measure("sv", n)) for unit, channels in loops.items() for n in channels}
+    for item, measure in measures:
+        if (parsed := parse_value_in(text, item, measure)).measure != measure:
+            raise Refused(Message("Not all of these zones are known to be in {unit}.", unit=parsed.measure))
+    return parsed.value if measures else parse_number(text)
 
 
 def memberships(unit_ids: Collection[int | None]) -> dict[tuple[int, int], Membership]:

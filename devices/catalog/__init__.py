@@ -1,5 +1,6 @@
 """Every data item of every model, declared once, as data."""
 
+from functools import cache
 from importlib import import_module
 from types import ModuleType
 from typing import Literal
@@ -28,6 +29,7 @@ def family_module(layer: Literal["catalog", "drivers", "simulator"], model: str)
     return import_module(FAMILIES[model].format(layer))
 
 
+@cache
 def catalog_for(model: str) -> Catalog:
     catalog: Catalog = family_module("catalog", model).CATALOG
     return catalog

@@ -1,6 +1,5 @@
 """An item, which is one value that a device holds, and the catalog of a model's items."""
 
-import difflib
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from enum import StrEnum
@@ -9,7 +8,7 @@ from devices.catalog.forms import Choice, Flags, Form, OtherForm, Text
 from devices.catalog.rules import Amount, Caution, Requirement
 from devices.catalog.traits import ItemRole, Purpose, WriteStage
 from devices.errors import Refused
-from devices.messages import Message, alternatives, sentences
+from devices.messages import Message
 
 
 class Scope(StrEnum):
@@ -80,6 +79,10 @@ class Item:
     restored_in_stop: bool = False
     # For an item that shows the level in use: the key of the item that holds it for every level.
     level_key: str | None = None
+    # For a recipe's item in degrees: it is a temperature, as SV always is, and not a difference such as a band.
+    absolute: bool = False
+    # For a ramp: the seconds that its degrees are given for.
+    rate_seconds: Amount | None = None
 
     @property
     def stop_value(self) -> int | None:
@@ -149,11 +152,14 @@ class Catalog:
         items: Iterable[Item],
         areas: int = 0,
         derived: Iterable[Item] = (),
+        aliases: Iterable[str] = (),
     ) -> None:
         self.model = model
         self.title = title
         self.manual = manual
         self.areas = areas
+        # What people also call the model, from the labels on its modules.
+        self.aliases = tuple(aliases)
         self.kinds = {kind.name: kind for kind in kinds}
         self._items = tuple(items)
         self._by_key = {item.key: item for item in self._items}
@@ -193,15 +199,8 @@ class Catalog:
         """Whether the item has one value for each control loop. Modules and CTs are numbered too."""
         return (item.module, item.scope, item.points) == (self["pv"].module, Scope.CHANNEL, None)
 
-    def find(self, name: str) -> Item:
-        """The item that a person means by a key or an RKC identifier."""
-        if item := self._by_key.get(name) or self.by_identifier.get(name):
+    def find(self, key: str) -> Item:
+        """The item that has a key. `devices.parsing.names` reads what a person types."""
+        if item := self._by_key.get(key):
             return item
-        known = {known.lower(): known for known in (*self.by_identifier, *self._by_key)}
-        close = [known[match] for match in difflib.get_close_matches(name.lower(), known, n=3)]
-        hint = (
-            Message("Did you mean {close}?", close=alternatives(close))
-            if close
-            else Message("See `ondo catalog {model}`.", model=self.model)
-        )
-        raise Refused(sentences(Message("{model} has no item {name}.", model=self.model, name=repr(name)), hint))
+        raise Refused(Message("{model} has no item {name}.", model=self.model, name=repr(key)))

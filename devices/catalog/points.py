@@ -1,6 +1,5 @@
 """One item at one location, and what the catalog's rules say about it there."""
 
-import re
 from contextlib import suppress
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_DOWN, ROUND_FLOOR, Decimal
@@ -13,15 +12,11 @@ from devices.catalog.items import Catalog, Item
 from devices.catalog.layout import Location
 from devices.catalog.rules import Amount, Caution, amount
 from devices.errors import Refused, Unscaled
-from devices.messages import Message, listed, sentences
+from devices.messages import Message, listed
 
 # An int is a bare count, whose decimal point the catalog supplies. A Decimal came with its own.
 Held: TypeAlias = int | Decimal | str
 
-_NUMBER = re.compile(r"[+-]?(\d{1,15}(\.\d{0,20})?|\.\d{1,20})", re.ASCII)
-_TO_ASCII = {ord("\N{MINUS SIGN}"): ord("-")} | {
-    full_width: full_width - 0xFEE0 for full_width in range(0xFF01, 0xFF5F)
-}
 _MOST_DECIMALS = 4
 
 
@@ -42,15 +37,6 @@ class Memory(Protocol):
     def catalog(self) -> Catalog: ...
 
     def held(self, item: Item, number: int | None, bank: int | None) -> Held: ...
-
-
-def parse_number(text: str) -> Decimal:
-    """A number as a person types it. Full-width digits pass; anything ambiguous does not."""
-    plain = text.translate(_TO_ASCII).strip()
-    if not _NUMBER.fullmatch(plain):
-        hint = Message("Use a point for decimals, and no thousands separator.") if "," in plain else ""
-        raise Refused(sentences(Message("{text} is not a number.", text=repr(text[:40])), hint))
-    return Decimal(plain)
 
 
 def describe_choices(form: Choice) -> Message:
@@ -119,6 +105,10 @@ class Point:
     def measure(self) -> str:
         measure = self.form.measure
         return measure if isinstance(measure, str) else measure(self)
+
+    @property
+    def rate_seconds(self) -> Decimal | None:
+        return None if self.item.rate_seconds is None else amount(self.item.rate_seconds, self)
 
     @property
     def low(self) -> Decimal:

@@ -9,13 +9,14 @@ from django.db.models.functions import Now
 
 from devices.catalog.banks import bank_of
 from devices.catalog.measures import parse_measure
-from devices.catalog.points import parse_number
 from devices.commands import queue, trail
 from devices.commands.rights import Actor, writer
 from devices.commands.submit import WriteOrder, check_order, queue_order
 from devices.errors import Refused
 from devices.messages import Message
 from devices.models import Command, Unit
+from devices.parsing.names import parse_item
+from devices.parsing.values import parse_value, parse_value_in
 from devices.writes.values import PointRef, WantedValue
 
 
@@ -79,7 +80,11 @@ def _command_for(write_request: WriteRequest, actor: Actor) -> Command:
         unit = Unit.objects.in_service().select_related("link").filter(name=write_request.unit_name).first()
     if unit:
         with suppress(Refused):
-            asked["item"] = unit.catalog.find(write_request.item).key
+            item = parse_item(write_request.item, unit.catalog)
+            asked["item"] = item.key
+            # The trail holds what was understood, and the text itself only where nothing was.
+            for field in ("value", "expected"):
+                asked[field] = _storable(field, f"{parse_value(getattr(write_request, field), item).value:f}")
     return Command(
         **asked,
         unit=unit,
@@ -95,14 +100,16 @@ def _checked(write_request: WriteRequest, command: Command, actor: Actor) -> Wri
     user = writer(actor.user.pk)
     if (unit := command.unit) is None:
         raise Refused(Message("There is no unit named {unit_name}.", unit_name=repr(write_request.unit_name)))
-    item = unit.catalog.find(write_request.item)
+    item = parse_item(write_request.item, unit.catalog)
     bank = bank_of(
         unit.catalog, item, area=write_request.area, pattern=write_request.pattern, segment=write_request.segment
     )
     ref = PointRef(item.key, write_request.channel, bank)
-    value = parse_number(write_request.value)
-    expected = parse_number(write_request.expected) if write_request.expected else None
     measure = parse_measure(write_request.measure, item) or _measure_shown(unit, ref, actor.user.pk)
+    value, measure = parse_value_in(write_request.value, item, measure)
+    expected = None
+    if write_request.expected:
+        expected, measure = parse_value_in(write_request.expected, item, measure)
     order = WriteOrder(
         unit, [WantedValue(ref, value, measure, expected, write_request.place)], command.reason, single=True
     )

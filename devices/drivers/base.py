@@ -49,6 +49,7 @@ class Driver(ABC):
     # What its Modbus slave address adds to its switch.
     slave_offset: ClassVar[int] = 1
     factory_baud: ClassVar[int] = 19200
+    has_ethernet: ClassVar[bool] = False
     # The longest that it answers without data after power-on.
     startup_seconds: ClassVar[int] = 15
     options: ClassVar[Mapping[str, Option[object]]] = {}

@@ -8,6 +8,7 @@ from urllib.parse import parse_qsl, unquote, urlsplit
 
 from devices.errors import BadTarget
 from devices.messages import Message
+from devices.parsing.hosts import in_decimal
 
 _MODBUS_PORT = 502
 _BAUD_RATES = (2400, 4800, 9600, 19200, 38400, 57600, 115200)
@@ -141,7 +142,7 @@ def _host_and_port(url: str, scheme: Scheme) -> tuple[str, int]:
         port = None
     if not port:
         raise BadTarget(Message("{url} needs a TCP port from 1 to 65535.", url=repr(url)))
-    return parts.hostname, port
+    return in_decimal(parts.hostname), port
 
 
 def _serial_port(url: str) -> str:

@@ -3,7 +3,7 @@
 from decimal import Decimal
 
 from devices.catalog.items import Item
-from devices.catalog.measures import DEGREES, parse_measure
+from devices.catalog.measures import SECONDS_IN, parse_measure, split_rate
 from devices.catalog.points import Point
 from devices.catalog.traits import ItemRole
 from devices.errors import Refused
@@ -45,17 +45,16 @@ def check_value(point: Point, wanted: WantedValue) -> None:
 def check_measure(point: Point, stated: str) -> None:
     """Refuses a value that was meant in another measure than the device has."""
     measure = parse_measure(stated, point.item)
-    if not measure or measure == point.measure:
-        return
-    # A file states its degrees once for all its values, of which an event on the output is in percent.
-    if measure in DEGREES and point.measure in ("", "%") and point.item.key != "sv":
+    main, per = split_rate(measure)
+    if main not in ("", point.measure) or (per and point.rate_seconds is None):
+        held = point.measure or Message("no unit")
+    elif per and SECONDS_IN[per[1:]] != point.rate_seconds:
+        held = Message("{degrees} per {seconds} s", degrees=point.measure or "1", seconds=point.rate_seconds)
+    else:
         return
     raise Refused(
         Message(
-            "{point} is given in {measure}, and the device has it in {held}.",
-            point=point,
-            measure=measure,
-            held=point.measure or Message("no unit"),
+            "{point} is given in {measure}, and the device has it in {held}.", point=point, measure=measure, held=held
         )
     )
 

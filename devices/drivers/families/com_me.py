@@ -39,6 +39,7 @@ _STARTING_UP = Message(
 class ComMeDriver(Driver):
     catalog = CATALOG
     schemes = frozenset(DIRECT_SCHEMES)
+    has_ethernet = True
     highest_address = 255
     slave_offset = 0
     scaling = ("decimal_point", "temperature_unit")
@@ -51,7 +52,7 @@ class ComMeDriver(Driver):
         **dict.fromkeys(("ev1_type", "ev2_type", "ev3_type", "ev4_type"), 60),
         **dict.fromkeys(("manual_output", "output_high", "output_low", "output_high_cool"), 60),
         **dict.fromkeys(("ev1", "ev2", "ev3", "ev4", "hba", "p", "i", "d", "pid_time_decimals"), 120),
-        **dict.fromkeys(("hba_type", "remote", "pv_transfer", "sv_tracking"), 300),
+        **dict.fromkeys(("hba_type", "remote", "pv_transfer", "sv_tracking", "soak_time_unit", "ramp_unit_time"), 300),
     }
     doubted_by_silence = ("system_state", "unit_error", "operation_mode")
     inferences = INFERENCES

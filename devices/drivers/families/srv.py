@@ -40,6 +40,7 @@ _LINEAR_SOURCES = {"input_decimals": "decimal_point", "input_low": "scale_low", 
 class SrvDriver(SrvSrxDriver):
     catalog = CATALOG
     schemes = frozenset({Scheme.MODBUS_TCP})
+    has_ethernet = True
     highest_address = 30
     # Appendix B gives 28.5 s for a unit of one module.
     startup_seconds = 35

@@ -50,7 +50,7 @@ class ZTioGDriver(Driver):
         **dict.fromkeys((f"ev{event}{part}" for event in range(1, 5) for part in ("_type", "")), 300),
         **dict.fromkeys(("p", "i", "d", "pid_time_decimals"), 300),
         **dict.fromkeys(("manual_output", "output_high", "output_low"), 180),
-        **dict.fromkeys(("remote", "pv_transfer", "sv_tracking"), 600),
+        **dict.fromkeys(("remote", "pv_transfer", "sv_tracking", "soak_time_unit", "ramp_unit_time"), 600),
     }
     doubted_by_silence = ("operation_mode",)
     inferences = INFERENCES

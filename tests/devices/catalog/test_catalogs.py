@@ -1,4 +1,3 @@
-from decimal import Decimal
 from itertools import product
 from pathlib import Path
 
@@ -7,8 +6,6 @@ import pytest
 from devices.catalog import MODELS, catalog_for, reference
 from devices.catalog.banks import banks_of
 from devices.catalog.forms import Text
-from devices.catalog.points import parse_number
-from devices.errors import Refused
 from devices.simulator.families.com_me import ComMe
 from devices.simulator.running import device_class
 
@@ -57,16 +54,5 @@ def test_the_reference_page_is_the_catalog(model):
 )
 def test_com_me_items_are_as_in_chapter_9_on_a_k_thermocouple(clock, identifier, register, low, high, factory):
     device = ComMe.build("Z-TIO:0,Z-CT:0", clock=clock)
-    place = device.point(device.catalog.find(identifier).key, 1)
+    place = device.point(device.catalog.by_identifier[identifier].key, 1)
     assert (place.item.register, str(place.low), str(place.high), str(place.factory)) == (register, low, high, factory)
-
-
-@pytest.mark.parametrize("text", ["-20.5", " -20.50 ", "\N{MINUS SIGN}20.5", "-\uff12\uff10\uff0e\uff15"])
-def test_numbers_are_read_as_people_type_them(text):
-    assert parse_number(text) == Decimal("-20.5")
-
-
-@pytest.mark.parametrize("text", ["", "1,5", "1e2", "inf", "1_000", "2 00", "20\N{SUPERSCRIPT TWO}"])
-def test_an_ambiguous_number_is_refused(text):
-    with pytest.raises(Refused):
-        parse_number(text)

@@ -11,6 +11,7 @@ AREA_WINDOW_OFFSET = 0x2F50
 CATALOG = Catalog(
     model="com-me",
     title="COM-ME with Z-TIO-A/B, Z-DIO and Z-CT",
+    aliases=("COM-ME-1", "SRZ", "Z-TIO-A", "Z-TIO-B"),
     manual="COM-ME-1 Instruction Manual, chapter 9",
     kinds=[
         ModuleKind("Z-TIO", slots=16, channels=4, controls=True, settle_seconds=0.75),

@@ -7,6 +7,7 @@ from devices.catalog.items import Catalog, ModuleKind
 CATALOG = Catalog(
     model="srv",
     title="SRV with V-TIO-P/Q",
+    aliases=("V-TIO", "V-TIO-P", "V-TIO-Q", "V-TIO-P/Q"),
     manual="SRV Ethernet [Modbus/TCP] Communication Instruction Manual, section 7.6",
     kinds=[ModuleKind("V-TIO", slots=31, channels=2, controls=True)],
     items=ITEMS,

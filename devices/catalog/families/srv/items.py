@@ -81,7 +81,7 @@ ITEMS = [
     _control("d", "Derivative time", None, 0x04C0, fixed("0", "3600", "s"), 60, writable=_PID, purpose=Purpose.PRODUCT),
     _control("p_cool", "Proportional band, cool side", None, 0x0700, band(Digits(1), 100), 30, present=_COOL_SIDE, purpose=Purpose.PRODUCT),
     _control("deadband", "Overlap/deadband", None, 0x0780, EITHER_SIDE_OF_ZERO, 0, present=_COOL_SIDE, purpose=Purpose.PRODUCT),
-    _control("ramp", "SV ramp per minute", None, 0x07C0, UP_TO_SPAN, 0, purpose=Purpose.PRODUCT),
+    _control("ramp", "SV ramp per minute", None, 0x07C0, UP_TO_SPAN, 0, purpose=Purpose.PRODUCT, rate_seconds=60),
     _control("cycle_time", "Proportional cycle time, heat side", None, 0x0940, _CYCLE),
     _control("cycle_time_cool", "Proportional cycle time, cool side", None, 0x0980, _CYCLE, present=_COOL_SIDE),
     _control("pv_filter", "PV digital filter", None, 0x09C0, fixed("0", "100", "s"), 0),

@@ -11,6 +11,7 @@ WINDOW_STRIDE = 0x800
 CATALOG = Catalog(
     model="srx",
     title="SRX with X-TIO-R",
+    aliases=("X-TIO", "X-TIO-R"),
     manual="SRX PLC/Host Communication Instruction Manual, sections 6.4 and 6.5",
     kinds=[
         ModuleKind("X-TIO", slots=30, channels=2, controls=True),
