@@ -1,5 +1,7 @@
 """What a recipe may hold: the settings that describe a product, as opposed to the machine or its state."""
 
+from functools import cache
+
 from devices.catalog.forms import Number
 from devices.catalog.items import Catalog, Item, Scope
 from devices.catalog.traits import Purpose
@@ -8,10 +10,11 @@ from devices.messages import Message
 _LEADING = ("sv", "p", "i", "d")
 
 
-def recipe_items(catalog: Catalog) -> list[Item]:
+@cache
+def recipe_items(catalog: Catalog) -> tuple[Item, ...]:
     """SV and PID first, then the rest in the catalog's order."""
     items = [item for item in catalog if exclusion(item, catalog) is None]
-    return sorted(items, key=lambda item: _LEADING.index(item.key) if item.key in _LEADING else len(_LEADING))
+    return tuple(sorted(items, key=lambda item: _LEADING.index(item.key) if item.key in _LEADING else len(_LEADING)))
 
 
 def exclusion(item: Item, catalog: Catalog) -> str | None:
@@ -34,6 +37,7 @@ def exclusion(item: Item, catalog: Catalog) -> str | None:
     return Message("it sets up or calibrates the machine, and does not describe a product")
 
 
+@cache
 def last_numbers(catalog: Catalog) -> dict[str, int]:
     """The highest channel, pattern and segment of a model. The last two are 0 where it stores no programs."""
     channels = max(kind.slots * kind.channels for kind in catalog.kinds.values() if kind.controls)

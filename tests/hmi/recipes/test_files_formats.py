@@ -7,6 +7,7 @@ import subprocess
 import sys
 import zipfile
 from decimal import Decimal
+from pathlib import Path
 
 import pytest
 import xlsxwriter
@@ -14,15 +15,18 @@ from click.testing import CliRunner
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from devices.catalog import MODELS, catalog_for
+from devices.catalog import MODELS, catalog_for, ranges
+from devices.catalog.measures import DEGREES, can_be_in
 from hmi.cli import main
-from hmi.recipes.files import BadFile, Sheet, SheetEntry, ranges, read_recipe, recipe_items, recipe_json, recipe_rows
+from hmi.recipes.files import BadFile, Sheet, SheetEntry, read_recipe, recipe_items, recipe_json, recipe_rows
+from hmi.recipes.files.export import with_degrees
 from hmi.recipes.files.sheet import in_order
 
 COM_ME = catalog_for("com-me")
 ROWS = [["channel", "sv", "manual_reset"], [1, 210.5]]
 SV = SheetEntry(1, "sv", Decimal("210.5"))
 RECORD = {"channel": 1, "item": "sv", "value": 210.5}
+SAVED = Path(__file__).with_name("workbooks")
 SHEET = "xl/worksheets/sheet1.xml"
 
 
@@ -69,6 +73,14 @@ def in_c2(value, shown_as="General"):
         lambda book, sheet: sheet.write_formula("B2", "=200+10.5", None, 210.5),
         lambda book, sheet: sheet.write("B2", 210.50000000000003),
         lambda book, sheet: sheet.write("B2", "210,5"),
+        lambda book, sheet: book.add_worksheet("Blank").write_row(0, 0, ROWS[0]),
+        lambda book, sheet: book.add_worksheet().write_column(0, 0, ["Procedure. " * 2900] * 3000),
+        lambda book, sheet: (
+            [book.add_worksheet("Log").write_row(0, 0, ["Date", "Zone", "Temp"])]
+            + [book.get_worksheet_by_name("Log").write_row(n, 0, ["Monday", 1, 209]) for n in (1, 2)]
+        ),
+        in_c2(0, "0.0;-0.0;;"),
+        lambda book, sheet: [sheet.hide_zero(), sheet.write("C2", 0)],
         lambda book, sheet: sheet.write_blank("XFD1048576", None, book.add_format({"bold": True})),
     ],
 )
@@ -85,13 +97,15 @@ def test_percentage_is_read_as_it_shows(stored, shown_as):
     ("change", "message"),
     [
         (in_c2(datetime.date(2025, 5, 1), "d.m"), "Row 2, column C (manual_reset): '2025-05-01' is stored as a date"),
-        (in_c2(datetime.time(1, 30), "h:mm"), "'01:30:00' is stored as a date or time"),
+        (in_c2(datetime.time(1, 30), "h:mm"), "'90 min' states min, but manual_reset is in %"),
         (in_c2(True), "'True' is not a number"),
         (in_c2("=B2/10"), "Row 2, column C (manual_reset): '=B2/10' is a formula with no stored result"),
         (lambda book, sheet: sheet.write_formula("C2", "=1/0", None, "#DIV/0!"), "'#DIV/0!' is an error"),
-        (lambda book, sheet: sheet.merge_range("C2:C3", 5, None), "'5' is in merged cells"),
-        (lambda book, sheet: book.add_worksheet("Old").write_row(0, 0, ROWS[0]), "'Sheet1', 'Old' each hold a table"),
-        (lambda book, sheet: sheet.write("XFD1048576", 1), "too large by cell XFD1048576"),
+        (lambda book, sheet: sheet.merge_range("B2:C2", 5, None), "'5' is in merged cells"),
+        (lambda book, sheet: sheet.write("XFD1048576", 1), "Column XFD: '1' has no heading"),
+        (in_c2(3, '0" bar"'), "'bar' is not a unit"),
+        (in_c2(3000, "0,"), "in thousands"),
+        (in_c2(100 / 9, "0.0"), "holds 11.1111111111111 and shows 11.1. Ondo rounds nothing"),
     ],
 )
 def test_workbook_that_would_mislead_is_refused(change, message):
@@ -102,12 +116,13 @@ def test_workbook_that_would_mislead_is_refused(change, message):
     ("part", "old", "new", "message"),
     [
         (SHEET, b"<v>210.5</v>", b"<f>A2</f><v/>", "no stored result"),
-        (SHEET, b'<row r="2"', b'<row r="9999999"><c><v>1</v></c></row><row r="2"', "too large"),
+        (SHEET, b'<row r="2"', b'<row r="99999999"><c><v>1</v></c></row><row r="2"', "damaged"),
+        (SHEET, b"<v>210.5</v>", b"<f>$Z$9</f><v>0.0</v>", "'=$Z$9' refers to an empty cell"),
         (SHEET, b'r="B2"', b'r="ZZZZZZ2"', "damaged"),
         (SHEET, b"<worksheet", b'<!DOCTYPE x [<!ENTITY a "b">]><worksheet', "damaged"),
         pytest.param(SHEET, b"</row>", b"<c/>" * 400_000 + b"</row>", "once unpacked", id="many-tags"),
         pytest.param(SHEET, b"<sheetData>", b"<sheetData>" + b" " * 10_000_000, "once unpacked", id="many-bytes"),
-        ("xl/sharedStrings.xml", b'uniqueCount="3"', b'uniqueCount="99999999999"', "damaged"),
+        (SHEET, b't="s"><v>1</v>', b't="s"><v>7</v>', "damaged"),
     ],
 )
 def test_odd_xml_is_refused(part, old, new, message):
@@ -119,8 +134,69 @@ def test_zip_that_understates_its_size_is_refused():
     assert "damaged" in refusal(bomb.replace(struct.pack("<I", 11_000_000), struct.pack("<I", 1000)))
 
 
-def test_long_string_in_many_cells_is_refused():
-    assert "too large" in refusal(workbook([["x" * 30_000] * 100] * 20))
+@pytest.mark.parametrize(
+    "change",
+    [
+        *(
+            lambda book, sheet, code=code: sheet.write("B2", 210.5, book.add_format({"num_format": code}))
+            for code in ('0.0" °F"', r"0.0\ \°\F", 'General"℉"', "[Red]0.0 [$°F]", '[>400]0"°F";0"°F"', '"°F "0')
+        ),
+        lambda book, sheet: sheet.write_comment("B1", "In Fahrenheit"),
+        lambda book, sheet: sheet.insert_textbox("E1", "All in deg F"),
+        lambda book, sheet: sheet.set_footer("&LTemperatures in °F"),
+        lambda book, sheet: setattr(sheet, "name", "Lid (°F)"),
+        lambda book, sheet: book.add_worksheet().write("A1", "Every temperature is in °F."),
+    ],
+)
+def test_degrees_are_found_wherever_a_workbook_states_them(change):
+    [entry] = with_degrees(read_recipe(workbook(change=change), COM_ME), COM_ME)
+    assert (entry.value, entry.measure) == (Decimal("210.5"), "°F")
+
+
+def test_a_value_that_is_merged_over_zones_is_for_each():
+    data = workbook([["Zone", "SV"], [1], [2]], lambda book, sheet: sheet.merge_range("B2:B3", 200, None))
+    assert [(entry.channel, entry.value) for entry in read_recipe(data, COM_ME).entries] == [(1, 200), (2, 200)]
+
+
+def test_each_sheet_is_a_product_and_a_bad_one_spoils_no_other():
+    def more(book, sheet):
+        for name, value in (("Cap", 190), ("Draft", "hot")):
+            other = book.add_worksheet(name)
+            other.write_column("A1", ["Zone", 1])
+            other.write_column("B1", ["SV", value])
+
+    data = workbook(change=more)
+    assert "several products: 'Sheet1', 'Cap', 'Draft'" in refusal(data)
+    assert read_recipe(data, COM_ME, " cap").entries[0].value == 190
+    with pytest.raises(BadFile, match="Sheet 'Draft', Row 2, column B"):
+        read_recipe(data, COM_ME, "Draft")
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in SAVED.iterdir()))
+def test_a_sheet_that_libreoffice_saved_in_english_german_or_japanese(name):
+    sheet = read_recipe((SAVED / name).read_bytes(), COM_ME)
+    first, second = ("", "") if name.endswith("csv") else ("min", "s")  # as text, 1:30 says neither
+    assert [(entry.channel, entry.item, str(entry.value), entry.measure) for entry in sheet.entries] == [
+        (1, "sv", "410.5", "°F"),
+        (1, "p", "30", ""),
+        (1, "i", "240", "s"),
+        (1, "manual_reset", "12.5", "%"),
+        (1, "soak_time", "90", first),
+        (2, "sv", "1200.5", "°F"),
+        (2, "p", "5.2", ""),
+        (2, "soak_time", "90", second),
+    ]
+    assert [note.partition(" (")[0] for note in sheet.notes[:3]] == ["Row 1", "Row 8", "Column B"]
+
+
+def test_an_ods_cell_that_is_repeated_without_end_is_refused():
+    repeated = b'<table:table-cell table:number-columns-repeated="9999999" office:value-type="string"'
+    data = rewritten(
+        (SAVED / "en.ods").read_bytes(),
+        "content.xml",
+        lambda xml: xml.replace(b'<table:table-cell office:value-type="string"', repeated),
+    )
+    assert "more than 500,000" in refusal(data)
 
 
 def test_json_takes_any_name_of_an_item_and_null_leaves_alone():
@@ -131,7 +207,7 @@ def test_json_takes_any_name_of_an_item_and_null_leaves_alone():
 @pytest.mark.parametrize(
     ("document", "message"),
     [
-        ({"version": 2, "steps": []}, "version '2', from a newer Ondo"),
+        ({"version": 3, "steps": []}, "version '3', from a newer Ondo"),
         ({"format": "other", "values": [RECORD]}, "Its format is 'other'"),
         ({"model": "srx", "values": [RECORD]}, "for 'srx', not for com-me"),
         ({"degrees": "K", "values": [RECORD]}, "Its degrees are 'K'"),
@@ -156,15 +232,16 @@ def test_bad_json_is_refused(document, message):
 @st.composite
 def sheets(draw):
     catalog = catalog_for(draw(st.sampled_from(list(MODELS))))
-    entries = {}
+    entries, degrees = {}, {channel: draw(st.sampled_from(DEGREES)) for channel in (1, 2)}
     for item in draw(st.lists(st.sampled_from(recipe_items(catalog)), min_size=1, max_size=6)):
         form = item.form
         channel = draw(st.integers(1, 2))
         value = draw(st.decimals(ranges.lowest(form), ranges.highest(form), places=min(3, ranges.most_decimals(form))))
         indexes = {name: draw(st.integers(1, count)) for name, count in item.indexes.items()}
-        entries[channel, item.key, *indexes.values()] = SheetEntry(channel, item.key, value, **indexes)
-    degrees = draw(st.sampled_from(["", "°C"] if catalog.model == "z-tio-g" else ["", "°C", "°F"]))
-    return Sheet(in_order(entries.values(), catalog), degrees), catalog
+        measures = ["", "%", "s", "min", "A", degrees[channel], f"{degrees[channel]}/h"]
+        measure = draw(st.sampled_from([each for each in measures if can_be_in(item, each)]))
+        entries[channel, item.key, *indexes.values()] = SheetEntry(channel, item.key, value, measure=measure, **indexes)
+    return Sheet(in_order(entries.values(), catalog)), catalog
 
 
 def read_back(sheet, catalog):
@@ -179,14 +256,18 @@ def test_every_export_reads_back(drawn):
     assert read_back(*drawn) == {drawn[0]}
 
 
-@pytest.mark.parametrize("entry", [SheetEntry(1, "sv", Decimal("25.125")), SheetEntry(1, "i", Decimal(240))])
-def test_lone_value_reads_back_with_its_decimals_and_degrees(entry):
-    sheet = Sheet((entry,), "°C")
+def test_lone_value_reads_back_with_its_decimals():
+    sheet = Sheet((SheetEntry(1, "sv", Decimal("25.125"), measure="°C"),))
     assert read_back(sheet, catalog_for("z-tio-g")) == {sheet}
 
 
 WORKBOOK = workbook()
-SEEDS = [WORKBOOK, "ch;SV (°C);CA\n1;210,5;Fast\n".encode("cp1252"), recipe_json(Sheet((SV,)), COM_ME).encode()]
+SEEDS = [
+    WORKBOOK,
+    (SAVED / "ja.xls").read_bytes(),
+    "ch;SV (°C);CA\n1;210,5;Fast\n".encode("cp1252"),
+    recipe_json(Sheet((SV,)), COM_ME).encode(),
+]
 PARTS = [SHEET, "xl/workbook.xml", "xl/sharedStrings.xml", "xl/styles.xml", "xl/_rels/workbook.xml.rels"]
 SPLICES = st.one_of(st.binary(max_size=3), st.text('019-.,;:"e#\n{[', max_size=8).map(str.encode))
 EDITS = st.lists(st.tuples(st.integers(0, 9999), st.integers(0, 3), SPLICES), min_size=1, max_size=3)
@@ -220,6 +301,20 @@ def test_any_bytes_give_a_sheet_or_problems(data):
 
 def check(path, *options):
     return CliRunner().invoke(main, ["recipe", "check", str(path), "--model", "srx", *options])
+
+
+def test_the_json_of_the_first_release_still_reads():
+    document = {"format": "ondo-recipe", "version": 1, "model": "com-me", "degrees": "°F", "values": [RECORD]}
+    assert read_recipe(json.dumps(document).encode(), COM_ME) == Sheet((SV,), "°F")
+
+
+def test_check_says_what_it_ignores_and_takes_a_product(tmp_path):
+    path = tmp_path / "products.csv"
+    path.write_text("Degrees F\nProduct,Z1\nLid,410\nCap,390\n")
+    assert "'Lid', 'Cap'" in check(path).stderr
+    result = check(path, "--product", "Cap", "--json")
+    assert json.loads(result.stdout) == {"values": [{"channel": 1, "item": "sv", "value": 390, "measure": "°F"}]}
+    assert "Row 1 ('Degrees F') is not imported" in result.stderr
 
 
 def test_check_prints_json_or_a_table(tmp_path):

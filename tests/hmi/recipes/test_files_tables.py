@@ -5,7 +5,9 @@ import pytest
 from devices.catalog import MODELS, catalog_for
 from devices.catalog.japanese import NAMES
 from devices.errors import Refused
-from hmi.recipes.files import LARGEST_FILE, BadFile, SheetEntry, parse_cell, read_recipe, recipe_items
+from hmi.recipes.files import BadFile, SheetEntry, parse_cell, read_recipe, recipe_items
+from hmi.recipes.files.export import with_degrees
+from hmi.recipes.files.limits import LARGEST_CSV
 
 COM_ME = catalog_for("com-me")
 CLEAN = "channel,sv,p\n1,210.5,30\n2,-20,\n"
@@ -56,7 +58,16 @@ def test_untidy_table_reads_as_the_clean_one(text):
 )
 def test_encoding_is_found(encoding, header):
     sheet = read(f"{header}\r\n1;210,5;30\r\n2;-20;\r\n".encode(encoding))
-    assert (sheet.entries, sheet.degrees) == (ENTRIES, "°C")
+    assert [(entry.value, entry.measure) for entry in sheet.entries] == [
+        (Decimal("210.5"), "°C"),
+        (30, ""),
+        (-20, "°C"),
+    ]
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "mac_roman", "cp850", "cp932", "euc_jp"])
+def test_degrees_in_a_title_are_found_in_any_code_page(encoding):
+    assert read("All in °F\nch;sv\n1;300".encode(encoding)).degrees == "°F"
 
 
 def test_cells_decide_the_code_page_when_the_header_cannot():
@@ -72,10 +83,90 @@ def test_cells_decide_the_code_page_when_the_header_cannot():
         ("ch,SV in deg C\n1,5", "°C"),
         ("ch,sv,i,CA\n-,(°F),s,-\n1,5,5,1", "°F"),
         ("ch,sv\n1,5 °F", "°F"),
+        (",°F\nch,sv\n1,5", "°F"),
+        (",,°F\nch,sv,i\n1,5,5", "°F"),
+        ("Unit,F\n\nch,sv\n1,5", "°F"),
+        ("Lid (degrees Fahrenheit)\nch,sv\n1,5", "°F"),
+        (",Temperatures (°F),\nch,sv,p\n1,5,5", "°F"),
+        ("ch,sv\n1,5\nTemperatures are in F", "°F"),
+        ("ch,sv\n1,5\nUnit,°F", "°F"),
+        ("ch,sv,unit\n1,5,F", "°F"),
+        ("ch,sv,note\n1,5,never above 500 °F", "°F"),
+        ("Item,Unit,Z1\nSV,°F,5", "°F"),
+        ("Product,Zone 1 (°F)\nLid,5", "°F"),
+        ("Product,Zone 1\n,°F\nLid,5", "°F"),
+        ("単位：℉\nch,sv\n1,5", "°F"),  # noqa: RUF001
+        ("ch,sv (°C),note\n1,5,was 41 °F", "°C"),
+        ("Rev,F\nch,sv\n1,5", ""),
     ],
 )
 def test_degrees_are_what_the_file_states(text, degrees):
-    assert read(text).degrees == degrees
+    assert with_degrees(read(text), COM_ME)[0].measure == degrees
+
+
+@pytest.mark.parametrize(
+    ("text", "value", "measure"),
+    [
+        ("ch,P (%)\n1,3", 3, "%"),
+        ("P in percent\nch,P\n1,3", 3, "%"),
+        ("ch,soak_time (min)\n1,90", 90, "min"),
+        (",min\nch,soak\n1,90", 90, "min"),
+        ("ch,soak\n1,90\nSoak times in seconds", 90, "s"),
+        ("ch,soak\n1,1:30:00", 90, "min"),
+        ("ch,soak\n1,1 min 30 s", 90, "s"),
+        ("ch,ramp_up (°C/min)\n1,5", 5, "°C/min"),
+        ("ch,ramp_up\n,K/h\n1,5", 5, "°C/h"),
+    ],
+)
+def test_other_measures_are_what_the_file_states(text, value, measure):
+    [entry] = read(text).entries
+    assert (entry.value, entry.measure) == (value, measure)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Zone,SP,P\nZ1,210.5,30\nZ2,-20,-\nZ3,-,-",
+        "Loop,Temp,Xp\nCH-1,210.5,30\nZone 2 (die),-20,n/a",
+        "No.,ゾーン,名称,設定温度,比例帯\n7,ゾーン1,供給,210.5,30\n8,第2ゾーン,ダイ,-20,",
+        ",SV,P\nZone 1,210.5,30\nZone 2,-20,",
+        "Zone,CH,SV,P\nFeed,1,210.5,30\nDie,2,-20,",
+        "Channel,1,2\nSV,210.5,-20\nP,30,",
+        "Lid,,\nMould,12,\nParameter,Zone 1,Zone 2\nName,Feed,Die\nSV,210.5,-20\nP,30,\nRev,3,\nSigned: QA,,",
+        "Parameter,Description,1,2\nSV,The temperature,210.5,-20\nP,The band,30,",
+        "Product:,Lid,Date:,Monday\nChannel,SV,P,\n1,210.5,30,\nBarrel,,,\nChannel,SV,P,\n2,-20,,\nPage,1,,",
+        "Channel,Set,PID\n,value,P\n1,210.5,30\n2,-20,",
+        "channel,item,value\n1,sv,210.5\n,p,30\n2,SP,-20",
+        "Product,Zone 1,,Zone 2\n,SV,P,SV\nLid,210.5,30,-20",
+        "Product,Z1 SV,Z1 P,Z2 SV\nLid,210.5,30,-20",
+        "Product,Item,Zone 1,Zone 2\nLid,SV,210.5,-20\n,P,30,",
+        "Product,Zone,SV,P\nLid,Zone 1,210.5,30\n,Zone 2,-20,",
+        "ch,sv,p,Heater\n1,210.50000000000003,30,ceramic\n2,-20,,mica",
+    ],
+)
+def test_a_sheet_is_read_as_it_is_kept(text):
+    assert read(text).entries == ENTRIES
+
+
+def test_a_group_heading_tells_the_cool_side_from_the_heat_side():
+    sheet = read("ch,Heating,,Cooling,\n,P,I,P,I\n1,1,2,3,4")
+    assert [(entry.item, entry.value) for entry in sheet.entries] == [("p", 1), ("i", 2), ("p_cool", 3), ("i_cool", 4)]
+
+
+def test_all_that_is_ignored_or_presumed_is_said():
+    assert read("Line A,,,\nProduct,Z1,Z2,Notes\nLid,1,2,new die\nSigned,QA,,").notes == (
+        "Row 1 ('Line A') is not imported.",
+        "Row 4 ('Signed') is not imported.",
+        "Column D ('Notes') is not imported.",
+        "No item is named, so the values are taken as SV.",
+    )
+
+
+@pytest.mark.parametrize("heading", ["Time", "PP", "Tmp", "No. of", "t_cool", "Speed", "ev5", "PV high"])
+def test_no_hint_leads_to_an_item_of_another_kind(heading):
+    [problem] = problems(f"ch,sv,{heading}\n1,5,5")
+    assert "is not an item" in problem
+    assert "Did you mean" not in problem
 
 
 @pytest.mark.parametrize(
@@ -106,19 +197,29 @@ def test_number_that_has_one_reading(text, value):
         ("ch;sv;i\n1;20,5;1,825", "'1,825' could be 1825"),
         ("ch,lba_time\n1,1.000", "'1.000' could be 1000 or 1."),
         ("Title\n\nch,sv\n1,2OO", "Row 4, column B (sv): '2OO' is not a number"),
-        ("ch,sv\n1,210,5", "Row 2, column C: '5' has no heading"),
-        ("ch,sv,p\n1,210,5,\n2,200,", "Row 2: '1,210,5,' has more cells than the header"),
-        ("ch,sv\n1,5\n01,6", "Row 3, column A: '01' repeats channel 1 of row 2"),
-        ("ch,sv,S1\n1,5,6", "Row 1, column C: 'S1' repeats sv, which is in column B"),
-        ("ch,sv\n,5", "Row 2, column A: The channel is missing"),
+        ("ch,sv\n1,210,5", "Column C: '5' has no heading"),
+        ("ch,sv,p\n1,210,5,\n2,200,", "Row 2: It has more cells than the header"),
+        ("ch,sv,note\n1,210,5,hot", "Row 2: It has more cells than the header"),
+        ("ch,sv\n1,5\n01,6", "Row 3, column B (sv): Channel 1 has a value already, in: Row 2, column B"),
+        ("ch,sv,S1\n1,5,6", "Row 2, column C (sv): Channel 1 has a value already"),
+        ("ch,sv\n,5", "Row 2: The channel is missing"),
         ("ch,sv\n65,5", "'65' is not a channel from 1 to 64"),
         ("ch,sv\n1.5,5", "'1.5' is not a channel"),
         ("ch,sv\n#N/A,5", "'#N/A' is not a channel"),
-        ("1,5\nch,sv\n2,6", "Row 1, column A: '1' looks like a channel, but stands above the header"),
-        ("ch,sv (°C),p (°F)\n1,5,6", "column C: 'p (°F)' states °F, but the file also states °C"),
+        ("1,5\nch,sv\n2,6", "Row 1: '1' looks like a channel, but stands before the header"),
+        ("ch,sv (°C),p (°F)\n1,5,6", "Channel 1 has values in both °C and °F"),
+        ("All in °F\nch,sv (°C)\n1,5", "'All in °F' states °F, but values are stated to be in °C"),
+        ("In °C\nch,sv\n1,5\nIn °F", "'In °F' states °F, and 'In °C' states °C"),
+        ("ch,sv (°C)\n1,5 °F", "'5 °F' states °F, where °C is asked for"),
+        ("Times in minutes\nch,i\n1,4", "'Times in minutes' states min, but i is in s"),
+        ("ch,sv\nFeed,5", "'Feed' is no number, so it needs the machine's zone names"),
+        ("ch,sv\n1,5\nLine speed,12", "Row 3: 'Line speed'"),
+        ("ch,SV\n,max\n1,5", "'max' is not an item"),
+        ("ch,ev1\n,SV\n1,5", "names two different items"),
+        ("ch,sv\n1,5\nch,p", "Row 3: Another table starts here"),
         ("ch,sv (%)\n1,5", "states %, but sv is in °C or °F"),
         ("ch,i (min)\n1,5", "states min, but i is in s"),
-        ("ch,soak_time (min)\n1,5", "as the device is set"),
+        ("ch,sv (°C/min)\n1,5", "states °C/min, but sv is in"),
         ("ch,p (cool)\n1,5", "'p (cool)' is not an item"),
         ("ch,sv (p)\n1,5", "'sv (p)' is not an item"),
         ("ch,responce\n1,1", "Did you mean response?"),
@@ -132,8 +233,8 @@ def test_number_that_has_one_reading(text, value):
         ("ch,sv\n1,\n", "holds no values"),
         ("1,210.5\n", "is a header"),
         (" \n", "is empty"),
-        (b"\x89PNG\0\0\0\0\0", "not CSV, XLSX or JSON"),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1", "old XLS"),
+        (b"\x89PNG\0\0\0\0\0", "not CSV, XLSX, XLS, ODS or JSON"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1", "damaged"),
         (CLEAN.encode("utf-16")[:-1], "cut off"),
     ],
 )
@@ -149,8 +250,8 @@ def test_long_list_of_problems_is_cut_short():
 
 
 def test_size_is_limited():
-    assert read(CLEAN.ljust(LARGEST_FILE, "\n")).entries == ENTRIES
-    assert "1,000,000 bytes" in problems(CLEAN.ljust(LARGEST_FILE + 1, "\n"))[0]
+    assert read(CLEAN.ljust(LARGEST_CSV, "\n")).entries == ENTRIES
+    assert "1,000,000 bytes" in problems(CLEAN.ljust(LARGEST_CSV + 1, "\n"))[0]
     assert "20,000 rows" in problems("ch,sv\n" + "1,1\n" * 20_000)[0]
 
 
@@ -204,7 +305,7 @@ def test_japanese_names_belong_to_real_items():
     ],
 )
 def test_typed_cell(key, text, value):
-    assert str(parse_cell(text, COM_ME[key])) == value
+    assert str(parse_cell(text, COM_ME[key]).value) == value
 
 
 @pytest.mark.parametrize(
@@ -212,7 +313,6 @@ def test_typed_cell(key, text, value):
     [
         *(("sv", text, "not a number") for text in ("", "-", "NaN", "1e3", "1:30", "2 0", "1.2.3", "5²", "20-")),
         ("sv", "1,234", "could be"),
-        ("sv", "200 °F", "whole recipe"),
         ("sv", "0.12345", "at most 4 decimals"),
         ("response", "3", r"2 \(Fast\)"),
         ("soak_time", "1:60", "such as 1:30"),

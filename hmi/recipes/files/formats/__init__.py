@@ -1,0 +1,1 @@
+"""From the bytes of a CSV, XLSX, XLS or ODS file to grids of cells."""
