@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from datetime import timedelta
 from decimal import Decimal
 from enum import StrEnum
 from functools import cached_property
@@ -18,7 +19,7 @@ from historian.samples.reading import SAMPLE, count_scans
 from historian.samples.replay import reach_of
 from historian.samples.scans import Times
 from historian.samples.series import SeriesRef, by_unit, check_span, read_traces
-from historian.samples.times import DAY, HOUR, MINUTE, SECOND, from_ms, now_ms
+from historian.samples.times import DAY, HOUR, MINUTE, SECOND, from_ms, now_ms, to_ms
 from historian.samples.traces import Trace
 
 MOST_CSV_VALUES = 100_000_000
@@ -131,8 +132,30 @@ class Export:
         """The coarsest rollups whose cells line up with the rows, or else every sample."""
         for width in (HOUR, MINUTE):
             if self.interval and self.interval % width == 0 and self.start % width == 0:
-                return width
+                return width if self._clock_starts is None or not (self._clock_starts % width).any() else MINUTE
         return SAMPLE
+
+    @cached_property
+    def _clock_starts(self) -> Times | None:
+        """When each row starts, if rows are days or parts of days. Those keep their time of day when clocks change."""
+        if not self.interval or self.interval <= HOUR or DAY % self.interval:
+            return None
+        first, step = from_ms(self.start), timedelta(milliseconds=self.interval)
+        count = (self.end - self.start + DAY) // self.interval + 1
+        starts = np.unique([self.start, *(to_ms(first + step * row) for row in range(1, count))])
+        return starts[(starts >= self.start) & (starts < self.end)]
+
+    def _slices(self, size: int) -> Iterator[tuple[Times, int]]:
+        """Yields the starts of `size` rows at a time, and their end. With no interval, `size` is milliseconds."""
+        if (starts := self._clock_starts) is not None:
+            for first in range(0, len(starts), size):
+                after = first + size
+                yield starts[first:after], int(starts[after]) if after < len(starts) else self.end
+            return
+        length = size * (self.interval or 1)
+        for start in range(self.start, self.end, length):
+            end = min(start + length, self.end)
+            yield np.arange(start, end, self.interval or length), end
 
     @cached_property
     def _columns(self) -> list[tuple[SeriesRef, str]]:
@@ -150,16 +173,14 @@ class Export:
     def _rows(self, on_progress: Callable[[float], object]) -> Iterator[Sequence[Cell]]:
         units = [unit for unit, _ in by_unit(self.refs)]
         spacing = self._fineness / 2 or float(min(unit.period for unit in units) * SECOND) / len(units)
-        step = self.interval or 1
-        length = max(1, int(_VALUES_AT_ONCE / (len(self.refs) + 4) * spacing / step)) * step
+        size = max(1, int(_VALUES_AT_ONCE / (len(self.refs) + 4) * spacing / (self.interval or 1)))
         margin = max(map(reach_of, units))
         now = now_ms()
-        for start in range(self.start, self.end, length):
-            end = min(start + length, self.end)
+        for times, end in self._slices(size):
+            start = int(times[0])
             found = read_traces(self.refs, start - margin, end + margin, self._fineness)
             traces = {ref: trace for ref, trace, _ in found}
             if self.interval:
-                times = np.arange(start, end, self.interval)
                 edges = np.append(times, end)
                 cells = [_summed(traces[ref], measure, edges, self.statistic, now) for ref, measure in self._columns]
             else:

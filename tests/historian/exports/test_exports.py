@@ -143,3 +143,16 @@ def test_times_in_bulk_agree_with_the_standard_library_across_clock_changes():
         assert iso_texts(times) == [
             from_ms(time).isoformat(timespec="milliseconds").encode() for time in times.tolist()
         ]
+
+
+@pytest.mark.parametrize(("hours", "count"), [(24, 3), (8, 9)])
+def test_days_and_shifts_keep_their_time_of_day_when_the_clocks_change(unit, hours, count):
+    berlin = ZoneInfo("Europe/Berlin")
+    start, end = (to_ms(datetime(2026, 10, day, tzinfo=berlin)) for day in (24, 27))
+    last_hour = (to_ms(datetime(2026, 10, 25, 23, 30, tzinfo=berlin)) - START_MS) // 1000
+    record(unit, [last_hour], pv=1234)
+    compact_all()
+    with timezone.override(berlin):
+        found = rows(Export([SeriesRef(unit, 1, "pv")], start, end, Format.CSV, hours * 3_600_000))[1:]
+    assert [int(time[11:13]) for time, _ in found] == [*range(0, 24, hours)] * 3
+    assert (len(found), [time[:10] for time, value in found if value]) == (count, ["2026-10-25"])
