@@ -14,13 +14,27 @@ from devices.models import BulkRead, Unit, UnitJob
 from devices.translation import translate
 from historian.exports.sheets import Format
 from hmi.accounts.audit import record_change
-from hmi.api.common import Figure, Id, Page, Paging, Problem, Remark, Text, find_unit, iso, number, require
+from hmi.api.common import (
+    Figure,
+    Id,
+    Page,
+    Paging,
+    Problem,
+    Remark,
+    Text,
+    find_machine,
+    find_unit,
+    iso,
+    number,
+    require,
+)
 from hmi.api.specification import A_FILE
 from hmi.models import Recipe, Version
 from hmi.models.recipe_values import Slot, Value
-from hmi.recipes import library
+from hmi.recipes import conversion, library
 from hmi.recipes.downloads import recipe_file
 from hmi.recipes.files import LARGEST_FILE
+from hmi.recipes.importing import Destination
 from hmi.recipes.values import captured
 
 router = Router()
@@ -47,6 +61,7 @@ class ValueIn(Schema):
     segment: Index | None = None
     value: Figure
     measure: Text = Field("", max_length=20, description="Such as °C. Default: the channel's present unit.")
+    default_measure: Text = Field("", max_length=20, description="In place of `measure`, if `value` states none.")
 
 
 class PartIn(Schema):
@@ -112,8 +127,18 @@ class DifferenceOut(SlotOut):
 
 class ImportIn(Schema):
     name: Text
-    unit: Text
+    unit: Text | None = None
+    machine: Text | None = Field(None, description="In place of `unit`. The file's zone 1 is its first.")
+    product: Text = Field("", description="The one to take from a file that has several.")
     note: Remark = ""
+
+
+class ImportOut(VersionOut):
+    notes: list[str] = Field(description="What was ignored or presumed.")
+
+
+class ConvertIn(Schema):
+    load: Id | None = Field(None, description="Convert for the zones of this load. Default: the recipe's own.")
 
 
 class CopyIn(Schema):
@@ -139,12 +164,16 @@ def create(request: HttpRequest, body: VersionIn) -> HttpResponse | Status[dict[
     return _save(request, Recipe(), body)
 
 
-@router.post("/import", response={201: VersionOut, **_ERRORS})
+@router.post("/import", response={201: ImportOut, **_ERRORS})
 def import_file(request: HttpRequest, fields: Form[ImportIn], file: File[UploadedFile]) -> Status[dict[str, Any]]:
-    """A CSV, XLSX or JSON file for one unit. An existing recipe of that name gets a new version."""
+    """A file for one unit or machine. An existing recipe of that name gets a new version."""
     user = require(request, _EDIT)
-    data = file.read(LARGEST_FILE + 1)
-    return Status(201, _version(library.import_file(fields.name, find_unit(fields.unit), data, user, fields.note)))
+    if bool(fields.unit) == bool(fields.machine):
+        raise Refused(Message("Give `unit` or `machine`."))
+    destination = Destination(find_unit(fields.unit) if fields.unit else find_machine(fields.machine or ""))
+    sheet = destination.read(file.read(LARGEST_FILE + 1), fields.product)
+    version = destination.save(fields.name, sheet, user, fields.note)
+    return Status(201, _version(version) | {"notes": list(map(translate, sheet.notes))})
 
 
 @router.get("/{id}", response={200: RecipeOut, 404: Problem})
@@ -219,6 +248,15 @@ def copy(request: HttpRequest, id: Id, version: Id, body: CopyIn) -> Status[dict
     return Status(201, _version(library.copy(found, body.name, author, targets_for(found, body.units))))
 
 
+@router.post("/{id}/versions/{version}/convert", response={201: VersionOut, **_ERRORS})
+def convert(request: HttpRequest, id: Id, version: Id, body: ConvertIn | None = None) -> Status[dict[str, Any]]:
+    """Saves a new version in the degrees and the units of time that the zones have."""
+    author, found = require(request, _EDIT), find_version(id, version)
+    load = get_object_or_404(found.loads, pk=body.load) if body and body.load else None
+    parts = conversion.values_in(load) if load else library.parts_of(found)
+    return Status(201, _version(conversion.save_converted(found, parts, author)))
+
+
 def find_version(recipe: int, number: int | None) -> Version:
     """Returns a version of a recipe, or with no number its latest."""
     return (
@@ -251,7 +289,8 @@ def _save(request: HttpRequest, recipe: Recipe, body: VersionIn) -> HttpResponse
         if unit in parts:
             raise Refused(Message("{unit} is given twice.", unit=unit))
         typed_values = [
-            library.TypedValue(Slot(v.channel, v.item, v.pattern, v.segment), v.value, v.measure) for v in part.values
+            library.TypedValue(Slot(v.channel, v.item, v.pattern, v.segment), v.value, v.measure, v.default_measure)
+            for v in part.values
         ]
         if part.reading is None:
             parts[unit], found = library.parse(unit, typed_values)

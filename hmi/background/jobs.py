@@ -21,7 +21,7 @@ from hmi.accounts.lockouts import shorten_lockouts
 from hmi.backups import automatic
 from hmi.loads.loading import clear_old_previews
 from hmi.machines.standby import end_those_that_are_over
-from hmi.models import Download, JobRun, Site
+from hmi.models import Download, JobRun, SheetImport, Site
 from hmi.recipes.runs import confirm_matches
 from hmi.snapshots import snapshots
 
@@ -47,6 +47,7 @@ JOBS = {
     "compact_history": Job(compact_at_leisure, 60),
     "prune_history": Job(prune, 3600),
     "clear_downloads": Job(Download.clear_old, 3600),
+    "clear_imports": Job(SheetImport.clear_old, 3600),
     "clear_reply_tallies": Job(ReplyTally.clear_old, 3600),
     "clear_sessions": Job(SessionStore.clear_expired, 3600),
     "shorten_lockouts": Job(shorten_lockouts, 60),

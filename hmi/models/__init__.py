@@ -1,5 +1,6 @@
 from hmi.models.accounts import ApiToken, AuditEntry
 from hmi.models.backups import BackupAttempt, BackupSchedule
+from hmi.models.imports import SheetImport, SheetShape
 from hmi.models.jobs import JobRun
 from hmi.models.loads import Load, UnitLoad
 from hmi.models.mqtt import Broker
@@ -18,6 +19,8 @@ __all__ = [
     "Load",
     "Part",
     "Recipe",
+    "SheetImport",
+    "SheetShape",
     "Site",
     "Snapshot",
     "TrendView",

@@ -101,7 +101,7 @@ class UnitLoad(models.Model):
         targets = {(unit, channel): target for unit, channel, target in self.sources}
         return [
             value._replace(slot=value.slot._replace(channel=target))
-            for part in Part.objects.filter(version=self.part.version_id)
+            for part in Part.objects.filter(version=self.part.version_id).select_related("unit")
             for value in part.values
             if (target := targets.get((part.unit_id, value.slot.channel)))
         ]

@@ -19,6 +19,10 @@ class Slot(NamedTuple):
     pattern: int | None = None
     segment: int | None = None
 
+    @property
+    def indexes(self) -> dict[str, int]:
+        return {name: n for name, n in (("pattern", self.pattern), ("segment", self.segment)) if n}
+
     def __str__(self) -> str:
         return ", ".join([self.item, *(f"{name} {n}" for name, n in self._asdict().items() if name != "item" and n)])
 

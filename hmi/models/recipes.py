@@ -7,6 +7,7 @@ from django.db import models
 from django.db.models.functions import Now
 from django.utils.translation import gettext_lazy as _
 
+from devices.catalog.measures import DEGREES
 from devices.db.append_only import AppendOnly
 from devices.models import BulkRead, Unit, validate_label
 from hmi.models.recipe_values import Value, values_from
@@ -67,6 +68,9 @@ class Part(AppendOnly):
     version = models.ForeignKey(Version, models.PROTECT, related_name="parts")
     unit = models.ForeignKey(Unit, models.PROTECT, related_name="+")
     rows = models.JSONField(help_text="As hmi.models.recipe_values writes them.")
+    presumes_degrees = models.BooleanField(
+        default=False, help_text="Release 0.1.0 put a recipe's degrees on every event, even one that is in percent."
+    )
 
     class Meta:
         ordering = ["pk"]
@@ -78,7 +82,14 @@ class Part(AppendOnly):
 
     @cached_property
     def values(self) -> list[Value]:
-        return values_from(self.rows)
+        values = values_from(self.rows)
+        return list(map(self._as_meant, values)) if self.presumes_degrees else values
+
+    def _as_meant(self, value: Value) -> Value:
+        key, catalog = value.slot.item, self.unit.catalog
+        is_an_event = value.measure in DEGREES and key in catalog and catalog[key].event
+        is_on_the_output = is_an_event and self.unit.last_measure(key, value.slot.channel) == "%"
+        return value._replace(measure="%") if is_on_the_output else value
 
 
 class Snapshot(models.Model):

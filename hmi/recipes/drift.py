@@ -12,10 +12,10 @@ from django.db.models import Exists, OuterRef, Q
 from devices.catalog.points import Unread
 from devices.errors import Refused
 from devices.models import Command, Unit, UnitJob
+from devices.writes.checks import check_measure
 from devices.zones import Loops
 from hmi.models import UnitLoad, Version
 from hmi.models.recipe_values import Value
-from hmi.recipes.values import degrees_of
 
 _LOADS_LOOKED_AT = 200
 
@@ -89,11 +89,14 @@ class LoadedRecipe:
 
     def _mismatch(self, value: Value) -> Mismatch | None:
         point = self.unit.point(self.unit.catalog[value.slot.item], value.slot.channel)
-        measure = ""
-        with suppress(Unread):
-            measure = point.measure
-        other_degrees = len(degrees_of([value, value._replace(measure=measure)])) > 1
-        return Mismatch(value, point.value, measure) if point.value != value.value or other_degrees else None
+        measure, differs = "", point.value != value.value
+        try:
+            with suppress(Unread):
+                measure = point.measure
+                check_measure(point, value.measure)
+        except Refused:
+            differs = True
+        return Mismatch(value, point.value, measure) if differs else None
 
 
 def held(unit: Unit, area: int) -> list[LoadedRecipe]:

@@ -1,6 +1,5 @@
 """Saving, comparing, approving and exporting recipes."""
 
-from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
@@ -13,21 +12,24 @@ from django.http import HttpRequest
 from django.utils.translation import gettext as _
 
 from devices.catalog.banks import bank_of, banks_of
-from devices.catalog.measures import DEGREES, measures_of, parse_measure
+from devices.catalog.measures import DEGREES, can_be_in, degrees_in, measures_of, parse_measure
 from devices.catalog.points import Unread
 from devices.commands.submit import MOST_POINTS, request_bulk_read
 from devices.errors import Refused
 from devices.messages import Message
-from devices.models import BulkRead, Channel, Machine, Unit
+from devices.models import BulkRead, Machine, Unit
+from devices.parsing.names import parse_item
+from devices.parsing.values import agreed
+from devices.writes.checks import check_measure
 from devices.writes.values import PointRef, WantedValue
-from devices.zones import by_unit, memberships, zones_of
+from devices.zones import Loops, memberships
 from historian.exports.sheets import Format, Table, write
 from hmi.accounts.audit import record_change
 from hmi.models import Part, Recipe, Version
 from hmi.models.recipe_values import Slot, Value, rows_of
-from hmi.recipes.files import parse_cell, read_recipe, recipe_items, recipe_json, recipe_rows
+from hmi.recipes.files import parse_cell, recipe_items, recipe_json, recipe_rows
 from hmi.recipes.files.items import exclusion
-from hmi.recipes.values import degrees_of, from_sheet, to_sheet
+from hmi.recipes.values import to_sheet, with_degrees
 
 Parts = Mapping[Unit, Sequence[Value]]
 
@@ -38,6 +40,8 @@ class TypedValue(NamedTuple):
     slot: Slot
     text: str
     measure: str = ""
+    # For a text that states none.
+    default_measure: str = ""
 
 
 class ValueProblem(NamedTuple):
@@ -62,10 +66,11 @@ def parse(unit: Unit, typed_values: Iterable[TypedValue]) -> tuple[list[Value], 
     """Parses typed values, and returns the good ones and the problems. An empty text is no value."""
     values: dict[Slot, Value] = {}
     problems = []
-    for slot, text, measure in typed_values:
+    for typed in typed_values:
+        slot = typed.slot
         try:
-            if text.strip():
-                value = _parsed(unit, slot, text, measure)
+            if typed.text.strip():
+                value = _parsed(unit, typed)
                 if values.setdefault(value.slot, value) is not value:
                     raise Refused(_("It is given twice."))
                 problems += [ValueProblem(slot, warning, blocks=False) for warning in _against_the_device(unit, value)]
@@ -74,21 +79,26 @@ def parse(unit: Unit, typed_values: Iterable[TypedValue]) -> tuple[list[Value], 
     return list(values.values()), problems
 
 
-def _parsed(unit: Unit, slot: Slot, text: str, measure: str) -> Value:
-    item = unit.catalog.find(slot.item)
+def _parsed(unit: Unit, typed: TypedValue) -> Value:
+    slot, item = typed.slot, parse_item(typed.slot.item, unit.catalog)
     if reason := exclusion(item, unit.catalog):
         raise Refused(Message("A recipe cannot hold {key}: {reason}.", key=item.key, reason=reason))
     bank_of(unit.catalog, item, pattern=slot.pattern, segment=slot.segment)
-    measure = parse_measure(measure, item)
+    value, stated = parse_cell(typed.text, item)
+    given = parse_measure(typed.measure or ("" if stated else typed.default_measure), item)
     # Degrees may be stated for a whole recipe, and are dropped from what is not a temperature.
-    if measure and measure not in {*measures_of(item), *DEGREES}:
-        raise Refused(Message("{key} cannot be in {measure}.", key=item.key, measure=measure))
-    return Value(slot._replace(item=item.key), parse_cell(text, item), measure)
+    if given in DEGREES and "°C" not in measures_of(item):
+        given = ""
+    if given and not can_be_in(item, given):
+        raise Refused(Message("{key} cannot be in {measure}.", key=item.key, measure=given))
+    return Value(slot._replace(item=item.key), value, agreed(stated, given, typed.text))
 
 
 def _against_the_device(unit: Unit, value: Value) -> Iterator[str]:
     try:
         point = unit.point(unit.catalog[value.slot.item], value.slot.channel)
+        with suppress(Unread):
+            check_measure(point, value.measure)
         for rule in (point.check_range, point.exact):
             with suppress(Unread):
                 rule(value.value)
@@ -117,7 +127,7 @@ def save_version(recipe: Recipe, parts: Parts, author: User, note: str = "", bas
     except IntegrityError:
         raise Refused(_("Someone else saved it at the same moment. Try again.")) from None
     Part.objects.bulk_create(
-        Part(version=version, unit=unit, rows=rows_of(_with_degrees(unit, values)))
+        Part(version=version, unit=unit, rows=rows_of(with_degrees(unit, values)))
         for unit, values in parts.items()
         if values
     )
@@ -125,61 +135,13 @@ def save_version(recipe: Recipe, parts: Parts, author: User, note: str = "", bas
     return version
 
 
-def _with_degrees(unit: Unit, values: Sequence[Value]) -> Iterator[Value]:
-    """Gives each temperature a measure: that of the rest of the recipe, or else the channel's present one."""
-    stated = degrees_of(values)
-    for value in values:
-        measure = value.measure
-        possible = measures_of(unit.catalog[value.slot.item])
-        if not measure and "°C" in possible:
-            with suppress(Unread, Refused):
-                present = unit.point(unit.catalog["pv"], value.slot.channel).measure
-                measure = next(iter(stated)) if len(stated) == 1 and present else present
-        if measure.startswith("°") and measure not in possible:
-            measure = ""
-        yield value._replace(measure=measure)
-
-
 def parts_of(version: Version) -> dict[Unit, Sequence[Value]]:
     return {part.unit: part.values for part in version.parts.select_related("unit")}
 
 
-def import_file(name: str, unit: Unit, data: bytes, author: User, note: str) -> Version:
-    """Saves a file's values for one unit as a new version.
-
-    Into a recipe of that name, it replaces that unit's values and keeps those of other units.
-    """
-    values = from_sheet(read_recipe(data, unit.catalog))
-    recipe = Recipe.objects.filter(name=name.strip()).first()
-    kept = parts_of(recipe.latest) if recipe else {}
-    return save_version(recipe or Recipe(name=name), kept | {unit: values}, author, note)
-
-
-def import_file_by_position(name: str, machine: Machine, data: bytes, author: User, note: str) -> Version:
-    """Saves a file as a new version, where its channel 1 is a machine's first zone. Other zones keep their values."""
-    zones = zones_of(machine)
-    imported: dict[Unit, list[Value]] = defaultdict(list)
-    for value in from_sheet(read_recipe(data, zones[0].unit.catalog)):
-        if value.slot.channel > len(zones):
-            raise Refused(
-                Message(
-                    "The file has values for zone {zone}, and {machine} has {count} zones.",
-                    zone=value.slot.channel,
-                    machine=machine,
-                    count=len(zones),
-                )
-            )
-        zone = zones[value.slot.channel - 1]
-        imported[zone.unit].append(value._replace(slot=value.slot._replace(channel=zone.number)))
-    check_items(imported)
-    recipe = Recipe.objects.filter(name=name.strip()).first()
-    parts = _replaced(recipe.latest if recipe else None, zones, imported)
-    return save_version(recipe or Recipe(name=name), parts, author, note)
-
-
-def _replaced(version: Version | None, zones: Iterable[Channel], new: Parts) -> dict[Unit, Sequence[Value]]:
+def replaced(version: Version | None, loops: Loops, new: Parts) -> dict[Unit, Sequence[Value]]:
     """A version's values, with others in place of all that it has for some zones."""
-    loops, old = by_unit(zones), parts_of(version) if version else {}
+    old = parts_of(version) if version else {}
     return {
         unit: [*(v for v in old.get(unit, ()) if v.slot.channel not in loops.get(unit, ())), *new.get(unit, ())]
         for unit in {**old, **new}
@@ -246,13 +208,17 @@ def compare(first: Version, second: Version) -> list[RecipeDifference]:
         found += [
             RecipeDifference(unit, slot, before.get(slot), after.get(slot))
             for slot in after | before
-            if _amount(before.get(slot)) != _amount(after.get(slot))
+            if _amount(unit, before.get(slot)) != _amount(unit, after.get(slot))
         ]
     return found
 
 
-def _amount(value: Value | None) -> tuple[Decimal, set[str]] | None:
-    return value and (value.value, degrees_of([value]))
+def _amount(unit: Unit, value: Value | None) -> tuple[Decimal, str] | None:
+    """An item that has only one measure is in that, whether it says so or not."""
+    if value is None:
+        return None
+    possible = measures_of(unit.catalog[value.slot.item]) if value.slot.item in unit.catalog else frozenset()
+    return value.value, "" if possible == {value.measure} and not degrees_in(value.measure) else value.measure
 
 
 @transaction.atomic
