@@ -4,6 +4,7 @@ import pytest
 from playwright.async_api import expect
 
 from devices.simulator.running import device_class
+from tests.browser.test_every_page import faults_of
 
 PASTE = """(input, text) => {
   const clipboardData = new DataTransfer();
@@ -87,3 +88,28 @@ async def test_an_srx_program_is_captured_plotted_and_stepped(site, simulate, vi
     await page.locator("#program").get_by_role("button", name="Step").click()
     await page.get_by_role("button", name="Write to the device").click()
     await expect(page.locator("#program .now")).to_have_text("2")
+
+
+@pytest.mark.slow
+async def test_a_pasted_sheet_is_corrected_saved_and_converted(site, simulate, visit):
+    await site.add_unit((await simulate()).url)
+    await site.serve()
+    page = await visit(site, "recipe_manager")
+    await page.goto("/recipes/")
+    await page.get_by_role("button", name="Import").click()
+    await page.get_by_label("Or paste").fill("All in °F\nStation\tHot\tSpeed\n1\t410\t12\n")
+    await page.locator("dialog").get_by_role("button", name="Import").click()
+    await expect(page.get_by_role("button", name="Save")).to_be_disabled()
+    for column, choice in (("A", "zones"), ("B", "item:sv"), ("C", "ignored")):
+        await page.get_by_label(f"Column {column}", exact=True).select_option(choice)
+        await expect(page.locator(".corrected")).to_have_count("ABC".index(column) + 1)
+    await expect(page.locator(".product")).to_contain_text(re.compile(r"sv \(°F\).*410.*Column C", re.S))
+    assert await faults_of(page) == []
+    await page.get_by_label("Name", exact=True).fill("Lid")
+    await page.get_by_role("button", name="Save").click()
+
+    await page.get_by_role("button", name="Convert").click()
+    await expect(page.locator("dialog")).to_contain_text(re.compile("410 °F.*210.0 °C", re.S))
+    await page.locator("dialog").get_by_role("button", name="Save as a new version").click()
+    await expect(page.locator("h1")).to_have_text("Lid v2")
+    await expect(page.get_by_role("button", name="Convert")).to_have_count(0)

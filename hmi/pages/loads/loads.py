@@ -25,6 +25,7 @@ from hmi.models import Load
 from hmi.pages.common.grids import Grid, GridCell
 from hmi.pages.common.lookup import is_htmx, page_of
 from hmi.pages.common.zones import names_of
+from hmi.recipes import conversion
 
 _LINES_PER_PAGE = 200
 _MOST_COLUMNS = 40
@@ -76,6 +77,8 @@ def load(request: HttpRequest, load_id: int) -> HttpResponse:
     context = {"load": found, "load_status": load_status, "may_start": loading.may_start(user_of(request), found)}
     if not load_status.under_way:
         context |= _details(request, load_status)
+    if found.version_id and load_status.state == "blocked":
+        context["is_in_other_measures"] = conversion.is_needed(conversion.values_in(found))
     return render(request, "loads/load.html", context)
 
 

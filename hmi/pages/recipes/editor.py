@@ -16,7 +16,7 @@ from hmi.models.recipe_values import Value, rows_of
 from hmi.pages.common.lookup import machine_or_404, number_in, numbers_in
 from hmi.pages.common.words import name_of
 from hmi.pages.recipes.library import for_editors
-from hmi.recipes import library
+from hmi.recipes import conversion, library
 from hmi.recipes.files import recipe_items
 from hmi.recipes.values import captured
 
@@ -67,6 +67,7 @@ def _editor(request: HttpRequest, version: Version | None) -> HttpResponse:
     if version:
         context["versions"] = version.recipe.versions.select_related("author", "approver")
         context["files"] = version.parts.select_related("unit").defer("rows")
+        context["is_in_other_measures"] = conversion.is_needed(parts)
         context["awaits_approval"] = version.approved_at is None and Site.load().needs_approval
     return render(request, "recipes/editor.html", context)
 

@@ -1,6 +1,5 @@
 """The list of recipes, and what is done to a whole one."""
 
-from pathlib import PurePath
 from typing import Any
 
 from django import forms
@@ -29,32 +28,12 @@ from hmi.pages.common.dialogs import ask
 from hmi.pages.common.grids import Grid, GridCell
 from hmi.pages.common.lookup import number_in, page_of
 from hmi.pages.common.zones import names_of
-from hmi.recipes import library
+from hmi.recipes import conversion, library
 from hmi.recipes.downloads import recipe_file
-from hmi.recipes.files import LARGEST_FILE
 
 for_editors = permission_required("hmi.change_recipe", raise_exception=True)
 
-
-class RecipeImportForm(forms.Form):
-    verb = _("Import")
-    advice = _(
-        "CSV, XLSX or JSON, with a channel column and a column for each item. An empty cell leaves a value alone."
-    )
-
-    file = forms.FileField(label=_("File"))
-    place = forms.TypedChoiceField(
-        label=_("For"),
-        choices=place_choices,
-        coerce=place_named,
-        help_text=_("For a machine that shares or spans units, channel 1 in the file is its first zone."),
-    )
-    name = forms.CharField(
-        label=_("Name"),
-        max_length=100,
-        required=False,
-        help_text=_("By default the file's name. An existing recipe gets a new version."),
-    )
+_MOST_CONVERSIONS_SHOWN = 300
 
 
 class CaptureForm(forms.Form):
@@ -106,21 +85,6 @@ def recipes(request: HttpRequest) -> HttpResponse:
 
 @require_http_methods(["GET", "POST"])
 @for_editors
-def import_file(request: HttpRequest) -> HttpResponse:
-    def act(form: RecipeImportForm) -> HttpResponse:
-        file = form.cleaned_data["file"]
-        name = form.cleaned_data["name"] or PurePath(file.name).stem[:100]
-        note = _("Imported from %s") % file.name
-        place, data, author = form.cleaned_data["place"], file.read(LARGEST_FILE + 1), user_of(request)
-        if isinstance(place, Unit):
-            return _redirect_to(library.import_file(name, place, data, author, note))
-        return _redirect_to(library.import_file_by_position(name, place, data, author, note))
-
-    return ask(request, RecipeImportForm(request.POST or None, request.FILES or None), _("Import a recipe"), act)
-
-
-@require_http_methods(["GET", "POST"])
-@for_editors
 def capture(request: HttpRequest) -> HttpResponse:
     def act(form: CaptureForm) -> HttpResponse:
         place, area, programs = (form.cleaned_data[name] for name in ("place", "area", "programs"))
@@ -145,6 +109,28 @@ def copy(request: HttpRequest, version_id: int) -> HttpResponse:
     return ask(request, CopyForm(request.POST or None, version), version, act)
 
 
+@require_http_methods(["GET", "POST"])
+@for_editors
+def convert(request: HttpRequest, version_id: int) -> HttpResponse:
+    version, load_id = get_object_or_404(Version, pk=version_id), number_in(request, "load")
+    parts = conversion.values_in(get_object_or_404(version.loads, pk=load_id)) if load_id else library.parts_of(version)
+    context: dict[str, Any] = {"version": version}
+    try:
+        if request.method == "POST":
+            return _redirect_to(conversion.save_converted(version, parts, user_of(request)))
+        changes = conversion.conversions(parts)
+    except Refused as refusal:
+        return render(request, "recipes/convert.html", context | {"refusal": refusal})
+    shown = changes[:_MOST_CONVERSIONS_SHOWN]
+    names = names_of({unit: [value.slot.channel for value in values] for unit, values in parts.items()})
+    context["more"] = len(changes) - len(shown)
+    context["rows"] = [
+        (names.get((unit.pk, old.slot.channel)), unit.catalog[old.slot.item], old.slot.indexes, old, new)
+        for unit, old, new in shown
+    ]
+    return render(request, "recipes/convert.html", context)
+
+
 @require_POST
 @for_editors
 def archive(request: HttpRequest, recipe_id: int) -> HttpResponse:
@@ -163,7 +149,7 @@ def approve(request: HttpRequest, version_id: int) -> HttpResponse:
         library.approve(version, user_of(request), request)
     except Refused as refusal:
         messages.error(request, translate(refusal))
-    return redirect(_address(version))
+    return redirect(address_of(version))
 
 
 @require_safe
@@ -184,7 +170,7 @@ def compare(request: HttpRequest) -> HttpResponse:
             "first": old,
             "second": new,
         }
-        | {"indexes": {name: n for name in ("pattern", "segment") if (n := getattr(slot, name))}}
+        | {"indexes": slot.indexes}
         for unit, slot, old, new in page
     ]
     choices = [
@@ -210,9 +196,9 @@ def _measures(*values: Value | None) -> str:
     return " → ".join(dict.fromkeys(value.measure for value in values if value and value.measure))
 
 
-def _address(version: Version) -> str:
+def address_of(version: Version) -> str:
     return f"{reverse('recipe', args=[version.recipe_id])}?version={version.number}"
 
 
 def _redirect_to(version: Version) -> HttpResponse:
-    return HttpResponseClientRedirect(_address(version))
+    return HttpResponseClientRedirect(address_of(version))

@@ -1,10 +1,11 @@
 from django.urls import path
 
-from hmi.pages.recipes import areas, drift, editor, library, load_dialog
+from hmi.pages.recipes import areas, drift, editor, importing, library, load_dialog
 
 urlpatterns = [
     path("recipes/", library.recipes, name="recipes"),
-    path("recipes/import/", library.import_file, name="import-recipe"),
+    path("recipes/import/", importing.upload, name="import-recipe"),
+    path("recipes/import/<int:import_id>/", importing.sheet, name="sheet-import"),
     path("recipes/capture/", library.capture, name="capture-recipe"),
     path("recipes/new/", editor.new, name="new-recipe"),
     path("recipes/blank/<int:machine_id>/", editor.blank_parts, name="blank-parts"),
@@ -12,6 +13,7 @@ urlpatterns = [
     path("recipes/<int:recipe_id>/", editor.recipe, name="recipe"),
     path("recipes/<int:recipe_id>/archive/", library.archive, name="archive-recipe"),
     path("recipes/versions/<int:version_id>/approve/", library.approve, name="approve-version"),
+    path("recipes/versions/<int:version_id>/convert/", library.convert, name="convert-version"),
     path("recipes/versions/<int:version_id>/copy/", library.copy, name="copy-version"),
     path("recipes/versions/<int:version_id>/load/", load_dialog.choose, name="load-version"),
     path("recipes/parts/<int:part_id>/file/", library.export_file, name="export-part"),

@@ -95,8 +95,8 @@ def test_an_exported_file_imports_as_the_same_recipe(manager, path, form):
 
 def test_a_bad_file_is_refused_with_its_row_and_column(manager, unit):
     file = SimpleUploadedFile("lid.csv", b"channel,sv\n1,200\n2,warm\n")
-    page = manager.post("/recipes/import/", {"place": unit.pk, "file": file}).text
-    assert ("warm" in page, "3" in page, Recipe.objects.count()) == (True, True, 0)
+    page = manager.get(manager.post("/recipes/import/", {"place": unit.pk, "file": file})["HX-Redirect"]).text
+    assert ("Row 3, column B (sv): &#x27;warm&#x27;" in page, Recipe.objects.count()) == (True, 0)
 
 
 def test_a_recipe_is_copied_and_archived(manager, path):

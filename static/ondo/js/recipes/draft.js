@@ -58,7 +58,7 @@ export class Draft extends EventTarget {
     for (const [key, value] of this.texts) {
       const [unit, channel, item, pattern, segment] = JSON.parse(key);
       const place = { channel, item, ...(pattern && { pattern }), ...(segment && { segment }) };
-      if (value && only(key)) parts.get(unit).push({ ...place, value, measure: this.measures.get(key) ?? "" });
+      if (value && only(key)) parts.get(unit).push({ ...place, value, default_measure: this.measures.get(key) ?? "" });
     }
     return [...parts].map(([unit, values]) => ({ unit, values }));
   }

@@ -20,8 +20,10 @@ function showPart(part) {
   const used = new Set(part.values.map(([, item]) => item));
   const items = start.editable ? plain : plain.filter(({ key }) => used.has(key));
   const rows = part.loops.map(([number, name]) => [number, `${number} ${name}`]);
-  const grid = new Grid(draft, gettext("Zone"), rows, items, (channel, { key }) => keyOf(part.id, channel, key));
-  const degrees = [...new Set(part.values.map((row) => row[5]))].filter((measure) => measure.startsWith("°"));
+  const measuresOf = (key) => [...new Set(part.values.filter(([, item]) => item === key).map((row) => row[5]))].filter(Boolean);
+  const headed = items.map((item) => ({ ...item, measures: measuresOf(item.key) }));
+  const grid = new Grid(draft, gettext("Zone"), rows, headed, (channel, { key }) => keyOf(part.id, channel, key));
+  const degrees = [...new Set(part.values.map((row) => row[5]))].filter((measure) => /^°.$/.test(measure));
   const isOwn = ([unit, channel]) => unit === part.id && part.loops.some(([number]) => number === channel);
   const empty = () => draft.change([...draft.texts.keys()].filter((key) => isOwn(JSON.parse(key))).map((key) => [key, ""]));
   const header = element(

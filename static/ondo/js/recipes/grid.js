@@ -3,6 +3,8 @@ import { element } from "../dom.js";
 
 const MOVES = { ArrowUp: [-1, 0], ArrowDown: [1, 0], Enter: [1, 0], ArrowLeft: [0, -1], ArrowRight: [0, 1] };
 
+const keyAndMeasures = ({ key, measures }) => (measures?.length ? `${key} (${measures.join(", ")})` : key);
+
 export class Grid {
   // The grid whose cell had the focus last, for the buttons outside it.
   static active = null;
@@ -11,7 +13,7 @@ export class Grid {
   constructor(draft, corner, rows, items, keyAt) {
     Object.assign(this, { draft, rows, items, keyAt });
     this.inputs = rows.map(([, name], row) => items.map((item, column) => this.input(`${name}: ${item.name}`, row, column)));
-    const heads = items.map((item) => element("th", { scope: "col" }, item.name, Object.keys(item.indexes).length ? "" : element("b", {}, item.key)));
+    const heads = items.map((item) => element("th", { scope: "col" }, item.name, Object.keys(item.indexes).length ? "" : element("b", {}, keyAndMeasures(item))));
     const body = rows.map(([, name], row) =>
       element("tr", {}, element("th", { scope: "row" }, name), ...this.inputs[row].map((input) => element("td", {}, input))),
     );

@@ -53,7 +53,10 @@ export function programEditor(draft, part) {
   function draw() {
     const read = (item, inPattern, segment) => {
       const text = draft.text(keyOf(part.id, Number(zone.value), item, inPattern, segment)).normalize("NFKC").replace(",", ".");
-      return text && !Number.isNaN(Number(text)) ? Number(text) : null;
+      // Only for the plot. The server reads what is saved.
+      const [, whole, sixtieths] = text.match(/^(\d+):(\d\d)$/) ?? [];
+      const number = whole ? whole * 60 + Number(sixtieths) : Number.parseFloat(text);
+      return Number.isNaN(number) ? null : number;
     };
     warn(read);
     const { points, bars } = profileOf(read, Number(pattern.value), count);
