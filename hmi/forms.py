@@ -1,6 +1,5 @@
 """What forms on many pages share."""
 
-from datetime import datetime
 from types import GenericAlias
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +9,7 @@ from django.utils.translation import gettext_lazy as _
 
 from devices.models import Channel, Machine, Unit
 from historian.exports.sheets import Format
+from hmi.fields import MomentField
 
 if TYPE_CHECKING:
     from django.forms import ModelChoiceField, ModelForm
@@ -27,7 +27,6 @@ __all__ = [
     "MachineField",
     "ModelChoiceField",
     "ModelForm",
-    "MomentField",
     "PeriodForm",
     "ServingUnitField",
     "UnitField",
@@ -39,19 +38,6 @@ __all__ = [
 ]
 
 _MOST_AREAS = 8
-_YEARS = range(1971, 3000)
-
-
-class MomentField(forms.DateTimeField):
-    """A date and time, in the plant's time zone."""
-
-    # A browser's own field for this has a 12-hour clock in some languages, beside 24-hour text.
-    widget = forms.DateTimeInput({"class": "moment", "placeholder": "YYYY-MM-DD hh:mm"}, "%Y-%m-%d %H:%M")
-
-    def validate(self, value: datetime | None) -> None:
-        super().validate(value)
-        if value and value.year not in _YEARS:
-            raise forms.ValidationError(self.error_messages["invalid"])
 
 
 class UnitField(ModelChoiceField[Unit]):

@@ -7,6 +7,7 @@ from urllib.parse import parse_qsl, quote, unquote, urlencode, urlsplit
 from django.utils.translation import gettext as _
 
 from devices.errors import Refused
+from devices.parsing.hosts import url_in_decimal
 
 _SCHEMES = frozenset("mailto mailtos workflow workflows slack json jsons form forms xml xmls http https".split())  # noqa: SIM905
 # These would have Apprise read a file on the server.
@@ -45,7 +46,7 @@ def send(url: str, title: str, body: str) -> str:
         app_id="Ondo", app_desc="Ondo", image_url_mask="", image_url_logo="", http_redirects=False
     )
     sender = apprise.Apprise(asset=asset)
-    sender.add(apprise.Apprise.instantiate(_with_timeouts(_for_apprise(url)), asset=asset) or [])
+    sender.add(apprise.Apprise.instantiate(_with_timeouts(_for_apprise(url_in_decimal(url))), asset=asset) or [])
     result = sender.notify(
         body, title, body_format=apprise.NotifyFormat.TEXT, timeout=_SECONDS, log_level=logging.WARNING
     )

@@ -8,9 +8,11 @@ from devices.errors import Refused
 from devices.frames import VALUE_ROWS, Row
 from devices.messages import Message
 from devices.models import Unit
+from historian.models import JournalEntry, Rollup
 from historian.samples.blocks import field_of
 from historian.samples.reading import SAMPLE, SeriesReading, count_scans, read
 from historian.samples.scans import Scale
+from historian.samples.shapes import load_shapes
 from historian.samples.times import DAY, HOUR, MINUTE
 from historian.samples.traces import Statistics, Trace
 
@@ -67,6 +69,13 @@ def check_span(refs: Sequence[SeriesRef], start: int, end: int) -> None:
         raise Refused(
             Message("Ask for 1 to {most_series} series, not {sources}.", most_series=MOST_SERIES, sources=len(refs))
         )
+
+
+def was_recorded(unit_id: int, channel: int) -> bool:
+    if Rollup.objects.filter(block__unit=unit_id, channel=channel).exists():
+        return True
+    shapes = set(JournalEntry.objects.filter(unit=unit_id).values_list("shape", flat=True).distinct())
+    return bool(shapes) and any(channel in shape.channels for shape in load_shapes(shapes).values())
 
 
 def read_series(refs: Sequence[SeriesRef], start: int, end: int, points: int | None = None) -> list[Series]:

@@ -6,11 +6,11 @@ from django.shortcuts import get_object_or_404
 from ninja import Field, Query, Router, Schema, Status
 from pydantic import StrictInt
 
-from devices.catalog.points import parse_number
 from devices.commands.queue import settle_abandoned
 from devices.commands.single import WriteRequest, submit
 from devices.errors import Refused
 from devices.models import Command
+from devices.parsing.numbers import parse_number
 from hmi.api.common import (
     Figure,
     Id,
@@ -33,7 +33,7 @@ _STATUS: dict[str, int] = {Command.RefusedBy.ROLE: 403, Command.RefusedBy.CHECK:
 
 class CommandIn(StrictIn):
     unit: str
-    item: str = Field(description="A catalog key or an RKC identifier.")
+    item: str = Field(description="A catalog key, an RKC identifier or a name.")
     channel: StrictInt | None = None
     value: Figure
     area: StrictInt | None = None

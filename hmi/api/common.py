@@ -1,8 +1,7 @@
 """Schemas, field types and helpers that the API's routes share."""
 
-import re
 from collections.abc import Callable
-from datetime import UTC, datetime
+from datetime import datetime
 from decimal import Decimal
 from typing import Annotated, Any, Generic, TypeVar
 
@@ -15,8 +14,11 @@ from ninja.errors import HttpError
 from pydantic import AfterValidator, AwareDatetime, BeforeValidator, ConfigDict, WithJsonSchema
 
 from devices.commands.rights import Actor
+from devices.errors import Refused
 from devices.messages import Message
 from devices.models import Machine, Unit
+from devices.parsing.moments import parse_moment
+from devices.translation import translate
 from historian.samples.times import from_ms
 from hmi.accounts.audit import actor_of, user_of
 
@@ -80,16 +82,14 @@ def writing_actor(request: HttpRequest, idempotency_key: str = "") -> Actor:
     return actor_of(request, "api", idempotency_key)
 
 
-def _restore_plus(text: object) -> object:
-    """Mends a time's offset: a plus sign that was not escaped in a query arrives as a space."""
-    return re.sub(r"(?<=:\d\d)(\.\d+)? (\d\d:?\d\d)$", r"\1+\2", text) if isinstance(text, str) else text
+def _moment(given: object) -> datetime:
+    try:
+        return parse_moment(str(given), None)
+    except Refused as mistake:
+        raise ValueError(translate(mistake)) from None
 
 
-Moment = Annotated[
-    AwareDatetime,
-    BeforeValidator(_restore_plus),
-    Field(ge=datetime(1970, 1, 1, tzinfo=UTC), lt=datetime(3000, 1, 1, tzinfo=UTC)),
-]
+Moment = Annotated[AwareDatetime, BeforeValidator(_moment)]
 
 
 def find_unit(name: str) -> Unit:

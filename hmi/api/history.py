@@ -26,7 +26,7 @@ from hmi.api.common import Moment, Page, Paging, Problem, iso
 from hmi.api.specification import A_FILE
 from hmi.models import Download
 from hmi.web.downloads import Progress, download
-from hmi.web.series_refs import key_of, parse_series_refs, recorded_unit
+from hmi.web.series_refs import check_channels, key_of, parse_series_refs, recorded_unit, typed_series
 
 router = Router()
 
@@ -47,7 +47,8 @@ class Selection(Schema):
         refs = parse_series_refs(self.series)
         if self.unit is not None:
             unit = recorded_unit(self.unit)
-            refs += [SeriesRef(unit, channel, item) for channel in self.channel for item in self.item]
+            refs += [typed_series(unit, channel, item) for channel in self.channel for item in self.item]
+            check_channels(refs)
         end = self.end or timezone.now()
         span = to_ms(self.start or end - timedelta(hours=1)), to_ms(end)
         check_span(refs, *span)

@@ -8,7 +8,6 @@ from django.urls import reverse
 from ninja import Field, Query, Router, Schema, Status
 from pydantic import StrictInt
 
-from devices.catalog.points import parse_number
 from devices.commands.queue import settle_abandoned
 from devices.errors import Refused
 from devices.machines import MOST_ZONES
@@ -164,7 +163,8 @@ def act(request: HttpRequest, name: str, body: ActionIn, key: IdempotencyKey = "
 
     def draft() -> Draft:
         with actions.refusals_recorded(machine, body.action, actor):
-            asked = actions.ActionRequest(body.action, None if body.value is None else parse_number(body.value))
+            value = None if body.value is None else actions.parse_action_value(machine, body.action, body.value)
+            asked = actions.ActionRequest(body.action, value)
             return actions.draft_of(machine, body.action, actions.plan_for(machine, asked, actor))
 
     accepted = loads.once(request, key, draft, lambda it: actions.start(it, actor, body.reason))

@@ -12,6 +12,7 @@ from devices.drivers.check_report import CheckReport
 from devices.drivers.target import Target
 from devices.links.link import OpenLink, no_writes
 from hmi.cli.common import check_file_place, json_option, new_file, print_json, takes_target
+from hmi.cli.types import WholeDuration
 
 # Long enough to measure a reply that the usual timeout would miss.
 _LEAST_TIMEOUT = 1.5
@@ -37,7 +38,9 @@ report_option = click.option(
 
 @click.command()
 @takes_target
-@click.option("--seconds", type=click.IntRange(0, 3600), default=SECONDS, show_default=True, help="How long to scan.")
+@click.option(
+    "--seconds", type=WholeDuration("s", 0, 3600), default=SECONDS, show_default=True, help="How long to scan."
+)
 @report_option
 @json_option
 def check(target: Target, seconds: int, path: Path | None, as_json: bool) -> None:

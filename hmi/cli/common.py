@@ -14,11 +14,10 @@ from typing import Any, BinaryIO
 import click
 from tabulate import tabulate
 
-from devices.catalog import MODELS
 from devices.drivers.target import Target
+from devices.drivers.typed_url import parse_url
 from devices.errors import BadTarget
-
-MODEL = click.Choice(list(MODELS), case_sensitive=False)
+from hmi.cli.types import MODEL
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
 
@@ -34,6 +33,13 @@ def family_options(command: Callable[..., None]) -> Callable[..., None]:
     return decimals(others(command))
 
 
+def typed_url(text: str, model: str) -> str:
+    url = parse_url(text, model)
+    if "://" not in text:
+        click.echo(f"Note: {text.strip()} is taken as {url}", err=True)
+    return url
+
+
 def takes_target(command: Callable[..., None]) -> Callable[..., None]:
     """Gathers `URL --model MODEL [--address SWITCH]` into the command's first argument."""
 
@@ -44,7 +50,7 @@ def takes_target(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def gather(url: str, model: str, address: int, decimals: str | None, pairs: Sequence[str], **rest: Any) -> None:
         try:
-            target = Target(url, model, address, stated_options(pairs, decimals))
+            target = Target(typed_url(url, model), model, address, stated_options(pairs, decimals))
         except BadTarget as mistake:
             raise click.UsageError(str(mistake)) from None
         command(target, **rest)

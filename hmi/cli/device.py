@@ -10,18 +10,20 @@ from devices.catalog import catalog_for, reference
 from devices.catalog.banks import bank_of
 from devices.catalog.items import Item
 from devices.catalog.layout import Layout, format_ranges
-from devices.catalog.points import parse_number
 from devices.drivers.base import Driver
 from devices.drivers.reading import GOOD, ItemReading, read_item
 from devices.drivers.target import Target
 from devices.errors import DeviceError
 from devices.links.link import OpenLink, unguarded
 from devices.links.trace import TRACE_HEADER
+from devices.parsing.names import parse_item
+from devices.parsing.values import parse_value
 from devices.writes.engine import WriteEngine
 from devices.writes.lanes import WriteLane, lane_for
 from devices.writes.record import WriteRecord, WriteStatus
 from devices.writes.values import PointRef, WantedValue
-from hmi.cli.common import MODEL, json_option, print_json, print_table, takes_target
+from hmi.cli.common import json_option, print_json, print_table, takes_target
+from hmi.cli.types import MODEL
 
 T = TypeVar("T")
 
@@ -44,7 +46,7 @@ def _item_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def _find(target: Target, name: str, where: Mapping[str, int | None]) -> tuple[Item, int | None]:
     items = catalog_for(target.model)
-    item = items.find(name)
+    item = parse_item(name, items)
     return item, bank_of(items, item, **where)
 
 
@@ -119,7 +121,7 @@ def read(
     initial_mode: bool,
     **where: int | None,
 ) -> None:
-    """Read an item, by its key or RKC identifier."""
+    """Read an item, by its key, RKC identifier or name."""
     item, bank = _find(target, name, where)
 
     async def fetch(driver: Driver) -> list[ItemReading]:
@@ -143,7 +145,7 @@ def write(
     target = target.for_one_command(writing=True)
     target.check_permitted(item)
     numbers: Sequence[int | None] = list(dict.fromkeys(channels)) or [None]
-    wanted_values = [WantedValue(PointRef(item.key, number, bank), parse_number(text)) for number in numbers]
+    wanted_values = [WantedValue(PointRef(item.key, number, bank), *parse_value(text, item)) for number in numbers]
 
     async def send(driver: Driver) -> list[ItemReading]:
         record = WriteRecord()

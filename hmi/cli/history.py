@@ -2,15 +2,18 @@
 
 import sys
 from collections.abc import Sequence
-from datetime import datetime
 from pathlib import Path
 
 import click
 
+from devices.errors import Refused
+from devices.parsing.moments import parse_moment
 from hmi.cli.common import new_file, print_table
 from hmi.cli.site import opens_site, tell
+from hmi.cli.types import WholeDuration
 
 _STEPS = 1000
+_OTHER_FORMATS = (".xls", ".xlsm", ".xlsb", ".ods", ".numbers", ".tsv", ".json", ".xml", ".pdf", ".zip", ".gz")
 
 
 @click.command()
@@ -19,9 +22,9 @@ _STEPS = 1000
 @click.option("--channel", "channels", type=int, multiple=True, help="May be repeated.")
 @click.option("--item", "items", multiple=True, default=["pv"], show_default=True, help="May be repeated.")
 @click.option("--series", multiple=True, metavar="UNIT/CHANNEL/ITEM", help="For several units. May be repeated.")
-@click.option("--start", required=True, metavar="TIME", help="ISO 8601. Without an offset, in the plant's zone.")
+@click.option("--start", required=True, metavar="TIME", help="Such as 2026-03-01 06:00, in the plant's zone.")
 @click.option("--end", metavar="TIME", help="Default: now.")
-@click.option("--interval", type=int, metavar="SECONDS", help="Default: a row for each scan.")
+@click.option("--interval", type=WholeDuration("s"), metavar="SECONDS", help="Default: a row for each scan.")
 @click.option("--statistic", type=click.Choice(["mean", "min", "max"]), default="mean", show_default=True)
 @click.option("--semicolons", is_flag=True, help="CSV with semicolons and decimal commas.")
 @opens_site
@@ -40,17 +43,19 @@ def export(
     """Write history to a .csv or .xlsx FILE, or with - as CSV to standard output."""
     from historian.exports.samples import Export, Statistic
     from historian.exports.sheets import Format, write
-    from historian.samples.series import SeriesRef
     from historian.samples.times import SECOND, now_ms
-    from hmi.web.series_refs import parse_series_refs, recorded_unit
+    from hmi.web.series_refs import check_channels, parse_series_refs, recorded_unit, typed_series
 
     if unit is None and (channels or not series):
         raise click.UsageError("Give --unit or --series.")
+    if file.suffix.lower() in _OTHER_FORMATS:
+        raise click.UsageError(f"Ondo does not write {file.suffix} files. End the name with .csv or .xlsx.")
     refs = parse_series_refs(series)
     if unit is not None:
         found = recorded_unit(unit)
         numbers = channels or [loop.number for loop in found.loops()]
-        refs += [SeriesRef(found, number, item) for number in numbers for item in items]
+        refs += [typed_series(found, number, item) for number in numbers for item in items]
+    check_channels(refs)
     csv_form = Format.CSV_SEMICOLON if semicolons else Format.CSV
     form = Format.XLSX if file.suffix.lower() == ".xlsx" else csv_form
     span = _moment(start), _moment(end) if end else now_ms()
@@ -63,8 +68,8 @@ def export(
 
 
 @click.command()
-@click.option("--raw-days", type=int, help="How long every sample is kept.")
-@click.option("--rollup-days", type=int, help="How long minute summaries are kept.")
+@click.option("--raw-days", type=WholeDuration("d"), help="How long every sample is kept.")
+@click.option("--rollup-days", type=WholeDuration("d"), help="How long minute summaries are kept.")
 @click.option("--trust-clock", is_flag=True, help="Prune by this computer's clock, although it has jumped.")
 @opens_site
 def retention(raw_days: int | None, rollup_days: int | None, trust_clock: bool) -> None:
@@ -100,13 +105,6 @@ def _moment(text: str) -> int:
     from historian.samples.times import to_ms
 
     try:
-        moment = datetime.fromisoformat(text)
-    except ValueError:
-        raise click.UsageError(f"{text!r} is not a time such as 2026-03-01 or 2026-03-01T06:00.") from None
-    if not 1970 < moment.year < 3000:
-        raise click.UsageError(f"{text!r} is not between the years 1971 and 2999.")
-    if timezone.is_naive(moment):
-        moment = timezone.make_aware(moment)
-        if moment.utcoffset() != moment.replace(fold=1).utcoffset():
-            raise click.UsageError(f"The clocks changed around {text}, so give its offset, as in {moment.isoformat()}.")
-    return to_ms(moment)
+        return to_ms(parse_moment(text, timezone.get_current_timezone()))
+    except Refused as mistake:
+        raise click.UsageError(str(mistake)) from None

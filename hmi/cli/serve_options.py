@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from hmi.cli.types import HOST
 from hmi.web.options import ServeOptions
 
 PORT = click.IntRange(0, 65535)
@@ -19,7 +20,7 @@ _FILE = click.Path(path_type=Path, readable=False)
 def serve_options(command: Callable[..., None]) -> Callable[..., None]:
     """Adds the options to a command, and gathers them into its first argument."""
 
-    @click.option("--host", default="127.0.0.1", show_default=True, help="0.0.0.0 serves the whole network.")
+    @click.option("--host", type=HOST, default="127.0.0.1", show_default=True, help="0.0.0.0 serves the whole network.")
     @click.option("--port", type=PORT, default=DEFAULT_PORT, show_default=True)
     @click.option("--tls", is_flag=True, help="Serve HTTPS. Without --cert, Ondo makes and keeps a certificate.")
     @click.option("--cert", "--certificate", "certificate", type=_FILE, help="A certificate and its chain, as PEM.")

@@ -18,7 +18,7 @@ from devices.simulator.quirks import MEANINGS, Quirk
 from devices.simulator.running import device_class, running
 from devices.simulator.wires.gateway import Gateway
 from devices.simulator.wires.wire import Wire
-from hmi.cli.common import MODEL
+from hmi.cli.types import HOST, MODEL
 from hmi.runtime import event_loop
 from hmi.runtime.output import queue_output
 
@@ -31,7 +31,7 @@ _QUIRK_HELP = "\n".join(f"  {quirk:28}{meaning}" for quirk, meaning in MEANINGS.
 )
 @click.argument("model", type=MODEL)
 @click.option("--protocol", type=click.Choice([scheme.value for scheme in Scheme]), help="Default: the model's usual.")
-@click.option("--host", default="127.0.0.1", show_default=True)
+@click.option("--host", type=HOST, default="127.0.0.1", show_default=True)
 @click.option("--port", type=click.IntRange(0, 65535), default=5020, show_default=True, help="0 is any free port.")
 @click.option("--pty", default="", metavar="PATH", help="Make PATH a link to the pty of a serial protocol.")
 @click.option("--baud", type=click.IntRange(2400, 115200), default=19200, show_default=True)

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING
 
 import click
 
-from devices.catalog.points import parse_number
 from devices.drivers.check_report import CheckReport
 from devices.drivers.families.srx_plc.options import block_of
 from devices.drivers.target import Target
 from devices.messages import Message
+from devices.parsing.durations import parse_duration
 from hmi.cli.check import report_option, show_and_save
-from hmi.cli.common import family_options, json_option, print_table, stated_options, takes_target
+from hmi.cli.common import family_options, json_option, print_table, stated_options, takes_target, typed_url
 from hmi.cli.device import print_layout
 from hmi.cli.site import opens_site
 
@@ -40,7 +40,7 @@ def add(target: Target, name: str, period: str, worker: str | None) -> None:
     from devices.commissioning import commission
     from hmi.accounts.audit import record_change
 
-    added = commission(name, target, parse_number(period), worker or "")
+    added = commission(name, target, parse_duration(period, "s"), worker or "")
     record_change(None, Message("Unit {unit}", unit=added), "", added.summary)
     print_layout(added.layout)
     click.echo(f"\nAdded {added} with {added.loops().count()} loops.")
@@ -90,13 +90,16 @@ def edit_unit(
     target = edited.target
     options = {key: text for key, text in {**target.options, **stated_options(pairs, decimals)}.items() if text}
     target = replace(
-        target, url=url or target.url, address=target.address if address is None else address, options=options
+        target,
+        url=typed_url(url, target.model) if url else target.url,
+        address=target.address if address is None else address,
+        options=options,
     )
     inventory.save_unit(
         edited,
         name=edited.name if name is None else name,
         target=beside_its_neighbours(target, edited),
-        period=edited.period if period is None else parse_number(period),
+        period=edited.period if period is None else parse_duration(period, "s"),
         worker=edited.link.worker if worker is None else worker,
     )
     record_change(None, Message("Unit {unit}", unit=current), before, edited.summary)

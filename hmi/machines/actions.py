@@ -11,7 +11,8 @@ from devices.commands.rights import Actor, check_machines, writer
 from devices.errors import Refused
 from devices.messages import Message
 from devices.models import Channel, Machine
-from devices.zones import loops_reached, zones_of
+from devices.parsing.numbers import parse_number
+from devices.zones import by_unit, loops_reached, parse_sv, zones_of
 from hmi.loads import loading
 from hmi.loads.drafts import Draft, UnitValues
 from hmi.loads.results import LoadStatus, ValueOutcome
@@ -79,6 +80,10 @@ class ZoneOutcome(NamedTuple):
     zone: Channel
     outcome: ValueOutcome
     message: str
+
+
+def parse_action_value(machine: Machine, action: str, text: str) -> Decimal:
+    return parse_sv(text, by_unit(zones_of(machine))) if action in ("standby", "shift") else parse_number(text)
 
 
 def plan_for(machine: Machine, asked: ActionRequest, actor: Actor) -> ActionPlan:

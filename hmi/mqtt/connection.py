@@ -14,6 +14,7 @@ import aiomqtt
 from django.core.exceptions import ValidationError
 from django.utils.translation import gettext_noop
 
+from devices.parsing.hosts import in_decimal
 from hmi.models import Broker
 from hmi.mqtt.failures import explain
 from hmi.mqtt.feed import Feed, MqttMessage, Plant
@@ -106,7 +107,7 @@ class Connection:
         broker = self._broker
         feed = Feed(self._plant, self._broker.prefix)
         client = self._client = _Client(
-            broker.host,
+            in_decimal(broker.host),
             broker.port,
             identifier=broker.client_id,
             username=broker.username or None,

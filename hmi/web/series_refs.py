@@ -8,8 +8,9 @@ from django.db.models import F
 
 from devices.errors import Refused
 from devices.messages import Message
-from devices.models import Unit
-from historian.samples.series import SeriesRef
+from devices.models import Channel, Unit
+from devices.parsing.names import items_named
+from historian.samples.series import ITEMS, SeriesRef, was_recorded
 
 _BY_ID = re.compile(r"(\d{1,15})\.(\d{1,9})\.(\w+)", re.ASCII)
 _BY_NAME = re.compile(r"([^/]+)/([0-9]{1,9})/(\w+)")
@@ -42,7 +43,7 @@ def parse_series_refs(texts: Sequence[str]) -> list[SeriesRef]:
         if match := _BY_ID.fullmatch(text):
             refs.append(SeriesRef(by_id.get(int(match[1])) or find(int(match[1])), int(match[2]), match[3]))
         elif match := _BY_NAME.fullmatch(text):
-            refs.append(SeriesRef(find(match[1]), int(match[2]), match[3]))
+            refs.append(typed_series(find(match[1]), int(match[2]), match[3]))
         else:
             raise Refused(
                 Message(
@@ -50,6 +51,21 @@ def parse_series_refs(texts: Sequence[str]) -> list[SeriesRef]:
                 )
             )
     return refs
+
+
+def typed_series(unit: Unit, channel: int, name: str) -> SeriesRef:
+    """A series whose item is given by any of its names."""
+    keys = [name] if name in ITEMS else [named.item.key for named in items_named(name, unit.catalog)]
+    return SeriesRef(unit, channel, keys[0] if len(keys) == 1 and keys[0] in ITEMS else name)
+
+
+def check_channels(refs: Sequence[SeriesRef]) -> None:
+    """Refuses a channel that its unit does not have, and has no history of."""
+    loops = Channel.objects.filter(module__unit__in={ref.unit for ref in refs}, module__controls=True)
+    known = set(loops.values_list("module__unit", "number"))
+    for unit, channel in dict.fromkeys((ref.unit, ref.channel) for ref in refs):
+        if (unit.pk, channel) not in known and not was_recorded(unit.pk, channel):
+            raise Refused(Message("{unit} has no channel {channel}.", unit=unit, channel=channel))
 
 
 def key_of(ref: SeriesRef) -> str:

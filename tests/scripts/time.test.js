@@ -21,12 +21,12 @@ test("a reading just beside a change of the clocks is the right moment", () => {
   assert.equal(momentOf(Date.parse("2026-10-25T01:30:00Z")), AUTUMN - 1.5 * HOUR);
 });
 
-test("a field gives back the moment that it was shown, and an empty one gives none", () => {
+test("a field gives back the moment that it was shown, even in the hour that comes twice", async () => {
   const input = { value: "" };
-  assert.equal(readTime(input), null);
-  showTime(input, SPRING);
-  assert.deepEqual([input.value, readTime(input)], ["2026-03-29 03:00:00", SPRING]);
-  assert.deepEqual(["2026/3/29 3:00", "2026-03-29T03:00", "29.3.2026", "2026-13-01"].map((value) => readTime({ value })), [SPRING, SPRING, null, null]);
+  for (const moment of [AUTUMN - HOUR / 2, AUTUMN + HOUR / 2]) {
+    showTime(input, moment);
+    assert.deepEqual([input.value, await readTime(input)], ["2026-10-25 02:30:00", moment]);
+  }
 });
 
 test("the server's clock runs on from the page's reading, and follows the socket's", () => {

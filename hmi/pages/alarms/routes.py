@@ -16,6 +16,7 @@ from historian.alarms import notifications, senders
 from historian.models import Notification, NotificationRoute
 from historian.models.alarm_kinds import Priority
 from hmi.accounts.audit import record_change
+from hmi.fields import WholeSecondsField
 from hmi.forms import ModelForm
 from hmi.pages.alarms.current import for_supervisors
 from hmi.pages.common.dialogs import ask
@@ -49,6 +50,7 @@ class RouteForm(ModelForm[NotificationRoute]):
     class Meta:
         model = NotificationRoute
         fields = ["name", "least_priority", "machines", "units", "delay", "enabled"]
+        field_classes = {"delay": WholeSecondsField}
 
     def clean_address(self) -> str:
         if url := self.cleaned_data["address"]:

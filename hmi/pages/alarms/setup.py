@@ -21,6 +21,7 @@ from historian.models.alarm_kinds import LIMITS, OF_A_LOOP, OF_A_UNIT, Kind, Pri
 from historian.models.alarm_states import State
 from historian.models.alarms import LONGEST_DELAY
 from hmi.accounts.audit import record_change, user_of
+from hmi.fields import NumberField, WholeSecondsField
 from hmi.pages.common.lookup import chosen_unit
 
 _UNCHANGED = ("", _("Unchanged"))
@@ -33,10 +34,10 @@ class SetupForm(forms.Form):
     priority = forms.TypedChoiceField(
         label=_("Priority"), required=False, coerce=int, empty_value=None, choices=[_UNCHANGED, *Priority.choices]
     )
-    limit = forms.DecimalField(label=_("Limit"), required=False, max_digits=9, decimal_places=3)
-    deadband = forms.DecimalField(label=_("Deadband"), required=False, min_value=0, max_digits=9, decimal_places=3)
-    on_delay = forms.IntegerField(label=_("On delay (s)"), required=False, min_value=0, max_value=LONGEST_DELAY)
-    off_delay = forms.IntegerField(label=_("Off delay (s)"), required=False, min_value=0, max_value=LONGEST_DELAY)
+    limit = NumberField(label=_("Limit"), required=False, max_digits=9, decimal_places=3)
+    deadband = NumberField(label=_("Deadband"), required=False, min_value=0, max_digits=9, decimal_places=3)
+    on_delay = WholeSecondsField(label=_("On delay (s)"), required=False, min_value=0, max_value=LONGEST_DELAY)
+    off_delay = WholeSecondsField(label=_("Off delay (s)"), required=False, min_value=0, max_value=LONGEST_DELAY)
     also = forms.ChoiceField(
         label=_("Also"),
         required=False,

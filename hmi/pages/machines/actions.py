@@ -11,7 +11,6 @@ from django.shortcuts import get_object_or_404, render
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_http_methods, require_safe
 
-from devices.catalog.points import parse_number
 from devices.commands.queue import settle_abandoned
 from devices.commands.rights import Forbidden
 from devices.errors import Refused
@@ -64,9 +63,9 @@ class ActionForm(forms.Form):
     key = forms.UUIDField(required=False)
     reason = forms.CharField(max_length=200, required=False)
 
-    def asked(self, action: str) -> ActionRequest:
+    def asked(self, machine: Machine, action: str) -> ActionRequest:
         given = self.cleaned_data
-        value = parse_number(given["value"]) if given["value"] else None
+        value = actions.parse_action_value(machine, action, given["value"]) if given["value"] else None
         return ActionRequest(action, value, given["is_offset"], given["first"] or 1, given["last"], given["wider"])
 
 
@@ -83,7 +82,9 @@ def dialog(request: HttpRequest, machine_id: int, action: str) -> HttpResponse:
     try:
         if request.method == "POST":
             return _write(request, machine, action, form, context)
-        return _confirm(request, actions.plan_for(machine, form.asked(action), actor_of(request, "page")), context)
+        return _confirm(
+            request, actions.plan_for(machine, form.asked(machine, action), actor_of(request, "page")), context
+        )
     except run_stop.ReachesOthers as refusal:
         wider = listed(run_stop.widest(machine, run=action == "run")) if action in ("run", "stop") else ""
         return render(request, "machines/refused.html", context | {"refusal": refusal, "wider": wider})
@@ -153,7 +154,7 @@ def _write(
     earlier = Load.objects.filter(user=actor.user, idempotency_key=key)
     if not earlier.exists():
         with actions.refusals_recorded(machine, action, actor):
-            plan = actions.plan_for(machine, form.asked(action), actor)
+            plan = actions.plan_for(machine, form.asked(machine, action), actor)
         if plan.digest != form.cleaned_data["seen"] and action not in actions.NEVER_HELD_BACK:
             changed = Message("The machine has changed since this was shown. Nothing was written. Look again.")
             return _confirm(request, plan, context | {"refusal": changed})

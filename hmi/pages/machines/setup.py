@@ -17,6 +17,7 @@ from devices.catalog.layout import format_ranges
 from devices.errors import Refused
 from devices.models import Channel, Machine, validate_label
 from devices.zones import by_unit, zones_of
+from hmi.fields import NumberField, WholeMinutesField
 from hmi.forms import ModelForm
 from hmi.machines import changes
 from hmi.pages.common.dialogs import ask
@@ -45,6 +46,7 @@ class MachineForm(ModelForm[Machine]):
             "standby_value",
             "standby_is_offset",
         ]
+        field_classes = {"ready_band": NumberField, "soak_minutes": WholeMinutesField, "standby_value": NumberField}
         help_texts = {
             "place": _("Such as a hall. The overview groups machines by it."),
             "ready_band": _("A zone that is further below its SV is heating up."),

@@ -19,6 +19,7 @@ from devices.machines import note_zones_changed
 from devices.messages import Message
 from devices.models import Channel, Unit
 from hmi.accounts.audit import record_change, user_of
+from hmi.fields import NumberField
 from hmi.forms import ModelForm
 from hmi.pages.common.lookup import loop_or_404
 from hmi.pages.common.zones import zone_facts
@@ -38,6 +39,7 @@ class BandForm(ModelForm[Channel]):
     class Meta:
         model = Channel
         fields = ["band_low", "band_high"]
+        field_classes = {"band_low": NumberField, "band_high": NumberField}
         labels = {"band_low": _("Lowest SV"), "band_high": _("Highest SV")}
 
     def __init__(self, data: Any, instance: Channel) -> None:
@@ -46,7 +48,8 @@ class BandForm(ModelForm[Channel]):
         initial = dict(zip(self.Meta.fields, instance.band_ends(self._measure), strict=True))
         super().__init__(data, instance=instance, initial=initial)
         for field in self.fields.values() if self._measure else ():
-            field.label = f"{field.label} ({self._measure})"
+            assert isinstance(field, NumberField)
+            field.label, field.measure = f"{field.label} ({self._measure})", self._measure
 
     def store(self) -> None:
         self.instance.band_measure = self._measure

@@ -11,13 +11,15 @@ from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_http_methods
 
 from devices.catalog.layout import format_ranges
-from devices.catalog.points import Unread, parse_number
+from devices.catalog.points import Unread
 from devices.catalog.traits import ItemRole
 from devices.errors import Refused
 from devices.messages import Message, listed
 from devices.models import Unit
+from devices.parsing.numbers import parse_number
 from devices.translation import translate
 from devices.writes.values import PointRef, WantedValue
+from devices.zones import parse_sv
 from hmi.accounts.audit import actor_of, user_of
 from hmi.loads import drafts, loading
 from hmi.pages.common.dialogs import ask
@@ -118,7 +120,7 @@ def many_zones(request: HttpRequest, action: str) -> HttpResponse:
     title, fixed = ACTIONS[action].title, ACTIONS[action].value
 
     def act(form: ValueForm) -> HttpResponse:
-        value = parse_number(form.cleaned_data["value"]) if fixed is None else fixed
+        value = _typed(form.cleaned_data["value"], ACTIONS[action].key, zones) if fixed is None else fixed
         shown = f"{value:+f}" if action == "shift" else f"{value:f}"
         heading = Message("{name} {number}", name=title, number=shown) if fixed is None else title
         draft, actor = _draft(ACTIONS[action], heading, zones, value), actor_of(request, "page")
@@ -139,6 +141,10 @@ def many_zones(request: HttpRequest, action: str) -> HttpResponse:
     }
     form = ValueForm(request.POST if request.method == "POST" else None)
     return ask(request, form, translate(title), act, "dialogs/many_zones.html", context)
+
+
+def _typed(text: str, key: str, zones: dict[Unit, list[int]]) -> Decimal:
+    return parse_sv(text, zones) if key == "sv" else parse_number(text)
 
 
 def _keys(zones: dict[Unit, list[int]]) -> str:

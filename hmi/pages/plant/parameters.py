@@ -14,12 +14,12 @@ from devices.catalog.banks import bank_of
 from devices.catalog.forms import Assignment, Choice
 from devices.catalog.items import Item
 from devices.catalog.layout import format_ranges
-from devices.catalog.points import parse_number
 from devices.commands.queue import settle_abandoned
 from devices.commands.rights import may_write
 from devices.commands.submit import request_bulk_read
 from devices.errors import Refused
 from devices.models import BulkRead, Unit
+from devices.parsing.values import parse_value, parse_value_in
 from devices.translation import translate
 from devices.writes.values import PointRef, ReadResult, WantedValue
 from hmi.accounts.audit import actor_of, user_of
@@ -146,17 +146,17 @@ def _edits(request: HttpRequest, bulk_read: BulkRead) -> Iterator[WantedValue]:
         key, number, bank = result.ref
         try:
             if text := request.POST.get(f"{key}.all", "").strip():
-                for_all[key] = (bank, parse_number(text))
+                for_all[key] = (bank, parse_value(text, unit.catalog[key]))
             elif text := request.POST.get(f"{key}.{number}", "").strip():
-                value = parse_number(text)
+                value, measure = parse_value_in(text, unit.catalog[key], result.measure)
                 if value != result.value:
-                    yield WantedValue(result.ref, value, result.measure)
+                    yield WantedValue(result.ref, value, measure)
         except Refused as refusal:
             raise Refused(f"{name_of(unit.catalog[key])} {number or ''}: {translate(refusal)}") from None
     absent = {result.ref for result in bulk_read.read_results if result.value is None}
-    for key, (bank, value) in for_all.items():
+    for key, (bank, parsed) in for_all.items():
         refs = (PointRef(key, number, bank) for number in unit.layout.locations(unit.catalog[key]))
-        yield from (WantedValue(ref, value) for ref in refs if ref not in absent)
+        yield from (WantedValue(ref, *parsed) for ref in refs if ref not in absent)
 
 
 def _table(request: HttpRequest, bulk_read: BulkRead, problem: str = "") -> HttpResponse:

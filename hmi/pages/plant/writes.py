@@ -14,12 +14,12 @@ from django.views.decorators.http import require_http_methods, require_safe
 from django_htmx.http import trigger_client_event
 
 from devices.catalog.items import Scope
-from devices.catalog.points import parse_number
 from devices.commands.queue import settle_abandoned
 from devices.commands.single import KeyReused, WriteRequest, submit, validate
 from devices.errors import Refused
 from devices.messages import Message, listed, sentences
 from devices.models import Command, Unit
+from devices.parsing.values import parse_value
 from devices.writes.values import ref_of
 from devices.zones import machines_reached
 from hmi.accounts.audit import actor_of, user_of
@@ -91,7 +91,7 @@ def _review_or_submit(
         return render(request, "dialogs/enter.html", context)
     if command is None:
         before = control.words if _stops(control, write_request.value) else _in_words(control, write_request.expected)
-        value = parse_number(write_request.value)
+        value = parse_value(write_request.value, control.item).value
         change = {"before": before, "after": control.describe(value), "cautions": _cautions(control, value)}
         to_compare = {"area": int(value), "zone_query": f"?zones={unit.pk}.{number}"}
         return render(request, "dialogs/confirm.html", context | change | to_compare | {"key": uuid4()})
@@ -122,7 +122,7 @@ def _stops(control: Control, value: str) -> bool:
 
 
 def _in_words(control: Control, value: str) -> str:
-    return control.describe(parse_number(value)) if value else ""
+    return control.describe(parse_value(value, control.item).value) if value else ""
 
 
 def _outcome(request: HttpRequest, command: Command) -> HttpResponse:

@@ -17,6 +17,7 @@ from historian.models import Run
 from historian.runs import ZoneStatistics, span_of, zones_of
 from historian.samples.times import to_ms
 from hmi.accounts.audit import user_of
+from hmi.fields import NumberField
 from hmi.forms import ModelForm, choice_for, place_choices, place_named
 from hmi.pages.common.dialogs import ask
 from hmi.pages.common.lookup import number_in, page_of
@@ -40,6 +41,7 @@ class StartForm(ModelForm[Run]):
     class Meta:
         model = Run
         fields = ["lot", "tolerance", "note"]
+        field_classes = {"tolerance": NumberField}
 
 
 class EndForm(forms.Form):

@@ -16,11 +16,11 @@ from django.shortcuts import render
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_safe
 
-from devices.catalog.points import parse_number
 from devices.commands.queue import settle_abandoned
 from devices.db.fields import english_of
 from devices.errors import Refused
 from devices.models import Command
+from devices.parsing.numbers import parse_number
 from historian.exports.sheets import XLSX_ROWS, Cell, Format, Table
 from hmi.forms import PeriodForm, format_field
 from hmi.models import AuditEntry

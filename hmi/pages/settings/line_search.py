@@ -14,10 +14,13 @@ from django.views.decorators.http import require_http_methods
 
 from devices import inventory
 from devices.drivers import search as searching
+from devices.drivers.typed_url import serial_port_named
 from devices.errors import DeviceError, Refused
 from devices.links.endpoint import Endpoint
 from devices.links.serial_port import port_names
 from devices.models import Unit
+from devices.parsing.hosts import parse_host
+from devices.parsing.text import plain
 from hmi.pages.settings.unit_form import FRAMINGS, UnitForm
 from hmi.pages.settings.units import for_engineers
 
@@ -50,12 +53,10 @@ def search(request: HttpRequest) -> HttpResponse:
 
 
 def _attempt(place: str, framing: str, addresses: int, step: int | None, answered: bool) -> dict[str, Any]:
-    attempts = searching.attempts(
-        place,
-        framing,
-        addresses,
-        device_server=place.rpartition(":")[2].isdecimal() and ":" in place and "/" not in place,
-    )
+    host, _colon, port = plain(place).rpartition(":")
+    is_a_device_server = bool(host) and port.isdecimal() and "/" not in place
+    place = f"{parse_host(host)}:{port}" if is_a_device_server else serial_port_named(place)
+    attempts = searching.attempts(place, framing, addresses, device_server=is_a_device_server)
     step = min(step or 0, len(attempts) - 1)
     endpoint = Endpoint.parse(attempts[step].url)
     links = Q(link__place=str(endpoint)) | Q(link=inventory.link_at(endpoint, worker=""))

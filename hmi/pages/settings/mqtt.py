@@ -17,6 +17,7 @@ from django.views.decorators.http import require_http_methods
 from devices.channel_layer import announce
 from devices.messages import Message
 from hmi.accounts.audit import record_change
+from hmi.fields import HostField
 from hmi.forms import ModelForm
 from hmi.models import Broker
 from hmi.mqtt.bridge import BROKER_CHANGED
@@ -58,6 +59,7 @@ class BrokerForm(ModelForm[Broker]):
     class Meta:
         model = Broker
         fields = _SHOWN
+        field_classes = {"host": HostField}
         widgets = {"authority": PemArea(_PEM), "certificate": PemArea(_PEM)}
 
     def clean(self) -> None:

@@ -13,6 +13,7 @@ from django.views.decorators.http import require_http_methods
 
 from devices.messages import Message
 from hmi.accounts.audit import record_change
+from hmi.fields import WholeMinutesField
 from hmi.forms import ModelForm
 from hmi.models import Site
 
@@ -30,6 +31,7 @@ class SiteForm(ModelForm[Site]):
     class Meta:
         model = Site
         fields = ["name", "time_zone", "language", "idle_minutes", "needs_approval"]
+        field_classes = {"idle_minutes": WholeMinutesField}
 
 
 @require_http_methods(["GET", "POST"])

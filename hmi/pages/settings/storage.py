@@ -21,6 +21,7 @@ from historian.models import Block, Loss, Retention
 from historian.samples.retention import disk_use, trust_the_clock, untrusted_jump
 from hmi.accounts.audit import record_change, user_of
 from hmi.backups import automatic
+from hmi.fields import TimeOfDayField, WholeDaysField
 from hmi.forms import ModelForm
 from hmi.models import BackupAttempt, BackupSchedule
 
@@ -31,12 +32,14 @@ class RetentionForm(ModelForm[Retention]):
     class Meta:
         model = Retention
         fields = ["raw_days", "rollup_days"]
+        field_classes = {"raw_days": WholeDaysField, "rollup_days": WholeDaysField}
 
 
 class BackupScheduleForm(ModelForm[BackupSchedule]):
     class Meta:
         model = BackupSchedule
         fields = ["enabled", "folder", "time_of_day", "keep"]
+        field_classes = {"time_of_day": TimeOfDayField}
         widgets = {"time_of_day": forms.TimeInput({"type": "time"}, "%H:%M")}
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:

@@ -13,11 +13,13 @@ from devices.catalog.families.srx.plc import DEVICES, PlcBlock
 from devices.commissioning import beside_its_neighbours
 from devices.drivers.search import SPEEDS
 from devices.drivers.target import Target
+from devices.drivers.typed_url import parse_url, serial_port_named
 from devices.errors import BadTarget
 from devices.links.endpoint import DIRECT_SCHEMES, Scheme
 from devices.models import Unit
 from devices.models.plant import LONGEST_PERIOD, SHORTEST_PERIOD
 from devices.translation import translate
+from hmi.fields import SecondsField
 
 if TYPE_CHECKING:
     from django_stubs_ext import StrOrPromise
@@ -101,7 +103,7 @@ class UnitForm(forms.Form):
         _("With those decimals, the inputs measure"),
         {"": _("Not stated"), "C": "°C", "F": "°F", "linear": _("Voltage or current")},
     )
-    period = forms.DecimalField(
+    period = SecondsField(
         label=_("Seconds between scans"),
         min_value=SHORTEST_PERIOD,
         max_value=LONGEST_PERIOD,
@@ -156,8 +158,8 @@ class UnitForm(forms.Form):
             elif scheme.on_serial_line:
                 own = ("baud", "framing")
             link_options = {name: given[name] for name in own if given[name]}
-            place = given["place"] if scheme.on_socket else quote(given["place"])
-            url = f"{scheme}://{place}?{urlencode(link_options | options)}".removesuffix("?")
+            place = given["place"] if scheme.on_socket else quote(serial_port_named(given["place"]))
+            url = parse_url(f"{scheme}://{place}?{urlencode(link_options | options)}".removesuffix("?"), given["model"])
             self.target = beside_its_neighbours(Target(url, given["model"], given["address"], of_the_family), self.unit)
         except BadTarget as mistake:
             raise forms.ValidationError(str(mistake)) from None

@@ -8,16 +8,18 @@ from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.urls import reverse
+from django.utils import timezone
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_http_methods, require_POST, require_safe
 from django_htmx.http import HttpResponseClientRedirect
 
 from devices.errors import Refused
 from devices.models import Channel, zone_name
+from devices.parsing.moments import parse_moment
 from devices.translation import translate
 from devices.zones import memberships
 from historian.samples.series import MOST_SERIES, SeriesRef
-from historian.samples.times import now_ms
+from historian.samples.times import now_ms, to_ms
 from hmi.accounts.audit import user_of
 from hmi.forms import ModelForm
 from hmi.models import TrendView
@@ -96,3 +98,12 @@ def delete_view(request: HttpRequest, view_id: int) -> HttpResponse:
         raise PermissionDenied
     view.delete()
     return redirect(f"{reverse('trend')}?{view.query}")
+
+
+@require_safe
+def moment(request: HttpRequest) -> HttpResponse:
+    """Reads a time that was typed into a page's script."""
+    try:
+        return JsonResponse({"time": to_ms(parse_moment(request.GET.get("text", ""), timezone.get_current_timezone()))})
+    except Refused as mistake:
+        return JsonResponse({"detail": translate(mistake)}, status=422)

@@ -3,6 +3,7 @@ from django.urls import path
 from hmi.pages.trends import replay, trends
 
 urlpatterns = [
+    path("moment/", trends.moment),
     path("units/<int:unit_id>/replay/", replay.replay, name="replay"),
     path("units/<int:unit_id>/replay/frames/", replay.frames, name="replay-frames"),
     path("units/<int:unit_id>/channels/<int:number>/replay/", replay.around_a_zone, name="zone-replay"),

@@ -1,7 +1,9 @@
 // The plant's time, whatever zone this computer is in. A moment is milliseconds since 1970.
+import { getJson } from "./requests.js";
 
 export const [SECOND, MINUTE, HOUR, DAY] = [1e3, 6e4, 36e5, 864e5];
 
+const shown = new WeakMap();
 const plantTime = new Intl.DateTimeFormat("sv-SE", {
   timeZone: document.documentElement.dataset.timeZone,
   ...Object.fromEntries(["month", "day", "hour", "minute", "second"].map((part) => [part, "2-digit"])),
@@ -22,14 +24,15 @@ export function momentOf(wall) {
   return wall - offsetAt(wall - offsetAt(wall));
 }
 
-export function readTime(input) {
-  const [, year, ...rest] = input.value.normalize("NFKC").match(/^\s*(\d{4})[-/](\d\d?)[-/](\d\d?)(?:[T\s]+(\d\d?):(\d\d)(?::(\d\d))?)?\s*$/) ?? [];
-  const [month, day, hour, minute, second] = rest.map((part = "0") => part.padStart(2, "0"));
-  const wall = Date.parse(`${year}-${month}-${day}T${hour}:${minute}:${second}Z`);
-  return Number.isNaN(wall) ? null : momentOf(wall);
+// The server reads it, as it does every typed time. What is unchanged is not read again, since it may be in the hour
+// that comes twice. Throws an Error whose message can be shown to a person.
+export async function readTime(input) {
+  if (shown.has(input) && input.value === wallClock(shown.get(input))) return shown.get(input);
+  return (await getJson(`/moment/?${new URLSearchParams({ text: input.value })}`)).time;
 }
 
 export function showTime(input, moment) {
+  shown.set(input, Math.floor(moment / SECOND) * SECOND);
   input.value = wallClock(moment);
 }
 

@@ -164,10 +164,10 @@ for (const button of byId("spans").children) button.addEventListener("click", ()
 range.addEventListener("focusin", () => (range.dataset.edited = "yes"));
 range.addEventListener("submit", (event) => {
   event.preventDefault();
-  const [from, to] = [range.start, range.end].map(readTime);
-  if (from === null || to === null) tell(problem, gettext("Give each time as 2026-03-01 06:00."));
-  else if (from < to) change(() => view.hold(from, to));
-  else tell(problem, gettext("The start must be before the end."));
+  Promise.all([range.start, range.end].map(readTime)).then(
+    ([from, to]) => (from < to ? change(() => view.hold(from, to)) : tell(problem, gettext("The start must be before the end."))),
+    (error) => tell(problem, error.message),
+  );
 });
 yRange.addEventListener("change", () => {
   const [low, high] = [yRange.low, yRange.high].map(({ value }) => numberIn(value));
@@ -176,8 +176,8 @@ yRange.addEventListener("change", () => {
 });
 byId("pin").addEventListener("click", () => drawnRange && pin(pinned === null ? momentAt(cursor ?? 0.5) : null));
 compare.addEventListener("change", () => change(() => (view.earlier = compare.value * SECOND || (compare.value ? view.span : 0))));
-compareStart.addEventListener("change", () => {
-  const from = readTime(compareStart);
+compareStart.addEventListener("change", async () => {
+  const from = await readTime(compareStart).catch((error) => tell(problem, error.message));
   if (from > 0) change(() => {
     view.hold(...view.range);
     view.earlier = view.range[0] - from;
