@@ -19,7 +19,7 @@ import click
 from benchmarks.sites import scratch_site
 
 _MODULES = {
-    **dict.fromkeys(("rkc", "recipe", "workbook", "snapshot"), "files"),
+    **dict.fromkeys(("rkc", "recipe", "workbook", "ods", "xls", "typed", "snapshot"), "files"),
     **dict.fromkeys(("chunks", "rollups", "journal"), "history"),
     "backup": "backups",
 }

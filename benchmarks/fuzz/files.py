@@ -7,23 +7,35 @@ from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
 from decimal import Decimal
+from pathlib import Path
 from typing import TypeAlias
+from zoneinfo import ZoneInfo
 
 from xlsxwriter import Workbook
 
 from devices.catalog import MODELS, catalog_for
 from devices.catalog.items import Catalog
-from devices.errors import BadReply, Refused, Rejected
+from devices.drivers.typed_url import parse_url
+from devices.errors import BadReply, DeviceError, Refused, Rejected
+from devices.links.endpoint import Endpoint
+from devices.parsing.durations import parse_duration
+from devices.parsing.moments import parse_moment
+from devices.parsing.names import parse_item
+from devices.parsing.numbers import parse_number
+from devices.parsing.values import parse_value
 from devices.protocols import rkc_text
 from devices.protocols.rkc import ACK, NAK, Poll, Select, bcc, blocks
 from devices.writes.values import PointRef, WantedValue, to_json
 from hmi.models import Snapshot
 from hmi.recipes.files import BadFile, read_recipe, recipe_json, recipe_rows
+from hmi.recipes.files.export import with_degrees
 from hmi.snapshots import snapshot_files
 
 Target: TypeAlias = tuple[list[bytes], Callable[[bytes], None]]
 
 _BLOCK = re.compile(rb"\x02([ -~]*[\x03\x17])(?=(.))", re.DOTALL)
+_WORKBOOKS = Path(__file__).parents[2] / "tests/hmi/recipes/workbooks"
+_PARTS_READ = r"^xl/(?!theme)|content|styles|manifest.xml"
 _TABLE = (("channel", "sv (°C)", "p", "soak_time"), (1, 210.5, 30, "1:30"), (2, "1.234,5", None, 5))
 
 
@@ -70,7 +82,7 @@ def _check_recipe(data: bytes, catalog: Catalog) -> None:
         return
     rows = (("" if cell is None else str(cell) for cell in row) for row in recipe_rows(sheet, catalog))
     for again in (recipe_json(sheet, catalog), "\n".join(map(",".join, rows))):
-        assert read_recipe(again.encode(), catalog).entries == sheet.entries
+        assert read_recipe(again.encode(), catalog).entries == tuple(with_degrees(sheet, catalog))
 
 
 def recipe() -> Target:
@@ -80,6 +92,8 @@ def recipe() -> Target:
         *(table.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "cp932")),
         b'ch,S1,P1\r\n1,"200.0",3.5\r\n2,1.5E+01,\r\n',
         b"channel,pattern,segment,segment_level,segment_time\n1,2,1,300,10\n",
+        "Lid (°F),,\nProduct,Zone 1,,Z2 P\n,SV,soak (min),\nLid,210,1:30,3 %\nRev,3,,\n".encode(),
+        b"Item,Unit,CH-1,CH-2\nSP,degC,5,-\nramp_up,K/min,1,2\nTimes in seconds\n",
         b"channel\titem\tvalue\n1\tsv\t210,5\n",
         b'{"format": "ondo-recipe", "version": 1, "values": [{"channel": 1, "item": "sv", "value": 2.105e2}]}',
     ]
@@ -91,7 +105,6 @@ def recipe() -> Target:
 
 
 def workbook() -> Target:
-    """The first byte chooses which part of a sound zip file the rest is, or that it is the whole file."""
     whole = io.BytesIO()
     with Workbook(whole, {"in_memory": True}) as book:
         sheet = book.add_worksheet()
@@ -99,8 +112,52 @@ def workbook() -> Target:
             sheet.write_row(number, 0, row)
         sheet.write_formula(3, 0, "=1+2", book.add_format({"num_format": "0.0"}), 3)
         sheet.merge_range(0, 5, 0, 6, "note")
-    with zipfile.ZipFile(whole) as archive:
-        parts = {name: archive.read(name) for name in archive.namelist() if not re.search("theme|docProps", name)}
+        sheet.write(1, 1, 410, book.add_format({"num_format": '0.0" °F";[Red]-0;;@'}))
+        sheet.write(1, 3, 0.0625, book.add_format({"num_format": "[h]:mm"}))
+    return _zipped(whole.getvalue())
+
+
+def ods() -> Target:
+    return _zipped((_WORKBOOKS / "de.ods").read_bytes())
+
+
+def xls() -> Target:
+    seeds = [path.read_bytes() for path in sorted(_WORKBOOKS.glob("*.xls"))]
+    return seeds, lambda data: _check_recipe(data, catalog_for("com-me"))
+
+
+def typed() -> Target:
+    catalog = catalog_for("com-me")
+    readers: list[Callable[[str], object]] = [
+        parse_number,
+        lambda text: parse_duration(text, "s"),
+        lambda text: parse_moment(text, ZoneInfo("Europe/Berlin")),
+        lambda text: parse_item(text, catalog),
+        lambda text: parse_value(text, catalog["soak_time"]),
+        lambda text: Endpoint.parse(parse_url(text, "com-me")),
+    ]
+
+    def check(data: bytes) -> None:
+        for read in readers:
+            with suppress(DeviceError):
+                read(data.decode(errors="replace"))
+
+    texts = (
+        "-1.200,5",
+        "1 h 30 min",
+        "2026/12/19 8:00+09:00",
+        "20261219",
+        "SV (°C)",
+        "127.0.0.010:502",
+        "COM3?baud=9600",
+    )
+    return [text.encode() for text in texts], check
+
+
+def _zipped(whole: bytes) -> Target:
+    """The first byte chooses which part of a sound zip file the rest is, or that it is the whole file."""
+    with zipfile.ZipFile(io.BytesIO(whole)) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist() if re.search(_PARTS_READ, name)}
 
     def check(data: bytes) -> None:
         chosen, packed = sum(data[:1]) % (len(parts) + 1), io.BytesIO()
@@ -109,7 +166,7 @@ def workbook() -> Target:
                 archive.writestr(name, data[1:] if number == chosen else part)
         _check_recipe(packed.getvalue() if chosen < len(parts) else data[1:], catalog_for("com-me"))
 
-    return [bytes([number]) + part for number, part in enumerate([*parts.values(), whole.getvalue()])], check
+    return [bytes([number]) + part for number, part in enumerate([*parts.values(), whole])], check
 
 
 def snapshot() -> Target:
