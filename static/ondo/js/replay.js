@@ -69,7 +69,7 @@ play.addEventListener("click", () => {
 });
 speed.addEventListener("change", () => run(moment));
 slider.addEventListener("input", () => run(Number(slider.value)));
-at.addEventListener("change", () => readTime(at).then(run, (error) => tell(problem, error.message)));
+at.addEventListener("change", () => readTime(at).then(run, (error) => tell(view.problem, error.message)));
 for (const { node } of view.zones) {
   const aim = ({ target }) => (node.href = trendAddress(keysAt(target), { start: isoTime(moment - AROUND_MS), end: isoTime(moment + AROUND_MS) }));
   aim({ target: node });
