@@ -200,7 +200,7 @@ class Catalog:
         return (item.module, item.scope, item.points) == (self["pv"].module, Scope.CHANNEL, None)
 
     def find(self, key: str) -> Item:
-        """The item that has a key. `devices.parsing.names` reads what a person types."""
-        if item := self._by_key.get(key):
+        """The item that has a key or an identifier. `devices.parsing.names` reads what a person types."""
+        if item := self._by_key.get(key) or self.by_identifier.get(key):
             return item
         raise Refused(Message("{model} has no item {name}.", model=self.model, name=repr(key)))

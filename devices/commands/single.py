@@ -82,9 +82,12 @@ def _command_for(write_request: WriteRequest, actor: Actor) -> Command:
         with suppress(Refused):
             item = parse_item(write_request.item, unit.catalog)
             asked["item"] = item.key
+            measure = parse_measure(write_request.measure, item) or unit.last_measure(item.key, write_request.channel)
             # The trail holds what was understood, and the text itself only where nothing was.
             for field in ("value", "expected"):
-                asked[field] = _storable(field, f"{parse_value(getattr(write_request, field), item).value:f}")
+                asked[field] = _storable(
+                    field, f"{parse_value(getattr(write_request, field), item, asked=measure).value:f}"
+                )
     return Command(
         **asked,
         unit=unit,

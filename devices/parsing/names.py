@@ -19,10 +19,18 @@ LONGEST_NAME = 100
 # None of these may be an identifier in another case, as "pb" would be.
 _EVERYDAY_NAMES = {
     "sv": (
-        *("SP", "setpoint", "set temp", "set temperature", "temperature setpoint", "target temperature"),
+        *(
+            "SP",
+            "setpoint",
+            "set temp",
+            "set temperature",
+            "temperature setpoint",
+            "temp setting",
+            "target temperature",
+        ),
         *("設定温度", "温度設定", "目標値", "目標温度", "Soll", "Sollwert", "Solltemperatur"),
     ),
-    "p": ("P band", "Proportionalband"),
+    "p": ("P band", "Proportionalband", "Proportionalbereich"),
     "i": ("Nachstellzeit",),
     "d": ("Vorhaltezeit",),
     "soak_time": ("soak", "ソーク時間", "保持時間", "Haltezeit"),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from devices.catalog import ranges
 from devices.catalog.forms import Choice, Number
 from devices.catalog.items import Item
-from devices.catalog.measures import can_be_in, is_a_time, measure_named, measures_of, split_rate
+from devices.catalog.measures import SECONDS_IN, can_be_in, is_a_time, measure_named, measures_of, split_rate
 from devices.catalog.points import describe_choices
 from devices.errors import Refused
 from devices.messages import Message, alternatives
@@ -21,16 +21,17 @@ class ParsedValue(NamedTuple):
     measure: str = ""
 
 
-def parse_value(text: str, item: Item, file_mark: str | None = None) -> ParsedValue:
+def parse_value(text: str, item: Item, file_mark: str | None = None, asked: str = "") -> ParsedValue:
     """Reads a value, without checking it against any limit.
 
     For a cell, `file_mark` is the decimal mark of its file, or "" if that is not known. In what a person types to
-    Ondo, a point is always the decimal mark.
+    Ondo, a point is always the decimal mark. `1:30:00` states no measure of its own, and is given in the one `asked`.
     """
     form, tidy = item.form, plain(text)
     if not isinstance(form, Number):
         raise Refused(Message("{key} is text, not a number.", key=item.key))
     digits, rest = split_number(tidy)
+    rest = "" if rest == "°" and "°C" in measures_of(item) else rest
     value, measure = number_in(digits), measure_named(rest, item) or ""
     is_a_number = value is not None and bool(measure or not rest)
     # A label may be a number, as a speed in bps is. Such a text is the label only where it cannot be a code.
@@ -38,7 +39,7 @@ def parse_value(text: str, item: Item, file_mark: str | None = None) -> ParsedVa
     if not is_a_code and (code := _code_labelled(tidy, item)) is not None:
         return ParsedValue(code)
     if value is None or not is_a_number:
-        if time := _time(tidy, item):
+        if time := _time(tidy, item, asked):
             return time
         raise Refused(Message("{text} is not {expected}.", text=quoted(text), expected=_expected(item)))
     if _may_be_thousands(digits, form, file_mark):
@@ -49,7 +50,7 @@ def parse_value(text: str, item: Item, file_mark: str | None = None) -> ParsedVa
 
 def parse_value_in(text: str, item: Item, measure: str) -> ParsedValue:
     """Reads a value that is asked for in a measure. If that is not known, the text may state one."""
-    parsed = parse_value(text, item)
+    parsed = parse_value(text, item, asked=measure)
     return ParsedValue(parsed.value, agreed(parsed.measure, measure, text))
 
 
@@ -80,10 +81,12 @@ def _code_labelled(text: str, item: Item) -> Decimal | None:
     return Decimal(codes[0]) if len(codes) == 1 else None
 
 
-def _time(text: str, item: Item) -> ParsedValue | None:
+def _time(text: str, item: Item, asked: str) -> ParsedValue | None:
     if is_a_time(item) and (count := count_on_a_clock(text)) is not None:
         return ParsedValue(count)
     possible, seconds = measures_of(item), seconds_in(text)
+    if seconds is not None and asked in possible & {"s", "min"} and ":" in text:
+        return ParsedValue(seconds / SECONDS_IN[asked], asked)
     if seconds is not None and "min" in possible and seconds % 60 == 0:
         return ParsedValue(seconds // 60, "min")
     return ParsedValue(seconds, "s") if seconds is not None and "s" in possible else None

@@ -40,8 +40,8 @@ test("what is sent leaves out empty cells, and keeps a zero and each value's mea
   const draft = saved();
   draft.change([[SV, " "], [P, "0"]]);
   assert.deepEqual(draft.parts(), [
-    { unit: 7, values: [{ channel: 1, item: "p", value: "0", measure: "" }] },
-    { unit: 9, values: [{ channel: 2, item: "level", pattern: 3, segment: 4, value: "80", measure: "°F" }] },
+    { unit: 7, values: [{ channel: 1, item: "p", value: "0", default_measure: "" }] },
+    { unit: 9, values: [{ channel: 2, item: "level", pattern: 3, segment: 4, value: "80", default_measure: "°F" }] },
   ]);
   assert.deepEqual(draft.parts((key) => key === LEVEL).map(({ values }) => values.length), [0, 1]);
 });

@@ -54,11 +54,11 @@ def test_the_operator_band_binds_everyone_but_engineers(ask, unit):
     [
         (WriteRequest("Line 2", "sv", "200", 1), "no unit named"),
         (WriteRequest("Line\0", "sv", "200", 1), "no unit named"),
-        (WriteRequest("Line 1", "SV", "200", 1), "Did you mean sv"),
+        (WriteRequest("Line 1", "s1", "200", 1), "Did you mean S1"),
         (WriteRequest("Line 1", "pv", "200", 1), "read-only"),
         (WriteRequest("Line 1", "sv", "320.1", 1), "0.0 to 320.0 °C"),
         (WriteRequest("Line 1", "sv", "200.05", 1), "finer"),
-        (WriteRequest("Line 1", "sv", "200,5", 1), "Use a point"),
+        (WriteRequest("Line 1", "sv", "1,200", 1), "could be 1200 or 1.2"),
         (WriteRequest("Line 1", "sv", "NaN", 1), "not a number"),
         (WriteRequest("Line 1", "sv", "9" * 1000, 1), "not a number"),
         (WriteRequest("Line 1", "sv", "200", 5), "not fitted"),
