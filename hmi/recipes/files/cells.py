@@ -26,11 +26,13 @@ def parse_cell(text: str, item: Item) -> ParsedValue:
     return value_of(plain(text), item, ".")
 
 
-def value_of(cell: Cell, item: Item, mark: str) -> ParsedValue:
+def value_of(cell: Cell, item: Item, mark: str, asked: str = "") -> ParsedValue:
     """Returns a cell's value, checked against the item. `mark` is the file's decimal mark, or "" if that is unknown."""
     if isinstance(cell, Unusable):
         raise Refused(cell.refusal)
-    value, measure = _stored(cell, item) if isinstance(cell, StoredNumber) else parse_value(str(cell), item, mark)
+    value, measure = (
+        _stored(cell, item) if isinstance(cell, StoredNumber) else parse_value(str(cell), item, mark, asked)
+    )
     form = item.form
     assert isinstance(form, Number)
     if takes := ranges.breach(value, form):

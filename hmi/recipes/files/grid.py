@@ -87,7 +87,8 @@ class Grid:
     rows: dict[int, dict[int, Cell]] = field(default_factory=dict)
     # The first cell of each merged range, and its last.
     merged: dict[Position, Position] = field(default_factory=dict)
-    # Text that is in no cell: comments, text boxes, and the page's header and footer.
+    comments: dict[Position, str] = field(default_factory=dict)
+    # Text that is in no cell, such as text boxes and the page's header and footer.
     remarks: list[str] = field(default_factory=list)
     # Where commas separate the cells: how many each row has, with the empty ones.
     row_lengths: dict[int, int] = field(default_factory=dict)

@@ -104,6 +104,8 @@ def test_percentage_is_read_as_it_shows(stored, shown_as):
         (lambda book, sheet: sheet.merge_range("B2:C2", 5, None), "'5' is in merged cells"),
         (lambda book, sheet: sheet.write("XFD1048576", 1), "Column XFD: '1' has no heading"),
         (in_c2(3, '0" bar"'), "'bar' is not a unit"),
+        (in_c2(5, '"-"0'), "show as another number"),
+        (lambda book, sheet: sheet.write_rich_string("C2", "2", book.add_format({"font_script": 1}), "1"), "footnote"),
         (in_c2(3000, "0,"), "in thousands"),
         (in_c2(100 / 9, "0.0"), "holds 11.1111111111111 and shows 11.1. Ondo rounds nothing"),
     ],
@@ -143,6 +145,7 @@ def test_zip_that_understates_its_size_is_refused():
         ),
         lambda book, sheet: sheet.write_comment("B1", "In Fahrenheit"),
         lambda book, sheet: sheet.insert_textbox("E1", "All in deg F"),
+        lambda book, sheet: sheet.data_validation("B2", {"validate": "any", "input_message": "Enter in °F"}),
         lambda book, sheet: sheet.set_footer("&LTemperatures in °F"),
         lambda book, sheet: setattr(sheet, "name", "Lid (°F)"),
         lambda book, sheet: book.add_worksheet().write("A1", "Every temperature is in °F."),
@@ -151,6 +154,11 @@ def test_zip_that_understates_its_size_is_refused():
 def test_degrees_are_found_wherever_a_workbook_states_them(change):
     [entry] = with_degrees(read_recipe(workbook(change=change), COM_ME), COM_ME)
     assert (entry.value, entry.measure) == (Decimal("210.5"), "°F")
+
+
+def test_a_comment_is_about_the_column_that_it_sits_on():
+    data = workbook([["Zone", "Soak"], [1, 30]], lambda book, sheet: sheet.write_comment("B1", "John:\nminutes"))
+    assert read_recipe(data, COM_ME).entries[0].measure == "min"
 
 
 def test_a_value_that_is_merged_over_zones_is_for_each():

@@ -22,6 +22,8 @@ BUILT_IN = {
 IS_A_DATE = Message("{cell} is stored as a date. Format the cell as text, and type it again.")
 REFERS_TO_NOTHING = Message("{cell} refers to an empty cell, and so gives 0. Fill that in, or clear this one.")
 
+SHOWS_ANOTHER = Message("{cell} is formatted to show as another number. Take that format off.")
+
 _TOKEN = re.compile(r'"[^"]*"?|\[[^\]]*\]?|[\\_*].?|general|standard|g/標準|am/pm|e[+-]|.', re.IGNORECASE | re.DOTALL)
 _LONGEST_CODE = 255
 _DAY_ZERO = date(1899, 12, 30)
@@ -41,6 +43,8 @@ def cell_for(number: float, code: str) -> Cell:
     value = exactly(number)
     sections = _sections(code[:_LONGEST_CODE])
     pattern, literal, _ = _section_for(value, sections)
+    if value >= 0 and pattern and literal.startswith("-"):
+        return Unusable(str(value), SHOWS_ANOTHER)
     if not pattern:
         return literal or HiddenNumber(value)
     if re.search("[ydeg]", pattern) or (re.search("[hms]", pattern) and not 0 <= value < _LAST_DAY):
@@ -53,7 +57,13 @@ def cell_for(number: float, code: str) -> Cell:
     decimals = len(fixed[1] or "") if fixed else None
     if "%" in pattern:
         return StoredNumber(exactly(number * 100), f"%{literal}", decimals)
-    return StoredNumber(value, literal.strip("()+- "), decimals)
+    return StoredNumber(value, literal.strip("()+- ") or sections[0].literal.strip("()+- "), decimals)
+
+
+def in_mixed_type(text: str) -> Cell:
+    """A text whose letters are not all formatted alike. In a number, one may be the mark of a footnote."""
+    cause = Message("{cell} has digits in different type, such as a footnote's. Type the number alone.")
+    return Unusable(text, cause) if re.fullmatch(r"[-+]?[0-9][0-9.,]+", text) else text
 
 
 def exactly(number: float) -> Decimal:

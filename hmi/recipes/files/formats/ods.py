@@ -12,7 +12,14 @@ from xlsxwriter.utility import xl_cell_to_rowcol  # type: ignore[import-untyped,
 from devices.messages import Message
 from devices.parsing.text import plain
 from hmi.recipes.files.formats.archive import DAMAGED, HAS_A_PASSWORD, Archive
-from hmi.recipes.files.formats.number_formats import IS_A_DATE, REFERS_TO_NOTHING, exactly, time_cell
+from hmi.recipes.files.formats.number_formats import (
+    IS_A_DATE,
+    REFERS_TO_NOTHING,
+    SHOWS_ANOTHER,
+    exactly,
+    in_mixed_type,
+    time_cell,
+)
 from hmi.recipes.files.grid import Cell, Grid, HiddenNumber, Position, StoredNumber, Unusable
 from hmi.recipes.files.limits import check_cells, check_sheets
 from hmi.recipes.files.problems import BadFile
@@ -26,27 +33,33 @@ _DURATION = re.compile(r"PT([0-9]{1,6})H([0-9]{1,2})M([0-9]{1,2}(?:\.[0-9]{1,9})
 _DIGITS = re.compile(r"[0-9](?:[0-9.,' ]*[0-9])?(?:E[+-]?[0-9]+)?[.,]?")
 _LINK = re.compile(r"of:=\+?\[\$?'?([^'.]*)'?\.\$?([A-Z]{1,3})\$?([1-9][0-9]{0,6})\]")
 _LONGEST_SHOWN = 300
+_MOST_PROMPTS = 100
 
 
 def read_ods(archive: Archive) -> list[Grid]:
     if archive.xml(MANIFEST).find(".//encryption-data") is not None:
         raise BadFile(HAS_A_PASSWORD)
-    tables = archive.xml("content.xml").findall("body/spreadsheet/table")
+    content = archive.xml("content.xml")
+    tables = content.findall("body/spreadsheet/table")
     if not tables:
         raise BadFile(Message("The file is not CSV, XLSX, XLS, ODS or JSON."))
     check_sheets(len(tables))
     page_texts = [plain(" ".join(styles.itertext())) for styles in archive.xml("styles.xml").findall("master-styles")]
+    page_texts += [plain(" ".join(each.itertext())) for each in content.iter("help-message")][:_MOST_PROMPTS]
     grids, links, count = [], [], 0
     for table in tables:
         grid = Grid(plain(table.get(f"{_TABLE}name", "")), remarks=[*page_texts, *_loose_texts(table)])
         for rows, columns, element in _filled_cells(table):
             check_cells(count := count + len(rows) * len(columns))
             cell = _cell(element)
+            comment = plain(" ".join(map(_text, element.iterfind("annotation/p"))))
             below, beside = (_count(element, f"number-{axis}-spanned") - 1 for axis in ("rows", "columns"))
             is_zero = isinstance(cell, StoredNumber) and cell.value == 0
             link = _LINK.fullmatch(element.get(f"{_TABLE}formula", "")) if is_zero else None
             for row, column in product(rows, columns):
                 grid.put((row, column), cell)
+                if comment:
+                    grid.comments[row, column] = comment
                 if below or beside:
                     grid.merged[row, column] = (row + below, column + beside)
                 if link:
@@ -64,8 +77,9 @@ def _mark_links_to_nothing(links: list[tuple[Grid, Position, re.Match[str]]], gr
 
 
 def _loose_texts(table: Element) -> Iterator[str]:
-    """Comments and text boxes."""
-    of_cells = {paragraph for cell in table.iter("table-cell") for paragraph in cell.findall("p")}
+    """Text boxes, and the comments of empty cells."""
+    cells = [cell for cell in table.iter("table-cell") if cell.find("p") is not None]
+    of_cells = {paragraph for cell in cells for path in ("p", "annotation/p") for paragraph in cell.findall(path)}
     texts = (each.text or "" for p in table.iter("p") if p not in of_cells for each in (p, *p))
     yield plain(" ".join(texts))
 
@@ -103,7 +117,7 @@ def _cell(element: Element) -> Cell:
     if kind == "time":
         return _time(element.get(f"{_OFFICE}time-value", ""), shown)
     if kind not in ("float", "percentage", "currency"):
-        return shown
+        return in_mixed_type(shown) if sum(1 for p in element.findall("p") for _ in p.itertext()) > 1 else shown
     try:
         number = float(element.get(f"{_OFFICE}value", "")) * (100 if kind == "percentage" else 1)
     except ValueError:
@@ -129,7 +143,11 @@ def _number(value: Decimal, shown: str) -> Cell:
     # Which of point and comma is the decimal mark depends on the language, so the value has to tell.
     figures = re.sub("[^0-9]", "", digits[0]).lstrip("0")
     fitting = (n for n in range(10) if abs(value.scaleb(n)).to_integral_value("ROUND_HALF_UP") == int(figures or 0))
-    return StoredNumber(value, suffix, next(fitting, None))
+    decimals, last_group = next(fitting, None), re.search(r"[.,]([0-9]*)$", digits[0])
+    has_a_false_mark = decimals == 0 and last_group and len(last_group[1]) not in (0, 3)
+    if has_a_false_mark or (value > 0 and shown.startswith("-")):
+        return Unusable(str(value), SHOWS_ANOTHER)
+    return StoredNumber(value, suffix, decimals)
 
 
 def _time(stored: str, shown: str) -> Cell:

@@ -9,7 +9,7 @@ import xlrd
 from devices.messages import Message
 from devices.parsing.text import plain
 from hmi.recipes.files.formats.archive import DAMAGED, HAS_A_PASSWORD
-from hmi.recipes.files.formats.number_formats import BUILT_IN, cell_for
+from hmi.recipes.files.formats.number_formats import BUILT_IN, cell_for, in_mixed_type
 from hmi.recipes.files.grid import Cell, Grid, HiddenNumber, StoredNumber, Unusable
 from hmi.recipes.files.limits import LARGEST_UNPACKED, check_cells, check_sheets, check_size
 from hmi.recipes.files.problems import BadFile
@@ -50,13 +50,15 @@ def _grids(stream: bytes) -> list[Grid]:
     tidy, grids, count = cache(plain), [], 0
     for number in range(book.nsheets):
         sheet = book.sheet_by_index(number)
-        grid = Grid(plain(sheet.name), remarks=[plain(note.text) for note in sheet.cell_note_map.values()])
+        grid = Grid(plain(sheet.name), comments={at: plain(note.text) for at, note in sheet.cell_note_map.items()})
         hides_zeros = not getattr(sheet, "show_zero_values", True)  # only sheets with a window have it
         for row in range(sheet.nrows):
             for column, (kind, value) in enumerate(zip(sheet.row_types(row), sheet.row_values(row), strict=True)):
                 if kind not in (xlrd.XL_CELL_EMPTY, xlrd.XL_CELL_BLANK):
                     code = formats[sheet.cell_xf_index(row, column)]
                     cell = tidy(value) if kind == xlrd.XL_CELL_TEXT else _cell(kind, float(value), code)
+                    if isinstance(cell, str) and (row, column) in sheet.rich_text_runlist_map:
+                        cell = in_mixed_type(cell)
                     if hides_zeros and isinstance(cell, StoredNumber) and cell.value == 0:
                         cell = HiddenNumber(cell.value)
                     grid.put((row, column), cell)

@@ -14,7 +14,7 @@ from xlsxwriter.utility import xl_cell_to_rowcol  # type: ignore[import-untyped,
 from devices.messages import Message
 from devices.parsing.text import plain
 from hmi.recipes.files.formats.archive import DAMAGED, Archive
-from hmi.recipes.files.formats.number_formats import BUILT_IN, IS_A_DATE, REFERS_TO_NOTHING, cell_for
+from hmi.recipes.files.formats.number_formats import BUILT_IN, IS_A_DATE, REFERS_TO_NOTHING, cell_for, in_mixed_type
 from hmi.recipes.files.grid import Cell, Grid, HiddenNumber, Position, StoredNumber, Unusable
 from hmi.recipes.files.limits import check_cells, check_sheets
 from hmi.recipes.files.problems import BadFile
@@ -23,6 +23,8 @@ BOOK = "xl/workbook.xml"
 
 _REFERENCE = re.compile(r"[A-Z]{1,3}[1-9][0-9]{0,6}")
 _LINK = re.compile(r"\+?(?:'?([^'!]+)'?!)?\$?([A-Z]{1,3})\$?([1-9][0-9]{0,6})")
+_PAGE_CODE = re.compile(r'&(?:"[^"]*"|[0-9]+|K[0-9A-F]{6}|[A-Z])')
+_MOST_CONDITIONAL = 100
 _ESCAPED = re.compile(r"_x00([0-9A-F]{2})_")
 
 
@@ -46,9 +48,13 @@ class _Workbook:
         self.grids: dict[str, Grid] = {}
         self._archive = archive
         self._strings = {
-            str(n): _text(each) for n, each in enumerate(archive.xml("xl/sharedStrings.xml").findall("si"))
+            str(n): _string(each) for n, each in enumerate(archive.xml("xl/sharedStrings.xml").findall("si"))
         }
-        self._formats = _formats(archive.xml("xl/styles.xml"))
+        styles = archive.xml("xl/styles.xml")
+        self._formats = _formats(styles)
+        self._conditional_formats = [
+            str(cell_for(1, each.get("formatCode", ""))) for each in styles.iterfind("dxfs/dxf/numFmt")
+        ][:_MOST_CONDITIONAL]
         # Programs that cannot calculate store 0 for every formula, and ask for a calculation on opening.
         self._never_calculated = any(wish.get("fullCalcOnLoad") in ("1", "true") for wish in book.iter("calcPr"))
         self._formulas_giving_zero: list[tuple[Grid, Position, str]] = []
@@ -71,10 +77,15 @@ class _Workbook:
         for merge in sheet.iter("mergeCell"):
             first, _, last = merge.get("ref", "").partition(":")
             grid.merged[_position(first)] = _position(last or first)
-        grid.remarks += [plain(each.text or "") for each in sheet.iterfind("headerFooter/*")]
+        grid.remarks += [plain(_PAGE_CODE.sub(" ", each.text or "")) for each in sheet.iterfind("headerFooter/*")]
+        grid.remarks += [plain(each.get("prompt", "")) for each in sheet.iter("dataValidation")]
+        grid.remarks += self._conditional_formats if sheet.find("conditionalFormatting") is not None else []
         for link, linked in _links(self._archive, part):
-            if link.get("Type", "").endswith(("/comments", "/drawing")):
+            if link.get("Type", "").endswith("/drawing"):
                 grid.remarks.append(_text(self._archive.xml(linked), " "))
+            elif link.get("Type", "").endswith("/comments"):
+                comments = self._archive.xml(linked).iterfind("commentList/comment")
+                grid.comments |= {_position(each.get("ref", "")): _text(each, " ") for each in comments}
 
     def mark_links_to_nothing(self) -> None:
         for grid, (row, column), formula in self._formulas_giving_zero:
@@ -93,7 +104,7 @@ class _Workbook:
                 f"={formula}", Message("{cell} is a formula with no stored result. Recalculate and save the workbook.")
             )
         if kind == "inlineStr":
-            return _text(element)
+            return _string(next(element.iter("is"), element))
         if not stored or kind == "str":
             return plain(stored or "")
         if kind == "b":
@@ -113,6 +124,10 @@ def _links(archive: Archive, part: str) -> Iterator[tuple[Element, str]]:
     folder, name = posixpath.split(part)
     for link in archive.xml(f"{folder}/_rels/{name}.rels"):
         yield link, posixpath.normpath(posixpath.join("/", folder, link.get("Target", ""))).lstrip("/")
+
+
+def _string(element: Element) -> Cell:
+    return in_mixed_type(_text(element)) if len(element.findall("r")) > 1 else _text(element)
 
 
 def _text(element: Element, between_runs: str = "") -> str:
