@@ -77,7 +77,9 @@ def _recalled_lines(shape: SheetShape, layout: Layout, zones: Zones) -> dict[Lin
 
 
 def _states_degrees(grid: Grid, zones: Zones) -> bool:
-    stated = RemarkReader(zones.catalog).read([grid.name, *grid.remarks, *(str(cell) for _, cell in grid.cells())])
+    stated = RemarkReader(zones.catalog).read(
+        [grid.name, *grid.remarks, *grid.comments.values(), *(str(cell) for _, cell in grid.cells())]
+    )
     return bool(stated.degrees or stated.mentioned_degrees)
 
 

@@ -35,7 +35,10 @@ class Destination:
             self._channels = {loop.number: loop for loop in place.loops().select_related("module")}
         catalog = place.catalog if isinstance(place, Unit) else self._channels[1].unit.catalog
         labels = {number: str(channel) for number, channel in self._channels.items()}
-        self.zones = Zones(catalog, place.name, labels, self._names(), by_position=isinstance(place, Machine))
+        by_position = isinstance(place, Machine)
+        is_on_one_unit = by_position and len(by_unit(self._channels.values())) == 1
+        positions = {channel.number: n for n, channel in self._channels.items()} if is_on_one_unit else {}
+        self.zones = Zones(catalog, place.name, labels, self._names(), by_position, positions)
 
     def values_of(self, sheet: Sheet) -> dict[Unit, Sequence[Value]]:
         parts: dict[Unit, list[Value]] = defaultdict(list)
@@ -84,13 +87,15 @@ class Destination:
         return self._channels[position]
 
     def _names(self) -> dict[int, set[str]]:
-        """On a sheet for Line A, the zone Feed may also be "Line A Feed" or "A Feed"."""
+        """On a sheet for Line A, "Feed", "A Feed" and "Line A Feed" are the same zone."""
         members = memberships({channel.module.unit_id for channel in self._channels.values()})
         names = {}
         for number, channel in self._channels.items():
             if channel.name:
                 machine = members[channel.module.unit_id, channel.number].machine or ""
-                names[number] = {f"{start} {channel.name}" for start in ("", machine, *machine.split()[-1:])}
+                last_word = "".join(machine.split()[-1:])
+                bare = channel.name.removeprefix(f"{machine} ").removeprefix(f"{last_word} ")
+                names[number] = {channel.name, bare, f"{machine} {bare}", f"{last_word} {bare}"}
         return names
 
 

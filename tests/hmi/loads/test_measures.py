@@ -41,7 +41,7 @@ async def test_what_a_sheet_states_is_checked_at_the_load(scan, unit, device, ma
 def with_events(db):
     device = ComMe.example("Z-TIO:0")
     for key, code in (("ev1_type", 1), ("ev2_type", 5), ("ev3_type", 10), ("ev4_type", 0)):
-        device.set(key, 1, code)
+        device.set(key, code, 1)
     return add_unit(device)
 
 

@@ -113,6 +113,7 @@ def test_a_default_name_is_taken_only_where_it_cannot_be_a_position(manager, uni
     add_machine("C", {unit: [2, 1]})
     through_the_api(manager, "Zone,SV\nZone 4,1", machine="B")
     assert stored() == [(4, "sv", 1, "°C")]
+    assert "could be zone 2 of C" in through_the_api(manager, "CH,SV\n1,1", machine="C").json()["detail"]
     assert "could be zone 2 of C" in through_the_api(manager, "Zone,SV\nZone 1,1", machine="C").json()["detail"]
 
 

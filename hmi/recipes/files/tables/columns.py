@@ -14,6 +14,8 @@ from hmi.recipes.files.grid import Cell
 from hmi.recipes.files.items import last_numbers
 from hmi.recipes.files.tables.header import Header, holds_only_measures
 from hmi.recipes.files.tables.headings import (
+    is_a_notes_heading,
+    is_a_plain_group,
     is_the_cool_side,
     is_unused,
     item_in,
@@ -54,6 +56,11 @@ class _ColumnReader:
         rows = [row for row, role in sorted(header.rows.items()) if role is not Role.IGNORED]
         label = label_of([table.own(row, column) for row in rows]) or label_of([*table.columns[column].values()][:1])
         meaning = Meaning(said.role or self._role(column), label=label)
+        heading = table.own(header.main_row, column)
+        if not said.role and meaning.role is Role.NAMES and heading == table.own(header.main_row, header.zone_column):
+            return Meaning(
+                Role.UNKNOWN, label=label, doubt=Message("Another table starts here. Put it on a sheet of its own.")
+            )
         if meaning.role is Role.VALUES:
             try:
                 self._describe(column, meaning)
@@ -71,7 +78,7 @@ class _ColumnReader:
         role = role_of(headings[-1]) if headings else None
         body = {row: cell for row, cell in table.columns[column].items() if row > header.last_row}
         if (not headings or role in (Role.MEASURES, Role.IGNORED)) and holds_only_measures(body):
-            return Role.MEASURES if role is not Role.IGNORED or all(len(str(c)) > 1 for c in body.values()) else role
+            return Role.MEASURES if role is not Role.IGNORED or is_a_notes_heading(headings[-1]) else role
         if not headings and body and all(items_in(cell, self._catalog) for cell in body.values()):
             return Role.ITEMS
         if role is Role.MEASURES:  # a unit is also a controller
@@ -110,6 +117,8 @@ class _ColumnReader:
         names = list(dict.fromkeys(names))
         if (not names and meaning.product) or (names and role_of(names[-1]) is Role.VALUES and len(names) == 1):
             return None
+        if not names and measure_alone(meaning.label):
+            return item_in(meaning.label, self._catalog)
         if not names:
             raise Refused(
                 Message("{cell} has no heading. Is a separator in the wrong place?", cell=quoted(meaning.label))
@@ -122,6 +131,14 @@ class _ColumnReader:
         groups = [self._carried.get(row, "") for row in self._header.rows_of(Role.ITEMS)]
         if any(map(is_the_cool_side, groups)) and named.item.key in ("p", "i", "d"):
             return item_in(f"{named.item.key}_cool", self._catalog)._replace(measure=named.measure)
+        for group in names[:-2] if items_in(joined, self._catalog) else names[:-1]:
+            is_the_same = any(each.item is named.item for each in items_in(group, self._catalog))
+            if not (is_the_same or is_a_plain_group(group) or named.item.key.endswith("_cool")):
+                raise Refused(
+                    Message(
+                        "{group} above {text} may make it another item.", group=quoted(group), text=quoted(names[-1])
+                    )
+                )
         return named
 
     def _measures(self, headings: list[tuple[int, Cell]], named: NamedItem | None) -> Iterator[tuple[str, Cell]]:

@@ -8,6 +8,7 @@ from hmi.recipes.files.grid import Cell, Grid
 from hmi.recipes.files.limits import LAST_HEADER_LINE, MOST_COLUMNS
 from hmi.recipes.files.tables.headings import (
     is_a_channel_heading,
+    is_a_qualifier,
     is_numeric,
     is_the_cool_side,
     is_unused,
@@ -155,7 +156,9 @@ class _Finder:
 
     def _is_a_group_heading(self, cell: Cell) -> bool:
         states_a_measure = measure_at_the_end(cell) or (len(str(cell)) > 1 and measure_alone(cell))
-        return bool(states_a_measure or is_the_cool_side(cell) or items_in(cell, self._zones.catalog))
+        return bool(
+            states_a_measure or is_the_cool_side(cell) or is_a_qualifier(cell) or items_in(cell, self._zones.catalog)
+        )
 
     def _with_products_or_items(self, header: Header) -> Header:
         """Unless the items repeat, a header is of one or the other. "Product: Lid" above the items is a title."""

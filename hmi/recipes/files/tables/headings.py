@@ -21,6 +21,10 @@ CHANNEL_WORDS = ("channel", "ch", "chan", "kanal", "チャネル", "チャンネ
 ZONE_WORDS = ("zone", "loop", "heat zone", "heating zone", "heizzone", "regelkreis", "ゾーン", "ループ")
 
 _DATE_WORDS = ("date", "timestamp", "datum", "日付", "日時")
+_NOTE_WORDS = (
+    *("note", "notes", "comment", "comments", "remark", "remarks", "description"),
+    *("bemerkung", "bemerkungen", "hinweis", "備考", "メモ", "コメント"),
+)
 _ROLE_WORDS = {
     Role.ZONES: (*CHANNEL_WORDS, *ZONE_WORDS),
     Role.ITEMS: ("item", "parameter", "setting", "項目", "設定項目", "パラメータ"),
@@ -31,16 +35,17 @@ _ROLE_WORDS = {
         *("製品", "製品名", "品名", "品番", "品種", "レシピ"),
     ),
     Role.PATTERNS: ("pattern", "ptn", "パターン"),
-    Role.SEGMENTS: ("segment", "seg", "セグメント"),
+    Role.SEGMENTS: ("segment", "seg", "step", "ステップ", "セグメント"),
     Role.NAMES: (
         *("name", "zone name", "channel name", "location", "bezeichnung", "zonenname"),
         *("名称", "名前", "ゾーン名", "部位"),
     ),
     Role.IGNORED: (
-        *("note", "notes", "comment", "comments", "remark", "remarks", "description", "", "nr", "rev", "revision"),
+        *("", "nr", "rev", "revision", "actual", "ist", "istwert", "実測値"),
         *("version", "page", "author", "approved", "approved by", "checked", "checked by", "signed", "material"),
-        *("bemerkung", "bemerkungen", "hinweis", "seite", "geprüft", "備考", "メモ", "コメント", "承認", "作成", "版"),
+        *("seite", "geprüft", "承認", "作成", "版"),
         *_DATE_WORDS,
+        *_NOTE_WORDS,
     ),
 }
 _ENDINGS = ("", "no", "nr", "number", "#", "番号", "(ch)")
@@ -52,8 +57,18 @@ _ON_A_SHEET = {
     "p": ("pb", "xp"),
     "i": ("ti", "tn"),
     "d": ("td", "tv"),
+    "segment_level": ("level",),
+    "segment_time": ("time",),
 }
 _COOL_SIDE = re.compile(r"(pid)?\(?(cool(ing)?(side)?|kühlen|kühlung|冷却側?)\)?(pid)?")
+# Above a heading, the first kind changes nothing. The second makes it another item than it seems.
+_PLAIN_GROUP = re.compile(
+    r"(pid|heat(ing)?(side)?|tuning|control(ler)?|temp(erature)?s?|set(ting|point)?s?|values?|parameters?|times?|ramps?"
+    r"|regler|heizen|temperaturen|sollwerte|zeiten|加熱側?|設定|温度|制御|定数)+"
+)
+_QUALIFIER = re.compile(
+    r"(alarm|max|min|actual|measured|standby|limit|toleran|old|previous|high|low|upper|lower|ist|grenz|警報|上限|下限|実測|待機)\w{0,8}"
+)
 _UNUSED = re.compile(r"'?[-—―ー]{1,3}|n/a|unused|not used|未使用", re.IGNORECASE)
 _LAST_PART = re.compile(r"(?:\([^()]*\)|(?<= )(?:\S{2,}|%))$")
 
@@ -73,6 +88,18 @@ def is_a_date_heading(cell: Cell) -> bool:
 
 def is_the_cool_side(cell: Cell) -> bool:
     return bool(_COOL_SIDE.fullmatch(_word(cell)))
+
+
+def is_a_notes_heading(cell: Cell) -> bool:
+    return _word(cell) in _NOTE_WORDS
+
+
+def is_a_plain_group(cell: Cell) -> bool:
+    return bool(_PLAIN_GROUP.fullmatch(re.sub(r"\(.*\)$|°[cf]$", "", _word(cell))))
+
+
+def is_a_qualifier(cell: Cell) -> bool:
+    return bool(_QUALIFIER.fullmatch(_word(cell))) and not measure_alone(cell)
 
 
 def is_unused(cell: Cell) -> bool:
@@ -102,7 +129,7 @@ def measure_at_the_end(cell: Cell) -> str:
 
 @lru_cache(maxsize=2000)
 def items_in(cell: Cell, catalog: Catalog) -> Sequence[NamedItem]:
-    text = _word_as_written(cell)
+    text = _word_as_written(cell).rstrip("*")
     return items_named(text, catalog, _other_names(catalog)) if text and not role_of(cell) else ()
 
 

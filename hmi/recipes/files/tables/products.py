@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 from devices.catalog.items import Catalog
-from devices.catalog.measures import degrees_in
+from devices.catalog.measures import degrees_in, split_rate
 from devices.errors import Refused
 from devices.messages import Message
 from devices.parsing.text import quoted
@@ -19,6 +19,8 @@ from hmi.recipes.files.tables.meanings import Corrections, Meaning, Role
 from hmi.recipes.files.tables.remarks import RemarkReader, Remarks
 from hmi.recipes.files.tables.values import read_values
 from hmi.recipes.files.tables.zones import Zones
+
+_LONGEST_JOINED = 100
 
 NO_HEADER = Message(
     "None of the first {last} rows or columns is a header. A recipe needs its zones and the names of its items, such "
@@ -86,7 +88,7 @@ def _ignored(layout: Layout) -> Iterator[str]:
         if meaning.role in (Role.IGNORED, Role.NAMES):
             yield Message("{line} ({text}) is not imported.", line=line, text=quoted(meaning.label))
     meanings = [*layout.rows.values(), *layout.columns.values()]
-    if not any(meaning.item for meaning in meanings):
+    if any(meaning.product for meaning in meanings) and not any(meaning.item for meaning in meanings):
         yield Message("No item is named, so the values are taken as SV.")
 
 
@@ -100,6 +102,17 @@ def _texts_by_product(layout: Layout) -> dict[str, list[str]]:
             has_text = isinstance(cell, str) or (isinstance(cell, StoredNumber) and cell.suffix)
             if has_text and not _is_taken(*pair) and pair[1].role is not Role.MEASURES:
                 texts[pair[0].product or ("" if is_a_title else pair[1].product)].append(str(cell))
+    table = layout.header.table
+    for line, meaning in layout.lines.items():
+        if line.is_row and meaning.role is Role.IGNORED:  # as in "Time unit | min"
+            texts[""].append(
+                ": ".join(str(cell)[:_LONGEST_JOINED] for _, cell in sorted(table.grid.rows[line.number].items()))
+            )
+    for position, comment in table.grid.comments.items():
+        row, column = table.in_the_file(position)
+        lines = [meaning for meaning in (layout.rows.get(row), layout.columns.get(column)) if meaning]
+        product, item = ("".join(getattr(meaning, name) for meaning in lines) for name in ("product", "item"))
+        texts[product].append(f"{item}: {comment}" if item else comment)
     return texts
 
 
@@ -114,12 +127,14 @@ def _is_taken(first: Meaning, second: Meaning) -> bool:
 
 def _with_measures(sheet: Sheet, stated: Remarks, catalog: Catalog) -> Sheet:
     def completed(entry: SheetEntry) -> SheetEntry:
-        if entry.measure or not (measures := stated.of_items.get(entry.item)):
+        main, per = split_rate(entry.measure)
+        is_a_ramp = catalog[entry.item].rate_seconds is not None
+        if (per if is_a_ramp else main) or not (measures := stated.of_items.get(entry.item)):
             return entry
         _check_only_one(measures)
         [(measure, text)] = measures.items()
         check_stated(measure, catalog[entry.item], text)
-        return replace(entry, measure=measure)
+        return replace(entry, measure=main + measure)
 
     sheet = replace(sheet, entries=tuple(map(completed, sheet.entries)))
     check_one_kind_of_degrees(sheet.entries)
@@ -135,12 +150,15 @@ def _with_degrees(sheet: Sheet, stated: Remarks, chosen: str, notes: list[str]) 
                     "Some values are stated to be in {unit}. Change the unit of their row or column.", unit=other.pop()
                 )
             )
+        notes.append(Message("Temperatures are taken to be in {unit}, as was chosen.", unit=chosen))
         return replace(sheet, degrees=chosen)
     said = stated.degrees or ({} if own else stated.mentioned_degrees)
     if not said or (own and own >= said.keys()):
         return sheet
     _check_only_one(said)
     [(degrees, text)] = said.items()
+    if degrees == "K":
+        raise Refused(Message("{text} states kelvins, which no device has.", text=quoted(text)))
     if own:
         raise Refused(
             Message(

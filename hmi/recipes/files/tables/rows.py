@@ -11,7 +11,15 @@ from hmi.recipes.files.grid import Cell
 from hmi.recipes.files.items import last_numbers
 from hmi.recipes.files.tables.columns import label_of
 from hmi.recipes.files.tables.header import Header, holds_only_measures
-from hmi.recipes.files.tables.headings import is_numeric, item_in, items_in, measure_alone, measure_at_the_end, role_of
+from hmi.recipes.files.tables.headings import (
+    is_a_channel_heading,
+    is_numeric,
+    item_in,
+    items_in,
+    measure_alone,
+    measure_at_the_end,
+    role_of,
+)
 from hmi.recipes.files.tables.meanings import Meaning, Role
 from hmi.recipes.files.tables.zones import Zones
 
@@ -36,7 +44,12 @@ class _RowReader:
             self._keys.setdefault(meaning.role, column)
         self._carried: dict[Role, Cell] = {}
         labels = self._table.columns.get(self._keys.get(Role.ZONES, -1), {})
-        self._as_shown = zones.are_all_shown_so(cell for row, cell in labels.items() if row > header.last_row)
+        body = [cell for row, cell in labels.items() if row > header.last_row]
+        self._as_shown = zones.are_all_shown_so(body)
+        self._as_channels = is_a_channel_heading(labels.get(header.main_row, "")) and zones.are_all_its_channels(body)
+        # Unless one of them can be no position, either could be meant.
+        numbers = [label.number for label in map(zones.label_in, body) if label]
+        self._could_be_positions = max(numbers, default=0) <= zones.last
 
     def meaning(self, row: int) -> Meaning:
         cells, said = self._table.rows[row], self._table.row_correction(row)
@@ -108,7 +121,7 @@ class _RowReader:
         cell = self._carried_key(row, Role.ZONES) if Role.ITEMS in self._keys else self._key(row, Role.ZONES)
         if not said.role and self._is_a_new_header(row) and Role.ITEMS not in self._keys:
             raise Refused(Message("Another table starts here. Put it on a sheet of its own."))
-        meaning.zone = said.zone or zones.number_of(cell, as_shown=self._as_shown)
+        meaning.zone = said.zone or zones.number_of(cell, as_shown=self._as_shown, as_channels=self._as_channels)
         if not said.zone:
             self._check(row, cell, meaning.zone)
         label = zones.label_in(cell)
@@ -139,10 +152,10 @@ class _RowReader:
                 )
             )
         label = self._zones.label_in(cell)
-        if label and label.number != zone and label.number <= self._zones.last and not self._zones.named(cell):
+        if label and label.number != zone and self._could_be_positions and not self._zones.named(cell):
             raise Refused(
                 Message(
-                    "{cell} could be zone {zone} of {place} by its name, or zone {number}.",
+                    "{cell} could be zone {zone} of {place} by its name or channel, or zone {number}.",
                     cell=quoted(cell),
                     zone=zone,
                     place=self._zones.place,

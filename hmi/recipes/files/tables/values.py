@@ -1,5 +1,6 @@
 """A table's values, read by its layout."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -17,7 +18,7 @@ from hmi.recipes.files.cells import value_of
 from hmi.recipes.files.grid import Cell, HiddenNumber, Position, describe_position
 from hmi.recipes.files.problems import Problems
 from hmi.recipes.files.sheet import SheetEntry
-from hmi.recipes.files.tables.headings import is_unused, measure_alone
+from hmi.recipes.files.tables.headings import is_a_notes_heading, is_the_cool_side, is_unused, measure_alone
 from hmi.recipes.files.tables.layout import Layout
 from hmi.recipes.files.tables.meanings import Meaning, Role
 from hmi.recipes.files.tables.zones import Zones
@@ -39,6 +40,7 @@ def read_values(layout: Layout, zones: Zones) -> TableValues:
         if meaning.doubt:
             reader.found.problems.add(line, meaning.doubt, meaning.product or None)
     reader.check_row_lengths()
+    reader.check_side()
     for row, column, cell in reader.cells():
         if reader.found.problems.are_too_many:
             break
@@ -114,6 +116,38 @@ class _ValueReader:
                 cause = Message("It has more cells than the header. Is a decimal comma taken for a separator?")
                 self.found.problems.add(line, cause, lines[line].product or None)
 
+    def check_side(self) -> None:
+        """A title or a note of "Cooling" may mean that P, I and D are the cool side's."""
+        table, layout = self._table, self._layout
+        keys = {meaning.item for meaning in layout.lines.values()}
+        presumed = [each for column, each in layout.columns.items() if not table.column_correction(column).item]
+        if not any(each.item in ("p", "i", "d") for each in presumed) or any(key.endswith("_cool") for key in keys):
+            return
+        cause = Message("It may mean that P, I and D are the cool side's. Say which item each is.")
+        for (row, column), cell in ((table.in_the_file(position), cell) for position, cell in table.grid.cells()):
+            is_a_zone = layout.rows[row].zone and layout.columns[column].role in (Role.ZONES, Role.NAMES)
+            if is_the_cool_side(cell) and not is_a_zone:
+                self.found.problems.add(quoted(cell), cause)
+                return
+        if is_the_cool_side(table.grid.name):
+            self.found.problems.add(quoted(table.grid.name), cause)
+
+    def _check_split_decimals(self, row: int, column: int, cell: Cell) -> None:
+        """Between commas, 210,5 puts its 5 into the next column. In one for notes, nothing else would show it."""
+        beside = self._layout.columns.get(column + 1)
+        if (
+            not self._table.grid.row_lengths
+            or self._table.turned
+            or not beside
+            or self._table.column_correction(column + 1).role
+        ):
+            return
+        is_for_words = beside.role in (Role.IGNORED, Role.NAMES) and is_a_notes_heading(beside.label)
+        if is_for_words and re.fullmatch(r"-?[0-9]+,[0-9]{1,2}", both := f"{cell},{self._table.own(row, column + 1)}"):
+            raise Refused(
+                Message("{text} may be one number. Is a decimal comma taken for a separator?", text=quoted(both))
+            )
+
     @cached_property
     def _mark(self) -> str:
         texts = (cell for _, _, cell in self.cells() if isinstance(cell, str))
@@ -122,7 +156,8 @@ class _ValueReader:
     def _entry(self, row: int, column: int, cell: Cell, item: Item) -> SheetEntry:
         of_row, of_column = self._layout.rows[row], self._layout.columns[column]
         self._check_merged(row, column, cell)
-        value, measure = value_of(cell, item, self._mark)
+        self._check_split_decimals(row, column, cell)
+        value, measure = value_of(cell, item, self._mark, of_column.measure or of_row.measure)
         for stated in (of_column.measure, of_row.measure, self._measure_beside(row, column, item)):
             measure = agreed(measure, stated, cell) if stated else measure
         check_stated(measure, item, cell)

@@ -15,13 +15,14 @@ from hmi.recipes.files.grid import Cell, Unusable
 from hmi.recipes.files.items import last_numbers
 from hmi.recipes.files.tables.headings import CHANNEL_WORDS, ZONE_WORDS, items_in, measure_alone
 
-_WORD = "|".join(sorted((*CHANNEL_WORDS, *ZONE_WORDS, "z"), key=len, reverse=True))
+_WORD = "|".join(sorted((*CHANNEL_WORDS, *ZONE_WORDS, "z", "hz"), key=len, reverse=True))
 _NUMBERED = re.compile(
-    rf"'?(?:(?P<before>{_WORD}|第)[ ._-]*)?(?:(?:no|nr)\.? ?|#)?(?P<number>[0-9]{{1,6}})(?:[.,]0{{1,2}})?(?:E\+00)?"
+    rf"'?(?:(?P<before>{_WORD}|第)[ ._-]*)?(?:(?:no|nr)\.? ?|#)?(?P<number>[0-9]{{1,6}})(?:[.,]0{{0,2}})?(?:E\+00)?"
     rf"(?: ?(?P<after>{_WORD})\b)?(?P<rest>(?:[ _:(\[-].*)?)",
     re.IGNORECASE,
 )
-_BEFORE_A_NAME = re.compile(r" ?[:(\[]| - ")
+_CIRCLED = {ord("①") + n: str(n + 1) for n in range(20)}
+_BEFORE_A_NAME = re.compile(r"( ?[:(\[]| - ) ?[^\W\d]")
 
 
 class ZoneLabel(NamedTuple):
@@ -45,6 +46,8 @@ class Zones:
     names: Mapping[int, Collection[str]] = field(default_factory=dict)
     # The numbers are positions in a machine, and not a unit's channels.
     by_position: bool = False
+    # For a machine on one unit: the position of each of its channels.
+    positions: Mapping[int, int] = field(default_factory=dict)
 
     @property
     def last(self) -> int:
@@ -54,7 +57,7 @@ class Zones:
         return self._by_name.get(_name(cell), set())
 
     def label_in(self, cell: Cell) -> ZoneLabel | None:
-        text = "" if isinstance(cell, Unusable) else str(cell)
+        text = "" if isinstance(cell, Unusable) else str(cell).translate(_CIRCLED)
         match = _NUMBERED.fullmatch(text) if len(text) <= LONGEST_NAME else None
         if not match:
             return None
@@ -74,7 +77,11 @@ class Zones:
         numbered = [cell for cell in cells if self.label_in(cell)]
         return bool(numbered) and all(_name(cell) in self._by_label for cell in numbered)
 
-    def number_of(self, cell: Cell, *, as_shown: bool = False) -> int:
+    def are_all_its_channels(self, cells: Iterable[Cell]) -> bool:
+        numbers = [label.number for label in map(self.label_in, cells) if label]
+        return bool(numbers) and all(number in self.positions for number in numbers)
+
+    def number_of(self, cell: Cell, *, as_shown: bool = False, as_channels: bool = False) -> int:
         if isinstance(cell, Unusable):
             raise Refused(cell.refusal)
         label = self.label_in(cell)
@@ -85,6 +92,8 @@ class Zones:
             )
         if meant and (label is None or label.is_worded):
             return next(iter(meant))
+        if label and as_channels:
+            return self.positions[label.number]
         if label and 1 <= label.number <= self.last:
             return label.number
         raise Refused(self._why_not(cell, is_a_number=bool(label) or not re.search(r"^[^#]*[^\W\d]", str(cell))))
@@ -126,4 +135,8 @@ def _index(names: Iterable[tuple[str, int]]) -> dict[str, set[int]]:
 
 
 def _name(cell: Cell) -> str:
-    return folded(cell) if isinstance(cell, str) and len(cell) <= 2 * LONGEST_NAME else ""
+    return (
+        folded(re.sub(r"(?<=\d)\W+(?=\d)", "/", cell))
+        if isinstance(cell, str) and len(cell) <= 2 * LONGEST_NAME
+        else ""
+    )
