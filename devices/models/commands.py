@@ -116,7 +116,10 @@ class Command(AppendOnly):
     def in_words(self) -> str:
         """Its zone and its change, such as "Barrel 3, Set value (SV): 200.0 → 205.0 °C"."""
         zone = self.unit.loops().filter(number=self.loop).first() if self.unit and self.loop else None
-        place = [zone.label] if zone else [Message("No. {number}", number=self.channel)] if self.channel else []
+        return self.described(zone.label if zone else None)
+
+    def described(self, zone: str | None) -> str:
+        place = [zone] if zone else [Message("No. {number}", number=self.channel)] if self.channel else []
         return listed([*place, self.change_in_words])
 
     @property

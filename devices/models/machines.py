@@ -60,6 +60,8 @@ class Machine(models.Model):
     standby_is_offset = models.BooleanField(_("Standby is this much below each SV"), default=False)
     standby_measure = models.CharField(max_length=20, blank=True, help_text="What the standby was set in.")
     standby_since = models.DateTimeField(null=True, blank=True, help_text="No zone's standby began before this.")
+    records_programs = models.BooleanField(_("Start and end a run with each program"), default=False)
+    program_was_running = models.BooleanField(default=False, help_text="When that was last looked at.")
     pattern_names = models.JSONField(default=dict, blank=True, help_text="By the pattern's number.")
 
     writers = models.ManyToManyField(

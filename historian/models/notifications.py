@@ -24,6 +24,9 @@ class NotificationRoute(models.Model):
         validators=[MaxValueValidator(86_400)],
         help_text=_("With a delay, an alarm is sent only if it is still unacknowledged by then."),
     )
+    sends_alarms = models.BooleanField(_("Send alarms"), default=True)
+    sends_shift_reports = models.BooleanField(_("Send a report as each shift ends"), default=False)
+    reported_until = models.DateTimeField(null=True, help_text="The end of the last shift that it had a report of.")
     enabled = models.BooleanField(_("In use"), default=True)
 
     class Meta:

@@ -5,6 +5,7 @@ from hmi.models.jobs import JobRun
 from hmi.models.loads import Load, UnitLoad
 from hmi.models.mqtt import Broker
 from hmi.models.recipes import Part, Recipe, Snapshot, Version
+from hmi.models.records import ChainLink, Shift
 from hmi.models.site import Site
 from hmi.models.trends import Download, TrendView
 
@@ -14,6 +15,7 @@ __all__ = [
     "BackupAttempt",
     "BackupSchedule",
     "Broker",
+    "ChainLink",
     "Download",
     "JobRun",
     "Load",
@@ -21,6 +23,7 @@ __all__ = [
     "Recipe",
     "SheetImport",
     "SheetShape",
+    "Shift",
     "Site",
     "Snapshot",
     "TrendView",

@@ -46,6 +46,7 @@ class Version(AppendOnly):
     number = models.PositiveIntegerField()
     author = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, related_name="+")
     note = models.CharField(max_length=500, blank=True)
+    specification = models.JSONField(null=True, help_text="What its lots must meet. See historian.runs.specification.")
     created_at = models.DateTimeField(db_default=Now())
     approver = models.ForeignKey(settings.AUTH_USER_MODEL, models.PROTECT, null=True, related_name="+")
     approved_at = models.DateTimeField(null=True)

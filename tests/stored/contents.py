@@ -17,9 +17,10 @@ from devices.scanning import leases
 from devices.simulator.families.com_me import ComMe
 from devices.writes.record import Claim, PointOutcome, WriteStatus
 from devices.writes.values import PointRef, ReadResult, WantedValue, to_json
-from historian import runs
 from historian.alarms import actions, notifications
 from historian.models import AlarmCursor, Loss, Notification, NotificationRoute, Retention, Run
+from historian.runs import judging
+from historian.runs import recording as runs
 from historian.samples.times import from_ms
 from hmi.accounts import people, tokens
 from hmi.loads import loading
@@ -83,7 +84,7 @@ def _history(unit):
     run = runs.start(Run(lot="LOT-1", tolerance=Decimal("2.5")), [unit], "operator", [], from_ms(START_MS))
     run.machines.add(unit.own_machine)
     runs.end(run, "operator", [], from_ms(START_MS + 6000))
-    runs.settle()
+    judging.settle()
 
 
 def _alarms(unit):
