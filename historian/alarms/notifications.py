@@ -38,7 +38,9 @@ def queue(raised: Sequence[AlarmEvent]) -> None:
     if not raised:
         return
     now = timezone.now()
-    for route in NotificationRoute.objects.filter(enabled=True).prefetch_related("units", "machines"):
+    for route in NotificationRoute.objects.filter(enabled=True, sends_alarms=True).prefetch_related(
+        "units", "machines"
+    ):
         units, machines = {unit.pk for unit in route.units.all()}, route.machines.all()
         loops = loops_of(machines)
         PendingNotification.objects.bulk_create(
@@ -51,6 +53,10 @@ def queue(raised: Sequence[AlarmEvent]) -> None:
 
 def send_test(route: NotificationRoute) -> Notification:
     return _create(route, _("Test"), _("This is a test of the route “%s”.") % route, timezone.now(), is_test=True)
+
+
+def send_report(route: NotificationRoute, title: str, body: str) -> None:
+    _create(route, title, body, timezone.now())
 
 
 def deliver(now: datetime | None = None) -> None:

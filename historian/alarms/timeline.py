@@ -1,15 +1,16 @@
-"""Alarms, events and writes in one order of time."""
+"""Alarms, events, writes and notes in one order of time."""
 
 import heapq
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from functools import reduce
 from itertools import islice
 from operator import or_
-from typing import Any
+from typing import Any, TypeAlias
 
 from django.db.models import Count, Exists, OuterRef, Q, QuerySet
+from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from devices.errors import Refused
@@ -18,13 +19,18 @@ from devices.translation import translate
 from devices.zones import Loops, memberships
 from historian.alarms.places import about
 from historian.exports.sheets import Cell, Table
-from historian.models import AlarmEvent
+from historian.models import AlarmEvent, Note
 from historian.models.alarm_kinds import Kind, Priority
 from historian.models.alarm_states import State, Step
 
 WRITE = "write"
+NOTE = "note"
+# Alarms and events of every kind.
+ALARMS = "alarms"
 DEEPEST = 10_000
 MOST_EXPORTED = 200_000
+
+Stored: TypeAlias = AlarmEvent | Command | Note
 
 
 @dataclass(frozen=True)
@@ -47,13 +53,18 @@ class TimelineRow:
     machine: str = ""
     duration: timedelta | None = None
     time_to_acknowledge: timedelta | None = None
+    # For a summarised write: its job, and how many values that wrote.
+    job: int | None = None
+    count: int = 1
+    # For a note: the one that an addition would go to.
+    note: int | None = None
 
     @property
     def label(self) -> str:
         if self.step:
             hidden = self.step == Step.RAISE and self.state not in ("", State.UNACKNOWLEDGED)
             return f"{Step(self.step).label} ({State(self.state).label})" if hidden else str(Step(self.step).label)
-        return _("Write") if self.kind == WRITE else _("Event")
+        return {WRITE: _("Write"), NOTE: _("Note")}.get(self.kind) or _("Event")
 
     @property
     def still_on(self) -> bool:
@@ -111,9 +122,10 @@ class Timeline:
 
     def _sources(self) -> list[QuerySet[Any]]:
         sources: list[QuerySet[Any]] = []
-        if self.kind != WRITE:
+        if self.kind not in (WRITE, NOTE):
             events = AlarmEvent.objects.filter(
-                self._shared_filter("time"), **_given(kind=self.kind, priority=self.priority)
+                self._shared_filter("time"),
+                **_given(kind="" if self.kind == ALARMS else self.kind, priority=self.priority),
             )
             if self.loops is not None:
                 events = events.filter(about(self.loops))
@@ -131,7 +143,31 @@ class Timeline:
             if self.summarised:
                 sent = sent.exclude(Exists(sent.filter(write_job=OuterRef("write_job"), pk__lt=OuterRef("pk"))))
             sources.append(sent.order_by("-created_at", "-pk"))
+        if self.kind in ("", NOTE) and not self.priority:
+            sources.append(self._notes().order_by("-time", "-pk"))
         return [source.select_related("unit").defer("unit__last_readings") for source in sources]
+
+    def _notes(self) -> QuerySet[Note]:
+        notes = Note.objects.filter(**_given(time__gte=self.start, time__lt=self.end, username=self.user))
+        if self.unit:
+            numbers = [self.channel] if self.channel else self.unit.loops().values_list("number", flat=True)
+            notes = notes.about({self.unit: list(numbers)})
+        elif self.channel:
+            notes = notes.filter(channel=self.channel)
+        return notes if self.loops is None else notes.about(self.loops)
+
+    def writes_in_words(self, limit: int, jobs: Collection[int] = ()) -> list[TimelineRow]:
+        """A row for each value, oldest first, with the names of its zone and item."""
+        writes = self._writes().filter(**_given(write_job__in=jobs)).select_related("unit").defer("unit__last_readings")
+        commands = list(writes.order_by("created_at", "pk")[:limit])
+        units = {command.unit for command in commands if command.unit}
+        names = {(unit.pk, zone.number): zone.label for unit in units for zone in unit.loops()}
+        return [
+            replace(
+                _timeline_row(each), message=translate(each.described(names.get((each.unit_id or 0, each.loop or 0))))
+            )
+            for each in commands
+        ]
 
     def _writes(self) -> QuerySet[Command]:
         sent = Command.objects.filter(self._shared_filter("created_at"), state__in=Command.SENT)
@@ -142,7 +178,7 @@ class Timeline:
             sent = sent.filter(reduce(or_, concerning, Q(pk=None)))
         return sent
 
-    def _in_summary(self, page: list[AlarmEvent | Command]) -> list[TimelineRow]:
+    def _in_summary(self, page: list[Stored]) -> list[TimelineRow]:
         jobs = {row.write_job_id for row in page if isinstance(row, Command)}
         of_the_jobs = self._writes().filter(write_job__in=jobs).order_by().values_list("write_job")
         counts = dict(of_the_jobs.annotate(Count("pk")))
@@ -153,10 +189,13 @@ class Timeline:
             membership = members.get((stored.unit_id or 0, row.channel or 0))
             if isinstance(stored, Command) and (count := counts.get(stored.write_job_id, 1)) > 1:
                 row = replace(row, channel=None, message=_("%d values were written.") % count)
+                row = replace(row, job=stored.write_job_id, count=count)
                 membership = None
             elif isinstance(stored, Command):
-                row = replace(row, message=translate(stored.in_words))
-            rows.append(replace(row, machine=membership.machine if membership else ""))
+                row = replace(row, message=translate(stored.in_words), job=stored.write_job_id)
+            rows.append(
+                row if isinstance(stored, Note) else replace(row, machine=membership.machine if membership else "")
+            )
         return rows
 
     def _shared_filter(self, time: str) -> Q:
@@ -167,13 +206,16 @@ def _given(**filters: object) -> dict[str, Any]:
     return {name: value for name, value in filters.items() if value}
 
 
-def _merged(sources: list[Iterator[AlarmEvent | Command]]) -> Iterator[AlarmEvent | Command]:
-    return heapq.merge(
-        *sources, key=lambda row: row.time if isinstance(row, AlarmEvent) else row.created_at, reverse=True
-    )
+def _merged(sources: list[Iterator[Stored]]) -> Iterator[Stored]:
+    return heapq.merge(*sources, key=lambda row: row.created_at if isinstance(row, Command) else row.time, reverse=True)
 
 
-def _timeline_row(row: AlarmEvent | Command) -> TimelineRow:
+def _timeline_row(row: Stored) -> TimelineRow:
+    if isinstance(row, Note):
+        is_late = row.adds_to_id or row.created_at - row.time > timedelta(minutes=1)
+        written = _("Added on %s") % f"{timezone.localtime(row.created_at):%Y-%m-%d %H:%M}" if is_late else ""
+        facts = (row.time, row.unit, row.channel, NOTE, row.text, row.username, written)
+        return TimelineRow(*facts, machine=row.place, note=row.adds_to_id or row.pk)
     if isinstance(row, Command):
         change = f"{row.before or '?'} → {row.after or row.value}{' ?' if row.state == Command.State.UNKNOWN else ''}"
         return TimelineRow(

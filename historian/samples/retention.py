@@ -3,13 +3,15 @@
 import shutil
 from dataclasses import dataclass
 from datetime import datetime
+from functools import reduce
+from operator import or_
 
 from django.conf import settings
 from django.db import connection, transaction
-from django.db.models import Min, Sum
+from django.db.models import Min, Q, Sum
 
-from historian.models import Block, Chunk, Retention
-from historian.samples.times import DAY, HOUR, from_ms, now_ms
+from historian.models import Block, Chunk, Retention, Run
+from historian.samples.times import DAY, HOUR, from_ms, now_ms, to_ms
 
 # Pruning runs hourly, so a longer step of the clock is a jump, or time for which Ondo was not running.
 _LONGEST_STEP_HOURS = 2
@@ -32,14 +34,21 @@ def prune(now: int | None = None) -> None:
         retention.clock_hour = clock_hour
         retention.save(update_fields=["believed_hour", "clock_hour"])
     hour = min(clock_hour, retention.believed_hour)
-    expired = Block.objects.filter(hour__lt=hour - 24 * retention.rollup_days)
+    prunable = Block.objects.exclude(_of_unsettled_runs(from_ms((hour - 24 * retention.raw_days) * HOUR)))
+    expired = prunable.filter(hour__lt=hour - 24 * retention.rollup_days)
     while batch := list(expired.values_list("pk", flat=True)[:_BLOCKS_AT_ONCE]):
         Block.objects.filter(pk__in=batch).only("pk").delete()
-    aged = Block.objects.filter(hour__lt=hour - 24 * retention.raw_days, raw_bytes__gt=0)
+    aged = prunable.filter(hour__lt=hour - 24 * retention.raw_days, raw_bytes__gt=0)
     while batch := list(aged.values_list("pk", flat=True)[:_BLOCKS_AT_ONCE]):
         with transaction.atomic():
             Block.objects.filter(pk__in=batch).update(raw_bytes=0, timeline=b"")
             Chunk.objects.filter(block__in=batch).delete()
+
+
+def _of_unsettled_runs(before: datetime) -> Q:
+    """A run is judged on every sample, so those are kept until it has been, however long it lasts."""
+    runs = Run.objects.filter(figures__isnull=True, started_at__lt=before).values_list("units", "started_at")
+    return reduce(or_, (Q(unit=unit, hour__gte=to_ms(start) // HOUR) for unit, start in runs), Q(pk=None))
 
 
 def _believed_hour(retention: Retention, clock_hour: int) -> int:

@@ -57,6 +57,7 @@ class SrxDriver(SrvSrxDriver):
     watched = {
         **WATCHED,
         **dict.fromkeys(("program_mode", "pattern", "hold", "remote"), 10),
+        "end_state": 15,
         "di_error": 30,
         "do_error": 30,
         "time_unit": 180,

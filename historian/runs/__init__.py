@@ -1,0 +1,1 @@
+"""Runs: the record of a lot, and its verdict against a specification."""
