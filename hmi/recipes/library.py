@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from django.contrib.auth.models import User
 from django.db import IntegrityError, transaction
@@ -24,12 +24,13 @@ from devices.writes.checks import check_measure
 from devices.writes.values import PointRef, WantedValue
 from devices.zones import Loops, memberships
 from historian.exports.sheets import Format, Table, write
+from historian.runs.specification import Specification
 from hmi.accounts.audit import record_change
 from hmi.models import Part, Recipe, Version
 from hmi.models.recipe_values import Slot, Value, rows_of
 from hmi.recipes.files import parse_cell, recipe_items, recipe_json, recipe_rows
 from hmi.recipes.files.items import exclusion
-from hmi.recipes.values import to_sheet, with_degrees
+from hmi.recipes.values import degrees_of, to_sheet, with_degrees
 
 Parts = Mapping[Unit, Sequence[Value]]
 
@@ -107,10 +108,13 @@ def _against_the_device(unit: Unit, value: Value) -> Iterator[str]:
 
 
 @transaction.atomic
-def save_version(recipe: Recipe, parts: Parts, author: User, note: str = "", based_on: int | None = None) -> Version:
+def save_version(
+    recipe: Recipe, parts: Parts, author: User, note: str = "", based_on: int | None = None, **changed: object
+) -> Version:
     """Saves a new version of a recipe.
 
-    With `based_on`, it is refused if someone else has saved since that version.
+    With `based_on`, it is refused if someone else has saved since that version. It keeps the `specification` of the
+    last one, unless that is among what has `changed`.
     """
     if not any(parts.values()) or max(map(len, parts.values())) > MOST_POINTS:
         raise Refused(_("A recipe needs at least one value, and takes %d for each unit.") % MOST_POINTS)
@@ -123,7 +127,8 @@ def save_version(recipe: Recipe, parts: Parts, author: User, note: str = "", bas
         last = recipe.versions.first()
         if last and based_on not in (None, last.number):
             raise Refused(_("%(who)s has saved version %(n)d meanwhile.") % {"who": last.author, "n": last.number})
-        version = recipe.versions.create(number=last.number + 1 if last else 1, author=author, note=note)
+        fields = {"specification": last and last.specification, **changed}
+        version = recipe.versions.create(number=last.number + 1 if last else 1, author=author, note=note, **fields)
     except IntegrityError:
         raise Refused(_("Someone else saved it at the same moment. Try again.")) from None
     Part.objects.bulk_create(
@@ -133,6 +138,16 @@ def save_version(recipe: Recipe, parts: Parts, author: User, note: str = "", bas
     )
     version.refresh_from_db()
     return version
+
+
+def specification_for(parts: Parts, fields: Mapping[str, Any]) -> dict[str, Any] | None:
+    """A specification to store with these values, in their degrees. With no fields there is none."""
+    degrees = degrees_of(value for unit, values in parts.items() for value in with_degrees(unit, values))
+    return (
+        Specification.of({"measure": degrees.pop() if len(degrees) == 1 else "", **fields}).to_json()
+        if fields
+        else None
+    )
 
 
 def parts_of(version: Version) -> dict[Unit, Sequence[Value]]:
@@ -160,7 +175,9 @@ def export_file(part: Part, form: Format | None) -> Iterator[bytes]:
 
 def copy(version: Version, name: str, author: User, targets: Mapping[Unit, Unit] | None = None) -> Version:
     parts = moved(parts_of(version), targets or {})
-    return save_version(Recipe(name=name), parts, author, _("Copied from %s") % version)
+    return save_version(
+        Recipe(name=name), parts, author, _("Copied from %s") % version, specification=version.specification
+    )
 
 
 def moved(parts: Parts, targets: Mapping[Unit, Unit]) -> dict[Unit, Sequence[Value]]:

@@ -1,42 +1,64 @@
-"""Runs, with the recipes that their units were running."""
+"""Starting and ending runs, with the recipes that their zones were running and those recipes' specification."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
 from typing import Any
 
 from django.contrib.auth.models import User
 from django.db import transaction
 
 from devices.catalog.layout import format_ranges as in_short
+from devices.catalog.measures import DEGREES
 from devices.commands.queue import settle_abandoned
 from devices.commands.rights import check_own_machines
 from devices.commands.submit import request_bulk_read
 from devices.errors import Refused
+from devices.messages import Message
 from devices.models import BulkRead, Machine, Unit, UnitJob
 from devices.writes.values import WantedValue
 from devices.zones import Loops, memberships
-from historian import runs
 from historian.models import Run
+from historian.runs import recording
+from historian.runs.specification import Specification
 from hmi.models import UnitLoad
 from hmi.recipes import drift
+
+BY_A_PROGRAM = Message("(the program)")
 
 _TOPIC = "run"
 
 
 @transaction.atomic
-def start(run: Run, places: Sequence[Machine | Unit], user: User) -> Run:
-    loops = runs.loops_in(places)
-    _check_own(user, loops)
-    return runs.start(run, places, user.username, running_on(loops))
+def start(run: Run, places: Sequence[Machine | Unit], user: User | None, given: Mapping[str, Any] | None = None) -> Run:
+    """What is `given` of a specification takes the place of the recipe's. With no user, a program has started it."""
+    loops = recording.loops_in(places)
+    if user:
+        check_own(user, loops)
+    fields = Specification.of({**specification_for(places, strictly=not given).to_json(), **(given or {})}).to_json()
+    run.tolerance, run.specification = Decimal(fields.pop("tolerance")), fields
+    return recording.start(run, places, user.username if user else BY_A_PROGRAM, running_on(loops))
+
+
+def specification_for(places: Sequence[Machine | Unit], *, strictly: bool = False) -> Specification:
+    """That of the recipes which are running, in the measure of the zones if they all have one."""
+    measures = {zone.measure for zone in recording.zones_in(places)}
+    measure = measures.pop() if len(measures) == 1 else None
+    versions = {loaded.version for loaded in drift.running_on(recording.loops_in(places))}
+    found = {Specification.of(each.specification).in_measure(measure) for each in versions if each.specification}
+    if len(found) > 1 and strictly:
+        raise Refused(Message("The recipes that are running have different specifications. Give one."))
+    return found.pop() if len(found) == 1 else Specification(measure=measure if measure in DEGREES and measure else "")
 
 
 @transaction.atomic
-def end(run: Run, user: User) -> None:
+def end(run: Run, user: User | None) -> None:
     loops = run.loops()
-    _check_own(user, loops)
-    runs.end(run, user.username, running_on(loops))
+    if user:
+        check_own(user, loops)
+    recording.end(run, user.username if user else BY_A_PROGRAM, running_on(loops))
 
 
-def _check_own(user: User, loops: Loops) -> None:
+def check_own(user: User, loops: Loops) -> None:
     members = memberships([unit.pk for unit in loops])
     zones = (members.get((unit.pk, channel)) for unit, channels in loops.items() for channel in channels)
     check_own_machines(user.pk, {each.machine_id: each.machine for each in zones if each and not each.is_spare})
