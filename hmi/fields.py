@@ -1,7 +1,7 @@
 """Form fields that read what is typed with `devices.parsing`, as files, the CLI and the API do."""
 
 from collections.abc import Callable
-from datetime import datetime, time
+from datetime import UTC, date, datetime, time
 from decimal import Decimal
 from typing import Any, TypeVar
 
@@ -54,6 +54,11 @@ class SecondsField(NumberField):
         return parse_duration(text, "s")
 
 
+class MinutesField(NumberField):
+    def _parse(self, text: str) -> Decimal:
+        return parse_duration(text, "min")
+
+
 class WholeSecondsField(forms.IntegerField):
     widget = _number_input()
     measure = "s"
@@ -79,6 +84,13 @@ class MomentField(forms.DateTimeField):
 
     def to_python(self, value: Any) -> datetime | None:
         return super().to_python(_parsed(value, lambda text: parse_moment(text, timezone.get_current_timezone())))
+
+
+class DateField(forms.DateField):
+    widget = forms.DateInput({"placeholder": "YYYY-MM-DD", "autocomplete": "off"}, "%Y-%m-%d")
+
+    def to_python(self, value: Any) -> date | None:
+        return super().to_python(_parsed(value, lambda text: parse_moment(text, UTC).date()))
 
 
 class TimeOfDayField(forms.TimeField):

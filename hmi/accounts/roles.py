@@ -22,9 +22,11 @@ _OPERATE = {"devices.operate", "historian.acknowledge_alarm", "historian.add_run
 _PERMISSIONS = {
     "operator": _OPERATE,
     "supervisor": _OPERATE
-    | {"devices.set_band", "devices.view_command", "historian.configure_alarm", "hmi.approve_recipe"},
+    | {"devices.set_band", "devices.view_command", "historian.configure_alarm", "hmi.approve_recipe"}
+    | {"historian.sign_run", "historian.add_calibration", "hmi.change_shift"},
     "recipe_manager": {"hmi.change_recipe", "hmi.load_recipe", "historian.add_run"},
-    "engineer": _OPERATE | {"devices.configure", "devices.change_unit", "devices.change_channel"},
+    "engineer": _OPERATE
+    | {"devices.configure", "devices.change_unit", "devices.change_channel", "historian.add_calibration"},
 }
 
 

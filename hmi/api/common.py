@@ -57,6 +57,7 @@ def _storable(text: str) -> str:
 Id = Annotated[int, Field(ge=0, lt=2**63)]
 Text = Annotated[str, Field(max_length=150), AfterValidator(_storable)]
 Remark = Annotated[str, Field(max_length=500), AfterValidator(_storable)]
+LongText = Annotated[str, Field(max_length=2000), AfterValidator(_storable)]
 IdempotencyKey = Annotated[str, Header(alias="Idempotency-Key", max_length=200)]
 
 

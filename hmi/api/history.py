@@ -16,13 +16,14 @@ from devices.messages import Message
 from devices.models import Command
 from historian.exports.samples import Export, Statistic
 from historian.exports.sheets import Format
-from historian.models import AlarmEvent
+from historian.models import AlarmEvent, Note
 from historian.models.alarm_kinds import Priority
 from historian.models.alarm_states import Step
 from historian.samples.series import ITEMS, MOST_SERIES, Series, SeriesRef, by_unit, check_span, read_series
 from historian.samples.times import SECOND, from_ms, iso_texts, to_ms
 from hmi.api import commands
 from hmi.api.common import Moment, Page, Paging, Problem, iso
+from hmi.api.notes import NoteOut, describe_note
 from hmi.api.specification import A_FILE
 from hmi.models import Download
 from hmi.web.downloads import Progress, download
@@ -147,6 +148,14 @@ def alarms(request: HttpRequest, asked: Query[Selection], paging: Query[Paging])
             "message": event.message,
         },
     )
+
+
+@router.get("/notes", response={200: Page[NoteOut], 404: Problem})
+def notes(request: HttpRequest, asked: Query[Selection], paging: Query[Paging]) -> dict[str, Any]:
+    """The notes on these loops, on their machines and on the whole plant, newest first."""
+    refs, start, end = asked.resolve()
+    about = Note.objects.about({unit: {ref.channel for ref in group} for unit, group in by_unit(refs)})
+    return paging.of(about.filter(time__gte=from_ms(start), time__lt=from_ms(end)).reverse(), describe_note)
 
 
 @router.get("/export", response={200: None, 204: None, 404: Problem}, openapi_extra=A_FILE)

@@ -14,7 +14,7 @@ from devices.machines import MOST_ZONES
 from devices.messages import Message
 from devices.models import Channel, Machine, Unit
 from devices.zones import zones_of
-from historian.runs import under_way_on
+from historian.runs.recording import under_way_on
 from hmi.api import loads
 from hmi.api.common import (
     Figure,

@@ -13,6 +13,7 @@ from devices.messages import Message
 from devices.models import BulkRead, Unit, UnitJob
 from devices.translation import translate
 from historian.exports.sheets import Format
+from historian.runs.specification import Specification
 from hmi.accounts.audit import record_change
 from hmi.api.common import (
     Figure,
@@ -28,6 +29,7 @@ from hmi.api.common import (
     number,
     require,
 )
+from hmi.api.lot_specification import SpecificationIn, SpecificationOut
 from hmi.api.specification import A_FILE
 from hmi.models import Recipe, Version
 from hmi.models.recipe_values import Slot, Value
@@ -75,6 +77,7 @@ class VersionIn(Schema):
     note: Remark = ""
     parts: list[PartIn] = Field(max_length=200)
     based_on: int | None = Field(None, description="It is refused if this is no longer the latest version.")
+    specification: SpecificationIn | None = Field(None, description="For its lots. Default: the last version's.")
     check: bool = Field(False, description="Save nothing, and only list the doubts.")
 
 
@@ -95,6 +98,7 @@ class VersionOut(Schema):
     note: str
     created: str
     approver: str | None
+    specification: SpecificationOut | None
 
 
 class WholeVersionOut(VersionOut):
@@ -305,10 +309,13 @@ def _save(request: HttpRequest, recipe: Recipe, body: VersionIn) -> HttpResponse
     if body.check or blocking:
         detail = translate(Message("Channel {channel}, {item}: {message}", **blocking)) if blocking else ""
         return JsonResponse({"detail": detail, "doubts": problems}, status=200 if body.check else 422)
+    changed = (
+        {"specification": library.specification_for(parts, body.specification.given)} if body.specification else {}
+    )
     before = recipe.name
     if body.name is not None:
         recipe.name = body.name
-    version = library.save_version(recipe, parts, author, body.note, body.based_on)
+    version = library.save_version(recipe, parts, author, body.note, body.based_on, **changed)
     record_change(request, Message("Recipe {before}: name", before=before), before or recipe.name, recipe.name)
     return Status(201, _version(version))
 
@@ -335,6 +342,7 @@ def _version(version: Version) -> dict[str, Any]:
         "version": version.number,
         "author": version.author.username,
         "note": version.note,
+        "specification": version.specification and Specification.of(version.specification),
         "created": iso(version.created_at),
         "approver": version.approver.username if version.approver else None,
     }

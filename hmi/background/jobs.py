@@ -12,9 +12,9 @@ from django.db.models.functions import Now
 from devices.commands.queue import settle_abandoned
 from devices.db.thread import DatabaseThread, DatabaseUnavailable
 from devices.models import ReplyTally
-from historian import runs
 from historian.alarms import notifications
 from historian.alarms.actions import end_shelves
+from historian.runs import judging
 from historian.samples.compaction import compact_at_leisure
 from historian.samples.retention import prune
 from hmi.accounts.lockouts import shorten_lockouts
@@ -22,7 +22,8 @@ from hmi.backups import automatic
 from hmi.loads.loading import clear_old_previews
 from hmi.machines.standby import end_those_that_are_over
 from hmi.models import Download, JobRun, SheetImport, Site
-from hmi.recipes.runs import confirm_matches
+from hmi.records import chain, program_lots, shift_report
+from hmi.records.lots import confirm_matches
 from hmi.snapshots import snapshots
 
 log = logging.getLogger(__name__)
@@ -38,7 +39,12 @@ JOBS = {
     "settle_commands": Job(settle_abandoned, 10),
     "collect_snapshots": Job(snapshots.collect, 10),
     "confirm_matches": Job(confirm_matches, 10),
-    "settle_runs": Job(runs.settle, 60),
+    "judge_runs": Job(judging.judge_those_that_have_ended, 5),
+    "settle_runs": Job(judging.settle, 60),
+    "follow_programs": Job(program_lots.follow_programs, 5),
+    "extend_chain": Job(chain.extend, 2),
+    "complete_chain": Job(chain.extend_thoroughly, 86_400),
+    "mail_shift_reports": Job(shift_report.mail_those_that_are_due, 20),
     "clear_previews": Job(clear_old_previews, 3600),
     "end_standbys": Job(end_those_that_are_over, 3600),
     "end_shelves": Job(end_shelves, 5),

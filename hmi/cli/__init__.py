@@ -28,6 +28,7 @@ _COMMANDS = {
     "export": "history",
     "retention": "history",
     "recipe": "recipe",
+    "verify": "verify",
     "backup": "backups",
     "restore": "backups",
 }

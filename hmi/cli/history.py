@@ -22,7 +22,8 @@ _OTHER_FORMATS = (".xls", ".xlsm", ".xlsb", ".ods", ".numbers", ".tsv", ".json",
 @click.option("--channel", "channels", type=int, multiple=True, help="May be repeated.")
 @click.option("--item", "items", multiple=True, default=["pv"], show_default=True, help="May be repeated.")
 @click.option("--series", multiple=True, metavar="UNIT/CHANNEL/ITEM", help="For several units. May be repeated.")
-@click.option("--start", required=True, metavar="TIME", help="Such as 2026-03-01 06:00, in the plant's zone.")
+@click.option("--shift", type=click.Choice(["this", "last"]), help="In place of --start and --end.")
+@click.option("--start", metavar="TIME", help="Such as 2026-03-01 06:00, in the plant's zone.")
 @click.option("--end", metavar="TIME", help="Default: now.")
 @click.option("--interval", type=WholeDuration("s"), metavar="SECONDS", help="Default: a row for each scan.")
 @click.option("--statistic", type=click.Choice(["mean", "min", "max"]), default="mean", show_default=True)
@@ -34,7 +35,8 @@ def export(
     channels: Sequence[int],
     items: Sequence[str],
     series: Sequence[str],
-    start: str,
+    shift: str | None,
+    start: str | None,
     end: str | None,
     interval: int | None,
     statistic: str,
@@ -43,7 +45,7 @@ def export(
     """Write history to a .csv or .xlsx FILE, or with - as CSV to standard output."""
     from historian.exports.samples import Export, Statistic
     from historian.exports.sheets import Format, write
-    from historian.samples.times import SECOND, now_ms
+    from historian.samples.times import SECOND
     from hmi.web.series_refs import check_channels, parse_series_refs, recorded_unit, typed_series
 
     if unit is None and (channels or not series):
@@ -58,7 +60,7 @@ def export(
     check_channels(refs)
     csv_form = Format.CSV_SEMICOLON if semicolons else Format.CSV
     form = Format.XLSX if file.suffix.lower() == ".xlsx" else csv_form
-    span = _moment(start), _moment(end) if end else now_ms()
+    span = _span(shift, start, end)
     plan = Export(refs, *span, form, None if interval is None else interval * SECOND, Statistic(statistic))
     with (
         new_file(file) as output,
@@ -97,6 +99,21 @@ def retention(raw_days: int | None, rollup_days: int | None, trust_clock: bool) 
     print_table(
         (), [("Kept", kept), *((name, filesizeformat(size)) for name, size in sizes.items() if size is not None)]
     )
+
+
+def _span(shift: str | None, start: str | None, end: str | None) -> tuple[int, int]:
+    from django.utils import timezone
+
+    from historian.samples.times import now_ms, to_ms
+    from hmi.records.shifts import this_and_last
+
+    if start and not shift:
+        return _moment(start), _moment(end) if end else now_ms()
+    if start or end or not shift:
+        raise click.UsageError("Give --start, or else --shift.")
+    if (found := this_and_last(timezone.now())[shift == "last"]) is None:
+        raise click.ClickException("There is no such shift just now.")
+    return to_ms(found.start), min(now_ms(), to_ms(found.end))
 
 
 def _moment(text: str) -> int:

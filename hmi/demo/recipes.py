@@ -12,13 +12,14 @@ from devices.catalog.layout import format_ranges
 from devices.commands.rights import Actor
 from devices.models import Machine, Unit
 from devices.zones import zones_of
-from historian import runs
-from historian.models import Run
+from historian.models import Calibration, Run
+from historian.runs import recording as runs
 from hmi.loads import loading
 from hmi.machines import stored_programs
 from hmi.models import Recipe, Version
 from hmi.models.recipe_values import Slot, Value
 from hmi.recipes import library, recipe_loads
+from hmi.records import calibrations, notes
 
 # Level and minutes of each segment.
 _NORMALISE = ((500, 25), (500, 15), (860, 40), (860, 30), (300, 60))
@@ -57,6 +58,15 @@ def stock_the_library() -> None:
     _start("F-0417", line_a, film, now - timedelta(minutes=170))
     _start("C-2281", mould, caps, now - timedelta(hours=6))
     _start("HT-5530", furnace, None, now - timedelta(minutes=83))
+    notes.write(
+        "Simulated: screen pack changed. The die ran cool for a few minutes.", author, line_a, now - timedelta(hours=5)
+    )
+    for months, zone in zip((11.5, 3, 3), zones_of(furnace), strict=False):
+        done = now.date() - timedelta(days=30 * months)
+        errors = {"as_found": Decimal("0.8"), "as_left": Decimal("0.1"), "reference": "Simulated calibrator, at 800 °C"}
+        calibrations.record(
+            Calibration(date=done, due=done + timedelta(days=365), done_by="engineer", **errors), zone, author
+        )
 
 
 def _start(lot: str, machine: Machine, version: Version | None, at: datetime) -> Run:

@@ -11,7 +11,7 @@ from devices.errors import Refused
 from devices.messages import Message
 from devices.models import Channel, Machine
 from devices.zones import loops_of, memberships, zones_of
-from historian.runs import under_way_on
+from historian.runs.recording import under_way_on
 from hmi.accounts.audit import record_change
 from hmi.machines.standby import zones_in_standby
 
@@ -68,6 +68,7 @@ def _summary(machine: Machine) -> str:
     if machine.standby_value is not None:
         way = "by" if machine.standby_is_offset else "at"
         facts.append(f"standby {way} {machine.standby_value.normalize():f} {machine.standby_measure}".rstrip())
+    facts += ["records programs"] if machine.records_programs else []
     facts += [f"pattern {number} {name}" for number, name in machine.pattern_names.items()]
     zones = " ".join(f"{zone.unit}/{zone.number}" for zone in zones_of(machine))
     return f"{', '.join(filter(None, facts))}: {zones}"

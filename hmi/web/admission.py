@@ -21,7 +21,7 @@ from hmi.web.request_threads import KeptThreads, in_its_own_thread
 STALLED_SECONDS = 45
 
 _THREADS_KEPT_FOR_ACTIONS = 2
-_DOWNLOAD_PATH = re.compile(r"/(export|file)/?$")
+_DOWNLOAD_PATH = re.compile(r"/(export|file|certificate|sign)/?$")
 # The dialog of a write, and its outcome.
 _PART_OF_A_WRITE = re.compile(r"/write/|/commands/\d+/?$")
 _WITHOUT_A_DATABASE = re.compile(r"/(static/|words\.js$)")
