@@ -16,20 +16,20 @@ from devices.errors import Refused
 from devices.zones import Loops, loops_of
 from historian.alarms.performance import FLOOD_ABOVE, Performance, measure
 from historian.alarms.places import is_about
-from historian.alarms.timeline import DEEPEST, WRITE, Timeline
+from historian.alarms.timeline import DEEPEST, NOTE, WRITE, Timeline
 from historian.exports.sheets import Format
 from historian.models.alarm_kinds import Kind, Priority
 from hmi.forms import MachineField, PeriodForm, format_field
 from hmi.live.alarm_summary import abnormal_alarms, urgency
+from hmi.pages.common.periods import presets
+from hmi.records.load_rows import jobs_beside, one_row_for_each_load
 from hmi.web.downloads import download
 
 _PAGE = 50
+_MOST_VALUES = 1000
 _SHIFT = timedelta(hours=8)
 _MOST_BARS = 288
 _TIME_TICKS = 4
-# From this hour to eight in the morning.
-_NIGHT_BEGINS = 18
-_NIGHT = timedelta(hours=14)
 
 
 class ReviewForm(PeriodForm):
@@ -44,7 +44,7 @@ class ReviewForm(PeriodForm):
 class HistoryForm(ReviewForm):
     channel = forms.IntegerField(label=_("Channel"), required=False, min_value=1, max_value=999)
     kind = forms.ChoiceField(
-        label=_("Kind"), required=False, choices=[("", _("All")), *Kind.choices, (WRITE, _("Write"))]
+        label=_("Kind"), required=False, choices=[("", _("All")), *Kind.choices, (WRITE, _("Write")), (NOTE, _("Note"))]
     )
     priority = forms.TypedChoiceField(
         label=_("Priority"), required=False, coerce=int, empty_value=None, choices=[("", _("All")), *Priority.choices]
@@ -61,7 +61,7 @@ def history(request: HttpRequest) -> HttpResponseBase:
     context: dict[str, Any] = {
         "form": form,
         "filters": [field for field in form if field.name not in ("offset", "format")],
-        "presets": _presets(),
+        "presets": presets(),
     }
     if form.is_valid():
         asked = dict(form.cleaned_data)
@@ -76,15 +76,26 @@ def history(request: HttpRequest) -> HttpResponseBase:
             form.add_error(None, str(refusal))
         rows = replace(timeline, summarised=not timeline.every_step).lines(offset, _PAGE + 1)
         older = offset + _PAGE if len(rows) > _PAGE and offset < DEEPEST else None
-        context |= {"lines": rows[:_PAGE], "newer": max(0, offset - _PAGE) if offset else None, "older": older}
+        context |= {
+            "lines": one_row_for_each_load(rows[:_PAGE]),
+            "newer": max(0, offset - _PAGE) if offset else None,
+            "older": older,
+        }
     return render(request, "alarms/history.html", context)
+
+
+@require_safe
+def values_written(request: HttpRequest, job_id: int) -> HttpResponse:
+    """What the row of a load opens to."""
+    rows = Timeline().writes_in_words(_MOST_VALUES + 1, jobs_beside(job_id))
+    return render(request, "alarms/_values_written.html", {"rows": rows[:_MOST_VALUES], "more": rows[_MOST_VALUES:]})
 
 
 @require_safe
 def performance(request: HttpRequest) -> HttpResponse:
     form = ReviewForm(request.GET)
     now = timezone.now()
-    context: dict[str, Any] = {"form": form, "filters": list(form), "presets": _presets()}
+    context: dict[str, Any] = {"form": form, "filters": list(form), "presets": presets()}
     if form.is_valid():
         end = min(now, form.cleaned_data["end"] or now)
         unit, loops = form.cleaned_data["unit"], form.loops
@@ -103,22 +114,10 @@ def performance(request: HttpRequest) -> HttpResponse:
                 "figures": figures,
                 "chart": _chart(figures, start, end),
                 "serious": replace(timeline, priority=Priority.HIGH).lines(0, _PAGE),
-                "writes": replace(timeline, kind=WRITE).lines(0, _PAGE),
+                "writes": one_row_for_each_load(replace(timeline, kind=WRITE).lines(0, _PAGE)),
                 "handed_over": sorted((alarm for alarm in abnormal if unit in (None, alarm.unit)), key=urgency)[:_PAGE],
             }
     return render(request, "alarms/performance.html", context)
-
-
-def _presets() -> list[tuple[object, str, str | None]]:
-    """Periods that take one click: each one's name, start and end."""
-    now = timezone.localtime()
-    evening = (now - timedelta(days=1)).replace(hour=_NIGHT_BEGINS, minute=0)
-    spans = [(_("8 h"), 8), (_("12 h"), 12), (_("24 h"), 24), (_("7 d"), 168), (_("30 d"), 720)]
-    since = ((words, timezone.localtime(timezone.now() - timedelta(hours=hours))) for words, hours in spans)
-    return [
-        (_("Last night"), f"{evening:%Y-%m-%d %H:%M}", f"{evening + _NIGHT:%Y-%m-%d %H:%M}"),
-        *((words, f"{start:%Y-%m-%d %H:%M}", None) for words, start in since),
-    ]
 
 
 def _chart(figures: Performance, start: datetime, end: datetime) -> dict[str, Any]:

@@ -49,7 +49,16 @@ class RouteForm(ModelForm[NotificationRoute]):
 
     class Meta:
         model = NotificationRoute
-        fields = ["name", "least_priority", "machines", "units", "delay", "enabled"]
+        fields = [
+            "name",
+            "least_priority",
+            "machines",
+            "units",
+            "delay",
+            "sends_alarms",
+            "sends_shift_reports",
+            "enabled",
+        ]
         field_classes = {"delay": WholeSecondsField}
 
     def clean_address(self) -> str:

@@ -3,6 +3,7 @@ from django.urls import path
 from hmi.pages.alarms import current, review, routes, setup
 
 urlpatterns = [
+    path("history/values/<int:job_id>/", review.values_written, name="values-written"),
     path("", current.alarm_list, name="alarms"),
     path("acknowledge/", current.acknowledge, name="acknowledge"),
     path("<int:alarm_id>/shelve/", current.shelve, name="shelve"),

@@ -18,6 +18,7 @@ from historian.samples.times import from_ms
 from hmi.live.alarm_summary import BANNER, alarm_summary
 from hmi.pages.common import words
 from hmi.pages.common.lookup import has_signals
+from hmi.records.words import person
 
 register = template.Library()
 
@@ -103,3 +104,4 @@ register.filter(words.value_of)
 register.filter("translated", translate)
 register.filter("in_short", format_ranges)
 register.filter(has_signals)
+register.filter(person)

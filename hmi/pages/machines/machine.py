@@ -20,6 +20,7 @@ from hmi.machines.facts import MachineFacts
 from hmi.pages.common.lookup import is_htmx, machine_or_404
 from hmi.pages.common.zones import topic_of, view_asked, with_short_names, zone_facts
 from hmi.pages.machines.records import records_of
+from hmi.records import calibrations
 
 _MOST_IN_A_TREND = 32
 _LATELY = timedelta(days=3)
@@ -31,6 +32,7 @@ def machine(request: HttpRequest, machine_id: int) -> HttpResponse:
     facts, user = MachineFacts.of(machine_or_404(machine_id)), user_of(request)
     found, zones = facts.machine, facts.channels
     context = {"machine": found, "records": records_of([found])[found.pk], "zone_facts": zone_facts(zones)}
+    context["calibrations_due"] = calibrations.due_among(zones)
     if is_htmx(request):
         return render(request, "machines/_records.html", context)
     named = with_short_names(zones)

@@ -45,6 +45,7 @@ class MachineForm(ModelForm[Machine]):
             "soak_minutes",
             "standby_value",
             "standby_is_offset",
+            "records_programs",
         ]
         field_classes = {"ready_band": NumberField, "soak_minutes": WholeMinutesField, "standby_value": NumberField}
         help_texts = {

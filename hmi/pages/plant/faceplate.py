@@ -25,6 +25,7 @@ from hmi.pages.common.lookup import loop_or_404
 from hmi.pages.common.zones import zone_facts
 from hmi.pages.plant.controls import loop_controls
 from hmi.pages.plant.programs import program_of
+from hmi.records import calibrations
 
 _RECENT_WRITES = 5
 _TUNING = ("p", "i", "d")
@@ -78,6 +79,7 @@ def faceplate(request: HttpRequest, unit_id: int, number: int) -> HttpResponse:
     zones = [zone for zone in machine.loops().select_related("module") if zone == channel or not zone.hidden]
     position = zones.index(channel)
     around = {"machine": machine, "previous": zones[:position][-1:], "next": zones[position + 1 :][:1]}
+    around["calibrations_due"] = calibrations.due_among([channel])
     return render(request, "plant/faceplate.html", _settings(request, unit, channel) | around)
 
 

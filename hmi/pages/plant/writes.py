@@ -91,7 +91,7 @@ def _review_or_submit(
         return render(request, "dialogs/enter.html", context)
     if command is None:
         before = control.words if _stops(control, write_request.value) else _in_words(control, write_request.expected)
-        value = parse_value(write_request.value, control.item).value
+        value = parse_value(write_request.value, control.item, asked=write_request.measure or control.measure).value
         change = {"before": before, "after": control.describe(value), "cautions": _cautions(control, value)}
         to_compare = {"area": int(value), "zone_query": f"?zones={unit.pk}.{number}"}
         return render(request, "dialogs/confirm.html", context | change | to_compare | {"key": uuid4()})

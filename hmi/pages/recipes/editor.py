@@ -10,6 +10,7 @@ from django.views.decorators.http import require_safe
 from devices.commands.queue import settle_abandoned
 from devices.models import BulkRead, Machine, Unit, UnitJob, zone_name
 from devices.zones import by_unit, zones_of
+from historian.runs.specification import Specification
 from hmi.accounts.audit import user_of
 from hmi.models import Recipe, Site, Version
 from hmi.models.recipe_values import Value, rows_of
@@ -19,6 +20,7 @@ from hmi.pages.recipes.library import for_editors
 from hmi.recipes import conversion, library
 from hmi.recipes.files import recipe_items
 from hmi.recipes.values import captured
+from hmi.records.words import specification_in_words
 
 
 @require_safe
@@ -67,6 +69,9 @@ def _editor(request: HttpRequest, version: Version | None) -> HttpResponse:
     if version:
         context["versions"] = version.recipe.versions.select_related("author", "approver")
         context["files"] = version.parts.select_related("unit").defer("rows")
+        context["specification"] = version.specification and specification_in_words(
+            Specification.of(version.specification)
+        )
         context["is_in_other_measures"] = conversion.is_needed(parts)
         context["awaits_approval"] = version.approved_at is None and Site.load().needs_approval
     return render(request, "recipes/editor.html", context)

@@ -19,7 +19,8 @@ from devices.messages import Message
 from devices.models import Unit
 from devices.translation import translate
 from historian.exports.sheets import Format
-from historian.runs import loops_in
+from historian.runs.recording import loops_in
+from historian.runs.specification import Specification
 from hmi.accounts.audit import record_change, user_of
 from hmi.forms import ServingUnitField, area_field, place_choices, place_named
 from hmi.models import Part, Recipe, Site, Version
@@ -27,6 +28,7 @@ from hmi.models.recipe_values import Value
 from hmi.pages.common.dialogs import ask
 from hmi.pages.common.grids import Grid, GridCell
 from hmi.pages.common.lookup import number_in, page_of
+from hmi.pages.common.specification_form import SpecificationForm
 from hmi.pages.common.zones import names_of
 from hmi.recipes import conversion, library
 from hmi.recipes.downloads import recipe_file
@@ -43,6 +45,11 @@ class CaptureForm(forms.Form):
     place = forms.TypedChoiceField(label=_("Machine"), choices=place_choices, coerce=place_named)
     area = area_field(pgettext_lazy("memory area", "From"))
     programs = forms.BooleanField(label=_("With the stored programs of an SRX"), required=False)
+
+
+class RecipeSpecificationForm(SpecificationForm):
+    verb = _("Save as a new version")
+    advice = _("What a lot that is made with this recipe must meet.")
 
 
 class TargetsForm(forms.Form):
@@ -129,6 +136,25 @@ def convert(request: HttpRequest, version_id: int) -> HttpResponse:
         for unit, old, new in shown
     ]
     return render(request, "recipes/convert.html", context)
+
+
+@require_http_methods(["GET", "POST"])
+@for_editors
+def specify(request: HttpRequest, version_id: int) -> HttpResponse:
+    version = get_object_or_404(Version, pk=version_id)
+    parts = library.parts_of(version)
+    shown = Specification.of(version.specification or library.specification_for(parts, {"soak": None}) or {})
+
+    def act(form: RecipeSpecificationForm) -> HttpResponse:
+        stored = library.specification_for(parts, form.given | {"measure": shown.measure})
+        note = str(_("Specification"))
+        return _redirect_to(
+            library.save_version(version.recipe, parts, user_of(request), note, version.number, specification=stored)
+        )
+
+    form = RecipeSpecificationForm(request.POST or None)
+    form.show(shown)
+    return ask(request, form, f"{_('Specification')}: {version}", act, "runs/specification.html")
 
 
 @require_POST

@@ -14,6 +14,7 @@ urlpatterns = [
     path("recipes/<int:recipe_id>/archive/", library.archive, name="archive-recipe"),
     path("recipes/versions/<int:version_id>/approve/", library.approve, name="approve-version"),
     path("recipes/versions/<int:version_id>/convert/", library.convert, name="convert-version"),
+    path("recipes/versions/<int:version_id>/specification/", library.specify, name="specify-version"),
     path("recipes/versions/<int:version_id>/copy/", library.copy, name="copy-version"),
     path("recipes/versions/<int:version_id>/load/", load_dialog.choose, name="load-version"),
     path("recipes/parts/<int:part_id>/file/", library.export_file, name="export-part"),

@@ -1,1 +1,1 @@
-"""Run records."""
+"""Runs, shifts, notes and calibrations."""

@@ -25,6 +25,7 @@ from historian.exports.sheets import XLSX_ROWS, Cell, Format, Table
 from hmi.forms import PeriodForm, format_field
 from hmi.models import AuditEntry
 from hmi.pages.common.lookup import page_of
+from hmi.pages.common.periods import presets
 from hmi.web.downloads import download
 
 _for_auditors = permission_required("devices.view_command", raise_exception=True)
@@ -98,7 +99,12 @@ def _listing(
                 request, Table(list(map(str, columns.values())), cells, timed=True), Format(wanted), "audit trail"
             )
         form.add_error(None, _("That is too many rows for XLSX. Narrow the time, or use CSV."))
-    context = {"form": form, "filters": [field for field in form if field.name != "format"], "page": page}
+    context = {
+        "form": form,
+        "filters": [field for field in form if field.name != "format"],
+        "page": page,
+        "presets": presets(),
+    }
     lines = [[(name, getattr(row, name)) for name in columns] for row in page]
     return render(request, "settings/audit.html", context | {"columns": columns.values(), "lines": lines})
 

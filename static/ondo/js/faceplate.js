@@ -6,7 +6,7 @@ import { showProgram } from "./program.js";
 import { latestOnly } from "./requests.js";
 import { MINUTE, SECOND } from "./time.js";
 import { drawTrend } from "./trend/chart.js";
-import { fetchAlarms, fetchSeries, fetchWrites } from "./trend/history.js";
+import { fetchAlarmsAndNotes, fetchSeries, fetchWrites } from "./trend/history.js";
 import { limitsOfZones } from "./zone_facts.js";
 
 const ITEMS = ["pv", "sv", "mv"];
@@ -42,7 +42,7 @@ async function load() {
   const range = [now() - span, now()];
   reloadIn(RELOAD_MS);
   try {
-    const marks = [fetchWrites, fetchAlarms].map((fetchMarks) => fetchMarks(keys, ...range, signal));
+    const marks = [fetchWrites, fetchAlarmsAndNotes].map((fetchMarks) => fetchMarks(keys, ...range, signal));
     [stored, { items: writes }, { items: alarms }] = await Promise.all([fetchSeries(keys, ...range, { points: POINTS, signal }), ...marks]);
     live = live.filter(({ time }) => time > now() - RELOAD_MS);
     tell(failure, "");

@@ -3,6 +3,7 @@ import { byId, setText, tell } from "./dom.js";
 import { parseLoops } from "./live.js";
 import { groupOf, paintZone, sumUp, zonesIn } from "./loops.js";
 import { getJson, latestOnly } from "./requests.js";
+import { offerShifts } from "./shifts.js";
 import { DAY, MINUTE, SECOND, isoTime, readTime, serverClock, showTime, wallClock } from "./time.js";
 import { keysAt, trendAddress } from "./trend/address.js";
 
@@ -70,6 +71,7 @@ play.addEventListener("click", () => {
 speed.addEventListener("change", () => run(moment));
 slider.addEventListener("input", () => run(Number(slider.value)));
 at.addEventListener("change", () => readTime(at).then(run, (error) => tell(view.problem, error.message)));
+offerShifts((start) => run(start), (message) => tell(view.problem, message));
 for (const { node } of view.zones) {
   const aim = ({ target }) => (node.href = trendAddress(keysAt(target), { start: isoTime(moment - AROUND_MS), end: isoTime(moment + AROUND_MS) }));
   aim({ target: node });

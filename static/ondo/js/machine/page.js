@@ -5,7 +5,7 @@ import { getJson, latestOnly } from "../requests.js";
 import { HOUR, MINUTE, SECOND } from "../time.js";
 import { trendAddress } from "../trend/address.js";
 import { drawTrend } from "../trend/chart.js";
-import { deviationsOf, fetchAlarms, fetchSeries, fetchWrites, zoneOf } from "../trend/history.js";
+import { deviationsOf, fetchAlarmsAndNotes, fetchSeries, fetchWrites, zoneOf } from "../trend/history.js";
 import { limitsOfZones } from "../zone_facts.js";
 
 const RELOAD_MS = 10 * SECOND;
@@ -44,7 +44,7 @@ async function draw(now, signal) {
   const [series, writes, alarms] = await Promise.all([
     fetchSeries(keys, start, now, { points: Math.min(600, Math.floor(MOST_POINTS / keys.length)), signal }),
     fetchWrites(keys, start, now, signal),
-    fetchAlarms(keys, start, now, signal),
+    fetchAlarmsAndNotes(keys, start, now, signal),
     loadPlotly(),
   ]);
   if (signal.aborted) return;

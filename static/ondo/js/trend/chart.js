@@ -17,7 +17,7 @@ const BETWEEN_PANES = 0.04;
 const WRITES_HEIGHT = 0.05;
 const MOST_LIMIT_LINES = 8;
 const NEAR_LIMIT = 15;
-const ALARM_MARKS = { high: ["square", "alarm"], medium: ["triangle-up", "warning"], low: ["circle", "caution"] };
+const ALARM_MARKS = { high: ["square", "alarm"], medium: ["triangle-up", "warning"], low: ["circle", "caution"], note: ["star", "accent"] };
 
 // A loop's series share a colour, unless it is the only one.
 export function styleOf(series, all) {

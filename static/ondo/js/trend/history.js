@@ -2,6 +2,8 @@
 import { getJson } from "../requests.js";
 import { isoTime } from "../time.js";
 
+const LONGEST_NOTE = 120;
+
 export function selection(keys, start, end, more = {}) {
   return new URLSearchParams([...keys.map((key) => ["series", key]), ...Object.entries({ start: isoTime(start), end: isoTime(end), ...more })]);
 }
@@ -22,8 +24,14 @@ export function fetchWrites(keys, start, end, signal) {
   return getJson(`/api/v1/history/writes?${selection(keys, start, end, { limit: 300 })}`, signal);
 }
 
-export function fetchAlarms(keys, start, end, signal) {
-  return getJson(`/api/v1/history/alarms?${selection(keys, start, end, { limit: 300 })}`, signal);
+// Both are marked along the time axis, a note as if it were an alarm of a priority of its own.
+export async function fetchAlarmsAndNotes(keys, start, end, signal) {
+  const fetches = ["alarms", "notes"].map((kind) => getJson(`/api/v1/history/${kind}?${selection(keys, start, end, { limit: 300 })}`, signal));
+  const [alarms, notes] = await Promise.all(fetches);
+  // An addition has the time of its note, and would hide it.
+  const texts = new Map();
+  for (const { time, user, text } of notes.items.toReversed()) texts.set(time, [...(texts.get(time) ?? []), `${user}: ${text.slice(0, LONGEST_NOTE)}`]);
+  return { items: [...alarms.items, ...[...texts].map(([time, own]) => ({ time, priority: "note", message: own.join(" / ") }))] };
 }
 
 export function zoneOf({ key }) {

@@ -2,12 +2,13 @@
 import { loadPlotly } from "../charts.js";
 import { byId, tell } from "../dom.js";
 import { getJson, latestOnly } from "../requests.js";
+import { offerShifts } from "../shifts.js";
 import { SECOND, isoTime, readTime, serverClock, showTime, wallClock } from "../time.js";
 import { fill } from "../words.js";
 import { drawTrend } from "./chart.js";
 import { followCursor } from "./cursor.js";
 import { offerExport } from "./export.js";
-import { deviationsOf, fetchAlarms, fetchSeries, fetchWrites, zoneOf } from "./history.js";
+import { deviationsOf, fetchAlarmsAndNotes, fetchSeries, fetchWrites, zoneOf } from "./history.js";
 import { readOut, showLegend, showPinned } from "./legend.js";
 import { offerZones } from "./picker.js";
 import { View, numberIn } from "./view.js";
@@ -63,7 +64,7 @@ async function load() {
   chart.ariaBusy = true;
   try {
     const fetches = shifts.map((earlier) => fetchAll(keys, span, { points, earlier, signal }));
-    const marks = [fetchWrites, fetchAlarms].map((fetchMarks) => fetchMarks(keys, ...span, signal));
+    const marks = [fetchWrites, fetchAlarmsAndNotes].map((fetchMarks) => fetchMarks(keys, ...span, signal));
     const [writes, alarms, , , ...periods] = await Promise.all([...marks, loadPlotly(), loadLimits(signal), ...fetches]);
     if (signal.aborted) return;
     await draw(periods.flat(), writes, alarms, span);
@@ -160,6 +161,12 @@ const actions = {
 };
 for (const [id, act] of Object.entries(actions)) byId(id).addEventListener("click", () => change(act));
 for (const button of byId("spans").children) button.addEventListener("click", () => change(() => view.follow(button.dataset.span * SECOND)));
+
+offerShifts((from, to) => change(() => view.hold(from, to)), (message) => tell(problem, message));
+byId("write-note")?.addEventListener("click", ({ target }) => {
+  const query = new URLSearchParams({ zones: [...new Set(view.series.map(zoneOf))].join(), time: pinned === null ? "" : wallClock(pinned) });
+  htmx.ajax("get", `${target.dataset.url}?${query}`, "#dialog");
+});
 
 range.addEventListener("focusin", () => (range.dataset.edited = "yes"));
 range.addEventListener("submit", (event) => {
