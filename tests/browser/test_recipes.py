@@ -2,9 +2,11 @@ import re
 
 import pytest
 from playwright.async_api import expect
+from pypdf import PdfReader
 
 from devices.simulator.running import device_class
 from tests.browser.test_every_page import faults_of
+from tests.support.plant import PASSWORD
 
 PASTE = """(input, text) => {
   const clipboardData = new DataTransfer();
@@ -113,3 +115,30 @@ async def test_a_pasted_sheet_is_corrected_saved_and_converted(site, simulate, v
     await page.locator("dialog").get_by_role("button", name="Save as a new version").click()
     await expect(page.locator("h1")).to_have_text("Lid v2")
     await expect(page.get_by_role("button", name="Convert")).to_have_count(0)
+
+
+@pytest.mark.slow
+async def test_a_lot_is_started_watched_signed_and_verified(site, simulate, visit):
+    await site.add_unit((await simulate()).url)
+    await site.serve()
+    page = await visit(site, "supervisor")
+    await page.goto("/machines/1/")
+    await page.get_by_label("Lot number").fill("HT-1")
+    await page.get_by_role("button", name="Specification").click()
+    for label, text in (("Tolerance", "50"), ("Soak from", "0"), ("Soak up to", "400"), ("Soak for", "2 s")):
+        await page.get_by_label(label).fill(text)
+    await page.locator("dialog").get_by_role("button", name="Start").click()
+    await expect(page.locator(".lot-progress")).to_contain_text("✓ 0:00:02")
+    await page.get_by_role("link", name="HT-1").click()
+    await page.get_by_role("button", name="End the run").click()
+    await page.locator("dialog").get_by_role("button", name="End the run").click()
+    await expect(page.locator("h1")).to_contain_text("Pass")
+
+    await page.get_by_role("button", name="Sign").click()
+    await page.get_by_label("Your password").fill(PASSWORD)
+    await page.locator("dialog").get_by_role("button", name="Sign").click()
+    digest = await page.locator("dd code").inner_text()
+    async with page.expect_download() as download:
+        await page.get_by_role("link", name="Certificate").click()
+    assert digest in PdfReader(await (await download.value).path()).pages[0].extract_text()
+    assert digest in (await site.run("verify", "HT-1")).stdout

@@ -89,7 +89,7 @@ def test_a_command_that_no_scanner_takes_is_seen_to_expire(as_role, unit, settin
     "body",
     [
         '"value": 1000',
-        '"value": 200.00000000000000001',
+        '"value": 200.000001',
         '"value": 1e999999',
         '"value": NaN',
         '"value": true',

@@ -47,7 +47,7 @@ async def test_without_json_values_are_in_words_and_the_trace_goes_to_stderr(ond
         (["write", "sv", "--channel", "1", "--value=warm"], 1, "not a number"),
         (["write", "sv", "--value=200"], 1, "give a channel"),
         (["write", "input_type", "--channel", "1", "--value=1"], 1, "STOP"),
-        (["read", "setpoint"], 1, "no item 'setpoint'"),
+        (["read", "temp"], 1, "no item 'temp'"),
         (["read", "pv", "--area", "2"], 1, "takes no area"),
         (["check", "--report", "."], 1, "Is a directory"),
         (["read", "pv", "--address", "256"], 2, "0 to 255"),

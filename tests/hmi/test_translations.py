@@ -143,7 +143,7 @@ def test_the_problems_of_a_real_recipe_file_are_said_in_japanese():
     with pytest.raises(BadFile) as refusal:
         read_recipe(b"channel,sv,run\n1,hot,1\n", catalog_for("com-me"))
     assert japanese(refusal.value).splitlines() == [
-        "行 1、列 C: 'run' (run) はレシピに含められません (制御ループごとの設定ではないため)。",
+        "C 列: 'run' (run) はレシピに含められません (制御ループごとの設定ではないため)。",
         "行 2、列 B (sv): 'hot' は数値ではありません。",
     ]
 

@@ -124,7 +124,8 @@ def test_a_file_is_imported_by_position(as_role, line_b):
         form = {"place": f"m{line_b.pk}", "file": SimpleUploadedFile("lid.csv", text)}
         return as_role("recipe_manager").post("/recipes/import/", form)
 
-    assert "values for zone 5, and Line B has 4 zones" in imported(b"channel,sv\n5,200\n").text
+    page = as_role("recipe_manager").get(imported(b"zone,sv\n9,200\n")["HX-Redirect"])
+    assert "is not a zone of Line B, which has 4" in page.text
     imported(b"channel,sv\n1,200\n4,230\n")
     assert [(each.slot.channel, each.value) for each in Recipe.objects.get().latest.parts.get().values] == [
         (8, 200),

@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 from devices.errors import Refused
 from devices.frames import Quality
 from devices.models import WriteJob
-from historian import runs
 from historian.models import Run
+from historian.runs import judging
+from historian.runs import recording as runs
 from historian.samples.retention import prune
 from historian.samples.times import DAY, from_ms
 from hmi.models import AuditEntry, Part, Recipe, Version
@@ -178,7 +179,7 @@ def test_a_run_has_its_figures_alarms_and_gaps_and_keeps_them(as_role, unit):
     run = runs.start(Run(lot="<b>17</b>", tolerance=2), [unit], "night-shift", [], from_ms(START_MS))
     assert "still running" in post(as_role("operator"), "runs", lot="18", units=["Line 1"]).json()["detail"]
     runs.end(run, "ben", [], run.started_at + timedelta(seconds=100))
-    runs.settle()
+    judging.settle()
     compact_all()
     prune(START_MS + 400 * DAY)
 
