@@ -44,7 +44,8 @@ class Pieces:
     @cached_property
     def a_minute_earlier(self) -> NDArray[np.intp]:
         """For each piece, the last that is at least a minute before it, or else the first."""
-        return np.searchsorted(self.times, self.times - MINUTE, "right").clip(1) - 1
+        later: NDArray[np.intp] = np.searchsorted(self.times, self.times - MINUTE, "right")
+        return np.maximum(later - 1, 0)
 
     def since(self, time: int) -> "Pieces":
         """Those that last beyond a time, with the first cut to start there."""

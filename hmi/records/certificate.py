@@ -20,7 +20,7 @@ from historian.runs import judging
 from historian.runs.excursions import Excursion
 from historian.samples.times import from_ms, offset_text
 from hmi.records import lots, words
-from hmi.records.pdf_chart import chart
+from hmi.records.pdf_chart import deviation_chart, temperature_chart
 from hmi.records.pdf_parts import FONT, MUTED, SMALL, facts, heading, register_fonts, table, text
 from hmi.records.record import MOST_LINES, Line, Lines, RunRecord, notes_of, record_of
 from hmi.records.sealing import digest_of
@@ -110,7 +110,8 @@ class _Certificate:
         yield heading(_("Result"))
         yield from self._result()
         yield Spacer(0, 8)
-        yield chart(outcome, run.specification, _WIDTH, 250)
+        yield temperature_chart(outcome, run.specification, _WIDTH, 200)
+        yield deviation_chart(outcome, run.specification, _WIDTH, 140)
         yield heading(_("Sign-off"))
         yield from self._sign_off()
 
@@ -230,7 +231,7 @@ def _lines(title: str, lines: Lines, kind: str) -> Iterator[Flowable]:
         lasted = "" if line.length is None else f" ({words.length(line.length)})"
         rows.append([words.moment(line.time), *([own] if kind else []), message + lasted, line.user, comment])
     header = [_("Time"), *([kind] if kind else []), _("Message"), _("User"), _("Comment")]
-    yield table(header, rows, [3.6, 2.6, 7, 2.2, 3.6] if kind else [3.6, 9.6, 2.2, 3.6], _WIDTH)
+    yield table(header, rows, [3.6, 2.6, 6.4, 2.9, 3.5] if kind else [3.6, 9, 2.9, 3.5], _WIDTH)
     yield from _more(lines.unlisted)
 
 

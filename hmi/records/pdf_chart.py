@@ -1,4 +1,4 @@
-"""The chart on a certificate: PV of every zone, SV, and the limits."""
+"""The charts on a certificate: PV of every zone with SV and the limits, and PV less SV with the tolerance."""
 
 import math
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ from reportlab.pdfbase.pdfmetrics import stringWidth
 
 from historian.runs.outcome import Outcome
 from historian.runs.pieces import stretches
-from historian.runs.profile import HIGH, LOW, SV
+from historian.runs.profile import HIGH, LEAST_DEVIATION, LOW, MOST_DEVIATION, SV
 from historian.runs.specification import Specification
 from historian.samples.times import from_ms
 from hmi.records.pdf_parts import FONT, INK, MUTED, RULE, SMALL
@@ -26,50 +26,70 @@ _BLUE, _PALE_BLUE, _RED, _GREEN, _PALE_GREEN, _GREY = map(
 _LEFT, _RIGHT, _BELOW, _ABOVE = 38, 18, 34, 14
 # With more, one line for each would hide the others.
 _MOST_LINES = 12
+_MOST_BANDS = 2
 _TIME_TICKS = 5
 
 
-def chart(outcome: Outcome, specification: Specification, width: float, height: float) -> Drawing:
-    return _Chart(outcome, specification, width, height).draw()
+def temperature_chart(outcome: Outcome, specification: Specification, width: float, height: float) -> Drawing:
+    return _Chart(outcome, specification, outcome.profile.values[[LOW, HIGH, SV]], Drawing(width, height)).draw()
+
+
+def deviation_chart(outcome: Outcome, specification: Specification, width: float, height: float) -> Drawing:
+    """Here the tolerance can be seen, however far apart the zones' temperatures are."""
+    values = outcome.profile.values[[LEAST_DEVIATION, MOST_DEVIATION, SV]]
+    values[SV] *= 0
+    tolerance_alone = specification.model_copy(update={"soak": None, "max_temperature": None})
+    return _Chart(outcome, tolerance_alone, values, Drawing(width, height)).draw("PV - SV")
 
 
 class _Chart:
-    def __init__(self, outcome: Outcome, specification: Specification, width: float, height: float) -> None:
+    def __init__(
+        self, outcome: Outcome, specification: Specification, values: NDArray[np.float32], drawing: Drawing
+    ) -> None:
         self._outcome = outcome
-        self._drawing = Drawing(width, height)
+        self._drawing = drawing
         profile = outcome.profile
         count = profile.points_until(outcome.end)
-        self._values = profile.values[:, :, :count].astype(np.float64)
+        self._values = values[:, :, :count].astype(np.float64)
         self._times = np.minimum(profile.start + profile.step * (np.arange(count) + 0.5), outcome.end)
         self._measures = list(dict.fromkeys(zone.measure for zone in outcome.zones if zone.samples))
         self._limits = specification.in_measure(next(iter(self._measures), None))
         self._ticks = self._value_ticks()
 
-    def draw(self) -> Drawing:
+    def draw(self, name: str = "PV") -> Drawing:
         self._band()
         self._axes()
-        lows, highs, svs = self._values
-        failed = list(
-            dict.fromkeys(each.zone for each in the_worst(self._outcome, _MOST_LINES) if each.peak is not None)
-        )
-        set_values = np.unique(np.nan_to_num(svs[~np.isnan(svs).all(axis=1)], nan=np.inf), axis=0)
-        if len(lows) > _MOST_LINES:
-            self._area(np.fmin.reduce(lows), np.fmax.reduce(highs), _PALE_BLUE, _BLUE)
-        if len(set_values) > _MOST_LINES:
-            set_values = np.array([np.fmin.reduce(svs), np.fmax.reduce(svs)])
-        for sv in np.where(np.isinf(set_values), np.nan, set_values):
-            self._line(sv, INK, [3, 2])
-            for side in (-1, 1):
-                self._line(
-                    np.where(self._where_tolerance_counts(), sv + side * float(self._limits.tolerance), np.nan),
-                    _GREEN,
-                    [1, 1.5],
-                )
-        for zone in [*(n for n in range(len(lows)) if n not in failed and len(lows) <= _MOST_LINES), *failed]:
-            colour = _RED if zone in failed else _BLUE
-            self._area(lows[zone], highs[zone], colour, colour)
-        self._legend(bool(failed))
+        self._set_values()
+        lows, highs, _svs = self._values
+        worst = the_worst(self._outcome, _MOST_LINES)
+        failed = list(dict.fromkeys(each.zone for each in worst if each.peak is not None))
+        for group in self._groups():
+            self._area(np.fmin.reduce(lows[group]), np.fmax.reduce(highs[group]), _PALE_BLUE, _BLUE)
+        for zone in failed:
+            self._area(lows[zone], highs[zone], _RED, _RED)
+        self._legend(name, has_failures=bool(failed))
         return self._drawing
+
+    def _groups(self) -> list[NDArray[np.intp]]:
+        """The zones that are drawn as one: each by itself, or in a large machine, those that share an SV."""
+        zones = np.arange(len(self._values[SV]))
+        if len(zones) <= _MOST_LINES:
+            return list(zones[:, np.newaxis])
+        shared = np.nan_to_num(np.fmax.reduce(self._values[SV], axis=1))
+        return [zones[shared == each] for each in np.unique(shared)]
+
+    def _set_values(self) -> None:
+        svs = self._values[SV]
+        different = np.unique(np.nan_to_num(svs[~np.isnan(svs).all(axis=1)], nan=np.inf), axis=0)
+        different[np.isinf(different)] = np.nan
+        extremes = np.array([np.fmin.reduce(svs), np.fmax.reduce(svs)])
+        for sv in different if len(different) <= 2 * _MOST_LINES else extremes:
+            self._line(sv, INK, [3, 2])
+        # Bands around many SVs would run into each other.
+        shares_one = not (extremes[1] - extremes[0] > 0).any()
+        for sv in extremes[:1] if shares_one else different if len(different) <= _MOST_BANDS else ():
+            for limit in (sv - float(self._limits.tolerance), sv + float(self._limits.tolerance)):
+                self._line(np.where(self._where_tolerance_counts(), limit, np.nan), _GREEN, [1, 1.5])
 
     def _x(self, time: float) -> float:
         share = (time - self._outcome.start) / max(1, self._outcome.end - self._outcome.start)
@@ -159,9 +179,9 @@ class _Chart:
             flat = [part for point in (*below, *above[::-1]) for part in point]
             self._drawing.add(Polygon(flat, fillColor=fill, strokeColor=edge, strokeWidth=0.6, strokeLineJoin=1))
 
-    def _legend(self, has_failures: bool) -> None:
+    def _legend(self, name: str, *, has_failures: bool) -> None:
         entries: list[tuple[Color, str, list[float]]] = [
-            (_BLUE, "PV", []),
+            (_BLUE, name, []),
             (INK, "SV", [3, 2]),
             (_GREEN, _("Tolerance"), [1, 1.5]),
         ]
