@@ -30,9 +30,10 @@ def _megabytes(work: Callable[[], object]) -> float:
 def _measure() -> None:
     from benchmarks.history.data import CHANNELS, copy_back, record
     from historian.models import Judgement, Run
-    from historian.runs.pieces import hours, read_scans
+    from historian.runs.pieces import ROWS
     from historian.samples.compaction import compact
-    from historian.samples.times import DAY, HOUR, SECOND, from_ms, now_ms
+    from historian.samples.reading import read_scans
+    from historian.samples.times import DAY, HOUR, SECOND, from_ms, hours, now_ms
     from hmi.records.certificate import certificate_of
 
     unit, end = add_unit("Furnace", "modbus-tcp://127.0.0.1:1"), (now_ms() // HOUR - 1) * HOUR
@@ -64,7 +65,7 @@ def _measure() -> None:
 
             def read(days: int = days) -> None:
                 for span in hours(end - days * DAY, end):
-                    read_scans(unit.pk, channels, *span)
+                    read_scans(unit.pk, channels, *span, ROWS)
 
             reading, whole = _seconds(read), _seconds(judge_and_print)
             figures = (reading, whole, 3 * reading + 2, _megabytes(judge_and_print))

@@ -13,12 +13,13 @@ from devices.frames import Quality
 from historian.models.runs import Verdict
 from historian.runs.excursions import Excursion, ExcursionKind, Tally
 from historian.runs.outcome import Outcome, SoakOutcome, ZoneStatistics
-from historian.runs.pieces import STEP, Pieces, hours, pieces_of, scans_by_hour, stretches
+from historian.runs.pieces import STEP, Pieces, pieces_of, scans_by_hour, stretches
 from historian.runs.profile import Profile
+from historian.runs.ramps import changes_in_a_minute
 from historian.runs.soak import SoakSearch
 from historian.runs.specification import RunZone, Specification
 from historian.samples.scans import ABSENT, Mask, Times
-from historian.samples.times import MINUTE, SECOND
+from historian.samples.times import MINUTE, SECOND, hours
 
 LEAST_ALLOWANCE = 5 * SECOND
 
@@ -179,19 +180,10 @@ class Judge(BaseModel):
             most, pv = _whole(limits.max_temperature), pieces.pv[line]
             if (mask := pieces.true[line] & (pv > most)).any():
                 self._tally(index, ExcursionKind.TEMPERATURE).add(pieces, mask, pv - most, pv, most)
-        if limits.max_ramp is not None:  # over a minute, since from one scan to the next it would be mostly noise
-            most, times, pv, true = (
-                _whole(limits.max_ramp),
-                with_the_past.times,
-                with_the_past.pv[line],
-                with_the_past.true[line],
-            )
-            now = slice(len(times) - len(pieces.starts), None)
-            earlier = with_the_past.a_minute_earlier[now]
-            spans = np.maximum(1, times[now] - times[earlier])
-            rates = np.rint((pv[now] - pv[earlier]) * MINUTE / spans).astype(np.int64)
-            is_known = true[now] & true[earlier] & (spans >= MINUTE) & (spans <= MINUTE + self.allowance)
-            if (mask := is_known & (abs(rates) > most)).any():
+        if limits.max_ramp is not None:
+            most = _whole(limits.max_ramp)
+            rates = changes_in_a_minute(with_the_past, line, most, self.allowance)[-len(pieces.starts) :]
+            if (mask := abs(rates) > most).any():
                 self._tally(index, ExcursionKind.RAMP).add(pieces, mask, abs(rates) - most, rates, most)
 
     def _follow_the_band(self, indexes: list[int], pieces: Pieces) -> tuple[Mask, Mask]:
@@ -209,7 +201,7 @@ class Judge(BaseModel):
             last_true = np.where(latest < 0, zone.last_true, pieces.ends[latest])
             unknown = pieces.ends - last_true > self.allowance
             broken |= unknown | ~inside
-            surely_broken |= ~unknown & ~inside
+            surely_broken |= ~unknown & ~inside & (last_true > self.start)
             has_left = true & ~inside & (zone.was_ever_inside | np.logical_or.accumulate(inside))
             if has_left.any():
                 self._tally(index, ExcursionKind.LEFT_THE_BAND).add(

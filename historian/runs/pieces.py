@@ -9,10 +9,9 @@ from numpy.typing import NDArray
 
 from devices.catalog.measures import DEGREES
 from devices.frames import Quality, Row
-from historian.samples.queries import one_moment
-from historian.samples.reading import Span
+from historian.samples.reading import read_scans
 from historian.samples.scans import ABSENT, INTERVAL, SHAPE, Mask, Scans, Times
-from historian.samples.times import HOUR, MINUTE
+from historian.samples.times import HOUR, hours
 
 # Values are whole ten-thousandths, so that a sample on its limit compares exactly.
 STEP = 10_000
@@ -41,12 +40,6 @@ class Pieces:
     def lengths(self) -> Times:
         return self.ends - self.starts
 
-    @cached_property
-    def a_minute_earlier(self) -> NDArray[np.intp]:
-        """For each piece, the last that is at least a minute before it, or else the first."""
-        later: NDArray[np.intp] = np.searchsorted(self.times, self.times - MINUTE, "right")
-        return np.maximum(later - 1, 0)
-
     def since(self, time: int) -> "Pieces":
         """Those that last beyond a time, with the first cut to start there."""
         part = self._take(slice(int(np.searchsorted(np.maximum(self.ends, self.starts + 1), time, "right")), None))
@@ -60,19 +53,6 @@ class Pieces:
         return replace(self, **{name: getattr(self, name)[..., which] for name in self.__match_args__[:-1]})
 
 
-def hours(start: int, end: int) -> Iterator[tuple[int, int]]:
-    """A span, cut where the stored blocks are."""
-    while start < end:
-        yield start, (start := min(end, (start // HOUR + 1) * HOUR))
-
-
-def read_scans(unit_id: int, channels: Sequence[int], start: int, end: int) -> Scans:
-    with one_moment():
-        span = Span(unit_id, start, end)
-        scans = span.scans(span.blocks, channels, ROWS)
-    return scans.take(slice(*np.searchsorted(scans.times, [start, end])))
-
-
 def scans_by_hour(unit_id: int, channels: Sequence[int], start: int, end: int, margin: int) -> Iterator[Scans]:
     """Yields the scans of each of `hours`, with those of the `margin` before it and the first after it.
 
@@ -80,10 +60,10 @@ def scans_by_hour(unit_id: int, channels: Sequence[int], start: int, end: int, m
     """
     spans = [(start - margin, start), *hours(start, end), (end, end + margin)]
     if end - start <= HOUR:
-        whole = read_scans(unit_id, channels, spans[0][0], spans[-1][1])
+        whole = read_scans(unit_id, channels, spans[0][0], spans[-1][1], ROWS)
         yield from (whole for _ in spans[2:])
         return
-    parts = (read_scans(unit_id, channels, *span) for span in spans)
+    parts = (read_scans(unit_id, channels, *span, ROWS) for span in spans)
     before, present = next(parts), next(parts)
     for (_, last), following in zip(spans[1:], parts, strict=False):
         yield (joined := Scans.merged([before, present, following.take(slice(1))]))

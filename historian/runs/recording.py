@@ -26,6 +26,8 @@ def start(
 ) -> Run:
     """Starts a run on machines or whole units, unless one of their zones is in another."""
     loops, zones = loops_in(places), zones_in(places)
+    if not run.lot.strip():
+        raise Refused(_("Give a lot number."))
     if not zones:
         raise Refused(_("Choose at least one machine that has zones."))
     list(Unit.objects.filter(pk__in=[unit.pk for unit in loops]).select_for_update(no_key=True).order_by("pk"))

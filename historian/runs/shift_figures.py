@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from devices.frames import Status
-from historian.runs.pieces import STEP, hours, pieces_of, scans_by_hour
-from historian.samples.times import MINUTE
+from historian.runs.pieces import STEP, pieces_of, scans_by_hour
+from historian.samples.times import MINUTE, hours
 
 
 class TimeInTolerance(NamedTuple):

@@ -97,6 +97,8 @@ class Specification(BaseModel):
         )
 
     def check_for(self, zones: list[RunZone]) -> None:
+        if self.soak and self.max_temperature is not None and self.soak.low > self.max_temperature:
+            raise Refused(Message("The soak's band is above the greatest temperature, so no run could pass."))
         if self.soak and max(self.soak.zones, default=0) > len(zones):
             raise Refused(Message("The soak names a zone that is not among these {count}.", count=len(zones)))
         measures = sorted({zone.measure for zone in zones if zone.measure is not None})

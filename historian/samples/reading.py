@@ -60,6 +60,14 @@ def read(unit_id: int, wanted: Wanted, start: int, end: int, fineness: int = SAM
     return SeriesReading(traces, span.report_damage(), complete)
 
 
+def read_scans(unit_id: int, channels: Sequence[int], start: int, end: int, rows: Sequence[Row]) -> Scans:
+    """Every scan that is still kept. `rows` must include the quality."""
+    with one_moment():
+        span = Span(unit_id, start, end)
+        scans = span.scans(span.blocks, channels, rows)
+    return scans.take(slice(*np.searchsorted(scans.times, [start, end])))
+
+
 def count_scans(unit_id: int, start: int, end: int) -> int:
     """Estimates the scans in a span without decoding anything, closely enough to refuse a request by."""
     stored = 0.0

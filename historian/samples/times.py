@@ -1,5 +1,6 @@
 """History counts time in milliseconds since 1970, UTC."""
 
+from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -48,3 +49,9 @@ def iso_texts(times: NDArray[np.int64]) -> list[bytes]:
         else:
             pending += reversed(np.array_split(part, 2))
     return texts
+
+
+def hours(start: int, end: int) -> Iterator[tuple[int, int]]:
+    """A span, cut where the stored blocks are."""
+    while start < end:
+        yield start, (start := min(end, (start // HOUR + 1) * HOUR))

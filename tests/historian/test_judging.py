@@ -2,13 +2,16 @@
 
 import random
 from itertools import groupby
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from devices.frames import Quality
 from historian.models import Block, Judgement
 from historian.runs import excursions, judging, recording
 from historian.runs.judge import Judge
+from historian.runs.ramps import changes_in_a_minute
 from historian.runs.specification import Specification
 from historian.samples.retention import prune
 from historian.samples.times import DAY
@@ -169,3 +172,25 @@ def test_an_open_run_goes_on_from_its_checkpoint_and_has_no_verdict(unit, monkey
     judging.settle()
     assert Judge.model_validate_json(Judgement.objects.get().checkpoint).until == START_MS + 431_000
     assert (judging.verdict_of(run), judging.outcome_of(run).soak.length) == (None, 470_000)
+
+
+def test_a_ramp_is_caught_in_a_short_run_and_when_pv_comes_back_within_the_minute(unit):
+    scans = {second: {"pv": [2000 + 10 * min(second - 10, 30 - second), 2000]} for second in range(10, 30)}
+    outcome = judged(unit, scans, end=40, tolerance="100", max_ramp="5")
+    assert (outcome.verdict, listed(outcome.excursions)[0][:3]) == ("fail", ("ramp", 0, 16))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_change_in_a_minute_agrees_with_looking_at_every_pair(seed):
+    random = np.random.default_rng(seed)
+    times, pv = random.integers(100, 4000, 300).cumsum(), random.integers(-50, 50, (1, 300)).cumsum(axis=1)
+    true = random.random((1, 300)) > 0.1
+    found = changes_in_a_minute(SimpleNamespace(times=times, pv=pv, true=true), 0, 0, allowance=0)
+    for n in np.flatnonzero(true):
+        minute = pv[0, : n + 1][(times[: n + 1] >= times[n] - 60_000) & true[0, : n + 1]]
+        assert abs(found[n]) == abs(pv[0, n] - minute).max()
+
+
+def test_a_soak_in_a_short_run_with_no_true_value_is_incomplete_and_not_failed(unit):
+    scans = {second: {"quality": [Quality.BURNOUT, Quality.GOOD]} for second in range(-5, 6)}
+    assert judged(unit, scans, end=3, soak={**SOAK, "seconds": "2"}).verdict == "incomplete"
