@@ -1,6 +1,7 @@
 """Starting and ending runs, with the recipes that their zones were running and those recipes' specification."""
 
 from collections.abc import Mapping, Sequence
+from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
@@ -51,11 +52,11 @@ def specification_for(places: Sequence[Machine | Unit], *, strictly: bool = Fals
 
 
 @transaction.atomic
-def end(run: Run, user: User | None) -> None:
+def end(run: Run, user: User | None, at: datetime | None = None) -> None:
     loops = run.loops()
     if user:
         check_own(user, loops)
-    recording.end(run, user.username if user else BY_A_PROGRAM, running_on(loops))
+    recording.end(run, user.username if user else BY_A_PROGRAM, running_on(loops), at)
 
 
 def check_own(user: User, loops: Loops) -> None:
