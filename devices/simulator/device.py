@@ -166,7 +166,7 @@ class Device(ABC):
         self.silent.clear()
         self.be_busy(0)
         for channel, loop in self.loops.items():
-            loop.zone.burnout = loop.zone.heater_broken = loop.zone.relay_welded = False
+            loop.zone.mend()
             if self.module_errors:
                 self.poke(self.point("pv", channel).beside("module_error"), 0)
 

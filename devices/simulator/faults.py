@@ -36,8 +36,21 @@ def _module(device: Device, channel: float) -> FittedModule:
     return module
 
 
-def _on_zone(attribute: str, help: str) -> _NamedFault:
-    return _NamedFault("CHANNEL", help, lambda _, device, channel: setattr(_zone(device, channel), attribute, True))
+def _on_zone(attribute: str, help: str, value: float = True) -> _NamedFault:
+    return _NamedFault("CHANNEL", help, lambda _, device, channel: setattr(_zone(device, channel), attribute, value))
+
+
+def _on_sensor(attribute: str, help: str, value: float = True) -> _NamedFault:
+    return _NamedFault("CHANNEL", help, lambda _, device, n: setattr(_zone(device, n).sensor, attribute, value))
+
+
+def _age_heater(_: Wire, device: Device, channel: float) -> None:
+    _zone(device, channel).heater_strength *= 0.95
+
+
+def _swap_sensors(_: Wire, device: Device, channel: float) -> None:
+    one, other = _zone(device, channel), _zone(device, channel + 1)
+    one.swapped_with, other.swapped_with = other, one
 
 
 def _module_error(name: str, help: str) -> _NamedFault:
@@ -117,6 +130,15 @@ _FAULTS = {
     "burnout": _on_zone("burnout", "break the sensor"),
     "heater-break": _on_zone("heater_broken", "break the heater"),
     "welded-relay": _on_zone("relay_welded", "keep the heater on"),
+    "sticking-relay": _on_zone("relay_sticks_for", "keep the heater on for 2 minutes, now and again", 120),
+    "ageing-heater": _NamedFault("CHANNEL", "take another 5 % of the heater's power", _age_heater),
+    "lost-element": _on_zone("heater_strength", "take one of the heater's four elements", 0.75),
+    "noisy-sensor": _on_sensor("interference", "have the sensor's cable pick up noise", 1),
+    "jumping-sensor": _on_sensor("jump", "loosen the sensor's terminal", 8),
+    "frozen-sensor": _on_sensor("is_frozen", "keep the sensor at its present value"),
+    "loose-sensor": _on_sensor("contact", "pull the sensor out of its well", 0.3),
+    "reversed-sensor": _on_sensor("is_reversed", "exchange the thermocouple's wires"),
+    "swapped-sensors": _NamedFault("CHANNEL", "exchange its sensor with the next channel's", _swap_sensors),
     "input-error": _module_error("input", "have its module report a fault in measuring"),
     "backup-error": _module_error("backup", "have its module report a fault in its memory"),
     "ct-error": _module_error("ct", "have its module report a fault in its CT input"),
