@@ -93,6 +93,11 @@ class Driver(ABC):
     def sampler(self, pvs: list[Point], shape: Shape) -> Sampler:
         """Builds the fast scan. It is built again when a watched item changes, so that a scan evaluates no rule."""
 
+    @classmethod
+    def has_loop_break_alarm(cls, pv: Point) -> bool | None:
+        """Whether it is switched on for the channel of a PV, or None if the family does not say."""
+        return None
+
     def signals_for(self, readings: Readings) -> Mapping[str, float]:
         links = self.catalog.item_for(ItemRole.NEXT_AREA)
         is_linked = links and any((readings.of(links) or {}).values())

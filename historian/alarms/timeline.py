@@ -91,6 +91,8 @@ class Timeline:
     every_step: bool = False
     loops: Loops | None = None
     summarised: bool = False
+    # Also the alarms that were raised before the start, and had not cleared by then.
+    with_standing: bool = False
 
     def lines(self, offset: int, limit: int) -> list[TimelineRow]:
         """Returns a page of rows, newest first."""
@@ -124,7 +126,7 @@ class Timeline:
         sources: list[QuerySet[Any]] = []
         if self.kind not in (WRITE, NOTE):
             events = AlarmEvent.objects.filter(
-                self._shared_filter("time"),
+                self._shared_filter("time") | self._standing(),
                 **_given(kind="" if self.kind == ALARMS else self.kind, priority=self.priority),
             )
             if self.loops is not None:
@@ -146,6 +148,13 @@ class Timeline:
         if self.kind in ("", NOTE) and not self.priority:
             sources.append(self._notes().order_by("-time", "-pk"))
         return [source.select_related("unit").defer("unit__last_readings") for source in sources]
+
+    def _standing(self) -> Q:
+        if not (self.with_standing and self.start):
+            return Q()
+        return (
+            Q(step=Step.RAISE, time__lt=self.start) & ~Q(state="") & (Q(cleared_at=None) | Q(cleared_at__gt=self.start))
+        )
 
     def _notes(self) -> QuerySet[Note]:
         notes = Note.objects.filter(**_given(time__gte=self.start, time__lt=self.end, username=self.user))

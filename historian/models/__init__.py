@@ -1,4 +1,5 @@
 from historian.models.alarms import Alarm, AlarmCursor, AlarmEvent
+from historian.models.health import Analysis, Finding, Heater, MachineDay, Replacement
 from historian.models.notes import Calibration, Note
 from historian.models.notifications import Notification, NotificationRoute, PendingNotification
 from historian.models.runs import GoodRun, Judgement, Run, Seal, SealedSamples, Verdict
@@ -8,17 +9,22 @@ __all__ = [
     "Alarm",
     "AlarmCursor",
     "AlarmEvent",
+    "Analysis",
     "Block",
     "Calibration",
     "Chunk",
+    "Finding",
     "GoodRun",
+    "Heater",
     "JournalEntry",
     "Judgement",
     "Loss",
+    "MachineDay",
     "Note",
     "Notification",
     "NotificationRoute",
     "PendingNotification",
+    "Replacement",
     "Retention",
     "Rollup",
     "Run",

@@ -14,6 +14,8 @@ from devices.db.thread import DatabaseThread, DatabaseUnavailable
 from devices.models import ReplyTally
 from historian.alarms import notifications
 from historian.alarms.actions import end_shelves
+from historian.health.analysis import analyse_at_leisure
+from historian.health.findings import end_those_not_seen
 from historian.runs import judging
 from historian.samples.compaction import compact_at_leisure
 from historian.samples.retention import prune
@@ -51,6 +53,8 @@ JOBS = {
     "notify": Job(notifications.deliver, 3),
     "clear_notifications": Job(notifications.clear_log, 3600),
     "compact_history": Job(compact_at_leisure, 60),
+    "analyse_health": Job(analyse_at_leisure, 30),
+    "end_findings": Job(end_those_not_seen, 3600),
     "prune_history": Job(prune, 3600),
     "clear_downloads": Job(Download.clear_old, 3600),
     "clear_imports": Job(SheetImport.clear_old, 3600),

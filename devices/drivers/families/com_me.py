@@ -19,7 +19,7 @@ from devices.drivers.access.selector import Selector
 from devices.drivers.base import Driver, Sampler
 from devices.drivers.families.com_me_inferences import INFERENCES
 from devices.drivers.families.com_me_modules import ModuleFinder
-from devices.drivers.families.srz import SrzStatusDecoder
+from devices.drivers.families.srz import SrzStatusDecoder, is_event_4_a_loop_break
 from devices.drivers.point_write import Banked, PointWrite, values_by_item
 from devices.drivers.scan_context import measure_if_known
 from devices.errors import StartingUp
@@ -126,6 +126,10 @@ class ComMeDriver(Driver):
     def also_needed(self, readings: Readings) -> Iterable[str]:
         """What a valve's manual output means depends on whether its feedback is broken."""
         return ["burnout"] if VALVE_ACTION in (readings.of(CATALOG["control_action"]) or {}).values() else []
+
+    @classmethod
+    def has_loop_break_alarm(cls, pv: Point) -> bool | None:
+        return is_event_4_a_loop_break(pv)
 
     def column(self, pv: Point) -> Column:
         return Column(

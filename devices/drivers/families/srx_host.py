@@ -61,6 +61,7 @@ class SrxDriver(SrvSrxDriver):
         "di_error": 30,
         "do_error": 30,
         "time_unit": 180,
+        "lba_use": 600,
         "pid_time_decimals": 180,
         # So that one unit's block in a PLC can be checked against those of the others.
         **dict.fromkeys(PLACEMENT, 600),

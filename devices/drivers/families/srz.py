@@ -34,6 +34,10 @@ _MODE_STATUS = np.array(
 )
 
 
+def is_event_4_a_loop_break(pv: Point) -> bool:
+    return pv.setting("ev4_type") == _LOOP_BREAK_TYPE
+
+
 class SrzStatusDecoder:
     """Turns states into status and quality. It reads the settings once, so a scan needs only array operations."""
 
@@ -44,7 +48,7 @@ class SrzStatusDecoder:
         self._out_of_touch = bool(pvs and _count(pvs[0], "unit_error") & _INTERNAL_COMMUNICATION_ERROR)
         self._low, self._high = np.array([_error_points(pv) for pv in pvs]).reshape(-1, 2).T
         self._event_4_is_loop_break = np.array(
-            [Status.EVENT_4 if pv.setting("ev4_type") == _LOOP_BREAK_TYPE else 0 for pv in pvs], np.int32
+            [Status.EVENT_4 if is_event_4_a_loop_break(pv) else 0 for pv in pvs], np.int32
         )
         self._break_current = np.array([_count(pv, "hba") for pv in pvs])
         self._follows_output = np.array([_count(pv, "hba_type") == _HBA_TYPE_B for pv in pvs])

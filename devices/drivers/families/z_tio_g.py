@@ -16,7 +16,7 @@ from devices.drivers.access.modbus import AreaWindow, ModbusAccess
 from devices.drivers.access.rkc import RkcAccess
 from devices.drivers.access.selector import Selector
 from devices.drivers.base import Driver, Sampler
-from devices.drivers.families.srz import SrzStatusDecoder
+from devices.drivers.families.srz import SrzStatusDecoder, is_event_4_a_loop_break
 from devices.drivers.families.z_tio_g_inferences import INFERENCES
 from devices.drivers.families.z_tio_g_modbus import SINGLES, DataMap, DoubleWordAccess, ModbusLines, single_word
 from devices.drivers.options import Option, yes_or_no
@@ -99,6 +99,10 @@ class ZTioGDriver(Driver):
         if any(inputs[channel] == 19 and points[channel] != 3 for channel in _CHANNELS):
             raise self.wrong_model(Message("Its voltage input does not have three decimals."))
         return Layout((FittedModule("Z-TIO-G", self.address, _CHANNELS),))
+
+    @classmethod
+    def has_loop_break_alarm(cls, pv: Point) -> bool | None:
+        return is_event_4_a_loop_break(pv)
 
     def column(self, pv: Point) -> Column:
         return Column(pv.channel or 0, pv.decimals, measure_if_known(pv))

@@ -30,6 +30,7 @@ WATCHED: Mapping[str, float] = {
     **dict.fromkeys(("input_error_high", "input_error_low", "hba", "manual_output"), 60),
     **dict.fromkeys(("module_error", "unit_error"), 15),
     **dict.fromkeys(("ev1_type", "ev2_type", "ev1", "ev2", "p", "i", "d"), 180),
+    **dict.fromkeys(("output_high", "output_low"), 600),
 }
 
 # The facts of an input, each with what stands for it where it cannot be read.
@@ -140,6 +141,10 @@ class SrvSrxDriver(InitialSettingsDriver):
             currents = await self.counts("current", unknown)
             self._channels_with_current |= {channel for channel, count in currents.items() if count}
         return {channel: int(channel in self._channels_with_current) for channel in channels}
+
+    @classmethod
+    def has_loop_break_alarm(cls, pv: Point) -> bool | None:
+        return bool(pv.setting("lba_use"))
 
     def column(self, pv: Point) -> Column:
         has_ct = bool(pv.setting("hba") or pv.setting("has_ct"))

@@ -1,0 +1,1 @@
+"""Loop health at a site: analysing stored history, and keeping what is found."""
