@@ -17,6 +17,7 @@ _COMMANDS = {
     "read": "device",
     "write": "device",
     "check": "check",
+    "diagnose": "diagnose",
     "simulate": "simulate",
     "demo": "demo",
     "serve": "serve",
