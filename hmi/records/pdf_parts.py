@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cache
-from itertools import groupby
 from pathlib import Path
 from typing import Any
 from xml.sax.saxutils import escape
@@ -10,7 +9,6 @@ from xml.sax.saxutils import escape
 from reportlab.lib import colors
 from reportlab.lib.styles import ParagraphStyle
 from reportlab.pdfbase import pdfmetrics
-from reportlab.pdfbase.cidfonts import UnicodeCIDFont
 from reportlab.pdfbase.ttfonts import TTFont
 from reportlab.platypus import LongTable, Paragraph, Table
 
@@ -18,8 +16,6 @@ FONT = "MPLUS1p"
 INK, MUTED, RULE = (colors.HexColor(code) for code in ("#181e24", "#4d5761", "#c3c9cf"))
 SMALL = 7.5
 
-# For what the font lacks: one that PDF readers supply, if its encoding has the character.
-_OTHER_FONTS = {"HeiseiKakuGo-W5": "cp932", "STSong-Light": "gbk", "HYSMyeongJo-Medium": "euc_kr"}
 _PADDING = 3
 
 
@@ -27,19 +23,18 @@ _PADDING = 3
 def register_fonts() -> frozenset[int]:
     """Returns the characters that the font has."""
     font = TTFont(FONT, Path(__file__).with_name("fonts") / "MPLUS1p-Regular.ttf")
-    for each in (font, *map(UnicodeCIDFont, _OTHER_FONTS)):
-        pdfmetrics.registerFont(each)
+    pdfmetrics.registerFont(font)
     return frozenset(font.face.charToGlyph)
 
 
 def text(words: str, size: float = 9, colour: colors.Color = INK, **style: Any) -> Paragraph:
-    """Whatever it holds is shown as it is. A character that no font has is shown as its code."""
-    marked = ""
-    for font, characters in groupby(" ".join(words.split()), _font_for):
-        part = "".join(characters)
-        if font is None:
-            part = "".join(f"[U+{ord(character):04X}]" for character in part)
-        marked += escape(part) if font in (FONT, None) else f'<font name="{font}">{escape(part)}</font>'
+    """Whatever it holds is shown as it is.
+
+    A character that the font lacks is shown as its code. In a font that a PDF reader must supply, it could vanish.
+    """
+    marked = escape(
+        "".join(each if _is_in_the_font(each) else f"[U+{ord(each):04X}]" for each in " ".join(words.split()))
+    )
     is_japanese = any(character >= "\N{HIRAGANA LETTER SMALL A}" for character in words)
     looks: dict[str, Any] = {"fontName": FONT, "fontSize": size, "leading": 1.35 * size, "textColor": colour, **style}
     return Paragraph(marked, ParagraphStyle("", wordWrap="CJK" if is_japanese else None, **looks))
@@ -65,9 +60,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], shares: Sequence
 def _cell(words: str, width: float) -> str | Paragraph:
     """A paragraph costs many times what a plain string does."""
     fits = pdfmetrics.stringWidth(words, FONT, SMALL) <= width - 2 * _PADDING
-    return (
-        words if fits and words.isprintable() and all(_font_for(each) == FONT for each in words) else text(words, SMALL)
-    )
+    return words if fits and words.isprintable() and all(map(_is_in_the_font, words)) else text(words, SMALL)
 
 
 def _style(above_and_below: float) -> list[Any]:
@@ -80,8 +73,5 @@ def _style(above_and_below: float) -> list[Any]:
     ]
 
 
-def _font_for(character: str) -> str | None:
-    if ord(character) in register_fonts() and character.isprintable():
-        return FONT
-    others = (font for font, encoding in _OTHER_FONTS.items() if len(character.encode(encoding, "ignore")) > 1)
-    return next(others, None) if character.isprintable() else None
+def _is_in_the_font(character: str) -> bool:
+    return ord(character) in register_fonts() and character.isprintable()

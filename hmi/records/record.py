@@ -83,12 +83,16 @@ class RunFacts(BaseModel):
     recipes: list[dict[str, Any]]
     recipes_at_end: list[dict[str, Any]]
     specification: Specification
+    # By their ids.
+    machines: list[int]
+    units: list[int]
 
     @classmethod
     def of(cls, run: Run) -> "RunFacts":
         same = ("id", "lot", "note", "started_by", "ended_by", "recipes", "recipes_at_end")
         started, ended = map(to_ms, span_of(run))
         own = {name: getattr(run, name) for name in same}
+        own |= {name: sorted(each.pk for each in getattr(run, name).all()) for name in ("machines", "units")}
         return cls(started=started, ended=ended, specification=specification_of(run), **own)
 
 
@@ -111,7 +115,7 @@ class RunRecord(BaseModel):
 
 def record_of(run: Run, outcome: Outcome, languages: Sequence[str]) -> RunRecord:
     timeline = Timeline(*span_of(run), loops=run.loops())
-    alarms = replace(timeline, kind=ALARMS)
+    alarms = replace(timeline, kind=ALARMS, with_standing=True)
     return RunRecord(
         site=Site.load().name,
         time_zone=timezone.get_current_timezone_name(),

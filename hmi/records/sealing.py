@@ -15,8 +15,9 @@ from devices.messages import Message
 from historian.models import Judgement, Run, Seal, SealedSamples
 from historian.runs import judging, sealed_samples
 from historian.runs.outcome import Outcome
-from historian.runs.pieces import hours, read_scans
-from historian.samples.times import MINUTE, now_ms
+from historian.runs.pieces import ROWS
+from historian.samples.reading import read_scans
+from historian.samples.times import MINUTE, hours, now_ms
 from hmi.accounts.audit import record_change, user_of
 from hmi.records import chain, lots
 from hmi.records.record import Meaning, RunRecord, Signature, record_of
@@ -106,5 +107,5 @@ def _samples(outcome: Outcome) -> Iterator[SealedSamples]:
     for unit_id in dict.fromkeys(zone.unit_id for zone in outcome.zones):
         channels = [zone.channel for zone in outcome.zones if zone.unit_id == unit_id]
         for start, end in hours(outcome.start - margin, min(now_ms(), outcome.end + margin)):
-            if len(scans := read_scans(unit_id, channels, start, end)):
+            if len(scans := read_scans(unit_id, channels, start, end, ROWS)):
                 yield SealedSamples(unit_id=unit_id, start=start, end=end, data=sealed_samples.pack(scans))

@@ -13,13 +13,17 @@ from django.utils import timezone
 from django.utils.translation import gettext as _
 
 from devices.models import Channel, Machine
+from devices.translation import translate
 from devices.zones import by_unit, memberships, zones_of
 from historian.alarms import notifications
 from historian.alarms.timeline import ALARMS, NOTE, WRITE, Timeline, TimelineRow
-from historian.models import Calibration, NotificationRoute, Run, Verdict
+from historian.diagnosis.kinds import OF_SETTINGS
+from historian.models import Calibration, Finding, NotificationRoute, Run, Verdict
+from historian.models.health import on_zones
 from historian.runs import judging
 from historian.runs.shift_figures import TimeInTolerance, time_in_tolerance
 from historian.samples.times import to_ms
+from hmi.health.listing import NamedFinding, named
 from hmi.records import calibrations, chain, shifts
 from hmi.records.load_rows import one_row_for_each_load
 from hmi.records.words import moment, percent
@@ -127,6 +131,15 @@ class ShiftReport:
         machines = {zone: machine for machine, zones in self.zones.items() for zone in zones}
         return [(machines[zone], zone, own) for zone, own in calibrations.due_among(machines)]
 
+    @cached_property
+    def findings(self) -> list[NamedFinding]:
+        """Those that stood at some time in the shift, and that nobody has dismissed."""
+        found = Finding.objects.filter(
+            Q(ended_at=None) | Q(ended_at__gt=self.shift.start), since__lt=self.shift.end, dismissed_at=None
+        ).exclude(kind__in=OF_SETTINGS)
+        loops = self.timeline.loops
+        return named((found.filter(on_zones(loops)) if loops is not None else found).ranked()[:MOST_LINES])
+
     @property
     def title(self) -> str:
         start, end = (timezone.localtime(each) for each in self.shift[1:])
@@ -156,6 +169,13 @@ class ShiftReport:
             _("Worst zones"),
             [f"{each.machine} / {each.zone}: {each.percent:g} %, {each.furthest}" for each in self.worst_zones],
         )
+        yield (
+            _("Health"),
+            [
+                f"{each.machine} / {each.zone}: {translate(each.finding.label)}. {translate(each.finding.words)}"
+                for each in self.findings
+            ],
+        )
         for title, rows, more in self.sections:
             lines = [
                 f"{moment(to_ms(row.time))[11:]} {row.machine or row.unit or ''} {row.message}"
@@ -166,7 +186,10 @@ class ShiftReport:
         if due := self.calibrations:
             yield (
                 _("Calibration"),
-                [f"{machine} / {zone}: {_('Next due')} {own.due}" for machine, zone, own in due[:MOST_LINES]],
+                [
+                    f"{machine} / {zone}: {_('Overdue') if own.state == 'overdue' else _('Next due')} {own.due}"
+                    for machine, zone, own in due[:MOST_LINES]
+                ],
             )
 
 

@@ -7,7 +7,8 @@ from pydantic import ValidationError
 from devices.errors import Refused
 from historian.models import Block, Judgement, Seal, SealedSamples
 from historian.runs import sealed_samples
-from historian.runs.pieces import read_scans
+from historian.runs.pieces import ROWS
+from historian.samples.reading import read_scans
 from historian.samples.scans import Scans
 from historian.samples.times import DAY, HOUR, from_ms, now_ms
 from hmi.models import ChainLink
@@ -69,7 +70,7 @@ def _alteration_in_samples(seal: Seal, record: RunRecord) -> str | None:
 def _difference_from_history(samples: SealedSamples) -> str | None:
     """History may have been pruned since, or have gained late scans. Neither is an alteration."""
     sealed = sealed_samples.unpack(bytes(samples.data))
-    stored = read_scans(samples.unit_id, sealed.channels, samples.start, samples.end)
+    stored = read_scans(samples.unit_id, sealed.channels, samples.start, samples.end, ROWS)
     if not len(stored) and _may_have_been_pruned(samples):
         return None
     if (index := _first_missing(sealed, stored)) is None:

@@ -63,9 +63,15 @@ def test_page_one_says_what_went_wrong_and_the_rest_has_the_record(run, unit, as
     first, *rest = pages(as_role("viewer"), run)
     for words in ("FAIL", LOT, "Line 1", "195 to 205 °C for at least 0:01:00", "The longest was 0:00:40", "102.0 °C"):
         assert words in first
-    assert all(words in first for words in ("<i>Düse</i>", "[U+1F525]", "overdue on: Zone 1", "Not signed"))
+    assert all(words in first for words in ("<i>Düse</i>", "overdue on: Zone 1", "Not signed"))
+    assert "[U+946B][U+1F525]" in first.replace(" ", "")
     assert all(words in " ".join(rest) for words in ("heater break", "<u>Door</u> opened", "Cal-7"))
     assert "不合格" in pages(as_role("viewer"), run, "ja")[0]
+
+
+def test_an_alarm_that_stood_at_the_start_is_on_the_certificate(unit, as_role):
+    happen(unit, second=-30)
+    assert "heater break" in " ".join(pages(as_role("viewer"), ended(unit, {})))
 
 
 def test_the_api_gives_the_verdict_and_each_excursion(run, as_role):
@@ -125,6 +131,7 @@ def test_a_run_whose_samples_are_gone_keeps_its_certificate_and_cannot_be_sealed
     [
         (lambda: Run.objects.update(lot="18"), "its lot has been altered"),
         (lambda: Run.objects.update(tolerance=200), "its specification has been altered"),
+        (lambda: Run.objects.get().units.clear(), "its units has been altered"),
         (lambda: Judgement.objects.update(verdict="pass"), "It was signed as fail"),
         (lambda: Seal.objects.update(record=Seal.objects.get().record.replace("102.0", "202.0")), "sealed record"),
         (lambda: Seal.objects.update(digest="0"), "Seal "),
