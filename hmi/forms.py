@@ -70,7 +70,9 @@ def place_choices() -> list[tuple[object, list[tuple[str, str]]]]:
     undivided = {machine.unit_id for machine in machines if machine.unit_id} - divided
     of_machines = [(str(each.unit_id) if each.unit_id in undivided else f"m{each.pk}", each.name) for each in machines]
     of_units = [
-        (str(unit.pk), unit.name) for unit in Unit.objects.in_service().only("name") if unit.pk not in undivided
+        (str(unit.pk), f"{unit.name} ({_('whole unit')})")
+        for unit in Unit.objects.in_service().only("name")
+        if unit.pk not in undivided
     ]
     groups: list[tuple[object, list[tuple[str, str]]]] = [(_("Machines"), of_machines), (_("Whole units"), of_units)]
     return [group for group in groups if group[1]]

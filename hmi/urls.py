@@ -52,6 +52,7 @@ urlpatterns = [
     path("", include("hmi.pages.recipes.urls")),
     path("", include("hmi.pages.loads.urls")),
     path("", include("hmi.pages.runs.urls")),
+    path("", include("hmi.pages.health.urls")),
     path("", include("hmi.pages.snapshots.urls")),
     path("", include("hmi.pages.plc.urls")),
     path("", include("hmi.pages.settings.urls")),

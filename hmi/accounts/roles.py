@@ -23,10 +23,11 @@ _PERMISSIONS = {
     "operator": _OPERATE,
     "supervisor": _OPERATE
     | {"devices.set_band", "devices.view_command", "historian.configure_alarm", "hmi.approve_recipe"}
-    | {"historian.sign_run", "historian.add_calibration", "hmi.change_shift"},
+    | {"historian.sign_run", "historian.add_calibration", "hmi.change_shift", "historian.dismiss_finding"},
     "recipe_manager": {"hmi.change_recipe", "hmi.load_recipe", "historian.add_run"},
     "engineer": _OPERATE
-    | {"devices.configure", "devices.change_unit", "devices.change_channel", "historian.add_calibration"},
+    | {"devices.configure", "devices.change_unit", "devices.change_channel"}
+    | {"historian.add_calibration", "historian.dismiss_finding"},
 }
 
 

@@ -16,7 +16,7 @@ from devices.commands.rights import Forbidden
 from devices.errors import Refused
 from devices.translation import translate
 from hmi.accounts.tokens import user_of_token
-from hmi.api import alarms, areas, commands, history, loads, machines, notes, recipes, runs, snapshots, units
+from hmi.api import alarms, areas, commands, health, history, loads, machines, notes, recipes, runs, snapshots, units
 from hmi.api.specification import Api
 from hmi.web.series_refs import NoSuchUnit
 
@@ -58,6 +58,7 @@ api.add_router("loads", loads.router, tags=["Loads"])
 api.add_router("", areas.router, tags=["Areas and programs"])
 api.add_router("snapshots", snapshots.router, tags=["Snapshots"])
 api.add_router("runs", runs.router, tags=["Runs"])
+api.add_router("", health.router, tags=["Loop health and energy"])
 api.add_router("", notes.router, tags=["Notes, calibrations and shifts"])
 
 

@@ -16,7 +16,7 @@ from pydantic import AfterValidator, AwareDatetime, BeforeValidator, ConfigDict,
 from devices.commands.rights import Actor
 from devices.errors import Refused
 from devices.messages import Message
-from devices.models import Machine, Unit
+from devices.models import Channel, Machine, Unit
 from devices.parsing.moments import parse_moment
 from devices.translation import translate
 from historian.samples.times import from_ms
@@ -98,6 +98,12 @@ def find_unit(name: str) -> Unit:
     if unit is None:
         raise HttpError(404, Message("There is no unit named {name}.", name=repr(name)))
     return unit
+
+
+def find_zone(unit: str, channel: int) -> Channel:
+    if zone := find_unit(unit).loops().filter(number=min(channel, 2**15 - 1)).first():
+        return zone
+    raise HttpError(404, f"{unit} has no zone on channel {channel}.")
 
 
 def find_machine(name: str) -> Machine:

@@ -26,6 +26,7 @@ from hmi.api.common import (
     Text,
     find_machine,
     find_unit,
+    find_zone,
     iso,
     require,
 )
@@ -116,7 +117,7 @@ def write_note(request: HttpRequest, body: NoteIn) -> Status[dict[str, Any]]:
         return Status(201, describe_note(notes.add_to(get_object_or_404(Note, pk=body.adds_to), body.text, user)))
     place: Machine | Channel | None = None if body.machine is None else find_machine(body.machine)
     if body.unit is not None:
-        place = _zone(body.unit, body.channel or 0)
+        place = find_zone(body.unit, body.channel or 0)
     return Status(201, describe_note(notes.write(body.text, user, place, body.time)))
 
 
@@ -132,7 +133,7 @@ def record_calibration(request: HttpRequest, body: CalibrationIn) -> Status[Cali
     user = require(request, "historian.add_calibration")
     errors = {"as_found": parse_number(body.as_found), "as_left": parse_number(body.as_left)}
     calibration = Calibration(**body.model_dump(include={"date", "reference", "done_by", "due"}), **errors)
-    return Status(201, calibrations.record(calibration, _zone(body.unit, body.channel), user))
+    return Status(201, calibrations.record(calibration, find_zone(body.unit, body.channel), user))
 
 
 @router.get("/shifts", response=ShiftsOut)
@@ -153,7 +154,3 @@ def describe_note(note: Note) -> dict[str, Any]:
         "adds_to": note.adds_to_id,
         **times,
     }
-
-
-def _zone(unit: str, channel: int) -> Channel:
-    return get_object_or_404(find_unit(unit).loops(), number=min(channel, 2**15 - 1))

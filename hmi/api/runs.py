@@ -1,6 +1,9 @@
 """API routes for run records."""
 
+import json
+from collections.abc import Iterable
 from dataclasses import asdict
+from difflib import get_close_matches
 from typing import Any, Literal
 
 from django.conf import settings
@@ -28,6 +31,7 @@ from hmi.web.downloads import stream
 
 router = Router()
 
+_LIMITS = ("soak", "max_temperature", "max_ramp")
 _ERRORS = {403: Problem, 404: Problem}
 
 
@@ -129,9 +133,20 @@ def list_runs(request: HttpRequest, paging: Query[Paging], lot: Text = "") -> di
 @router.post("", response={201: RunOut, **_ERRORS})
 def start(request: HttpRequest, body: RunIn) -> Status[dict[str, Any]]:
     user = require(request, "historian.add_run")
+    _refuse_misspelt_limits(json.loads(request.body))
     machines = dict.fromkeys([*filter(None, [body.machine]), *body.machines])
     places: list[Machine | Unit] = [*map(find_machine, machines), *map(find_unit, dict.fromkeys(body.units))]
     return Status(201, _describe(lots.start(Run(lot=body.lot.strip(), note=body.note), places, user, body.given), None))
+
+
+def _refuse_misspelt_limits(fields: Iterable[str]) -> None:
+    """Other unknown fields are let through, as they always were. Without one of these, a bad lot would pass."""
+    for name in fields:
+        begun = [limit for limit in _LIMITS if len(name) > len("max_") and limit.startswith(name)]
+        if name not in RunIn.model_fields and (
+            meant := begun or get_close_matches(name[:40].lower(), _LIMITS, 1, 0.65)
+        ):
+            raise Refused(Message("{name} is not a field. Is it {meant}?", name=repr(name[:40]), meant=repr(meant[0])))
 
 
 @router.post("/{id}/end", response={200: RunOut, **_ERRORS})

@@ -87,7 +87,7 @@ DEMO_UNITS = (
         processes.HALL_ACTS,
         former_name="Extruder",
     ),
-    DemoUnit("Oven", "srv", Scheme.MODBUS_TCP, (_OVEN,), processes.set_up_oven),
+    DemoUnit("Oven", "srv", Scheme.MODBUS_TCP, (_OVEN,), processes.set_up_oven, processes.OVEN_ACTS),
     DemoUnit("Bath", "z-tio-g", Scheme.RKC_OVER_TCP, (_BATH,)),
     DemoUnit("Furnace", "srx", Scheme.MODBUS_RTU_OVER_TCP, (_FURNACE,), processes.set_up_furnace),
 )

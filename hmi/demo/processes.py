@@ -84,6 +84,14 @@ def set_up_oven(device: Device) -> None:
     device.settle()
 
 
+def _set_the_entry(sv: int) -> Act:
+    return lambda device: _set(device, 1, sv=sv)
+
+
+# A step that tuning advice can be fitted to.
+OVEN_ACTS: Mapping[int, Act] = {182: _set_the_entry(_CURING[0] + 25), 212: _set_the_entry(_CURING[0])}
+
+
 def set_up_furnace(device: Device) -> None:
     """It anneals twice over, and its zones lag by different amounts."""
     device.set("program_mode", _RESET)

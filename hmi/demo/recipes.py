@@ -12,7 +12,7 @@ from devices.catalog.layout import format_ranges
 from devices.commands.rights import Actor
 from devices.models import Machine, Unit
 from devices.zones import zones_of
-from historian.models import Calibration, Run
+from historian.models import Calibration, Heater, Run
 from historian.runs import recording as runs
 from hmi.loads import loading
 from hmi.machines import stored_programs
@@ -61,6 +61,7 @@ def stock_the_library() -> None:
     notes.write(
         "Simulated: screen pack changed. The die ran cool for a few minutes.", author, line_a, now - timedelta(hours=5)
     )
+    Heater.objects.bulk_create(Heater(unit=zone.unit, channel=zone.number, volts=230) for zone in zones_of(line_a))
     for months, zone in zip((11.5, 3, 3), zones_of(furnace), strict=False):
         done = now.date() - timedelta(days=30 * months)
         errors = {"as_found": Decimal("0.8"), "as_left": Decimal("0.1"), "reference": "Simulated calibrator, at 800 °C"}

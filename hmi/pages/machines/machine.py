@@ -15,6 +15,7 @@ from devices.zones import loops_of
 from historian.alarms.timeline import Timeline
 from hmi.accounts.audit import user_of
 from hmi.accounts.roles import may_read_stored_values, may_write_to
+from hmi.health.listing import to_be_shown_on
 from hmi.machines import stored_programs
 from hmi.machines.facts import MachineFacts
 from hmi.pages.common.lookup import is_htmx, machine_or_404
@@ -33,6 +34,7 @@ def machine(request: HttpRequest, machine_id: int) -> HttpResponse:
     found, zones = facts.machine, facts.channels
     context = {"machine": found, "records": records_of([found])[found.pk], "zone_facts": zone_facts(zones)}
     context["calibrations_due"] = calibrations.due_among(zones)
+    context["findings"] = to_be_shown_on(zones)
     if is_htmx(request):
         return render(request, "machines/_records.html", context)
     named = with_short_names(zones)

@@ -21,6 +21,7 @@ from devices.models import Channel, Unit
 from hmi.accounts.audit import record_change, user_of
 from hmi.fields import NumberField
 from hmi.forms import ModelForm
+from hmi.health.listing import to_be_shown_on
 from hmi.pages.common.lookup import loop_or_404
 from hmi.pages.common.zones import zone_facts
 from hmi.pages.plant.controls import loop_controls
@@ -80,6 +81,7 @@ def faceplate(request: HttpRequest, unit_id: int, number: int) -> HttpResponse:
     position = zones.index(channel)
     around = {"machine": machine, "previous": zones[:position][-1:], "next": zones[position + 1 :][:1]}
     around["calibrations_due"] = calibrations.due_among([channel])
+    around["findings"] = to_be_shown_on([channel])
     return render(request, "plant/faceplate.html", _settings(request, unit, channel) | around)
 
 

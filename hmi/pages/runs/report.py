@@ -13,7 +13,7 @@ from django_htmx.http import HttpResponseClientRefresh
 
 from devices.messages import Message
 from historian.alarms.timeline import NOTE, WRITE, Timeline
-from historian.models import GoodRun, Run, Seal
+from historian.models import GoodRun, Run, Seal, Verdict
 from historian.runs import judging
 from historian.runs.outcome import Outcome, ZoneStatistics
 from historian.runs.recording import span_of, specification_of
@@ -122,6 +122,7 @@ def sign(request: HttpRequest, run_id: int) -> HttpResponse:
 @_for_signers
 def mark(request: HttpRequest, run_id: int) -> HttpResponse:
     run, is_good = get_object_or_404(Run.objects.exclude(ended_at=None), pk=run_id), request.POST.get("good") == "yes"
+    is_good = is_good and judging.verdict_of(run) != Verdict.FAIL
     changed = GoodRun.objects.get_or_create(run=run)[1] if is_good else GoodRun.objects.filter(run=run).delete()[0]
     record_change(request, Message("Lot {lot}: marked good", lot=run), is_good != bool(changed), is_good)
     return redirect("run", run_id)

@@ -1,0 +1,1 @@
+"""Loop health as people see it and act on it."""
