@@ -15,6 +15,7 @@ ALSO_IN_THE_DARK = ("/", "/machines/10/", "/alarms/", "/trend/", "/settings/")
 TREND = "/trend/?series=1.3.pv"
 # Each kind of page is visited once: the extruder's, and those that only the furnace has.
 STARTS = ("/units/1/", "/", "/units/4/plc/", "/units/4/channels/1/", "/units/1/channels/3/", "/machines/10/", TREND)
+CHARTS = ("compare-runs", "zone-health", "tuning-advice")
 DOWNLOADS = re.compile(r"^/api/|format=|download|/export")
 
 _PUT_MARKUP_IN_NAMES = f"""
@@ -107,4 +108,4 @@ async def test_every_page_and_dialog_is_accessible_fits_each_screen_and_keeps_na
 
     assert not faults, "\n".join(faults)
     assert len(seen) > 50
-    assert {"trend", "faceplate"} <= charted <= {"trend", "faceplate", "machine", "areas", "recipe", "run"}
+    assert {"trend", "faceplate"} <= charted <= {"trend", "faceplate", "machine", "areas", "recipe", "run", *CHARTS}

@@ -6,14 +6,27 @@ import pytest
 from django.contrib.auth.models import User
 from django.test import Client
 from django.urls import URLResolver, get_resolver
+from django.utils import timezone
 
 from devices.commands.rights import Actor
 from devices.models import BulkRead, Command, WriteJob
-from historian.models import Alarm, AlarmEvent, Notification, NotificationRoute, Run
+from historian.models import (
+    Alarm,
+    AlarmEvent,
+    Calibration,
+    Finding,
+    Heater,
+    Note,
+    Notification,
+    NotificationRoute,
+    Replacement,
+    Run,
+)
 from hmi.accounts.tokens import issue_token
 from hmi.loads import loading
 from hmi.models import AuditEntry, Load, Part, Recipe, Snapshot, Version
-from hmi.recipes import recipe_loads, runs
+from hmi.recipes import recipe_loads
+from hmi.records import lots
 from tests.support.alarms import happen
 from tests.support.plant import PASSWORD
 from tests.support.recipes import save
@@ -35,6 +48,7 @@ A_REQUEST = {
 }
 MODELS = {"recipe_id": Recipe, "version_id": Version, "load_id": Load, "snapshot_id": Snapshot, "run_id": Run}
 MODELS |= {"route_id": NotificationRoute, "alarm_id": Alarm, "part_id": Part, "bulk_read_id": BulkRead}
+MODELS |= {"finding_id": Finding}
 KNOWN = {}
 
 
@@ -69,9 +83,11 @@ def stocked(unit, person):
         state="done", seen=[["sv", n, 2, "1", "", None, None, None, "", False, True, "", False] for n in (1, 2)]
     )
     Snapshot.objects.create(name="Old", model="com-me", count=1, rows=[["p", 1, 1, "5", "", None]])
-    runs.start(Run(lot="1"), [unit], person("operator"))
+    lots.start(Run(lot="1"), [unit], person("operator"))
     NotificationRoute.objects.create(name="Hook")
     happen(unit)
+    times = dict.fromkeys(("since", "seen_from", "last_seen"), timezone.now())
+    Finding.objects.create(unit=unit, channel=1, kind="offset", words="PV stays 3 °C below SV.", **times)
     KNOWN.update({name: model.objects.get().pk for name, model in MODELS.items()})
 
 
@@ -94,7 +110,8 @@ def assert_nothing_changed(unit):
         0,
     )
     assert not Command.objects.exclude(state="refused").exists()
-    assert not AuditEntry.objects.exists()
+    assert not any(model.objects.exists() for model in (AuditEntry, Note, Calibration, Heater, Replacement))
+    assert Finding.objects.needing_attention().exists()
     assert not unit.loops().exclude(name="", band_low=None).exists()
 
 

@@ -20,6 +20,12 @@ from tests.support.frames import report
 from tests.support.waiting import eventually
 
 
+@pytest.fixture(autouse=True)
+def _no_connections_to_close(monkeypatch):
+    """Channels would check one that an earlier test has left open in its thread, and these tests have no database."""
+    monkeypatch.setattr("channels.db.close_old_connections", lambda: None)
+
+
 class Browser:
     def __init__(self, query="unit=1"):
         self.inbox, self._outbox = asyncio.Queue(), asyncio.Queue()

@@ -155,7 +155,7 @@ def test_jobs_that_last_ran_in_the_future_are_missed_when_they_stop(db):
     health = SystemAlarms(clock := FakeClock())
     for clock.now in (0, 10, 70):
         health.check()
-    assert "notify" in Alarm.objects.get(kind="jobs").value
+    assert next(iter(JOBS)) in Alarm.objects.get(kind="jobs").value
 
 
 async def test_messages_go_on_through_a_step_of_the_clock(monkeypatch):

@@ -50,7 +50,7 @@ class Migration(migrations.Migration):
     dependencies = [("hmi", "9001_later")]
     operations = [
         migrations.AddField("apitoken", "last_used", models.DateTimeField(null=True)),
-        migrations.CreateModel("Shift", [("id", models.BigAutoField(primary_key=True))]),
+        migrations.CreateModel("Pallet", [("id", models.BigAutoField(primary_key=True))]),
     ]
 """
 

@@ -39,7 +39,7 @@ def test_an_upgrade_keeps_a_copy_by_which_the_earlier_release_can_go_back(full_s
         with pytest.raises(BadBackup, match=r"from a newer Ondo .*hmi\.9001_later"):
             Contents(file)
         with later_release():
-            assert Contents(file).counts.items() >= {"hmi_apitoken": 2, "hmi_shift": 0}.items()
+            assert Contents(file).counts.items() >= {"hmi_apitoken": 2, "hmi_pallet": 0}.items()
 
 
 @pytest.mark.parametrize("vendor", ["sqlite", pytest.param("postgresql", marks=pytest.mark.slow)])

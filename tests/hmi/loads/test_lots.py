@@ -51,3 +51,9 @@ def test_a_specification_that_makes_no_sense_is_refused(unit, as_role):
     ):
         answer = post(as_role("operator"), "runs", lot="A", machine=unit.name, soak=soak)
         assert (answer.status_code, cause in answer.json()["detail"], Run.objects.exists()) == (422, True, False)
+
+
+def test_a_misspelt_limit_is_refused_and_any_other_field_is_let_through(unit, as_role):
+    answer = post(client := as_role("operator"), "runs", lot="A", machine=unit.name, max_temp=100)
+    assert (answer.status_code, answer.json()["detail"]) == (422, "'max_temp' is not a field. Is it 'max_temperature'?")
+    assert post(client, "runs", lot="A", machine=unit.name, order_number=7).status_code == 201

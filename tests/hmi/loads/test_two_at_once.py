@@ -16,7 +16,8 @@ from devices.writes.values import PointRef, WantedValue, to_json
 from historian.models import Run
 from hmi.loads import drafts, loading
 from hmi.models import AuditEntry, Load, Part, Recipe, Site, Snapshot
-from hmi.recipes import drift, library, recipe_loads, runs
+from hmi.recipes import drift, library, recipe_loads
+from hmi.records import lots
 from hmi.snapshots import snapshots
 from tests.support.plant import add_unit
 from tests.support.recipes import do, loaded, message, outcomes, previewed, save, settled, values
@@ -211,8 +212,8 @@ async def test_a_run_does_not_say_that_a_recipe_matches_on_the_word_of_old_readi
     await loaded(recipe_loads.draft_recipe_load(save(unit, manager, p=25), None), manager, live=True)
     await eventually(lambda: [each.matches for each in drift.running(Unit.objects.get())] == [True])
     device.set("p", 99, 1)
-    await do(runs.start, Run(lot="1"), [Unit.objects.get()], person("operator"))
-    await eventually(lambda: runs.confirm_matches() or Run.objects.get().recipes[0]["matches"] is False)
+    await do(lots.start, Run(lot="1"), [Unit.objects.get()], person("operator"))
+    await eventually(lambda: lots.confirm_matches() or Run.objects.get().recipes[0]["matches"] is False)
 
 
 async def test_a_dialog_that_showed_one_area_does_not_write_to_another(scan, unit, device, as_role):

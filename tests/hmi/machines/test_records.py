@@ -169,4 +169,7 @@ async def test_history_has_one_line_for_a_load_and_names_a_single_write(plant, p
         )
         await ended(await order(person("operator"), Unit.objects.get(name="0"), "manual", 1, 2))
     lines = (await do(as_role("viewer").get, "/alarms/history/?kind=write")).context["lines"]
-    assert [line.message for line in lines] == ["Zone 2, Auto/manual: Auto → Manual", "3 values were written."]
+    assert [line.message for line in lines] == [
+        "Zone 2, Auto/manual: Auto → Manual",
+        "Line A: Product B v1: 3 values were written.",
+    ]
