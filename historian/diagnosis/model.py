@@ -28,6 +28,8 @@ from historian.diagnosis.record import MINUTE, LoopRecord
 _LEAST_SAMPLES = 40
 _MOST_SAMPLES = 2400
 _MOST_TRIED = 4
+# The time before a step that is fitted with it, to show how the zone stood.
+_LEAD = 5 * MINUTE
 _GRID = 19
 # What a model may leave unexplained, as a share of PV's range.
 _WORST_FIT = 0.06
@@ -84,14 +86,22 @@ def transients(record: LoopRecord) -> list[slice]:
     for known in stretches_of(~np.isnan(record.pv + record.mv), _LEAST_SAMPLES):
         end = known.start
         for first, last in _moves(record, known):
-            first = max(known.start, first - record.samples_in(MINUTE))
             if first >= end:
-                end = min(known.stop, last)
-                found.append(slice(first, end))
+                found.append(slice(max(end, first - record.samples_in(_LEAD)), min(known.stop, last)))
+                end = found[-1].stop
     return [each for each in found if length_of(each) >= _LEAST_SAMPLES and _has_moved(record, each)]
 
 
 def fit(record: LoopRecord, during: slice) -> Fit:
+    """A slow zone under tight control arrives long before its output shows the gain, so more may be taken in."""
+    first = _fit(record, during)
+    wanted = slice(during.start, during.start + record.samples_in(3 * first.model.time_constant))
+    (known, *_) = stretches_of(~np.isnan(record.pv[wanted] + record.mv[wanted]))
+    is_longer = known.stop > 1.2 * length_of(during)
+    return _fit(record, slice(during.start, during.start + known.stop)) if first.doubt and is_longer else first
+
+
+def _fit(record: LoopRecord, during: slice) -> Fit:
     every = -(-length_of(during) // _MOST_SAMPLES)
     pv, mv, step = record.pv[during][::every], _held_for(record.mv[during], every), record.step * every
     search = _Search(pv, mv, span=0, is_at_rest=False)
@@ -121,7 +131,8 @@ class _Search:
 
     def __init__(self, pv: Values, mv: Values, span: int, *, is_at_rest: bool) -> None:
         self.pv, self.is_at_rest = pv, is_at_rest
-        self._mv, self._span = mv - mv[0], span
+        first_move = max(1, int(np.argmax(abs(mv - mv[0]) > range_of(mv) / 4)))
+        self._mv, self._span = mv - mv[:first_move].mean(), span
         # For each model tried: squared error, gain, time constant, dead time, and the weight of its gain.
         self._tried = np.empty((0, 5))
         self._try(np.geomspace(1, 5 * len(pv), _GRID), np.geomspace(1, len(pv) / 3, _GRID) - 1)

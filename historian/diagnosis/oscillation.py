@@ -25,6 +25,7 @@ _SHORTEST_CYCLE = 4
 _SHORTEST_PART = 400
 # Noise and rounding add a little to a ripple that is just at the tolerance.
 _MARGIN = 1.08
+_MARGIN_IF_UNCERTAIN = 1.5
 # The standard deviation of a triangle wave is 0.58 times its amplitude, and that of a sine 0.71.
 _LEAST_SPREAD = 0.55
 _LIKE_PERIODS = 0.1
@@ -111,6 +112,7 @@ def _find_cycle(line: Values, part: slice, tolerance: float, width: int) -> Cycl
                 found = Cycle(during, period, amplitude, evenness >= 2 and len(periods) >= _CERTAIN_CYCLES)
                 if found.is_certain:
                     break
+                found = found if amplitude > _MARGIN_IF_UNCERTAIN * tolerance else None
         width //= 3
     return found
 
