@@ -81,6 +81,9 @@ def set_up_oven(device: Device) -> None:
             gain=360, time_constant=700 + 40 * channel, dead_time=10, noise=0.12, drift=22, random=Random(channel)
         )
         _set(device, channel, sv=sv, p=22, i=240, d=10)
+    entry = device.loops[1].zone
+    entry.time_constant, entry.dead_time, entry.drift = 400, 20, 3
+    _set(device, 1, p=90)
     device.settle()
 
 
