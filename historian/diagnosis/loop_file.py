@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Iterator
 from datetime import UTC
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from devices.errors import Refused
 from devices.frames import Status
 from devices.messages import Message
 from devices.parsing.moments import parse_moment
-from devices.parsing.numbers import parse_number
+from devices.parsing.numbers import as_thousands, decimal_mark, parse_number
 from devices.parsing.text import plain, quoted
 from historian.diagnosis.arrays import Values
 from historian.diagnosis.record import LoopRecord
@@ -35,6 +36,8 @@ _MEASURES = {"°c": "°C", "°f": "°F", "degc": "°C", "degf": "°F", "c": "°C
 _SECONDS = {"": 1, "s": 1, "sec": 1, "seconds": 1, "ms": 0.001, "min": 60, "h": 3600}
 _NO_VALUE = {"", "nan", "na", "n/a", "null", "none", "-"}
 _LARGEST = 1e15
+_ROWS_THAT_SHOW_THE_MARK = 2000
+_MOST_TITLE_LINES = 30
 # A step in time that is longer than both of these is a gap.
 _GAP_STEPS, _GAP_SECONDS = 20, 60
 
@@ -51,18 +54,21 @@ class LoopFile(NamedTuple):
 
 
 def read_loop(text: str, tolerance: float) -> LoopFile:
-    rows, separator = _rows(text)
+    rows = _rows(text)
     columns = _columns(next(rows, (0, []))[1])
+    first_rows = list(islice(rows, _ROWS_THAT_SHOW_THE_MARK))
+    cells = (cell for _, row in first_rows for column in columns.values() for cell in row[column.position :][:1])
+    mark = decimal_mark(cell for cell in cells if not _is_a_date(cell))
     table: dict[str, list[float]] = {name: [] for name in columns}
     ways: set[bool] = set()
-    for line, row in rows:
+    for line, row in chain(first_rows, rows):
         if len(table["time"]) == MOST_ROWS:
             raise Refused(Message("The file has more than {count} rows.", count=f"{MOST_ROWS:,}"))
         for name, column in columns.items():
             cell = row[column.position].strip() if column.position < len(row) else ""
             try:
                 is_a_date = name == "time" and _is_a_date(cell)
-                table[name].append(parse_moment(cell, UTC).timestamp() if is_a_date else _number(cell, separator))
+                table[name].append(parse_moment(cell, UTC).timestamp() if is_a_date else _number(cell, mark))
             except Refused as refusal:
                 words = Message("Line {line}, {name}: {cause}", line=line, name=name, cause=refusal)
                 raise Refused(words) from None
@@ -76,20 +82,19 @@ def read_loop(text: str, tolerance: float) -> LoopFile:
     return LoopFile(_evenly_spaced(lines, _measure_of(columns), tolerance), has_dates)
 
 
-def _rows(text: str) -> tuple[Iterator[tuple[int, list[str]]], str]:
-    lines = io.StringIO(text.lstrip("\ufeff \r\n"), newline=None)
-    if not (first := lines.readline()).lower().startswith("sep="):
-        lines.seek(0)
-    separator = max(",;\t|", key=re.sub('"[^"]*"', "", first).count)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-
-    def rows() -> Iterator[tuple[int, list[str]]]:
-        try:
-            yield from ((reader.line_num, row) for row in reader if any(map(str.strip, row)))
-        except csv.Error as error:
-            raise Refused(Message("Line {line} is not CSV: {cause}", line=reader.line_num, cause=error)) from None
-
-    return rows(), separator
+def _rows(text: str) -> Iterator[tuple[int, list[str]]]:
+    """From the header on, each with the number of its line."""
+    lines = io.StringIO(text.lstrip("\ufeff"), newline=None)
+    top = list(islice(lines, _MOST_TITLE_LINES))
+    skipped = next(
+        (n for n, line in enumerate(top) if re.search(r"(?i)\bpv\b", line) and re.search("(?i)time", line)), 0
+    )
+    separator = max(",;\t|", key=re.sub('"[^"]*"', "", "".join(top[skipped : skipped + 1])).count)
+    reader = csv.reader(chain(top[skipped:], lines), delimiter=separator, skipinitialspace=True)
+    try:
+        yield from ((skipped + reader.line_num, row) for row in reader if any(map(str.strip, row)))
+    except csv.Error as error:
+        raise Refused(Message("Line {line} is not CSV: {cause}", line=skipped + reader.line_num, cause=error)) from None
 
 
 def _columns(header: list[str]) -> dict[str, _Column]:
@@ -111,12 +116,15 @@ def _is_a_date(cell: str) -> bool:
     return ":" in cell or "/" in cell or cell.count("-") > 1
 
 
-def _number(cell: str, separator: str) -> float:
-    """A logger writes `1.250` and `1e-05`, and never groups thousands."""
+def _number(cell: str, mark: str) -> float:
+    """A logger writes `1.250` and `1e-05`. The other mark groups thousands only if the file's own is known."""
     if cell.lower() in _NO_VALUE:
         return math.nan
+    grouping = {".": ",", ",": "."}.get(mark, "")
     try:
-        number = float(cell if separator == "," and "," not in cell else cell.replace(",", "."))
+        number = (
+            float(as_thousands(cell) or "") if grouping and grouping in cell else float(cell.replace(mark or ".", "."))
+        )
     except ValueError:
         number = float(parse_number(cell))
     if not abs(number) < _LARGEST:

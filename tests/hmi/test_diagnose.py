@@ -34,13 +34,23 @@ EXPORT = "Time;A / 3 Die (left) / PV (°C);A / 3 Die (left) / SV (°C);A / 3 Die
     lambda _, pv, at: f"{at:%Y-%m-%dT%H:%M:%S}+09:00;{pv:.1f};200,0;40,0\r\n".replace(".", ",")
 )
 UNTIDY = "\n MV \tNote\tPV [degC]\tTimestamp\tSV\n\n" + rows(lambda _, pv, at: f"40\tx\t{pv:.3f}\t{at}\t2e2\n")
+GROUPED = "Oven 2\nLogged by;QA\n\ntime;pv;sv\n" + rows(lambda time, pv, _: f"{time:_.0f};{pv:.1f};200\n").translate(
+    {46: 44, 95: 46}
+)
 NEWEST_FIRST = "time,pv,sv,mv\n" + "".join(PLAIN.splitlines(keepends=True)[:0:-1] * 2)
 
 
 @pytest.mark.parametrize(
     ("text", "encoding"),
-    [(PLAIN, "utf-8"), (EXPORT, "utf-8-sig"), (EXPORT, "cp1252"), (UNTIDY, "utf-16"), (NEWEST_FIRST, "ascii")],
-    ids=["plain", "export", "export saved again", "untidy", "newest first and twice"],
+    [
+        (PLAIN, "utf-8"),
+        (EXPORT, "utf-8-sig"),
+        (EXPORT, "cp1252"),
+        (UNTIDY, "utf-16"),
+        (NEWEST_FIRST, "ascii"),
+        (GROUPED, "ascii"),
+    ],
+    ids=["plain", "export", "export saved again", "untidy", "newest first and twice", "titles and thousands"],
 )
 def test_each_way_of_writing_a_loop_gives_the_same(text, encoding):
     (finding,) = diagnose(text, encoding=encoding)["findings"]
