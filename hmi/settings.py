@@ -16,6 +16,7 @@ DATA_FOLDER = environment.data_folder()
 environment.load_stored_variables(DATA_FOLDER)
 SIMULATED = (DATA_FOLDER / environment.SIMULATED_MARKER).exists()
 COMMAND_SECONDS = environment.whole_number("ONDO_COMMAND_SECONDS", 10, range(1, 301))
+SPOOL_BYTES = 10**9 * environment.whole_number("ONDO_SPOOL_GB", 14, range(1, 100_001))
 REQUESTS_PER_MINUTE = environment.whole_number("ONDO_REQUESTS_PER_MINUTE", 12_000, range(100, 10**7 + 1))
 DATABASE_URL = os.environ.get("DATABASE_URL", "")
 # With Redis, Celery workers scan and run jobs. Without it, the web process does.

@@ -1,8 +1,8 @@
-"""A scanner's alarms: evaluated for each report, stored off the scan loop, and buffered in a database outage."""
+"""A scanner's alarms: evaluated for each report, stored off the scan loop, and spooled in a database outage."""
 
 import asyncio
 import logging
-from collections import deque
+from collections.abc import Sequence
 from contextlib import suppress
 from itertools import count, islice
 
@@ -13,7 +13,10 @@ from devices.frames import Report
 from historian.alarms import store
 from historian.alarms.conditions import ConditionChange
 from historian.alarms.evaluator import AlarmEvaluator
+from historian.alarms.forwarding import CHANGES, NumberedChange
 from historian.alarms.transitions import ALARMS_CHANGED
+from historian.forwarding.forwarder import Forwarder
+from historian.forwarding.spool import Spool
 from historian.models.alarm_kinds import AlarmKey, AlarmText, Kind
 from historian.models.alarm_states import Condition
 from historian.samples.recorder import Recorder
@@ -22,7 +25,6 @@ log = logging.getLogger(__name__)
 
 _TICK_SECONDS = 1
 _HISTORY_SECONDS = 10
-_BATCH = 2000
 _MOST_BUFFERED = 100_000
 _MOST_BROADCAST_UNSTORED = 1000
 _HISTORY_ALARM = AlarmKey(None, Kind.HISTORY)
@@ -31,7 +33,7 @@ _HISTORY_ALARM = AlarmKey(None, Kind.HISTORY)
 class Annunciator:
     """Passes each report to its unit's evaluator, and stores the condition changes that result."""
 
-    def __init__(self, owner: str, recorder: Recorder, clock: Clock = SYSTEM_CLOCK) -> None:
+    def __init__(self, owner: str, recorder: Recorder, clock: Clock = SYSTEM_CLOCK, spool: Spool | None = None) -> None:
         self._owner = owner
         self._recorder = recorder
         self._clock = clock
@@ -40,11 +42,11 @@ class Annunciator:
         self._config_versions: dict[int, int] = {}
         # Units whose configuration must be loaded, each with its latest report.
         self._unconfigured: dict[int, Report] = {}
-        self._buffer: deque[tuple[int, ConditionChange]] = deque()
+        self._forwarder = Forwarder(CHANGES, self._database, spool, clock, self._on_stored)
         self._unstored: dict[AlarmKey, ConditionChange] = {}
         self._overflowed = False
-        # The number of the oldest condition change in the buffer at the last tick.
-        self._oldest: int | None = None
+        # Some were waiting at the last tick, and none has been stored since.
+        self._is_stuck = False
         self._sequence = count()
         self._work = asyncio.Event()
         self._flushing = asyncio.Lock()
@@ -65,6 +67,8 @@ class Annunciator:
         try:
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(self._tick_forever())
+                tasks.create_task(self._forwarder.keep_spooling())
+                self._work.set()  # an earlier scanner may have left some in the spool
                 while await self._work.wait():
                     self._work.clear()
                     if not await asyncio.shield(self.flush()):
@@ -74,7 +78,7 @@ class Annunciator:
             await self.close()
 
     async def close(self) -> None:
-        await self.flush()
+        await self._forwarder.close()
         await self._database.close()
 
     async def flush(self) -> bool:
@@ -104,9 +108,8 @@ class Annunciator:
                 self._enqueue(
                     [ConditionChange(self._clock.epoch_ms(), _HISTORY_ALARM, condition, AlarmText("", cause))]
                 )
-        oldest_at_last_tick = self._oldest
-        self._oldest = self._buffer[0][0] if self._buffer else None
-        if self._unstored and self._oldest == oldest_at_last_tick:
+        was_stuck, self._is_stuck = self._is_stuck, bool(self._forwarder.in_memory or self._forwarder.is_spooling)
+        if self._unstored and was_stuck:
             newest = list(islice(reversed(self._unstored.values()), _MOST_BROADCAST_UNSTORED))
             rows = [(time, *alarm_key, *words) for time, alarm_key, _, words in newest]
             await broadcast(ALARMS_CHANGED, {"owner": self._owner, "unstored": rows})
@@ -125,8 +128,8 @@ class Annunciator:
         return report.frame.time if report.frame else self._clock.epoch_ms()
 
     def _enqueue(self, changes: list[ConditionChange]) -> None:
-        if len(self._buffer) < _MOST_BUFFERED:
-            self._buffer.extend((next(self._sequence), change) for change in changes)
+        if self._forwarder.in_memory < _MOST_BUFFERED:
+            self._forwarder.add(NumberedChange(self._owner, next(self._sequence), change) for change in changes)
         elif not self._overflowed:
             log.error("The alarm buffer is full. Transitions are lost until the database is back.")
             self._overflowed = True
@@ -137,13 +140,14 @@ class Annunciator:
                 self._unstored.pop(change.alarm_key, None)
         self._work.set()
 
+    def _on_stored(self, stored: Sequence[NumberedChange]) -> None:
+        self._is_stuck = False
+        for _owner, _number, change in stored:
+            if self._unstored.get(change.alarm_key) == change:
+                del self._unstored[change.alarm_key]
+
     async def _store(self) -> None:
-        while batch := list(islice(self._buffer, _BATCH)):
-            await self._database(store.store_from, self._owner, batch)
-            for _, change in batch:
-                self._buffer.popleft()
-                if self._unstored.get(change.alarm_key) is change:
-                    del self._unstored[change.alarm_key]
+        await self._forwarder.flush()
         if self._overflowed:
             # Starting again from what the database holds brings it up to date.
             self._evaluators.clear()

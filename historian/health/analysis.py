@@ -25,7 +25,7 @@ from historian.health import findings
 from historian.health.days import add_to_days
 from historian.health.records import read_records
 from historian.health.settings import check_alarm_settings
-from historian.models import Analysis, Replacement
+from historian.models import Analysis, Forwarding, Replacement
 from historian.models.health import on_zones
 from historian.samples.times import HOUR, MINUTE, SECOND, from_ms, now_ms, to_ms
 
@@ -46,7 +46,8 @@ _DIRECT_ACTION = 0
 def analyse_at_leisure() -> None:
     """Rests for twice as long as each slice took, and leaves what is not done in some seconds for its next turn."""
     first = began = monotonic()
-    for _ in slices(now_ms()):
+    # A slice is analysed once, so it waits for the scans that are still in a spool.
+    for _ in slices(min([now_ms(), *Forwarding.objects.behind().values_list("until", flat=True)])):
         if monotonic() - first > _MOST_SECONDS:
             return
         sleep(max(2 * (monotonic() - began), write_first.seconds_to_wait()))
@@ -59,7 +60,7 @@ def slices(now: int) -> Iterator[None]:
     new = Machine.objects.with_zones().exclude(pk__in=Analysis.objects.values("machine")).values_list("pk", flat=True)
     Analysis.objects.bulk_create([Analysis(machine_id=pk, until=first) for pk in new], ignore_conflicts=True)
     # A clock that was far ahead would otherwise stop the analysis until that time came.
-    Analysis.objects.filter(until__gt=now + 24 * HOUR).update(until=now // SLICE * SLICE)
+    Analysis.objects.filter(until__gt=max(now, now_ms()) + 24 * HOUR).update(until=now // SLICE * SLICE)
     while analysis := _claim(Analysis.objects.filter(machine__removed_at=None, until__lte=now - _WAIT - SLICE)):
         try:
             _analyse(

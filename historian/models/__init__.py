@@ -1,4 +1,5 @@
 from historian.models.alarms import Alarm, AlarmCursor, AlarmEvent
+from historian.models.forwarding import Forwarding
 from historian.models.health import Analysis, Finding, Heater, MachineDay, Replacement
 from historian.models.notes import Calibration, Note
 from historian.models.notifications import Notification, NotificationRoute, PendingNotification
@@ -14,6 +15,7 @@ __all__ = [
     "Calibration",
     "Chunk",
     "Finding",
+    "Forwarding",
     "GoodRun",
     "Heater",
     "JournalEntry",

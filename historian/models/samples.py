@@ -29,6 +29,7 @@ class JournalEntry(models.Model):
     after_gap = models.BooleanField(help_text="Scans are missing just before this one.")
     shape = models.ForeignKey(StoredShape, models.PROTECT, db_index=False, related_name="+")
     counts = models.BinaryField(help_text="As packed by devices.frames.Frame.")
+    checksum = models.BigIntegerField(null=True, help_text="CRC-32 of the rest. Earlier releases stored none.")
 
     class Meta:
         default_permissions = ()
@@ -109,7 +110,7 @@ class Rollup(PerSeries):
 
 
 class Loss(models.Model):
-    """Scans that were made and could not be kept, because the buffer filled while the database was away."""
+    """Scans that could not be kept, because the spool was full or their rows in the journal were damaged."""
 
     unit = models.ForeignKey(Unit, models.PROTECT, related_name="+")
     first = models.BigIntegerField()

@@ -1,5 +1,6 @@
 """Folding the journal into blocks. Each fold is one transaction, so it may be killed or repeated at any point."""
 
+import logging
 from collections.abc import Iterator
 from time import monotonic, sleep
 
@@ -9,11 +10,13 @@ from django.db.models import OuterRef, Subquery
 
 from devices import write_first
 from devices.models import Unit
-from historian.models import Block, JournalEntry
+from historian.models import Block, JournalEntry, Loss
 from historian.samples import journal
 from historian.samples.blocks import ALL_ROWS, Packed, Unpacking, report_damage
 from historian.samples.scans import Scans
 from historian.samples.times import HOUR, MINUTE, now_ms
+
+log = logging.getLogger(__name__)
 
 # The running hour is folded too, and its block rewritten, because a short journal is what keeps trends quick.
 FOLD_AFTER = 5 * MINUTE
@@ -69,7 +72,7 @@ def fold(unit_id: int, hour: int) -> None:
     # The packing is done outside the transaction, which on SQLite holds up every other writer.
     scans = _without_repeats(Scans.merged([*parts, new.scans(channels, ALL_ROWS)]))
     _let_a_write_go_first()
-    packed = Packed(unit_id, scans)
+    packed = Packed(unit_id, scans) if len(scans) else None
     _let_a_write_go_first()
     with transaction.atomic():
         list(Unit.objects.filter(pk=unit_id).select_for_update(no_key=True).values_list("pk"))
@@ -80,8 +83,12 @@ def fold(unit_id: int, hour: int) -> None:
             return
         for start in range(0, len(new.ids), _DELETED_AT_ONCE):
             journal.delete(new.ids[start : start + _DELETED_AT_ONCE])
-        blocks.only("pk").delete()
-        packed.save()
+        if times := new.damaged_times:
+            log.error("%d scans in the journal of unit %d are damaged, and show as a gap.", len(times), unit_id)
+            Loss.objects.create(unit_id=unit_id, first=times[0], last=times[-1], scans=len(times))
+        if packed:
+            blocks.only("pk").delete()
+            packed.save()
 
 
 def _let_a_write_go_first() -> None:
@@ -89,7 +96,7 @@ def _let_a_write_go_first() -> None:
 
 
 def _without_repeats(scans: Scans) -> Scans:
-    """Drops scans that were stored twice, as happens when the answer to a commit is lost."""
+    """Drops scans that were stored twice, as an earlier release did when the answer to a commit was lost."""
     suspects = np.flatnonzero(np.diff(scans.times) == 0)
     alike = (scans.counts[:, :, suspects] == scans.counts[:, :, suspects + 1]).all(axis=(0, 1))
     alike &= (scans.timeline[:, suspects] == scans.timeline[:, suspects + 1]).all(axis=0)

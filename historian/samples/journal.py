@@ -1,33 +1,72 @@
 """The newest scans, a row for each. It is quick to write, and is folded into blocks every few minutes."""
 
+import struct
+import zlib
 from collections.abc import Sequence
-from typing import Any
+from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
 from django.db import connection, transaction
 
-from devices.frames import Report, Row
+from devices.frames import Frame, Report, Row
 from historian.models import JournalEntry
 from historian.samples.blocks import known_qualities
 from historian.samples.queries import fetch, insert, listed
-from historian.samples.scans import ABSENT, SHAPE, Scans, channels_in
+from historian.samples.scans import ABSENT, AFTER_GAP, SHAPE, Scans, channels_in
 from historian.samples.shapes import load_shapes, shape_ids
 
 _EXTRACT = """
-    SELECT time, "interval", CAST(after_gap AS INTEGER), shape_id, id, counts FROM historian_journalentry
+    SELECT time, "interval", CAST(after_gap AS INTEGER), shape_id, id, counts, checksum FROM historian_journalentry
     WHERE unit_id = %s AND time >= %s AND time < %s ORDER BY time, id
 """
 
 
-@transaction.atomic
+_COLUMNS = ("unit_id", "time", "interval", "after_gap", "shape_id", "counts", "checksum")
+_CHECKED = struct.Struct("<5q")
+
+
+class Scan(NamedTuple):
+    """A row of the journal, with the text of its shape."""
+
+    unit_id: int
+    time: int
+    interval: int
+    after_gap: bool
+    shape: str
+    counts: bytes
+
+    @classmethod
+    def of(cls, report: Report, frame: Frame) -> "Scan":
+        return cls(
+            report.unit_id, frame.time, round(report.interval * 1000), report.after_gap, frame.shape.text, frame.packed
+        )
+
+
 def append(reports: Sequence[Report]) -> None:
-    frames = [(report, report.frame) for report in reports if report.frame]
-    shapes = shape_ids({frame.shape.text for _, frame in frames})
+    append_scans([Scan.of(report, report.frame) for report in reports if report.frame])
+
+
+@transaction.atomic(savepoint=False)
+def append_scans(scans: Sequence[Scan]) -> None:
+    shapes = shape_ids({scan.shape for scan in scans})
     rows = [
-        (each.unit_id, frame.time, round(each.interval * 1000), each.after_gap, shapes[frame.shape.text], frame.packed)
-        for each, frame in frames
+        (unit, time, interval, gap, shapes[shape], counts, _checksum(counts, unit, time, interval, gap, shapes[shape]))
+        for unit, time, interval, gap, shape, counts in scans
     ]
-    insert("historian_journalentry", ("unit_id", "time", "interval", "after_gap", "shape_id", "counts"), rows)
+    insert("historian_journalentry", _COLUMNS, rows)
+
+
+def _checksum(counts: bytes, *numbers: int) -> int:
+    return zlib.crc32(counts, zlib.crc32(_CHECKED.pack(*numbers)))
+
+
+def _is_sound(unit_id: int, row: tuple[Any, ...]) -> bool:
+    time, interval, after_gap, shape, _id, counts, checksum = row
+    try:
+        return bool(checksum is None or checksum == _checksum(counts, unit_id, time, interval, after_gap, shape))
+    except (struct.error, TypeError):  # SQLite keeps whatever type is put in a column
+        return False
 
 
 def delete(ids: Sequence[int]) -> None:
@@ -40,13 +79,18 @@ def count(unit_id: int, start: int, end: int) -> int:
 
 
 class Extract:
-    """Some rows of the journal, as they were when it was made."""
+    """Some rows of the journal, as they were when it was made. Those that fail their checksum are a gap."""
 
     def __init__(self, unit_id: int, start: int, end: int) -> None:
-        found = fetch(_EXTRACT, unit_id, start, end)
-        columns: list[tuple[Any, ...]] = list(zip(*found, strict=True)) or [()] * 6
-        *timeline, self.ids, self._packed = columns
+        rows = fetch(_EXTRACT, unit_id, start, end)
+        is_sound = np.array([_is_sound(unit_id, row) for row in rows], np.bool_)
+        found = list(compress(rows, is_sound))
+        self.ids = [row[4] for row in rows]
+        self.damaged_times = [row[0] for row in compress(rows, ~is_sound)]
+        columns: list[tuple[Any, ...]] = list(zip(*found, strict=True)) or [()] * 7
+        *timeline, _ids, self._packed, _checksums = columns
         self.timeline = np.array(timeline, np.int64)
+        self.timeline[AFTER_GAP] |= np.diff(np.flatnonzero(is_sound), prepend=-1) > 1
         self.shapes = load_shapes(set(timeline[SHAPE])) if found else {}
         self.channels = channels_in(self.shapes.values())
 

@@ -1,91 +1,107 @@
-"""Writing scans down, off the scan loop, and holding them while the database is away."""
+"""Writing scans down, off the scan loop, and keeping them while the database is away."""
 
 import asyncio
 import logging
 from collections import deque
-from dataclasses import replace
-from itertools import islice
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
 
 from devices import write_first
 from devices.clock import SYSTEM_CLOCK, Clock
 from devices.db.thread import DatabaseThread, DatabaseUnavailable
 from devices.frames import Report
+from historian.forwarding.batches import Contents
+from historian.forwarding.forwarder import Forwarder
+from historian.forwarding.spool import Spool
 from historian.models import Loss
 from historian.samples import journal
+from historian.samples.journal import Scan
 
 log = logging.getLogger(__name__)
 
 _FLUSH_SECONDS = 0.5
-_BATCH = 1000
-# About 3 kB each for 64 loops: an hour of ten units at 1 s, in about 100 MB.
+# For when the spool is full too. About 1 kB each for 64 loops.
 _MOST_BUFFERED = 36_000
 
 
-class Recorder:
-    """Buffers reports and appends them to the journal. Scans that do not fit the buffer are counted as a Loss."""
+def _to_plain(scans: Sequence[Scan]) -> Any:
+    shapes = {text: index for index, text in enumerate(dict.fromkeys(scan.shape for scan in scans))}
+    return list(shapes), [(*scan[:4], shapes[scan.shape], scan.counts) for scan in scans]
 
-    def __init__(self, most_buffered: int = _MOST_BUFFERED, clock: Clock = SYSTEM_CLOCK) -> None:
-        self._clock = clock
-        self._waiting_since = 0.0
+
+def _from_plain(plain: Any) -> list[Scan]:
+    shapes, rows = plain
+    return [Scan._make((*row[:4], shapes[row[4]], row[5])) for row in rows]
+
+
+SCANS = Contents[Scan]("scans", journal.append_scans, _to_plain, _from_plain, lambda scan: scan.unit_id)
+
+
+class Recorder:
+    """Appends reports to the journal. Scans that fit neither the spool nor the buffer are counted as a Loss."""
+
+    def __init__(
+        self, most_buffered: int = _MOST_BUFFERED, clock: Clock = SYSTEM_CLOCK, spool: Spool | None = None
+    ) -> None:
         # Why the last attempt to write failed, if it did.
         self.problem = ""
         self._most_buffered = most_buffered
-        self._buffer: deque[Report] = deque()
         self._losing: dict[int, Loss] = {}
         self._lost: deque[Loss] = deque()
         self._database = DatabaseThread("history")
+        self._forwarder = Forwarder(SCANS, self._database, spool, clock, self._on_stored)
         self._flushing = asyncio.Lock()
 
     @property
     def seconds_behind(self) -> float:
-        """How long it has had scans to write and written none."""
-        return self._clock.monotonic() - self._waiting_since if self._buffer else 0
+        return self._forwarder.seconds_behind
 
     def record(self, report: Report) -> None:
         if report.frame is None:
             return
-        if len(self._buffer) >= self._most_buffered:
+        if self._forwarder.in_memory >= self._most_buffered:
             self._lose(report.unit_id, report.frame.time)
             return
+        scan = Scan.of(report, report.frame)
         if loss := self._losing.pop(report.unit_id, None):
             self._lost.append(loss)
-            report = replace(report, after_gap=True)
-        if not self._buffer:
-            self._waiting_since = self._clock.monotonic()
-        self._buffer.append(report)
+            scan = scan._replace(after_gap=True)
+        self._forwarder.add([scan])
 
     async def run(self) -> None:
+        spooling = asyncio.create_task(self._forwarder.keep_spooling())
         try:
-            while True:
+            while not spooling.done():
                 await asyncio.sleep(_FLUSH_SECONDS)
                 await asyncio.sleep(write_first.seconds_to_wait())
                 await asyncio.shield(self.flush())
+            spooling.result()
         finally:
+            spooling.cancel()
             await self.close()
 
     async def close(self) -> None:
         self._lost.extend(self._losing.values())
         self._losing.clear()
-        await self.flush()
-        if self._buffer:
-            log.error("%d scans are lost: Ondo is stopping, and they could not be written.", len(self._buffer))
+        await self._forwarder.close()
+        async with self._flushing:
+            with suppress(DatabaseUnavailable):
+                await self._store_losses()
         await self._database.close()
 
     async def flush(self) -> None:
         async with self._flushing:
             try:
-                await self._write()
+                await self._forwarder.flush()
+                await self._store_losses()
             except DatabaseUnavailable as cause:
                 self.problem = str(cause)
 
-    async def _write(self) -> None:
-        for _ in range(0, len(self._buffer), _BATCH):
-            batch = list(islice(self._buffer, _BATCH))
-            await self._database(journal.append, batch)
-            self.problem = ""
-            self._waiting_since = self._clock.monotonic()
-            for _ in batch:
-                self._buffer.popleft()
+    def _on_stored(self, _scans: Sequence[Scan]) -> None:
+        self.problem = ""
+
+    async def _store_losses(self) -> None:
         while self._lost:
             await self._database(self._lost[0].save)
             self._lost.popleft()

@@ -16,6 +16,7 @@ from historian.alarms import notifications
 from historian.alarms.actions import end_shelves
 from historian.health.analysis import analyse_at_leisure
 from historian.health.findings import end_those_not_seen
+from historian.models import Forwarding
 from historian.runs import judging
 from historian.samples.compaction import compact_at_leisure
 from historian.samples.retention import prune
@@ -57,6 +58,7 @@ JOBS = {
     "end_findings": Job(end_those_not_seen, 3600),
     "prune_history": Job(prune, 3600),
     "clear_downloads": Job(Download.clear_old, 3600),
+    "clear_forwardings": Job(Forwarding.clear_old, 86_400),
     "clear_imports": Job(SheetImport.clear_old, 3600),
     "clear_reply_tallies": Job(ReplyTally.clear_old, 3600),
     "clear_sessions": Job(SessionStore.clear_expired, 3600),

@@ -3,15 +3,20 @@
 import asyncio
 import threading
 
+from django.conf import settings
+
 from devices.frames import Report
 from devices.scanning.scanner import Scanner
 from historian.alarms.annunciator import Annunciator
+from historian.forwarding.spool import Spool
 from historian.samples.recorder import Recorder
 from hmi.live.publisher import Publisher
 from hmi.runtime import event_loop
+from hmi.runtime.environment import SPOOL_FOLDER
 from hmi.runtime.supervision import keep_running
 
 _STOP_SECONDS = 25
+_ALARM_SPOOL_BYTES = 10**9
 
 
 async def scan_until_cancelled(worker: str | None = None) -> None:
@@ -22,9 +27,10 @@ async def scan_until_cancelled(worker: str | None = None) -> None:
         annunciator.observe(report)
 
     scanner = Scanner(publish, worker=worker)
-    recorder = Recorder()
+    spools = settings.DATA_FOLDER / SPOOL_FOLDER
+    recorder = Recorder(spool=Spool(spools / "scans", settings.SPOOL_BYTES))
     publisher = Publisher()
-    annunciator = Annunciator(scanner.owner, recorder)
+    annunciator = Annunciator(scanner.owner, recorder, spool=Spool(spools / "alarms", _ALARM_SPOOL_BYTES))
     consumers = [asyncio.create_task(consumer.run()) for consumer in (recorder, publisher, annunciator)]
     scanning = asyncio.create_task(scanner.run())
     try:

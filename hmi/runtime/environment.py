@@ -22,11 +22,12 @@ from hmi.runtime.service_record import AS_ADMINISTRATOR, ServiceRecord
 SIMULATED_MARKER = "SIMULATED"
 SERVE_LOCK = "serve.lock"
 TLS_FOLDER = "tls"
+SPOOL_FOLDER = "spool"
 # This file in the data folder gives the variables that the environment leaves out.
 SETTINGS_FILE = "ondo.env"
 VARIABLES = (
     *("DATABASE_URL", "PGPASSWORD", "REDIS_URL", "ONDO_SECRET_KEY", "ONDO_TIME_ZONE", "ONDO_COMMAND_SECONDS"),
-    *("ONDO_PUBLIC_URL", "ONDO_PROXIES", "ONDO_ALLOWED_HOSTS", "ONDO_REQUESTS_PER_MINUTE"),
+    *("ONDO_PUBLIC_URL", "ONDO_PROXIES", "ONDO_ALLOWED_HOSTS", "ONDO_REQUESTS_PER_MINUTE", "ONDO_SPOOL_GB"),
 )
 
 # `ondo serve --tls` sets this before the settings are loaded.

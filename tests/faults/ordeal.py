@@ -89,7 +89,8 @@ class Ordeal:
         entries = (await self.site.get("alarms/history", kind="burnout", **self._day))["items"]
         assert sorted((entry["unit"], entry["channel"]) for entry in entries) == sorted(self._burnt)
         assert self._stored < await self._samples()
-        assert not any("Traceback" in process.output for process in self.site.processes)
+        for process in self.site.processes:
+            assert "Traceback" not in process.output, process.output[-3000:]
 
     def close(self):
         if self._writing:

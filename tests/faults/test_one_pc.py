@@ -1,6 +1,8 @@
 """`ondo serve` alone, on SQLite."""
 
 import resource
+import sqlite3
+from contextlib import closing
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -71,3 +73,32 @@ async def test_the_clock_is_stepped_either_way(site, ordeal_for):
         await eventually(has_stepped)
         await ordeal.writes_arrive()
     await ordeal.end()
+
+
+@pytest.mark.slow
+async def test_the_server_is_killed_while_the_database_is_locked(site, ordeal_for):
+    def spooled(name):
+        return sum(path.stat().st_size for path in (site.folder / "data" / "spool" / name).glob("*/*.spool"))
+
+    ordeal, server = await ordeal_for(site), await site.serve()
+    async with site.session() as session, site.socket(session) as live:
+        await site.quality_becomes("good")
+        with closing(sqlite3.connect(site.folder / "data" / "ondo.sqlite3", timeout=30)) as database:
+            database.execute("BEGIN IMMEDIATE")
+            ordeal.wires["Line 1"].devices[0].loops[2].zone.burnout = True
+            seen = {(await next_unit(live))["time"] for _ in range(5)}
+            await eventually(lambda: spooled("alarms") and spooled("scans"))
+            size = spooled("scans")
+            await eventually(lambda: spooled("scans") > size)
+            server.process.kill()
+            await server.process.wait()
+    killed_at = datetime.now(UTC)
+    await site.serve()
+    await eventually(lambda: not spooled("scans") and not spooled("alarms"))
+    assert seen <= await ordeal.times_stored("Line 1")
+    with closing(sqlite3.connect(site.folder / "data" / "ondo.sqlite3")) as database:
+        assert not database.execute(
+            "SELECT 1 FROM historian_journalentry GROUP BY unit_id, time HAVING count(*) > 1"
+        ).fetchall()
+    (raised,) = (await site.get("alarms/history?kind=burnout"))["items"]
+    assert datetime.fromisoformat(raised["time"]) < killed_at
