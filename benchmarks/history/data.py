@@ -23,6 +23,10 @@ _random = np.random.default_rng(0)
 
 
 def record(units: Sequence[Unit], start: int, seconds: int) -> None:
+    journal.append(reports([unit.pk for unit in units], start, seconds))
+
+
+def reports(units: Sequence[int], start: int, seconds: int) -> list[Report]:
     """A scan a second, with jitter. PV drifts with a digit of noise, MV has three, and SV steps now and then."""
     size = (seconds, len(units), CHANNELS)
     times = start + SECOND * np.arange(seconds)[:, None] + _random.integers(0, 8, size[:2])
@@ -32,13 +36,11 @@ def record(units: Sequence[Unit], start: int, seconds: int) -> None:
     counts[:, :, Row.PV] = counts[:, :, Row.SV] + drift.round() + _random.integers(-1, 2, size)
     counts[:, :, Row.MV] = 400 + _random.normal(0, 3, size).round()
     counts[:, :, Row.STATUS] = Status.RUN
-    journal.append(
-        [
-            Report(unit.pk, Frame(int(times[second, n]), _SHAPE, counts[second, n]), 1)
-            for second in range(seconds)
-            for n, unit in enumerate(units)
-        ]
-    )
+    return [
+        Report(unit_id, Frame(int(times[second, n]), _SHAPE, counts[second, n]), 1)
+        for second in range(seconds)
+        for n, unit_id in enumerate(units)
+    ]
 
 
 def copy_back(hour: int, to_hours: range) -> None:

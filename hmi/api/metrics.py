@@ -13,9 +13,11 @@ from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_late
 
 from devices.clock import CLOCK_TOLERANCE
 from devices.models import Command, Link, Unit, Worker
-from historian.models import Alarm, Block, JournalEntry
+from historian.alarms.forwarding import CHANGES
+from historian.models import Alarm, Block, Forwarding, JournalEntry
 from historian.models.alarm_kinds import Priority
 from historian.models.alarm_states import WAITING, State
+from historian.samples.recorder import SCANS
 from historian.samples.times import HOUR
 from hmi.api import TokenAuth
 from hmi.live.hub import hub
@@ -41,7 +43,7 @@ def metrics(request: HttpRequest) -> HttpResponse:
 class _SiteCollector:
     def collect(self) -> Iterator[Metric]:
         links = Link.objects.filter(pk__in=Unit.objects.in_service().values("link")).defer("trace").in_bulk()
-        for part in (_units(links), _links(links), _commands(), _alarms(), _services()):
+        for part in (_units(links), _links(links), _commands(), _alarms(), _backlog(), _services()):
             yield from part
 
 
@@ -107,6 +109,17 @@ def _alarms() -> Iterator[Metric]:
         for priority in Priority:
             family.add_metric([priority.word], sum(n for p, state, n in counts if p == priority and state in states))
         yield family
+
+
+def _backlog() -> Iterator[Metric]:
+    size = GaugeMetricFamily("ondo_spool_bytes", "What the scanners' spools have yet to store.", labels=["contents"])
+    age = GaugeMetricFamily("ondo_spool_behind_seconds", "The age of what they are storing now.", labels=["contents"])
+    behind = list(Forwarding.objects.behind())
+    for name in (SCANS.name, CHANGES.name):
+        own = [each for each in behind if each.name == name]
+        size.add_metric([name], sum(each.spooled_bytes for each in own))
+        age.add_metric([name], max([0, *(hub.clock.epoch_ms() - each.until for each in own)]) / 1000)
+    yield from (size, age)
 
 
 def _services() -> Iterator[Metric]:

@@ -8,6 +8,7 @@ from django.views.decorators.http import require_safe
 from devices.commissioning import fetch_trace
 from devices.errors import Unavailable
 from devices.models import Link, Unit, Worker
+from historian.models import Forwarding
 from historian.samples.retention import disk_use
 from hmi.background.jobs import JOBS
 from hmi.models import JobRun
@@ -37,6 +38,7 @@ def diagnostics(request: HttpRequest) -> HttpResponse:
         "workers": {owner: counts.get(owner, 0) for owner in Worker.alive()},
         "jobs": [(name, job.every_seconds, finished.get(name)) for name, job in JOBS.items()],
         "disk": disk_use(),
+        "backlogs": Forwarding.objects.behind(),
     }
     return render(request, "settings/diagnostics.html", context)
 
