@@ -88,9 +88,9 @@ def main() -> None:
     }
     rows = []
     for name, (make, read) in kinds.items():
-        (seconds, megabytes), (more_seconds, more_megabytes) = (_measure(read, make(n)) for n in (6000, 60_000))
+        (seconds, megabytes), (more_seconds, more_megabytes) = (_measure(read, make(n)) for n in (2000, 20_000))
         rows.append((name, more_seconds, more_seconds / seconds, more_megabytes, more_megabytes / megabytes))
-    print(tabulate(rows, ("60,000 values", "CPU s", "x 6,000", "MB", "x 6,000"), floatfmt=".1f"))
+    print(tabulate(rows, ("20,000 values", "CPU s", "x 2,000", "MB", "x 2,000"), floatfmt=".1f"))
 
 
 if __name__ == "__main__":

@@ -4,11 +4,12 @@ import logging
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import timedelta
-from time import monotonic, sleep
+from threading import Event
+from time import monotonic
 
 import numpy as np
 from django.db import Error, transaction
-from django.db.models import Max, Q, QuerySet
+from django.db.models import Max, Min, Q, QuerySet
 from django.utils import timezone
 from pydantic import TypeAdapter
 
@@ -25,7 +26,7 @@ from historian.health import findings
 from historian.health.days import add_to_days
 from historian.health.records import read_records
 from historian.health.settings import check_alarm_settings
-from historian.models import Analysis, Forwarding, Replacement
+from historian.models import Analysis, Block, Forwarding, Replacement
 from historian.models.health import on_zones
 from historian.samples.times import HOUR, MINUTE, SECOND, from_ms, now_ms, to_ms
 
@@ -50,15 +51,16 @@ def analyse_at_leisure() -> None:
     for _ in slices(min([now_ms(), *Forwarding.objects.behind().values_list("until", flat=True)])):
         if monotonic() - first > _MOST_SECONDS:
             return
-        sleep(max(2 * (monotonic() - began), write_first.seconds_to_wait()))
+        Event().wait(max(2 * (monotonic() - began), write_first.seconds_to_wait()))
         began = monotonic()
 
 
 def slices(now: int) -> Iterator[None]:
     """Analyses one slice of one machine at each step, the oldest first."""
-    first = (now - _FIRST_LOOK_BACK) // SLICE * SLICE
-    new = Machine.objects.with_zones().exclude(pk__in=Analysis.objects.values("machine")).values_list("pk", flat=True)
-    Analysis.objects.bulk_create([Analysis(machine_id=pk, until=first) for pk in new], ignore_conflicts=True)
+    new = Machine.objects.with_zones().exclude(pk__in=Analysis.objects.values("machine"))
+    Analysis.objects.bulk_create(
+        [Analysis(machine=each, until=_start_of(each, now)) for each in new], ignore_conflicts=True
+    )
     # A clock that was far ahead would otherwise stop the analysis until that time came.
     Analysis.objects.filter(until__gt=max(now, now_ms()) + 24 * HOUR).update(until=now // SLICE * SLICE)
     while analysis := _claim(Analysis.objects.filter(machine__removed_at=None, until__lte=now - _WAIT - SLICE)):
@@ -77,10 +79,16 @@ def slices(now: int) -> Iterator[None]:
 def look_now(machine: Machine) -> None:
     """Analyses the last hours out of turn. They add nothing to the baselines or the days."""
     now = now_ms()
-    analysis, _ = Analysis.objects.get_or_create(
-        machine=machine, defaults={"until": (now - _FIRST_LOOK_BACK) // SLICE * SLICE}
-    )
+    analysis, _ = Analysis.objects.get_or_create({"until": _start_of(machine, now)}, machine=machine)
     _analyse(analysis, now, is_a_slice=False)
+
+
+def _start_of(machine: Machine, now: int) -> int:
+    recent = Block.objects.filter(
+        unit__in=machine.loops().values("module__unit"), hour__gte=(now - _FIRST_LOOK_BACK) // HOUR
+    )
+    first: int = recent.aggregate(first=Min("first", default=now))["first"]
+    return min(first, now - _WAIT) // SLICE * SLICE
 
 
 def _claim(due: QuerySet[Analysis]) -> Analysis | None:

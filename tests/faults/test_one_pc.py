@@ -94,11 +94,11 @@ async def test_the_server_is_killed_while_the_database_is_locked(site, ordeal_fo
             await server.process.wait()
     killed_at = datetime.now(UTC)
     await site.serve()
-    await eventually(lambda: not spooled("scans") and not spooled("alarms"))
+    await eventually(lambda: not any((site.folder / "data" / "spool").glob("*/*/*.spool")))
     assert seen <= await ordeal.times_stored("Line 1")
     with closing(sqlite3.connect(site.folder / "data" / "ondo.sqlite3")) as database:
         assert not database.execute(
             "SELECT 1 FROM historian_journalentry GROUP BY unit_id, time HAVING count(*) > 1"
         ).fetchall()
-    (raised,) = (await site.get("alarms/history?kind=burnout"))["items"]
+    (raised,) = (each for each in (await site.get("alarms/history"))["items"] if each["kind"] == "burnout")
     assert datetime.fromisoformat(raised["time"]) < killed_at
