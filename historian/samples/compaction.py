@@ -2,10 +2,11 @@
 
 import logging
 from collections.abc import Iterator
+from contextlib import contextmanager
 from time import monotonic, sleep
 
 import numpy as np
-from django.db import transaction
+from django.db import connection, transaction
 from django.db.models import OuterRef, Subquery
 
 from devices import write_first
@@ -13,6 +14,7 @@ from devices.models import Unit
 from historian.models import Block, JournalEntry, Loss
 from historian.samples import journal
 from historian.samples.blocks import ALL_ROWS, Packed, Unpacking, report_damage
+from historian.samples.queries import fetch
 from historian.samples.scans import Scans
 from historian.samples.times import HOUR, MINUTE, now_ms
 
@@ -22,6 +24,8 @@ log = logging.getLogger(__name__)
 FOLD_AFTER = 5 * MINUTE
 
 _DELETED_AT_ONCE = 5000
+# The first key of an advisory lock. The second is the unit's id.
+_FOLDING = 0x464F4C44
 
 
 def compact(now: int) -> None:
@@ -44,13 +48,38 @@ def folds(now: int) -> Iterator[None]:
     """Makes one fold at each step, so that a caller can stop between two."""
     oldest = JournalEntry.objects.filter(unit=OuterRef("pk")).order_by("time").values("time")[:1]
     for unit_id, time in list(Unit.objects.annotate(time=Subquery(oldest)).values_list("pk", "time")):
-        # Scans from the future are left by a clock that has been set back.
-        while time is not None and abs(now - time) >= FOLD_AFTER:
-            hour = time // HOUR
-            fold(unit_id, hour)
-            yield
-            later = JournalEntry.objects.filter(unit=unit_id, time__gte=(hour + 1) * HOUR)
-            time = later.order_by("time").values_list("time", flat=True).first()
+        if _is_due(time, now):
+            with _claim(unit_id) as is_claimed:
+                yield from _folds_of(unit_id, now) if is_claimed else ()
+
+
+def _folds_of(unit_id: int, now: int) -> Iterator[None]:
+    """It looks at the journal again, since another worker may just have folded this unit."""
+    times = JournalEntry.objects.filter(unit=unit_id).order_by("time").values_list("time", flat=True)
+    time = times.first()
+    while time is not None and _is_due(time, now):
+        fold(unit_id, time // HOUR)
+        yield
+        time = times.filter(time__gte=(time // HOUR + 1) * HOUR).first()
+
+
+def _is_due(oldest: int | None, now: int) -> bool:
+    """Scans from the future are left by a clock that has been set back."""
+    return oldest is not None and abs(now - oldest) >= FOLD_AFTER
+
+
+@contextmanager
+def _claim(unit_id: int) -> Iterator[bool]:
+    """Lets workers share the units. It only saves work: two folds of one unit at once are still safe."""
+    if connection.vendor != "postgresql":
+        yield True
+        return
+    ((is_claimed,),) = fetch("SELECT pg_try_advisory_lock(%s::int, %s::int)", _FOLDING, unit_id)
+    try:
+        yield is_claimed
+    finally:
+        if is_claimed and connection.is_usable():
+            fetch("SELECT pg_advisory_unlock(%s::int, %s::int)", _FOLDING, unit_id)
 
 
 def fold(unit_id: int, hour: int) -> None:

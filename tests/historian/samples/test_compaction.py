@@ -4,6 +4,7 @@ from itertools import count
 import pytest
 from django.db import connection, connections
 
+from devices.simulator.families.com_me import ComMe
 from historian.models import Block, Chunk, JournalEntry, Retention, Rollup
 from historian.samples import compaction, journal
 from historian.samples.compaction import compact
@@ -11,6 +12,7 @@ from historian.samples.retention import database_bytes, disk_use, prune
 from historian.samples.times import DAY, HOUR, MINUTE
 from tests.support.clock import START_MS
 from tests.support.history import compact_all, points, record, values
+from tests.support.plant import add_unit
 
 ACROSS_AN_HOUR = {second: {"pv": second} for second in range(3590, 3610)}
 
@@ -148,3 +150,23 @@ def test_the_forecast_follows_the_rate_and_the_retention(unit):
     quick, slow = disk_use(START_MS + HOUR), disk_use(START_MS + 2 * HOUR)
     assert (quick.forecast, quick.daily) == pytest.approx((10 * quick.daily, 2 * slow.daily), abs=10)
     assert quick.oldest == START_MS
+
+
+def test_workers_share_the_units_and_fold_none_twice(committing, unit, monkeypatch):
+    other = add_unit(ComMe.example("Z-TIO:0"), "modbus-tcp://127.0.0.1:10", "Line 2")
+    for each in (unit, other):
+        record(each, range(10))
+    fold, folded, begun = compaction.fold, [], threading.Event()
+
+    def while_another_works(unit_id, hour):
+        folded.append(unit_id)
+        if not begun.is_set():
+            begun.set()
+            elsewhere(compact_all)
+        fold(unit_id, hour)
+
+    monkeypatch.setattr(compaction, "fold", while_another_works)
+    compact_all()
+    # On one PC there is one worker, and nothing to share.
+    once_more = [unit.pk] if connection.vendor == "sqlite" else []
+    assert (sorted(folded), Block.objects.count()) == ([*once_more, unit.pk, other.pk], 2)
