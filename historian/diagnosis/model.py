@@ -106,7 +106,7 @@ def _fit(record: LoopRecord, during: slice) -> Fit:
     pv, mv, step = record.pv[during][::every], _held_for(record.mv[during], every), record.step * every
     search = _Search(pv, mv, span=0, is_at_rest=False)
     at_rest = _Search(pv, mv, span=0, is_at_rest=True)
-    if at_rest.least_error <= 2 * search.least_error:
+    if at_rest.least_error <= 2 * search.least_error or _is_seen_at_rest(pv, mv, at_rest):
         search = at_rest
     best = search.best
     changes = _Search(pv, mv, span=max(2, round(best.time_constant / 8)), is_at_rest=search.is_at_rest)
@@ -118,7 +118,10 @@ def _fit(record: LoopRecord, during: slice) -> Fit:
     )
     fitted = np.interp(np.arange(length_of(during)) / every, np.arange(len(pv)), search.fitted())
     doubt = _doubt(search, changes.best, low, high)
-    is_informative = not doubt or (not record.automatic[during].any() and high.gain < 2 * low.gain)
+    is_rough = high.gain < 2 * low.gain and best.time_constant < len(pv) and search.least_error < len(pv) * pv.var() / 4
+    is_informative = not doubt or (is_rough and not record.automatic[during].any())
+    if doubt:  # a slow drift takes the dead time out of a fit to PV itself, and hardly out of one to its changes
+        best = best._replace(dead_time=max(best.dead_time, changes.best.dead_time))
     return Fit(_in_seconds(best, step), record, during, fitted, _in_seconds(worst_case, step), doubt, is_informative)
 
 
@@ -131,8 +134,7 @@ class _Search:
 
     def __init__(self, pv: Values, mv: Values, span: int, *, is_at_rest: bool) -> None:
         self.pv, self.is_at_rest = pv, is_at_rest
-        first_move = max(1, int(np.argmax(abs(mv - mv[0]) > range_of(mv) / 4)))
-        self._mv, self._span = mv - mv[:first_move].mean(), span
+        self._mv, self._span = mv - mv[: _first_move(mv)].mean(), span
         # For each model tried: squared error, gain, time constant, dead time, and the weight of its gain.
         self._tried = np.empty((0, 5))
         self._try(np.geomspace(1, 5 * len(pv), _GRID), np.geomspace(1, len(pv) / 3, _GRID) - 1)
@@ -180,6 +182,16 @@ class _Search:
 
     def _as_fitted(self, lines: Values) -> Values:
         return lines[..., self._span :] - lines[..., : -self._span] if self._span else centred(lines)
+
+
+def _first_move(mv: Values) -> int:
+    return max(1, int(np.argmax(abs(mv - mv[0]) > range_of(mv) / 4)))
+
+
+def _is_seen_at_rest(pv: Values, mv: Values, at_rest: _Search) -> bool:
+    """Then an earlier output must not be fitted. It would stand in for a second lag, and take most of the gain."""
+    is_flat = range_of(pv[: _first_move(mv) + 1]) <= range_of(pv) / 20
+    return is_flat and math.sqrt(at_rest.least_error / len(pv)) <= _WORST_FIT / 2 * range_of(pv)
 
 
 def _doubt(search: _Search, of_changes: Model, low: Model, high: Model) -> str:

@@ -21,6 +21,14 @@ def test_a_step_test_gives_its_model(truth):
     assert (advise(fit) is None) == (truth[0] < 0)
 
 
+@pytest.mark.parametrize("rest", [1, 20, 30, 60, 90])
+def test_rows_at_rest_do_not_stand_in_for_a_second_lag(rest):
+    after = (np.arange(1200) - rest - 15).clip(0)
+    rise = 100 * (1 - (150 * np.exp(-after / 150) - 25 * np.exp(-after / 25)) / 125)
+    fit = best_fit(loop(25 + rise, np.nan, 50.0 * (np.arange(1200) >= rest), step=1))
+    assert (fit.model, fit.is_informative) == (pytest.approx((2, 158, 35), rel=0.1), True)
+
+
 def test_a_response_that_has_hardly_begun_or_has_no_dead_time_gives_no_advice():
     assert [advise(best_fit(each)) for each in (step_test(4, 3000, 20, 600), step_test(1, 200, 0))] == [None, None]
 
