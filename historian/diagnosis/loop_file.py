@@ -36,6 +36,7 @@ _MEASURES = {"°c": "°C", "°f": "°F", "degc": "°C", "degf": "°F", "c": "°C
 _SECONDS = {"": 1, "s": 1, "sec": 1, "seconds": 1, "ms": 0.001, "min": 60, "h": 3600}
 _NO_VALUE = {"", "nan", "na", "n/a", "null", "none", "-"}
 _LARGEST = 1e15
+_MOST_THINNING = 10
 _ROWS_THAT_SHOW_THE_MARK = 2000
 _MOST_TITLE_LINES = 30
 # A step in time that is longer than both of these is a gap.
@@ -156,11 +157,14 @@ def _evenly_spaced(lines: dict[str, Values], measure: str, tolerance: float) -> 
     times = lines["time"]
     usual = float(np.median(np.diff(times)))
     step = max(float(f"{usual:.3g}"), (times[-1] - times[0]) / MOST_ROWS)
+    if step > _MOST_THINNING * usual:
+        words = Message("The times jump by {seconds} s. Give one stretch of time.", seconds=f"{np.diff(times).max():g}")
+        raise Refused(words)
     grid = times[0] + step * np.arange(int((times[-1] - times[0]) / step + 1e-6) + 1)
     longest = max(_GAP_STEPS * usual, _GAP_SECONDS)
     even = {name: _resampled(times, line, grid, longest, is_held=name != "pv") for name, line in lines.items()}
     unknown = np.full(len(grid), np.nan)
-    sv, mv = even.get("sv", unknown), even.get("mv", unknown)
+    sv, mv = _without_dither(even.get("sv", unknown), tolerance / 4), even.get("mv", unknown)
     status = np.nan_to_num(even.get("status", np.full(len(grid), Status.RUN.value))).astype(np.int64)
     mode = status & (Status.RUN | Status.MANUAL | Status.AUTOTUNE | Status.CONTROL_OFF)
     cools = "mv_cool" in even and not np.isnan(even["mv_cool"]).all()
@@ -181,6 +185,15 @@ def _evenly_spaced(lines: dict[str, Values], measure: str, tolerance: float) -> 
     )
 
 
+def _without_dither(sv: Values, band: float) -> Values:
+    """A remote SV comes through an analogue input, and is never quite constant."""
+    held, steadied = math.nan, []
+    for value in sv.tolist():
+        held = held if abs(value - held) < band else value
+        steadied.append(held)
+    return np.array(steadied)
+
+
 def _as_it_acts(mv: Values) -> Values:
     """An RKC output runs from -5 to 105 %, and a heater from 0 to 100. Any other output is left as it is."""
     known = mv[~np.isnan(mv)]
@@ -189,12 +202,14 @@ def _as_it_acts(mv: Values) -> Values:
 
 
 def _resampled(times: Values, line: Values, grid: Values, longest: float, *, is_held: bool) -> Values:
-    """An empty cell here and there is bridged. A value stands for the `longest` time at most."""
+    """What is held may be logged only as it changes. PV is bridged for the `longest` time at most."""
     known = ~np.isnan(line)
     if not known.any():
         return np.full(len(grid), np.nan)
     times, line = times[known], line[known]
     # Times that are a little late, as a logger's are, count as on time.
     before = np.searchsorted(times, grid + (grid[1] - grid[0] if len(grid) > 1 else 0) / 4, "right") - 1
-    values = line[before] if is_held else np.interp(grid, times, line)
-    return np.where((before < 0) | (np.diff(times, append=grid[-1])[before] > longest), np.nan, values)
+    if is_held:
+        return np.where(before < 0, np.nan, line[before])
+    is_in_a_gap = (before < 0) | (np.diff(times, append=grid[-1])[before] > longest)
+    return np.where(is_in_a_gap, np.nan, np.interp(grid, times, line))

@@ -37,6 +37,8 @@ UNTIDY = "\n MV \tNote\tPV [degC]\tTimestamp\tSV\n\n" + rows(lambda _, pv, at: f
 GROUPED = "Oven 2\nLogged by;QA\n\ntime;pv;sv\n" + rows(lambda time, pv, _: f"{time:_.0f};{pv:.1f};200\n").translate(
     {46: 44, 95: 46}
 )
+SV_ON_CHANGE = PLAIN.replace(",200,40", ",,").replace(",,", ",200,40", 1)
+REMOTE_SV = "time,pv,sv\n" + rows(lambda time, pv, _: f"{time},{pv:.1f},{200 + 0.02 * np.sin(time * 1e3):.3f}\n")
 NEWEST_FIRST = "time,pv,sv,mv\n" + "".join(PLAIN.splitlines(keepends=True)[:0:-1] * 2)
 
 
@@ -56,6 +58,12 @@ def test_each_way_of_writing_a_loop_gives_the_same(text, encoding):
     (finding,) = diagnose(text, encoding=encoding)["findings"]
     assert finding["kind"] == "oscillation"
     assert (finding["period"], finding["amplitude"]) == pytest.approx((300, 2), rel=0.05)
+
+
+@pytest.mark.parametrize("text", [SV_ON_CHANGE, REMOTE_SV], ids=["logged as it changes", "remote"])
+def test_an_sv_is_steady_when_it_is(text):
+    result = diagnose(text)
+    assert ([each["kind"] for each in result["findings"]], result["model"]) == (["oscillation"], None)
 
 
 def test_the_tolerance_decides_what_is_an_oscillation():
@@ -86,9 +94,10 @@ def test_a_heat_up_gives_a_model_and_advice_without_django(tmp_path):
         ("Time,A / 1 X / PV,A / 2 Y / PV\n", "more than one pv"),
         ("time,pv (°C),sv (°F)\n1,2,3\n2,2,3\n", "different units"),
         ("PK\x03\x04", "workbook"),
+        ("time,pv\n1,2\n2,2\n3,2\n1e12,2\n", "jump by 1e+12 s"),
         (PLAIN, "more than 1,000 rows"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_a_bad_file_is_refused_with_its_cause(text, cause, monkeypatch):
     monkeypatch.setattr(loop_file, "MOST_ROWS", 1000)
