@@ -91,7 +91,7 @@ def _check_overshoot(diagnosis: Diagnosis, during: slice, remaining: Values, *, 
     back = np.flatnonzero(remaining[past[0] :] > record.degree)
     swing = remaining[past[0] : past[0] + min([*back[:1], max(2 * past[0], record.samples_in(2 * MINUTE))])]
     overshoot = -float(swing.min())
-    if overshoot > max(3 * record.degree, min(size / 4, 10 * record.degree)):
+    if overshoot > max(5 * record.degree, min(size / 3, 10 * record.degree)):
         words = Message(
             "After a change of {size}, PV went {overshoot} past SV.",
             size=record.in_words(size),

@@ -45,7 +45,8 @@ def check_oscillation(diagnosis: Diagnosis) -> None:
     record = diagnosis.record
     for line, stretch in _stretches(record):
         cycle = _cycle_in(line, stretch, record.tolerance)
-        if cycle and cycle.amplitude > record.resolution:
+        # With the output at one limit throughout, the loop has no part in it.
+        if cycle and cycle.amplitude > record.resolution and record.at_most[cycle.during].mean() < 0.9:
             period = cycle.period * record.step
             words = Message(
                 "PV swings by ±{amplitude}, about every {period}.",
@@ -152,7 +153,9 @@ def _rises(swings: Values) -> NDArray[np.intp]:
 
 def _in_length(periods: NDArray[np.intp]) -> float:
     """How even the cycles are in length, where 1 is as even as the most even hundredth of as many swings of noise."""
-    by_chance = min(0.3, max(0.05, 0.42 * (1 - 1.55 / math.sqrt(len(periods)))))
+    of_noise = max(0.05, 0.42 * (1 - 1.55 / math.sqrt(len(periods))))
+    # A sound loop answers a random load with swings that are more even than those of plain noise.
+    by_chance = min(of_noise, 0.12 + len(periods) / 250, 0.28)
     return float(by_chance * periods.mean() / max(periods.std(), 0.1))
 
 

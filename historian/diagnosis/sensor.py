@@ -69,7 +69,8 @@ def check_reversed(diagnosis: Diagnosis) -> None:
         heating = record.at_most & record.automatic & (record.sv >= record.celsius(_LOWEST_HEATING_SV))
         for during in stretches_of(heating & ~np.isnan(record.pv), at_least=4):
             pv = record.pv[during]
-            if too_cold[during.stop - 1] and pv[-1] <= pv[0] - 10 * record.degree:
+            earlier = np.nanmax(record.pv[max(0, during.start - record.samples_in(MINUTE)) : during.start + 1])
+            if too_cold[during.stop - 1] and pv[-1] <= min(pv[0], earlier - 10 * record.degree):
                 words = Message("With the heater full on, PV fell to {pv}.", pv=record.in_words(float(pv[-1])))
                 diagnosis.find(Kind.SENSOR_REVERSED, during, words, pv=float(pv[-1]))
     if record.held:
@@ -89,7 +90,7 @@ def _check_jumps(diagnosis: Diagnosis, sizes: Values, least: float) -> None:
     record, changes = diagnosis.record, diagnosis.record.changes
     large = np.flatnonzero(sizes[1:-1] > least) + 1
     if len(large) >= _LEAST_JUMPS:
-        large = large[sizes[large] > 10 * np.nanmedian(sizes)]
+        large = large[sizes[large] > 10 * np.nanmedian(sizes[large[0] : large[-1] + 1])]
         large = large[(changes[large - 1] / changes[large] < 0.2) & (changes[large + 1] / changes[large] < 0.2)]
     if len(large) >= _LEAST_JUMPS and (changes[large] > 0).any() and (changes[large] < 0).any():
         size = float(sizes[large].max())

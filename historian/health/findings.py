@@ -17,6 +17,7 @@ from historian.models.health import on_zones
 from historian.samples.times import SECOND, from_ms
 
 _INTERMITTENT_LASTS = timedelta(hours=24)
+_OSCILLATION_LASTS = timedelta(hours=5)
 _UNSEEN_LASTS = timedelta(days=14)
 _DISMISSAL_LASTS = timedelta(days=30)
 _RENEWED = ["seen_from", "last_seen", "words", "figures", "size", "others"]
@@ -99,6 +100,8 @@ def _renew(finding: Finding, sign: Sign, others: list[str]) -> None:
 
 
 def _time_to_end(kind: Kind) -> timedelta:
+    if kind is Kind.OSCILLATION:  # or one that is near the tolerance would end and open all day
+        return _OSCILLATION_LASTS
     return _INTERMITTENT_LASTS if kind in INTERMITTENT else timedelta()
 
 

@@ -69,8 +69,11 @@ class _Picked:
         if column is None:
             return None
         counts = self._counts[self._channels.index(zone.number)]
-        is_good = during if not counts[Row.QUALITY].any() else during & (counts[Row.QUALITY] == Quality.GOOD)
-        is_true = is_good if is_good is during else during & is_usable(Row.MV, counts[Row.QUALITY])
+        is_good = is_true = during
+        if (quality := counts[Row.QUALITY]).any():
+            # Below zero and its range, PV is no temperature, but it is how a reversed thermocouple shows.
+            is_good = during & ((quality == Quality.GOOD) | ((quality == Quality.UNDER_RANGE) & (counts[Row.PV] < 0)))
+            is_true = during & is_usable(Row.MV, quality)
         if not is_true.any():
             return None
         scale, degree = 10**column.decimals, 1.8 if column.measure == "°F" else 1

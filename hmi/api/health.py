@@ -75,8 +75,8 @@ class ReplacementIn(ZoneIn):
 
 
 class HeaterIn(ZoneIn):
-    watts: StrictInt | None = None
-    volts: StrictInt | None = Field(None, description="For a zone whose current is measured.")
+    watts: StrictInt | None = Field(None, ge=1, le=10_000_000)
+    volts: StrictInt | None = Field(None, ge=1, le=20_000, description="For a zone whose current is measured.")
 
 
 class AdviceOut(Schema):

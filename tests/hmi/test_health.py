@@ -97,9 +97,10 @@ def test_a_dismissal_has_a_reason_and_outlasts_a_pause(hunting, unit, as_role):
     supervisor = as_role("supervisor")
     assert [post(supervisor, route, reason=reason).status_code for reason in (" ", "Known", "Again")] == [422, 200, 422]
     assert AuditEntry.objects.get().after == "Known"
-    store(unit, range(4, 8))
-    store(unit, range(8, 12), swing=2)
+    store(unit, range(4, 10))
+    store(unit, range(10, 12), swing=2)
     analyse(12)
+    assert Finding.objects.filter(kind="oscillation").count() == 2
     assert (listed(supervisor), [each["reason"] for each in listed(supervisor, state="dismissed")]) == ([], ["Known"])
     supervisor.post(f"/health/findings/{Finding.objects.open().get(kind='oscillation').pk}/bring-back/")
     assert len(listed(supervisor)) == 1

@@ -56,6 +56,15 @@ def test_nothing_is_wrong_when(record):
     assert found(record) == {}
 
 
+def test_a_thermocouple_that_is_reversed_while_hot_goes_under_range():
+    record = loop(np.where(TIME < 4000, 200 + NOISE, -20), mv=np.where(TIME < 4010, 40, 100))
+    assert list(found(record)) == ["sensor_reversed"]
+
+
+def test_noise_that_has_just_begun_is_no_jumping():
+    assert "sensor_jumping" not in found(loop(200 + NOISE * np.where(TIME < 10_400, 1, 25)))
+
+
 def test_too_little_rules_nothing_out():
     assert diagnose([loop(200 + NOISE[:50])])[0].ruled_out <= {Kind.LEFT_IN_MANUAL, Kind.SENSOR_FROZEN}
 

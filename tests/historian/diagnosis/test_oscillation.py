@@ -45,6 +45,10 @@ def test_swings_that_die_away_or_follow_sv_or_are_forced_are_none():
     assert found(loop(200 + sine(5, 600, -1), sv=np.nan, mv=50 + sine(50, 600))) == {}
 
 
+def test_a_swing_under_an_output_that_is_at_its_limit_is_none():
+    assert "oscillation" not in found(loop(197 + sine(2, 400) + NOISE, mv=100))
+
+
 def test_wandering_noise_is_hardly_ever_a_cycle_and_never_certain_of_one():
     random = np.random.default_rng(2)
     records = [loop(200 + 2 * wander(random, len(TIME), memory)) for memory in np.geomspace(1, 200, 100)]
