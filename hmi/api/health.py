@@ -61,7 +61,7 @@ class DismissalIn(StrictIn):
     reason: Remark
 
 
-class MachineIn(StrictIn):
+class LookIn(StrictIn):
     machine: Text
 
 
@@ -122,7 +122,7 @@ def dismiss_finding(request: HttpRequest, finding_id: Id, body: DismissalIn) -> 
 
 
 @router.post("/health/look", response={204: None, **_ERRORS})
-def look_at_a_machine(request: HttpRequest, body: MachineIn) -> Status[None]:
+def look_at_a_machine(request: HttpRequest, body: LookIn) -> Status[None]:
     """Analyses its last three hours now."""
     require(request, "devices.operate")
     look_now(find_machine(body.machine))
