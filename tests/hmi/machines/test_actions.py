@@ -205,6 +205,7 @@ async def test_the_dialog_shifts_a_range_and_writes_only_what_it_showed(operator
     assert [change.after for change, _ in shown.context["rows"]] == ["187.5 °C", "182.5 °C"]
     async with scanning():
         await ended(await order(person("operator"), panel, "sv", 200, 7))
+        await eventually(lambda: Unit.objects.get(pk=panel.pk).loops().get(number=7).setting("sv") == 200)
         again = await do(operator.post, address, confirming(shown))
         assert "has changed since this was shown" in again.text
         for _ in range(2):
