@@ -111,7 +111,7 @@ if DATABASE_URL:
     _timeouts = {"connect_timeout": 3, "keepalives_idle": 5, "keepalives_interval": 2, "tcp_user_timeout": 15_000}
     _stated = DATABASES["default"].get("OPTIONS", {})
     DATABASES["default"]["OPTIONS"] = {"application_name": "ondo", **_timeouts, **_stated}
-# For the threads that are kept for writes. Every other request's connection is closed with it (hmi/web/admission.py).
+# For the threads that are kept. Every other request's connection is closed with it (hmi/web/admission.py).
 DATABASES["default"] |= {"CONN_MAX_AGE": 600, "CONN_HEALTH_CHECKS": True}
 
 CHANNEL_LAYERS: dict[str, Any] = {}

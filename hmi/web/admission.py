@@ -20,7 +20,6 @@ from hmi.web.request_threads import KeptThreads, in_its_own_thread
 
 STALLED_SECONDS = 45
 
-_THREADS_KEPT_FOR_ACTIONS = 2
 _DOWNLOAD_PATH = re.compile(r"/(export|file|certificate|sign)/?$")
 # The dialog of a write, and its outcome.
 _PART_OF_A_WRITE = re.compile(r"/write/|/commands/\d+/?$")
@@ -33,11 +32,12 @@ class Lane(NamedTuple):
 
     places: int
     longest_wait_seconds: float
+    kept_threads: int = 0
 
 
-PAGES = Lane(places=6, longest_wait_seconds=60)
+PAGES = Lane(places=6, longest_wait_seconds=60, kept_threads=2)
 # A write must not wait behind pages, and one that has waited long is no longer what the person meant.
-ACTIONS = Lane(places=8, longest_wait_seconds=10)
+ACTIONS = Lane(places=8, longest_wait_seconds=10, kept_threads=2)
 # These keep their place for as long as the client takes to read them.
 DOWNLOADS = Lane(places=4, longest_wait_seconds=60)
 STATIC_FILES = Lane(places=16, longest_wait_seconds=60)
@@ -60,7 +60,7 @@ class Admission:
     def __init__(self, application: Callable[..., Awaitable[None]]) -> None:
         self._application = application
         self._places = {lane: asyncio.Semaphore(lane.places) for lane in (PAGES, ACTIONS, DOWNLOADS, STATIC_FILES)}
-        self._kept_threads = KeptThreads(_THREADS_KEPT_FOR_ACTIONS)
+        self._kept_threads = {lane: KeptThreads(lane.kept_threads) for lane in self._places}
 
     async def __call__(self, scope: AsgiMessage, receive: Receive, send: Send) -> None:
         if scope["path"] == "/healthz":
@@ -70,7 +70,7 @@ class Admission:
         if lane is ACTIONS and scope["method"] == "POST":
             write_first.announce()
             put_off_collection()
-        stays_connected = lane is ACTIONS and self._kept_threads.any_idle
+        stays_connected = self._kept_threads[lane].any_idle
         async with AsyncExitStack() as place:
 
             async def receive_and_wait() -> AsgiMessage:
@@ -97,7 +97,7 @@ class Admission:
                     await place.aclose()
                 await send(message)
 
-            run = self._kept_threads.run if stays_connected else in_its_own_thread
+            run = self._kept_threads[lane].run if stays_connected else in_its_own_thread
             await run(lambda: self._application(scope, receive_and_wait, send_and_leave))
 
 

@@ -19,7 +19,7 @@ async def in_its_own_thread(request: Callable[[], Awaitable[None]]) -> None:
 
 
 class KeptThreads:
-    """A few threads that stay connected to the database, since connecting takes as long as the rest of a write.
+    """A few threads that stay connected to the database, since connecting takes as long as the rest of a request.
 
     Django starts a thread for a request only where it finds no ThreadSensitiveContext around it.
     """
