@@ -11,9 +11,11 @@ from django.db.models import QuerySet
 from benchmarks.fuzz.files import Target
 from benchmarks.sites import add_unit
 from devices.frames import Column, Frame, Report, Row, Shape
-from historian.models import Block, Chunk, JournalEntry, Rollup
+from historian.models import Block, Bundle, Chunk, JournalEntry, Rollup
+from historian.samples import chunks as layout
 from historian.samples import codec, compaction, reading
 from historian.samples import journal as stored_journal
+from historian.samples.bundling import bundle
 from historian.samples.rollups import HEAD_BYTES
 from historian.samples.times import HOUR, MINUTE, SECOND
 
@@ -32,8 +34,8 @@ def chunks() -> Target:
         (block, "timeline", codec.deflate, zlib.decompress),
         (block, "timeline", _encoded, lambda data: codec.decode(data, 16).tobytes()),
         (block, "scans", _number, lambda number: number.to_bytes(4)),
-        (chunk, "pv", codec.deflate, zlib.decompress),
-        (chunk, "quality", codec.deflate, zlib.decompress),
+        (chunk, "pv", _as_a_field, _first_line),
+        (chunk, "quality", _as_a_field, _first_line),
         (chunk, "pv", bytes, bytes),
     )
 
@@ -50,7 +52,19 @@ def rollups() -> Target:
 
 
 def journal() -> Target:
-    return _target((JournalEntry.objects.all(), "counts", bytes, bytes))
+    return _target(
+        (JournalEntry.objects.all(), "counts", bytes, bytes),
+        (Bundle.objects.all(), "pv", codec.seal, codec.unseal),
+        (Bundle.objects.all(), "quality", codec.seal, codec.unseal),
+    )
+
+
+def _as_a_field(plain: bytes) -> bytes:
+    return next(layout.pack({1: [codec.deflate(plain)]}))[1][0]
+
+
+def _first_line(field: bytes) -> bytes:
+    return zlib.decompress(layout.line_in(field, codec.CODEC, 1))
 
 
 def _number(data: bytes) -> int:
@@ -62,14 +76,17 @@ def _encoded(data: bytes) -> bytes:
 
 
 def _target(*changes: _Change) -> Target:
-    """Four compacted scans, and one in the journal. The first byte of an input chooses what it changes."""
+    """Four folded scans, two in a bundle and one in the journal. An input's first byte chooses what it changes."""
     unit = add_unit("Line 1", "modbus-tcp://127.0.0.1:9").pk
-    for seconds in ((0, 1, 2, 70), (71,)):
+    for seconds in ((0, 1, 2, 70), (71, 72), (73,)):
         counts = {second: _SHAPE.blank() for second in seconds}
         for second, table in counts.items():
             table[Row.PV] = 2000 + second
-        compaction.fold(unit, _HOUR)
         stored_journal.append([Report(unit, Frame(_START + s * SECOND, _SHAPE, counts[s]), 1) for s in seconds])
+        if 0 in seconds:
+            compaction.fold(unit, _HOUR)
+        elif 71 in seconds:
+            bundle([unit])
 
     def read(fineness: int) -> None:
         found = reading.read(unit, _WANTED, _START, _START + HOUR, fineness)
@@ -104,6 +121,6 @@ def _check_samples(unit: int) -> None:
         frame = scans.frame(index)
         for channel in frame.shape.channels:
             frame.quality(channel)
-    if len(scans) == 5 and 1 in scans.channels and scans.line(1, Row.QUALITY)[0] == 0:
-        stored = codec.decode(bytes(Chunk.objects.get(channel=1).pv), 4)
+    if len(scans) == 7 and 1 in scans.channels and scans.line(1, Row.QUALITY)[0] == 0:
+        stored = codec.decode(layout.line_in(bytes(Chunk.objects.get().pv), codec.CODEC, 1), 4)
         assert set(stored.tolist()) <= set(scans.line(1, Row.PV).tolist()), "not the stored value"

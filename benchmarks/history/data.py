@@ -11,6 +11,7 @@ from devices.frames import Column, Frame, Report, Row, Shape, Status
 from devices.models import Unit
 from historian.models import Block, Chunk, Rollup
 from historian.samples import codec, journal
+from historian.samples.bundling import SCANS_OF_A_BUNDLE, bundle
 from historian.samples.times import HOUR, SECOND
 
 UNITS = 16
@@ -23,7 +24,12 @@ _random = np.random.default_rng(0)
 
 
 def record(units: Sequence[Unit], start: int, seconds: int) -> None:
-    journal.append(reports([unit.pk for unit in units], start, seconds))
+    """As a scanner stores them, at the moment before its next bundle, when the most are single rows."""
+    ids = [unit.pk for unit in units]
+    made, at_once = reports(ids, start, seconds), SCANS_OF_A_BUNDLE * len(ids)
+    for end in range(len(made) % at_once or at_once, len(made) + 1, at_once):
+        bundle(ids)
+        journal.append(made[max(0, end - at_once) : end])
 
 
 def reports(units: Sequence[int], start: int, seconds: int) -> list[Report]:

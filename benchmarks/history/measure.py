@@ -11,14 +11,14 @@ from benchmarks.history import table
 from benchmarks.history.data import CHANNELS, SERIES, UNITS, copy_back, record
 from benchmarks.sites import add_unit, admin_client, free_port, median_ms, process
 from devices.models import Unit
-from historian.models import Block, JournalEntry
-from historian.samples.compaction import FOLD_AFTER, compact
+from historian.models import Block, Bundle, JournalEntry
+from historian.samples.compaction import compact
 from historian.samples.retention import database_bytes
-from historian.samples.times import DAY, HOUR, SECOND, from_ms, now_ms
+from historian.samples.times import DAY, HOUR, MINUTE, SECOND, from_ms, now_ms
 
 _POINTS = 1000
 _QUERIED = 8
-_RECORDED_HOURS = 4
+_RECORDED_HOURS = 8
 
 
 def measure() -> None:
@@ -41,17 +41,19 @@ def measure() -> None:
         click.echo(f"The table takes {(database_bytes() - before) / samples:.1f} bytes a sample.\n")
         tables = {days: _table(client, end, days * DAY) for days in (1, 30)}
         rows = []
-        for minutes in (60, FOLD_AFTER // 60_000):
+        for minutes in (60, 5):
             if minutes < 60:
-                JournalEntry.objects.filter(time__gte=end - FOLD_AFTER).delete()
-                compact(end)
-                record(units, end - FOLD_AFTER, FOLD_AFTER // SECOND)
+                JournalEntry.objects.all().delete()
+                Bundle.objects.all().delete()
+                record(units, end - HOUR, 60 * (60 - minutes))
+                compact(end + HOUR)
+                record(units, end - minutes * MINUTE, 60 * minutes)
                 _tidy()
             for words, series in (("one unit", one), ("eight units", eight)):
                 for days, slow in tables.items():
                     quick = _ondo(client, series, end, days * DAY)
                     rows.append((minutes, words, days, quick, slow, slow / quick))
-    headers = ("Journal, minutes", "8 series of", "Days", "Ondo, ms", "Table, ms", "Times faster")
+    headers = ("Unfolded, minutes", "8 series of", "Days", "Ondo, ms", "Table, ms", "Times faster")
     click.echo(tabulate(rows, headers, floatfmt=".1f"))
     large = rows[0][3]
     click.echo(
@@ -60,22 +62,21 @@ def measure() -> None:
 
 
 def _storage(units: Sequence[Unit], first: int) -> None:
-    """The database's growth in its last two hours, recorded and folded as in a running site."""
+    """The database's growth in its last six hours, recorded and folded as in a running site."""
     sizes, folding = [], 0.0
-    for start in range(first * HOUR, (first + _RECORDED_HOURS) * HOUR, FOLD_AFTER):
-        record(units, start, FOLD_AFTER // SECOND)
+    for start in range(first * HOUR, (first + _RECORDED_HOURS) * HOUR, HOUR):
+        record(units, start, HOUR // SECOND)
         started = time.process_time()
-        compact(start + 2 * FOLD_AFTER)
+        compact(start + 2 * HOUR)
         folding += time.process_time() - started
         _tidy()
-        if (start + FOLD_AFTER) % HOUR == 0:
-            sizes.append(database_bytes())
+        sizes.append(database_bytes())
     hourly = UNITS * CHANNELS * SERIES * HOUR // SECOND
     packed = Block.objects.aggregate(size=Sum(F("raw_bytes") + F("rollup_bytes")))["size"] / _RECORDED_HOURS / hourly
     click.echo(
-        f"On {connection.vendor}, Ondo takes {(sizes[-1] - sizes[-3]) / 2 / hourly:.3f} bytes a sample, of which "
+        f"On {connection.vendor}, Ondo takes {(sizes[-1] - sizes[-7]) / 6 / hourly:.3f} bytes a sample, of which "
         f"{packed:.3f} are its own data. "
-        f"Folding takes {1000 * folding / _RECORDED_HOURS / UNITS / 3600:.2f} ms of CPU a scan."
+        f"Folding takes {1000 * folding / _RECORDED_HOURS / UNITS / 3600:.3f} ms of CPU a scan."
     )
 
 

@@ -36,7 +36,7 @@ SLICE = 2 * HOUR
 # Each slice is seen with the hour before it, so that little is lost where two meet.
 WINDOW = 3 * HOUR
 _FIRST_LOOK_BACK = 72 * HOUR
-# By then a slice has been folded, which makes it cheap to read.
+# By then a slice's last scans have been stored.
 _WAIT = 7 * MINUTE
 _CLAIM_LASTS = timedelta(minutes=5)
 _MOST_SECONDS = 25

@@ -4,7 +4,7 @@ from historian.models.health import Analysis, Finding, Heater, MachineDay, Repla
 from historian.models.notes import Calibration, Note
 from historian.models.notifications import Notification, NotificationRoute, PendingNotification
 from historian.models.runs import GoodRun, Judgement, Run, Seal, SealedSamples, Verdict
-from historian.models.samples import Block, Chunk, JournalEntry, Loss, Retention, Rollup, StoredShape
+from historian.models.samples import Block, Bundle, Chunk, JournalEntry, Loss, Retention, Rollup, StoredShape
 
 __all__ = [
     "Alarm",
@@ -12,6 +12,7 @@ __all__ = [
     "AlarmEvent",
     "Analysis",
     "Block",
+    "Bundle",
     "Calibration",
     "Chunk",
     "Finding",

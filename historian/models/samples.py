@@ -39,6 +39,33 @@ class JournalEntry(models.Model):
         return f"Unit {self.unit_id} at {self.time}"
 
 
+class Bundle(models.Model):
+    """Some minutes of one unit's scans, all of one hour and one shape. It stands for their rows in the journal."""
+
+    unit = models.ForeignKey(Unit, models.PROTECT, db_index=False, related_name="+")
+    layout = models.PositiveSmallIntegerField(help_text="The format of its timeline and counts.")
+    shape = models.ForeignKey(StoredShape, models.PROTECT, db_index=False, related_name="+")
+    first = models.BigIntegerField()
+    last = models.BigIntegerField()
+    scans = models.IntegerField()
+    # What a trend reads comes first, since SQLite reaches a field through those before it.
+    timeline = models.BinaryField()
+    quality = models.BinaryField()
+    pv = models.BinaryField()
+    sv = models.BinaryField()
+    status = models.BinaryField()
+    mv = models.BinaryField()
+    mv_cool = models.BinaryField()
+    current = models.BinaryField()
+
+    class Meta:
+        default_permissions = ()
+        indexes = [models.Index(fields=["unit", "last"], name="bundle_by_unit_and_time")]
+
+    def __str__(self) -> str:
+        return f"Unit {self.unit_id} from {self.first}"
+
+
 class Block(models.Model):
     """A unit's scans in one hour. An hour has a second block only if late scans found its first damaged or pruned."""
 
@@ -57,17 +84,18 @@ class Block(models.Model):
 
     class Meta:
         default_permissions = ()
-        indexes = [models.Index(fields=["unit", "hour"], name="block_by_unit_and_hour")]
+        indexes = [
+            models.Index(fields=["unit", "hour"], name="block_by_unit_and_hour"),
+            models.Index(fields=["hour"], name="block_by_hour"),
+            models.Index(fields=["hour"], condition=Q(raw_bytes__gt=0), name="unpruned_blocks"),
+        ]
 
     def __str__(self) -> str:
         return f"Unit {self.unit_id}, hour {self.hour}"
 
 
 class PerSeries(models.Model):
-    """The base of tables with a row for each channel and a column for each series.
-
-    That makes few rows, and a query still reads only what it needs.
-    """
+    """The base of tables with a column for each series, so that a query reads only those that it needs."""
 
     block = models.ForeignKey(Block, models.CASCADE, db_index=False, related_name="+")
     channel = models.PositiveSmallIntegerField()
@@ -83,7 +111,7 @@ class PerSeries(models.Model):
 
 
 class Chunk(PerSeries):
-    """Every sample of one channel in a block."""
+    """Every sample in a block of `channel`, and of those that its codec stores with it."""
 
     quality = models.BinaryField()
 
@@ -110,7 +138,7 @@ class Rollup(PerSeries):
 
 
 class Loss(models.Model):
-    """Scans that could not be kept, because the spool was full or their rows in the journal were damaged."""
+    """Scans that could not be kept, because the spool was full or their rows were damaged before the fold."""
 
     unit = models.ForeignKey(Unit, models.PROTECT, related_name="+")
     first = models.BigIntegerField()

@@ -1,6 +1,7 @@
 """An hour of one unit's scans, to and from its rows in the database."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
 from contextlib import suppress
 from functools import lru_cache
@@ -11,8 +12,8 @@ from numpy.typing import NDArray
 
 from devices.frames import VALUE_ROWS, Quality, Row
 from historian.models import Block
-from historian.samples import codec, rollups
-from historian.samples.codec import CODEC, Damaged
+from historian.samples import chunks, codec, rollups
+from historian.samples.codec import CODEC, KNOWN_CODECS, Damaged
 from historian.samples.queries import fetch, insert, listed, quoted
 from historian.samples.scans import ABSENT, AFTER_GAP, INTERVAL, SHAPE, TIME, Mask, Scale, Scans, channels_in
 from historian.samples.shapes import load_shapes
@@ -40,7 +41,9 @@ class Packed:
     """Scans of one hour, with every row, ready to be saved. Making it takes time and touches no table."""
 
     def __init__(self, unit_id: int, scans: Scans) -> None:
-        self._chunks = list(zip(scans.channels, *(codec.encode(scans.counts[:, row]) for row in Row), strict=True))
+        lines = zip(*(codec.encode_counts(scans.counts[:, row]) for row in Row), strict=True)
+        packed = chunks.pack(dict(zip(scans.channels, lines, strict=True)))
+        self._chunks = [(channel, *fields) for channel, fields in packed]
         self._rollups = _rollups(scans)
         (timeline,) = codec.encode(scans.timeline.reshape(1, -1))
         self._block = Block(
@@ -94,6 +97,7 @@ class Unpacking:
     def __init__(self, block_ids: Collection[int], damaged: set[int]) -> None:
         self._damaged = damaged
         self._timelines: dict[int, NDArray[np.int64]] = {}
+        self._versions: dict[int, int] = {}
         query = (
             "SELECT id, codec, hour, scans, timeline FROM historian_block "
             f"WHERE id IN {listed(block_ids)} ORDER BY hour, id"
@@ -101,8 +105,8 @@ class Unpacking:
         found = fetch(query) if block_ids else []
         for pk, version, hour, count, data in found:
             with suppress(Damaged):
-                if version == CODEC:
-                    self._timelines[pk] = _timeline(data, hour, count)
+                if version in KNOWN_CODECS:
+                    self._timelines[pk], self._versions[pk] = _timeline(data, hour, count), version
         ids = {pk: set(np.unique(timeline[SHAPE]).tolist()) for pk, timeline in self._timelines.items()}
         self._shapes = load_shapes(set().union(*ids.values())) if ids else {}
         self._timelines = {pk: timeline for pk, timeline in self._timelines.items() if ids[pk] <= self._shapes.keys()}
@@ -111,20 +115,24 @@ class Unpacking:
 
     def scans(self, channels: Sequence[int], rows: Sequence[Row]) -> list[Scans]:
         parts = {pk: Scans.blank(timeline, self._shapes, channels, rows) for pk, timeline in self._timelines.items()}
-        missing = {(pk, n) for pk, part in parts.items() for n in channels if next(part.columns(n), None)}
+        wanted: dict[tuple[int, int], list[int]] = defaultdict(list)
+        for pk, part in parts.items():
+            for channel in channels:
+                if next(part.columns(channel), None):
+                    wanted[pk, chunks.first_channel(self._versions[pk], channel)].append(channel)
         query = (
             f"SELECT block_id, channel, {quoted(map(field_of, rows))} FROM historian_chunk "
-            f"WHERE block_id IN {listed(parts)} AND channel IN {listed(channels)}"
+            f"WHERE block_id IN {listed(parts)} AND channel IN {listed({first for _, first in wanted})}"
         )
-        found = fetch(query) if missing else []
-        for pk, channel, *blobs in found:
-            part = parts[pk]
-            with suppress(Damaged):
-                part.counts[channels.index(channel)] = _counts(blobs, rows, len(part))
-                missing.discard((pk, channel))
-        for pk, channel in missing:
-            parts[pk].line(channel, Row.QUALITY)[:] = ABSENT
-            self._damaged.add(pk)
+        found = {(pk, first): fields for pk, first, *fields in (fetch(query) if wanted else [])}
+        for (pk, first), own in wanted.items():
+            fields, part = found.get((pk, first), [b""] * len(rows)), parts[pk]
+            for channel in own:
+                try:
+                    blobs = [chunks.line_in(field, self._versions[pk], channel) for field in fields]
+                    part.counts[channels.index(channel)] = _counts(blobs, rows, len(part))
+                except Damaged:
+                    self._damaged.add(pk)  # and its quality stays absent
         return list(parts.values())
 
 

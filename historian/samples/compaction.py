@@ -1,29 +1,29 @@
-"""Folding the journal into blocks. Each fold is one transaction, so it may be killed or repeated at any point."""
+"""Folding an hour that has ended into its block. Each fold is one transaction, so it may be killed or repeated."""
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Generator, Iterator
+from contextlib import closing, contextmanager
 from time import monotonic, sleep
 
 import numpy as np
 from django.db import connection, transaction
-from django.db.models import OuterRef, Subquery
+from django.db.models import OuterRef, QuerySet, Subquery
 
 from devices import write_first
 from devices.models import Unit
-from historian.models import Block, JournalEntry, Loss
-from historian.samples import journal
+from historian.models import Block, Bundle, JournalEntry, Loss
 from historian.samples.blocks import ALL_ROWS, Packed, Unpacking, report_damage
-from historian.samples.queries import fetch
+from historian.samples.bundling import lock_history_of
+from historian.samples.queries import fetch, one_moment
 from historian.samples.scans import Scans
 from historian.samples.times import HOUR, MINUTE, now_ms
+from historian.samples.unfolded import Damage, Unfolded
 
 log = logging.getLogger(__name__)
 
-# The running hour is folded too, and its block rewritten, because a short journal is what keeps trends quick.
-FOLD_AFTER = 5 * MINUTE
-
-_DELETED_AT_ONCE = 5000
+# By then an hour's last scans have been stored.
+FOLD_AFTER = MINUTE
+_MOST_SECONDS = 25
 # The first key of an advisory lock. The second is the unit's id.
 _FOLDING = 0x464F4C44
 
@@ -34,38 +34,48 @@ def compact(now: int) -> None:
 
 
 def compact_at_leisure() -> None:
-    """Makes the folds that are due, and after each rests for twice as long as it took.
+    """Rests for twice as long as each fold took, and leaves what is not done in some seconds for its next turn.
 
-    Back to back, they would hold up the writes that are made meanwhile.
+    Back to back, folds would hold up the scans and writes that are made meanwhile.
     """
-    began = monotonic()
-    for _ in folds(now_ms()):
-        sleep(2 * (monotonic() - began))
-        began = monotonic()
+    first = began = monotonic()
+    with closing(folds(now_ms())) as steps:
+        for _ in steps:
+            if monotonic() - first > _MOST_SECONDS:
+                return
+            sleep(2 * (monotonic() - began))
+            began = monotonic()
 
 
-def folds(now: int) -> Iterator[None]:
-    """Makes one fold at each step, so that a caller can stop between two."""
-    oldest = JournalEntry.objects.filter(unit=OuterRef("pk")).order_by("time").values("time")[:1]
-    for unit_id, time in list(Unit.objects.annotate(time=Subquery(oldest)).values_list("pk", "time")):
-        if _is_due(time, now):
-            with _claim(unit_id) as is_claimed:
-                yield from _folds_of(unit_id, now) if is_claimed else ()
+def folds(now: int) -> Generator[None, None, None]:
+    """Makes one fold at each step, so that a caller can stop between two. The unit that is furthest behind is first."""
+    oldest = _oldest_times(Unit.objects.all(), since=0)
+    for unit_id in sorted((pk for pk, time in oldest.items() if _is_due(time, now)), key=oldest.__getitem__):
+        with _claim(unit_id) as is_claimed:
+            yield from _folds_of(unit_id, now) if is_claimed else ()
 
 
 def _folds_of(unit_id: int, now: int) -> Iterator[None]:
-    """It looks at the journal again, since another worker may just have folded this unit."""
-    times = JournalEntry.objects.filter(unit=unit_id).order_by("time").values_list("time", flat=True)
-    time = times.first()
-    while time is not None and _is_due(time, now):
+    """It looks again, since another worker may just have folded this unit."""
+    unit, since = Unit.objects.filter(pk=unit_id), 0
+    while (time := _oldest_times(unit, since).get(unit_id)) is not None and _is_due(time, now):
         fold(unit_id, time // HOUR)
         yield
-        time = times.filter(time__gte=(time // HOUR + 1) * HOUR).first()
+        since = (time // HOUR + 1) * HOUR
 
 
-def _is_due(oldest: int | None, now: int) -> bool:
-    """Scans from the future are left by a clock that has been set back."""
-    return oldest is not None and abs(now - oldest) >= FOLD_AFTER
+def _oldest_times(units: QuerySet[Unit], since: int) -> dict[int, int]:
+    """For each unit that has unfolded scans, a time in the hour of the oldest."""
+    entries = JournalEntry.objects.filter(unit=OuterRef("pk"), time__gte=since).order_by("time").values("time")
+    bundles = Bundle.objects.filter(unit=OuterRef("pk"), last__gte=since).order_by("last").values("last")
+    rows = units.order_by("pk").values_list("pk", Subquery(entries[:1]), Subquery(bundles[:1]))
+    return {pk: min(known) for pk, *times in rows if (known := [time for time in times if time is not None])}
+
+
+def _is_due(time: int, now: int) -> bool:
+    """An hour that has yet to come is left by a clock that has been set back."""
+    start = time // HOUR * HOUR
+    return not start - FOLD_AFTER < now < start + HOUR + FOLD_AFTER
 
 
 @contextmanager
@@ -83,41 +93,46 @@ def _claim(unit_id: int) -> Iterator[bool]:
 
 
 def fold(unit_id: int, hour: int) -> None:
-    """Moves one hour of a unit's scans from the journal into its block.
+    """Moves one hour of a unit's scans from the journal and its bundles into its block.
 
     Late scans join their hour's block like any others. A damaged or pruned block is left as it is.
     """
     _let_a_write_go_first()
     blocks = Block.objects.filter(unit=unit_id, hour=hour, raw_bytes__gt=0, damaged=False)
-    old = set(blocks.values_list("pk", flat=True))
-    new = journal.Extract(unit_id, hour * HOUR, (hour + 1) * HOUR)
-    if not new.ids:
-        return
-    _let_a_write_go_first()
     damaged: set[int] = set()
-    stored = Unpacking(old, damaged)
-    channels = sorted({*stored.channels, *new.channels})
-    parts = stored.scans(channels, ALL_ROWS)
+    with one_moment():
+        old = set(blocks.values_list("pk", flat=True))
+        if not (new := Unfolded(unit_id, hour * HOUR, (hour + 1) * HOUR, ALL_ROWS)):
+            return
+        stored = Unpacking(old, damaged)
+        channels = sorted({*stored.channels, *new.channels})
+        parts = stored.scans(channels, ALL_ROWS)
+    _let_a_write_go_first()
     # The packing is done outside the transaction, which on SQLite holds up every other writer.
-    scans = _without_repeats(Scans.merged([*parts, new.scans(channels, ALL_ROWS)]))
+    scans = _without_repeats(Scans.merged([*parts, new.scans(channels)]))
     _let_a_write_go_first()
     packed = Packed(unit_id, scans) if len(scans) else None
     _let_a_write_go_first()
     with transaction.atomic():
-        list(Unit.objects.filter(pk=unit_id).select_for_update(no_key=True).values_list("pk"))
+        lock_history_of([unit_id])
         if set(blocks.values_list("pk", flat=True)) != old:
             return  # another fold came first
         if damaged:
             report_damage(damaged)
-            return
-        for start in range(0, len(new.ids), _DELETED_AT_ONCE):
-            journal.delete(new.ids[start : start + _DELETED_AT_ONCE])
-        if times := new.damaged_times:
-            log.error("%d scans in the journal of unit %d are damaged, and show as a gap.", len(times), unit_id)
-            Loss.objects.create(unit_id=unit_id, first=times[0], last=times[-1], scans=len(times))
-        if packed:
-            blocks.only("pk").delete()
-            packed.save()
+        elif not new.delete():
+            transaction.set_rollback(True)  # some have been bundled meanwhile
+        else:
+            _record_loss(unit_id, new.damage)
+            if packed:
+                blocks.only("pk").delete()
+                packed.save()
+
+
+def _record_loss(unit_id: int, damage: list[Damage]) -> None:
+    if damage:
+        scans = sum(each.scans for each in damage)
+        log.error("%d recent scans of unit %d are damaged, and show as a gap.", scans, unit_id)
+        Loss.objects.create(unit_id=unit_id, first=damage[0].first, last=damage[-1].last, scans=scans)
 
 
 def _let_a_write_go_first() -> None:

@@ -9,6 +9,7 @@ from django.db import connection
 
 # Of one statement, in the oldest SQLite that Django takes.
 _MOST_PARAMETERS = 999
+_DELETED_AT_ONCE = 5000
 
 
 @contextmanager
@@ -61,6 +62,16 @@ def insert(table: str, columns: Sequence[str], rows: Sequence[Sequence[object]])
 
         with Cursor(connection.connection) as binary:
             binary.executemany(into + marks, rows)
+
+
+def delete(table: str, ids: Sequence[int]) -> bool:
+    """Says whether every one of those rows was there."""
+    deleted = 0
+    with connection.cursor() as cursor:
+        for start in range(0, len(ids), _DELETED_AT_ONCE):
+            cursor.execute(f"DELETE FROM {table} WHERE id IN {listed(ids[start : start + _DELETED_AT_ONCE])}")
+            deleted += cursor.rowcount
+    return deleted == len(ids)
 
 
 def listed(numbers: Iterable[int]) -> str:

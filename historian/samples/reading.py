@@ -1,17 +1,16 @@
-"""A span of one unit's history, from wherever it is kept: the journal, chunks or rollups."""
+"""A span of one unit's history, from wherever it is kept: the journal, bundles, chunks or rollups."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from django.db import Error
 
 from devices.frames import Column, Row
-from historian.samples import journal, rollups
+from historian.samples import rollups, unfolded
 from historian.samples.blocks import Unpacking, field_of, report_damage
-from historian.samples.codec import CODEC
+from historian.samples.codec import KNOWN_CODECS
 from historian.samples.queries import fetch, listed, one_moment, quoted
 from historian.samples.scans import AFTER_GAP, INTERVAL, Scale, Scans, Times, gaps_between, patience
 from historian.samples.times import HOUR, MINUTE, SECOND, now_ms
@@ -75,7 +74,7 @@ def count_scans(unit_id: int, start: int, end: int) -> int:
         fraction = (min(end, block.last + 1) - max(start, block.first)) / (block.last + 1 - block.first)
         # A pruned block has only the lowest and highest sample of each minute.
         stored += fraction * (block.scans if block.raw_bytes else min(block.scans, 120))
-    return round(stored) + journal.count(unit_id, start, end)
+    return round(stored) + unfolded.count(unit_id, start, end)
 
 
 class Span:
@@ -89,10 +88,11 @@ class Span:
         self._damaged: set[int] = set()
 
     def scans(self, blocks: Sequence[_BlockHeader], channels: Sequence[int] | None, rows: Sequence[Row]) -> Scans:
-        """Returns the scans of the journal and of `blocks`, which may reach past the span's ends."""
+        """Returns the unfolded scans and those of `blocks`, which may reach past the span's ends."""
         stored = Unpacking([block.id for block in blocks if block.raw_bytes], self._damaged)
-        channels = sorted({*stored.channels, *self._journal.channels}) if channels is None else channels
-        return Scans.merged([*stored.scans(channels, rows), self._journal.scans(channels, rows)])
+        recent = unfolded.Unfolded(self._unit_id, self.start, self.end, rows)
+        channels = sorted({*stored.channels, *recent.channels}) if channels is None else channels
+        return Scans.merged([*stored.scans(channels, rows), recent.scans(channels)])
 
     def traces(self, wanted: Wanted, fineness: int) -> tuple[list[Trace], bool]:
         """Returns a trace for each wanted series, and whether they hold every sample.
@@ -122,10 +122,6 @@ class Span:
                 report_damage(self._damaged)
         return [(block.first, block.last) for block in self.blocks if block.id in self._damaged]
 
-    @cached_property
-    def _journal(self) -> journal.Extract:
-        return journal.Extract(self._unit_id, self.start, self.end)
-
     def _outages(self, scans: Scans, summed: Sequence[_BlockHeader]) -> Times:
         """Finds the outages between scans and blocks, and after the last. Rollups hold those within a block."""
         singles = [scans.times, scans.times, scans.timeline[INTERVAL], scans.timeline[AFTER_GAP]]
@@ -137,8 +133,8 @@ class Span:
         return np.concatenate([between, (lasts[-1:] + intervals[-1:])[ongoing]])
 
     def _summaries(self, blocks: set[_BlockHeader], wanted: Wanted, width: int) -> Iterator[Trace]:
-        known = {block.id: block for block in blocks if block.codec == CODEC}
-        self._damaged.update(block.id for block in blocks if block.codec != CODEC)
+        known = {block.id: block for block in blocks if block.codec in KNOWN_CODECS}
+        self._damaged.update(block.id for block in blocks if block.id not in known)
         rows = sorted({row for _, row in wanted})
         part = f'substr("{{}}", 1, {rollups.HEAD_BYTES})' if width == HOUR else '"{}"'
         by_channel: dict[int, list[tuple[int, int, str, list[bytes]]]] = {channel: [] for channel, _ in wanted}

@@ -15,7 +15,7 @@ from historian.forwarding.batches import Contents
 from historian.forwarding.forwarder import Forwarder
 from historian.forwarding.spool import Spool
 from historian.models import Loss
-from historian.samples import journal
+from historian.samples import bundling, journal
 from historian.samples.journal import Scan
 
 log = logging.getLogger(__name__)
@@ -52,6 +52,7 @@ class Recorder:
         self._database = DatabaseThread("history")
         self._forwarder = Forwarder(SCANS, self._database, spool, clock, self._on_stored)
         self._flushing = asyncio.Lock()
+        self._unbundled = bundling.Backlog()
 
     @property
     def seconds_behind(self) -> float:
@@ -70,15 +71,16 @@ class Recorder:
         self._forwarder.add([scan])
 
     async def run(self) -> None:
-        spooling = asyncio.create_task(self._forwarder.keep_spooling())
+        beside = [asyncio.create_task(work()) for work in (self._forwarder.keep_spooling, self._keep_bundling)]
         try:
-            while not spooling.done():
+            while not (failed := [task for task in beside if task.done()]):
                 await asyncio.sleep(_FLUSH_SECONDS)
                 await asyncio.sleep(write_first.seconds_to_wait())
                 await asyncio.shield(self.flush())
-            spooling.result()
+            failed[0].result()
         finally:
-            spooling.cancel()
+            for task in beside:
+                task.cancel()
             await self.close()
 
     async def close(self) -> None:
@@ -98,8 +100,22 @@ class Recorder:
             except DatabaseUnavailable as cause:
                 self.problem = str(cause)
 
-    def _on_stored(self, _scans: Sequence[Scan]) -> None:
+    async def bundle(self) -> None:
+        """Bundles the rows that are due. Those that it cannot stay in the journal until the next time."""
+        while unit_ids := self._unbundled.take_some():
+            await asyncio.sleep(write_first.seconds_to_wait())
+            with suppress(DatabaseUnavailable):
+                await self._database(bundling.bundle, unit_ids)
+
+    async def _keep_bundling(self) -> None:
+        """It runs apart from `flush`, which takes as long as the whole spool does."""
+        while True:
+            await asyncio.sleep(_FLUSH_SECONDS)
+            await self.bundle()
+
+    def _on_stored(self, scans: Sequence[Scan]) -> None:
         self.problem = ""
+        self._unbundled.add(scan.unit_id for scan in scans)
 
     async def _store_losses(self) -> None:
         while self._lost:

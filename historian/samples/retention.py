@@ -21,8 +21,8 @@ _CATCH_UP_RATE = 5
 # No Ondo ran before 2026, so an earlier present was taken from a clock that had been reset.
 _FIRST_HOUR = (2026 - 1970) * 365 * 24
 _BLOCKS_AT_ONCE = 50
-# Rows and indexes around the bytes that blocks count, as benchmarks/history.py finds them.
-_OVERHEAD = 1.25
+# Rows and indexes around the bytes that blocks count, as benchmarks/history finds them.
+_OVERHEAD = 1.1
 
 
 def prune(now: int | None = None) -> None:
@@ -114,8 +114,11 @@ def disk_use(now: int | None = None) -> DiskUse:
         raw=Sum("raw_bytes"), rollups=Sum("rollup_bytes"), since=Min("first")
     )
     daily = forecast = None
-    if recent["since"] is not None and recent["since"] < now:
-        raw, rollups = (recent[part] * _OVERHEAD * DAY / (now - recent["since"]) for part in ("raw", "rollups"))
+    folded_until = now // HOUR * HOUR
+    if recent["since"] is not None and recent["since"] < folded_until:
+        raw, rollups = (
+            recent[part] * _OVERHEAD * DAY / (folded_until - recent["since"]) for part in ("raw", "rollups")
+        )
         daily = round(raw + rollups)
         forecast = round(raw * retention.raw_days + rollups * retention.rollup_days)
     free = shutil.disk_usage(settings.DATA_FOLDER).free if connection.vendor == "sqlite" else None

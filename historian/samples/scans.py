@@ -54,12 +54,13 @@ class Scans:
     @classmethod
     def merged(cls, parts: Sequence["Scans"]) -> "Scans":
         """Joins parts that hold the same channels and rows, in order of time."""
-        if len(parts) == 1:
-            return parts[0]
-        shapes = {pk: shape for part in parts for pk, shape in part.shapes.items()}
-        timeline = np.concatenate([part.timeline for part in parts], axis=1)
-        counts = np.concatenate([part.counts for part in parts], axis=2)
-        whole = cls(timeline, shapes, parts[0].channels, parts[0].rows, counts)
+        parts = [part for part in parts if len(part)] or parts[:1]
+        whole = parts[0]
+        if len(parts) > 1:
+            shapes = {pk: shape for part in parts for pk, shape in part.shapes.items()}
+            timeline = np.concatenate([part.timeline for part in parts], axis=1)
+            counts = np.concatenate([part.counts for part in parts], axis=2)
+            whole = cls(timeline, shapes, whole.channels, whole.rows, counts)
         return whole.take(np.argsort(whole.times, kind="stable")) if (np.diff(whole.times) < 0).any() else whole
 
     def __len__(self) -> int:

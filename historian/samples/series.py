@@ -8,7 +8,7 @@ from devices.errors import Refused
 from devices.frames import VALUE_ROWS, Row
 from devices.messages import Message
 from devices.models import Unit
-from historian.models import JournalEntry, Rollup
+from historian.models import Bundle, JournalEntry, Rollup
 from historian.samples.blocks import field_of
 from historian.samples.reading import SAMPLE, SeriesReading, count_scans, read
 from historian.samples.scans import Scale
@@ -74,7 +74,10 @@ def check_span(refs: Sequence[SeriesRef], start: int, end: int) -> None:
 def was_recorded(unit_id: int, channel: int) -> bool:
     if Rollup.objects.filter(block__unit=unit_id, channel=channel).exists():
         return True
-    shapes = set(JournalEntry.objects.filter(unit=unit_id).values_list("shape", flat=True).distinct())
+    entries, bundles = (
+        model.objects.filter(unit=unit_id).values_list("shape", flat=True) for model in (JournalEntry, Bundle)
+    )
+    shapes = set(entries.union(bundles))
     return bool(shapes) and any(channel in shape.channels for shape in load_shapes(shapes).values())
 
 

@@ -14,7 +14,7 @@ from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_late
 from devices.clock import CLOCK_TOLERANCE
 from devices.models import Command, Link, Unit, Worker
 from historian.alarms.forwarding import CHANGES
-from historian.models import Alarm, Block, Forwarding, JournalEntry
+from historian.models import Alarm, Block, Bundle, Forwarding, JournalEntry
 from historian.models.alarm_kinds import Priority
 from historian.models.alarm_states import WAITING, State
 from historian.samples.recorder import SCANS
@@ -57,8 +57,11 @@ def _units(links: dict[int, Link]) -> Iterator[Metric]:
     journal = JournalEntry.objects.filter(unit=OuterRef("pk"), time__lte=latest)
     blocks = Block.objects.filter(unit=OuterRef("pk"), hour__lte=latest // HOUR, last__lte=latest)
     journalled = journal.order_by("-time").values("time")[:1]
+    bundled = Bundle.objects.filter(unit=OuterRef("pk"), last__lte=latest).order_by("-last").values("last")[:1]
     compacted = blocks.order_by("-hour", "-last").values("last")[:1]
-    units = Unit.objects.in_service().annotate(stored=Coalesce(Subquery(journalled), Subquery(compacted)))
+    units = Unit.objects.in_service().annotate(
+        stored=Coalesce(Subquery(journalled), Subquery(bundled), Subquery(compacted))
+    )
     for pk, name, link, stored in units.values_list("pk", "name", "link", "stored"):
         state = hub.states.get(pk)
         statistics = links[link].statistics if link in links else {}

@@ -53,7 +53,7 @@ JOBS = {
     "end_shelves": Job(end_shelves, 5),
     "notify": Job(notifications.deliver, 3),
     "clear_notifications": Job(notifications.clear_log, 3600),
-    "compact_history": Job(compact_at_leisure, 60),
+    "compact_history": Job(compact_at_leisure, 30),
     "analyse_health": Job(analyse_at_leisure, 30),
     "end_findings": Job(end_those_not_seen, 3600),
     "prune_history": Job(prune, 3600),

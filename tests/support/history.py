@@ -2,7 +2,10 @@
 
 import math
 
-from historian.samples import journal
+from devices.models import Unit
+from historian.models import Chunk
+from historian.samples import bundling, chunks, journal
+from historian.samples.codec import CODEC
 from historian.samples.compaction import compact
 from historian.samples.series import SeriesRef, read_series
 from historian.samples.times import DAY
@@ -14,6 +17,18 @@ def record(unit, seconds, **common):
     """`seconds` lists the scans' times, or maps each to what is special about that scan."""
     special = seconds if isinstance(seconds, dict) else {second: {} for second in seconds}
     journal.append([report(unit.pk, second=second, **common | own) for second, own in special.items()])
+
+
+def bundle_all():
+    bundling.bundle(list(Unit.objects.values_list("pk", flat=True)))
+
+
+def replace_line(field, channel, line):
+    """Puts other bytes in place of one channel's line, in the only chunk that there is."""
+    stored = bytes(Chunk.objects.values_list(field, flat=True).get())
+    lines = {n: [line if n == channel else chunks.line_in(stored, CODEC, n)] for n in range(1, 9)}
+    ((_, (packed,)),) = chunks.pack(lines)
+    Chunk.objects.update(**{field: packed})
 
 
 def compact_all():

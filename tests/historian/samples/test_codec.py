@@ -1,3 +1,5 @@
+import zlib
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -22,8 +24,28 @@ def test_codec_1_still_reads_what_it_first_wrote():
     assert codec.decode(stored, 5).tolist() == [2000, 2001, 1999, -70000, 2000]
 
 
-def test_no_flipped_bit_or_cut_gives_a_wrong_value():
-    (blob,) = codec.encode(NOISY)
+@given(st.lists(INT32 | st.integers(-3, 3), min_size=1, max_size=300), st.integers(1, 40))
+def test_any_counts_come_back_exactly_from_codec_2(values, period):
+    zigzag = [value if n % 2 else -1 - value for n, value in enumerate(values[:1] * len(values))]
+    lines = np.array([values, zigzag, np.arange(len(values)) % period, values[:1] * len(values)], np.int32)
+    assert [codec.decode(blob, len(values)).tolist() for blob in codec.encode_counts(lines)] == lines.tolist()
+
+
+def test_codec_2_reads_its_levelled_form():
+    # Levels of 2000 and 2003, zigzagged; then 16 times +1 and -1, and a last sample of +2.
+    plain = bytes([0x81]) + (2000).to_bytes(8, "little") + bytes([6, *[2, 1] * 16, 4])
+    assert codec.decode(zlib.compress(plain), 33).tolist() == [2001, 1999] * 16 + [2005]
+
+
+def test_codec_2_is_smaller_for_noise_and_the_same_for_a_ramp():
+    lines = np.array([np.random.default_rng(0).normal(400, 3, 3600).round(), np.arange(3600) // 2], np.int32)
+    (noise_1, ramp_1), (noise_2, ramp_2) = codec.encode(lines), codec.encode_counts(lines)
+    assert (len(noise_2) < 0.92 * len(noise_1), ramp_2) == (True, ramp_1)
+
+
+@pytest.mark.parametrize("encode", [codec.encode, codec.encode_counts])
+def test_no_flipped_bit_or_cut_gives_a_wrong_value(encode):
+    (blob,) = encode(NOISY)
     flipped = (blob[:n] + bytes([blob[n] ^ 1 << bit]) + blob[n + 1 :] for n in range(len(blob)) for bit in range(8))
     noticed = 0
     for broken in (*flipped, *(blob[:cut] for cut in range(len(blob)))):

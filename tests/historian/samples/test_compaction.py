@@ -5,13 +5,13 @@ import pytest
 from django.db import connection, connections
 
 from devices.simulator.families.com_me import ComMe
-from historian.models import Block, Chunk, JournalEntry, Retention, Rollup
-from historian.samples import compaction, journal
+from historian.models import Block, Bundle, Chunk, JournalEntry, Retention, Rollup
+from historian.samples import bundles, compaction, unfolded
 from historian.samples.compaction import compact
 from historian.samples.retention import database_bytes, disk_use, prune
 from historian.samples.times import DAY, HOUR, MINUTE
 from tests.support.clock import START_MS
-from tests.support.history import compact_all, points, record, values
+from tests.support.history import bundle_all, compact_all, points, record, replace_line, values
 from tests.support.plant import add_unit
 
 ACROSS_AN_HOUR = {second: {"pv": second} for second in range(3590, 3610)}
@@ -28,19 +28,51 @@ def elsewhere(work):
     thread.join()
 
 
-def test_the_journal_is_folded_after_five_minutes_and_the_running_hour_stays_one_block(unit):
+def test_an_hour_is_folded_a_minute_after_its_end(unit):
     record(unit, range(10))
-    compact(START_MS + 4 * MINUTE)
-    assert (JournalEntry.objects.count(), Block.objects.count()) == (10, 0)
-    compact(START_MS + 5 * MINUTE)
-    record(unit, range(10, 20))
-    compact(START_MS + 6 * MINUTE)
-    assert (JournalEntry.objects.count(), Block.objects.get().scans, Chunk.objects.count()) == (0, 20, 2)
+    bundle_all()
+    record(unit, [10, 3600])
+    compact(START_MS + HOUR + MINUTE - 1)
+    assert not Block.objects.exists()
+    compact(START_MS + HOUR + MINUTE)
+    assert (JournalEntry.objects.count(), Bundle.objects.count(), Block.objects.get().scans) == (1, 0, 11)
+
+
+def test_scans_that_are_bundled_during_their_fold_are_stored_once(committing, unit, monkeypatch):
+    record(unit, range(10))
+    pack = compaction.Packed
+
+    def overtaken(*arguments):
+        monkeypatch.undo()
+        elsewhere(bundle_all)
+        return pack(*arguments)
+
+    monkeypatch.setattr(compaction, "Packed", overtaken)
+    compact_all()
+    assert values(unit) == [200] * 10
+    compact_all()
+    assert (Bundle.objects.count(), Block.objects.get().scans) == (0, 10)
+
+
+def test_scans_that_are_folded_while_they_are_bundled_are_stored_once(committing, unit, monkeypatch):
+    record(unit, ACROSS_AN_HOUR)
+    pack = bundles.pack
+
+    def overtaken(*arguments):
+        monkeypatch.undo()
+        elsewhere(lambda: compaction.fold(unit.pk, START_MS // HOUR))
+        return pack(*arguments)
+
+    monkeypatch.setattr(bundles, "pack", overtaken)
+    bundle_all()
+    assert values(unit, 3590, 3610) == [second / 10 for second in ACROSS_AN_HOUR]
 
 
 def test_compaction_can_be_killed_at_any_query_and_run_again(committing, unit):
     record(unit, [3580])
     compact_all()
+    record(unit, [3581])
+    bundle_all()
     record(unit, ACROSS_AN_HOUR)
     before = points(unit, 0, 3610)
     for fatal in count():
@@ -79,14 +111,14 @@ def test_two_compactions_at_once_store_each_scan_once(committing, unit, monkeypa
 
 def test_a_reader_sees_every_scan_while_compaction_moves_them(committing, unit, monkeypatch):
     record(unit, ACROSS_AN_HOUR)
-    extract = journal.Extract
+    extract = unfolded.Unfolded
 
     def overtaken(*arguments):
         monkeypatch.undo()
         elsewhere(compact_all)
         return extract(*arguments)
 
-    monkeypatch.setattr(journal, "Extract", overtaken)
+    monkeypatch.setattr(unfolded, "Unfolded", overtaken)
     assert (len(values(unit, 3590, 3610, points=100)), JournalEntry.objects.count()) == (20, 0)
 
 
@@ -102,7 +134,7 @@ def test_late_scans_land_in_their_own_hour(unit):
 def test_late_scans_leave_a_damaged_block_as_it_is(unit):
     record(unit, [0, 1])
     compact_all()
-    Chunk.objects.filter(channel=1).update(pv=b"rubbish")
+    replace_line("pv", 1, b"rubbish")
     record(unit, [2])
     compact_all()
     compact_all()
@@ -124,13 +156,13 @@ def test_over_three_retention_periods_the_database_levels_off(committing, unit):
     for day in range(6):
         for hour in range(24 * day, 24 * day + 24, 2):
             record(unit, {hour * 3600 + 60 * n: {"pv": n * n % 997} for n in range(40)}, channels=range(1, 9))
-            compact(START_MS + (hour + 1) * HOUR)
+            compact(START_MS + (hour + 2) * HOUR)
             prune(START_MS + (hour + 1) * HOUR)
             if connection.vendor == "postgresql" and hour % 6 == 0:
                 connection.cursor().execute("VACUUM historian_chunk, historian_rollup, historian_journalentry")
         sizes.append((database_bytes(), Chunk.objects.count(), Rollup.objects.count()))
     (first, *_), (second, *_), (third, *full), _, _, (last, *still) = sizes
-    assert still == full == [12 * 8, 24 * 8]
+    assert still == full == [12, 24 * 8]
     assert last - third < (second - first) / 2
 
 

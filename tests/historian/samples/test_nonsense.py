@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from devices.frames import Row
-from historian.models import Block, Chunk, JournalEntry
+from historian.models import Block, JournalEntry
 from historian.samples import codec, reading, rollups
 from historian.samples.scans import INTERVAL, SHAPE, TIME
 from historian.samples.times import HOUR, MINUTE
 from tests.support.clock import START_MS
-from tests.support.history import compact_all, record, values
+from tests.support.history import compact_all, record, replace_line, values
 
 
 def encoded(*numbers):
@@ -30,8 +30,8 @@ NONSENSE = {
     "no scans": lambda: Block.objects.update(scans=0, timeline=encoded(1)),
     "fewer than no scans": lambda: Block.objects.update(scans=-1, timeline=encoded(1)),
     "64 GB of scans": lambda: Block.objects.update(scans=2**31 - 1, timeline=encoded(1)),
-    "a count that would wrap": lambda: Chunk.objects.update(pv=encoded(2**32 + 5, 5)),
-    "a quality better than good": lambda: Chunk.objects.update(quality=encoded(-1, -1)),
+    "a count that would wrap": lambda: replace_line("pv", 1, encoded(2**32 + 5, 5)),
+    "a quality better than good": lambda: replace_line("quality", 1, encoded(-1, -1)),
 }
 
 

@@ -11,14 +11,14 @@ from historian.samples.replay import frames_at
 from historian.samples.retention import prune
 from historian.samples.times import DAY
 from tests.support.clock import START_MS
-from tests.support.history import compact_all, points, record, series, values
+from tests.support.history import bundle_all, compact_all, points, record, series, values
 
 HOURS = 3600
 
 
-@pytest.fixture(params=["journal", "blocks"])
+@pytest.fixture(params=["journal", "bundles", "blocks"])
 def settle(request):
-    return compact_all if request.param == "blocks" else lambda: None
+    return {"journal": lambda: None, "bundles": bundle_all, "blocks": compact_all}[request.param]
 
 
 def test_a_change_of_decimals_or_unit_leaves_the_past_alone(unit, settle):
