@@ -1,3 +1,4 @@
+from devices.models.changes import SetupChange
 from devices.models.commands import Command
 from devices.models.jobs import BulkRead, UnitJob, WriteJob
 from devices.models.links import Link, ReplyTally, Worker
@@ -12,6 +13,7 @@ __all__ = [
     "Machine",
     "Module",
     "ReplyTally",
+    "SetupChange",
     "Unit",
     "UnitJob",
     "Worker",

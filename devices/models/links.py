@@ -6,6 +6,8 @@ from django.db import models
 from django.db.models.functions import Now
 from django.utils import timezone
 
+from devices.models.changes import Topic, Tracked, TrackedQuerySet
+
 
 class Worker(models.Model):
     """A scanner, whether or not it holds a link."""
@@ -31,7 +33,7 @@ class Worker(models.Model):
         return beating.values_list("owner", flat=True)
 
 
-class Link(models.Model):
+class Link(Tracked):
     """One socket or serial line, which any number of units may share."""
 
     url = models.CharField(max_length=300)
@@ -41,6 +43,9 @@ class Link(models.Model):
     statistics = models.JSONField(default=dict, blank=True)
     trace = models.TextField(blank=True)
     trace_wanted = models.BooleanField(default=False)
+
+    objects = TrackedQuerySet["Link"].as_manager()
+    tracked = {Topic.SCANNING: ("url", "place", "worker", "owner", "trace_wanted")}
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["place", "worker"], name="one_link_per_place")]

@@ -9,6 +9,7 @@ from django.utils.translation import gettext_lazy as _
 from django.utils.translation import gettext_noop
 
 from devices.messages import Message
+from devices.models.changes import Topic, Tracked, TrackedQuerySet
 from devices.models.plant import Channel, Unit, validate_label
 
 _LONGEST_SOAK_MINUTES = 480
@@ -22,7 +23,7 @@ def validate_machine_name(text: str) -> None:
         )
 
 
-class MachineQuerySet(models.QuerySet["Machine"]):
+class MachineQuerySet(TrackedQuerySet["Machine"]):
     def in_service(self) -> "MachineQuerySet":
         return self.filter(removed_at=None)
 
@@ -33,7 +34,7 @@ class MachineQuerySet(models.QuerySet["Machine"]):
         return self.in_service().filter(Exists(given) | Exists(left))
 
 
-class Machine(models.Model):
+class Machine(Tracked):
     """Ordered zones, whatever their unit. A removed machine keeps its row, since runs, loads and rights point at it."""
 
     class Kind(models.TextChoices):
@@ -74,6 +75,7 @@ class Machine(models.Model):
     removed_at = models.DateTimeField(null=True, blank=True)
 
     objects = MachineQuerySet.as_manager()
+    tracked = {Topic.NAMES: ("name", "kind", "place", "position", "unit", "revision", "removed_at")}
 
     class Meta:
         ordering = ["place", "position", "name"]

@@ -25,6 +25,7 @@ from devices.drivers.remembered import Remembered
 from devices.drivers.target import Target
 from devices.errors import Refused
 from devices.messages import Message
+from devices.models.changes import Topic, Tracked, TrackedQuerySet
 from devices.models.links import Link
 
 SHORTEST_PERIOD = Decimal("0.05")
@@ -48,12 +49,12 @@ def zone_name(given: str, number: int) -> str:
     return given or gettext("Zone %d") % number
 
 
-class UnitQuerySet(models.QuerySet["Unit"]):
+class UnitQuerySet(TrackedQuerySet["Unit"]):
     def in_service(self) -> "UnitQuerySet":
         return self.filter(removed_at=None)
 
 
-class Unit(models.Model):
+class Unit(Tracked):
     """One address on a link. A removed unit keeps its row, since history and the audit trail point at it."""
 
     name = models.CharField(max_length=100, validators=[validate_unit_name])
@@ -82,6 +83,13 @@ class Unit(models.Model):
     removed_at = models.DateTimeField(null=True, blank=True)
 
     objects = UnitQuerySet.as_manager()
+    tracked = {
+        Topic.SCANNING: (
+            *("name", "link", "model", "address", "options", "period", "also_watched", "removed_at"),
+            *("config_version", "discoveries_asked", "power_cycles_stated"),
+        ),
+        Topic.NAMES: ("name", "removed_at"),
+    }
 
     class Meta:
         ordering = ["name", "pk"]
@@ -180,7 +188,7 @@ class Module(models.Model):
         return self.name or f"{self.kind} {self.address}"
 
 
-class Channel(models.Model):
+class Channel(Tracked):
     module = models.ForeignKey(Module, models.CASCADE, related_name="channels")
     number = models.PositiveSmallIntegerField(help_text="The manual's communication channel number.")
     name = models.CharField(max_length=60, blank=True, validators=[validate_label])
@@ -193,6 +201,9 @@ class Channel(models.Model):
     band_low = models.DecimalField(max_digits=10, decimal_places=4, null=True, blank=True)
     band_high = models.DecimalField(max_digits=10, decimal_places=4, null=True, blank=True)
     band_measure = models.CharField(max_length=20, blank=True, help_text="What the band was set in.")
+
+    objects = TrackedQuerySet["Channel"].as_manager()
+    tracked = {Topic.NAMES: ("module", "number", "name", "hidden", "machine")}
 
     class Meta:
         ordering = ["number"]

@@ -34,3 +34,8 @@ def quoted(content: object) -> str:
     """A person's own text, cut short and with control characters escaped."""
     text = str(content)
     return repr(text if len(text) <= _LONGEST_QUOTE else f"{text[:_LONGEST_QUOTE]}...")
+
+
+def searchable(text: str) -> str:
+    """With case and the width of characters evened out, for finding words in."""
+    return unicodedata.normalize("NFKC", text).casefold()

@@ -17,7 +17,8 @@ from devices.commands import queue
 from devices.db.prepared import PreparedQuery
 from devices.links.serial_port import port_exists
 from devices.models import Link, UnitJob, Worker
-from devices.scanning.link_config import ConfigCache, LinkConfig
+from devices.models.changes import Topic, UntilChanged
+from devices.scanning.link_config import LinkConfig, load_links
 
 # An owner stops writing this long after it began its last heartbeat, well before another can take over.
 WRITING_SECONDS = 3.5
@@ -57,7 +58,7 @@ class LeaseManager:
         self._owner = owner
         self._worker = worker
         self._clock = clock
-        self._cache = ConfigCache()
+        self._links = UntilChanged(Topic.SCANNING, load_links)
         self._beats: dict[str, _Heartbeat] = {}
         self._looked_at = clock.monotonic()
         self._owners: set[str] = set()
@@ -91,7 +92,7 @@ class LeaseManager:
                 _evict(owner, number)
 
     def _take_a_share(self) -> Renewal:
-        links, under_way = self._cache.links(), queue.UNDER_WAY.rows()
+        links, under_way = self._links.get(), queue.UNDER_WAY.rows()
         movable = [link for link in links if link.movable]
         mine = [link for link in movable if link.owner == self._owner]
         share = self._share_of(movable)
@@ -102,7 +103,7 @@ class LeaseManager:
         tied = [link.id for link in links if not link.owner and not link.movable and self._reaches(link)]
         taken += self._take(tied, most=len(tied))
         if taken:
-            links = self._cache.links()
+            links = self._links.get()
         self._owners = {link.owner for link in links if link.owner}
 
         busy_units = {unit for unit, state in under_way if state != UnitJob.State.QUEUED}

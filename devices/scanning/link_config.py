@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
-from devices.db.prepared import PreparedQuery
 from devices.links.endpoint import Scheme
 from devices.models import Unit
 
@@ -43,23 +42,13 @@ class LinkConfig:
         return not self.worker and Scheme(self.url.partition(":")[0].strip().lower()).on_socket
 
 
-class ConfigCache:
-    """The links that have a unit in service. While nothing changes, it gives the very same list."""
-
-    def __init__(self) -> None:
-        self._of_a_link = [f"link__{each.name}" for each in fields(LinkConfig) if each.name != "units"]
-        self._of_a_unit = [each.name for each in fields(UnitConfig)]
-        self._units = Unit.objects.in_service().order_by("pk").values(*self._of_a_link, *self._of_a_unit)
-        self._query = PreparedQuery(self._units)
-        self._seen: object = None
-        self._links: list[LinkConfig] = []
-
-    def links(self) -> list[LinkConfig]:
-        if (rows := self._query.rows()) != self._seen:
-            links: dict[int, LinkConfig] = {}
-            for unit in self._units.all():
-                link = {name.removeprefix("link__"): unit.pop(name) for name in self._of_a_link}
-                config = links.setdefault(link["id"], LinkConfig(**link, units={}))
-                config.units[unit["id"]] = UnitConfig(**unit | {"period": float(unit["period"])})
-            self._seen, self._links = rows, list(links.values())
-        return self._links
+def load_links() -> list[LinkConfig]:
+    """The links that have a unit in service."""
+    of_a_link = [f"link__{each.name}" for each in fields(LinkConfig) if each.name != "units"]
+    of_a_unit = [each.name for each in fields(UnitConfig)]
+    links: dict[int, LinkConfig] = {}
+    for unit in Unit.objects.in_service().order_by("pk").values(*of_a_link, *of_a_unit):
+        link = {name.removeprefix("link__"): unit.pop(name) for name in of_a_link}
+        config = links.setdefault(link["id"], LinkConfig(**link, units={}))
+        config.units[unit["id"]] = UnitConfig(**unit | {"period": float(unit["period"])})
+    return list(links.values())

@@ -75,6 +75,9 @@ class Scanner:
         finally:
             await self._shut_down()
 
+    def scanned_units(self) -> set[int]:
+        return {unit for config in self._config.values() for unit in config.units}
+
     async def _shut_down(self) -> None:
         # Links are closed before they are released, or the next owner could find a one-client device taken.
         await asyncio.gather(*(owned_link.close() for owned_link in self._owned_links.values()))
@@ -104,7 +107,7 @@ class Scanner:
 
     def _use_config(self, config: dict[int, LinkConfig]) -> None:
         before, self._config = self._config, config
-        # The cache gives the very same objects for as long as nothing changes.
+        # The lease manager gives the very same objects for as long as nothing changes.
         if any(before.get(link) is not config.get(link) for link in before | config):
             self._new_config.set()
 

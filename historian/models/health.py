@@ -61,6 +61,14 @@ class Finding(models.Model):
                 fields=["unit", "channel", "kind"], condition=Q(ended_at=None), name="one_open_finding_of_a_kind"
             )
         ]
+        indexes = [
+            models.Index(fields=["kind", "dismissed_at"], condition=Q(ended_at=None), name="open_findings"),
+            models.Index(
+                fields=["dismissed_at"],
+                condition=Q(ended_at=None, dismissed_at__isnull=False),
+                name="dismissed_findings",
+            ),
+        ]
 
     def __str__(self) -> str:
         return self.label

@@ -21,7 +21,7 @@ _SCAN = struct.Struct("<4q")
 _LOW = struct.Struct("<i")
 _CHANNEL_BYTES = _LOW.size + 1
 # Four bytes wrap around, as their sum with the lowest then does.
-_TYPES = {1: np.dtype("u1"), 2: np.dtype("<u2"), 4: np.dtype("<i4")}
+_TYPES = {1: "u1", 2: "<u2", 4: "<i4"}
 
 
 def pack(timeline: NDArray[np.int64], counts: NDArray[np.int32]) -> list[bytes]:

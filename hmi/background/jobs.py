@@ -11,7 +11,7 @@ from django.db.models.functions import Now
 
 from devices.commands.queue import settle_abandoned
 from devices.db.thread import DatabaseThread, DatabaseUnavailable
-from devices.models import ReplyTally
+from devices.models import ReplyTally, SetupChange
 from historian.alarms import notifications
 from historian.alarms.actions import end_shelves
 from historian.health.analysis import analyse_at_leisure
@@ -61,6 +61,7 @@ JOBS = {
     "clear_forwardings": Job(Forwarding.clear_old, 86_400),
     "clear_imports": Job(SheetImport.clear_old, 3600),
     "clear_reply_tallies": Job(ReplyTally.clear_old, 3600),
+    "clear_setup_changes": Job(SetupChange.clear_old, 3600),
     "clear_sessions": Job(SessionStore.clear_expired, 3600),
     "shorten_lockouts": Job(shorten_lockouts, 60),
     "back_up": Job(automatic.start_if_due, 5),

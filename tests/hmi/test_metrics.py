@@ -9,7 +9,7 @@ from devices.commands.single import WriteRequest, submit
 from devices.db.thread import DatabaseThread
 from devices.links.link import unguarded
 from devices.models import Link, Unit
-from devices.scanning.link_config import ConfigCache
+from devices.scanning.link_config import load_links
 from devices.scanning.owned_link import OwnedLink
 from devices.scanning.poller import PollerServices
 from devices.simulator.families.com_me import ComMe
@@ -90,7 +90,7 @@ async def scanned(simulate, committing):
 
     database = DatabaseThread("test")
     holding = OwnedLink(unit.link.url, PollerServices("test", take_long, database, database), unguarded, clock)
-    await holding.follow(ConfigCache().links()[0])
+    await holding.follow(load_links()[0])
     await eventually(lambda: reports and reports[-1].problem)
     statistics, made, failed = holding.statistics(), 4, len(reports) - 4
     await holding.close()
