@@ -3,8 +3,11 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
+from django.db.models import TextField, Value
+from django.db.models.functions import Coalesce, Concat
+
 from devices.models import Channel, Machine, zone_name
-from devices.zones import by_unit, loops_of, memberships
+from devices.zones import by_unit, loops_of
 from historian.diagnosis.kinds import OF_SETTINGS
 from historian.models import Finding
 from historian.models.health import FindingQuerySet, on_zones
@@ -36,10 +39,13 @@ def named(findings: Iterable[Finding]) -> list[NamedFinding]:
     if not findings:
         return []
     keys = {key for each in findings for key in (each.zone_key, *each.others)}
-    unit_ids = {int(key.partition(".")[0]) for key in keys}
-    rows = Channel.objects.filter(module__unit__in=unit_ids, module__controls=True)
-    names = {f"{unit}.{n}": zone_name(name, n) for unit, n, name in rows.values_list("module__unit", "number", "name")}
-    machines = {f"{unit}.{n}": each.machine for (unit, n), each in memberships(unit_ids).items()}
+    unit_ids, numbers = ({int(key.split(".")[part]) for key in keys} for part in (0, 1))
+    zones = Channel.objects.annotate(place=Concat("module__unit", Value("."), "number", output_field=TextField()))
+    rows = zones.filter(
+        module__unit__in=unit_ids, module__controls=True, number__in=numbers, place__in=keys
+    ).values_list("place", "number", "name", Coalesce("machine__name", "module__unit__own_machine__name"))
+    names = {key: zone_name(name, number) for key, number, name, _ in rows}
+    machines = {key: machine for key, _, _, machine in rows}
     return [
         NamedFinding(
             each,

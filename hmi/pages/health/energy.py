@@ -17,7 +17,7 @@ from historian.models import Heater, Run
 from hmi.health import heaters
 from hmi.pages.common.dialogs import ask
 from hmi.pages.common.lookup import loop_or_404, loops_in, machine_or_404, number_in
-from hmi.pages.health.machines import chosen_machine
+from hmi.pages.common.machines import chosen_machine
 
 _SPANS = (7, 30, 365)
 

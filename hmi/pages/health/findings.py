@@ -12,21 +12,21 @@ from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_http_methods, require_POST, require_safe
 from django_htmx.http import HttpResponseClientRefresh
 
-from devices.models import Machine
 from devices.translation import translate
 from devices.zones import by_unit, zones_of
 from historian.diagnosis.kinds import OF_SETTINGS, Kind
 from historian.health.analysis import look_now
 from historian.health.days import ZoneDay, days_of
 from historian.models import Analysis, Finding, Replacement
-from historian.models.health import on_zones
+from historian.models.health import FindingQuerySet, on_zones
 from hmi.health import acting, listing
 from hmi.pages.common.dialogs import ask
 from hmi.pages.common.lookup import machine_or_404, number_in, page_of
-from hmi.pages.health.machines import chosen_machine
+from hmi.pages.common.machines import chosen_machine
 
 _SHOWN = {"open": _("Findings"), "settings": _("Alarms not set"), "dismissed": _("Dismissed"), "ended": _("Ended")}
 _DAYS = 28
+_MOST_COUNTED = 999
 
 _for_those_who_dismiss = permission_required(acting.PERMISSION, raise_exception=True)
 
@@ -42,20 +42,28 @@ def findings(request: HttpRequest) -> HttpResponse:
     context = chosen_machine(request, or_the_first=False)
     shown = given if (given := request.GET.get("show", "")) in _SHOWN else "open"
     still_open = listing.findings_in("open", context["machine"])
-    lists = {"open": still_open.exclude(kind__in=OF_SETTINGS), "settings": still_open.filter(kind__in=OF_SETTINGS)}
+    lists = {
+        "open": still_open.filter(kind__in=set(Kind) - set(OF_SETTINGS)),
+        "settings": still_open.filter(kind__in=OF_SETTINGS),
+    }
     lists |= {state: listing.findings_in(state, context["machine"]) for state in ("dismissed", "ended")}
     page = page_of(request, lists[shown])
     analyses = Analysis.objects.filter(
-        machine__in=[context["machine"]] if context["machine"] else Machine.objects.with_zones()
+        **{"machine": context["machine"]} if context["machine"] else {"machine__removed_at": None}
     )
     context |= {
         "shown": shown,
-        "lists": [(key, words, None if key == "ended" else lists[key].count()) for key, words in _SHOWN.items()],
+        "lists": [(key, words, None if key == "ended" else _counted(lists[key])) for key, words in _SHOWN.items()],
         "page": page,
         "findings": listing.named(page),
         "until": analyses.aggregate(until=Min("until"))["until"],
     }
     return render(request, "health/findings.html", context)
+
+
+def _counted(findings: FindingQuerySet) -> str:
+    count = findings.order_by()[: _MOST_COUNTED + 1].count()
+    return f"{_MOST_COUNTED}+" if count > _MOST_COUNTED else str(count or "")
 
 
 @require_safe

@@ -19,7 +19,6 @@ from devices.messages import Message, listed
 from devices.models import Channel, Machine
 from historian.alarms.device_alarms import shown
 from hmi.accounts.audit import actor_of
-from hmi.live.hub import hub
 from hmi.live.machine_summary import current_reports
 from hmi.loads.results import LoadStatus
 from hmi.machines import actions, programs, run_stop
@@ -129,7 +128,7 @@ def _pattern_choices(facts: MachineFacts) -> list[dict[str, Any]]:
 
 
 def _confirm(request: HttpRequest, plan: ActionPlan, context: dict[str, Any]) -> HttpResponse:
-    frames = {pk: report.frame for pk, report in current_reports(hub).items()}
+    frames = {pk: report.frame for pk, report in current_reports({change.zone.unit for change in plan.changes}).items()}
 
     def pv_of(zone: Channel) -> str:
         frame = frames.get(zone.unit.pk)

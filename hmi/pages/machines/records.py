@@ -3,8 +3,9 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 
-from devices.models import Machine, Unit
+from devices.models import Channel, Machine, Unit
 from devices.zones import memberships
 from historian.models import Run
 from hmi.models import UnitLoad, Version
@@ -39,21 +40,27 @@ class Records:
 
 def records_of(machines: Sequence[Machine]) -> dict[int, Records]:
     """By the machine's id."""
-    units = Unit.objects.in_service()
-    theirs = {*units.filter(own_machine__in=machines).values_list("pk", flat=True)}
-    theirs |= {*units.filter(modules__channels__machine__in=machines).values_list("pk", flat=True)}
+    theirs = {machine.unit_id for machine in machines}
+    theirs |= {
+        *Channel.objects.filter(machine__in=machines).values_list("module__unit", flat=True).order_by().distinct()
+    }
+    loads = UnitLoad.objects.filter(unit__in=theirs - {None}).exclude(part=None)
+    with_loads = list(Unit.objects.in_service().filter(pk__in=loads.values("unit")))
+    under_way = Run.objects.filter(ended_at=None, units__in=theirs - {None})
+    runs = list(Run.objects.filter(pk__in=under_way).defer("figures").prefetch_related("units"))
+    with_records = {unit.pk for unit in chain(with_loads, *(run.units.all() for run in runs))}
     loops: dict[int, dict[int, set[int]]] = defaultdict(lambda: defaultdict(set))
-    for (unit_id, channel), membership in memberships(theirs).items():
+    for (unit_id, channel), membership in memberships(with_records).items():
         loops[unit_id][membership.machine_id].add(channel)
     records: dict[int, Records] = defaultdict(Records)
-    for unit in units.filter(pk__in=UnitLoad.objects.filter(unit__in=theirs).exclude(part=None).values("unit")):
+    for unit in with_loads:
         for loaded in drift.running(unit):
             for machine_id, channels in loops[unit.pk].items():
                 if own := sorted(channels.intersection(loaded.channels)):
                     running = RunningRecipe(loaded.version, [])
                     running = records[machine_id].by_version.setdefault(loaded.version, running)
                     running.parts.append(replace(loaded, channels=own))
-    for run in Run.objects.filter(ended_at=None).defer("figures").prefetch_related("units"):
+    for run in runs:
         on = (
             machine_id
             for unit in run.units.all()

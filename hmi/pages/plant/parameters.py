@@ -19,6 +19,7 @@ from devices.commands.rights import may_write
 from devices.commands.submit import request_bulk_read
 from devices.errors import Refused
 from devices.models import BulkRead, Unit
+from devices.parsing.text import searchable
 from devices.parsing.values import parse_value, parse_value_in
 from devices.translation import translate
 from devices.writes.values import PointRef, ReadResult, WantedValue
@@ -28,7 +29,6 @@ from hmi.loads import drafts, loading
 from hmi.pages.common.lookup import unit_or_404
 from hmi.pages.common.words import name_of
 from hmi.pages.loads.loads import to_load
-from hmi.pages.plant.search import folded
 
 _COLUMNS = 16
 _MOST_FOUND = 40
@@ -59,12 +59,12 @@ class ParameterSelection(forms.Form):
 
     @property
     def items(self) -> list[Item]:
-        if not (words := folded(self.asked.get("q", "")).split()):
+        if not (words := searchable(self.asked.get("q", "")).split()):
             return self.groups.get(self.chosen, [])
         every = (item for items in self.groups.values() for item in items)
         found = []
         for item in every:
-            text = folded(f"{item.key} {item.identifier} {item.name} {name_of(item)}")
+            text = searchable(f"{item.key} {item.identifier} {item.name} {name_of(item)}")
             if all(word in text for word in words):
                 found.append(item)
         return found[:_MOST_FOUND]
