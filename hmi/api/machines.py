@@ -32,7 +32,6 @@ from hmi.api.common import (
     writing_actor,
 )
 from hmi.api.units import LoopOut, describe_loop
-from hmi.live.hub import hub
 from hmi.live.machine_summary import current_reports, details_of, judge_now
 from hmi.loads.drafts import Draft
 from hmi.loads.results import LoadStatus
@@ -139,7 +138,7 @@ def create(request: HttpRequest, body: MachineIn) -> Status[dict[str, Any]]:
 def live(request: HttpRequest, name: str) -> dict[str, Any]:
     """The last scans of its units. It never causes one."""
     facts = MachineFacts.of(find_machine(name))
-    status, reports = judge_now(facts), current_reports(hub)
+    status, reports = judge_now(facts), current_reports(facts.loops)
     frames = {pk: report.frame for pk, report in reports.items()}
     return {
         "name": facts.machine.name,

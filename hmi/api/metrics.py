@@ -62,10 +62,11 @@ def _units(links: dict[int, Link]) -> Iterator[Metric]:
     units = Unit.objects.in_service().annotate(
         stored=Coalesce(Subquery(journalled), Subquery(bundled), Subquery(compacted))
     )
-    for pk, name, link, stored in units.values_list("pk", "name", "link", "stored"):
-        state = hub.states.get(pk)
+    rows = list(units.values_list("pk", "name", "link", "stored"))
+    current = hub.current(hub.states_for_a_thread([pk for pk, *_ in rows], kept_seconds=0))
+    for pk, name, link, stored in rows:
         statistics = links[link].statistics if link in links else {}
-        up.add_metric([name], bool(state and not state.is_stale(hub.clock.monotonic())))
+        up.add_metric([name], pk in current)
         counts = statistics.get("scans", {}).get(str(pk), {})
         for result in ("made", "failed", "missed"):
             scans.add_metric([name, result], int(counts.get(result, 0)))

@@ -66,7 +66,7 @@ def list_units(request: HttpRequest, paging: Query[Paging]) -> dict[str, Any]:
 def live(request: HttpRequest, name: str) -> dict[str, Any]:
     """The last scan. It never causes one. A value that is not true and current is null."""
     unit = find_unit(name)
-    state = hub.states.get(unit.pk)
+    state = hub.states_for_a_thread([unit.pk]).get(unit.pk)
     current = state.frame if state and not state.is_stale(hub.clock.monotonic()) else None
     problem = ""
     if not current:

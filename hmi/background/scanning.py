@@ -11,7 +11,7 @@ from historian.alarms.annunciator import Annunciator
 from historian.forwarding.spool import Spool
 from historian.samples.recorder import Recorder
 from hmi.live.publisher import Publisher
-from hmi.runtime import event_loop
+from hmi.runtime import event_loop, open_files
 from hmi.runtime.environment import SPOOL_FOLDER
 from hmi.runtime.supervision import keep_running
 
@@ -29,7 +29,7 @@ async def scan_until_cancelled(worker: str | None = None) -> None:
     scanner = Scanner(publish, worker=worker)
     spools = settings.DATA_FOLDER / SPOOL_FOLDER
     recorder = Recorder(spool=Spool(spools / "scans", settings.SPOOL_BYTES))
-    publisher = Publisher()
+    publisher = Publisher(scanner.scanned_units)
     annunciator = Annunciator(scanner.owner, recorder, spool=Spool(spools / "alarms", _ALARM_SPOOL_BYTES))
     consumers = [asyncio.create_task(consumer.run()) for consumer in (recorder, publisher, annunciator)]
     scanning = asyncio.create_task(scanner.run())
@@ -50,6 +50,7 @@ class ScannerThread:
     """Runs the scanner on a thread and an event loop of its own, so that nothing its host does can hold up a scan."""
 
     def __init__(self, worker: str | None = None) -> None:
+        open_files.raise_the_limit()
         self._worker = worker
         self._stopping = threading.Event()
         self._thread = threading.Thread(target=lambda: event_loop.run(self._scan()), name="scanner", daemon=True)

@@ -3,7 +3,7 @@
 import asyncio
 import json
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -13,7 +13,9 @@ from devices.channel_layer import listen
 from devices.clock import SYSTEM_CLOCK, Clock
 from devices.db.prepared import PreparedQuery
 from devices.db.thread import DatabaseThread, DatabaseUnavailable
-from devices.models import Machine, Unit
+from devices.models import Unit
+from devices.models.changes import Topic, state_of
+from devices.parsing.text import searchable
 from devices.zones import Membership, memberships
 from historian.alarms.transitions import ALARMS_CHANGED
 from historian.models import Alarm
@@ -26,26 +28,30 @@ _RELOAD_SECONDS = 2
 _BETWEEN_RELOADS = 0.1
 # A scanner repeats its unstored alarms each second.
 _UNSTORED_SECONDS = 3
-# While these give the same rows, nothing needs loading.
-_SHOWN = (
-    PreparedQuery(Alarm.objects.abnormal().order_by("pk")),
-    PreparedQuery(Unit.objects.values_list("pk", "name")),
-    PreparedQuery(Machine.objects.values_list("pk", "revision", "name")),
-)
+# While it gives the same rows, nothing needs loading.
+_ABNORMAL = PreparedQuery(Alarm.objects.abnormal().order_by("pk"))
 
 
 class AlarmScope(NamedTuple):
-    """The alarms that a page lists, besides the most urgent. With no units, it lists all."""
+    """The alarms that a page shows beside its zones."""
 
-    units: frozenset[int] | None
+    units: frozenset[int]
     channel: int | None = None
 
     def covers(self, alarm: Alarm) -> bool:
-        return self.units is None or (alarm.unit_id in self.units and self.channel in (None, alarm.channel))
+        return alarm.unit_id in self.units and self.channel in (None, alarm.channel)
 
 
-EVERYTHING = AlarmScope(None)
 BANNER = AlarmScope(frozenset())
+
+
+class AlarmFilter(NamedTuple):
+    """What the alarm list shows: the first `most` that are of the machine, if it names one, and have all the words."""
+
+    most: int
+    set_aside: bool = False
+    machine: int | None = None
+    words: tuple[str, ...] = ()
 
 
 def abnormal_alarms() -> list[Alarm]:
@@ -74,7 +80,11 @@ class AlarmSummary:
         self.watchers: set[Callable[[], None]] = set()
         self._stored: list[Alarm] | None = None
         self._units: dict[int, Unit] = {}
-        self._memberships: dict[tuple[int, int], Membership] = {}
+        # By unit and channel, for the units that have had an alarm since a name last changed.
+        self._memberships: dict[int | None, dict[int | None, Membership]] = {}
+        self._names: object = None
+        self._abnormal: list[Alarm] = []
+        self._counts = _counts([])
         self._current = True
         self._unstored: dict[str, tuple[float, list[list[Any]]]] = {}
         self._last_published: object = None
@@ -139,7 +149,7 @@ class AlarmSummary:
         return sorted(alarms.values(), key=urgency)
 
     def abnormal(self) -> list[Alarm]:
-        return self.with_unstored(self._stored or [])
+        return self._abnormal
 
     def text(self, language: str, scope: AlarmScope) -> str:
         if (language, scope) not in self._texts:
@@ -149,29 +159,52 @@ class AlarmSummary:
 
     def view(self, scope: AlarmScope) -> dict[str, Any]:
         """What a browser gets: counts, the most urgent alarm, and those in `scope`."""
-        alarms = self.abnormal()
-        shown = [alarm for alarm in alarms if alarm.state in ANNUNCIATED]
-        newest = {p.word: [a.raised_at for a in shown if a.priority == p and a.state in WAITING] for p in Priority}
-        listed = (alarm for n, alarm in enumerate(alarms) if scope.covers(alarm) or (shown and n == 0))
-        return {
-            "current": self._current and self._stored is not None,
-            "counts": dict(Counter(Priority(alarm.priority).word for alarm in shown)),
-            "waiting": sum(map(len, newest.values())),
-            "newest": {word: to_ms(max(filter(None, times))) for word, times in newest.items() if times},
-            "setAside": len(alarms) - len(shown),
-            "alarms": [_row(alarm, self._place_of(alarm)) for alarm in listed],
-        }
+        alarms = self._abnormal
+        most_urgent = [alarm for alarm in alarms[:1] if alarm.state in ANNUNCIATED and not scope.covers(alarm)]
+        shown = [*most_urgent, *(filter(scope.covers, alarms) if scope.units else ())]
+        return {"current": self._current and self._stored is not None, **self._counts, "alarms": self.rows(shown)}
+
+    def rows(self, alarms: Iterable[Alarm]) -> list[dict[str, Any]]:
+        return [_row(alarm, self._place_of(alarm)) for alarm in alarms]
+
+    def matching(self, wanted: AlarmFilter) -> tuple[list[Alarm], int]:
+        """All that pass the filter, in the reader's language; and how many of the machine's are set aside."""
+        own = [
+            alarm for alarm in self._abnormal if wanted.machine is None or wanted.machine in self._machines_of(alarm)
+        ]
+        found = [alarm for alarm in own if (alarm.state not in ANNUNCIATED) == wanted.set_aside]
+        set_aside = len(found) if wanted.set_aside else len(own) - len(found)
+        return [alarm for alarm in found if self._has_words(alarm, wanted.words)] if wanted.words else found, set_aside
+
+    def machines_in_alarm(self) -> set[int]:
+        return {pk for alarm in self._abnormal if alarm.state in ANNUNCIATED for pk in self._machines_of(alarm)}
+
+    def _has_words(self, alarm: Alarm, words: tuple[str, ...]) -> bool:
+        text = searchable(
+            f"{Priority(alarm.priority).label} {alarm.unit or 'Ondo'} {self._place_of(alarm)} {alarm.message}"
+        )
+        return all(word in text for word in words)
+
+    def _machines_of(self, alarm: Alarm) -> set[int]:
+        """An alarm of a whole unit is of every machine that has a zone on it."""
+        zones = self._memberships.get(alarm.unit_id, {})
+        if alarm.channel is None:
+            return {membership.machine_id for membership in zones.values()}
+        return {zones[alarm.channel].machine_id} if alarm.channel in zones else set()
 
     def _place_of(self, alarm: Alarm) -> str:
         """The machine of an alarm's zone, or else its unit."""
-        membership = self._memberships.get((alarm.unit_id or 0, alarm.channel or 0))
+        membership = self._memberships.get(alarm.unit_id, {}).get(alarm.channel)
         return membership.machine if membership else str(alarm.unit or "Ondo")
 
     def _load(self) -> tuple[list[Alarm], dict[int, Unit]]:
-        if (rows := [query.rows() for query in _SHOWN]) != self._rows or self._stored is None:
-            self._loaded = (abnormal_alarms(), Unit.objects.only("name").in_bulk())
-            self._memberships = memberships({alarm.unit_id for alarm in self._loaded[0]})
-            self._rows = rows
+        names, rows = state_of(Topic.NAMES), _ABNORMAL.rows()
+        if (names, rows) != (self._names, self._rows) or self._stored is None:
+            is_renamed, alarms = names != self._names, abnormal_alarms()
+            known = {} if is_renamed else self._memberships
+            self._memberships = known | _memberships_by_unit({alarm.unit_id for alarm in alarms} - known.keys())
+            self._loaded = (alarms, Unit.objects.only("name").in_bulk() if is_renamed else self._units)
+            self._names, self._rows = names, rows
         return self._loaded
 
     def _publish(self) -> None:
@@ -181,13 +214,39 @@ class AlarmSummary:
             (a.key, a.state, a.condition, a.priority, a.raised_at, a.shelved_until, str(a.unit), self._place_of(a))
             for a in self._stored or []
         ]
-        summary = (self._current, self._stored is None, facts, [rows for _, rows in self._unstored.values()])
+        summary = (
+            self._current,
+            self._stored is None,
+            self._names,
+            facts,
+            [rows for _, rows in self._unstored.values()],
+        )
         if summary != self._last_published:
             self._last_published = summary
             self._texts = {}
+            self._abnormal = self.with_unstored(self._stored or [])
+            self._counts = _counts(self._abnormal)
             self.version = self.version + 1
             for changed in self.watchers:
                 changed()
+
+
+def _memberships_by_unit(unit_ids: set[int | None]) -> dict[int | None, dict[int | None, Membership]]:
+    by_unit: dict[int | None, dict[int | None, Membership]] = {unit: {} for unit in unit_ids}
+    for (unit, channel), membership in memberships(unit_ids).items():
+        by_unit[unit][channel] = membership
+    return by_unit
+
+
+def _counts(alarms: list[Alarm]) -> dict[str, Any]:
+    shown = [alarm for alarm in alarms if alarm.state in ANNUNCIATED]
+    newest = {p.word: [a.raised_at for a in shown if a.priority == p and a.state in WAITING] for p in Priority}
+    return {
+        "counts": dict(Counter(Priority(alarm.priority).word for alarm in shown)),
+        "waiting": sum(map(len, newest.values())),
+        "newest": {word: to_ms(max(filter(None, times))) for word, times in newest.items() if times},
+        "setAside": len(alarms) - len(shown),
+    }
 
 
 def _row(alarm: Alarm, place: str) -> dict[str, Any]:

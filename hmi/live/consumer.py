@@ -1,6 +1,7 @@
 """One browser's socket. It only ever carries values out: all that it takes in is one `ack` for each."""
 
 import asyncio
+import json
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -9,8 +10,9 @@ from urllib.parse import parse_qs, urlsplit
 from channels.generic.websocket import AsyncWebsocketConsumer
 from django.conf import settings
 
-from hmi.live.alarm_summary import BANNER, EVERYTHING, AlarmScope, alarm_summary
-from hmi.live.alarm_values import present_values
+from devices.parsing.text import searchable
+from hmi.live.alarm_list import AlarmList
+from hmi.live.alarm_summary import BANNER, AlarmFilter, AlarmScope, alarm_summary
 from hmi.live.hub import hub
 from hmi.live.machine_summary import machine_summary
 from hmi.live.sessions import Login, open_logins
@@ -22,15 +24,16 @@ TOO_SLOW = 4408
 MOST_UNITS = 500
 HEARTBEAT_SECONDS = 2
 ACK_SECONDS = 30
+_LONGEST_FILTER = 200
 
 
 class _Topic(NamedTuple):
     units: set[int]
     channel: int | None
-    alarms: str
+    alarms: AlarmScope
     language: str
     machines: set[int]
-    alarm_values: bool
+    alarm_list: AlarmFilter | None
 
 
 class LiveConsumer(AsyncWebsocketConsumer):
@@ -38,9 +41,9 @@ class LiveConsumer(AsyncWebsocketConsumer):
 
     Its query has `unit=ID`, repeated for several, and `&channel=N` for one loop alone.
 
-    Each socket gets the alarm banner in its `&language`, with `&alarms=all` the whole list, and with `&alarms=shown`
-    also the alarms of its own units or loop. `&values=alarms` adds what their zones read now. `&machine=ID`, repeated
-    for several, adds the state of those machines.
+    Each socket gets the alarm banner in its `&language`, and with `&alarms=shown` also the alarms of its own units or
+    loop. `&machine=ID`, repeated for several, adds the state of those machines. `&list=N` adds the first N rows of the
+    alarm list, which `&aside=1`, `&of=MACHINE` and `&filter=WORDS` choose.
 
     Nothing more is sent until the last message is acknowledged, and then only the newest of each unit. So a stalled
     browser holds no memory, and is never fed a backlog of old values.
@@ -56,6 +59,7 @@ class LiveConsumer(AsyncWebsocketConsumer):
         self._acknowledged = asyncio.Event()
         self._alarm_summary_version = 0
         self._machines_sent: dict[int, str] = {}
+        self._alarm_list: AlarmList | None = None
         self._closing_code: int | None = None
         self._clean_ups: list[Callable[[], object]] = []
 
@@ -80,6 +84,8 @@ class LiveConsumer(AsyncWebsocketConsumer):
         await self.accept()
         open_logins[self._log_out] = Login(self.scope["session"].session_key or "", user.pk, user.password)
         self._changed_units = units & hub.states.keys()
+        if topic.alarm_list:
+            self._alarm_list = AlarmList(topic.alarm_list, topic.language, alarm_summary, hub)
         sender = asyncio.create_task(self._send_changes(topic))
         alarm_summary.watchers.add(self._changed.set)
         self._clean_ups = [
@@ -148,30 +154,36 @@ class LiveConsumer(AsyncWebsocketConsumer):
         if self._alarm_summary_version == alarm_summary.version:
             alarms = "null"
         else:
-            alarms = alarm_summary.text(topic.language, _scope_of(topic))
+            alarms = alarm_summary.text(topic.language, topic.alarms)
         self._alarm_summary_version = alarm_summary.version
+        listed = await self._alarm_list.news() if self._alarm_list else {}
         times = f'"now":{hub.clock.monotonic():.3f},"clock":{hub.clock.epoch_ms()}'
         more = f',"machines":[{self._changed_machines(topic)}]' if topic.machines else ""
-        more += f',"alarmValues":{present_values(alarm_summary.abnormal(), hub)}' if topic.alarm_values else ""
+        more += "".join(f',"{name}":{_compact(value)}' for name, value in listed.items())
         await self.send(f'{{{times},"units":[{texts}],"alarms":{alarms}{more}}}')
         await self._acknowledged.wait()
 
 
-def _scope_of(topic: _Topic) -> AlarmScope:
-    if topic.alarms == "all":
-        return EVERYTHING
-    return AlarmScope(frozenset(topic.units), topic.channel) if topic.alarms == "shown" else BANNER
+def _compact(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False, separators=(",", ":"))
 
 
 def _topic(query: bytes) -> _Topic | None:
     try:
-        asked = parse_qs(query.decode(), max_num_fields=MOST_UNITS + 4)
+        asked = parse_qs(query.decode(), max_num_fields=MOST_UNITS + 8)
         channel = int(asked["channel"][0]) if "channel" in asked else None
         language = next((code for code, _ in settings.LANGUAGES if [code] == asked.get("language")), "en")
         units, machines = ({int(pk) for pk in asked.get(name, [])} for name in ("unit", "machine"))
-        return _Topic(units, channel, asked.get("alarms", [""])[0], language, machines, "values" in asked)
+        alarms = AlarmScope(frozenset(units), channel) if asked.get("alarms") == ["shown"] else BANNER
+        return _Topic(units, channel, alarms, language, machines, _alarm_filter(asked) if "list" in asked else None)
     except ValueError:
         return None
+
+
+def _alarm_filter(asked: dict[str, list[str]]) -> AlarmFilter:
+    words = searchable(asked.get("filter", [""])[0][:_LONGEST_FILTER]).split()
+    machine = int(asked["of"][0]) if "of" in asked else None
+    return AlarmFilter(max(0, int(asked["list"][0])), "aside" in asked, machine, tuple(words))
 
 
 def _is_our_origin(headers: dict[bytes, bytes]) -> bool:

@@ -13,7 +13,8 @@ from django.utils import translation
 from devices.db.prepared import PreparedQuery
 from devices.db.thread import DatabaseThread, DatabaseUnavailable
 from devices.frames import Report
-from devices.models import BulkRead, Machine, UnitJob
+from devices.models import BulkRead, Machine, Unit, UnitJob
+from devices.models.changes import Topic, UntilChanged
 from devices.translation import translate
 from historian.models import Alarm, Run
 from historian.models.alarm_kinds import Priority
@@ -33,7 +34,6 @@ _FACTS_KEPT = 5 * MINUTE
 _WARM_UP_KEPT = 10 * SECOND
 _MOST_ALARMS_NAMED = 3
 
-_MACHINES = PreparedQuery(Machine.objects.in_service().values_list("pk", "revision", "name"))
 _PROGRAM_READS = PreparedQuery(
     BulkRead.objects.filter(topic__startswith=KEPT_TOPIC, state=UnitJob.State.DONE).order_by("pk").values_list("pk")
 )
@@ -69,6 +69,7 @@ class MachineSummary:
         self._watched: Counter[int] = Counter()
         self._known: dict[int, _Known] = {}
         self._records = 0
+        self._revisions = UntilChanged(Topic.NAMES, _revisions)
         self._views: dict[tuple[int, str], str] = {}
         self._judge_now: Callable[[], None] = lambda: None
 
@@ -93,10 +94,11 @@ class MachineSummary:
                 is_due.clear()
                 if watched := set(self._watched):
                     with suppress(DatabaseUnavailable):
-                        self._known = await database(self._load, watched, current_reports(self._hub))
+                        self._known = await database(self._load, watched)
+                        await database(self._read_warm_ups, await self._reports())
                 else:
                     self._known = {}
-                self._judge()
+                self._judge(await self._reports())
                 with suppress(TimeoutError):
                     await asyncio.wait_for(is_due.wait(), _TICK_SECONDS if watched else None)
         finally:
@@ -111,27 +113,35 @@ class MachineSummary:
             self._views[pk, language] = json.dumps(view, ensure_ascii=False, separators=(",", ":"))
         return {pk: self._views[pk, language] for pk in known}
 
-    def _load(self, watched: set[int], reports: dict[int, Report]) -> dict[int, _Known]:
+    async def _reports(self) -> dict[int, Report]:
+        units = {unit.pk for known in self._known.values() for unit in known.facts.loops}
+        return self._hub.current(await self._hub.states_of(units))
+
+    def _load(self, watched: set[int]) -> dict[int, _Known]:
         now, program_reads = self._hub.clock.epoch_ms(), _PROGRAM_READS.rows()
         self._records = hash(tuple(tuple(map(tuple, query.rows())) for query in _RECORDS)) % 2**32
-        loaded = {}
-        for pk, *row in (row for row in _MACHINES.rows() if row[0] in watched):
+        loaded, revisions = {}, self._revisions.get()
+        for pk in sorted(watched & revisions.keys()):
             known = self._known.get(pk)
             states = [self._hub.states.get(unit.pk) for unit in known.facts.loops] if known else []
-            versions = (row, program_reads, [state and state.report.settings_version for state in states])
+            versions = (revisions[pk], program_reads, [state and state.report.settings_version for state in states])
             if known is None or known.versions != versions or not 0 <= now - known.read_at < _FACTS_KEPT:
                 known = _Known(
                     MachineFacts.of(Machine.objects.get(pk=pk)), versions, now, known.warm_up if known else None
                 )
+            loaded[pk] = known
+        return loaded
+
+    def _read_warm_ups(self, reports: dict[int, Report]) -> None:
+        now = self._hub.clock.epoch_ms()
+        for known in self._known.values():
             readings = read_zones(known.facts, reports)
             is_fresh = known.warm_up and 0 <= now - known.warm_up.read_at < _WARM_UP_KEPT
             if not is_fresh and needs_history(known.facts, readings, known.warm_up):
                 known.warm_up = read_warm_up(known.facts, readings, now)
-            loaded[pk] = known
-        return loaded
 
-    def _judge(self) -> None:
-        reports, abnormal, now = current_reports(self._hub), self._alarms.abnormal(), self._hub.clock.epoch_ms()
+    def _judge(self, reports: dict[int, Report]) -> None:
+        abnormal, now = self._alarms.abnormal(), self._hub.clock.epoch_ms()
         by_unit: dict[int | None, list[Alarm]] = {}
         for alarm in abnormal:
             by_unit.setdefault(alarm.unit_id, []).append(alarm)
@@ -144,14 +154,19 @@ class MachineSummary:
             changed()
 
 
-def current_reports(of: Hub) -> dict[int, Report]:
-    now = of.clock.monotonic()
-    return {pk: state.report for pk, state in list(of.states.items()) if not state.is_stale(now)}
+def _revisions() -> dict[int, tuple[int, str]]:
+    rows = Machine.objects.in_service().values_list("pk", "revision", "name")
+    return {pk: (revision, name) for pk, revision, name in rows}
+
+
+def current_reports(units: Iterable[Unit]) -> dict[int, Report]:
+    """For a request."""
+    return hub.current(hub.states_for_a_thread([unit.pk for unit in units]))
 
 
 def judge_now(facts: MachineFacts) -> MachineStatus:
     """For a request, which must see all that has been stored before it."""
-    reports, now = current_reports(hub), hub.clock.epoch_ms()
+    reports, now = current_reports(facts.loops), hub.clock.epoch_ms()
     readings = read_zones(facts, reports)
     warm_up = read_warm_up(facts, readings, now) if needs_history(facts, readings, None) else None
     return status_of(facts, reports, alarm_summary.with_unstored(abnormal_alarms()), warm_up, now)

@@ -1,4 +1,4 @@
-"""A web server's part in MQTT. The hub already hears every scanner, so scanners know nothing of it."""
+"""A web server's part in MQTT. It watches every unit through the hub, so scanners know nothing of it."""
 
 import asyncio
 import os
@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 from devices.channel_layer import listen
 from devices.db.thread import DatabaseThread, DatabaseUnavailable
 from devices.models import Channel, Machine, Unit, zone_name
+from devices.models.changes import Topic, UntilChanged
 from devices.scanning.leases import WRITING_SECONDS
 from historian.models import Alarm
 from hmi.live.alarm_summary import AlarmSummary, abnormal_alarms
@@ -49,6 +50,7 @@ class Bridge:
         self._unwatch: Callable[[], None] = lambda: None
         self._unwatch_machines: Callable[[], None] = lambda: None
         self._tick_now = asyncio.Event()
+        self._listings = UntilChanged(Topic.NAMES, lambda: (_listings(), _machine_ids()))
 
     async def run(self) -> None:
         database = DatabaseThread("MQTT")
@@ -79,7 +81,9 @@ class Bridge:
             await self._stop_publishing(database)
             return broker is not None
         self._plant.confirmed_until = asked_at + WRITING_SECONDS
-        self._plant.units = await database(_listings)
+        units, machines = await database(self._listings.get)
+        await self._plant.hub.states_of(units)  # or the first word on each would be that it is stale
+        self._plant.units = units
         if (version := self._alarm_summary.version) != self._stored_version:
             self._stored = await database(abnormal_alarms)
             self._stored_version = version
@@ -88,7 +92,6 @@ class Bridge:
             await self._connect(broker)
         self._unwatch()
         self._unwatch = self._plant.hub.watch(self._plant.units, self._wake)
-        machines = await database(lambda: list(Machine.objects.with_zones().values_list("pk", flat=True)))
         self._unwatch_machines()
         self._unwatch_machines = self._machine_summary.watch(machines)
         return True
@@ -128,6 +131,10 @@ class Bridge:
     def _wake(self, *_: Any) -> None:
         if self._connection:
             self._connection.wake()
+
+
+def _machine_ids() -> list[int]:
+    return list(Machine.objects.with_zones().values_list("pk", flat=True))
 
 
 def _listings() -> dict[int, Listing]:

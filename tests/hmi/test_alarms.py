@@ -5,12 +5,13 @@ import pytest
 from django.db.models.functions import Now
 from django.utils import timezone
 
-from devices import inventory
-from devices.models import Link, Unit, Worker
+from devices import inventory, machines
+from devices.models import Link, Machine, Unit, Worker
+from historian.alarms import actions
 from historian.models import Alarm, Notification, NotificationRoute
 from hmi.background.jobs import JOBS, perform
 from hmi.background.system_alarms import SystemAlarms
-from hmi.live.alarm_summary import BANNER, EVERYTHING, AlarmSummary, abnormal_alarms
+from hmi.live.alarm_summary import BANNER, AlarmFilter, AlarmSummary, abnormal_alarms
 from hmi.models import AuditEntry, JobRun
 from tests.support.alarms import happen
 from tests.support.clock import START_MS, FakeClock
@@ -126,8 +127,29 @@ def test_the_banner_has_counts_and_the_most_urgent_and_keeps_them_without_a_data
 
     alarm_summary.accept(None)
     alarm_summary.hear_unstored("scanner", [[START_MS, unit.pk, "burnout", 2, "", "", "", ""]])
-    banner = json.loads(alarm_summary.text("en", EVERYTHING))
+    banner = json.loads(alarm_summary.text("en", BANNER))
     assert (banner["current"], banner["waiting"], banner["alarms"][0]["id"]) == (False, 3, None)
+
+
+def test_the_list_is_filtered_by_machine_words_and_state_and_follows_a_move(unit):
+    summary = AlarmSummary(FakeClock())
+    for channel in (1, 2):
+        happen(unit, channel=channel)
+    happen(unit, kind="unit_lost", channel=None)
+    actions.take_out_of_service([happen(unit, kind="event_1").pk], "supervisor", "Unused")
+    summary.accept(*summary._load())
+    machines.move_zone(unit.loops().get(number=2), "Oven")
+    summary.accept(*summary._load())
+    oven = Machine.objects.get(name="Oven").pk
+
+    def listed(**wanted):
+        found, set_aside = summary.matching(AlarmFilter(64, **wanted))
+        return {(alarm.kind, alarm.channel) for alarm in found}, set_aside
+
+    assert listed(machine=oven) == ({("unit_lost", None), ("heater_break", 2)}, 0)
+    assert listed(words=("oven", "heater")) == ({("heater_break", 2)}, 1)
+    assert listed(set_aside=True) == ({("event_1", 1)}, 1)
+    assert summary.machines_in_alarm() == {oven, unit.own_machine.pk}
 
 
 def test_late_jobs_and_a_missing_scanner_are_alarms_until_they_are_back(unit):

@@ -14,7 +14,6 @@ from devices.channel_layer import through_redis
 from devices.frames import Quality
 from hmi.live import consumer
 from hmi.live.consumer import LiveConsumer
-from hmi.live.publisher import Publisher
 from hmi.live.sessions import Login, ended_logins, open_logins
 from tests.support.frames import report
 from tests.support.waiting import eventually
@@ -103,20 +102,6 @@ async def test_a_thousand_abrupt_disconnects_leave_nothing_behind(hub):
     gc.collect()
     assert (hub.watchers, open_logins) == ({}, {})
     assert sum(type(thing) is LiveConsumer for thing in gc.get_objects()) == 0
-
-
-async def test_values_reach_the_hub_from_a_scanner_on_another_thread(hub):
-    async def scan():
-        publisher = Publisher()
-        publishing = asyncio.create_task(publisher.run())
-        await eventually(lambda: publisher.publish(report(pv=7)) or 1 in hub.states)
-        publishing.cancel()
-
-    tasks = [asyncio.create_task(hub.run())]
-    await asyncio.to_thread(asyncio.run, scan())
-    assert hub.states[1].frame.counts[0, 0] == 7
-    for task in tasks:
-        task.cancel()
 
 
 @pytest.mark.parametrize(

@@ -9,12 +9,11 @@ from django.shortcuts import get_object_or_404, render
 from django.utils.translation import gettext_lazy as _
 from django.views.decorators.http import require_http_methods, require_POST, require_safe
 
-from devices.models import Machine
 from historian.alarms import actions
 from historian.models import Alarm
 from hmi.accounts.audit import user_of
 from hmi.pages.common.dialogs import ask
-from hmi.pages.common.lookup import number_in
+from hmi.pages.common.machines import chosen_machine
 
 for_supervisors = permission_required("historian.configure_alarm", raise_exception=True)
 
@@ -49,10 +48,7 @@ class ShelfForm(forms.Form):
 
 @require_safe
 def alarm_list(request: HttpRequest) -> HttpResponse:
-    machines = Machine.objects.with_zones()
-    chosen = machines.filter(pk=number_in(request, "machine") or 0).first()
-    zones = chosen and [zone.key for zone in chosen.loops().select_related("module")]
-    return render(request, "alarms/list.html", {"machines": machines, "chosen": chosen, "zones": zones})
+    return render(request, "alarms/list.html", chosen_machine(request, or_the_first=False))
 
 
 @require_POST

@@ -1,6 +1,7 @@
 // The socket, and the age of what it brings. It raises events on the document: "live-unit" with each unit's newest
-// state, "live-machine" with that of a machine, "live-alarms" when the alarms have changed, "live-alarm-values" with
-// what their zones read, "server-time" with the server's clock, and "live-lost" when the server is gone.
+// state, "live-machine" with that of a machine, "live-alarms" when the alarms have changed, "live-alarm-list" with the
+// rows that were asked for, "live-alarm-values" with what their zones read, "server-time" with the server's clock, and
+// "live-lost" when the server is gone.
 
 const SILENCE_MS = 5000; // the server speaks at least every 2 s
 const RETRY_MS = 1000;
@@ -11,12 +12,16 @@ const FIELDS = ["pv", "sv", "mv", "mvCool", "current", "status"];
 const units = new Map();
 let serverLost = false;
 let lag = null;
+let topic = "";
+let hangUp = () => {};
 
-export function connect(topic) {
-  const socket = new WebSocket(`${location.origin.replace(/^http/, "ws")}/ws/live/?${topic}`);
+// A second call replaces the first one's topic.
+export function connect(wanted) {
+  hangUp();
+  topic = wanted;
+  const socket = new WebSocket(`${location.origin.replace(/^http/, "ws")}/ws/live/?${topic}&language=${document.documentElement.lang}`);
   let watchdog = setTimeout(drop, SILENCE_MS);
   lag = null;
-
   socket.onmessage = ({ data }) => {
     clearTimeout(watchdog);
     watchdog = setTimeout(drop, SILENCE_MS);
@@ -25,21 +30,24 @@ export function connect(topic) {
     receive(JSON.parse(data));
   };
   socket.onclose = drop;
-
   // A dead connection can take minutes to report that it has closed, so it is not waited for.
-  function drop(event) {
+  hangUp = () => {
     clearTimeout(watchdog);
     socket.onmessage = socket.onclose = null;
     socket.close();
+  };
+
+  function drop(event) {
+    hangUp();
     setServerLost(true);
     document.dispatchEvent(new Event("live-lost"));
     if (event?.code === LOGGED_OUT) location.reload();
-    else setTimeout(() => reconnect(topic), RETRY_MS);
+    else setTimeout(reconnect, RETRY_MS);
   }
 }
 
 // A refused socket does not say why, so ask in a way that does.
-async function reconnect(topic) {
+async function reconnect() {
   const answer = await fetch("/api/v1/units?limit=1", { signal: AbortSignal.timeout(SILENCE_MS) }).catch(() => null);
   if (answer?.status === 401) location.reload();
   else connect(topic);
@@ -82,6 +90,7 @@ function receive(message) {
     document.dispatchEvent(new CustomEvent("live-unit", { detail: unit }));
   }
   if (message.alarms) document.dispatchEvent(new CustomEvent("live-alarms", { detail: message.alarms }));
+  if (message.alarmList) document.dispatchEvent(new CustomEvent("live-alarm-list", { detail: message.alarmList }));
   if (message.alarmValues) document.dispatchEvent(new CustomEvent("live-alarm-values", { detail: message.alarmValues }));
   for (const detail of message.machines ?? []) document.dispatchEvent(new CustomEvent("live-machine", { detail }));
 }

@@ -34,5 +34,5 @@ if (byId("alarm-banner")) {
   document.addEventListener("server-time", ({ detail }) => setText(byId("clock"), wallClock(detail).slice(11, 16)));
   document.addEventListener("live-lost", () => setText(byId("clock"), ""));
   // After every module of the page has begun to listen.
-  addEventListener("DOMContentLoaded", () => connect(`${live?.dataset.live ?? ""}&language=${document.documentElement.lang}`));
+  addEventListener("DOMContentLoaded", () => connect(live?.dataset.live ?? ""));
 }
