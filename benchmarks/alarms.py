@@ -54,7 +54,7 @@ def main(postgres: str | None) -> None:
             time.sleep(5)
             cookie = {"Cookie": "; ".join(f"{name}={value}" for name, value in client.cookies.items())}
             with connect(
-                f"ws://127.0.0.1:{port}/ws/live/?alarms=all", additional_headers=cookie, max_size=None, proxy=None
+                f"ws://127.0.0.1:{port}/ws/live/?list=64", additional_headers=cookie, max_size=None, proxy=None
             ) as socket:
                 socket.recv()
                 broken_at = machines.break_every_sensor()

@@ -15,6 +15,7 @@ from typing import Any
 
 from benchmarks.sites import process, wait_for
 from devices.simulator.families.com_me import ComMe
+from hmi.runtime import event_loop, open_files
 
 _HEADER = struct.Struct(">HHHB")
 _READ = 3
@@ -44,6 +45,7 @@ class Plant:
 
 @contextmanager
 def plant(units: int) -> Iterator[Plant]:
+    open_files.raise_the_limit()
     with TemporaryDirectory() as folder, process("benchmarks.plant", str(units), folder):
         yield Plant(Path(folder))
 
@@ -124,4 +126,4 @@ async def _serve(units: int, folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    asyncio.run(_serve(int(sys.argv[1]), Path(sys.argv[2])))
+    event_loop.run(_serve(int(sys.argv[1]), Path(sys.argv[2])))

@@ -7,7 +7,7 @@ import statistics
 import subprocess
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from decimal import Decimal
 from tempfile import TemporaryDirectory
@@ -16,7 +16,9 @@ from urllib.parse import urlsplit
 
 import click
 import httpx
+import psutil
 import psycopg
+from django.db import connection
 
 from hmi.cli.site import open_site
 
@@ -42,12 +44,12 @@ def scratch_site(postgres: str | None = None, redis: str | None = None) -> Itera
 @contextmanager
 def _scratch_database(server: str) -> Iterator[str]:
     name = f"ondo_benchmark_{secrets.token_hex(4)}"
-    with psycopg.connect(server, autocommit=True) as connection:
-        connection.execute(f"CREATE DATABASE {name}")
+    with psycopg.connect(server, autocommit=True) as admin:
+        admin.execute(f"CREATE DATABASE {name}")
         try:
             yield urlsplit(server)._replace(path=name).geturl()
         finally:
-            connection.execute(f"DROP DATABASE {name} WITH (FORCE)")
+            admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
 
 
 def add_unit(name: str, url: str, period: str = "1") -> "Unit":
@@ -65,6 +67,13 @@ def scan_times(unit: "Unit", start: float, end: float | None = None) -> list[flo
 
     (series,) = read_series([SeriesRef(unit, 1, "pv")], round(1000 * start), round(1000 * (end or time.time())))
     return [moment / 1000 for moment in series.trace.times[series.trace.true].tolist()]
+
+
+def tidy() -> None:
+    """What PostgreSQL's autovacuum does by itself, given time."""
+    if connection.vendor == "postgresql":
+        with connection.cursor() as cursor:
+            cursor.execute("VACUUM ANALYZE")
 
 
 def free_port() -> int:
@@ -113,12 +122,22 @@ def _answers(client: httpx.Client) -> bool:
         return False
 
 
-def wait_for(condition: Callable[[], object], seconds: float = 120) -> None:
+def wait_for(condition: Callable[[], object], seconds: float = 120, pause: float = 0.05) -> None:
     deadline = time.monotonic() + seconds
     while not condition():
         if time.monotonic() > deadline:
             raise click.ClickException(f"Gave up after {seconds} s of waiting.")
-        time.sleep(0.05)
+        time.sleep(pause)
+
+
+def wait_until_discovered() -> None:
+    from devices.models import Unit
+
+    wait_for(lambda: not Unit.objects.filter(last_readings={}).exists(), 600, pause=1)
+
+
+def cpu_seconds(processes: Iterable[psutil.Process]) -> float:
+    return sum(sum(each.cpu_times()[:2]) for each in processes)
 
 
 def median_ms(work: Callable[[], object], runs: int) -> float:

@@ -9,7 +9,7 @@ from tabulate import tabulate
 
 from benchmarks.history import table
 from benchmarks.history.data import CHANNELS, SERIES, UNITS, copy_back, record
-from benchmarks.sites import add_unit, admin_client, free_port, median_ms, process
+from benchmarks.sites import add_unit, admin_client, free_port, median_ms, process, tidy
 from devices.models import Unit
 from historian.models import Block, Bundle, JournalEntry
 from historian.samples.compaction import compact
@@ -31,13 +31,13 @@ def measure() -> None:
     record(units, end - HOUR, HOUR // SECOND)
     port = free_port()
     with process("benchmarks.history.server", str(port)), admin_client(port) as client:
-        _tidy()
+        tidy()
         small = _ondo(client, one, end, DAY)
         copy_back(first, range(end // HOUR - 72 - 1, end // HOUR - 720 - 1, -1))
-        _tidy()
+        tidy()
         before = database_bytes()
         samples = table.fill(_QUERIED, end - 30 * DAY, 30 * DAY // SECOND)
-        _tidy()
+        tidy()
         click.echo(f"The table takes {(database_bytes() - before) / samples:.1f} bytes a sample.\n")
         tables = {days: _table(client, end, days * DAY) for days in (1, 30)}
         rows = []
@@ -48,7 +48,7 @@ def measure() -> None:
                 record(units, end - HOUR, 60 * (60 - minutes))
                 compact(end + HOUR)
                 record(units, end - minutes * MINUTE, 60 * minutes)
-                _tidy()
+                tidy()
             for words, series in (("one unit", one), ("eight units", eight)):
                 for days, slow in tables.items():
                     quick = _ondo(client, series, end, days * DAY)
@@ -69,7 +69,7 @@ def _storage(units: Sequence[Unit], first: int) -> None:
         started = time.process_time()
         compact(start + 2 * HOUR)
         folding += time.process_time() - started
-        _tidy()
+        tidy()
         sizes.append(database_bytes())
     hourly = UNITS * CHANNELS * SERIES * HOUR // SECOND
     packed = Block.objects.aggregate(size=Sum(F("raw_bytes") + F("rollup_bytes")))["size"] / _RECORDED_HOURS / hourly
@@ -78,13 +78,6 @@ def _storage(units: Sequence[Unit], first: int) -> None:
         f"{packed:.3f} are its own data. "
         f"Folding takes {1000 * folding / _RECORDED_HOURS / UNITS / 3600:.3f} ms of CPU a scan."
     )
-
-
-def _tidy() -> None:
-    """What PostgreSQL's autovacuum does by itself, given time."""
-    if connection.vendor == "postgresql":
-        with connection.cursor() as cursor:
-            cursor.execute("VACUUM ANALYZE")
 
 
 def _ondo(client: httpx.Client, series: list[str], end: int, length: int) -> float:

@@ -27,9 +27,9 @@ def cpu_ms_per_scan(ports: list[int], seconds: int) -> float:
     async def measure() -> float:
         clients = [AsyncModbusTcpClient("127.0.0.1", port=port) for port in ports]
         await asyncio.gather(*(client.connect() for client in clients))
-        before, started = time.process_time(), time.monotonic()
+        before, started = time.thread_time(), time.monotonic()
         await asyncio.gather(*(poll(client, started) for client in clients))
-        used = time.process_time() - before
+        used = time.thread_time() - before
         for client in clients:
             client.close()
         return 1000 * used / (seconds * len(ports))

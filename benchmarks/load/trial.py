@@ -1,19 +1,23 @@
 """One size of plant, served by Ondo's own processes for some time."""
 
 import asyncio
+import math
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import dataclass
 
 import psutil
 from django.conf import settings
 
+from benchmarks.load.baseline import cpu_ms_per_scan
 from benchmarks.load.people import People
 from benchmarks.plant import Plant
-from benchmarks.sites import add_unit, admin_client, free_port, process, scan_times, wait_for
+from benchmarks.sites import add_unit, admin_client, cpu_seconds, free_port, process, scan_times, wait_until_discovered
 
 _SETTLING_SECONDS = 15
 _MEMORY_SAMPLES = 180
+_MOST_BESIDE_THE_BASELINE = 160
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,13 @@ class Trial:
     period: float
     seconds: float
     browsers: int = 0
+    # Every unit has an hour to be folded, as just after an hour's end. Otherwise as many scans are folded as are made.
+    all_fold: bool = False
+
+    @property
+    def has_a_baseline(self) -> bool:
+        """It runs at the same time, since a host's speed changes from minute to minute."""
+        return not self.browsers and self.units <= _MOST_BESIDE_THE_BASELINE
 
 
 @dataclass(frozen=True)
@@ -30,7 +41,9 @@ class Result:
 
     scans: int
     share_of_scans: float
+    folded: int
     cpu_seconds: float
+    baseline_ms: float | None
     mebibytes: list[float]
     live_ms: list[float]
     write_ms: list[float]
@@ -38,12 +51,13 @@ class Result:
 
 
 def run(trial: Trial, plant: Plant) -> Result:
-    from devices import inventory
-    from devices.models import Command, Unit
+    from benchmarks.unfolded import leave_hours, scans_left
+    from devices.models import Command
 
     urls = (f"modbus-tcp://127.0.0.1:{port}" for port in plant.ports[: trial.units])
     units = [add_unit(f"Unit {n}", url, str(trial.period)) for n, url in enumerate(urls)]
-    port = free_port()
+    port, hours = free_port(), trial.units * trial.seconds / trial.period / 3600
+    until = leave_hours(units, 1) if trial.all_fold else 0
     commands = [
         ("serve", "--port", str(port)),
         *([("worker", "scan"), ("worker", "jobs")] if settings.REDIS_URL else []),
@@ -51,22 +65,25 @@ def run(trial: Trial, plant: Plant) -> Result:
     with ExitStack() as stack:
         ondo = [psutil.Process(stack.enter_context(process("hmi", *command)).pid) for command in commands]
         people = People(stack.enter_context(admin_client(port)), units)
-        wait_for(lambda: not Unit.objects.in_service().filter(last_readings={}).exists(), 300)
+        wait_until_discovered()
         time.sleep(_SETTLING_SECONDS)
-        start, before = time.time(), _cpu_seconds(ondo)
+        start, before = time.time(), cpu_seconds(ondo)
+        until = until or leave_hours(units[: math.ceil(hours / 2)], 2)
+        unfolded, beside = scans_left(until), stack.enter_context(ThreadPoolExecutor())
+        baseline = beside.submit(cpu_ms_per_scan, plant.ports, int(trial.seconds)) if trial.has_a_baseline else None
         memory = asyncio.run(_meanwhile(trial, people, ondo))
-        end, used = time.time(), _cpu_seconds(ondo) - before
+        end, used, folded = time.time(), cpu_seconds(ondo) - before, unfolded - scans_left(until)
         time.sleep(2)
     # Whole periods, so that each unit has the same number due.
     due = int((end - start) / trial.period)
     stored = sum(min(due, len(scan_times(unit, start, start + due * trial.period))) for unit in units)
     arrived = plant.write_times()
-    for unit in units:
-        inventory.remove_unit(unit)
     return Result(
         stored,
         stored / (due * len(units)),
+        folded,
         used * due * trial.period / (end - start),
+        baseline.result() if baseline else None,
         memory,
         people.delays_ms,
         [1000 * (arrived.get(value, float("inf")) - at) for value, at in people.submitted_at.items()],
@@ -81,7 +98,3 @@ async def _meanwhile(trial: Trial, people: People, ondo: list[psutil.Process]) -
         memory.append(sum(each.memory_info().rss for each in ondo) / 2**20)
     await work
     return memory
-
-
-def _cpu_seconds(processes: list[psutil.Process]) -> float:
-    return sum(sum(each.cpu_times()[:2]) for each in processes)
