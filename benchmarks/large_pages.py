@@ -22,8 +22,8 @@ from benchmarks.sites import (
     admin_client,
     free_port,
     median_ms,
-    process,
     scratch_site,
+    start_ondo,
     tidy,
     wait_until_discovered,
 )
@@ -82,8 +82,7 @@ def _measure(units: int, postgres: str | None, redis: str | None) -> list[tuple[
         for number, unit_port in enumerate(machines.ports, 1):
             add_unit(f"Unit {number}", f"modbus-tcp://127.0.0.1:{unit_port}")
         port = free_port()
-        for command in [("serve", "--port", str(port)), *([("worker", "scan"), ("worker", "jobs")] if redis else [])]:
-            stack.enter_context(process("hmi", *command))
+        start_ondo(stack, port, units)
         client = stack.enter_context(admin_client(port))
         wait_until_discovered()
         _fill()

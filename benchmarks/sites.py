@@ -1,5 +1,6 @@
 """A site of its own for a benchmark, on SQLite or on a PostgreSQL server that the person names."""
 
+import math
 import os
 import secrets
 import socket
@@ -24,6 +25,8 @@ from hmi.cli.site import open_site
 
 if TYPE_CHECKING:
     from devices.models import Unit
+
+_UNITS_OF_A_SCANNER = 800
 
 postgres_option = click.option(
     "--postgres", metavar="URL", help="A server on which a scratch database may be made. Default: use SQLite."
@@ -91,6 +94,15 @@ def process(*arguments: str) -> Iterator["subprocess.Popen[bytes]"]:
             yield child
         finally:
             child.terminate()
+
+
+def start_ondo(stack: ExitStack, port: int, units: int) -> list[psutil.Process]:
+    """A web server, and in plant mode as many workers as the units need."""
+    commands = [["serve", "--port", str(port)]]
+    if os.environ["REDIS_URL"]:
+        scanners = range(math.ceil(units / _UNITS_OF_A_SCANNER))
+        commands += [["worker", "jobs"], *(["worker", "scan", "--name", f"scan{n}"] for n in scanners)]
+    return [psutil.Process(stack.enter_context(process("hmi", *command)).pid) for command in commands]
 
 
 @contextmanager

@@ -164,7 +164,7 @@ class Frame:
     def packed(self) -> bytes:
         """The counts row by row, little-endian: two bytes each if they all fit, else four."""
         narrow = self.counts.astype("<i2")
-        return (narrow if np.array_equal(narrow, self.counts) else self.counts.astype("<i4")).tobytes()
+        return (self.counts.astype("<i4") if np.count_nonzero(narrow != self.counts) else narrow).tobytes()
 
     @classmethod
     def unpack(cls, time: int, shape: Shape, packed: bytes) -> "Frame":

@@ -87,6 +87,10 @@ def state_power_cycle(unit: Unit) -> None:
     Unit.objects.filter(pk=unit.pk).update(power_cycles_stated=F("power_cycles_stated") + 1)
 
 
+def record_remarks(unit_id: int, remarks: str) -> None:
+    Unit.objects.filter(pk=unit_id).update(remarks=remarks)
+
+
 def record_problem(unit_id: int, problem: str) -> None:
     Unit.objects.filter(pk=unit_id).update(problem=problem)
 
@@ -97,13 +101,23 @@ def _record_layout(unit: Unit, layout: Layout) -> None:
     known = {(channel.module.kind, channel.number): channel for channel in channels}
     unit.modules.update(fitted=False)
     channels.update(fitted=False)
-    for found in layout.modules:
-        facts = {"fitted": True, "controls": unit.catalog.kinds[found.kind].controls}
-        module, _ = Module.objects.update_or_create(facts, unit=unit, kind=found.kind, address=found.address)
-        kept = [known[found.kind, number].pk for number in found.channels if (found.kind, number) in known]
-        Channel.objects.filter(pk__in=kept).update(fitted=True, module=module)
-        new = [number for number in found.channels if (found.kind, number) not in known]
-        Channel.objects.bulk_create(Channel(module=module, number=number, new=bool(known)) for number in new)
+    modules = Module.objects.bulk_create(
+        (
+            Module(unit=unit, kind=found.kind, address=found.address, controls=unit.catalog.kinds[found.kind].controls)
+            for found in layout.modules
+        ),
+        update_conflicts=True,
+        unique_fields=["unit", "kind", "address"],
+        update_fields=["fitted", "controls"],
+    )
+    new = []
+    for found, module in zip(layout.modules, modules, strict=True):
+        if kept := [known[found.kind, number].pk for number in found.channels if (found.kind, number) in known]:
+            Channel.objects.filter(pk__in=kept).update(fitted=True, module=module)
+        new += [
+            Channel(module=module, number=n, new=bool(known)) for n in found.channels if (found.kind, n) not in known
+        ]
+    Channel.objects.bulk_create(new)
 
 
 @transaction.atomic

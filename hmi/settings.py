@@ -89,11 +89,13 @@ MIDDLEWARE = [
     "hmi.middleware.in_one_thread",
 ]
 
+# Debian's SQLite would otherwise write zeros over every page of the journal that it frees.
+_pragmas = "PRAGMA journal_mode=WAL; PRAGMA secure_delete=FAST"
 DATABASES: dict[str, Any] = {
     "default": {
         "ENGINE": "django.db.backends.sqlite3",
         "NAME": DATA_FOLDER / "ondo.sqlite3",
-        "OPTIONS": {"transaction_mode": "IMMEDIATE", "timeout": 20, "init_command": "PRAGMA journal_mode=WAL"},
+        "OPTIONS": {"transaction_mode": "IMMEDIATE", "timeout": 20, "init_command": _pragmas},
     }
 }
 if DATABASE_URL:

@@ -8,12 +8,19 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 
 import psutil
-from django.conf import settings
 
 from benchmarks.load.baseline import cpu_ms_per_scan
 from benchmarks.load.people import People
 from benchmarks.plant import Plant
-from benchmarks.sites import add_unit, admin_client, cpu_seconds, free_port, process, scan_times, wait_until_discovered
+from benchmarks.sites import (
+    add_unit,
+    admin_client,
+    cpu_seconds,
+    free_port,
+    scan_times,
+    start_ondo,
+    wait_until_discovered,
+)
 
 _SETTLING_SECONDS = 15
 _MEMORY_SAMPLES = 180
@@ -58,12 +65,8 @@ def run(trial: Trial, plant: Plant) -> Result:
     units = [add_unit(f"Unit {n}", url, str(trial.period)) for n, url in enumerate(urls)]
     port, hours = free_port(), trial.units * trial.seconds / trial.period / 3600
     until = leave_hours(units, 1) if trial.all_fold else 0
-    commands = [
-        ("serve", "--port", str(port)),
-        *([("worker", "scan"), ("worker", "jobs")] if settings.REDIS_URL else []),
-    ]
     with ExitStack() as stack:
-        ondo = [psutil.Process(stack.enter_context(process("hmi", *command)).pid) for command in commands]
+        ondo = start_ondo(stack, port, trial.units)
         people = People(stack.enter_context(admin_client(port)), units)
         wait_until_discovered()
         time.sleep(_SETTLING_SECONDS)

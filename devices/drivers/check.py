@@ -97,7 +97,7 @@ async def _scan_for(
                 await scan.frame()  # with all the settings, so it is not timed
                 until = min(until, clock.monotonic() + seconds)
             else:
-                async with driver.link.scan_lock.held():
+                async with driver.link.scan_lock:
                     began = clock.monotonic()
                     scans.last = await scan.frame()
                     scans.seconds.append(took := clock.monotonic() - began)

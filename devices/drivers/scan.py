@@ -261,7 +261,7 @@ class UnitScan:
 def _any_jumped(before: Counts, now: Counts) -> bool:
     """Whether a PV has moved as it does under a new scale. STOP and RUN may both fall between two scans."""
     change = np.abs(now - before)
-    return bool(change.max(initial=0) > _LEAST_JUMP and (change > _LEAST_JUMP + np.abs(before) // 4).any())
+    return bool(np.count_nonzero(change > _LEAST_JUMP) and (change > _LEAST_JUMP + np.abs(before) // 4).any())
 
 
 def _any_stopped(counts: Counts) -> bool:

@@ -39,6 +39,8 @@ class SignalScan:
 
     async def advance(self) -> None:
         """Reads the signals that are due. Those that have never been read are all read at once."""
+        if not self._wanted:
+            return
         now = self._driver.clock.monotonic()
         new = [key for key in self._wanted if key not in self.signals and key not in self._unreadable]
         overdue = sorted(

@@ -45,7 +45,7 @@ class WatchedSettings:
         elapsed = now - self._looked_at
         self._looked_at = now
         overdue = sorted([(due, key) for key, due in self._due.items() if due <= now])
-        self._asked.update(key for _, key in overdue[: math.ceil(elapsed * _READS_PER_SECOND)])
+        self._asked.update([key for _, key in overdue[: math.ceil(elapsed * _READS_PER_SECOND)]])
 
     async def read_all(self) -> Readings:
         readings = Readings(self._driver.catalog)
@@ -68,7 +68,7 @@ class WatchedSettings:
         """Returns their keys."""
         if not self._asked:
             return set()
-        keys = [key for key in self._driver.watched if key in self._asked]
+        keys = list(filter(self._asked.__contains__, self._driver.watched))
         for key in keys:
             # Taken off first, since a write may ask for it again while it is being read.
             self._asked.discard(key)

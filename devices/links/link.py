@@ -97,10 +97,11 @@ class OpenLink:
         NotSent is the one failure that leaves the device untouched.
         """
         async with self.turns:
-            stream = await self._open_stream(dialogue)
+            stream = self._usable_stream(dialogue) or await self._open()
             started = self._now()
             try:
-                await self._wait_for_silence(stream)
+                if started < self._quiet_until or stream.has_bytes:
+                    await self._wait_for_silence(stream)
                 if dialogue.writes:
                     self._write_guard()
                 guard()
@@ -129,15 +130,13 @@ class OpenLink:
             finally:
                 self.counters.busy_seconds += self._now() - started
 
-    async def _open_stream(self, dialogue: Dialogue[T]) -> Stream:
+    def _usable_stream(self, dialogue: Dialogue[T]) -> Stream | None:
         if self._stream and self._stream.failure:
             self.trace.remark(self._stream.failure)
             self.close()
         if dialogue.writes and not self.can_write:
             # What was checked for this write may no longer hold, and a write cannot reveal an echo.
             raise NotSent(Message("The link to {endpoint} was lost just before the write.", endpoint=self.endpoint))
-        if not self._stream:
-            self._stream = await self._open()
         return self._stream
 
     async def _open(self) -> Stream:
@@ -148,6 +147,7 @@ class OpenLink:
             stream.close()
             self.trace.remark(str(failure))
             raise
+        self._stream = stream
         self.counters.connects += 1
         self._silences = 0
         self.trace.remark(f"Opened {self.endpoint}.")
@@ -180,7 +180,8 @@ class OpenLink:
                 raise BadReply(Message("Two replies came to one request, so neither can be trusted."))
 
     async def _send(self, stream: Stream, request: bytes, note: object = "") -> None:
-        await self._keep_pause()
+        if self.endpoint.scheme.on_serial_line:
+            await self._keep_pause()
         self._echo.sent(request)
         self.trace.sent(request, note)
         self.counters.bytes_sent += len(request)
@@ -213,7 +214,8 @@ class OpenLink:
             if received:
                 self.counters.bytes_received += len(received)
                 self.trace.received(received, dialogue.reply_in_words)
-                if request is dialogue.opening and not dialogue.writes and request in received:
+                could_echo = self.endpoint.scheme.on_serial_line and request is dialogue.opening and not dialogue.writes
+                if could_echo and request in received:
                     self._echo.missed()
 
     async def _next_bytes(self, stream: Stream, dialogue: Dialogue[T], deadline: float) -> bytes:
@@ -254,7 +256,8 @@ class OpenLink:
     async def _finish(self, stream: Stream, dialogue: Dialogue[T]) -> None:
         self._echo.answered()
         self.stations.answered(dialogue)
-        await self._send_closing(stream, dialogue)
+        if dialogue.closing:
+            await self._send_closing(stream, dialogue)
 
     async def _send_closing(self, stream: Stream, dialogue: Dialogue[T]) -> None:
         if dialogue.closing and not stream.failure:

@@ -1,8 +1,6 @@
 """Which unit on a link is being scanned."""
 
 import asyncio
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
 
 
 class ScanLock:
@@ -14,13 +12,11 @@ class ScanLock:
         self._lock = asyncio.Lock()
         self._holder: object = None
 
-    @asynccontextmanager
-    async def held(self) -> AsyncIterator[None]:
+    async def __aenter__(self) -> None:
         await self._take()
-        try:
-            yield
-        finally:
-            self._give_up()
+
+    async def __aexit__(self, *exception: object) -> None:
+        self._give_up()
 
     async def let_others_go_first(self) -> None:
         """For a scan that has met a timeout, and may meet another. In any other task it does nothing."""

@@ -76,7 +76,7 @@ class Stations:
 
     def late_reply_could_pass_for(self, dialogue: Dialogue[Any]) -> bool:
         """One to the very same request does no harm."""
-        return any(
+        return bool(self._owed) and any(
             owed.signature == dialogue.signature and owed.request != dialogue.opening and until > self._now()
             for owed, until in self._owed.items()
         )

@@ -29,6 +29,10 @@ class Stream(ABC):
     @abstractmethod
     def close(self) -> None: ...
 
+    @property
+    def has_bytes(self) -> bool:
+        return bool(self._buffer)
+
     def drain(self) -> bytes:
         data, self._buffer = self._buffer, b""
         return data

@@ -68,7 +68,7 @@ class Turns:
         return self._taken or self.reservation is not None
 
     async def __aenter__(self) -> None:
-        if not self.busy:
+        if not self._taken and self.reservation is None:
             self._taken = True
             return
         turn = asyncio.get_running_loop().create_future()

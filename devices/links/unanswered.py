@@ -18,11 +18,12 @@ class UnansweredReads:
 
     def answered(self, span: range) -> None:
         """A unit answers in order, so nothing older is still to come. The reply may be to an earlier try, though."""
-        self._spans = self._spans[self._spans.index(span) :] if span in self._spans else []
+        if self._spans:
+            self._spans = self._spans[self._spans.index(span) :] if span in self._spans else []
 
     def could_pass_for(self, span: range) -> bool:
         """A late reply to the very same read does no harm."""
-        return any(len(other) == len(span) and other != span for other in self._spans)
+        return bool(self._spans) and any(len(other) == len(span) and other != span for other in self._spans)
 
     def read_to_pass_them(self) -> range:
         """A read of another length. Once it is answered, none of the others can be any more."""

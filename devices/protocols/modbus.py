@@ -22,6 +22,8 @@ TCP_FRAMER = FramerSocket(DecodePDU(is_server=False))
 RTU_FRAMER = FramerRTU(DecodePDU(is_server=False))
 
 _MBAP = struct.Struct(">HHH")
+# With the unit's address.
+_TCP_HEADER = struct.Struct(">HHHB")
 # Every request starts with its function, its first register, and a count or a value.
 _REQUEST_START = struct.Struct(">BHH")
 _LONGEST_FRAME = 260
@@ -86,8 +88,8 @@ class ModbusRequest(Dialogue[bytes]):
         self._buffer = b""
         self._received = 0
         self._data = b""
-        self.writes = self._function != Function.READ
-        self._reply_start = pdu[:5] if self.writes else bytes([Function.READ, 2 * self._count])
+        self.writes = bool(words)
+        self._reply_start = pdu[:5] if self.writes else bytes((self._function, 2 * self._count))
         self._reply_length = 5 if self.writes else 2 + 2 * self._count
         framer = RTU_FRAMER if transaction is None else TCP_FRAMER
         self.opening = framer.encode(pdu, slave, transaction or 0)
@@ -107,6 +109,9 @@ class ModbusRequest(Dialogue[bytes]):
         return (counts or "acknowledged") if self.done else ""
 
     def feed(self, data: bytes) -> bytes:
+        if self._transaction is not None and not self._received and self._is_the_whole_reply(data, self._transaction):
+            self._data, self.done = data[_TCP_HEADER.size + len(self._reply_start) :], True
+            return b""
         self._buffer += data
         self._received += len(data)
         if self._transaction is None:
@@ -129,9 +134,14 @@ class ModbusRequest(Dialogue[bytes]):
         if self._transaction is not None and self._buffer and not _starts_with_tcp_header(self._buffer):
             raise BadReply(Message("What came back is not Modbus/TCP."))
 
+    def _is_the_whole_reply(self, data: bytes, transaction: int) -> bool:
+        """Nearly every reply on TCP is, and then needs no search."""
+        start = _TCP_HEADER.pack(transaction, 0, 1 + self._reply_length, self.station) + self._reply_start
+        return len(data) == _TCP_HEADER.size + self._reply_length and data.startswith(start)
+
     def _search_tcp(self, transaction: int) -> None:
         def header(pdu_size: int) -> bytes:
-            return _MBAP.pack(transaction, 0, 1 + pdu_size) + bytes([self.station])
+            return _TCP_HEADER.pack(transaction, 0, 1 + pdu_size, self.station)
 
         if self._take_first_whole(header(self._reply_length), header(_EXCEPTION_SIZE), crc_size=0):
             return

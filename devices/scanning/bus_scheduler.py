@@ -43,7 +43,7 @@ class BusScheduler:
     @asynccontextmanager
     async def scan(self, unit: int, period: float) -> AsyncIterator[None]:
         """Gives the line to one unit for a scan, so that the values of a frame belong to one moment."""
-        async with self._scan_lock.held():
+        async with self._scan_lock:
             started, interruptions = self._clock.monotonic(), self._scan_lock.interruptions
             yield
             took = self._clock.monotonic() - started
@@ -59,7 +59,7 @@ class BusScheduler:
         async with self._retrying:
             if self._seconds:
                 await self._clock.sleep(max(0, self._retry_at - self._clock.monotonic()))
-            async with self._scan_lock.held():  # so that its timeout does not fall in the middle of another's scan
+            async with self._scan_lock:  # so that its timeout does not fall in the middle of another's scan
                 started = self._clock.monotonic()
             try:
                 yield

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-from dataclasses import asdict
 from typing import Any
 
 from devices.clock import Clock
@@ -50,12 +49,12 @@ class OwnedLink:
             self._link.close()
 
     def statistics(self) -> dict[str, Any]:
-        counters = asdict(self._link.counters) if self._link else {}
+        counters = dict(vars(self._link.counters)) if self._link else {}
         if self._link:
             self.quality.note(self._link.counters)
         quality = {"error_rate": self.quality.error_rate, "poor": self.quality.is_poor}
         scans = {str(unit): self._scheduler.scan_seconds(unit) for unit in self.pollers}
-        counts = {str(unit): asdict(poller.counts) for unit, poller in self.pollers.items()}
+        counts = {str(unit): dict(vars(poller.counts)) for unit, poller in self.pollers.items()}
         scheduler = {"load": self._scheduler.load, "round_seconds": self._scheduler.round_seconds}
         return {**counters, **quality, **scheduler, "scan_seconds": scans, "scans": counts}
 

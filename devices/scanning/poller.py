@@ -19,7 +19,7 @@ from devices.frames import Frame, Report
 from devices.messages import Message
 from devices.scanning.bus_scheduler import BusScheduler
 from devices.scanning.link_config import UnitConfig
-from devices.scanning.remarks import remarks_on
+from devices.scanning.remarks import Overload, remarks_on
 from devices.scanning.scans_and_writes import ScansOfAUnit
 from devices.scanning.schedule import last_due
 from devices.scanning.unit_state import UnitState, UnitStateWriter
@@ -72,7 +72,8 @@ class Poller:
         # On the monotonic clock.
         self._last_frame_at: float | None = None
         self._state_writer = UnitStateWriter(config, services.settings, self._clock)
-        self._progress = asyncio.Condition()
+        self._scan_done = asyncio.Event()
+        self._overload = Overload()
         self._scans_begun = self._scans_done = 0
         self._tasks = [
             asyncio.create_task(self._keep_running(work), name=work.__qualname__)
@@ -174,11 +175,11 @@ class Poller:
         if is_news:
             self._state_writer.note(self._state())
         self._scans_done = self._scans_begun
-        async with self._progress:
-            self._progress.notify_all()
+        self._scan_done.set()
 
     async def _frame(self) -> Frame:
-        self._scan.also_watch(self.config.also_watched)
+        if self.config.also_watched:
+            self._scan.also_watch(self.config.also_watched)
         frame = await self._scan.frame()
         self._scans.connects = self._driver.link.counters.connects
         return frame
@@ -205,6 +206,7 @@ class Poller:
         # A failed attempt leaves no gap if its period has had its sample all the same.
         after_gap = self._last_frame_at is None or (bool(self._problem) and now - self._last_frame_at >= 2 * interval)
         self._last_frame_at = now
+        self._overload.note(self._scheduler)
         if self._failures:
             log.info("%s: answering again.", self.config.name)
         self._problem, self._failures = "", 0
@@ -248,13 +250,14 @@ class Poller:
     def _state(self) -> UnitState:
         if (scan_context := self._scan.scan_context) is None or self._problem:
             return UnitState(None, self._problem, self.remembered)
-        overload = self._scheduler.round_seconds if self._scheduler.load > 1 else None
+        overload = self._overload.round_seconds
         return UnitState(
             scan_context, remarks_on(self._driver, scan_context, self.config.period, overload), self.remembered
         )
 
     async def _next_scan_stored(self) -> None:
         begun = self._scans_begun
-        async with self._progress:
-            await self._progress.wait_for(lambda: self._scans_done > begun)
+        while self._scans_done <= begun:
+            self._scan_done.clear()
+            await self._scan_done.wait()
         await self._state_writer.caught_up()

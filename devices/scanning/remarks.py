@@ -5,9 +5,28 @@ import math
 from devices.drivers.base import Driver
 from devices.drivers.scan_context import ScanContext
 from devices.messages import Message, lines
+from devices.scanning.bus_scheduler import BusScheduler
 
 # Room for the slow tier and for writes.
 _HEADROOM = 1.1
+# Fewer are slow whenever the computer is busy for a moment, which is no fault of the line.
+_SCANS_OF_AN_OVERLOAD = 5
+_SCANS_BETWEEN_ESTIMATES = 30
+
+
+class Overload:
+    """How long a round of an overloaded line takes. It changes seldom, since each change is stored."""
+
+    def __init__(self) -> None:
+        self.round_seconds: float | None = None
+        self._scans = 0
+
+    def note(self, scheduler: BusScheduler) -> None:
+        self._scans = self._scans + 1 if scheduler.load > 1 else 0
+        if not self._scans:
+            self.round_seconds = None
+        elif self._scans % _SCANS_BETWEEN_ESTIMATES == _SCANS_OF_AN_OVERLOAD:
+            self.round_seconds = scheduler.round_seconds
 
 
 def remarks_on(driver: Driver, scan_context: ScanContext, period: float, round_seconds: float | None) -> str:
@@ -24,4 +43,4 @@ def remarks_on(driver: Driver, scan_context: ScanContext, period: float, round_s
         remarks.append(
             Message("A period of {period} s does not fit the line. One of {fits} s does.", period=period, fits=fits)
         )
-    return lines(remarks)
+    return lines(remarks) if remarks else ""

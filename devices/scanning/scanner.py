@@ -31,6 +31,10 @@ from devices.scanning.poller import Poller, PollerServices
 _TICK_SECONDS = 1
 _HANDOVER_SECONDS = 0.2
 _TICKS_BETWEEN_STATISTICS = 10
+_STORED_TOGETHER = 64
+# Discovering a unit takes some 10 ms of CPU. Hundreds at once would make one another's replies time out.
+_STARTED_AT_ONCE = 16
+_BETWEEN_STARTS = 0.015
 
 
 class Scanner:
@@ -128,9 +132,13 @@ class Scanner:
             for link in gone:
                 del owned_links[link]
             for link, link_config in config.items():
-                if link not in owned_links:
+                if is_new := link not in owned_links:
                     owned_links[link] = OwnedLink(link_config.url, self._services, self._write_guard(link), self._clock)
                 await owned_links[link].follow(link_config)
+                if is_new and len(config) > _STARTED_AT_ONCE:
+                    await asyncio.sleep(_BETWEEN_STARTS)
+                    if self._new_config.is_set():
+                        break
             self._look_for_jobs()
 
     def _look_for_jobs(self) -> None:
@@ -154,8 +162,10 @@ class Scanner:
         for tick in count(1):
             await asyncio.sleep(_TICK_SECONDS)
             traced = [link for link in self._owned_links if link in self._config and self._config[link].trace_wanted]
-            due = self._owned_links if tick % _TICKS_BETWEEN_STATISTICS == 0 else traced
-            if statistics := {link: self._owned_links[link].statistics() for link in due}:
+            # A large plant's links take turns, or their statistics would hold up the scans.
+            turns = enumerate(self._owned_links)
+            due = [link for n, link in turns if (tick + n // _STORED_TOGETHER) % _TICKS_BETWEEN_STATISTICS == 0]
+            if statistics := {link: self._owned_links[link].statistics() for link in {*due, *traced}}:
                 traces = {link: self._owned_links[link].trace() for link in traced}
                 tallies = {
                     link: tally for link in statistics if (tally := self._owned_links[link].quality.take_tally())

@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from devices import inventory
+from devices.catalog.readings import Readings
 from devices.clock import Clock
 from devices.db.thread import DatabaseThread, DatabaseUnavailable
 from devices.drivers.remembered import Remembered
@@ -53,12 +54,14 @@ class UnitStateWriter:
         before, unit = self._stored.scan_context, self._config.id
         if remembered and remembered != self._stored.remembered:
             await self._database(inventory.record_remembered, unit, remembered)
-        if scan_context:
+        if scan_context and scan_context is before:
+            await self._database(inventory.record_remarks, unit, text)
+        elif scan_context:
             new_layout = None if before and before.layout == scan_context.layout else scan_context.layout
-            readings = scan_context.readings.to_json()
-            await self._database(
-                inventory.record_scan, unit, new_layout, readings, text, self._config.discoveries_asked
-            )
+            # As JSON they take far more memory, and at a start those of every unit wait here.
+            readings = Readings(scan_context.readings.catalog, scan_context.readings.running())
+            discovery = self._config.discoveries_asked
+            await self._database(lambda: inventory.record_scan(unit, new_layout, readings.to_json(), text, discovery))
         else:
             await self._database(inventory.record_problem, unit, text)
         self._stored, self.settings_version = state, self._clock.epoch_ms()

@@ -56,11 +56,10 @@ def analyse_at_leisure() -> None:
 
 
 def slices(now: int) -> Iterator[None]:
-    """Analyses one slice of one machine at each step, the oldest first."""
-    new = Machine.objects.with_zones().exclude(pk__in=Analysis.objects.values("machine"))
-    Analysis.objects.bulk_create(
-        [Analysis(machine=each, until=_start_of(each, now)) for each in new], ignore_conflicts=True
-    )
+    """At each step it finds where a new machine starts, or analyses one slice of one machine, the oldest first."""
+    for new in list(Machine.objects.exclude(pk__in=Analysis.objects.values("machine")).with_zones()):
+        Analysis.objects.bulk_create([Analysis(machine=new, until=_start_of(new, now))], ignore_conflicts=True)
+        yield
     # A clock that was far ahead would otherwise stop the analysis until that time came.
     Analysis.objects.filter(until__gt=max(now, now_ms()) + 24 * HOUR).update(until=now // SLICE * SLICE)
     while analysis := _claim(Analysis.objects.filter(machine__removed_at=None, until__lte=now - _WAIT - SLICE)):

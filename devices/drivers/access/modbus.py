@@ -1,3 +1,4 @@
+import struct
 from array import array
 from collections.abc import AsyncIterator, Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import asynccontextmanager
@@ -25,6 +26,7 @@ from devices.protocols import modbus
 
 # On a serial line, unwanted registers cost more than a second request once there are about this many.
 _SERIAL_GAP = 16
+_WORD = np.dtype(">i2")
 # Only these come from the device itself and say that it has stored nothing from the register at fault on.
 _REFUSALS_OF_A_WRITE = (modbus.Fault.FUNCTION, modbus.Fault.ADDRESS, modbus.Fault.VALUE, modbus.Fault.BUSY)
 SELF_DIAGNOSIS = Message(
@@ -65,6 +67,14 @@ def _spans(registers: tuple[int, ...], longest: int, gap: int) -> Sequence[range
 @lru_cache(maxsize=1024)
 def _evenly_spaced(first: int, second: int, numbers: tuple[int | None, ...]) -> tuple[int, ...]:
     return tuple(first + (second - first) * ((number or 1) - 1) for number in numbers)
+
+
+@lru_cache(maxsize=1024)
+def _without_a_hole(first: int, second: int, numbers: tuple[int | None, ...]) -> range | None:
+    """The registers of these numbers, if they follow one another and one request can read them."""
+    registers = _evenly_spaced(first, second, numbers)
+    span = range(registers[0], registers[0] + len(registers)) if registers else range(0)
+    return span if tuple(span) == registers and len(span) <= modbus.MOST_READ else None
 
 
 def _counts(words: Iterable[int], item: Item) -> Iterable[int]:
@@ -121,6 +131,10 @@ class ModbusAccess(Access):
         return (item.register or 0) + (number or 1) - 1
 
     async def read(self, item: Item, numbers: Numbers, bank: int | None = None) -> dict[int | None, Held]:
+        if bank is None and (span := self._only_span(item, numbers)):
+            # As nearly every watched item is read, with half the work.
+            counts = struct.unpack(f">{len(span)}{'H' if is_unsigned(item) else 'h'}", await self.read_span(span))
+            return dict(zip(numbers, counts, strict=True))
         return (await self.read_items({item: numbers}, bank))[item]
 
     async def read_items(self, wanted: Mapping[Item, Numbers], bank: int | None) -> dict[Item, dict[int | None, Held]]:
@@ -141,7 +155,7 @@ class ModbusAccess(Access):
         if plan is None or plan.shape is not shape or plan.items != items:
             plan = self._plan = self._plan_sample(items, shape)
         data = b"".join([await self.read_span(span) for span in plan.spans])
-        return np.frombuffer(data, ">i2")[plan.positions].astype(np.int32)
+        return np.frombuffer(data, _WORD).astype(np.int32).take(plan.positions)
 
     def check_fits(self, item: Item, value: Decimal) -> None:
         self.word(item, value)
@@ -232,6 +246,9 @@ class ModbusAccess(Access):
 
     def _registers(self, item: Item, numbers: Numbers, offset: int) -> tuple[int, ...]:
         return _evenly_spaced(self.register(item, 1) + offset, self.register(item, 2) + offset, tuple(numbers))
+
+    def _only_span(self, item: Item, numbers: Numbers) -> range | None:
+        return _without_a_hole(self.register(item, 1), self.register(item, 2), tuple(numbers))
 
     async def _read_once(self, span: range) -> bytes:
         def check_in_step() -> None:

@@ -149,17 +149,17 @@ class ComMeDriver(Driver):
             (CATALOG["event_state"], Row.STATUS),
             (CATALOG["mode_state"], Row.STATUS),
         )
-        decoder = SrzStatusDecoder(pvs)
+        decoder, wanted_rows = SrzStatusDecoder(pvs), np.array(wanted)
 
         async def sample() -> Counts:
             lines = await self.access.sample(items, shape)
-            if not lines[0].any() and lines[-1].any():
+            if not np.count_nonzero(lines[0]) and lines[-1].any():
                 # A unit that is starting gives zeros, and may have finished only after PV was read.
                 lines = await self.access.sample(items, shape)
-            if self._stateless or not lines[-1].all():
+            if self._stateless or np.count_nonzero(lines[-1]) < len(pvs):
                 await self._note_stateless([shape.channels[at] for at in np.flatnonzero(lines[-1] == 0)])
             counts = shape.blank()
-            counts[wanted] = lines[:-2]
+            counts[wanted_rows] = lines[:-2]
             decoder(counts, events=lines[-2], modes=lines[-1])
             return counts
 
