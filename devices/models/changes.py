@@ -46,16 +46,13 @@ class SetupChange(models.Model):
 
 
 # The count shows a change that was committed after one with a higher id.
-_STATE = PreparedQuery(
-    lambda topic: (
-        SetupChange.objects.filter(topic=topic).values_list("topic").annotate(Count("pk"), Max("pk"), Max("time"))
-    )
-)
+_BY_TOPIC = SetupChange.objects.values_list("topic").annotate(Count("pk"), Max("pk"), Max("time"))
+_STATES = {topic: PreparedQuery(_BY_TOPIC.filter(topic=topic.value)) for topic in Topic}
 
 
 def state_of(topic: Topic) -> object:
     """Something that is equal to what it was for as long as the topic has not changed. Ask before reading the rest."""
-    return _STATE.rows(topic.value)
+    return _STATES[topic].rows()
 
 
 class UntilChanged(Generic[T]):
