@@ -171,7 +171,7 @@ class OpenLink:
         is_ambiguous = self.stations.late_reply_could_pass_for(dialogue)
         while request:
             self.counters.replies_due += not self.stations.is_silent(dialogue.station)
-            await self._send(stream, request, dialogue)
+            await self._send(stream, request, str(dialogue))
             request = await self._receive(stream, dialogue, request, self.endpoint.timeout + patience)
         if is_ambiguous:
             # That may have been another unit's late reply, in which case the true one follows it.
@@ -179,7 +179,7 @@ class OpenLink:
             if stream.drain() or dialogue.heard_another:
                 raise BadReply(Message("Two replies came to one request, so neither can be trusted."))
 
-    async def _send(self, stream: Stream, request: bytes, note: object = "") -> None:
+    async def _send(self, stream: Stream, request: bytes, note: str = "") -> None:
         if self.endpoint.scheme.on_serial_line:
             await self._keep_pause()
         self._echo.sent(request)
@@ -213,7 +213,7 @@ class OpenLink:
             self._silences = 0 if received else self._silences + 1
             if received:
                 self.counters.bytes_received += len(received)
-                self.trace.received(received, dialogue.reply_in_words)
+                self.trace.received(received, dialogue.note_on(received))
                 could_echo = self.endpoint.scheme.on_serial_line and request is dialogue.opening and not dialogue.writes
                 if could_echo and request in received:
                     self._echo.missed()

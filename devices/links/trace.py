@@ -34,8 +34,9 @@ class Counters:
     replies_failed: int = 0
 
 
+_Note: TypeAlias = str | Callable[[bytes], str]
 # Its time, mark, bytes and note.
-_Entry: TypeAlias = tuple[float, str, bytes, object]
+_Entry: TypeAlias = tuple[float, str, bytes, _Note]
 
 
 @dataclass
@@ -69,10 +70,10 @@ class WireTrace:
         for recording in self._recordings.values():
             recording.reply_seconds.append(after_seconds)
 
-    def sent(self, data: bytes, note: object = "") -> None:
+    def sent(self, data: bytes, note: _Note = "") -> None:
         self._add(">", data, note)
 
-    def received(self, data: bytes, note: object = "") -> None:
+    def received(self, data: bytes, note: _Note = "") -> None:
         self._add("<", data, note)
 
     def remark(self, note: str) -> None:
@@ -81,7 +82,7 @@ class WireTrace:
     def lines(self) -> list[str]:
         return [self._line(entry) for entry in list(self._entries)]
 
-    def _add(self, mark: str, data: bytes, note: object) -> None:
+    def _add(self, mark: str, data: bytes, note: _Note) -> None:
         entry = (time.time(), mark, data[:_LONGEST_ENTRY], note)
         self._entries.append(entry)
         if self.follower:
@@ -93,7 +94,7 @@ class WireTrace:
         seconds, mark, data, note = entry
         moment = datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds")
         text = "".join(map(_character, data)) if self._as_text else data.hex(" ").upper()
-        words = note() if callable(note) else str(note)
+        words = note(data) if callable(note) else note
         return " ".join(part for part in (moment, mark, text, f"({words})" if words and data else words) if part)
 
 

@@ -1,4 +1,5 @@
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Generic, TypeVar
 
 T = TypeVar("T")
@@ -32,8 +33,8 @@ class Dialogue(ABC, Generic[T]):
         """Is told that nothing more is coming. It raises or returns as `feed` does, if what has come means anything."""
         return b""
 
-    def reply_in_words(self) -> str:
-        """For the trace, where the bytes do not speak for themselves."""
+    def note_on(self, received: bytes) -> str | Callable[[bytes], str]:
+        """For the trace, where the bytes do not speak for themselves. A function is given them when it is shown."""
         return ""
 
     @property

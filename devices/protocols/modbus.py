@@ -5,8 +5,9 @@ function, length and write echo all match the request. It is looked for among wh
 """
 
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from enum import IntEnum
+from functools import cache, lru_cache
 
 from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
@@ -96,17 +97,22 @@ class ModbusRequest(Dialogue[bytes]):
         self.longest_reply = self._reply_length + 7
 
     def __str__(self) -> str:
-        what = f"write {list(self._words)} to" if self.writes else f"read {self._count} from"
-        return f"{what} {self._register:04X}H"
+        if self.writes:
+            return f"write {list(self._words)} to {self._register:04X}H"
+        return _read_in_words(self._register, self._count)
 
     @property
     def result(self) -> bytes:
         """The registers that were read, two bytes each, high byte first."""
         return self._data
 
-    def reply_in_words(self) -> str:
-        counts = " ".join(str(count) for (count,) in struct.iter_unpack(">h", self._data))
-        return (counts or "acknowledged") if self.done else ""
+    def note_on(self, received: bytes) -> str | Callable[[bytes], str]:
+        if not self.done or self.writes:
+            return "acknowledged" if self.done else ""
+        crc_size = _CRC_SIZE if self._transaction is None else 0
+        if len(received) <= _LONGEST_FRAME and received.endswith(self._data, 0, len(received) - crc_size):
+            return _last_counts(len(self._data), crc_size)
+        return _in_words(self._data)
 
     def feed(self, data: bytes) -> bytes:
         if self._transaction is not None and not self._received and self._is_the_whole_reply(data, self._transaction):
@@ -205,6 +211,21 @@ class ModbusRequest(Dialogue[bytes]):
             raise _error_for(pdu[1])
         self._data = pdu[len(self._reply_start) :]
         self.done = True
+
+
+# A trace keeps hundreds of notes for each link, so those of reads are shared.
+@lru_cache(maxsize=4096)
+def _read_in_words(register: int, count: int) -> str:
+    return f"read {count} from {register:04X}H"
+
+
+@cache
+def _last_counts(size: int, crc_size: int) -> Callable[[bytes], str]:
+    return lambda received: _in_words(received[-size - crc_size :][:size])
+
+
+def _in_words(registers: bytes) -> str:
+    return " ".join(str(count) for (count,) in struct.iter_unpack(">h", registers))
 
 
 def _slices_starting_with(start: bytes, data: bytes, size: int) -> Iterator[bytes]:
