@@ -34,7 +34,7 @@ def compact(now: int) -> None:
 
 
 def compact_at_leisure() -> None:
-    """Rests for twice as long as each fold took, and leaves what is not done in some seconds for its next turn.
+    """Rests for four times as long as each fold took, and leaves what is not done in some seconds for its next turn.
 
     Back to back, folds would hold up the scans and writes that are made meanwhile.
     """
@@ -43,7 +43,7 @@ def compact_at_leisure() -> None:
         for _ in steps:
             if monotonic() - first > _MOST_SECONDS:
                 return
-            sleep(2 * (monotonic() - began))
+            sleep(4 * (monotonic() - began))
             began = monotonic()
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from itertools import chain
 from typing import Any
 
@@ -60,8 +61,21 @@ def insert(table: str, columns: Sequence[str], rows: Sequence[Sequence[object]])
             return
         from psycopg import Cursor
 
-        with Cursor(connection.connection) as binary:
-            binary.executemany(into + marks, rows)
+        types = _types_of(table, tuple(columns))
+        with (
+            Cursor(connection.connection) as binary,
+            binary.copy(f"COPY {table} ({quoted(columns)}) FROM STDIN (FORMAT BINARY)") as copy,
+        ):
+            copy.set_types(types)
+            for row in rows:
+                copy.write_row(row)
+
+
+@cache
+def _types_of(table: str, columns: tuple[str, ...]) -> list[int]:
+    with connection.cursor() as cursor:
+        cursor.execute(f"SELECT {quoted(columns)} FROM {table} LIMIT 0")
+        return [column.type_code for column in cursor.description]
 
 
 def delete(table: str, ids: Sequence[int]) -> bool:

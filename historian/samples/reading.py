@@ -71,10 +71,10 @@ def count_scans(unit_id: int, start: int, end: int) -> int:
     """Estimates the scans in a span without decoding anything, closely enough to refuse a request by."""
     stored = 0.0
     for block in Span(unit_id, start, end).blocks:
-        fraction = (min(end, block.last + 1) - max(start, block.first)) / (block.last + 1 - block.first)
+        fraction = unfolded.share_within(block.first, block.last, start, end)
         # A pruned block has only the lowest and highest sample of each minute.
         stored += fraction * (block.scans if block.raw_bytes else min(block.scans, 120))
-    return round(stored) + unfolded.count(unit_id, start, end)
+    return round(stored + unfolded.count(unit_id, start, end))
 
 
 class Span:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from devices.frames import Row, Shape
+from historian.models import JournalEntry
 from historian.samples import bundles
 from historian.samples.blocks import field_of, known_qualities
 from historian.samples.codec import Damaged
@@ -105,11 +106,12 @@ def _unpack(bundle: _Bundle, shapes: Mapping[int, Shape], channels: Sequence[int
         into[[channel in known for channel in channels]] = counts
 
 
-def count(unit_id: int, start: int, end: int) -> int:
+def count(unit_id: int, start: int, end: int) -> float:
     """About how many there are in a span."""
-    ((entries, bundled),) = fetch(
-        "SELECT (SELECT COUNT(*) FROM historian_journalentry WHERE unit_id = %s AND time >= %s AND time < %s), "
-        f"(SELECT COALESCE(SUM(scans), 0) FROM {_BUNDLES})",
-        *(unit_id, start, end) * 2,
-    )
-    return int(entries + bundled)
+    bundled = fetch(f'SELECT "first", "last", scans FROM {_BUNDLES}', unit_id, start, end)
+    entries = JournalEntry.objects.filter(unit=unit_id, time__gte=start, time__lt=end).count()
+    return entries + sum(float(scans * share_within(first, last, start, end)) for first, last, scans in bundled)
+
+
+def share_within(first: int, last: int, start: int, end: int) -> float:
+    return max(0, min(end, last + 1) - max(start, first)) / max(1, last + 1 - first)
