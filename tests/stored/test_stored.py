@@ -31,6 +31,8 @@ async def test_a_stored_site_opens_whole(new_site, release, form):
     await check_records(site)
     await check_recipes(site, release)
     await check_snapshots(site, release)
+    if release.name not in ("0.1.0", "0.2.0.dev0"):
+        await check_lots_and_codec_2(site)
     async with site.session("operator") as session:
         assert "第一工場" in (await session.get("/", follow_redirects=True)).text
 
@@ -47,6 +49,16 @@ async def check_history(site):
     run = await site.get("runs/1")
     assert (run["lot"], run["tolerance"], run["ended"]) == ("LOT-1", 2.5, "2026-01-01T09:00:06.000+09:00")
     assert [run["zones"][0][name] for name in ("name", "min", "max")] == ["ダイ", -20.5, 7000.0]
+
+
+async def check_lots_and_codec_2(site):
+    span = {"start": "2026-01-01T01:00:00Z", "end": "2026-01-01T01:00:40Z"}
+    (series,) = (await site.get("history", unit="Line 1", channel=1, item="pv", **span))["series"]
+    assert [value for _, value in series["points"]] == [200.0, 200.3] * 20
+    assert picked(await site.get("notes", start="2026-01-01T00:00:00Z"), "text") == [("Door opened",)]
+    assert picked(await site.get("calibrations"), "reference") == [("Cal-7",)]
+    assert (await site.api("GET", "runs/1/certificate")).content.startswith(b"%PDF")
+    await site.run("verify")
 
 
 async def check_records(site):
