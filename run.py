@@ -16,9 +16,8 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 SCRIPTS = VENV / ("Scripts" if os.name == "nt" else "bin")
-# The tests spend much of their time waiting for other processes. The slow ones run browsers and servers of their own.
-_QUICK_TEST_PROCESSES = 4
-_ALL_TEST_PROCESSES = 3
+# The tests spend much of their time waiting for other processes.
+_TEST_PROCESSES = 4
 _PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 
 
@@ -73,8 +72,7 @@ def main(arguments: list[str]) -> None:
         install("requirements-dev.txt")
         os.chdir(ROOT)
         compile_packages()
-        processes = _ALL_TEST_PROCESSES if "--all" in arguments else _QUICK_TEST_PROCESSES
-        become("pytest", [f"--numprocesses={processes}", "--maxschedchunk=1", *arguments[1:]])
+        become("pytest", [f"--numprocesses={_TEST_PROCESSES}", "--maxschedchunk=1", *arguments[1:]])
     elif arguments[:1] == ["wheels"]:
         install("requirements.txt")
         become("python", ["-m", "offline.gather", *arguments[1:]])

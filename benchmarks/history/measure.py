@@ -21,7 +21,7 @@ _QUERIED = 8
 _RECORDED_HOURS = 8
 
 
-def measure() -> None:
+def measure(most_days: int) -> None:
     units = [add_unit(f"Unit {n}", f"modbus-tcp://127.0.0.1:{n + 1}") for n in range(UNITS)]
     end = now_ms() // HOUR * HOUR
     first = end // HOUR - 1 - _RECORDED_HOURS
@@ -33,13 +33,13 @@ def measure() -> None:
     with process("benchmarks.history.server", str(port)), admin_client(port) as client:
         tidy()
         small = _ondo(client, one, end, DAY)
-        copy_back(first, range(end // HOUR - 72 - 1, end // HOUR - 720 - 1, -1))
+        copy_back(first, range(end // HOUR - 72 - 1, end // HOUR - 24 * most_days - 1, -1))
         tidy()
         before = database_bytes()
-        samples = table.fill(_QUERIED, end - 30 * DAY, 30 * DAY // SECOND)
+        samples = table.fill(_QUERIED, end - most_days * DAY, most_days * DAY // SECOND)
         tidy()
         click.echo(f"The table takes {(database_bytes() - before) / samples:.1f} bytes a sample.\n")
-        tables = {days: _table(client, end, days * DAY) for days in (1, 30)}
+        tables = {days: _table(client, end, days * DAY) for days in (1, most_days)}
         rows = []
         for minutes in (60, 5):
             if minutes < 60:
@@ -57,7 +57,7 @@ def measure() -> None:
     click.echo(tabulate(rows, headers, floatfmt=".1f"))
     large = rows[0][3]
     click.echo(
-        f"\n24 hours among 3 days: {small:.1f} ms. Among 30 days: {large:.1f} ms, {large / small:.2f} times that."
+        f"\n24 hours among 3 days: {small:.1f} ms. Among {most_days}: {large:.1f} ms, {large / small:.2f} times that."
     )
 
 

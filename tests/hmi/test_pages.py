@@ -93,10 +93,11 @@ def test_the_overview_makes_no_query_per_unit_or_loop(as_role, unit, django_asse
     client.get("/")
     with django_assert_max_num_queries(20) as with_one:
         client.get("/")
+    queries = len(with_one)
     for n in range(3):
         add_unit(ComMe.example("Z-TIO:0"), f"modbus-tcp://127.0.0.1:{n + 1}", f"Unit {n}")
     client.get("/")  # which lists the machines anew
-    with django_assert_max_num_queries(len(with_one)):
+    with django_assert_max_num_queries(queries):
         client.get("/")
 
 
