@@ -40,7 +40,6 @@ class Scheme(StrEnum):
         return self.startswith("rkc")
 
 
-SERIAL_SCHEMES = frozenset(scheme for scheme in Scheme if scheme.on_serial_line)
 # Those that reach a unit itself, and not its registers in a PLC.
 DIRECT_SCHEMES = tuple(scheme for scheme in Scheme if scheme is not Scheme.MELSEC)
 

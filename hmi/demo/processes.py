@@ -13,7 +13,7 @@ Act: TypeAlias = Callable[[Device], None]
 MINUTES = 262
 CYCLE_MINUTES = 180
 
-LINE_A, LINE_B, MOULD = range(1, 17), range(17, 33), range(33, 65)
+LINE_B, MOULD = range(17, 33), range(33, 65)
 HUNTING_ZONE = 7
 WEAK_HEATER = 51
 
