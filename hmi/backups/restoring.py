@@ -6,6 +6,7 @@ from contextlib import ExitStack, contextmanager, suppress
 
 from django.conf import settings
 from django.db import DatabaseError, DataError, Error, IntegrityError, connection
+from django.utils import timezone
 
 from devices.messages import Message
 from hmi.accounts.audit import record_change
@@ -16,7 +17,7 @@ from hmi.backups.copies import Say, keeping_a_copy, setting_aside_the_sqlite_fil
 from hmi.backups.errors import BackupError
 from hmi.backups.private_files import private_file, writing_to
 from hmi.backups.schema import Schema, migrate_to_today
-from hmi.runtime.environment import SIMULATED_MARKER
+from hmi.runtime.environment import SIMULATED_MARKER, SPOOL_FOLDER
 from hmi.runtime.logs import is_damage
 
 # These have rows in a site that has only been started.
@@ -29,7 +30,12 @@ _HOUSEKEEPING = {
 def restore(contents: Contents, say: Say, *, replace: bool = False) -> None:
     if settings.SIMULATED and not contents.manifest.simulated:
         raise BackupError(f"This backup is of a real plant, and {settings.DATA_FOLDER} is of a simulated one.")
-    with locks.alone(), locks.unserved("Stop it and its workers first."), _taking_the_key(contents.manifest, say):
+    with (
+        locks.alone(),
+        locks.unserved("Stop it and its workers first."),
+        _taking_the_key(contents.manifest, say),
+        _without_another_sites_spool(contents.manifest, say),
+    ):
         ended = _replace_tables_unless_damaged(contents, say, replace=replace)
         if ended is None:
             _check_may_replace(contents.manifest, "This site's database is damaged", replace=replace)
@@ -89,6 +95,23 @@ def _load(contents: Contents) -> None:
         connection.check_constraints()
     except (IntegrityError, DataError) as error:
         raise BackupError(f"The backup holds rows that this database refuses: {str(error).strip()}") from None
+
+
+@contextmanager
+def _without_another_sites_spool(manifest: Manifest, say: Say) -> Iterator[None]:
+    """A spool knows units by their ids, which in another site are those of other units."""
+    spool = settings.DATA_FOLDER / SPOOL_FOLDER
+    if manifest.secret_key == settings.SECRET_KEY or not any(spool.rglob("*.spool")):
+        yield
+        return
+    kept = spool.with_name(f"{SPOOL_FOLDER}-before-restore-{timezone.now():%Y%m%dT%H%M%SZ}")
+    with ExitStack() as undo:
+        with writing_to(kept):
+            spool.rename(kept)
+        undo.callback(kept.rename, spool)
+        yield
+        undo.pop_all()
+    say(f"The backup is of another site, so the scans and alarms that had not been stored yet are kept in {kept}.")
 
 
 @contextmanager

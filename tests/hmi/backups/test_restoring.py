@@ -79,6 +79,21 @@ def test_a_site_with_data_is_replaced_only_when_told_and_after_a_copy(original, 
 
 
 @pytest.mark.slow
+def test_a_spool_is_kept_for_its_own_site_and_set_aside_for_another(original, make_site, tmp_path):
+    site = make_site(full=True)
+    (spooled := site.folder / "spool/scans/0/1.spool").parent.mkdir(parents=True)
+    spooled.write_bytes(b"scans")
+    site.restore(site.back_up(tmp_path / "own"), replace=True)
+    another = altered(original, tmp_path, manifest=lambda manifest: setattr(manifest, "secret_key", "another"))
+    with pytest.raises(BackupError, match="--replace"):
+        site.restore(another)
+    assert spooled.exists()
+    site.restore(another, replace=True)
+    (kept,) = site.folder.glob("spool*")
+    assert ((kept / "scans/0/1.spool").read_bytes(), spooled.exists()) == (b"scans", False)
+    assert any(str(kept) in words for words in site.said)
+
+
 def test_a_failure_at_the_last_row_changes_nothing(original, full_site, tmp_path):
     before, key = full_site.everything(), key_of(full_site)
     changes = {"manifest": lambda manifest: setattr(manifest, "secret_key", "another")}
