@@ -34,7 +34,7 @@ class DatabaseThread:
         return await asyncio.get_running_loop().run_in_executor(self._thread, self._run, partial(work, *args, **kwargs))
 
     async def close(self) -> None:
-        await self(connections.close_all)
+        await asyncio.get_running_loop().run_in_executor(self._thread, connections.close_all)
         self._thread.shutdown()
 
     def _run(self, work: Callable[[], T]) -> T:

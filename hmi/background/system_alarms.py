@@ -4,10 +4,10 @@ Web servers raise them, since a part that has stopped cannot report that.
 """
 
 import asyncio
-from contextlib import suppress
 from datetime import datetime
 from typing import NamedTuple
 
+from django.db import transaction
 from django.db.models import DurationField, ExpressionWrapper, F
 from django.db.models.functions import Now
 
@@ -27,6 +27,7 @@ _CHECK_SECONDS = 5
 # Longer than a standby worker needs to take over, or any worker to start.
 _GRACE_SECONDS: dict[str, float] = {Kind.NO_SCANNER: 20, Kind.JOBS: 60, Kind.BACKUP: 10, Kind.POOR_LINE: 0}
 _LONGEST_PART = 40
+_LONGEST_USUAL_LOCK = 3
 _MISSED_TURNS = 3
 _MOST_NAMED = 5
 
@@ -42,8 +43,7 @@ async def watch_system_alarms() -> None:
             except DatabaseUnavailable:
                 system_alarms = SystemAlarms()  # nothing could work meanwhile, so everything gets its time again
     finally:
-        with suppress(DatabaseUnavailable):
-            await database.close()
+        await database.close()
 
 
 class _Finish(NamedTuple):
@@ -62,6 +62,8 @@ class SystemAlarms:
         self._finishes: dict[str, _Finish] = {}
 
     def check(self) -> None:
+        if self._failing_since and self._was_locked():
+            self._failing_since = {}
         alarms = Alarm.objects.filter(unit=None, kind__in=_GRACE_SECONDS, condition=Condition.ON)
         active = {AlarmKey(None, kind, part=part) for kind, part in alarms.values_list("kind", "part")}
         texts = {
@@ -80,6 +82,12 @@ class SystemAlarms:
         ]
         if condition_changes:
             store(condition_changes)
+
+    def _was_locked(self) -> bool:
+        """Waits for SQLite's write lock. While another program holds it, no scanner or job shows as alive."""
+        began = self._clock.monotonic()
+        with transaction.atomic():
+            return self._clock.monotonic() - began > _LONGEST_USUAL_LOCK
 
     def _late_jobs(self) -> list[str]:
         now = self._clock.monotonic()
