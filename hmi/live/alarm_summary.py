@@ -177,7 +177,8 @@ class AlarmSummary:
         return [alarm for alarm in found if self._has_words(alarm, wanted.words)] if wanted.words else found, set_aside
 
     def machines_in_alarm(self) -> set[int]:
-        return {pk for alarm in self._abnormal if alarm.state in ANNUNCIATED for pk in self._machines_of(alarm)}
+        active = (alarm for alarm in self._abnormal if alarm.state in (State.UNACKNOWLEDGED, State.ACKNOWLEDGED))
+        return {pk for alarm in active for pk in self._machines_of(alarm)}
 
     def _has_words(self, alarm: Alarm, words: tuple[str, ...]) -> bool:
         text = searchable(

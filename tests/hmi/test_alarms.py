@@ -2,6 +2,7 @@ import json
 from decimal import Decimal
 
 import pytest
+from django.db import transaction
 from django.db.models.functions import Now
 from django.utils import timezone
 
@@ -150,6 +151,34 @@ def test_the_list_is_filtered_by_machine_words_and_state_and_follows_a_move(unit
     assert listed(words=("oven", "heater")) == ({("heater_break", 2)}, 1)
     assert listed(set_aside=True) == ({("event_1", 1)}, 1)
     assert summary.machines_in_alarm() == {oven, unit.own_machine.pk}
+
+
+def test_a_locked_database_is_not_taken_for_a_missing_scanner(unit, monkeypatch):
+    clock, atomic = FakeClock(), transaction.atomic
+    system_alarms = SystemAlarms(clock)
+    system_alarms.check()
+
+    def after_a_long_wait():
+        monkeypatch.undo()
+        clock.now += 19
+        return atomic()
+
+    clock.now = 5
+    monkeypatch.setattr(transaction, "atomic", after_a_long_wait)
+    system_alarms.check()
+    assert not Alarm.objects.exists()
+    clock.now += 20
+    system_alarms.check()
+    assert Alarm.objects.get().kind == "no_scanner"
+
+
+def test_the_list_does_not_guess_among_the_machines_that_match(as_role, unit):
+    for zone, name in zip(unit.loops(), ("Press 6", "Press 46", "Oven"), strict=False):
+        machines.move_zone(zone, name)
+    viewer, press = as_role("viewer"), Machine.objects.get(name="Press 46")
+    queries = ("q=press", "q=ＯＶＥＮ", f"q=press&machine={press.pk}", f"q=nothing&machine={press.pk}")
+    chosen = [viewer.get(f"/alarms/?{query}").context["machine"] for query in queries]
+    assert [machine and machine.name for machine in chosen] == [None, "Oven", "Press 46", None]
 
 
 def test_late_jobs_and_a_missing_scanner_are_alarms_until_they_are_back(unit):

@@ -33,17 +33,17 @@ def machines_named(words: list[str]) -> list[Machine]:
 
 
 def chosen_machine(request: HttpRequest, *, or_the_first: bool = True) -> dict[str, Any]:
-    """The one in `?machine=`, or the best that `?q=` finds; and those to offer."""
-    words = words_asked(request)
+    """The one in `?machine=`, among those that `?q=` finds; and those to offer. Of several, none is guessed."""
+    words, pk = words_asked(request), number_in(request, "machine")
     found = machines_named(words)
-    if words:
-        pk = min(found, key=lambda each: len(each.name)).pk if found else None
-    else:
-        pk = number_in(request, "machine") or (found[0].pk if found and or_the_first else None)
+    if words and pk not in (each.pk for each in found):
+        pk = None
+    if not pk and found and (or_the_first or (words and len(found) == 1)):
+        pk = found[0].pk
     machine, offered = machine_or_404(pk) if pk else None, found[:_MOST_OFFERED]
     return {
         "machine": machine,
         "machines": offered if not machine or machine in offered else [machine, *offered],
         "has_more_machines": len(found) > _MOST_OFFERED or bool(words),
-        "is_not_found": bool(words) and not found,
+        "machines_found": len(found),
     }
