@@ -176,7 +176,7 @@ def test_the_list_does_not_guess_among_the_machines_that_match(as_role, unit):
     for zone, name in zip(unit.loops(), ("Press 6", "Press 46", "Oven"), strict=False):
         machines.move_zone(zone, name)
     viewer, press = as_role("viewer"), Machine.objects.get(name="Press 46")
-    queries = ("q=press", "q=ＯＶＥＮ", f"q=press&machine={press.pk}", f"q=nothing&machine={press.pk}")
+    queries = ("q=press", "q=\uff2fVEN", f"q=press&machine={press.pk}", f"q=nothing&machine={press.pk}")
     chosen = [viewer.get(f"/alarms/?{query}").context["machine"] for query in queries]
     assert [machine and machine.name for machine in chosen] == [None, "Oven", "Press 46", None]
 

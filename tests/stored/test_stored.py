@@ -52,9 +52,9 @@ async def check_history(site):
 
 
 async def check_lots_and_codec_2(site):
-    span = {"start": "2026-01-01T01:00:00Z", "end": "2026-01-01T01:00:40Z"}
+    span = {"start": "2026-01-01T01:00:00Z", "end": "2026-01-01T01:00:41Z"}
     (series,) = (await site.get("history", unit="Line 1", channel=1, item="pv", **span))["series"]
-    assert [value for _, value in series["points"]] == [200.0, 200.3] * 20
+    assert [value for _, value in series["points"]] == [*[200.0, 200.3] * 20, 200.0]
     assert picked(await site.get("notes", start="2026-01-01T00:00:00Z"), "text") == [("Door opened",)]
     assert picked(await site.get("calibrations"), "reference") == [("Cal-7",)]
     assert (await site.api("GET", "runs/1/certificate")).content.startswith(b"%PDF")

@@ -27,11 +27,11 @@ from tests.support.scanning import claim
 
 
 def as_restored(site):
-    """Without the leases, and the notes that restores leave on the audit trail."""
+    """Without the leases and the record of their end, and the notes that restores leave on the audit trail."""
     rows = site.everything()
     rows["hmi_auditentry"] = [row for row in rows["hmi_auditentry"] if row["subject"] != "Site: restored"]
     rows["devices_link"] = [row | {"owner": "", "lease_until": None} for row in rows["devices_link"]]
-    return rows | {"devices_worker": []}
+    return rows | {"devices_worker": [], "devices_setupchange": []}
 
 
 def key_of(site):
@@ -51,7 +51,8 @@ def test_a_site_moves_to_postgresql_and_back_whole(original, make_site, tmp_path
     for restores, site in enumerate((plant, back), 1):
         assert as_restored(site) == as_restored(original)
         assert site.last_ids() == original.last_ids() | {
-            "hmi_auditentry": original.last_ids()["hmi_auditentry"] + restores
+            "hmi_auditentry": original.last_ids()["hmi_auditentry"] + restores,
+            "devices_setupchange": original.last_ids()["devices_setupchange"] + restores,
         }
         assert (key_of(site), site.copies) == (key_of(original), [])
         with site():

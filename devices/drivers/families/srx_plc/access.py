@@ -124,6 +124,9 @@ class PlcAccess(SrxModbusAccess):
         self.handshake.check(Writes.YES)
         await super().write(item, values, bank, patience=patience, guard=guard)
 
+    def _only_span(self, item: Item, numbers: Numbers) -> None:
+        """A PLC does not speak Modbus, so every read goes through `read_words`."""
+
     async def _move_selector(self, positions: Positions) -> None:
         try:
             await super()._move_selector(positions)
