@@ -35,7 +35,8 @@ async def test_an_operator_changes_a_setpoint_in_the_demo_and_watches_pv_follow(
     await page.get_by_role("link", name="Unit: Panel 1").click()
     await expect(page.locator(".tile .pv")).to_have_text([A_TEMPERATURE] * 64)
     await page.set_viewport_size({"width": 1920, "height": 1080})
-    assert await page.evaluate("document.documentElement.scrollHeight") <= 1080
+    # A script lays the tiles out anew for the new size.
+    await page.wait_for_function("() => document.documentElement.scrollHeight <= 1080")
     first = await page.locator(".tiles").first.inner_text()
     await expect(page.locator(".tiles").first).not_to_have_text(first, use_inner_text=True)
 
