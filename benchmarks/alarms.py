@@ -21,6 +21,7 @@ from benchmarks.plant import plant
 from benchmarks.sites import (
     add_unit,
     admin_client,
+    cookie_of,
     free_port,
     median_ms,
     postgres_option,
@@ -52,7 +53,7 @@ def main(postgres: str | None) -> None:
         with process("hmi", "serve", "--port", str(port)), admin_client(port) as client:
             wait_for(lambda: all(client.get(f"/api/v1/units/Unit {n}/live").json()["time"] for n in machines.ports))
             time.sleep(5)
-            cookie = {"Cookie": "; ".join(f"{name}={value}" for name, value in client.cookies.items())}
+            cookie = cookie_of(client)
             with connect(
                 f"ws://127.0.0.1:{port}/ws/live/?list=64", additional_headers=cookie, max_size=None, proxy=None
             ) as socket:

@@ -20,6 +20,7 @@ from benchmarks.plant import plant
 from benchmarks.sites import (
     add_unit,
     admin_client,
+    cookie_of,
     free_port,
     median_ms,
     scratch_site,
@@ -67,7 +68,7 @@ def _fill() -> None:
 def _fetch(client: httpx.Client, path: str, topic: str | None) -> int:
     size = len(client.get(path).raise_for_status().content)
     if topic:
-        cookie = {"Cookie": "; ".join(f"{name}={value}" for name, value in client.cookies.items())}
+        cookie = cookie_of(client)
         address = f"ws://{client.base_url.netloc.decode()}/ws/live/?{topic}"
         with connect(address, additional_headers=cookie, proxy=None) as socket:
             first = socket.recv(decode=False)

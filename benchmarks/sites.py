@@ -127,6 +127,11 @@ def admin_client(port: int) -> Iterator[httpx.Client]:
         yield client
 
 
+def cookie_of(client: httpx.Client) -> dict[str, str]:
+    """The header with which a websocket shares the client's session."""
+    return {"Cookie": "; ".join(f"{cookie.name}={cookie.value}" for cookie in client.cookies.jar)}
+
+
 def _answers(client: httpx.Client) -> bool:
     try:
         return client.get("/healthz").is_success

@@ -11,9 +11,10 @@ from benchmarks.plant import plant
 from benchmarks.sites import add_unit, cpu_seconds, process, scratch_site, wait_for, wait_until_discovered
 
 _UNITS = 480
+_FOLDED_UNITS = 160
 _COUNTS = (1, 2, 4)
 _SCANNING_SECONDS = 30
-_SETTLING_SECONDS = 12
+_SETTLING_SECONDS = 24
 
 
 def _start(stack: ExitStack, kind: str, names: range) -> list[psutil.Process]:
@@ -38,7 +39,7 @@ def _scanning() -> list[tuple[int, str, str]]:
             workers += _start(stack, "scan", range(len(workers), count))
             wait_for(lambda count=count: links_held() == [_UNITS // count] * count)  # type: ignore[misc]
             wait_until_discovered()
-            time.sleep(_SETTLING_SECONDS * 2)
+            time.sleep(_SETTLING_SECONDS)
             before = [cpu_seconds([each]) for each in workers]
             time.sleep(_SCANNING_SECONDS)
             used = [(cpu_seconds([each]) - own) / _SCANNING_SECONDS for each, own in zip(workers, before, strict=True)]
@@ -53,7 +54,7 @@ def _folding(count: int) -> tuple[int, float, str]:
     from historian.models import Analysis, Block
 
     Block.objects.all().delete()
-    until = leave_hours(list(Unit.objects.all()), 1)
+    until = leave_hours(list(Unit.objects.all()[:_FOLDED_UNITS]), 1)
     Analysis.objects.update(until=until + 3 * 3_600_000)
     with ExitStack() as stack:
         workers = _start(stack, "jobs", range(count))
@@ -67,12 +68,14 @@ def _folding(count: int) -> tuple[int, float, str]:
 @click.command()
 @click.option("--postgres", metavar="URL", required=True)
 @click.option("--redis", metavar="URL", required=True)
-def main(postgres: str, redis: str) -> None:
+@click.option("--only-folding", is_flag=True)
+def main(postgres: str, redis: str, only_folding: bool) -> None:
     with scratch_site(postgres, redis), plant(_UNITS) as machines:
         for port in machines.ports:
             add_unit(f"Unit {port}", f"modbus-tcp://127.0.0.1:{port}")
-        click.echo(tabulate(_scanning(), ("Scan workers", "Units of each", "CPU of each, of one core")))
-        headers = ("Jobs workers", f"Seconds to fold an hour of {_UNITS} units", "CPU of each, s")
+        if not only_folding:
+            click.echo(tabulate(_scanning(), ("Scan workers", "Units of each", "CPU of each, of one core")))
+        headers = ("Jobs workers", f"Seconds to fold an hour of {_FOLDED_UNITS} units", "CPU of each, s")
         click.echo(tabulate([_folding(count) for count in _COUNTS], headers, floatfmt=".0f"))
 
 

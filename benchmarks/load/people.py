@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING
 import httpx
 from websockets.asyncio.client import connect
 
+from benchmarks.sites import cookie_of
+
 if TYPE_CHECKING:
     from devices.models import Unit
 
@@ -38,7 +40,7 @@ class People:
 
     async def _watch(self, unit: "Unit") -> None:
         address = f"ws://{self._client.base_url.netloc.decode()}/ws/live/?unit={unit.pk}&alarms=shown"
-        cookie = {"Cookie": "; ".join(f"{name}={value}" for name, value in self._client.cookies.items())}
+        cookie = cookie_of(self._client)
         async with connect(address, additional_headers=cookie, proxy=None, open_timeout=60) as socket:
             joined_at = 1000 * time.time()
             while True:
