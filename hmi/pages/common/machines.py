@@ -36,7 +36,7 @@ def chosen_machine(request: HttpRequest, *, or_the_first: bool = True) -> dict[s
     """The one in `?machine=`, among those that `?q=` finds; and those to offer. Of several, none is guessed."""
     words, pk = words_asked(request), number_in(request, "machine")
     found = machines_named(words)
-    if words and pk not in (each.pk for each in found):
+    if words and pk not in {each.pk for each in found}:
         pk = None
     if not pk and found and (or_the_first or (words and len(found) == 1)):
         pk = found[0].pk
